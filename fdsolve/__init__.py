@@ -1,0 +1,105 @@
+"""Finite differences with error bars for free-boundary problems.
+
+Every public name is listed here. Those that need numba, h5py or matplotlib load on first use.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from fdsolve.errors import ConvergenceError, InputError
+from fdsolve.model.conditions import Equation, Linear, Slope, Value
+from fdsolve.model.decisions import Control, Impulse, Modes, RivalStop, Stop, Switch, Transition
+from fdsolve.model.formula import Formula
+from fdsolve.model.operator import Operator
+from fdsolve.model.parameters import parameter
+from fdsolve.model.problem import Problem
+from fdsolve.model.processes import ABM, CEV, CIR, GBM, OU, Diffusion
+from fdsolve.model.quantities import (
+    ActNow,
+    BestControl,
+    Combination,
+    Crossing,
+    Derivative,
+    Field,
+    Inversion,
+    Margin,
+    Solved,
+    Target,
+    Threshold,
+    Upstream,
+    ValueOf,
+)
+from fdsolve.model.state import State
+from fdsolve.version import VERSION as __version__
+
+if _TYPE_CHECKING:
+    from fdsolve.driver.settings import Limits
+    from fdsolve.driver.solution import Solution, load
+    from fdsolve.driver.solve import solve
+    from fdsolve.results.estimate import Estimate
+
+_LAZY = {
+    "Estimate": "results.estimate",
+    "Limits": "driver.settings",
+    "Solution": "driver.solution",
+    "load": "driver.solution",
+    "solve": "driver.solve",
+}
+
+__all__ = [
+    "ABM",
+    "CEV",
+    "CIR",
+    "GBM",
+    "OU",
+    "ActNow",
+    "BestControl",
+    "Combination",
+    "Control",
+    "ConvergenceError",
+    "Crossing",
+    "Derivative",
+    "Diffusion",
+    "Equation",
+    "Estimate",
+    "Field",
+    "Formula",
+    "Impulse",
+    "InputError",
+    "Inversion",
+    "Limits",
+    "Linear",
+    "Margin",
+    "Modes",
+    "Operator",
+    "Problem",
+    "RivalStop",
+    "Slope",
+    "Solution",
+    "Solved",
+    "State",
+    "Stop",
+    "Switch",
+    "Target",
+    "Threshold",
+    "Transition",
+    "Upstream",
+    "Value",
+    "ValueOf",
+    "__version__",
+    "load",
+    "parameter",
+    "solve",
+]
+
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'fdsolve' has no attribute {name!r}")
+        globals()[name] = value = getattr(_import_module(f"fdsolve.{_LAZY[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return __all__

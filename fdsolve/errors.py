@@ -1,0 +1,45 @@
+"""The errors that fdsolve raises."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+
+class InputError(ValueError):
+    """A parameter, a model or a file is not valid. The message names it and the remedy."""
+
+
+class ConvergenceError(RuntimeError):
+    """The tolerance cannot be met within the limits.
+
+    `solution` holds the best result, with honest errors, or None if no grid could be solved.
+    """
+
+    solution: Any = None
+
+    def __init__(self, message: str, solution: Any = None) -> None:
+        super().__init__(message)
+        self.solution = solution
+
+
+class NoFiniteValueError(InputError, ConvergenceError):
+    """The value is infinite: the model is at fault, and no grid converges."""
+
+    def __init__(self, reason: str) -> None:
+        ValueError.__init__(self, reason)
+
+
+class UnknownNameError(InputError, KeyError, AttributeError):
+    """A failed look-up, which also serves where Python expects a KeyError or an AttributeError."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.6)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    choices = f"Choose from: {', '.join(names)}." if names else "There are none."
+    return UnknownNameError(f"Unknown {kind} {name!r}.{hint} {choices}")

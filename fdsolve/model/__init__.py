@@ -1,0 +1,1 @@
+"""What users declare: economics only, with no numerics."""

@@ -1,0 +1,162 @@
+"""The argument `x` that every function of a model receives."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdsolve.errors import InputError, unknown_name
+
+Array: TypeAlias = NDArray[Any]
+RESERVED_NAMES = ("t", "upstream", "mode", "control")
+
+
+class State:
+    """Points at which a model's function is evaluated.
+
+    Each state is an array by name (`x.price`); the arrays broadcast together. `x.t` is the time
+    since today in years, `x.upstream["plant"]` an earlier stage's value, `x.mode` the name of the
+    current mode and `x.control` the control being tried.
+    """
+
+    def __init__(
+        self,
+        states: Mapping[str, Any],
+        *,
+        t: float = 0.0,
+        mode: str | None = None,
+        control: Any = None,
+        upstream: Callable[[str, Mapping[str, Any]], Array] | None = None,
+    ) -> None:
+        self.__dict__.update(states)
+        self._states = states
+        self._t = t
+        self._mode = mode
+        self._control = control
+        self._reader = upstream
+        self._read: set[str] = set()  # which of t and control the functions depend on
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise unknown_name("state", name, self._states)
+
+    @property
+    def t(self) -> float:
+        self._read.add("t")
+        return self._t
+
+    @property
+    def mode(self) -> str:
+        if self._mode is None:
+            raise InputError("x.mode is read, but there are no modes: add fd.Modes(...) to decisions().")
+        return self._mode
+
+    @property
+    def control(self) -> Any:
+        if self._control is None:
+            raise InputError(
+                "x.control is not known here. Add fd.Control(...) to decisions(), and read it only in "
+                "flow(), a drift, a sigma or the discount."
+            )
+        self._read.add("control")
+        return self._control
+
+    @property
+    def upstream(self) -> "_UpstreamValues":
+        return _UpstreamValues(self)
+
+
+class _UpstreamValues:
+    def __init__(self, x: State) -> None:
+        self._x = x
+
+    def __getitem__(self, name: str) -> Array:
+        if self._x._reader is None:
+            raise InputError(f"x.upstream[{name!r}] is not known here: return that stage from upstream().")
+        self._x._read.add("upstream")
+        return self._x._reader(name, self._x._states)
+
+
+Function: TypeAlias = Callable[[State], Any]
+Coefficient: TypeAlias = float | Function
+
+
+def reads(x: State, name: str) -> bool:
+    """Whether any function given `x` has looked at its "t", "control" or "upstream"."""
+    return name in x._read
+
+
+def evaluate(function: Coefficient, x: State, label: str, *, finite: bool = True) -> Array:
+    """Call a user's function on whole arrays, and turn its mistakes into advice.
+
+    The result broadcasts against the states. `label` names the function in messages.
+    """
+    if not callable(function):
+        return np.asarray(function, dtype=float)
+    try:
+        with np.errstate(all="ignore"):
+            returned = function(x)
+    except InputError as error:
+        if type(error) is InputError or isinstance(error, KeyError):
+            raise InputError(f"In {label}: {error}") from None
+        raise
+    except (ValueError, TypeError, AttributeError, IndexError, KeyError, NameError, ArithmeticError) as error:
+        raise InputError(
+            f"{label} failed near {_describe(x)}: {type(error).__name__}: {error} {_cure(error)}".strip()
+        ) from error
+    values = _as_numbers(returned, x, label)
+    if finite and not np.isfinite(values).all():
+        bad = ~np.isfinite(values)
+        found = "NaN" if np.isnan(values).any() else "an infinite number"
+        raise InputError(
+            f"{label} returned {found} at {_describe(x, bad)}. It must be finite over the whole range of "
+            "the states: guard logs, roots, powers and divisions with np.where or np.maximum, or end the "
+            "range with a condition in boundary()."
+        )
+    return values
+
+
+def _as_numbers(returned: Any, x: State, label: str) -> Array:
+    if returned is None:
+        raise InputError(f"{label} returned None. Add a return statement that gives a number or an array.")
+    values = np.asarray(returned)
+    if values.dtype.kind not in "fiub":
+        raise InputError(f"{label} returned {values.dtype} values. Return real numbers.")
+    if values.ndim:
+        shape = np.broadcast(*x._states.values()).shape
+        if values.shape != shape and (
+            values.ndim != len(shape) or any(n not in (1, m) for n, m in zip(values.shape, shape, strict=True))
+        ):
+            raise InputError(
+                f"{label} returned shape {values.shape} for states of shape {shape}, near {_describe(x)}. "
+                "Return one number per point: compute from the states element by element."
+            )
+    return values.astype(float, copy=False)
+
+
+def _cure(error: Exception) -> str:
+    text = str(error)
+    if "truth value" in text:
+        return "The states are arrays: write np.maximum, np.minimum and np.where for max, min and if."
+    if "converted to Python scalars" in text:
+        return "The states are arrays: write np.exp, np.log and np.sqrt, not the math module's or float()."
+    if "broadcast" in text or "shape" in text:
+        return "Return one number per point: compute from the states element by element."
+    return ""
+
+
+def _describe(x: State, where: Array | None = None) -> str:
+    """One point of `x` in words: the middle one, or the flagged one nearest the middle."""
+    *arrays, flags = np.broadcast_arrays(*x._states.values(), True if where is None else where)
+    flagged = np.flatnonzero(flags)
+    if not flagged.size:
+        return "no point"
+    index = flagged[np.argmin(np.abs(flagged - flags.size // 2))]
+    parts = [f"{name}={array.flat[index]:.6g}" for name, array in zip(x._states, arrays, strict=True)]
+    if x._mode is not None:
+        parts.append(f"mode={x._mode!r}")
+    if reads(x, "t"):
+        parts.append(f"t={x._t:.6g}")
+    return ", ".join(parts)
