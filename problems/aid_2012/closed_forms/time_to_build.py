@@ -1,0 +1,97 @@
+"""The integral equation for the building boundary, and the value that follows from it.
+
+With T the years of work left, the boundary b satisfies
+
+    (β − 1)·b(T)·e^((drift − r)T) = β·max_rate ∫₀ᵀ e^(−rt) N(d) dt,
+    d = [ln(b(T)/b(T − t)) + (drift − ½σ²)t]/(σ√t).
+
+It is written b = β/(β − 1)·max_rate·T·e^y, and the smooth y is collocated at Chebyshev points in √T.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import optimize
+from scipy.special import log_ndtr, ndtr
+
+import fdsolve as fd
+from problems.aid_2012.closed_forms.tools import normal_density, tanh_sinh
+from problems.aid_2012.time_to_build import TimeToBuild
+from problems.common_formulas import characteristic_roots
+
+_SHARES, _WEIGHTS = tanh_sinh(201)  # t/T
+_ACCURACY = 1e-7
+
+
+class _Boundary:
+    """The boundary for up to `longest` years of work, and the value above it."""
+
+    def __init__(self, model: TimeToBuild, longest: float, size: int) -> None:
+        self.model, self.longest = model, longest
+        self.beta, _ = characteristic_roots(model.sigma, model.drift, model.r)
+        nodes = chebyshev.chebpts1(size)
+        years = longest * ((nodes[:, None] + 1) / 2) ** 2
+        t = years * _SHARES
+        spread = model.sigma * np.sqrt(t)
+        here = chebyshev.chebvander(nodes, size - 1)
+        change = here[:, None] - chebyshev.chebvander(self._position(years - t), size - 1)
+        offset = (model.drift - model.sigma**2 / 2) * t - np.log1p(-_SHARES)
+        weights = _WEIGHTS * np.exp(-model.r * t)
+        growth = (model.r - model.drift) * years[:, 0]
+
+        def residual(series: Any) -> tuple[Any, Any]:
+            d = (change @ series + offset) / spread
+            total = np.sum(weights * ndtr(d), axis=1)
+            slopes = np.einsum("ij,ijk->ik", weights * normal_density(d) / spread, change)
+            return here @ series - growth - np.log(total), here - slopes / total[:, None]
+
+        never_pausing = np.linalg.solve(here, growth + np.log(weights.sum(axis=1)))
+        with np.errstate(all="ignore"):
+            self.series = optimize.root(residual, never_pausing, jac=True, tol=1e-12).x
+            self.error = np.abs(residual(self.series)[0]).max() + np.abs(self.series[-3:]).max()
+
+    def _position(self, years: Any) -> Any:
+        return 2 * np.sqrt(years / self.longest) - 1
+
+    def level(self, years: Any) -> Any:
+        y = chebyshev.chebval(self._position(years), self.series)
+        return self.beta / (self.beta - 1) * self.model.max_rate * years * np.exp(y)
+
+    def value(self, project: Any, years: Any) -> Any:
+        model, beta = self.model, self.beta
+        finished = years == 0
+        years = np.where(finished, self.longest, years)
+        level = self.level(years)
+        building = np.maximum(project, level)
+        spending = 0.0
+        for share, weight in zip(_SHARES, _WEIGHTS, strict=True):
+            t = years * share
+            spread = model.sigma * np.sqrt(t)
+            mean = np.log(building / self.level(years - t)) + (model.drift - model.sigma**2 / 2) * t
+            paused = np.exp(beta * mean + (beta * spread) ** 2 / 2 + log_ndtr(-mean / spread - beta * spread))
+            spending = spending + weight * np.exp(-model.r * t) * (ndtr(mean / spread) + paused)
+        worth = building * np.exp((model.drift - model.r) * years) - model.max_rate * years * spending
+        return np.where(finished, project, worth * (project / building) ** beta)[()]
+
+
+def formulas(model: TimeToBuild) -> dict[str, fd.Formula]:
+    if model.sigma == 0:
+        return {}
+
+    @lru_cache(maxsize=8)
+    def covering(cost: float) -> _Boundary | None:
+        """The boundary up to this cost, or None if the collocation does not converge."""
+        attempts = (_Boundary(model, cost / model.max_rate, size) for size in (24, 48, 96))
+        return next((boundary for boundary in attempts if boundary.error < _ACCURACY), None)
+
+    def threshold(x: fd.State) -> Any:
+        boundary = covering(max(model.cost, float(np.max(x.cost))))
+        return None if boundary is None else boundary.level(x.cost / model.max_rate)
+
+    def value(x: fd.State) -> Any:
+        boundary = covering(max(model.cost, float(np.max(x.cost))))
+        return None if boundary is None else boundary.value(x.project, x.cost / model.max_rate)
+
+    return {"value": fd.Formula(exact=value), "threshold": fd.Formula(exact=threshold)}
