@@ -35,13 +35,14 @@ from fdsolve.version import VERSION as __version__
 if _TYPE_CHECKING:
     from fdsolve.driver.settings import Limits
     from fdsolve.driver.solution import Solution, load
-    from fdsolve.driver.solve import solve
+    from fdsolve.driver.solve import invert, solve
     from fdsolve.results.estimate import Estimate
 
 _LAZY = {
     "Estimate": "results.estimate",
     "Limits": "driver.settings",
     "Solution": "driver.solution",
+    "invert": "driver.solve",
     "load": "driver.solution",
     "solve": "driver.solve",
 }
@@ -87,6 +88,7 @@ __all__ = [
     "Value",
     "ValueOf",
     "__version__",
+    "invert",
     "load",
     "parameter",
     "solve",

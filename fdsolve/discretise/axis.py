@@ -1,0 +1,119 @@
+"""The nodes along one axis, at every refinement."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fdsolve.model.state import Array
+
+_TABLE = np.linspace(0.0, 1.0, 41)
+
+
+class Focus(NamedTuple):
+    """Nodes crowd round `centre`, with density weight/√(width² + distance²)."""
+
+    centre: float
+    width: float
+    weight: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Cells between `knots`, which refinement splits evenly along a smooth curve through them.
+
+    Every knot is a node at every refinement, and errors expand in even powers of the step.
+    `scouts` are sparse nodes beyond the knots, never refined, which show whether anything happens
+    far away. `sight` is the stretch that the ends do not disturb, and `closed` marks real ends.
+    """
+
+    knots: Array
+    closed: tuple[bool, bool]
+    sight: tuple[float, float]
+    pins: tuple[float, ...] = ()
+    scouts: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
+    given: Array | None = None  # nodes chosen by the user, which are refinement 4
+
+    def size(self, refinement: int) -> int:
+        return (len(self.knots) - 1) * refinement + 1 + len(self.scouts[0]) + len(self.scouts[1])
+
+    def nodes(self, refinement: int) -> Array:
+        if self.given is not None and refinement > 1:
+            return self.given[thinned(len(self.given), 4 // refinement)]
+        t = np.arange(refinement) / refinement
+        core = self._cubics @ np.array([np.ones(refinement), t, t * t, t * t * t])
+        return np.concatenate((self.scouts[0], core.ravel(), self.knots[-1:], self.scouts[1]))
+
+    @cached_property
+    def _cubics(self) -> Array:
+        """Hermite cubics through the knots; harmonic-mean slopes keep them increasing."""
+        cells = self.knots[1:] - self.knots[:-1]
+        slopes = np.empty(len(self.knots))
+        slopes[1:-1] = 2 / (1 / cells[1:] + 1 / cells[:-1])
+        slopes[0], slopes[-1] = cells[0] ** 2 / slopes[1], cells[-1] ** 2 / slopes[-2]
+        slopes[0], slopes[-1] = min(slopes[0], 2 * cells[0]), min(slopes[-1], 2 * cells[-1])
+        first, second = slopes[:-1], slopes[1:]
+        return np.array([self.knots[:-1], first, 3 * cells - 2 * first - second, first + second - 2 * cells]).T
+
+    def extended(self, side: int, end: float, largest_cell: float, scouts: tuple[float, ...]) -> "Axis":
+        """The same nodes, with more cells out to `end` on one side."""
+        knots = self.knots.tolist()[:: 2 * side - 1]
+        cell, direction = abs(knots[-1] - knots[-2]), 2 * side - 1
+        while (end - knots[-1]) * direction > 0:
+            cell = min(1.3 * cell, max(cell, largest_cell))
+            knots.append(knots[-1] + direction * cell)
+        beyond = tuple(scout for scout in scouts if (scout - knots[-1]) * direction > cell)
+        return replace(
+            self,
+            knots=np.array(knots[::direction]),
+            scouts=(self.scouts[0], beyond) if side else (beyond, self.scouts[1]),
+            given=None,
+        )
+
+
+def thinned(count: int, stride: int) -> Array:
+    """Every `stride`-th of `count` indices, and always the last."""
+    indices = np.arange(0, count + stride - 1, stride)
+    indices[-1] = count - 1
+    return indices
+
+
+def place_knots(
+    ends: tuple[float, float],
+    foci: Sequence[Focus],
+    pins: Sequence[float],
+    wishes: Sequence[float],
+    largest_cell: float,
+    step: float,
+    cells: int | None = None,
+) -> Array:
+    """Knots between `ends`, `step` apart in the integral of the foci's density, or `cells` in all.
+
+    Each of `pins` is a knot, and each of `wishes` is one unless it would make a sliver of a cell.
+    """
+    lower, upper = ends
+    centre, width, weight = np.array(foci).T[:, :, None]
+    first, last = np.arcsinh((lower - centre) / width), np.arcsinh((upper - centre) / width)
+    table = np.sort((centre + width * np.sinh(first + (last - first) * _TABLE)).ravel())
+    middles = 0.5 * (table[1:] + table[:-1])
+    density = np.maximum((weight / np.hypot(width, middles - centre)).max(axis=0), step / largest_cell)
+    position = np.concatenate(([0.0], np.cumsum(density * (table[1:] - table[:-1]))))
+    step = position[-1] / cells if cells else min(step, position[-1] / 4)
+
+    fixed = {0.0: lower, position[-1]: upper}
+    wanted = [*pins, *wishes]
+    for index, (level, at) in enumerate(zip(wanted, np.interp(wanted, table, position).tolist(), strict=True)):
+        clearance = step * (1e-5 if index < len(pins) and not cells else 0.35)
+        if all(abs(at - other) > clearance for other in fixed) and len(fixed) <= (cells or math.inf):
+            fixed[at] = level
+    marks = sorted(fixed)
+    counts = [max(1, round((b - a) / step)) for a, b in zip(marks, marks[1:], strict=False)]
+    while cells and sum(counts) != cells:
+        counts[counts.index(max(counts))] += 1 if sum(counts) < cells else -1
+    indices = np.cumsum([0, *counts])
+    knots = np.interp(np.interp(np.arange(indices[-1] + 1), indices, marks), position, table)
+    knots[indices] = [fixed[mark] for mark in marks]
+    return knots

@@ -1,0 +1,160 @@
+"""A stage's dynamics in grid coordinates, and the choice of those coordinates."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fdsolve.discretise.coordinates import Frame, scale_for
+from fdsolve.errors import InputError
+from fdsolve.model.stage import Mode, Stage
+from fdsolve.model.state import Array, State, evaluate
+
+DRIFT_DOMINATES = 3.0  # drift over the horizon, in standard deviations, beyond which a frame moves
+
+
+@dataclass
+class Coefficients:
+    """The generator Σ diffusion·V_uu + Σ drift·V_u + Σ cross·V_uv − rate·V.
+
+    Each u is its axis's state-like variable, in units of its slope at the point.
+    """
+
+    diffusion: list[Any]
+    drift: list[Any]
+    cross: dict[tuple[int, int], Any]
+    rate: Any
+
+
+class Dynamics:
+    """Chooses a frame for a stage, and evaluates the coefficients in it.
+
+    States with constant coefficients are sheared so that their shocks are independent. Those with a
+    real edge or an impulse keep their own axis, and `sought` remains a grid line. `zeros` names
+    geometric states that are read at zero, where a shear would be infinite. If `may_move`, axes on
+    which the drift dominates move with it.
+    """
+
+    def __init__(
+        self, stage: Stage, *, sought: str | None = None, zeros: Sequence[str] = (), may_move: bool = False,
+        may_shear: bool = True,
+    ) -> None:  # fmt: skip
+        self.stage, self.sought, self.zeros = stage, sought, zeros
+        count = len(stage.names)
+        constants = [process._constants for process in stage.processes]
+        self.constant = [pair is not None for pair in constants]
+        scales = tuple(
+            scale_for(*p._range, p.start or (_size_of(stage, name) if p._geometric else 0.0), p._detail, p._geometric)
+            for name, p in zip(stage.names, stage.processes, strict=True)
+        )
+        noise = [pair[1] if pair else 0.0 for pair in constants]
+        drift = [
+            pair[0] - 0.5 * pair[1] ** 2 * scale.bend(0.0) if pair else 0.0
+            for pair, scale in zip(constants, scales, strict=True)
+        ]
+        walled = [any(side is not None for side in pair) for pair in stage.conditions]
+        shear, variance, self._loadings = np.eye(count), [s * s for s in noise], np.diag(noise)
+        if count > 1:
+            covariance = stage.correlation * np.outer(noise, noise)
+            if may_shear and not any(mode.impulses for mode in stage.choices.modes.values()):
+                free = [i for i in range(count) if self.constant[i] and stage.names[i] not in zeros]
+                free.sort(key=lambda i: (not walled[i], stage.names[i] == sought))
+                shear = _decorrelate(covariance, np.array(drift), free, walled)
+            self._loadings = shear * noise
+            covariance = shear @ covariance @ shear.T
+            covariance[np.abs(covariance) < 1e-13 * np.outer(noise, noise)] = 0.0
+            variance, self._covariance = np.diag(covariance).tolist(), covariance
+            moved = shear @ drift
+            drift = np.where(np.abs(moved) < 1e-13 * (np.abs(shear) @ np.abs(drift)), 0.0, moved).tolist()
+        velocity = tuple(
+            b if may_move and not wall and abs(b) * math.sqrt(stage.horizon) > DRIFT_DOMINATES * math.sqrt(v) else 0.0
+            for b, v, wall in zip(drift, variance, walled, strict=True)
+        )
+        self.frame = Frame(stage.names, scales, tuple(map(tuple, shear.tolist())), velocity)
+        # Half the variance and the drift of z, on axes with constant coefficients.
+        self.diffusion = [0.5 * v for v in variance]
+        self.drift = [b - v for b, v in zip(drift, velocity, strict=True)]
+
+    def coefficients(self, z: Sequence[Any], x: State) -> Coefficients:
+        """The generator at the points `z`, which `x` gives in the user's states."""
+        stage = self.stage
+        diffusion, drift, noises = [], [], {}
+        for axis, (name, process, scale) in enumerate(
+            zip(stage.names, stage.processes, self.frame.scales, strict=True)
+        ):
+            if self.constant[axis]:
+                diffusion.append(self.diffusion[axis])
+                drift.append(self.drift[axis] + self.diffusion[axis] * scale.bend(0.0))
+                continue
+            pull, noise = process._dynamics(x, name)
+            slope = scale.slope(z[axis])
+            noises[axis] = noise / slope
+            diffusion.append(0.5 * noises[axis] ** 2)
+            drift.append(pull / slope)
+        cross = {}
+        for i, j in itertools.combinations(range(len(drift)), 2):
+            if i in noises and j in noises:
+                term = stage.correlation[i, j] * noises[i] * noises[j]
+            elif i in noises or j in noises:
+                varying, fixed = (i, j) if i in noises else (j, i)
+                term = (self._loadings[fixed] @ stage.correlation[varying]) * noises[varying]
+            else:
+                term = self._covariance[i, j]
+            if np.any(term):
+                cross[i, j] = term
+        return Coefficients(diffusion, drift, cross, evaluate(stage.discount, x, "the discount"))
+
+
+def probe(stage: Stage, states: Mapping[str, Any], mode: Mode, t: float = 0.0, control: Any = None) -> State:
+    """An `x` for looking at a declaration before anything is solved: upstream values read as 1."""
+
+    def unsolved(name: str, _: Mapping[str, Any]) -> Array:
+        stage.stage(name)
+        return np.ones(())
+
+    if control is None and (declared := stage.choices.control):
+        start = declared.start if declared.values is None else declared.values[0]
+        control = evaluate(start, State(states, t=t, mode=mode, upstream=unsolved), "start of Control")
+    return State(states, t=t, mode=mode, control=control, upstream=unsolved)
+
+
+def _decorrelate(covariance: Array, drift: Array, order: list[int], walled: list[bool]) -> Array:
+    """Gram-Schmidt on the shocks, in `order`. Noiseless axes then shed all drifts but the first."""
+    shear = np.eye(len(drift))
+
+    def inner(i: int, j: int) -> float:
+        return float(shear[i] @ covariance @ shear[j])
+
+    def noisy(i: int) -> bool:
+        return inner(i, i) > 1e-13 * covariance[i, i]
+
+    for position, i in enumerate(order):
+        if walled[i]:
+            continue
+        for j in order[:position]:
+            if noisy(j):
+                shear[i] -= inner(i, j) / inner(j, j) * shear[j]
+        for j in order[:position]:
+            if not noisy(i) and not noisy(j) and abs(shear[j] @ drift) > 0.05 * abs(shear[i] @ drift):
+                shear[i] -= (shear[i] @ drift) / (shear[j] @ drift) * shear[j]
+    return np.where(np.abs(shear) < 1e-14, 0.0, shear)
+
+
+def _size_of(stage: Stage, name: str) -> float:
+    """For a geometric state that starts at zero: the level at which it begins to matter."""
+    levels = np.geomspace(1e-30, 1e30, 241)
+    states = {other: np.full(len(levels), start) for other, start in stage.today.items()} | {name: levels}
+    x = probe(stage, states, stage.choices.start)
+    functions = [stage.payoff] * stage.has_payoff + [stage.flow] + [stage.terminal] * (not stage.perpetual)
+    for function in functions:
+        try:
+            values = np.broadcast_to(function(x, finite=False), levels.shape)
+        except InputError:
+            continue  # reported with a better example when the grid is sampled
+        changed = np.flatnonzero(np.abs(values - values[0]) > 0.5 * abs(values[0]))
+        if changed.size and changed[0] > 4:
+            return float(levels[changed[0]])
+    return 1.0

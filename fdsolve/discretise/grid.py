@@ -1,0 +1,57 @@
+"""A tensor grid in a frame's coordinates."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from fdsolve.discretise.coordinates import Frame, cell_widths
+from fdsolve.model.state import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`nodes` along each axis. Within `sight`, the grid's far edges do not disturb what is decided."""
+
+    frame: Frame
+    nodes: tuple[Array, ...]
+    sight: tuple[tuple[float, float], ...]
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.nodes))
+
+    @cached_property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def mesh(self) -> list[Array]:
+        """The coordinates, shaped to broadcast against each other."""
+        return [self.along(axis, nodes) for axis, nodes in enumerate(self.nodes)]
+
+    @cached_property
+    def widths(self) -> list[tuple[Array, Array]]:
+        """The cells behind and ahead of each node, by axis, shaped like `mesh`."""
+        pairs = map(cell_widths, self.frame.scales, self.nodes)
+        return [(self.along(axis, behind), self.along(axis, ahead)) for axis, (behind, ahead) in enumerate(pairs)]
+
+    @cached_property
+    def states(self) -> dict[str, Array]:
+        """The user's states at the nodes, today."""
+        return self.frame.states(self.mesh)
+
+    def states_at(self, t: float) -> dict[str, Array]:
+        return self.frame.states(self.mesh, t) if any(self.frame.velocity) else self.states
+
+    def along(self, axis: int, values: Array) -> Array:
+        return values.reshape([-1 if other == axis else 1 for other in range(len(self.nodes))])
+
+
+def part(axis: int, index: int | slice | Array) -> tuple[slice | int | Array, ...]:
+    """An index that picks along one axis only."""
+    return (*[slice(None)] * axis, index)
+
+
+def face(axis: int, side: int) -> tuple[slice | int | Array, ...]:
+    """An index for the nodes at one end of an axis, which keeps that axis."""
+    return part(axis, slice(-1, None) if side else slice(0, 1))

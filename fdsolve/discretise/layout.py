@@ -1,0 +1,267 @@
+"""The domain and the placing of nodes for one survey."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fdsolve.discretise.axis import Axis, Focus, place_knots, thinned
+from fdsolve.discretise.coordinates import combine
+from fdsolve.discretise.grid import Grid
+from fdsolve.discretise.survey import Survey
+from fdsolve.model.state import Array
+
+FURTHEST_LOG = 200.0  # beyond it, squares and cubes of a state overflow
+Side = tuple[str, int]
+
+
+class Tuning(NamedTuple):
+    step: float  # between knots, in the integral of the node density
+    today: float  # width of the focus on today's state, in spreads
+    boundary: float  # width of a focus on a free boundary, in layers
+    trust: float  # action out to which results are offered
+    margin: float  # action added to ln(1/rtol) for the whole domain
+
+
+TUNING = {1: Tuning(0.5, 0.6, 0.05, 12.0, 3.0), 2: Tuning(0.5, 0.6, 0.15, 4.0, 2.0), 3: Tuning(0.55, 0.6, 0.3, 3.0, 1.0)}
+
+
+class Landmark(NamedTuple):
+    """A point on a free boundary. `blur` scales the width of its focus."""
+
+    states: Mapping[str, float]
+    blur: float = 1.0
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What a layout must serve, in the user's states. States left out of a point stay at today's."""
+
+    rtol: float
+    points: Mapping[str, Array] = field(default_factory=dict)
+    landmarks: tuple[Landmark, ...] = ()
+    locating: bool = False
+    cover: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    widening: Mapping[Side, float] = field(default_factory=dict)
+    by_hand: Mapping[str, int | Array] = field(default_factory=dict)
+
+
+class Layout:
+    """The axes of a survey's grids, and the box of states in which results are `trusted`."""
+
+    def __init__(self, survey: Survey, wishes: Wishes) -> None:
+        self.survey, self.wishes, self.frame = survey, wishes, survey.frame
+        self.tuning = TUNING[len(survey.axes)]
+        self._points = self._placed(wishes.points)
+        self._landmarks = [mark for mark in wishes.landmarks if set(self.frame.names) <= set(mark.states)]
+        self._marks = [[z[0] for z in self._placed(mark.states)] for mark in self._landmarks]
+        self._hulls = [self._hull(axis) for axis in range(len(survey.axes))]
+        needed = self._trust()
+        self.axes = [self._axis(axis, needed[axis]) for axis in range(len(survey.axes))]
+        self._grids: dict[int, Grid] = {}
+
+    def grid(self, refinement: int) -> Grid:
+        if refinement not in self._grids:
+            self._grids[refinement] = Grid(
+                self.frame,
+                tuple(axis.nodes(refinement) for axis in self.axes),
+                tuple(axis.sight for axis in self.axes),
+            )
+        return self._grids[refinement]
+
+    def size(self, refinement: int) -> int:
+        return math.prod(axis.size(refinement) for axis in self.axes)
+
+    def focus_widths(self, blur: float) -> list[float]:
+        """The width, along each axis, of the focus on a free boundary."""
+        return [
+            max(blur * self.tuning.boundary * max(s.layer, 0.05 * s.spread * (len(self.survey.axes) > 1)), 1e-6 * s.spread)
+            for s in self.survey.axes
+        ]
+
+    def resolves(self, landmark: Landmark) -> bool:
+        """Whether the nodes already crowd round this point."""
+        z = [c[0] for c in self._placed(landmark.states)]
+        return any(
+            all(abs(a - b) <= 1.5 * w for a, b, w in zip(z, mark, self.focus_widths(known.blur), strict=True))
+            for mark, known in zip(self._marks, self._landmarks, strict=True)
+        )
+
+    def open_sides(self) -> list[Side]:
+        return [
+            (name, side)
+            for name, axis in zip(self.frame.names, self.axes, strict=True)
+            for side in (0, 1)
+            if not axis.closed[side]
+        ]
+
+    def widened(self, sides: list[Side]) -> "Layout":
+        """The same nodes, with those of `sides` that are open pushed twice as far out."""
+        wide = object.__new__(Layout)
+        vars(wide).update(vars(self), axes=list(self.axes), _grids={})
+        for name, side in self.open_sides():
+            if (name, side) in sides:
+                index = self.frame.names.index(name)
+                axis, survey = wide.axes[index], self.survey.axes[index]
+                end = self._bounded(index, side, 2 * axis.knots[-side] - self._hulls[index][side])
+                scouts = self._scouts(index, side, end, 1.5) if axis.scouts[side] else ()
+                wide.axes[index] = axis.extended(side, end, survey.largest_cell, scouts)
+        return wide
+
+    def box(self) -> dict[str, tuple[float, float]]:
+        """The range of each state over the refined part of the grid."""
+        ends = [axis.knots[[0, -1]] for axis in self.axes]
+        states = self.frame.states(np.meshgrid(*ends, sparse=True, indexing="ij"))
+        return {name: (float(np.min(levels)), float(np.max(levels))) for name, levels in states.items()}
+
+    def _placed(self, points: Mapping[str, Array] | Mapping[str, float]) -> list[list[float]]:
+        """Grid coordinates of points, moved inside any real edge. Zeros on a log axis count as today."""
+        if not any(name in points for name in self.frame.names):
+            return [[] if not points else [s.start] for s in self.survey.axes]
+        today = self.frame.states([s.start for s in self.survey.axes])
+        states = {}
+        for name, scale in zip(self.frame.names, self.frame.scales, strict=True):
+            levels = np.atleast_1d(points.get(name, today[name]))
+            states[name] = np.where(levels > 0, levels, today[name]) if scale.kind == "log" else levels
+        placed = np.broadcast_arrays(*self.frame.coordinates(states))
+        return [np.clip(z, *s.limits).tolist() for z, s in zip(placed, self.survey.axes, strict=True)]
+
+    def _hull(self, index: int) -> tuple[float, float]:
+        survey = self.survey.axes[index]
+        anchors = [survey.start, *self._points[index], *(mark[index] for mark in self._marks)]
+        if len(self.survey.axes) == 1 and (self.wishes.locating or self.survey.stage.perpetual):
+            nearby = 0.6 * survey.sight
+            anchors += [z for z in survey.kinks + survey.break_even if abs(z - survey.start) < nearby]
+        return min(anchors), max(anchors)
+
+    def _reach(self, index: int, side: int, action: float, log_cap: float) -> float:
+        survey, origin = self.survey.axes[index], self._hulls[index][side]
+        cap = 1e3 * survey.spread if self.frame.scales[index].kind == "linear" else log_cap
+        least = survey.spread * min(0.25 * action, 3.0) * (0.3 if survey.advective else 1.0)
+        return min(max(survey.distance(origin, side, action), least), cap)
+
+    def _trust(self) -> list[tuple[float, float]]:
+        """Set `trusted`, and return the range that it and `cover` need along each grid axis."""
+        frame, count = self.frame, len(self.survey.axes)
+        log_cap = 7.0 if count == 1 else 2.5
+        spans = [
+            [(2 * side - 1) * self._reach(index, side, self.tuning.trust, log_cap) for side in (0, 1)]
+            for index in range(count)
+        ]
+        anchors = [
+            [s.start, *self._points[i], *(mark[i] for mark in self._marks)] for i, s in enumerate(self.survey.axes)
+        ]
+        if frame.sheared:  # each state's own spread is the root of a sum of squares
+            anchors = [y.tolist() for y in combine(frame.unshear, np.array(anchors))]
+            radii = np.sqrt(np.square(frame.unshear) @ np.square(np.abs(spans).max(axis=1)))
+            spans = [[-radius, radius] for radius in radii]
+        self.trusted, boxes = {}, []
+        for index, (name, scale) in enumerate(zip(frame.names, frame.scales, strict=True)):
+            limits, stage = self.survey.axes[index].limits, self.survey.stage
+            ends = [min(anchors[index]) + spans[index][0], max(anchors[index]) + spans[index][1]]
+            ends = [self._bounded(index, side, min(max(ends[side], limits[0]), limits[1])) for side in (0, 1)]
+            at_zero = scale.kind == "log" and limits[0] == -math.inf and name in self.survey.dynamics.zeros
+            levels = [stage.limits(index)[s] if ends[s] == limits[s] else float(scale.state(ends[s])) for s in (0, 1)]
+            self.trusted[name] = (0.0 if at_zero else levels[0], levels[1])
+            if at_zero:
+                ends[0] = min(ends[0], math.log(1e-3 * self.wishes.rtol))
+            if name in self.wishes.cover:
+                lower, upper = scale.coordinate(np.array(self.wishes.cover[name]))
+                ends = [min(ends[0], max(lower, -FURTHEST_LOG if scale.kind == "log" else lower)), max(ends[1], upper)]
+            boxes.append(ends)
+        if not frame.sheared:
+            return [(lower, upper) for lower, upper in boxes]
+        corners = combine(frame.shear, np.meshgrid(*boxes, sparse=True, indexing="ij"))
+        return [(float(z.min()), float(z.max())) for z in corners]
+
+    def _bounded(self, index: int, side: int, end: float) -> float:
+        """`end`, pulled in to where the states and the data can be represented."""
+        furthest = math.inf if self.frame.scales[index].kind == "linear" else FURTHEST_LOG
+        finite = self.survey.axes[index].finite
+        if abs(finite[side] - self.survey.axes[index].start) < 6 * self.survey.axes[index].spread:
+            finite = [-math.inf, math.inf]  # a fault this near is the model's, and is reported
+        return min(end, furthest, finite[1]) if side else max(end, -furthest, finite[0])
+
+    def _axis(self, index: int, needed: tuple[float, float]) -> Axis:
+        survey, name, alone = self.survey.axes[index], self.frame.names[index], len(self.survey.axes) == 1
+        by_hand = self.wishes.by_hand.get(name)
+        closed = (math.isfinite(survey.limits[0]), math.isfinite(survey.limits[1]))
+        if isinstance(by_hand, np.ndarray):
+            return self._given_axis(index, by_hand)
+        action = self.tuning.margin - math.log(self.wishes.rtol)
+        ends, sight = list(survey.limits), [-math.inf, math.inf]
+        for side in (0, 1):
+            if not closed[side]:
+                origin, direction = self._hulls[index][side], 2 * side - 1
+                reach = self._reach(index, side, action, 30.0 if alone else 14.0)
+                inner = max(direction * (needed[side] - origin), 0.0)
+                reach = max(reach, inner + 0.3 * reach) * self.wishes.widening.get((name, side), 1.0)
+                ends[side] = self._bounded(index, side, origin + direction * reach)
+                sight[side] = origin + direction * max(inner, 0.7 * abs(ends[side] - origin))
+        pins = [kink for kink in survey.kinks if ends[0] < kink < ends[1]]
+        wished = [survey.start, *(self._points[index] if len(set(self._points[index])) < 16 else ())]
+        knots = place_knots(
+            (ends[0], ends[1]),
+            self._foci(index, pins),
+            pins,
+            wished,
+            max(survey.largest_cell, (ends[1] - ends[0]) / 200),
+            self.tuning.step,
+            None if by_hand is None else max(4, math.ceil((by_hand - 1) / 4)),
+        )
+        scouts: list[tuple[float, ...]] = [(), ()]
+        if by_hand is None and (alone or (name == self.survey.dynamics.sought and self.wishes.locating)):
+            for side in (0, 1):
+                if not closed[side] and survey.tame[side] and (found := self._scouts(index, side, ends[side], 1.0)):
+                    scouts[side] = found
+                    sight[side] = found[::-1 if side else 1][min(1, len(found) - 1)]
+        return Axis(knots, closed, (sight[0], sight[1]), tuple(pins), (scouts[0], scouts[1]))
+
+    def _foci(self, index: int, pins: list[float]) -> list[Focus]:
+        survey = self.survey.axes[index]
+        width = self.tuning.today * survey.spread
+        centres = {round((z - survey.start) / (0.5 * width)): z for z in (*self._points[index], survey.start)}
+        foci = [Focus(z, width) for z in centres.values()]
+        foci += [Focus(z, width) for z in survey.break_even if self._hulls[index][0] <= z <= self._hulls[index][1]]
+        layer = min(width, 2 * survey.layer)
+        foci += [Focus(z, layer, 1.0 if len(self.survey.axes) == 1 else 0.8) for z in pins]
+        for side, end in enumerate(survey.limits):
+            hull = self._hulls[index][side]
+            if math.isfinite(end) and abs(end - hull) <= 1.001 * survey.distance(hull, side, 6.0):
+                foci.append(Focus(end, 0.5 * layer))
+        for mark, landmark in zip(self._marks, self._landmarks, strict=True):
+            foci += [Focus(mark[index], width), Focus(mark[index], self.focus_widths(landmark.blur)[index], 0.7)]
+        return foci
+
+    def _scouts(self, index: int, side: int, end: float, further: float) -> tuple[float, ...]:
+        """Sparse nodes from the `end` of the refined part out to the limit of sight."""
+        survey, origin, direction = self.survey.axes[index], self._hulls[index][side], 2 * side - 1
+        near = abs(end - origin)
+        far = abs(self._bounded(index, side, origin + direction * further * max(survey.sight, 1.5 * near)) - origin)
+        ratio = 3.0 if self.frame.scales[index].kind == "linear" else 1.6
+        count = math.ceil(math.log(far / near) / math.log(ratio)) if far > 1.2 * near > 0 else 0
+        count = max(count, 3) if count else 0
+        return tuple(origin + direction * near * (far / near) ** (k / count) for k in range(1, count + 1))[::direction]
+
+    def _given_axis(self, index: int, levels: Array) -> Axis:
+        nodes, limits = self.frame.scales[index].coordinate(levels), self.survey.axes[index].limits
+        nodes = nodes[(nodes > limits[0]) & (nodes < limits[1])]
+        closed = (math.isfinite(limits[0]), math.isfinite(limits[1]))
+        nodes = np.concatenate(([limits[0]] * closed[0], nodes, [limits[1]] * closed[1]))
+        name, scale, inset = self.frame.names[index], self.frame.scales[index], len(nodes) // 16
+        sight = (-math.inf if closed[0] else nodes[inset], math.inf if closed[1] else nodes[-1 - inset])
+        self.trusted[name] = (float(scale.state(nodes[0])), float(scale.state(nodes[-1])))
+        self._hulls[index] = (self.survey.axes[index].start,) * 2
+        return Axis(nodes[thinned(len(nodes), 4)], closed, sight, given=nodes)
+
+
+def for_upstream(layout: Layout) -> Wishes:
+    """The wishes for a stage that `layout`'s stages read, but whose grid they do not share."""
+    today = layout.survey.stage.today
+    count = max(map(len, layout.wishes.points.values()), default=0)
+    points = {
+        name: np.append(layout.wishes.points.get(name, np.full(count, start)), start) for name, start in today.items()
+    }
+    return replace(layout.wishes, points=points, cover=layout.box(), by_hand={})

@@ -1,0 +1,52 @@
+"""One stage's solution on one grid, as plain arrays."""
+
+from dataclasses import dataclass, field
+
+from fdsolve.discretise.grid import Grid
+from fdsolve.model.state import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The nodes at which an action is best, and the `gap` by which it falls short elsewhere.
+
+    A `signed` gap crosses zero at the region's edge. Otherwise it is zero inside, and usually leaves
+    zero with no slope (smooth pasting).
+    """
+
+    mask: Array
+    gap: Array
+    signed: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """One mode at one time, in the user's sign.
+
+    `regions` is keyed by "stop", "rival", "impulse", "switch:<mode>" and "control:<value>".
+    `payoff` is there if the problem has one; `targets` maps a state to where an impulse takes it.
+    """
+
+    values: Array
+    regions: dict[str, Region] = field(default_factory=dict)
+    payoff: Array | None = None
+    control: Array | None = None
+    targets: dict[str, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """Today's snapshots by mode; "" is the mode of a problem that declares none.
+
+    `iteration_error` is relative to |value| + `scale`, the size of the value near today's state.
+    `kinks` are coordinates at which a 1D value may not be smooth. `history` holds later snapshots.
+    """
+
+    grid: Grid
+    refinement: int
+    modes: dict[str, Snapshot]
+    steps: int = 0
+    scale: float = 0.0
+    iteration_error: float = 0.0
+    kinks: tuple[float, ...] = ()
+    history: list[tuple[float, dict[str, Snapshot]]] = field(default_factory=list)

@@ -1,0 +1,115 @@
+"""How far a process gets along one axis, from its declaration alone.
+
+Distances are measured in `action`: minus the logarithm of the discounted chance of getting there
+before the horizon. That is Chernoff's bound, with the decay rates of the local coefficients.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fdsolve.discretise.dynamics import Dynamics, probe
+from fdsolve.model.state import Array, reads
+
+UNDISCOUNTED_RATE = 0.01  # stands in for the discount rate of a perpetual problem that has none
+_OFFSETS = np.concatenate(([0.0], np.geomspace(1e-9, 1.0, 150)))
+_LAPLACE_RATES = np.concatenate(([0.0], np.geomspace(0.25, 256, 11)))[:, None]
+
+
+class Reach:
+    """Distances travelled along `axis`, within `limits`. Other axes sit at any of their `others`."""
+
+    def __init__(
+        self, dynamics: Dynamics, axis: int, limits: tuple[float, float], others: Sequence[Sequence[float]]
+    ) -> None:
+        self._dynamics, self._axis, self._limits, self._others = dynamics, axis, limits, others
+        self._stage = stage = dynamics.stage
+        self._scale = dynamics.frame.scales[axis]
+        self._constant = dynamics.constant[axis] and not callable(stage.discount)
+        self._profiles: dict[tuple[float, int], tuple[Array, Array]] = {}
+        self.noisy = dynamics.diffusion[axis] > 0
+        self.undiscounted = not callable(stage.discount) and stage.discount <= 0
+
+    def distance(self, origin: float, side: int, action: float) -> float:
+        """How far from `origin` the action reaches `action`, downwards (side 0) or upwards (side 1)."""
+        room = abs(self._limits[side] - origin)
+        if self._constant:
+            return min(room, self._with_constants(side, action))
+        if (origin, side) not in self._profiles:
+            self._profiles[origin, side] = self._profile(origin, side, room)
+        offsets, actions = self._profiles[origin, side]
+        distance = float(np.interp(action, actions, offsets))
+        return 0.0 if distance <= offsets[1] else distance
+
+    def _with_constants(self, side: int, action: float) -> float:
+        a = self._dynamics.diffusion[self._axis]
+        b = self._dynamics.drift[self._axis] * (2 * side - 1)
+        rate, horizon = float(self._stage.discount), self._stage.horizon  # type: ignore[arg-type]
+        if self._stage.perpetual:
+            rate = rate if rate > 0 else UNDISCOUNTED_RATE
+        else:
+            rate = 0.0 if self._scale.kind == "log" and side else max(rate, 0.0)
+            b += 2 * a * (self._scale.kind == "log" and side)  # values may grow with the state
+        if a == 0:
+            return min(b * horizon, action * b / rate if rate else math.inf) if b > 0 else 0.0
+        root = math.sqrt(b * b + 4 * a * rate)
+        decay = 2 * rate / (root + b) if b > 0 else (root - b) / (2 * a)
+        left = action - rate * horizon
+        if left > decay**2 * a * horizon:
+            return 2 * math.sqrt(left * a * horizon) + b * horizon
+        return action / decay
+
+    def _profile(self, origin: float, side: int, room: float) -> tuple[Array, Array]:
+        """The action at growing offsets, for the worst of all modes, controls, dates and other states."""
+        furthest = 40.0 if self._scale.kind != "linear" else 1e4 * (abs(self._scale.origin) + 1.0)
+        for _ in range(8):
+            offsets = min(room, furthest) * _OFFSETS
+            actions = self._actions(origin, side, offsets)
+            if self._scale.kind != "linear" or (actions[20] < 0.1 and (actions[-1] > 30 or room <= furthest)):
+                break
+            if not self.noisy and actions[1] > 1e6:
+                break  # it does not move this way
+            furthest *= 1e-6 if actions[20] >= 0.1 else 1e6
+        return offsets, actions
+
+    def _actions(self, origin: float, side: int, offsets: Array) -> Array:
+        a, b, rate = self._worst(origin + (2 * side - 1) * offsets, side)
+        horizon = self._stage.horizon
+        if self._stage.perpetual:
+            rates, spent = np.where(rate > 0, rate, UNDISCOUNTED_RATE)[None], np.zeros((1, 1))
+        else:
+            rates, spent = np.maximum(rate, 0.0) + _LAPLACE_RATES / max(horizon, 1e-300), _LAPLACE_RATES
+        with np.errstate(all="ignore"):
+            root = np.sqrt(b * b + 4 * a * rates)
+            decay = np.nan_to_num(np.where(b > 0, 2 * rates / (root + b), (root - b) / (2 * a)), nan=1e100)
+        decay = np.minimum(decay, 1e100)
+        cells = np.minimum(decay[:, 1:], decay[:, :-1]) * np.diff(offsets)
+        return np.concatenate(([0.0], np.maximum((np.cumsum(cells, axis=1) - spent).max(axis=0), 0.0)))
+
+    def _worst(self, line: Array, side: int) -> tuple[Array, Array, Array]:
+        stage, frame, axis = self._stage, self._dynamics.frame, self._axis
+        levels = [[0.0] if other == axis else values for other, values in enumerate(self._others)]
+        z = list(np.array(list(itertools.product(*levels))).T[:, :, None])
+        z[axis] = line[None, :]
+        shape = (len(z[axis - 1]) if len(z) > 1 else 1, len(line))
+        control = stage.choices.control
+        tried = [min(control.values), max(control.values)] if control and control.values is not None else [None]
+        dates = [0.0] if stage.perpetual else np.linspace(0.0, stage.horizon, 9)
+        a, b, rate = np.zeros(len(line)), np.full(len(line), -np.inf), np.full(len(line), np.inf)
+        for mode, value in itertools.product(stage.choices.modes, tried):
+            for t in dates:
+                x = probe(stage, frame.states(z, t), mode, t, value)
+                with np.errstate(all="ignore"):
+                    found = self._dynamics.coefficients(z, x)
+                diffusion = np.broadcast_to(found.diffusion[axis], shape)
+                outward = (found.drift[axis] - diffusion * self._scale.bend(line)) * (2 * side - 1)
+                a = np.fmax(a, diffusion.max(axis=0))
+                b = np.fmax(b, outward.max(axis=0))
+                rate = np.fmin(rate, np.broadcast_to(found.rate, shape).min(axis=0))
+                if not reads(x, "t"):
+                    break
+        self.noisy |= bool(a[:100].any())
+        self.undiscounted |= bool(rate[0] <= 0)
+        return a, b, rate

@@ -1,0 +1,252 @@
+"""A stage's functions as arrays on one grid."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fdsolve.discretise.dynamics import Coefficients, Dynamics
+from fdsolve.discretise.grid import Grid, face, part
+from fdsolve.discretise.smoothing import cell_means
+from fdsolve.discretise.stencil import Edge, Generator, shifted
+from fdsolve.errors import InputError
+from fdsolve.model.conditions import Condition, Equation, Linear, Slope, Value
+from fdsolve.model.decisions import Transition
+from fdsolve.model.processes import Diffusion
+from fdsolve.model.stage import Mode
+from fdsolve.model.state import Array, Coefficient, State, evaluate, reads
+
+Reader = Callable[[str, Mapping[str, Any]], Array]
+Result = TypeVar("Result")
+
+
+class Sampler:
+    """Evaluates a stage on a grid, and keeps whatever does not depend on time or on the control.
+
+    What is kept is returned as the same object each time, so `is` tells whether something varies.
+    """
+
+    def __init__(self, dynamics: Dynamics, grid: Grid, upstream: Reader, pins: Sequence[float] = ()) -> None:
+        self.dynamics, self.stage, self.grid = dynamics, dynamics.stage, grid
+        self._upstream, self._pins = upstream, pins
+        self._moving = any(grid.frame.velocity)
+        self._kept: dict[Hashable, Any] = {}
+
+    def x(self, mode: Mode, t: float, control: Any = None, z: Sequence[Array] | None = None) -> State:
+        states = self.grid.states_at(t) if z is None else self.grid.frame.states(z, t)
+        return State(states, t=t, mode=mode, control=control, upstream=self._upstream)
+
+    def sample(self, function: Coefficient, label: str, mode: Mode, t: float) -> Array:
+        """Any function of the declaration, as it is."""
+        return self._keep((label, id(function), mode), mode, t, None, lambda x: evaluate(function, x, label))
+
+    def payoff(self, mode: Mode, t: float) -> Array:
+        return self._keep(("payoff", mode), mode, t, None, lambda x: self._whole(self.stage.payoff(x)))
+
+    def flow(self, mode: Mode, t: float, control: Any = None) -> Array:
+        def averaged(x: State) -> Array:
+            values = self.stage.flow(x) if self.stage.has_flow else np.zeros(())
+            if reads(x, "control") or reads(x, "upstream") or not values.ndim:
+                return values
+            return cell_means(
+                self.grid, self._whole(values), lambda z: self.stage.flow(self.x(mode, t, None, z)), self._pins
+            )
+
+        return self._keep(("flow", mode), mode, t, control, averaged)
+
+    def terminal(self, mode: Mode) -> Array:
+        stage, key = self.stage, ("terminal", mode)
+        if key not in self._kept:
+            values = self._whole(stage.terminal(self.x(mode, stage.horizon)))
+            if stage.horizon > 0:
+                values = cell_means(self.grid, values, lambda z: stage.terminal(self.x(mode, stage.horizon, None, z)))
+            self._kept[key] = values
+        return self._kept[key]
+
+    def intensity(self, transition: Transition, t: float) -> Array:
+        rates = self.sample(transition.rate, "rate of Transition", transition.source, t)
+        if (rates < 0).any():
+            raise InputError(f"rate of Transition from {transition.source!r} is negative somewhere: keep it >= 0.")
+        return rates
+
+    def generator(self, mode: Mode, t: float, control: Any = None, *, chance: bool = True) -> Generator:
+        """The operator in one mode. With `chance`, the rate of leaving the mode adds to the discount."""
+        choices = self.stage.choices.modes[mode]
+
+        def build(x: State) -> Generator:
+            found = self.dynamics.coefficients(self.grid.mesh, x)
+            for transition in choices.transitions * chance:
+                found.rate = found.rate + evaluate(transition.rate, x, "rate of Transition")
+            given = self._given_edges
+            if chance and choices.stop and choices.stop.when:
+                rule = self._whole(evaluate(choices.stop.when, x, "when of Stop"))
+                given = rule if given is None else np.where(given >= 0, 0.0, rule)
+            edges = [(self._edge(found, axis, 0), self._edge(found, axis, 1)) for axis in range(len(found.drift))]
+            return Generator(self.grid, found, edges, given)
+
+        steady = all(self.dynamics.constant) and not (callable(self.stage.discount) or choices.transitions)
+        key = ("generator", mode, chance)
+        return self._keep(key, mode, t, control, build, self._inside, steady and not (choices.stop and choices.stop.when))
+
+    def given_values(self, mode: Mode, t: float) -> Array:
+        """The value at the nodes where it is given. Next to them it holds what stopping would pay."""
+        stage, choices = self.stage, self.stage.choices.modes[mode]
+
+        def collect(x: State) -> Array:
+            values = self._whole(stage.payoff(x)).copy() if choices.stop else np.zeros(self.grid.shape)
+            for axis, side, condition in self._conditions(Value):
+                end = face(axis, side)
+                edge = stage.signed(self._on_face(condition.value, x, end, "value of Value"))
+                values[end] = np.maximum(values[end], edge) if choices.stops_freely else edge
+            return values
+
+        return self._keep(("given", mode), mode, t, None, collect)
+
+    def forcing(self, generator: Generator, mode: Mode, t: float, control: Any = None) -> Array:
+        """The flow, and what given values and slopes at the edges add to it."""
+        flow, stencil = self.flow(mode, t, control), generator.stencil
+        if not (stencil.links or stencil.slope_weights):
+            return flow
+        given = self.given_values(mode, t) if stencil.links else None
+        slopes = self._keep(("slopes", mode), mode, t, None, self._slopes)
+        inputs, last = (generator, flow, given, slopes), self._kept.get(("forcing", mode))
+        if last is None or any(new is not old for new, old in zip(inputs, last[0], strict=True)):
+            total = self._whole(flow).copy()
+            for offset, weight, fraction in stencil.links:
+                assert given is not None
+                total += weight * (given + fraction * (shifted(given, offset) - given))
+            for (axis, side), weight in stencil.slope_weights.items():
+                total[face(axis, side)] += weight * slopes[axis, side]
+            last = self._kept["forcing", mode] = inputs, total
+        return last[1]
+
+    def _keep(
+        self,
+        key: Hashable,
+        mode: Mode,
+        t: float,
+        control: Any,
+        compute: Callable[[State], Result],
+        z: Sequence[Array] | None = None,
+        steady: bool = False,
+    ) -> Result:
+        if key in self._kept:
+            return self._kept[key]
+        x = self.x(mode, t, control, z)
+        result = compute(x)
+        if not (reads(x, "t") or reads(x, "control") or (self._moving and not steady and np.ndim(result) + isinstance(result, Generator | dict))):
+            self._kept[key] = result
+        return result
+
+    def _whole(self, values: Array) -> Array:
+        if values.shape == self.grid.shape:
+            return values
+        whole = np.empty(self.grid.shape)
+        whole[...] = values
+        return whole
+
+    def _conditions(self, kind: type[Condition]) -> list[tuple[int, int, Any]]:
+        return [
+            (axis, side, condition)
+            for axis, pair in enumerate(self.stage.conditions)
+            for side, condition in enumerate(pair)
+            if isinstance(condition, kind)
+        ]
+
+    @staticmethod
+    def _on_face(function: Coefficient, x: State, end: tuple[Any, ...], label: str) -> Array:
+        there = State({name: v[end] for name, v in x._states.items()}, t=x._t, mode=x._mode, upstream=x._reader)
+        there._read = x._read
+        return evaluate(function, there, label)
+
+    def _slopes(self, x: State) -> dict[tuple[int, int], Array]:
+        return {
+            (axis, side): self.stage.signed(self._on_face(condition.slope, x, face(axis, side), "slope of Slope"))
+            * self.grid.frame.scales[axis].slope(self.grid.nodes[axis][-side])
+            for axis, side, condition in self._conditions(Slope)
+        }
+
+    @cached_property
+    def _given_edges(self) -> Array | None:
+        given = None
+        for axis, side, _ in self._conditions(Value):
+            margin = np.full(self.grid.shape[axis], -1.0)
+            margin[-side] = 0.0
+            given = self.grid.along(axis, margin) if given is None else np.maximum(given, self.grid.along(axis, margin))
+        return given
+
+    @cached_property
+    def _inside(self) -> list[Array] | None:
+        """The mesh with a user's bounded process kept just off its bounds, where it may be singular."""
+        mesh = None
+        for axis, process in enumerate(self.stage.processes):
+            if isinstance(process, Diffusion) and not self.dynamics.constant[axis]:
+                mesh, nodes = mesh or list(self.grid.mesh), self.grid.nodes[axis].copy()
+                nodes[[0, -1]] += 1e-12 * (nodes[[1, -2]] - nodes[[0, -1]])
+                mesh[axis] = self.grid.along(axis, nodes)
+        return mesh
+
+    def _edge(self, found: Coefficients, axis: int, side: int) -> Edge:
+        condition = self.stage.conditions[axis][side]
+        if isinstance(condition, Slope):
+            return Edge("slope")
+        if isinstance(condition, Value):
+            return Edge()
+        if math.isfinite(self.stage.limits(axis)[side]) and self.grid.sight[axis][side] in (-math.inf, math.inf):
+            if isinstance(condition, Linear):
+                return Edge("linear")
+            if isinstance(condition, Equation) or isinstance(self.stage.processes[axis], Diffusion):
+                self._check_contained(found, axis, side)
+            return Edge()
+        rates = found.rate[face(axis, side)] if found.rate.ndim else found.rate
+        rate = float(rates.min()) if rates.ndim else float(rates)
+        if self.stage.perpetual and rate <= 0:
+            return Edge("absorbing")
+        if len(found.drift) > 1:
+            return Edge()
+        growth, curvature = self._growth[side]
+        a, b = (float(c[-side] if np.ndim(c) else c) for c in (found.diffusion[0], found.drift[0]))
+        gain = max((2 * side - 1) * b, 0.0) * growth + a * curvature
+        too_fast = gain >= rate if self.stage.perpetual else (gain - rate) * self.stage.horizon > 50
+        return Edge() if too_fast else Edge("far", growth, curvature)
+
+    def _check_contained(self, found: Coefficients, axis: int, side: int) -> None:
+        end, beside = part(axis, -side), part(axis, -2 if side else 1)
+        a, b = (np.broadcast_to(c, self.grid.shape) for c in (found.diffusion[axis], found.drift[axis]))
+        leaves = ((2 * side - 1) * b[end] > 1e-3 * np.abs(b[beside])).any() and not self.stage.choices.control
+        if leaves or (a[end] > 0.1 * a[beside]).any():
+            name, level = self.stage.names[axis], self.stage.limits(axis)[side]
+            raise InputError(
+                f"{name!r} can cross its bound at {level:g}, so the equation alone does not settle the value. "
+                "Say in boundary() what happens there: fd.Value(v) ends the problem, fd.Slope(0) reflects."
+            )
+
+    @cached_property
+    def _growth(self) -> list[tuple[float, float]]:
+        """In 1D: the outward slope and the curvature, relative to the value, of the fastest-growing data."""
+        stage, data = self.stage, []
+        t = 0.0 if stage.perpetual else stage.horizon
+        for mode, choices in stage.choices.modes.items():
+            if choices.stop:
+                data.append((self.payoff(mode, t), True))
+            if stage.has_flow and not stage.choices.control:
+                data.append((self.flow(mode, t), False))
+            if not stage.perpetual:
+                data.append((self.terminal(mode), False))
+        result, scale = [], self.grid.frame.scales[0]
+        for side, last in enumerate(([0, 1, 2], [-1, -2, -3])):
+            nodes, best = self.grid.nodes[0][last], (0.0, 0.0)
+            _, near, far = np.abs(scale.offset(nodes, nodes[0])).tolist()
+            bend = (2 * side - 1) * float(scale.bend(nodes[0]))
+            for values, optional in data:
+                end, inner, innermost = values[last].tolist() if values.ndim else (0.0, 0.0, 0.0)
+                if end == 0 or (optional and end < 0) or abs(inner) >= abs(end):
+                    continue
+                slope = (1 - inner / end) / near
+                curvature = 2 * (slope - (inner - innermost) / end / (far - near)) / far if far > near else 0.0
+                curvature = curvature if curvature > 1e-6 * slope * slope else 0.0
+                best = max(best, (min(slope, 0.5 * (bend + math.sqrt(bend * bend + 4 * curvature))), curvature))
+            result.append(best)
+        return result

@@ -1,0 +1,68 @@
+"""Time steps, taken backwards from the horizon."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdsolve.model.state import Array
+
+STEPS_PER_REFINEMENT = {1: 4, 2: 5, 3: 4}
+_TRAPEZOID_SHARE = 2 - math.sqrt(2)
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Steps between falling `times`, over which nothing changes abruptly.
+
+    A row (implicit, explicit, last, before) of `weights` stands for
+    V − implicit·(AV + f) = last·V' + before·V'' + explicit·(AV' + f'), primes marking earlier steps.
+    """
+
+    times: Array
+    weights: Array
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def piece(self, start: int, stop: int) -> "Steps":
+        return Steps(self.times[start : stop + 1], self.weights[start:stop])
+
+
+def periods(horizon: float, dates: Iterable[float]) -> list[tuple[float, float]]:
+    """The (later, earlier) ends of the stretches between dates, from the horizon back to today."""
+    ends = [horizon]
+    for date in sorted(dates, reverse=True):
+        if 1e-9 * horizon < date < ends[-1] - 1e-9 * horizon:
+            ends.append(date)
+    return list(zip(ends, [*ends[1:], 0.0], strict=True)) if horizon > 0 else []
+
+
+def step_count(length: float, horizon: float, dimension: int, refinement: int, factor: float = 1.0) -> int:
+    return refinement * max(1, round(factor * STEPS_PER_REFINEMENT[dimension] * math.sqrt(length / horizon)))
+
+
+def steps_between(later: float, earlier: float, count: int, *, settle: bool, implicit: bool = False) -> Steps:
+    """Crank-Nicolson steps that grow quadratically from a damped start.
+
+    With `settle` the last two are taken by TR-BDF2, which removes the ringing that spoils curvatures
+    and free boundaries. With `implicit` all but the first are BDF2, which needs no past operator.
+    """
+    elapsed = (np.arange(count + 1) / count) ** 2
+    settled = 2 * (settle and not implicit and count > 2)
+    if settled:
+        a, b, c = elapsed[-3:].tolist()
+        elapsed = np.concatenate((elapsed[:-2], [a + _TRAPEZOID_SHARE * (b - a), b, b + _TRAPEZOID_SHARE * (c - b), c]))
+    times = later - (later - earlier) * elapsed
+    times[-1] = earlier
+    lengths = (later - earlier) * (elapsed[1:] - elapsed[:-1])
+    weights = np.zeros((len(lengths), 4))
+    weights[:, 0] = weights[:, 1] = 0.5 * lengths
+    weights[:, 2] = 1.0
+    weights[0, :2] = lengths[0], 0.0
+    for step in range(1, len(lengths)) if implicit else (-3, -1)[:settled]:
+        ratio = float(lengths[step] / lengths[step - 1])
+        scale = 1 / (1 + 2 * ratio)
+        weights[step] = lengths[step] * (1 + ratio) * scale, 0.0, (1 + ratio) ** 2 * scale, -ratio * ratio * scale
+    return Steps(times, weights)

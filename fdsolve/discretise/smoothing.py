@@ -1,0 +1,90 @@
+"""Corrections that keep the error regular where data have kinks or the scheme adds diffusion."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fdsolve.discretise.grid import Grid, part
+from fdsolve.discretise.kinks import rough_points
+from fdsolve.discretise.stencil import Generator
+from fdsolve.model.state import Array
+
+# A centred lattice in the unit cell, whose points differ along every axis.
+_LATTICE = (np.outer([1, 7, 13], 2 * np.arange(16) + 1) % 32) / 32 - 0.5
+Sampled = Callable[[Sequence[Array]], Array]
+
+
+def cell_means(grid: Grid, values: Array, function: Sampled, pins: Sequence[float] = ()) -> Array:
+    """`values`, averaged over the cells that hold a kink or a jump.
+
+    Sampling such a cell at its node leaves an error that depends on where the kink falls, which
+    defeats extrapolation. `function` gives the values at other coordinates. In 1D, nodes at `pins`
+    take the mean of the two one-sided limits instead, which leaves a kink as it is.
+    """
+    if not values.ndim:
+        return values
+    rough = np.zeros(values.shape, dtype=bool)
+    for axis, count in enumerate(values.shape):
+        if count > 6:
+            levels = grid.frame.scales[axis].state(grid.nodes[axis])
+            flags = rough_points(values.swapaxes(axis, -1), levels)
+            flags &= _refined(grid, axis)
+            rough |= flags.swapaxes(axis, -1)
+    indices = np.nonzero(rough)
+    if not indices[0].size:
+        return values
+    z, weights = [], np.ones((len(indices[0]), _LATTICE.shape[1]))
+    for axis, (nodes, index) in enumerate(zip(grid.nodes, indices, strict=True)):
+        behind = (nodes[index] - nodes[np.maximum(index - 1, 0)])[:, None]
+        ahead = (nodes[np.minimum(index + 1, len(nodes) - 1)] - nodes[index])[:, None]
+        sides = np.where(_LATTICE[axis] < 0, behind, ahead)
+        shrink = np.where(np.isin(nodes[index], pins), 1e-4, 1.0)[:, None] if len(pins) else 1.0
+        z.append(nodes[index][:, None] + shrink * sides * _LATTICE[axis])
+        weights *= sides
+    values = values.copy()
+    values[indices] = (function(z) * weights).sum(axis=1) / weights.sum(axis=1)
+    return values
+
+
+def _refined(grid: Grid, axis: int) -> Array:
+    """Nodes whose two cells are alike; among scouts an average would do harm."""
+    behind, ahead = (widths.ravel() for widths in grid.widths[axis])
+    return (ahead < 3 * behind) & (behind < 3 * ahead)
+
+
+def smooth_maximum(values: Array, payoff: Array) -> Array:
+    """max(values, payoff), averaged over the cells in which the two cross."""
+    gain = payoff - values
+    positive = gain > 0
+    crossed, variation = np.zeros(gain.shape, dtype=bool), np.zeros(gain.shape)
+    for axis in range(gain.ndim):
+        inner, behind, ahead = (part(axis, piece) for piece in (slice(1, -1), slice(None, -2), slice(2, None)))
+        crossed[inner] |= positive[ahead] != positive[behind]
+        variation[inner] += (gain[ahead] - gain[behind]) ** 2
+    width = 0.5 * np.sqrt(variation)
+    crossed &= (2 * np.abs(gain) < width) & (payoff != 0)
+    result = np.maximum(values, payoff)
+    result[crossed] = values[crossed] + (gain[crossed] + 0.5 * width[crossed]) ** 2 / (2 * width[crossed])
+    return result
+
+
+def antidiffusion(generator: Generator, rough: Array, axes: Sequence[int]) -> Array:
+    """The flow that cancels the diffusion added by upwinding along `axes`, which restores second order.
+
+    `rough` is the uncorrected solution. Its curvature is limited by that at the next node in the
+    direction of the drift, so that kinks cause no oscillation.
+    """
+    flow = np.zeros(rough.shape)
+    for axis in axes:
+        inner, behind, ahead = (part(axis, piece) for piece in (slice(1, -1), slice(None, -2), slice(2, None)))
+        back, forth = (widths[inner] for widths in generator.grid.widths[axis])
+        here = 2 * ((rough[ahead] - rough[inner]) / forth - (rough[inner] - rough[behind]) / back) / (back + forth)
+        curvature = np.zeros(rough.shape)
+        curvature[inner] = here
+        drift = generator.coefficients.drift[axis]
+        rising = (np.broadcast_to(drift, rough.shape)[inner] if np.ndim(drift) else drift) > 0
+        there = np.where(rising, curvature[ahead], curvature[behind])
+        alike = np.sign(here) * np.sign(there) > 0
+        limited = alike * here * (2 * there / np.where(alike, here + there, 1.0))
+        flow[inner] -= generator.stencil.excess[axis][inner] * limited
+    return flow

@@ -1,0 +1,200 @@
+"""The monotone finite-difference form of a generator."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from fdsolve.discretise.axis import thinned
+from fdsolve.discretise.dynamics import Coefficients
+from fdsolve.discretise.grid import Grid, face, part
+from fdsolve.model.state import Array
+
+Offset = tuple[int, ...]
+
+
+class Edge(NamedTuple):
+    """The row at one end of an axis.
+
+    "far" drops what would reach outwards, and assumes instead that the value's outward slope and its
+    curvature are `growth` and `curvature` times the value. "absorbing" is "far" for problems without
+    discounting: what leaves is lost. "slope" has a given derivative, and "linear" no curvature.
+    """
+
+    kind: Literal["far", "absorbing", "slope", "linear"] = "far"
+    growth: float = 0.0
+    curvature: float = 0.0
+
+
+class Link(NamedTuple):
+    """How free nodes lean on given values `fraction` of the way to their neighbour at `offset`."""
+
+    offset: Offset
+    weight: Array
+    fraction: Any
+
+
+@dataclass(eq=False)
+class Stencil:
+    """Σ weight·(neighbour − V) − Σ loss·V, as arrays that broadcast to the grid.
+
+    This form keeps its accuracy where weights dwarf the discount, which is in the last axis's
+    `loss`. `excess` is the diffusion added for monotonicity.
+    """
+
+    lower: list[Array] = field(default_factory=list)
+    upper: list[Array] = field(default_factory=list)
+    loss: list[Array] = field(default_factory=list)
+    excess: list[Array] = field(default_factory=list)
+    cross: dict[Offset, Array] = field(default_factory=dict)
+    cross_loss: Any = 0.0
+    slope_weights: dict[tuple[int, int], Array] = field(default_factory=dict)
+    links: list[Link] = field(default_factory=list)
+
+    def neighbours(self) -> list[tuple[Offset, Array]]:
+        count, terms = len(self.lower), list(self.cross.items())
+        for axis in range(count):
+            terms += [(_step(count, axis, -1), self.lower[axis]), (_step(count, axis, 1), self.upper[axis])]
+        return terms
+
+    def apply(self, values: Array) -> Array:
+        result = -sum(self.loss, self.cross_loss) * values
+        for offset, weight in self.neighbours():
+            result += weight * (shifted(values, offset) - values)
+        return result
+
+    def stiffness(self) -> Array:
+        """Minus the diagonal."""
+        return np.asarray(sum(self.loss, self.cross_loss) + sum(weight for _, weight in self.neighbours()))
+
+
+@dataclass(eq=False)
+class Generator:
+    """Coefficients on a grid, with its edges. The value is given wherever `given` is not negative."""
+
+    grid: Grid
+    coefficients: Coefficients
+    edges: list[tuple[Edge, Edge]]
+    given: Array | None = None
+    _stencil: Stencil | None = None
+    _coarser: "Generator | None" = None
+    compiled: Any = None  # the solvers' packed copy of the stencil
+
+    @property
+    def stencil(self) -> Stencil:
+        if self._stencil is None:
+            self._stencil = stencil = Stencil()
+            for axis in range(len(self.edges)):
+                self._add_axis(stencil, axis)
+            stencil.loss[-1] = stencil.loss[-1] + self.coefficients.rate
+            for (first, second), coefficient in self.coefficients.cross.items():
+                self._add_cross(stencil, first, second, coefficient)
+            if self.given is not None:
+                _eliminate(stencil, self.given)
+        return self._stencil
+
+    def kept_nodes(self) -> list[Array]:
+        """The nodes that `coarser` keeps along each axis."""
+        return [thinned(count, 2 if count > 5 else 1) for count in self.grid.shape]
+
+    def coarser(self) -> "Generator":
+        if self._coarser is None:
+            kept, fine = self.kept_nodes(), self.coefficients
+
+            def thin(values: Any) -> Any:
+                for axis, count in enumerate(np.shape(values)):
+                    values = values[part(axis, kept[axis])] if count > 1 else values
+                return values
+
+            nodes = tuple(nodes[indices] for nodes, indices in zip(self.grid.nodes, kept, strict=True))
+            coefficients = Coefficients(
+                [thin(a) for a in fine.diffusion],
+                [thin(b) for b in fine.drift],
+                {pair: thin(c) for pair, c in fine.cross.items()},
+                thin(fine.rate),
+            )
+            self._coarser = Generator(replace(self.grid, nodes=nodes), coefficients, self.edges, thin(self.given))
+        return self._coarser
+
+    def _add_axis(self, stencil: Stencil, axis: int) -> None:
+        behind, ahead = self.grid.widths[axis]
+        a, b = self.coefficients.diffusion[axis], self.coefficients.drift[axis]
+        forward, backward = b * ahead, b * behind
+        twice = np.maximum(2 * a, np.maximum(forward, -backward))
+        span = behind + ahead
+        lower, upper = (twice - forward) / (behind * span), (twice + backward) / (ahead * span)
+        loss, excess = np.zeros(lower.shape), 0.5 * twice - a
+        for side, edge in enumerate(self.edges[axis]):
+            end, sign = face(axis, side), 1 - 2 * side
+            a_end, b_end = (c[end] if np.ndim(c) else c for c in (a, b))
+            width, inward, gain = behind[end], sign * b_end, 0.0
+            if edge.kind == "slope":
+                weight = np.maximum(2 * a_end / width**2, inward / width)
+                stencil.slope_weights[axis, side] = b_end - sign * weight * width
+            elif edge.kind == "linear":
+                weight = inward / width
+            elif edge.kind == "absorbing":
+                inward = inward - sign * a_end * self.grid.frame.scales[axis].bend(self.grid.nodes[axis][-side])
+                weight, gain = np.maximum(inward, 0.0) / width, (inward <= 0) * (inward - a_end / width) / width
+            else:
+                weight = np.maximum(inward, 0.0) / width
+                gain = np.maximum(-inward, 0.0) * edge.growth + a_end * edge.curvature
+            (lower if side else upper)[end], (upper if side else lower)[end] = weight, 0.0
+            loss[end], excess[end] = -gain, 0.0
+        stencil.lower.append(lower)
+        stencil.loss.append(loss)
+        stencil.upper.append(upper)
+        stencil.excess.append(excess)
+
+    def _add_cross(self, stencil: Stencil, first: int, second: int, coefficient: Any) -> None:
+        """Seven points: the two cells on the diagonal along which the shocks move together."""
+        count, widths = len(self.edges), self.grid.widths
+        inner = [np.ones(self.grid.shape[axis]) for axis in (first, second)]
+        for ones in inner:
+            ones[[0, -1]] = 0.0
+        coefficient = coefficient * self.grid.along(first, inner[0]) * self.grid.along(second, inner[1])
+        for i in (-1, 1):
+            for j in (-1, 1):
+                weight = np.maximum(i * j * coefficient, 0.0) / (2 * widths[first][i > 0] * widths[second][j > 0])
+                if not weight.any():
+                    continue
+                along_first, along_second = _step(count, first, i), _step(count, second, j)
+                corner = tuple(p + q for p, q in zip(along_first, along_second, strict=True))
+                for offset, sign in ((corner, 1), (along_first, -1), (along_second, -1)):
+                    stencil.cross[offset] = stencil.cross.get(offset, 0.0) + sign * weight
+
+
+def shifted(values: Array, offset: Offset) -> Array:
+    """Each node's neighbour at `offset`. Nodes that have none get their own value."""
+    for axis, step in enumerate(offset):
+        if step and values.shape[axis] > 1:
+            pieces = (slice(1, None), slice(-1, None)) if step > 0 else (slice(0, 1), slice(None, -1))
+            values = np.concatenate([values[part(axis, piece)] for piece in pieces], axis=axis)
+    return values
+
+
+def _step(count: int, axis: int, step: int) -> Offset:
+    return tuple(step if other == axis else 0 for other in range(count))
+
+
+def _eliminate(stencil: Stencil, given: Array) -> None:
+    """Cut the nodes with given values loose, and lean their neighbours on the zero of `given`."""
+    fixed, count = given >= 0, len(stencil.lower)
+    for axis in range(count):
+        for step, weights in ((-1, stencil.lower), (1, stencil.upper)):
+            offset = _step(count, axis, step)
+            beside = shifted(given, offset)
+            touches = (beside >= 0) & ~fixed
+            if touches.any():
+                fraction = np.maximum(np.where(touches, given / np.where(touches, given - beside, 1.0), 1.0), 1e-6)
+                link = weights[axis] * touches / fraction
+                stencil.loss[axis] = stencil.loss[axis] + link
+                stencil.links.append(Link(offset, link, fraction))
+            weights[axis] = weights[axis] * ~(touches | fixed)
+        stencil.loss[axis] = np.where(fixed, float(axis == count - 1), stencil.loss[axis])
+    for offset, weight in stencil.cross.items():
+        touches = shifted(fixed, offset) & ~fixed
+        if touches.any():
+            stencil.links.append(Link(offset, weight * touches, 1.0))
+            stencil.cross_loss = stencil.cross_loss + weight * touches
+        stencil.cross[offset] = weight * ~(touches | fixed)

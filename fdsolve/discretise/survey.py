@@ -1,0 +1,233 @@
+"""What can be learnt about a stage before solving it: length scales, kinks and growth."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+
+from fdsolve.discretise.dynamics import Dynamics, probe
+from fdsolve.discretise.kinks import find_kinks
+from fdsolve.discretise.reach import Reach
+from fdsolve.model.stage import Mode, Stage
+from fdsolve.model.state import Array, State, evaluate, reads
+
+LOG_SIGHT = 30.0  # how far scouts look, in logarithms
+LINEAR_SIGHT = 1e7  # and in spreads, on a linear axis
+_SCAN = np.linspace(-1.0, 1.0, 257) + 1e-3
+Data = Callable[..., Array]
+
+
+@dataclass
+class AxisSurvey:
+    """`spread` is the typical distance travelled along the axis, and `layer` the shortest decay length.
+
+    `tame` marks the sides on which the data grow at most linearly, and `finite` the stretch on which
+    they can be evaluated.
+    """
+
+    start: float
+    limits: tuple[float, float]
+    reaches: list[Reach]
+    spread: float = 0.0
+    layer: float = 0.0
+    sight: float = LOG_SIGHT
+    advective: bool = False
+    kinks: list[float] = field(default_factory=list)
+    break_even: list[float] = field(default_factory=list)
+    tame: list[bool] = field(default_factory=lambda: [True, True])
+    finite: list[float] = field(default_factory=lambda: [-math.inf, math.inf])
+    largest_cell: float = math.inf
+
+    def distance(self, origin: float, side: int, action: float) -> float:
+        return max(reach.distance(origin, side, action) for reach in self.reaches)
+
+
+class Survey:
+    """The survey of a stage, and of the upstream stages that share its grid."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics, self.frame, self.stage = dynamics, dynamics.frame, dynamics.stage
+        self.group = {self.stage: dynamics}
+        if not self.stage.has_barrier:
+            self._gather(self.stage)
+        self.axes = self._measure()
+        self.size = 0.0  # of the data, near the kink or break-even point closest to today's state
+        for axis in range(len(self.axes)):
+            self._scan(axis)
+
+    def _gather(self, stage: Stage) -> None:
+        for earlier in stage.upstream.values():
+            if earlier.names == stage.names and not earlier.has_barrier:
+                zeros = [name for name, start in earlier.today.items() if start == 0]
+                dynamics = Dynamics(earlier, sought=self.dynamics.sought, zeros=zeros)
+                if dynamics.frame == self.frame:
+                    self.group[earlier] = dynamics
+                    self._gather(earlier)
+
+    def _measure(self) -> list[AxisSurvey]:
+        scales, starts, limits = self.frame.scales, {}, []
+        for axis, (name, scale) in enumerate(zip(self.stage.names, scales, strict=True)):
+            lower, upper = self.stage.limits(axis)
+            never_zero = scale.kind == "log" and lower == 0
+            limits.append((-math.inf if never_zero else float(scale.coordinate(lower)), float(scale.coordinate(upper))))
+            start = self.stage.today[name] or (scale.unit if scale.kind == "log" else 0.0)
+            starts[name] = min(max(start, lower), upper)
+        today = [float(z) for z in self.frame.coordinates(starts)]
+        others = [[z] for z in today]
+        varying = len(today) > 1 and not all(all(dynamics.constant) for dynamics in self.group.values())
+        for _ in range(1 + varying):  # one state's coefficients may depend on where the others go
+            axes = [
+                AxisSurvey(z, ends, [Reach(dynamics, axis, ends, others) for dynamics in self.group.values()])
+                for axis, (z, ends) in enumerate(zip(today, limits, strict=True))
+            ]
+            for survey, scale in zip(axes, scales, strict=True):
+                self._lengths(survey, scale.kind == "linear", abs(scale.origin))
+            others = [
+                [max(s.start - 0.5 * s.spread, s.limits[0]), s.start, min(s.start + 0.5 * s.spread, s.limits[1])]
+                for s in axes
+            ]
+        return axes
+
+    def _lengths(self, survey: AxisSurvey, linear: bool, size: float) -> None:
+        start, limits = survey.start, survey.limits
+        sides = [survey.reaches[0].distance(start, side, 1.0) for side in (0, 1)]
+        spread = max(sides) or max(survey.distance(start, side, 1.0) for side in (0, 1))
+        moves, noisy = spread > 0, survey.reaches[0].noisy
+        natural = (size or 1.0) if linear else 1.0
+        spread = max(spread, 1e-7 * natural * (size > 0 or not linear)) if moves else 0.25 * natural
+        survey.spread = min(spread, math.inf if linear else 1.5, limits[1] - limits[0])
+        unhindered = [d for d, end in zip(sides, limits, strict=True) if d < abs(end - start) * 0.999]
+        shortest = min(unhindered, default=spread)
+        survey.layer = min(max(shortest, 1e-5 * survey.spread), survey.spread) if noisy else survey.spread
+        survey.advective = moves and (not noisy or shortest < 0.03 * survey.spread)
+        survey.sight = LINEAR_SIGHT * survey.spread if linear else LOG_SIGHT
+        control = self.stage.choices.control
+        if control and control.best:
+            survey.tame = [False, False]
+            survey.advective |= not noisy
+            survey.largest_cell = 1.0 if noisy and not linear else math.inf
+        if self.stage.perpetual and survey.reaches[0].undiscounted:
+            survey.tame = [False, False]
+            survey.largest_cell = 4 * survey.spread
+
+    def _scan(self, axis: int) -> None:
+        """Look at the data along the line through today's state."""
+        survey, scale, name = self.axes[axis], self.frame.scales[axis], self.stage.names[axis]
+        width = 0.5 * survey.spread
+        line = survey.start + width * np.sinh(math.asinh(1.6 * survey.sight / width) * _SCAN)
+        line = line[(line > survey.limits[0]) & (line < survey.limits[1])]
+        if len(line) < 100:
+            ends = np.clip(survey.limits, survey.start - survey.sight, survey.start + survey.sight)
+            line = np.union1d(line, np.linspace(*ends, 130)[1:-1])
+        levels = scale.state(line)
+        declared = [level for stage in self.group for level in stage.breakpoints.get(name, ())]
+        searched = [stage for stage in self.group if name not in stage.breakpoints]
+        for earlier in self.stage.upstream.values():
+            if name in earlier.names:
+                declared += [level for level in earlier.limits(earlier.axis(name)) if math.isfinite(level)]
+        t = 0.0 if self.stage.perpetual else self.stage.horizon
+        for level in declared:
+            if level > 0 or scale.kind != "log":
+                states = self.frame.states([s.start for s in self.axes], t) | {name: level}
+                survey.kinks.append(float(self.frame.coordinates(states, t)[axis]))
+        sizes = np.zeros(len(line))
+        for stage in self.group:
+            for mode, data, kind in _data(stage):
+                along = partial(self._along, axis, stage, mode, data)
+                values = along(line)
+                if values.shape != line.shape:
+                    continue
+                self._note_growth(survey, line, levels, values)
+                if stage is self.stage:
+                    sizes = np.fmax(sizes, np.abs(values) * (min(stage.horizon, 1.0) if kind == "flow" else 1.0))
+                if stage in searched:
+                    survey.kinks += find_kinks(along, line, values, scale.state)
+                if kind == "payoff" and stage is self.stage:
+                    crossings = np.flatnonzero(np.sign(values[1:]) * np.sign(values[:-1]) < 0)[:2]
+                    survey.break_even += (0.5 * (line[crossings] + line[crossings + 1])).tolist()
+        lower, upper = survey.limits
+        survey.kinks = [kink for kink in survey.kinks if lower < kink < upper]
+        centre = min(survey.kinks + survey.break_even, key=lambda z: abs(z - survey.start), default=survey.start)
+        first, last = np.searchsorted(line, [centre - survey.spread, centre + survey.spread])
+        nearby = sizes[max(first - 1, 0) : last + 1]
+        self.size = max(self.size, float(nearby[np.isfinite(nearby)].max(initial=0.0)))
+
+    def _along(self, axis: int, stage: Stage, mode: Mode, data: Data, line: Array) -> Array:
+        z = [line if other == axis else np.array([s.start]) for other, s in enumerate(self.axes)]
+        t = 0.0 if stage.perpetual else stage.horizon
+        return data(probe(stage, self.frame.states(z, t), mode, t), finite=False)
+
+    @staticmethod
+    def _note_growth(survey: AxisSurvey, line: Array, levels: Array, values: Array) -> None:
+        sizes, middle = np.abs(values), int(np.searchsorted(line, survey.start))
+        usable = sizes < 1e140
+        for side, outwards in enumerate((slice(max(middle - 1, 0), None, -1), slice(middle, None))):
+            z, size, good = line[outwards], sizes[outwards], usable[outwards]
+            count = len(z) if good.all() else int(good.argmin())
+            if 0 < count < len(z):
+                closest = (min if side else max)(survey.finite[side], z[count - 1])
+                survey.finite[side] = float(closest)
+            if count < 12 or math.isfinite(survey.limits[side]) or not size[count - 6] > 0:
+                continue
+            last, before = count - 1, count - 6
+            span = np.abs(levels[outwards][[last, before]] - levels[min(middle, len(line) - 1)])
+            if size[last] / size[before] > 1.05 * span[0] / span[1]:
+                survey.tame[side] = False
+                rate = math.log(size[last] / size[before]) / abs(z[last] - z[before])
+                survey.largest_cell = min(survey.largest_cell, max(2.0 / rate, 0.5 * survey.spread))
+
+    @cached_property
+    def dates(self) -> dict[Stage, list[float]]:
+        """The dates, declared or found, at which each stage's data or coefficients change abruptly."""
+        return {stage: self._dates(stage, dynamics) for stage, dynamics in self.group.items()}
+
+    def _dates(self, stage: Stage, dynamics: Dynamics) -> list[float]:
+        if "t" in stage.breakpoints or stage.perpetual or stage.horizon == 0:
+            return stage.breakpoints.get("t", [])
+        z = [np.clip(s.start + s.spread * np.array([-1.1, 0.1, 0.9]), *s.limits) for s in self.axes]
+        states = self.frame.states(z)
+
+        def signature(t: float) -> tuple[list[float], bool]:
+            sums, timed = [], False
+            for mode in stage.choices.modes:
+                x = probe(stage, states, mode, t)
+                parts = [data(x, finite=False) for of, data, kind in _data(stage) if of == mode and kind != "end"]
+                if not all(dynamics.constant) or callable(stage.discount):
+                    found = dynamics.coefficients(z, x)
+                    parts += [*found.diffusion, *found.drift, found.rate]
+                timed |= reads(x, "t")
+                sums += [float(np.sum(part)) for part in parts] if timed else []
+            return sums, timed
+
+        if not signature(0.0)[1]:
+            return []
+        times = stage.horizon * np.linspace(1e-9, 1 - 1e-9, 131)
+        table = np.array([signature(t)[0] for t in times])
+        weights = 1 / np.maximum(np.abs(table).max(axis=0), 1e-300) * np.linspace(1, 2, table.shape[1])
+        mixed = np.vectorize(lambda t: float(weights @ signature(t)[0]))
+        return find_kinks(mixed, times, table @ weights, lambda t: t)
+
+
+def _data(stage: Stage) -> Iterator[tuple[Mode, Data, str]]:
+    """Each function of a stage that can put a kink into the value, with its mode and its kind."""
+
+    def plain(function: object, label: str) -> Data:
+        def data(x: State, finite: bool) -> Array:
+            return evaluate(function, x, label, finite=finite)  # type: ignore[arg-type]
+
+        return data
+
+    for mode, choices in stage.choices.modes.items():
+        if stage.has_payoff:
+            yield mode, stage.payoff, "payoff"
+        if stage.has_flow:
+            yield mode, stage.flow, "flow"
+        if not stage.perpetual and (stage.has_terminal or stage.has_payoff):
+            yield mode, stage.terminal, "end"
+        if choices.rival and callable(choices.rival.payoff):
+            yield mode, plain(choices.rival.payoff, "payoff of RivalStop"), "cost"
+        for switch in choices.switches:
+            if callable(switch.cost):
+                yield mode, plain(switch.cost, "cost of Switch"), "cost"

@@ -1,0 +1,1 @@
+"""`solve`: refining grids until the tolerance is met, and the `Solution` that results."""

@@ -1,0 +1,235 @@
+"""Each kind of reading, taken on one run."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fdsolve.discretise.interpolate import inside, interpolate
+from fdsolve.discretise.layout import Landmark
+from fdsolve.driver.run import Run
+from fdsolve.errors import InputError
+from fdsolve.model import quantities as kinds
+from fdsolve.model.conditions import Slope, Value
+from fdsolve.model.stage import Stage
+from fdsolve.model.state import Array, evaluate
+from fdsolve.results.boundary import Interval, find_intervals, line_through, region_of
+from fdsolve.results.ladder import Sample
+from fdsolve.results.readings import acting_at, derivative_at, value_at
+
+NO_THRESHOLD = Sample(math.nan)  # the region is not a half-line
+
+
+class Measure:
+    """A reading with its stage, mode and point settled. `at` overrides the reading's own."""
+
+    def __init__(self, root: Stage, reading: kinds.Reading, at: Mapping[str, Any] | None = None) -> None:
+        self.reading, self.stage = reading, root.stage(reading.stage)
+        self.mode = self.stage.choices.mode(reading.mode)
+        self.key = self.mode or ""
+        self.point: dict[str, Any] = {name: root.today.get(name, start) for name, start in self.stage.today.items()}
+        for name, level in reading.at.items():
+            self.stage.axis(name)
+            self.point[name] = root.number(level)
+        self.point.update(at or {})
+        along = isinstance(reading, kinds.Along | kinds.Derivative) and not isinstance(reading, kinds.ActNow)
+        self.axis = self.stage.axis(reading.state) if along else 0  # type: ignore[attr-defined]
+        self.name = self.stage.names[self.axis]
+        self.locates = along and isinstance(reading, kinds.Along)
+
+    def sample(self, run: Run) -> Sample:
+        if id(self) not in run.samples:
+            kind = next(kind for kind in type(self.reading).__mro__ if kind in _READERS)
+            run.samples[id(self)] = self, _READERS[kind](self, run)
+        return run.samples[id(self)][1]
+
+    def landmark(self, run: Run) -> Landmark | None:
+        """The point on a free boundary that this reading depends on."""
+        level = self.sample(run).value if self.locates else math.nan
+        if isinstance(self.reading, kinds.Margin):
+            level = min(self._ends(run), key=lambda end: abs(end.value - self.point[self.name]), default=NO_THRESHOLD).value
+        lower, upper = self.stage.limits(self.axis)
+        return Landmark({**self.point, self.name: level}) if lower < level < upper else None
+
+    def value(self, run: Run) -> Sample:
+        stage, level, slacks = self.stage, run.level(self.stage), []
+
+        def read(states: Mapping[str, Any]) -> Array:
+            values, slack = value_at(level, self.key, states)
+            slacks.append(slack)
+            return self.at_least_payoff(run, states, values, exact_inside=True) if np.ndim(slack) or slack > 0 else values
+
+        return Sample(run.extended(stage, self.mode, self.point, read), slacks[0])
+
+    def at_least_payoff(self, run: Run, states: Mapping[str, Any], values: Any, exact_inside: bool = False) -> Any:
+        """`values`, raised to the payoff where stopping is open now, and equal to it well inside its region."""
+        stage, level = self.stage, run.level(self.stage)
+        stop = stage.choices.modes[self.mode].stop
+        if "stop" not in level.modes[self.key].regions or not stop or stop.when or type(values) is float and exact_inside:
+            return values
+        arrays = {name: np.atleast_1d(np.asarray(levels, dtype=float)) for name, levels in states.items()}
+        arrays = dict(zip(arrays, np.broadcast_arrays(*arrays.values()), strict=True))
+        payoff = np.broadcast_to(stage.payoff(run.x(stage, arrays, self.mode)), arrays[self.name].shape)
+        payoff = payoff.reshape(np.shape(values))
+        best = np.maximum(stage.sign * values, payoff)
+        if exact_inside:
+            best = np.where(acting_at(level, self.key, states, "stop", 2) == 1, payoff, best)
+        return stage.sign * best
+
+    def derivative(self, run: Run) -> Sample:
+        order = self.reading.order  # type: ignore[attr-defined]
+        for axis, name in enumerate(self.stage.names):
+            lower, upper = self.stage.limits(axis)
+            if not lower <= self.point[name] <= upper:
+                if isinstance(self.stage.conditions[axis][int(self.point[name] > upper)], Value | Slope):
+                    return self._derivative_beyond(run, order)
+        return derivative_at(run.level(self.stage), self.key, self.point, self.axis, order)
+
+    def _derivative_beyond(self, run: Run, order: int) -> Sample:
+        """Beyond a real edge the value is the condition's own function, which is differenced."""
+
+        def difference(step: float) -> float:
+            levels = self.point[self.name] + step * np.array([-1.0, 0.0, 1.0])
+            below, here, above = Measure(self.stage, kinds.ValueOf(mode=self.mode), {**self.point, self.name: levels}).value(run).value
+            return float((above - below) / (2 * step) if order == 1 else (above - 2 * here + below) / step**2)
+
+        step = 1e-4 * (abs(self.point[self.name]) or 1.0)
+        return Sample(difference(step), abs(difference(step) - difference(2 * step)))
+
+    def field(self, run: Run) -> Sample:
+        return Sample(float(np.ravel(self.evaluate(run, {name: np.array([v]) for name, v in self.point.items()}))[0]))
+
+    def evaluate(self, run: Run, states: Mapping[str, Array]) -> Array:
+        """The reading's function at `states`."""
+        label = f"the function of {type(self.reading).__name__}"
+        return evaluate(self.reading.function, run.x(self.stage, states, self.mode), label)  # type: ignore[attr-defined]
+
+    def intervals(self, run: Run, action: str | float | None) -> list[Interval]:
+        level, stage = run.level(self.stage), self.stage
+        if isinstance(action, str) and action in stage.choices.modes:
+            region_of(level.modes[self.key], action)
+        return find_intervals(level.grid, level.modes[self.key], self.axis, self.point, action)
+
+    def threshold(self, run: Run) -> Sample:
+        reading = self.reading
+        assert isinstance(reading, kinds.Threshold)
+        intervals, limits, end = self.intervals(run, reading.action), self.stage.limits(self.axis), reading.end
+        if end is None:
+            open_ends = [math.isinf(edge.value) for interval in intervals for edge in interval]
+            if len(intervals) > 1 or open_ends == [False, False]:
+                return NO_THRESHOLD
+            rising = open_ends == [False, True] or (open_ends != [True, False] and self._rises(run))
+            end = "lower" if rising else "upper"
+        if not -len(intervals) <= reading.interval < len(intervals):
+            return Sample(limits[end == "lower"] if reading.otherwise is None else reading.otherwise)
+        level, slack = intervals[reading.interval][end == "upper"]
+        return Sample(min(max(level, limits[0]), limits[1]), slack)
+
+    def _rises(self, run: Run) -> bool:
+        """With no edge to go by: whether acting belongs to high levels, because it gains on waiting there."""
+        stage, layout = self.stage, run.plan.layout(self.stage)
+        states = {name: np.full(2, level) for name, level in self.point.items()}
+        states[self.name] = np.array(layout.trusted[self.name])
+        choices, control = stage.choices.modes[self.mode], stage.choices.control and 0.0
+        if choices.impulses:
+            return choices.impulses[0].direction == "down"
+        x = run.x(stage, states, self.mode, control=control)
+        gain = np.zeros(2) + (stage.payoff(x) if choices.stop else 0.0)
+        if stage.has_flow:
+            found = layout.survey.group[stage].coefficients(layout.frame.coordinates(states), x)
+            growth = found.drift[self.axis] * layout.frame.scales[self.axis].bend(0.0)
+            gain = gain * max(float(np.mean(found.rate - growth)), 1 / stage.horizon, 1e-6) - stage.flow(x)
+            for switch in choices.switches[:1]:
+                gain = gain + stage.flow(run.x(stage, states, switch.target, control=control))
+        return bool(gain[1] >= gain[0])
+
+    def _ends(self, run: Run) -> list[Sample]:
+        intervals = self.intervals(run, self.reading.action)  # type: ignore[attr-defined]
+        lower, upper = self.stage.limits(self.axis)
+        return [end for interval in intervals for end in interval if lower < end.value < upper]
+
+    def margin(self, run: Run) -> Sample:
+        here = self.point[self.name]
+        within = any(a.value <= here <= b.value for a, b in self.intervals(run, self.reading.action))  # type: ignore[attr-defined]
+        distance, slack = min(((abs(end.value - here), end.slack) for end in self._ends(run)), default=(math.inf, 0.0))
+        return Sample(distance if within else -distance, slack)
+
+    def act_now(self, run: Run) -> Sample:
+        """1 or 0, with a slack of 1 if the nodes around the point disagree."""
+        level, action = run.level(self.stage), self.reading.action  # type: ignore[attr-defined]
+        close, around = (float(acting_at(level, self.key, self.point, action, width)) for width in (2, 4))
+        return Sample(float(close >= 0.5), float(0 < around < 1))
+
+    def crossing(self, run: Run) -> Sample:
+        """The first change of sign beyond rounding, narrowed down on ever finer points."""
+        grid = run.level(self.stage).grid
+        levels = grid.frame.scales[self.axis].state(line_through(grid, self.axis, self.point).y)
+        for _ in range(5):
+            states = {name: np.full(len(levels), level) for name, level in self.point.items()} | {self.name: levels}
+            values = np.broadcast_to(self.evaluate(run, states), levels.shape)
+            nonzero = np.flatnonzero(values)
+            flips = np.flatnonzero(np.diff(np.sign(values[nonzero])))
+            if not flips.size:
+                return Sample(math.inf)
+            first, second = nonzero[flips[0]], nonzero[flips[0] + 1]
+            root = levels[first] + (levels[second] - levels[first]) * values[first] / (values[first] - values[second])
+            if levels[second] - levels[first] < 1e-6 * abs(root):
+                break
+            levels = np.linspace(levels[first], levels[second], 65)
+        return Sample(float(root))
+
+    def target(self, run: Run) -> Sample:
+        level = run.level(self.stage)
+        targets = level.modes[self.key].targets.get(self.name)
+        if targets is None:
+            raise InputError(f"Target needs an fd.Impulse on {self.name!r} in decisions(): add one.")
+        for lower, upper in self.intervals(run, "impulse"):
+            for trigger, inwards in ((upper, -1), (lower, 1)):
+                if math.isfinite(trigger.value):
+                    return self._target_from(run, targets, trigger.value, inwards)
+        return Sample(math.nan)
+
+    def _target_from(self, run: Run, targets: Array, trigger: float, inwards: int) -> Sample:
+        grid = run.level(self.stage).grid
+        z = inside(grid, grid.frame.coordinates({**self.point, self.name: trigger}))
+        nodes = grid.nodes[self.axis]
+        z[self.axis] = nodes[np.clip(np.searchsorted(nodes, z[self.axis]) + 2 * inwards, 0, len(nodes) - 1)]
+        return Sample(float(interpolate(grid, targets, z)))
+
+    def best_control(self, run: Run) -> Sample:
+        level, declared = run.level(self.stage), self.stage.choices.control
+        control = level.modes[self.key].control
+        if control is None or declared is None:
+            raise InputError("BestControl needs an fd.Control in decisions(): add one.")
+        chosen = float(interpolate(level.grid, control, inside(level.grid, level.grid.frame.coordinates(self.point))))
+        return Sample(chosen if declared.values is None else min(declared.values, key=lambda v: abs(v - chosen)))
+
+
+_READERS = {
+    kinds.ValueOf: Measure.value,
+    kinds.Derivative: Measure.derivative,
+    kinds.Field: Measure.field,
+    kinds.Threshold: Measure.threshold,
+    kinds.Margin: Measure.margin,
+    kinds.ActNow: Measure.act_now,
+    kinds.Crossing: Measure.crossing,
+    kinds.Target: Measure.target,
+    kinds.BestControl: Measure.best_control,
+}
+
+
+def boundaries_in_one_dimension(run: Run, stage: Stage) -> list[Landmark]:
+    """Every free boundary of a solved 1D stage, in all its modes, and where its impulses lead."""
+    level, name = run.levels[stage], stage.names[0]
+    lower, upper = stage.limits(0)
+    levels = []
+    for mode in stage.choices.modes:
+        snapshot = level.modes[mode or ""]
+        for action in snapshot.regions:
+            intervals = find_intervals(level.grid, snapshot, 0, {}, action.partition(":")[2] or action)
+            levels += [end.value for interval in intervals for end in interval]
+        if snapshot.targets:
+            levels.append(Measure(stage, kinds.Target(mode=mode)).target(run).value)
+    found = sorted({x for x in levels if lower < x < upper}, key=lambda x: abs(x - stage.today[name]))
+    return [Landmark({name: x}) for x in found[:12]]

@@ -1,0 +1,151 @@
+"""A chain of stages laid out once (`Plan`), and solved at one refinement (`Run`)."""
+
+import copy
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fdsolve.discretise.dynamics import Dynamics
+from fdsolve.discretise.finiteness import check_finite
+from fdsolve.discretise.interpolate import inside, interpolate
+from fdsolve.discretise.layout import Layout, Side, Wishes, for_upstream
+from fdsolve.discretise.level import Level
+from fdsolve.discretise.survey import Survey
+from fdsolve.errors import InputError
+from fdsolve.model.conditions import Slope, Value
+from fdsolve.model.stage import Mode, Stage
+from fdsolve.model.state import Array, State, evaluate
+from fdsolve.solvers.options import Options
+from fdsolve.solvers.stage import solve_stage, total_steps
+
+
+class Plan:
+    """A layout for each stage, made when the stage is first read. `surveys` may be shared among plans."""
+
+    def __init__(self, survey: Survey, wishes: Wishes, surveys: dict[Stage, Survey]) -> None:
+        self.stage, self.wishes, self._surveys = survey.stage, wishes, surveys
+        self.layouts = dict.fromkeys(survey.group, Layout(survey, wishes))
+        self._widened: tuple[Plan, list[Side]] | None = None
+
+    def layout(self, stage: Stage) -> Layout:
+        if stage not in self.layouts:
+            if self._widened:
+                layout = self._widened[0].layout(stage).widened(self._widened[1])
+            else:
+                reader = next(later for later in self.stage.chain() if stage in later.upstream.values())
+                wishes = for_upstream(self.layout(reader))
+                if stage not in self._surveys:
+                    zeros = [name for name in stage.names if 0 in (stage.today[name], reader.today.get(name))]
+                    self._surveys[stage] = Survey(Dynamics(stage, zeros=zeros))
+                layout = Layout(self._surveys[stage], wishes)
+            self.layouts.update(dict.fromkeys(layout.survey.group, layout))
+        return self.layouts[stage]
+
+    def open_sides(self) -> list[Side]:
+        return list(dict.fromkeys(side for layout in self.layouts.values() for side in layout.open_sides()))
+
+    def widened(self, sides: list[Side]) -> "Plan":
+        wide = copy.copy(self)
+        wide.layouts, wide._widened = {}, (self, sides)
+        return wide
+
+
+class Run:
+    """The stages of a plan at one refinement, each solved when it is first read."""
+
+    def __init__(self, plan: Plan, refinement: int, options: Options, guess: "Run | None" = None) -> None:
+        self.plan, self.refinement, self.options = plan, refinement, options
+        self.levels: dict[Stage, Level] = {}
+        self.samples: dict[int, Any] = {}  # readings, by the identity of their description
+        self._guesses = guess.levels if guess else {}
+
+    def level(self, stage: Stage) -> Level:
+        if stage not in self.levels:
+            if stage not in self._guesses and stage is not self.plan.stage:
+                check_finite(stage)
+            self.levels[stage] = self.solve(stage)
+        return self.levels[stage]
+
+    def alias(self, original: Stage) -> None:
+        """Answer for `original` too, of which this run's chain of stages is a slightly changed twin."""
+        for stage, twin in zip(original.chain(), self.plan.stage.chain(), strict=True):
+            if twin in self.levels:
+                self.levels[stage], self.plan.layouts[stage] = self.levels[twin], self.plan.layouts[twin]
+
+    def solve(self, stage: Stage, snapshots: int = 0) -> Level:
+        options = replace(self.options, relaxation=[1.0, 2.0])
+        if stage is not self.plan.stage:
+            options = replace(options, settle=True, step_factor=1.0)
+        layout, reader = self.plan.layout(stage), partial(self._read, stage)
+        level = solve_stage(layout, stage, self.refinement, reader, options, self._guesses.get(stage), snapshots)
+        inherited = sum(self.levels[earlier].iteration_error for earlier in stage.upstream.values() if earlier in self.levels)
+        return replace(level, iteration_error=level.iteration_error + inherited) if inherited else level
+
+    def x(self, stage: Stage, states: Mapping[str, Any], mode: Mode, t: float = 0.0, control: Any = None) -> State:
+        """The argument for one of a stage's functions, with upstream values from this run."""
+        return State(states, t=t, mode=mode, control=control, upstream=partial(self._read, stage))
+
+    def extended(self, stage: Stage, mode: Mode, states: Mapping[str, Any], read: Callable[[Mapping[str, Any]], Array]) -> Array:
+        """`read` inside the stage's real edges, continued beyond them as their conditions say."""
+        if not stage.has_barrier:
+            return read(states)
+        within = {name: np.clip(states[name], *stage.limits(axis)) for axis, name in enumerate(stage.names)}
+        values = read(within)
+        for name, pair in zip(stage.names, stage.conditions, strict=True):
+            for side, condition in enumerate(pair):
+                beyond = (states[name] - within[name]) * (2 * side - 1) > 0
+                if not np.any(beyond):
+                    continue
+                if isinstance(condition, Value):
+                    given = evaluate(condition.value, self.x(stage, states, mode), "value of Value", finite=False)  # type: ignore[arg-type]
+                elif isinstance(condition, Slope):
+                    slope = evaluate(condition.slope, self.x(stage, within, mode), "slope of Slope")  # type: ignore[arg-type]
+                    given = values + slope * (states[name] - within[name])
+                else:
+                    given = read({**within, name: states[name]})
+                values = np.where(beyond, given, values)
+        return values
+
+    def _read(self, reader: Stage, name: str, states: Mapping[str, Any]) -> Array:
+        stage = reader.stage(name)
+        level = self.level(stage)
+        grid, mode = level.grid, stage.choices.start
+        values = level.modes[mode or ""].values
+        if states is grid.states:
+            return values.copy()
+        if not any(shared in states for shared in stage.names) and len(stage.names) == len(states) == 1:
+            raise InputError(
+                f"The upstream stage {name!r} has the state {stage.names[0]!r}, and its reader {reader.names[0]!r}. "
+                "Give them one name, or use fd.Upstream(...) for a single number."
+            )
+
+        def between_nodes(point: Mapping[str, Any]) -> Array:
+            return interpolate(grid, values, inside(grid, grid.frame.coordinates(point)), breaks=level.kinks)
+
+        point = {shared: states.get(shared, stage.today[shared]) for shared in stage.names}
+        return self.extended(stage, mode, point, between_nodes)
+
+
+def effort(plan: Plan, refinement: int, options: Options) -> tuple[float, float, float]:
+    """The nodes, bytes and work that the stages laid out so far would take at a refinement."""
+    most_nodes = memory = work = 0.0
+    for stage, layout in plan.layouts.items():
+        nodes, dimension, modes = layout.size(refinement), len(stage.names), stage.choices.modes.values()
+        iterative = 150.0 if dimension > 1 else 15.0
+        if options.method != "auto":
+            iterative = 3 * nodes ** (1 / dimension) if stage.perpetual or dimension == 1 else 100.0
+            iterative = min(iterative, 100.0) if options.method == "penalty" and dimension == 1 else iterative
+        steps = total_steps(layout, stage, refinement) * options.step_factor
+        whole = options.method != "auto" or stage.choices.control or any(m.stop and m.stop.when for m in modes)
+        cost = iterative if stage.perpetual else steps * (iterative / 5 if whole else 1.0)
+        cost += sum(4 * refinement * max(steps, 1) for m in modes for switch in m.switches if switch.lag)
+        cost *= (10 if stage.choices.order()[1] else 1) * (5 if stage.choices.control else 1)
+        copies = len(modes) * (2 if any(axis.advective for axis in layout.survey.axes) else 1)
+        lean = all(layout.survey.group[stage].constant) and options.method == "auto" and dimension > 1
+        most_nodes, work = max(most_nodes, nodes), work + nodes * cost * copies
+        memory += nodes * math.sqrt(copies) * (200 if lean else 700)
+    return most_nodes, memory, work

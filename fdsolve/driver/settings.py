@@ -1,0 +1,142 @@
+"""What `solve` is asked for, checked."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.parameters import NOT_NEGATIVE, POSITIVE, Range
+from fdsolve.model.operator import Operator
+from fdsolve.model.processes import Process
+from fdsolve.model.state import Array
+
+METHODS = ("auto", "psor", "penalty")
+RTOL = Range(at_least=1e-12, below=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """How much one solve may take.
+
+    `nodes` and `memory` (in bytes) bound the finest grid. `work` bounds the effort on it, counted in
+    updates of one node in one time step; the default is about a minute. `points` bounds their number.
+    """
+
+    nodes: float = 2e7
+    memory: float = 4e9
+    work: float = 4e9
+    points: float = 1e5
+
+    def __post_init__(self) -> None:
+        for limit in fields(self):
+            Range(above=0, infinite=True).check(f"{limit.name} of Limits", getattr(self, limit.name))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """`binding` is false when a grid is given without a tolerance, so that any error is accepted."""
+
+    rtol: float
+    atol: float | Mapping[str, float] = 0.0
+    method: Any = "auto"
+    points: Mapping[str, Array] = field(default_factory=dict)
+    grid: Mapping[str, int | Array] = field(default_factory=dict)
+    steps: int | None = None
+    limits: Limits = Limits()
+    threads: int = 1
+    binding: bool = True
+
+    def atol_of(self, name: str) -> float:
+        return self.atol.get(name, 0.0) if isinstance(self.atol, Mapping) else self.atol
+
+
+def checked_settings(
+    operator: Operator, rtol: Any, atol: Any, method: Any, points: Any, grid: Any, steps: Any, limits: Any, threads: Any
+) -> Settings:
+    if rtol is not None:
+        RTOL.check("rtol", rtol)
+    for name, level in atol.items() if isinstance(atol, Mapping) else [("", 0.0 if atol is None else atol)]:
+        NOT_NEGATIVE.check(f"atol of {name}" if name else "atol", level)
+    if method not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    if limits is not None and not isinstance(limits, Limits):
+        raise InputError(f"limits is {limits!r}: give fd.Limits(nodes=..., memory=..., work=...).")
+    for name, count in (("steps", steps), ("threads", threads)):
+        if count is not None:
+            POSITIVE.check(name, count)
+    if steps is not None and grid is None:
+        raise InputError("steps belongs to a grid given by hand: give grid too, or leave both out.")
+    limits = limits or Limits()
+    return Settings(
+        rtol=rtol or (1e-4 if len(operator.states) == 1 else 1e-3),
+        atol=atol or 0.0,
+        method=method,
+        points=_points(operator, points, limits),
+        grid=_grid(operator, grid),
+        steps=steps and int(steps),
+        limits=limits,
+        threads=int(threads or min(available_cores(), 8)),
+        binding=grid is None or rtol is not None,
+    )
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _process(operator: Operator, name: str) -> Process:
+    if name not in operator.states:
+        raise unknown_name("state", name, operator.states)
+    return operator.states[name]
+
+
+def _levels(operator: Operator, name: str, given: Any, argument: str) -> Array:
+    lower, upper = _process(operator, name)._range
+    try:
+        levels = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{argument} of {name!r} must be numbers, not {given!r}.") from None
+    if not (np.isfinite(levels) & (levels >= lower) & (levels <= upper)).all():
+        raise InputError(f"{argument} of {name!r} must be finite numbers from {lower:g} to {upper:g}.")
+    return levels
+
+
+def _points(operator: Operator, points: Any, limits: Limits) -> dict[str, Array]:
+    if points is None:
+        return {}
+    if not isinstance(points, Mapping):
+        raise InputError(f'points must map states to levels, as in {{"{next(iter(operator.states))}": [1, 2]}}.')
+    arrays = [_levels(operator, name, levels, "points") for name, levels in points.items()]
+    try:
+        count = np.broadcast(*arrays, 0).size
+    except ValueError:
+        raise InputError("points must give every state the same number of levels, or a single one.") from None
+    if count > limits.points:
+        raise InputError(f"points has {count} entries, above the limit of {limits.points:g}: raise Limits(points=).")
+    return {name: levels.flatten() for name, levels in zip(points, np.broadcast_arrays(*arrays), strict=True) if count}
+
+
+def _grid(operator: Operator, grid: Any) -> dict[str, int | Array]:
+    if grid is None:
+        return {}
+    if not isinstance(grid, Mapping):
+        grid = dict.fromkeys(operator.states, grid)
+    checked: dict[str, int | Array] = {}
+    for name, given in grid.items():
+        if np.ndim(given) == 0:
+            _process(operator, name)
+            Range(at_least=17).check(f"grid of {name!r}", given)
+            checked[name] = int(given)
+            continue
+        checked[name] = levels = _levels(operator, name, given, "grid")
+        process = _process(operator, name)
+        if levels.ndim != 1 or len(levels) < 17 or (np.diff(levels) <= 0).any():
+            raise InputError(f"grid of {name!r} must be a count, or at least 17 increasing levels.")
+        if not levels[0] <= process.start <= levels[-1] or (process._geometric and levels[0] <= 0):
+            raise InputError(f"grid of {name!r} must hold today's level, and stay above 0 for a geometric process.")
+    if missing := [name for name in operator.states if name not in checked]:
+        raise InputError(f"grid leaves out {missing[0]!r}: give every state a count or its levels.")
+    return checked

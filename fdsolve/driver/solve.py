@@ -1,0 +1,78 @@
+"""`solve` and `invert`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+from fdsolve.driver.goals import Goal
+from fdsolve.driver.job import Job
+from fdsolve.driver.live import Live
+from fdsolve.driver.settings import Limits
+from fdsolve.driver.solution import Solution
+from fdsolve.errors import ConvergenceError, unknown_name
+from fdsolve.model.problem import Problem
+from fdsolve.model.quantities import Inversion
+from fdsolve.results.estimate import Estimate
+
+
+def solve(
+    problem: Problem,
+    *,
+    rtol: float | None = None,
+    atol: float | Mapping[str, float] | None = None,
+    method: Literal["auto", "psor", "penalty"] = "auto",
+    quantities: Sequence[str] | None = None,
+    points: Mapping[str, Any] | None = None,
+    grid: int | Mapping[str, Any] | None = None,
+    steps: int | None = None,
+    limits: Limits | None = None,
+    threads: int | None = None,
+) -> Solution:
+    """Solve a problem to a tolerance, choosing the domain, the grid and the time steps.
+
+    The error of each of `quantities` (by default the model's short list), and of the value at
+    `points`, is brought within atol + rtol·|value|. `rtol` defaults to 1e-4 in 1D and 1e-3 above;
+    `atol` is a number, or a mapping by name. `points` maps states to levels; those left out stay at
+    today's.
+
+    `grid` fixes the grid by hand: a count of nodes (rounded up to 4k + 1), or a mapping from each
+    state to a count or to its levels. `steps` then sets the number of time steps, roughly. Errors are
+    still estimated, and the tolerance binds only if `rtol` is given.
+
+    `threads` caps the threads that a large 2D or 3D solve uses; the answer does not depend on it.
+
+    Raises `InputError` for a bad problem or argument, and `ConvergenceError`, which holds the best
+    solution, if the tolerance cannot be met within `limits`.
+    """
+    job = Job(
+        problem, rtol=rtol, atol=atol, method=method, points=points, grid=grid, steps=steps, limits=limits, threads=threads
+    )
+    for name in atol if isinstance(atol, Mapping) else ():
+        if name not in job.descriptions:
+            raise unknown_name("quantity in atol", name, job.descriptions)
+    names = [quantities] if isinstance(quantities, str) else quantities
+    outcome = job.refine(job.goals(names))
+    live = Live(job, outcome)
+    solution = Solution(live.record(), live)
+    if outcome.failure:
+        raise ConvergenceError(outcome.failure, solution)
+    return solution
+
+
+def invert(
+    problem: Problem,
+    parameter: str,
+    quantity: str,
+    target: float,
+    *,
+    between: tuple[float, float] | None = None,
+    rtol: float | None = None,
+    atol: float = 0.0,
+) -> Estimate:
+    """The value of `parameter` at which the named `quantity` reaches `target`, or jumps across it.
+
+    The search starts at the problem's own value, and stays within `between` if that is given.
+    """
+    job = Job(problem, rtol=rtol, atol=atol, method="auto", points=None, grid=None, steps=None, limits=None, threads=None)
+    job.goals([quantity])
+    inversion = Inversion(parameter, quantity, target, between=between)
+    return job.estimate(Goal(parameter, inversion, job.settings.rtol, atol))

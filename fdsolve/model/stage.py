@@ -1,0 +1,188 @@
+"""A problem's declaration, read once and checked."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.choices import Choices
+from fdsolve.model.conditions import Condition, Level
+from fdsolve.model.operator import Operator, correlation_matrix
+from fdsolve.model.parameters import FINITE, Range
+from fdsolve.model.problem import Problem, check_parameters, overrides
+from fdsolve.model.quantities import Upstream
+from fdsolve.model.state import Array, State, evaluate
+
+DEEPEST_CHAIN = 24
+Resolver: TypeAlias = Callable[[Problem, str], float]
+Mode: TypeAlias = str | None
+
+
+class Stage:
+    """One problem in a chain of problems, with numbers from earlier stages filled in.
+
+    The engine always maximises: `payoff`, `flow` and `terminal` here carry the `sign` that makes it so.
+    `resolve` gives a quantity of another problem.
+    """
+
+    def __init__(self, problem: Problem, resolve: Resolver, depth: int = 0) -> None:
+        if depth > DEEPEST_CHAIN:
+            raise InputError(
+                f"upstream() of {type(problem).__name__} leads back to itself. Stages cannot form a cycle: "
+                "declare problems that feed each other as fd.Modes of one problem."
+            )
+        operator = checked_operator(problem)
+        Range(at_least=0, infinite=True).check("horizon", problem.horizon)
+        if not isinstance(problem.minimise, bool):
+            raise InputError("minimise must be True or False; a parameter cannot have that name.")
+        self.problem = problem
+        self.names = tuple(operator.states)
+        self.processes = tuple(operator.states.values())
+        self.today = {name: float(process.start) for name, process in operator.states.items()}
+        self.correlation = correlation_matrix(operator)
+        self.discount = operator.discount
+        self.horizon = float(problem.horizon)
+        self.perpetual = math.isinf(self.horizon)
+        self.sign = -1.0 if problem.minimise else 1.0
+        self.has_payoff = overrides(problem, "payoff")
+        self.has_flow = overrides(problem, "flow")
+        self.has_terminal = overrides(problem, "terminal")
+        self.choices = Choices(problem, self.names, self.horizon)
+        self._resolve = resolve
+        self.upstream = {
+            name: Stage(earlier, resolve, depth + 1) for name, earlier in mapping(problem, "upstream").items()
+        }
+        self.conditions = self._read_conditions()
+        self.has_barrier = any(any(self.barriers(axis)) for axis in range(len(self.names)))
+        self.breakpoints = self._read_breakpoints()
+
+    def payoff(self, x: State, *, finite: bool = True) -> Array:
+        return self.signed(evaluate(self.problem.payoff, x, "payoff()", finite=finite))
+
+    def flow(self, x: State, *, finite: bool = True) -> Array:
+        return self.signed(evaluate(self.problem.flow, x, "flow()", finite=finite))
+
+    def terminal(self, x: State, *, finite: bool = True) -> Array:
+        if self.has_payoff and not self.has_terminal:
+            return np.maximum(self.payoff(x, finite=finite), 0.0)
+        return self.signed(evaluate(self.problem.terminal, x, "terminal()", finite=finite))
+
+    def signed(self, values: Array) -> Array:
+        return values if self.sign > 0 else -values
+
+    def number(self, level: Level) -> float:
+        """A level, looked up if it comes from an earlier stage."""
+        if not isinstance(level, Upstream):
+            return level
+        return self._resolve(self.stage(level.stage).problem, level.quantity)
+
+    def stage(self, name: str | None) -> "Stage":
+        """The upstream stage of that name, or this one for None."""
+        if name is not None and name not in self.upstream:
+            raise unknown_name("upstream stage", name, self.upstream)
+        return self if name is None else self.upstream[name]
+
+    def axis(self, name: str | None) -> int:
+        """The position of a state, whose name may be left out in 1D."""
+        if name is None and len(self.names) == 1:
+            return 0
+        if name not in self.names:
+            raise unknown_name("state", name, self.names)
+        return self.names.index(name)
+
+    def limits(self, axis: int) -> tuple[float, float]:
+        """The range of a state: its process's, cut by any real edge."""
+        lower, upper = (
+            natural if condition is None or condition.at is None else self.number(condition.at)
+            for condition, natural in zip(self.conditions[axis], self.processes[axis]._range, strict=True)
+        )
+        return lower, upper
+
+    def barriers(self, axis: int) -> tuple[bool, bool]:
+        """Which ends of a state's range are real edges."""
+        lower, upper = (side is not None and side.at is not None for side in self.conditions[axis])
+        return lower, upper
+
+    def chain(self) -> Iterator["Stage"]:
+        """This stage and all those before it."""
+        yield self
+        for earlier in self.upstream.values():
+            yield from earlier.chain()
+
+    def _read_conditions(self) -> list[tuple[Condition | None, Condition | None]]:
+        conditions = [process._far_conditions for process in self.processes]
+        for name, pair in mapping(self.problem, "boundary").items():
+            axis = self.axis(name)
+            if not (
+                isinstance(pair, tuple | list)
+                and len(pair) == 2
+                and all(side is None or isinstance(side, Condition) for side in pair)
+            ):
+                raise InputError(
+                    f"boundary() gives {pair!r} for {name!r}: give (lower, upper), each a condition such "
+                    "as fd.Value(0, at=120), or None."
+                )
+            lower, upper = (
+                self._filled(side, name) or default
+                for side, default in zip(pair, conditions[axis], strict=True)
+            )
+            conditions[axis] = lower, upper
+            if lower and upper and None not in (lower.at, upper.at) and lower.at >= upper.at:  # type: ignore[operator]
+                raise InputError(f"boundary() of {name!r}: the lower edge must be below the upper one.")
+        return conditions
+
+    def _filled(self, condition: Condition | None, name: str) -> Condition | None:
+        if condition is None:
+            return None
+        fields: dict[str, Any] = {key: self.number(value) for key, value in vars(condition).items()}
+        process = self.processes[self.axis(name)]
+        lowest, highest = process._range
+        if fields["at"] is not None:
+            if not lowest <= fields["at"] <= highest:
+                raise InputError(
+                    f"boundary() puts an edge of {name!r} at {fields['at']:g}, outside the range of its "
+                    f"process, {lowest:g} to {highest:g}: move it inside."
+                )
+            if math.isinf(fields["at"]) or (process._geometric and fields["at"] == 0):
+                if isinstance(condition.at, Upstream):  # a threshold of "never" leaves no edge
+                    return None
+                fields["at"] = None
+        return dataclasses.replace(condition, **fields)
+
+    def _read_breakpoints(self) -> dict[str, list[float]]:
+        breakpoints = {}
+        for name, levels in mapping(self.problem, "breakpoints").items():
+            if name != "t":
+                self.axis(name)
+            if not isinstance(levels, list | tuple | np.ndarray):
+                raise InputError(f"breakpoints() gives {levels!r} for {name!r}: give a list, as in [45.0].")
+            numbers = [level for level in map(self.number, levels) if level not in (-math.inf, math.inf)]
+            for level in numbers:
+                FINITE.check(f"A breakpoint of {name!r}", level)
+            breakpoints[name] = numbers
+        return breakpoints
+
+
+def checked_operator(problem: Any) -> Operator:
+    if not isinstance(problem, Problem):
+        uncalled = isinstance(problem, type) and issubclass(problem, Problem)
+        remedy = f"call it, as in {problem.__name__}()" if uncalled else "subclass fd.Problem"
+        raise InputError(f"{problem!r} is not a problem: {remedy}.")
+    check_parameters(problem)
+    operator = problem.operator()
+    if not isinstance(operator, Operator):
+        raise InputError(f"operator() returned {operator!r}: return fd.Operator(states, discount=...).")
+    return operator
+
+
+def mapping(problem: Problem, method: str) -> Mapping[str, Any]:
+    """What a method that should return a dictionary returns."""
+    returned = getattr(problem, method)()
+    if returned is None:
+        return {}
+    if not isinstance(returned, Mapping):
+        raise InputError(f"{method}() returned a {type(returned).__name__}: return a dictionary by name.")
+    return returned

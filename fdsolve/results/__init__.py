@@ -1,0 +1,1 @@
+"""Results as plain data, and what can be read off them. Plain NumPy."""

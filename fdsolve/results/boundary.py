@@ -1,0 +1,167 @@
+"""Locating the edges of a region between nodes, along a line in one state."""
+
+import math
+from collections.abc import Mapping
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from fdsolve.discretise.coordinates import Scale
+from fdsolve.discretise.grid import Grid
+from fdsolve.discretise.interpolate import inside, interpolate
+from fdsolve.discretise.level import Region, Snapshot
+from fdsolve.errors import unknown_name
+from fdsolve.model.state import Array
+from fdsolve.results.ladder import Sample
+
+Interval = tuple[Sample, Sample]  # in the user's state; an end that the region runs off is infinite
+
+
+class Line(NamedTuple):
+    """Points along one state: its coordinate `y`, the grid coordinates, and an index if they are nodes."""
+
+    y: Array
+    z: list[Array]
+    index: tuple[int | slice, ...] | None
+
+
+def region_of(snapshot: Snapshot, action: str | float | None) -> Region | None:
+    """The region of one action, or of any for None. It is None if that action is not open now."""
+    regions = snapshot.regions
+    if action is None:
+        acting = [region for name, region in regions.items() if not name.startswith("control:")]
+        if len(acting) < 2:
+            return acting[0] if acting else None
+        mask, gap = reduce(np.logical_or, (r.mask for r in acting)), reduce(np.minimum, (r.gap for r in acting))
+        return Region(mask, gap, all(region.signed for region in acting))
+    names = {name.partition(":")[2] or name: name for name in regions}
+    key = action if isinstance(action, str) else repr(float(action))
+    if key not in names and key != "stop":
+        raise unknown_name("action", action, dict.fromkeys(["stop", "wait", *names]))
+    return regions.get(names.get(key, key))
+
+
+def find_intervals(
+    grid: Grid, snapshot: Snapshot, axis: int, point: Mapping[str, float], action: str | float | None = None
+) -> list[Interval]:
+    """The intervals of state `axis`, the others as in `point`, on which `action` is best."""
+    if action == "wait":
+        ends = [end for interval in find_intervals(grid, snapshot, axis, point) for end in interval]
+        ends = [Sample(-math.inf), *ends, Sample(math.inf)]
+        return [(a, b) for a, b in zip(ends[::2], ends[1::2], strict=True) if a.value != b.value]
+    region = region_of(snapshot, action)
+    if region is None:
+        return []
+    line = line_through(grid, axis, point)
+    if line.index is not None:
+        gap, mask = region.gap[line.index], region.mask[line.index]
+        clean = ~mask
+    else:
+        share = interpolate(grid, region.mask.view(np.int8), line.z)
+        gap, clean = interpolate(grid, region.gap, line.z), np.abs(share) < 1e-9
+        mask = gap < 0 if region.signed else share >= 0.5
+    scale, exact = grid.frame.scales[axis], len(grid.nodes) == 1
+    ends = [Sample(-math.inf)] if mask[0] else []
+    for before in np.flatnonzero(mask[1:] != mask[:-1]).tolist():
+        order = slice(None, None, 1 if mask[before] else -1)  # from the region outwards
+        last = before if mask[before] else len(mask) - 2 - before
+        ends.append(_edge(scale, line.y[order], gap[order], clean[order], last, region.signed, exact))
+    ends += [Sample(math.inf)] if mask[-1] else []
+    for k in range(1, len(ends)):
+        if ends[k].value < ends[k - 1].value:  # the two edges of a sliver have crossed
+            middle, slack = 0.5 * (ends[k].value + ends[k - 1].value), ends[k - 1].value - ends[k].value
+            ends[k - 1 : k + 1] = [Sample(middle, end.slack + slack) for end in ends[k - 1 : k + 1]]
+    return list(zip(ends[::2], ends[1::2], strict=True))
+
+
+def line_through(grid: Grid, axis: int, point: Mapping[str, float]) -> Line:
+    """About one point per cell crossed, as far as the grid can see."""
+    if len(grid.nodes) == 1:
+        seen = _in_sight(grid, 0)
+        return Line(grid.nodes[0][seen], [grid.nodes[0][seen]], (seen,))
+    frame = grid.frame
+    base = inside(grid, frame.coordinates({**point, frame.names[axis]: frame.scales[axis].state(0.0)}))
+    base[axis] = frame.coordinates({**point, frame.names[axis]: frame.scales[axis].state(0.0)})[axis]
+    direction = [row[axis] for row in frame.shear]
+    crossings = [(grid.nodes[j][_in_sight(grid, j)] - base[j]) / d for j, d in enumerate(direction) if d]
+    y, index = crossings[0], None
+    if len(crossings) > 1:
+        merged = np.sort(np.concatenate(crossings))
+        merged = merged[(merged >= max(c.min() for c in crossings)) & (merged <= min(c.max() for c in crossings))]
+        progress = sum(np.interp(merged, np.sort(c), np.arange(len(c))) for c in crossings)
+        y = np.interp(np.arange(progress[0], progress[-1], 1.4), progress, merged)  # type: ignore[index]
+    else:
+        nearest = [int(np.abs(nodes - c).argmin()) for nodes, c in zip(grid.nodes, base, strict=True)]
+        if all(j == axis or abs(grid.nodes[j][k] - base[j]) < 1e-13 * (1 + abs(base[j])) for j, k in enumerate(nearest)):
+            index = tuple(_in_sight(grid, j) if j == axis else k for j, k in enumerate(nearest))
+    return Line(y, [c + d * y for c, d in zip(base, direction, strict=True)], index)
+
+
+def _in_sight(grid: Grid, axis: int) -> slice:
+    first, last = np.searchsorted(grid.nodes[axis], grid.sight[axis]).tolist()
+    return slice(first, last + 1)
+
+
+def _edge(scale: Scale, y: Array, gap: Array, clean: Array, last: int, signed: bool, exact: bool) -> Sample:
+    """Where the region ends, just beyond point `last`.
+
+    With smooth pasting that is the stationary point of a cubic through the gap outside. On a 1D grid
+    the last contact node lies on that curve too; otherwise the nearest points are too rough to use.
+    If the gap leaves with a slope, or is signed, the edge is its root.
+    """
+    window = slice(max(last - 12, 0), last + 40)
+    t, d, free = scale.offset(y[window], y[last]).tolist(), gap[window].tolist(), clean[window].tolist()
+    k = last - window.start
+
+    def found(offset: float, slack: float) -> Sample:
+        slope = float(scale.slope(y[last]))
+        return Sample(float(scale.state(y[last])) + slope * offset, abs(slope * slack))
+
+    if signed:
+        root = t[k] + (t[k + 1] - t[k]) * (d[k] / (d[k] - d[k + 1]) if d[k] != d[k + 1] else 0.5)
+        third = k + 2 if k + 2 < len(t) else k - 1
+        slope, bend = _newton([t[k], t[k + 1], t[third]], [d[k], d[k + 1], d[third]])[1:]
+        shift = min(max(-bend * (root - t[k]) * (root - t[k + 1]) / (slope or math.inf) / t[k + 1], -0.25), 0.25)
+        return found(root + shift * t[k + 1], shift * t[k + 1])
+    first = k if exact else next((j for j in range(k + 2, len(t)) if free[j]), len(t))
+    stride = max(1, (first - k) // 2)
+    used = [j for j in range(first, len(t), stride)[:4] if all(free[first + 1 : j + 1])]
+    if len(used) < 3:
+        reach = t[min(first, len(t) - 1, k + 3) if not exact else k + 1]
+        return found(0.5 * t[k + 1], 1.5 * reach)
+    ts, ds = [t[j] for j in used], [d[j] for j in used]
+    terms = _newton(ts, ds)
+    outer = t[max(first, k + 1)]
+    inner = t[max(2 * k - max(first, k + 1), 0)]
+    vertex = 0.5 * (ts[0] + ts[1]) - 0.5 * terms[1] / terms[2] if terms[2] > 0 else math.inf
+    if -1.001 * max(inner / -outer, 0.5) <= vertex / outer <= 1:
+        refined = vertex
+        for _ in range(3 if len(ts) == 4 else 0):
+            a, b, c = (refined - s for s in ts[:3])
+            refined -= (terms[1] + terms[2] * (a + b) + terms[3] * (a * b + a * c + b * c)) / (
+                2 * terms[2] + 2 * terms[3] * (a + b + c) or math.inf
+            )
+        if len(ts) == 4 and abs(refined - vertex) < abs(outer):
+            return found(refined, (0.5 if exact else 0.2) * (refined - vertex))
+        return found(vertex, 0.5 * outer)
+    if exact:
+        used = used[1:]
+        ts, ds = [t[j] for j in used], [d[j] for j in used]
+        terms = _newton(ts, ds)
+    if not terms[1] * outer > 0:
+        return found(0.5 * t[k + 1], outer)
+    linear = ts[0] - ds[0] / terms[1]
+    curved = linear - terms[2] * (linear - ts[0]) * (linear - ts[1]) / terms[1] if len(ts) > 2 else 0.0
+    lowest = 0.0 if exact else inner / outer
+    root = outer * min(max(curved / outer, lowest), 1.0)
+    return found(root, min(abs(curved - linear) + abs(curved - root), abs(outer)) + (0.0 if exact else 0.5 * abs(t[k + 1])))
+
+
+def _newton(t: list[float], d: list[float]) -> list[float]:
+    """The coefficients of Newton's form of the polynomial through the points."""
+    terms = list(d)
+    for degree in range(1, len(t)):
+        for j in range(len(t) - 1, degree - 1, -1):
+            terms[j] = (terms[j] - terms[j - 1]) / (t[j] - t[j - degree])
+    return terms

@@ -1,0 +1,72 @@
+"""Reading a number, with its whole error, off the grids of a solve."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from fdsolve.results.estimate import Estimate
+from fdsolve.results.extrapolate import extrapolate
+
+KEPT_GRIDS = 5
+CHECK_SAFETY = 2.0
+
+
+class Sample(NamedTuple):
+    """A number read on one grid. `slack` is error that comparing grids may not show."""
+
+    value: Any
+    slack: Any = 0.0
+
+
+@dataclass
+class Budget:
+    """A value, with its error by source. `checks` has an entry for each check of the ladder."""
+
+    value: float
+    grid: float = 0.0
+    slack: float = 0.0
+    checks: list[float] = field(default_factory=list)
+    outside: float = 0.0  # from problems solved apart
+    order: float = math.nan
+
+    @property
+    def error(self) -> float:
+        total = self.grid + self.slack + sum(self.checks) + self.outside
+        return math.inf if math.isnan(total) or math.isnan(self.value) else total
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(self.value, self.error)
+
+
+class Refined(Protocol):
+    @property
+    def refinement(self) -> int: ...
+
+
+Rung = TypeVar("Rung", bound=Refined)
+
+
+def budget(refinements: Sequence[int], samples: Sequence[Sample], checks: Sequence[tuple[float, float]]) -> Budget:
+    limit = extrapolate(refinements, [float(sample.value) for sample in samples])
+    effects = [0.0 if base == changed else CHECK_SAFETY * abs(changed - base) for base, changed in checks]
+    effects = [math.inf if math.isnan(effect) else effect for effect in effects]
+    return Budget(limit.value, limit.error, float(samples[-1].slack), effects, order=limit.order)
+
+
+def budgets(rungs: Sequence[Rung], checks: Sequence[tuple[Rung, Rung]], read: Callable[[Rung], Sample]) -> list[Budget]:
+    """The budget of each number that `read` gives.
+
+    Each check is a coarse solve beside the same with one thing changed, such as a wider domain.
+    """
+    samples = [np.broadcast_arrays(*map(np.atleast_1d, read(rung))) for rung in rungs]
+    table = [list(zip(values.ravel().tolist(), slacks.ravel().tolist(), strict=True)) for values, slacks in samples]
+    pairs = [[np.ravel(read(rung).value).tolist() for rung in pair] for pair in checks]
+    refinements = [rung.refinement for rung in rungs]
+    return [
+        budget(refinements, [Sample(*row[k]) for row in table], [(base[k], changed[k]) for base, changed in pairs])
+        for k in range(len(table[0]))
+    ]

@@ -1,0 +1,1 @@
+"""Solving one stage on one grid. The inner loops are in `kernels`."""

@@ -1,0 +1,129 @@
+"""The obstacle problem on one line, solved exactly, and 1D time stepping built on it.
+
+A line's rows are spare·v + lower·(v − v₋) + upper·(v − v₊) = rhs, with low ≤ v ≤ high.
+`contact` is 1 where v = low, −1 where v = high, and 0 elsewhere.
+"""
+
+import numpy as np
+from numba import uint64
+
+from fdsolve.model.state import Array
+from fdsolve.solvers.kernels.compile import kernel
+
+
+@kernel
+def solve_line(
+    spare: Array,
+    lower: Array,
+    upper: Array,
+    rhs: Array,
+    low: Array,
+    high: Array,
+    v: Array,
+    contact: Array,
+    work: Array,
+    direction: int,
+    most_passes: int,
+) -> int:
+    """Policy iteration in which each pass can move a boundary any distance.
+
+    A pass eliminates in one direction, releasing contact nodes that no longer pay, and substitutes
+    back with projection. One pass is exact for boundaries that face it, as in Brennan and Schwartz;
+    passes alternate until the complementarity conditions hold, so any number of boundaries is solved.
+    Returns the last pass's direction, or 0 if a pivot is not positive or the passes run out.
+    """
+    n = len(v)
+    for _ in range(most_passes):
+        behind, ahead = (lower, upper) if direction > 0 else (upper, lower)
+        first = 0 if direction > 0 else n - 1
+        kept, offset = 1.0, 0.0  # the node behind is offset + (1 − kept)·this one
+        for k in range(n):
+            i = uint64(first + direction * k)
+            rest = spare[i] + behind[i] * kept
+            pivot = rest + ahead[i]
+            if not pivot > 0:
+                return 0
+            inverse = 1.0 / pivot
+            kept, offset = rest * inverse, (rhs[i] + behind[i] * offset) * inverse
+            work[0, i], work[1, i] = ahead[i] * inverse, offset
+            if contact[i]:
+                j = uint64(first + direction * min(k + 1, n - 1))
+                following = low[j] if contact[j] > 0 else high[j] if contact[j] < 0 else v[j]
+                free = offset + work[0, i] * following
+                if contact[i] > 0 and free < low[i]:
+                    kept, offset = 1.0, low[i]
+                elif contact[i] < 0 and free > high[i]:
+                    kept, offset = 1.0, high[i]
+                else:
+                    contact[i] = 0
+        value, surprised = 0.0, False
+        for k in range(n - 1, -1, -1):
+            i = uint64(first + direction * k)
+            value, touch = work[1, i] + work[0, i] * value, 0
+            if value < low[i]:
+                value, touch = low[i], 1
+            elif value > high[i]:
+                value, touch = high[i], -1
+            surprised |= touch != contact[i]
+            v[i], contact[i] = value, touch
+        if not surprised or _complementary(spare, lower, upper, rhs, v, contact):
+            return direction
+        direction = -direction
+    return 0
+
+
+@kernel
+def _complementary(spare: Array, lower: Array, upper: Array, rhs: Array, v: Array, contact: Array) -> bool:
+    n = len(v)
+    for i in range(n):
+        before, after = v[uint64(max(i - 1, 0))], v[uint64(min(i + 1, n - 1))]
+        excess = spare[i] * v[i] + lower[i] * (v[i] - before) + upper[i] * (v[i] - after) - rhs[i]
+        size = abs(spare[i] * v[i]) + abs(lower[i] * before) + abs(upper[i] * after) + abs(rhs[i])
+        if (abs(excess) if contact[i] == 0 else -contact[i] * excess) > 1e-14 * size + 1e-280:
+            return False
+    return True
+
+
+@kernel
+def march_line(
+    stencil: Array,
+    weights: Array,
+    flow: Array,
+    low: Array,
+    high: Array,
+    v: Array,
+    before: Array,
+    contact: Array,
+    path: Array,
+) -> bool:
+    """Take the steps in `weights`, updating `v` and `before`, and filling `path` if it has rows.
+
+    `stencil` holds the lower weights, the upper weights and the loss. `flow`, `low` and `high` have
+    one row, or one for each time.
+    """
+    n = len(v)
+    rows, work = np.empty((4, n)), np.empty((2, n))
+    spare, lower, upper, rhs = rows[0], rows[1], rows[2], rows[3]
+    down, up, loss = stencil[0], stencil[1], stencil[2]
+    direction = -1 if contact[0] or low[0, 0] > low[0, n - 1] else 1
+    for step in range(len(weights)):
+        implicit, explicit, last, earlier = weights[step, 0], weights[step, 1], weights[step, 2], weights[step, 3]
+        old, new = flow[min(step, len(flow) - 1)], flow[min(step + 1, len(flow) - 1)]
+        for i in range(n):
+            spare[i], lower[i], upper[i] = 1.0 + implicit * loss[i], implicit * down[i], implicit * up[i]
+        for i in range(n):
+            rhs[i] = (last - explicit * loss[i]) * v[i] + earlier * before[i] + explicit * old[i] + implicit * new[i]
+        for i in range(n - 1):
+            rhs[i] += explicit * up[i] * (v[i + 1] - v[i])
+        for i in range(n - 1):
+            rhs[i + 1] += explicit * down[i + 1] * (v[i] - v[i + 1])
+        for i in range(n):
+            before[i] = v[i]
+        floor, ceiling = low[min(step + 1, len(low) - 1)], high[min(step + 1, len(high) - 1)]
+        direction = solve_line(spare, lower, upper, rhs, floor, ceiling, v, contact, work, direction, n)
+        if direction == 0:
+            return False
+        if len(path):
+            for i in range(n):
+                path[step + 1, i] = v[i]
+    return True

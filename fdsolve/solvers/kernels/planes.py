@@ -1,0 +1,214 @@
+"""Applying a packed stencil, and time steps split by direction.
+
+Arrays are flat views of (planes, rows, columns); in 2D a plane is one row. A packed axis holds its
+lower weights, upper weights and loss, either for one plane, which all share, or for every node.
+The first axis may instead hold one number per plane.
+"""
+
+from numba import uint64
+
+from fdsolve.model.state import Array
+from fdsolve.solvers.kernels.compile import kernel
+
+Dimensions = tuple[int, int, int]
+Axes = tuple[Array, Array, Array]
+FACTOR, PREDICT, PROJECT, CORRECT, FINISH = range(5)
+_GROUP = 2048  # nodes worked on at a time, to stay in cache
+
+
+@kernel
+def add_operator(
+    dims: Dimensions,
+    axes: Axes,
+    cross: Array,
+    offsets: Array,
+    v: Array,
+    out: Array,
+    axis_weight: float,
+    cross_weight: float,
+    start: int,
+    stop: int,
+) -> None:
+    """Add the weighted operator applied to `v` to planes `start` to `stop` of `out`."""
+    planes, rows, columns = dims
+    size, total = rows * columns, len(v)
+    first, middle, last = axes
+    for plane in range(start, stop):
+        p = uint64(plane * size)
+        if axis_weight and planes > 1:
+            below, above = uint64(max(plane - 1, 0) * size), uint64(min(plane + 1, planes - 1) * size)
+            if first.shape[1] == planes:
+                down, up = axis_weight * first[0, plane], axis_weight * first[1, plane]
+                loss = axis_weight * first[2, plane]
+                for k in range(uint64(size)):
+                    here = v[p + k]
+                    out[p + k] += down * (v[below + k] - here) + up * (v[above + k] - here) - loss * here
+            else:
+                _add_span(first, p, v, below, p, above, out, axis_weight, size)
+        for axis, stride in ((middle, columns), (last, 1)):
+            if axis_weight and axis.shape[1] > 1:
+                c, s, end = uint64(plane * size % axis.shape[1]), uint64(stride), uint64(size - stride)
+                _add_span(axis, c, v, p, p, p + s, out, axis_weight, stride)
+                _add_span(axis, c + s, v, p, p + s, p + s + s, out, axis_weight, size - 2 * stride)
+                _add_span(axis, c + end, v, p + end - s, p + end, p + end, out, axis_weight, stride)
+        for term in range(len(offsets) if cross_weight else 0):
+            offset = offsets[term]
+            skipped = max(0, -plane * size - offset)
+            count = min(size, total - plane * size - offset) - skipped
+            c, here_at = uint64(plane * size % cross.shape[1] + skipped), uint64(plane * size + skipped)
+            there_at, own = uint64(plane * size + skipped + offset), 1.0 if offset else 0.0
+            for k in range(uint64(max(count, 0))):
+                out[here_at + k] += cross_weight * cross[term, c + k] * (v[there_at + k] - own * v[here_at + k])
+
+
+@kernel
+def _add_span(
+    axis: Array, c: int, v: Array, below: int, at: int, above: int, out: Array, weight: float, count: int
+) -> None:
+    for k in range(uint64(count)):
+        here = v[at + k]
+        change = axis[0, c + k] * (v[below + k] - here) + axis[1, c + k] * (v[above + k] - here)
+        out[at + k] += weight * (change - axis[2, c + k] * here)
+
+
+@kernel
+def factor(axis: Array, stride: int, weight: float, factors: Array) -> None:
+    """Factor 1 − weight·A along lines `stride` apart, into forward and backward multipliers and 1/pivot."""
+    s = uint64(stride)
+    for start in range(0, axis.shape[1], stride):
+        p, back = uint64(start), uint64(max(start - stride, 0))
+        for k in range(s):
+            down, up = weight * axis[0, p + k], weight * axis[1, p + k]
+            kept = 1.0 - factors[1, back + k] if start else 1.0
+            inverse = 1.0 / (1.0 + weight * axis[2, p + k] + down * kept + up)
+            factors[0, p + k], factors[1, p + k], factors[2, p + k] = down * inverse, up * inverse, inverse
+
+
+@kernel
+def solve_across(factors: Array, c: int, y: Array, at: int, stride: int, length: int, width: int, scalar: bool) -> None:
+    """Solve `width` adjacent lines whose `length` nodes are `stride` apart."""
+    count = uint64(width)
+    for node in range(length):
+        p, back = uint64(at + node * stride), uint64(at + max(node - 1, 0) * stride)
+        f = uint64(node if scalar else c + node * stride)
+        if scalar or node == 0:
+            for k in range(count if not scalar else uint64(0)):
+                y[p + k] *= factors[2, f + k]
+            inverse, forward = factors[2, f], factors[0, f]
+            for k in range(count if scalar else uint64(0)):
+                y[p + k] = inverse * y[p + k] + forward * y[back + k]
+        else:
+            for k in range(count):
+                y[p + k] = factors[2, f + k] * y[p + k] + factors[0, f + k] * y[back + k]
+    for node in range(length - 2, -1, -1):
+        p, ahead = uint64(at + node * stride), uint64(at + (node + 1) * stride)
+        f = uint64(node if scalar else c + node * stride)
+        if scalar:
+            backward = factors[1, f]
+            for k in range(count):
+                y[p + k] += backward * y[ahead + k]
+        else:
+            for k in range(count):
+                y[p + k] += factors[1, f + k] * y[ahead + k]
+
+
+@kernel
+def solve_rows(factors: Array, y: Array, start: int, stop: int, columns: int) -> None:
+    """Solve the contiguous lines `start` to `stop`, four side by side to hide the latency of each."""
+    n, period, one = uint64(columns), factors.shape[1], uint64(1)
+    for row in range(start, stop, 4):
+        # Past the end a line is repeated: all four are read before any is written, so that is harmless.
+        r1, r2, r3 = min(row + 1, stop - 1), min(row + 2, stop - 1), min(row + 3, stop - 1)
+        p0, p1, p2, p3 = uint64(row * columns), uint64(r1 * columns), uint64(r2 * columns), uint64(r3 * columns)
+        f0, f1, f2, f3 = p0 % uint64(period), p1 % uint64(period), p2 % uint64(period), p3 % uint64(period)
+        a = b = c = d = 0.0
+        for k in range(n):
+            a = factors[2, f0 + k] * y[p0 + k] + factors[0, f0 + k] * a
+            b = factors[2, f1 + k] * y[p1 + k] + factors[0, f1 + k] * b
+            c = factors[2, f2 + k] * y[p2 + k] + factors[0, f2 + k] * c
+            d = factors[2, f3 + k] * y[p3 + k] + factors[0, f3 + k] * d
+            y[p0 + k], y[p1 + k], y[p2 + k], y[p3 + k] = a, b, c, d
+        for back in range(n):
+            k = n - one - back
+            a = y[p0 + k] + factors[1, f0 + k] * a
+            b = y[p1 + k] + factors[1, f1 + k] * b
+            c = y[p2 + k] + factors[1, f2 + k] * c
+            d = y[p3 + k] + factors[1, f3 + k] * d
+            y[p0 + k], y[p1 + k], y[p2 + k], y[p3 + k] = a, b, c, d
+
+
+@kernel
+def split_step(
+    dims: Dimensions,
+    axes: Axes,
+    cross: Array,
+    offsets: Array,
+    factors: Axes,
+    work: Array,
+    flow: Array,
+    low: Array,
+    high: Array,
+    v: Array,
+    multiplier: Array,
+    dt: float,
+    theta: float,
+    phases: tuple[int, int],
+    share: tuple[int, int],
+) -> None:
+    """The `phases` (first, last) of one ADI step, on one `share` (index, count) of the grid.
+
+    The predictor is Douglas's. The corrector is the modified Craig-Sneyd one if there are cross terms,
+    and repeats the step with a fresh Ikonen-Toivanen multiplier if there are obstacles. `flow`, `low`
+    and `high` are empty when absent. Shares of one phase are independent.
+    """
+    planes, rows, columns = dims
+    size = rows * columns
+    rate, change = work[0], work[1]
+    bounded = len(low) > 0 or len(high) > 0
+    corrected = bounded or (len(offsets) > 0 and theta < 1)
+    for phase in range(phases[0], phases[1] + 1):
+        y = work[2] if phase >= CORRECT and corrected else change
+        if phase == FACTOR:
+            for axis in range(share[0], 3, share[1]):
+                stride = (1 if axes[0].shape[1] == planes else size, columns, 1)[axis]
+                if axes[axis].shape[1] > 1:
+                    factor(axes[axis], stride, theta * dt, factors[axis])
+        elif phase == PREDICT or (phase == CORRECT and corrected):
+            end, group = planes * (share[0] + 1) // share[1], 4 * (_GROUP // size // 4) + (size * 4 > _GROUP)
+            for start in range(planes * share[0] // share[1], end, group):
+                stop = min(start + group, end)
+                p, count = uint64(start * size), uint64((stop - start) * size)
+                if phase == PREDICT:
+                    for k in range(count):
+                        rate[p + k] = flow[p + k] if len(flow) else 0.0
+                    add_operator(dims, axes, cross, offsets, v, rate, 1.0, 1.0, start, stop)
+                for k in range(count):
+                    y[p + k] = dt * (rate[p + k] + multiplier[p + k])
+                if phase == CORRECT and len(offsets) and theta < 1:
+                    add_operator(dims, axes, cross, offsets, change, y, (0.5 - theta) * dt, 0.5 * dt, start, stop)
+                solve_rows(factors[2], y, start * rows, stop * rows, columns)
+                for plane in range(start, stop if rows > 1 else start):
+                    at = plane * size
+                    solve_across(factors[1], at % factors[1].shape[1], y, at, columns, rows, columns, False)
+        elif phase == FINISH or (phase == PROJECT and corrected):
+            end, group = size * (share[0] + 1) // share[1], max(64, 16 * _GROUP // planes)
+            for start in range(size * share[0] // share[1], end, group):
+                width = min(group, end - start)
+                solve_across(factors[0], start, y, start, size, planes, width, factors[0].shape[1] == planes)
+                for plane in range(planes if bounded or phase == FINISH else 0):
+                    _project(y, low, high, v, multiplier, dt, uint64(plane * size + start), width, phase == FINISH)
+
+
+@kernel
+def _project(
+    change: Array, low: Array, high: Array, v: Array, multiplier: Array, dt: float, p: int, count: int, final: bool
+) -> None:
+    """Ikonen and Toivanen's update of the multiplier and, if `final`, of the values."""
+    per_dt = 1.0 / dt
+    for k in range(uint64(count)):
+        free = v[p + k] + change[p + k] - dt * multiplier[p + k]
+        value = max(free, low[p + k]) if len(low) else free
+        value = min(value, high[p + k]) if len(high) else value
+        multiplier[p + k] = (value - free) * per_dt
+        if final:
+            v[p + k] = value

@@ -1,0 +1,85 @@
+"""Projected multigrid for 2D and 3D systems, with exact line solves as the smoother."""
+
+import math
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from fdsolve.discretise.stencil import Generator
+from fdsolve.model.state import Array
+from fdsolve.solvers.kernels.relax import relax_lines
+from fdsolve.solvers.options import Options, SolverError
+from fdsolve.solvers.packed import ABSENT, packed
+from fdsolve.solvers.system import System, relative_change
+from fdsolve.solvers.transfer import interpolation, mix, restriction
+
+_MOST_CYCLES = 120
+_COARSEST = 60  # nodes
+
+
+class _Coarsening:
+    """The maps between a generator's grid and the next coarser one."""
+
+    def __init__(self, generator: Generator) -> None:
+        self.coarse = coarse = generator.coarser()
+        self.kept = np.ravel_multi_index(np.ix_(*generator.kept_nodes()), generator.grid.shape).ravel()
+        self.down, self.up = restriction(generator), interpolation(coarse.grid, generator.grid)
+
+    @cached_property
+    def fixed(self) -> Array:
+        given = self.coarse.given
+        return np.flatnonzero(np.broadcast_to(given >= 0, self.coarse.grid.shape)) if given is not None else self.kept[:0]
+
+
+_COARSENINGS: WeakKeyDictionary[Generator, _Coarsening] = WeakKeyDictionary()
+
+
+def solve_by_multigrid(system: System, values: Array, options: Options, tolerance: float) -> float:
+    """Cycle in place until the change, with the rate of convergence, shows an error within `tolerance`."""
+    changes: list[float] = []
+    for count in range(_MOST_CYCLES):
+        old = values.copy()
+        _cycle(system, values, options)
+        changes.append(relative_change(values, old, options.floor))
+        if not math.isfinite(changes[-1]):
+            break
+        if changes[-1] < 1e-13:
+            return changes[-1]
+        if count:
+            rate = max(changes[-1] / changes[-2], 0.2)
+            if rate < 1 and (error := changes[-1] * rate / (1 - rate)) <= tolerance:
+                return error
+        if count >= 12 and min(changes[-6:]) > 0.6 * min(changes[:-6]):
+            break
+    raise SolverError("multigrid stalled")
+
+
+def _cycle(system: System, values: Array, options: Options) -> None:
+    """One V-cycle. Residuals never cross the free boundary, and only free nodes are corrected."""
+    generator = system.generator
+    _smooth(system, values, forwards=True)
+    if generator.grid.size <= _COARSEST or max(generator.grid.shape) <= 5:
+        _smooth(system, values, forwards=False)
+        _smooth(system, values, forwards=True)
+    else:
+        if generator not in _COARSENINGS:
+            _COARSENINGS[generator] = _Coarsening(generator)
+        maps = _COARSENINGS[generator]
+        residual, free = system.residual(values), system.contact(values) == 0
+        rhs = np.where(free[maps.kept], mix(residual * free, generator.grid.shape, maps.down), residual[maps.kept])
+        rhs[maps.fixed] = 0.0
+        low, high = (bound[maps.kept] - values[maps.kept] if bound.size else ABSENT for bound in (system.low, system.high))
+        correction = np.zeros(len(rhs))
+        _cycle(System(maps.coarse, system.shift, rhs, low, high), correction, options)
+        values += free * mix(correction, maps.coarse.grid.shape, maps.up)
+        system.clip(values)
+    _smooth(system, values, forwards=False)
+
+
+def _smooth(system: System, values: Array, forwards: bool) -> None:
+    stencil = packed(system.generator)
+    for slot in stencil.slots:
+        count = stencil.size // stencil.dims[slot]
+        lines = (0, count, 1) if forwards else (count - 1, -1, -1)
+        relax_lines(*stencil.operator, system.shift, system.rhs, system.low, system.high, values, slot, lines)

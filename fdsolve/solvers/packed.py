@@ -1,0 +1,73 @@
+"""Stencils in the forms that the kernels read."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from fdsolve.discretise.stencil import Generator, Offset
+from fdsolve.model.state import Array
+from fdsolve.solvers.kernels.planes import add_operator
+
+ABSENT = np.empty(0)
+
+
+class Packed:
+    """A generator's stencil for the kernels. Get it with `packed`, which builds it once."""
+
+    def __init__(self, generator: Generator) -> None:
+        self.stencil, self.shape, self.size = generator.stencil, generator.grid.shape, generator.grid.size
+        count = len(self.shape)
+        self.slots = {1: (2,), 2: (0, 2), 3: (0, 1, 2)}[count]  # each axis's place among the kernels' three
+        dims = dict(zip(self.slots, self.shape, strict=True))
+        self.dims = (dims.get(0, 1), dims.get(1, 1), dims[2])
+        axes = [np.zeros((3, 1))] * 3
+        for axis, slot in enumerate(self.slots):
+            arrays = [self.stencil.lower[axis], self.stencil.upper[axis], self.stencil.loss[axis]]
+            axes[slot] = self._table(arrays, by_plane=slot == 0)
+        cross = dict(self.stencil.cross)
+        if np.ndim(self.stencil.cross_loss):
+            cross[(0,) * count] = -self.stencil.cross_loss
+        self.axes = (axes[0], axes[1], axes[2])
+        self.cross = self._table(list(cross.values()), by_plane=False) if cross else np.zeros((0, 1))
+        self.offsets = np.array([self._flat(offset) for offset in cross], dtype=np.int64)
+
+    @property
+    def operator(self) -> tuple[object, ...]:
+        return self.dims, self.axes, self.cross, self.offsets
+
+    def add_to(self, out: Array, values: Array, weight: float = 1.0) -> Array:
+        """out += weight·A·values, on flat arrays."""
+        if len(self.shape) == 1:
+            out += weight * self.stencil.apply(values)
+        else:
+            add_operator(*self.operator, values, out, weight, weight, 0, self.dims[0])
+        return out
+
+    @cached_property
+    def by_node(self) -> tuple[Array, Array, Array]:
+        """Each node's weights, their flat offsets, and its loss."""
+        offsets, weights = zip(*self.stencil.neighbours(), strict=True)
+        table = np.stack([np.broadcast_to(w, self.shape).ravel() for w in weights], axis=1)
+        loss = np.broadcast_to(sum(self.stencil.loss, self.stencil.cross_loss), self.shape).flatten()
+        return table, np.array([self._flat(offset) for offset in offsets]), loss
+
+    def _flat(self, offset: Offset) -> int:
+        return sum(step * math.prod(self.shape[axis + 1 :]) for axis, step in enumerate(offset))
+
+    def _table(self, arrays: list[Array], by_plane: bool) -> Array:
+        shape = self.shape
+        if by_plane and all(array.size == len(array) for array in arrays):
+            shape = (shape[0], *[1] * (len(shape) - 1))
+        elif not by_plane and len(shape) > 1 and all(len(array) == 1 for array in arrays):
+            shape = (1, *shape[1:])
+        table = np.empty((len(arrays), *shape))
+        for row, array in zip(table, arrays, strict=True):
+            row[...] = array
+        return table.reshape(len(arrays), -1)
+
+
+def packed(generator: Generator) -> Packed:
+    if generator.compiled is None:
+        generator.compiled = Packed(generator)
+    return generator.compiled

@@ -1,0 +1,45 @@
+"""The one discrete problem that every method solves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdsolve.discretise.stencil import Generator
+from fdsolve.model.state import Array
+from fdsolve.solvers.packed import packed
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """(shift − A)v = rhs wherever low < v < high, on flat arrays. An absent obstacle is empty.
+
+    A perpetual problem is one system with no shift; an implicit time step is one with a shift.
+    """
+
+    generator: Generator
+    shift: float
+    rhs: Array
+    low: Array
+    high: Array
+
+    def residual(self, values: Array) -> Array:
+        return packed(self.generator).add_to(self.rhs - self.shift * values, values)
+
+    def clip(self, values: Array) -> Array:
+        """Move `values` between the obstacles, in place."""
+        if self.low.size:
+            np.maximum(values, self.low, out=values)
+        if self.high.size:
+            np.minimum(values, self.high, out=values)
+        return values
+
+    def contact(self, values: Array) -> Array:
+        """1 on the lower obstacle, −1 on the upper one, and 0 between."""
+        contact = (values <= self.low).view(np.int8) if self.low.size else np.zeros(len(values), np.int8)
+        if self.high.size:
+            contact[values >= self.high] = -1
+        return contact
+
+
+def relative_change(new: Array, old: Array, floor: float) -> float:
+    return float((np.abs(new - old) / (np.abs(new) + floor)).max())
