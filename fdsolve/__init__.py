@@ -37,6 +37,15 @@ if _TYPE_CHECKING:
     from fdsolve.driver.solution import Solution, load
     from fdsolve.driver.solve import invert, solve
     from fdsolve.results.estimate import Estimate
+    from fdsolve.simulation.follow import simulate
+    from fdsolve.simulation.least_squares import least_squares
+    from fdsolve.simulation.result import Simulation
+    from fdsolve.simulation.timing import Timing, timing
+    from fdsolve.sweeps.result import Sweep, load_sweep
+    from fdsolve.sweeps.run import sweep
+    from fdsolve.validation.audit import Audit, audit
+    from fdsolve.validation.result import Validation
+    from fdsolve.validation.validate import validate
 
 _LAZY = {
     "Estimate": "results.estimate",
@@ -45,6 +54,18 @@ _LAZY = {
     "invert": "driver.solve",
     "load": "driver.solution",
     "solve": "driver.solve",
+    "Timing": "simulation.timing",
+    "timing": "simulation.timing",
+    "Simulation": "simulation.result",
+    "simulate": "simulation.follow",
+    "least_squares": "simulation.least_squares",
+    "Validation": "validation.result",
+    "validate": "validation.validate",
+    "Audit": "validation.audit",
+    "audit": "validation.audit",
+    "Sweep": "sweeps.result",
+    "load_sweep": "sweeps.result",
+    "sweep": "sweeps.run",
 }
 
 __all__ = [
@@ -54,6 +75,7 @@ __all__ = [
     "GBM",
     "OU",
     "ActNow",
+    "Audit",
     "BestControl",
     "Combination",
     "Control",
@@ -75,23 +97,34 @@ __all__ = [
     "Operator",
     "Problem",
     "RivalStop",
+    "Simulation",
     "Slope",
     "Solution",
     "Solved",
     "State",
     "Stop",
+    "Sweep",
     "Switch",
     "Target",
     "Threshold",
+    "Timing",
     "Transition",
     "Upstream",
+    "Validation",
     "Value",
     "ValueOf",
     "__version__",
+    "audit",
     "invert",
+    "least_squares",
     "load",
+    "load_sweep",
     "parameter",
+    "simulate",
     "solve",
+    "sweep",
+    "timing",
+    "validate",
 ]
 
 

@@ -56,7 +56,9 @@ class Axis:
         slopes[0], slopes[-1] = cells[0] ** 2 / slopes[1], cells[-1] ** 2 / slopes[-2]
         slopes[0], slopes[-1] = min(slopes[0], 2 * cells[0]), min(slopes[-1], 2 * cells[-1])
         first, second = slopes[:-1], slopes[1:]
-        return np.array([self.knots[:-1], first, 3 * cells - 2 * first - second, first + second - 2 * cells]).T
+        return np.array(
+            [self.knots[:-1], first, 3 * cells - 2 * first - second, first + second - 2 * cells]
+        ).T
 
     def extended(self, side: int, end: float, largest_cell: float, scouts: tuple[float, ...]) -> "Axis":
         """The same nodes, with more cells out to `end` on one side."""
@@ -105,7 +107,9 @@ def place_knots(
 
     fixed = {0.0: lower, position[-1]: upper}
     wanted = [*pins, *wishes]
-    for index, (level, at) in enumerate(zip(wanted, np.interp(wanted, table, position).tolist(), strict=True)):
+    for index, (level, at) in enumerate(
+        zip(wanted, np.interp(wanted, table, position).tolist(), strict=True)
+    ):
         clearance = step * (1e-5 if index < len(pins) and not cells else 0.35)
         if all(abs(at - other) > clearance for other in fixed) and len(fixed) <= (cells or math.inf):
             fixed[at] = level

@@ -77,7 +77,11 @@ class Frame:
 
     def states(self, z: Sequence[Any], t: float = 0.0) -> dict[str, Any]:
         moved = [c + v * t if v else c for c, v in zip(z, self.velocity, strict=True)]
-        y = [np.clip(c, -340, 340) if s.kind == "log" else c for c, s in self._mix(moved)] if self.sheared else moved
+        y = (
+            [np.clip(c, -340, 340) if s.kind == "log" else c for c, s in self._mix(moved)]
+            if self.sheared
+            else moved
+        )
         return {name: scale.state(c) for name, scale, c in zip(self.names, self.scales, y, strict=True)}
 
     def coordinates(self, states: Mapping[str, Any], t: float = 0.0) -> list[Any]:

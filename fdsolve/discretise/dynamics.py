@@ -47,7 +47,12 @@ class Dynamics:
         constants = [process._constants for process in stage.processes]
         self.constant = [pair is not None for pair in constants]
         scales = tuple(
-            scale_for(*p._range, p.start or (_size_of(stage, name) if p._geometric else 0.0), p._detail, p._geometric)
+            scale_for(
+                *p._range,
+                p.start or (_size_of(stage, name) if p._geometric else 0.0),
+                p._detail,
+                p._geometric,
+            )
             for name, p in zip(stage.names, stage.processes, strict=True)
         )
         noise = [pair[1] if pair else 0.0 for pair in constants]
@@ -70,7 +75,9 @@ class Dynamics:
             moved = shear @ drift
             drift = np.where(np.abs(moved) < 1e-13 * (np.abs(shear) @ np.abs(drift)), 0.0, moved).tolist()
         velocity = tuple(
-            b if may_move and not wall and abs(b) * math.sqrt(stage.horizon) > DRIFT_DOMINATES * math.sqrt(v) else 0.0
+            b
+            if may_move and not wall and abs(b) * math.sqrt(stage.horizon) > DRIFT_DOMINATES * math.sqrt(v)
+            else 0.0
             for b, v, wall in zip(drift, variance, walled, strict=True)
         )
         self.frame = Frame(stage.names, scales, tuple(map(tuple, shear.tolist())), velocity)

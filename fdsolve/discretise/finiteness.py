@@ -37,7 +37,10 @@ def check_finite(stage: Stage) -> None:
     log_drift = drift - 0.5 * sigma**2
     rays = _FAR * np.array(list(itertools.product(*[(-1, 0, 1) if pair else (0,) for pair in constants])))
     start = np.array(list(stage.today.values()))
-    for label, function, present in (("payoff", stage.payoff, stage.has_payoff), ("flow", stage.flow, stage.has_flow)):
+    for label, function, present in (
+        ("payoff", stage.payoff, stage.has_payoff),
+        ("flow", stage.flow, stage.has_flow),
+    ):
         if not present:
             continue
 
@@ -45,11 +48,16 @@ def check_finite(stage: Stage) -> None:
             x = probe(stage, dict(zip(stage.names, (start * np.exp(y)).T, strict=True)), stage.choices.start)
             values = np.broadcast_to(function(x, finite=False), len(y))
             unavoidable = label == "flow" and not choices.has_obstacle
-            return np.log((np.abs(values) if unavoidable else values) * (math.nan if reads(x, "upstream") else 1.0))
+            return np.log(
+                (np.abs(values) if unavoidable else values) * (math.nan if reads(x, "upstream") else 1.0)
+            )
 
         with np.errstate(all="ignore"):
             moved = logs(np.concatenate([rays, *(rays + 0.1 * step for step in np.eye(len(start)))]))
-            here, powers = moved[: len(rays)], 10 * (moved[len(rays) :].reshape(-1, len(rays)) - moved[: len(rays)]).T
+            here, powers = (
+                moved[: len(rays)],
+                10 * (moved[len(rays) :].reshape(-1, len(rays)) - moved[: len(rays)]).T,
+            )
             growth = powers @ log_drift + 0.5 * ((powers @ covariance) * powers).sum(axis=1)
             grows = (growth >= float(stage.discount) - 1e-9) & (np.abs(powers).max(axis=1) > 1e-3)
             if not grows.any():
@@ -57,10 +65,14 @@ def check_finite(stage: Stage) -> None:
             # The paths that carry the mean must stay where that power holds.
             heading = log_drift + powers @ covariance
             heading *= 4 * _FAR / np.abs(heading).max(axis=1, keepdims=True)
-            grows &= np.abs(logs(rays + np.nan_to_num(heading)) - here - (powers * heading).sum(axis=1)) < 0.01
+            grows &= (
+                np.abs(logs(rays + np.nan_to_num(heading)) - here - (powers * heading).sum(axis=1)) < 0.01
+            )
         if grows.any():
             worst = np.flatnonzero(grows)[0]
-            names = " and ".join(repr(name) for name, p in zip(stage.names, powers[worst], strict=True) if abs(p) > 1e-3)
+            names = " and ".join(
+                repr(name) for name, p in zip(stage.names, powers[worst], strict=True) if abs(p) > 1e-3
+            )
             raise NoFiniteValueError(
                 f"The problem has no finite value: with the drift of {names}, the expected {label} grows at "
                 f"{growth[worst]:.4g} a year, which is not below the discount rate, {stage.discount:.4g}. "

@@ -33,7 +33,9 @@ class Grid:
     def widths(self) -> list[tuple[Array, Array]]:
         """The cells behind and ahead of each node, by axis, shaped like `mesh`."""
         pairs = map(cell_widths, self.frame.scales, self.nodes)
-        return [(self.along(axis, behind), self.along(axis, ahead)) for axis, (behind, ahead) in enumerate(pairs)]
+        return [
+            (self.along(axis, behind), self.along(axis, ahead)) for axis, (behind, ahead) in enumerate(pairs)
+        ]
 
     @cached_property
     def states(self) -> dict[str, Array]:

@@ -34,7 +34,9 @@ def interpolate(
     result = np.empty(len(flat[0]))
     for start in range(0, len(result), _CHUNK):
         chunk = slice(start, start + _CHUNK)
-        stencils = [_weights(grid, axis, c[chunk], orders[axis], width, breaks) for axis, c in enumerate(flat)]
+        stencils = [
+            _weights(grid, axis, c[chunk], orders[axis], width, breaks) for axis, c in enumerate(flat)
+        ]
         block = gather(values, [indices for indices, _ in stencils])
         for _, weights in reversed(stencils):
             block = np.einsum("p...k,pk->p...", block, weights)
@@ -80,7 +82,9 @@ def neighbourhood(grid: Grid, values: Array, z: Sequence[Array], width: int) -> 
         slack = 1e-12 * (np.abs(c) + 1e-3 * (nodes[-1] - nodes[0]))
         first = np.searchsorted(nodes, c + slack, side="right") - width // 2
         last = np.searchsorted(nodes, c - slack) + width // 2 - 1
-        indices.append(np.clip(np.minimum(first[:, None] + np.arange(width), last[:, None]), 0, len(nodes) - 1))
+        indices.append(
+            np.clip(np.minimum(first[:, None] + np.arange(width), last[:, None]), 0, len(nodes) - 1)
+        )
     return gather(values, indices).reshape(len(z[0]), -1)
 
 
@@ -88,7 +92,10 @@ def gather(values: Array, indices: Sequence[Array]) -> Array:
     """For each point, the block of `values` spanned by its row of `indices` along every axis."""
     count = len(indices)
     return values[
-        tuple(rows.reshape(len(rows), *[1] * axis, -1, *[1] * (count - axis - 1)) for axis, rows in enumerate(indices))
+        tuple(
+            rows.reshape(len(rows), *[1] * axis, -1, *[1] * (count - axis - 1))
+            for axis, rows in enumerate(indices)
+        )
     ]
 
 
@@ -102,8 +109,13 @@ def _weights(
     if len(breaks):
         walls = np.array([-math.inf, *sorted(breaks), math.inf])
         piece = np.searchsorted(walls, z) - 1
-        lowest, highest = np.searchsorted(nodes, walls[piece]), np.searchsorted(nodes, walls[piece + 1], "right")
-        first = np.where(highest - lowest >= width, np.minimum(np.maximum(first, lowest), highest - width), first)
+        lowest, highest = (
+            np.searchsorted(nodes, walls[piece]),
+            np.searchsorted(nodes, walls[piece + 1], "right"),
+        )
+        first = np.where(
+            highest - lowest >= width, np.minimum(np.maximum(first, lowest), highest - width), first
+        )
     indices = np.minimum(np.maximum(first, 0), len(nodes) - width)[:, None] + np.arange(width)
     t = scale.offset(nodes[indices], z[:, None])
     if order:
@@ -124,8 +136,14 @@ def _weights(
         rows = np.flatnonzero(crude)
         indices[rows] = cell[rows, None] + (np.arange(width) > 0)
         left, right = scale.offset(nodes[indices[rows, :2]], z[rows, None]).T
-        gap = scale.offset(nodes[cell[rows] + 1], nodes[cell[rows]]) * scale.slope(nodes[cell[rows]]) / scale.slope(z[rows])
+        gap = (
+            scale.offset(nodes[cell[rows] + 1], nodes[cell[rows]])
+            * scale.slope(nodes[cell[rows]])
+            / scale.slope(z[rows])
+        )
         factor = scale.bend(z[rows]) if order == 2 else 1.0
         weights[rows] = 0.0
-        weights[rows, 0], weights[rows, 1] = (-factor / gap, factor / gap) if order else (right / gap, -left / gap)
+        weights[rows, 0], weights[rows, 1] = (
+            (-factor / gap, factor / gap) if order else (right / gap, -left / gap)
+        )
     return indices, weights

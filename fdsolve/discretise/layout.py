@@ -25,7 +25,11 @@ class Tuning(NamedTuple):
     margin: float  # action added to ln(1/rtol) for the whole domain
 
 
-TUNING = {1: Tuning(0.5, 0.6, 0.05, 12.0, 3.0), 2: Tuning(0.5, 0.6, 0.15, 4.0, 2.0), 3: Tuning(0.55, 0.6, 0.3, 3.0, 1.0)}
+TUNING = {
+    1: Tuning(0.5, 0.6, 0.05, 12.0, 3.0),
+    2: Tuning(0.5, 0.6, 0.15, 4.0, 2.0),
+    3: Tuning(0.55, 0.6, 0.3, 3.0, 1.0),
+}
 
 
 class Landmark(NamedTuple):
@@ -77,7 +81,10 @@ class Layout:
     def focus_widths(self, blur: float) -> list[float]:
         """The width, along each axis, of the focus on a free boundary."""
         return [
-            max(blur * self.tuning.boundary * max(s.layer, 0.05 * s.spread * (len(self.survey.axes) > 1)), 1e-6 * s.spread)
+            max(
+                blur * self.tuning.boundary * max(s.layer, 0.05 * s.spread * (len(self.survey.axes) > 1)),
+                1e-6 * s.spread,
+            )
             for s in self.survey.axes
         ]
 
@@ -151,7 +158,8 @@ class Layout:
             for index in range(count)
         ]
         anchors = [
-            [s.start, *self._points[i], *(mark[i] for mark in self._marks)] for i, s in enumerate(self.survey.axes)
+            [s.start, *self._points[i], *(mark[i] for mark in self._marks)]
+            for i, s in enumerate(self.survey.axes)
         ]
         if frame.sheared:  # each state's own spread is the root of a sum of squares
             anchors = [y.tolist() for y in combine(frame.unshear, np.array(anchors))]
@@ -163,13 +171,19 @@ class Layout:
             ends = [min(anchors[index]) + spans[index][0], max(anchors[index]) + spans[index][1]]
             ends = [self._bounded(index, side, min(max(ends[side], limits[0]), limits[1])) for side in (0, 1)]
             at_zero = scale.kind == "log" and limits[0] == -math.inf and name in self.survey.dynamics.zeros
-            levels = [stage.limits(index)[s] if ends[s] == limits[s] else float(scale.state(ends[s])) for s in (0, 1)]
+            levels = [
+                stage.limits(index)[s] if ends[s] == limits[s] else float(scale.state(ends[s]))
+                for s in (0, 1)
+            ]
             self.trusted[name] = (0.0 if at_zero else levels[0], levels[1])
             if at_zero:
                 ends[0] = min(ends[0], math.log(1e-3 * self.wishes.rtol))
             if name in self.wishes.cover:
                 lower, upper = scale.coordinate(np.array(self.wishes.cover[name]))
-                ends = [min(ends[0], max(lower, -FURTHEST_LOG if scale.kind == "log" else lower)), max(ends[1], upper)]
+                ends = [
+                    min(ends[0], max(lower, -FURTHEST_LOG if scale.kind == "log" else lower)),
+                    max(ends[1], upper),
+                ]
             boxes.append(ends)
         if not frame.sheared:
             return [(lower, upper) for lower, upper in boxes]
@@ -214,9 +228,13 @@ class Layout:
         scouts: list[tuple[float, ...]] = [(), ()]
         if by_hand is None and (alone or (name == self.survey.dynamics.sought and self.wishes.locating)):
             for side in (0, 1):
-                if not closed[side] and survey.tame[side] and (found := self._scouts(index, side, ends[side], 1.0)):
+                if (
+                    not closed[side]
+                    and survey.tame[side]
+                    and (found := self._scouts(index, side, ends[side], 1.0))
+                ):
                     scouts[side] = found
-                    sight[side] = found[::-1 if side else 1][min(1, len(found) - 1)]
+                    sight[side] = found[:: -1 if side else 1][min(1, len(found) - 1)]
         return Axis(knots, closed, (sight[0], sight[1]), tuple(pins), (scouts[0], scouts[1]))
 
     def _foci(self, index: int, pins: list[float]) -> list[Focus]:
@@ -224,7 +242,9 @@ class Layout:
         width = self.tuning.today * survey.spread
         centres = {round((z - survey.start) / (0.5 * width)): z for z in (*self._points[index], survey.start)}
         foci = [Focus(z, width) for z in centres.values()]
-        foci += [Focus(z, width) for z in survey.break_even if self._hulls[index][0] <= z <= self._hulls[index][1]]
+        foci += [
+            Focus(z, width) for z in survey.break_even if self._hulls[index][0] <= z <= self._hulls[index][1]
+        ]
         layer = min(width, 2 * survey.layer)
         foci += [Focus(z, layer, 1.0 if len(self.survey.axes) == 1 else 0.8) for z in pins]
         for side, end in enumerate(survey.limits):
@@ -232,18 +252,25 @@ class Layout:
             if math.isfinite(end) and abs(end - hull) <= 1.001 * survey.distance(hull, side, 6.0):
                 foci.append(Focus(end, 0.5 * layer))
         for mark, landmark in zip(self._marks, self._landmarks, strict=True):
-            foci += [Focus(mark[index], width), Focus(mark[index], self.focus_widths(landmark.blur)[index], 0.7)]
+            foci += [
+                Focus(mark[index], width),
+                Focus(mark[index], self.focus_widths(landmark.blur)[index], 0.7),
+            ]
         return foci
 
     def _scouts(self, index: int, side: int, end: float, further: float) -> tuple[float, ...]:
         """Sparse nodes from the `end` of the refined part out to the limit of sight."""
         survey, origin, direction = self.survey.axes[index], self._hulls[index][side], 2 * side - 1
         near = abs(end - origin)
-        far = abs(self._bounded(index, side, origin + direction * further * max(survey.sight, 1.5 * near)) - origin)
+        far = abs(
+            self._bounded(index, side, origin + direction * further * max(survey.sight, 1.5 * near)) - origin
+        )
         ratio = 3.0 if self.frame.scales[index].kind == "linear" else 1.6
         count = math.ceil(math.log(far / near) / math.log(ratio)) if far > 1.2 * near > 0 else 0
         count = max(count, 3) if count else 0
-        return tuple(origin + direction * near * (far / near) ** (k / count) for k in range(1, count + 1))[::direction]
+        return tuple(origin + direction * near * (far / near) ** (k / count) for k in range(1, count + 1))[
+            ::direction
+        ]
 
     def _given_axis(self, index: int, levels: Array) -> Axis:
         nodes, limits = self.frame.scales[index].coordinate(levels), self.survey.axes[index].limits
@@ -262,6 +289,7 @@ def for_upstream(layout: Layout) -> Wishes:
     today = layout.survey.stage.today
     count = max(map(len, layout.wishes.points.values()), default=0)
     points = {
-        name: np.append(layout.wishes.points.get(name, np.full(count, start)), start) for name, start in today.items()
+        name: np.append(layout.wishes.points.get(name, np.full(count, start)), start)
+        for name, start in today.items()
     }
     return replace(layout.wishes, points=points, cover=layout.box(), by_hand={})

@@ -95,7 +95,9 @@ class Reach:
         z[axis] = line[None, :]
         shape = (len(z[axis - 1]) if len(z) > 1 else 1, len(line))
         control = stage.choices.control
-        tried = [min(control.values), max(control.values)] if control and control.values is not None else [None]
+        tried = (
+            [min(control.values), max(control.values)] if control and control.values is not None else [None]
+        )
         dates = [0.0] if stage.perpetual else np.linspace(0.0, stage.horizon, 9)
         a, b, rate = np.zeros(len(line)), np.full(len(line), -np.inf), np.full(len(line), np.inf)
         for mode, value in itertools.product(stage.choices.modes, tried):

@@ -51,7 +51,10 @@ class Sampler:
             if reads(x, "control") or reads(x, "upstream") or not values.ndim:
                 return values
             return cell_means(
-                self.grid, self._whole(values), lambda z: self.stage.flow(self.x(mode, t, None, z)), self._pins
+                self.grid,
+                self._whole(values),
+                lambda z: self.stage.flow(self.x(mode, t, None, z)),
+                self._pins,
             )
 
         return self._keep(("flow", mode), mode, t, control, averaged)
@@ -61,14 +64,18 @@ class Sampler:
         if key not in self._kept:
             values = self._whole(stage.terminal(self.x(mode, stage.horizon)))
             if stage.horizon > 0:
-                values = cell_means(self.grid, values, lambda z: stage.terminal(self.x(mode, stage.horizon, None, z)))
+                values = cell_means(
+                    self.grid, values, lambda z: stage.terminal(self.x(mode, stage.horizon, None, z))
+                )
             self._kept[key] = values
         return self._kept[key]
 
     def intensity(self, transition: Transition, t: float) -> Array:
         rates = self.sample(transition.rate, "rate of Transition", transition.source, t)
         if (rates < 0).any():
-            raise InputError(f"rate of Transition from {transition.source!r} is negative somewhere: keep it >= 0.")
+            raise InputError(
+                f"rate of Transition from {transition.source!r} is negative somewhere: keep it >= 0."
+            )
         return rates
 
     def generator(self, mode: Mode, t: float, control: Any = None, *, chance: bool = True) -> Generator:
@@ -83,12 +90,16 @@ class Sampler:
             if chance and choices.stop and choices.stop.when:
                 rule = self._whole(evaluate(choices.stop.when, x, "when of Stop"))
                 given = rule if given is None else np.where(given >= 0, 0.0, rule)
-            edges = [(self._edge(found, axis, 0), self._edge(found, axis, 1)) for axis in range(len(found.drift))]
+            edges = [
+                (self._edge(found, axis, 0), self._edge(found, axis, 1)) for axis in range(len(found.drift))
+            ]
             return Generator(self.grid, found, edges, given)
 
         steady = all(self.dynamics.constant) and not (callable(self.stage.discount) or choices.transitions)
         key = ("generator", mode, chance)
-        return self._keep(key, mode, t, control, build, self._inside, steady and not (choices.stop and choices.stop.when))
+        return self._keep(
+            key, mode, t, control, build, self._inside, steady and not (choices.stop and choices.stop.when)
+        )
 
     def given_values(self, mode: Mode, t: float) -> Array:
         """The value at the nodes where it is given. Next to them it holds what stopping would pay."""
@@ -136,7 +147,11 @@ class Sampler:
             return self._kept[key]
         x = self.x(mode, t, control, z)
         result = compute(x)
-        if not (reads(x, "t") or reads(x, "control") or (self._moving and not steady and np.ndim(result) + isinstance(result, Generator | dict))):
+        if not (
+            reads(x, "t")
+            or reads(x, "control")
+            or (self._moving and not steady and np.ndim(result) + isinstance(result, Generator | dict))
+        ):
             self._kept[key] = result
         return result
 
@@ -157,13 +172,17 @@ class Sampler:
 
     @staticmethod
     def _on_face(function: Coefficient, x: State, end: tuple[Any, ...], label: str) -> Array:
-        there = State({name: v[end] for name, v in x._states.items()}, t=x._t, mode=x._mode, upstream=x._reader)
+        there = State(
+            {name: v[end] for name, v in x._states.items()}, t=x._t, mode=x._mode, upstream=x._reader
+        )
         there._read = x._read
         return evaluate(function, there, label)
 
     def _slopes(self, x: State) -> dict[tuple[int, int], Array]:
         return {
-            (axis, side): self.stage.signed(self._on_face(condition.slope, x, face(axis, side), "slope of Slope"))
+            (axis, side): self.stage.signed(
+                self._on_face(condition.slope, x, face(axis, side), "slope of Slope")
+            )
             * self.grid.frame.scales[axis].slope(self.grid.nodes[axis][-side])
             for axis, side, condition in self._conditions(Slope)
         }
@@ -174,7 +193,11 @@ class Sampler:
         for axis, side, _ in self._conditions(Value):
             margin = np.full(self.grid.shape[axis], -1.0)
             margin[-side] = 0.0
-            given = self.grid.along(axis, margin) if given is None else np.maximum(given, self.grid.along(axis, margin))
+            given = (
+                self.grid.along(axis, margin)
+                if given is None
+                else np.maximum(given, self.grid.along(axis, margin))
+            )
         return given
 
     @cached_property
@@ -194,7 +217,10 @@ class Sampler:
             return Edge("slope")
         if isinstance(condition, Value):
             return Edge()
-        if math.isfinite(self.stage.limits(axis)[side]) and self.grid.sight[axis][side] in (-math.inf, math.inf):
+        if math.isfinite(self.stage.limits(axis)[side]) and self.grid.sight[axis][side] in (
+            -math.inf,
+            math.inf,
+        ):
             if isinstance(condition, Linear):
                 return Edge("linear")
             if isinstance(condition, Equation) or isinstance(self.stage.processes[axis], Diffusion):
@@ -245,8 +271,12 @@ class Sampler:
                 if end == 0 or (optional and end < 0) or abs(inner) >= abs(end):
                     continue
                 slope = (1 - inner / end) / near
-                curvature = 2 * (slope - (inner - innermost) / end / (far - near)) / far if far > near else 0.0
+                curvature = (
+                    2 * (slope - (inner - innermost) / end / (far - near)) / far if far > near else 0.0
+                )
                 curvature = curvature if curvature > 1e-6 * slope * slope else 0.0
-                best = max(best, (min(slope, 0.5 * (bend + math.sqrt(bend * bend + 4 * curvature))), curvature))
+                best = max(
+                    best, (min(slope, 0.5 * (bend + math.sqrt(bend * bend + 4 * curvature))), curvature)
+                )
             result.append(best)
         return result

@@ -53,7 +53,9 @@ def steps_between(later: float, earlier: float, count: int, *, settle: bool, imp
     settled = 2 * (settle and not implicit and count > 2)
     if settled:
         a, b, c = elapsed[-3:].tolist()
-        elapsed = np.concatenate((elapsed[:-2], [a + _TRAPEZOID_SHARE * (b - a), b, b + _TRAPEZOID_SHARE * (c - b), c]))
+        elapsed = np.concatenate(
+            (elapsed[:-2], [a + _TRAPEZOID_SHARE * (b - a), b, b + _TRAPEZOID_SHARE * (c - b), c])
+        )
     times = later - (later - earlier) * elapsed
     times[-1] = earlier
     lengths = (later - earlier) * (elapsed[1:] - elapsed[:-1])
@@ -64,5 +66,10 @@ def steps_between(later: float, earlier: float, count: int, *, settle: bool, imp
     for step in range(1, len(lengths)) if implicit else (-3, -1)[:settled]:
         ratio = float(lengths[step] / lengths[step - 1])
         scale = 1 / (1 + 2 * ratio)
-        weights[step] = lengths[step] * (1 + ratio) * scale, 0.0, (1 + ratio) ** 2 * scale, -ratio * ratio * scale
+        weights[step] = (
+            lengths[step] * (1 + ratio) * scale,
+            0.0,
+            (1 + ratio) ** 2 * scale,
+            -ratio * ratio * scale,
+        )
     return Steps(times, weights)

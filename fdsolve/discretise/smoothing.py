@@ -58,7 +58,9 @@ def smooth_maximum(values: Array, payoff: Array) -> Array:
     positive = gain > 0
     crossed, variation = np.zeros(gain.shape, dtype=bool), np.zeros(gain.shape)
     for axis in range(gain.ndim):
-        inner, behind, ahead = (part(axis, piece) for piece in (slice(1, -1), slice(None, -2), slice(2, None)))
+        inner, behind, ahead = (
+            part(axis, piece) for piece in (slice(1, -1), slice(None, -2), slice(2, None))
+        )
         crossed[inner] |= positive[ahead] != positive[behind]
         variation[inner] += (gain[ahead] - gain[behind]) ** 2
     width = 0.5 * np.sqrt(variation)
@@ -76,9 +78,15 @@ def antidiffusion(generator: Generator, rough: Array, axes: Sequence[int]) -> Ar
     """
     flow = np.zeros(rough.shape)
     for axis in axes:
-        inner, behind, ahead = (part(axis, piece) for piece in (slice(1, -1), slice(None, -2), slice(2, None)))
+        inner, behind, ahead = (
+            part(axis, piece) for piece in (slice(1, -1), slice(None, -2), slice(2, None))
+        )
         back, forth = (widths[inner] for widths in generator.grid.widths[axis])
-        here = 2 * ((rough[ahead] - rough[inner]) / forth - (rough[inner] - rough[behind]) / back) / (back + forth)
+        here = (
+            2
+            * ((rough[ahead] - rough[inner]) / forth - (rough[inner] - rough[behind]) / back)
+            / (back + forth)
+        )
         curvature = np.zeros(rough.shape)
         curvature[inner] = here
         drift = generator.coefficients.drift[axis]

@@ -113,7 +113,9 @@ class Generator:
                 {pair: thin(c) for pair, c in fine.cross.items()},
                 thin(fine.rate),
             )
-            self._coarser = Generator(replace(self.grid, nodes=nodes), coefficients, self.edges, thin(self.given))
+            self._coarser = Generator(
+                replace(self.grid, nodes=nodes), coefficients, self.edges, thin(self.given)
+            )
         return self._coarser
 
     def _add_axis(self, stencil: Stencil, axis: int) -> None:
@@ -134,8 +136,13 @@ class Generator:
             elif edge.kind == "linear":
                 weight = inward / width
             elif edge.kind == "absorbing":
-                inward = inward - sign * a_end * self.grid.frame.scales[axis].bend(self.grid.nodes[axis][-side])
-                weight, gain = np.maximum(inward, 0.0) / width, (inward <= 0) * (inward - a_end / width) / width
+                inward = inward - sign * a_end * self.grid.frame.scales[axis].bend(
+                    self.grid.nodes[axis][-side]
+                )
+                weight, gain = (
+                    np.maximum(inward, 0.0) / width,
+                    (inward <= 0) * (inward - a_end / width) / width,
+                )
             else:
                 weight = np.maximum(inward, 0.0) / width
                 gain = np.maximum(-inward, 0.0) * edge.growth + a_end * edge.curvature
@@ -155,7 +162,9 @@ class Generator:
         coefficient = coefficient * self.grid.along(first, inner[0]) * self.grid.along(second, inner[1])
         for i in (-1, 1):
             for j in (-1, 1):
-                weight = np.maximum(i * j * coefficient, 0.0) / (2 * widths[first][i > 0] * widths[second][j > 0])
+                weight = np.maximum(i * j * coefficient, 0.0) / (
+                    2 * widths[first][i > 0] * widths[second][j > 0]
+                )
                 if not weight.any():
                     continue
                 along_first, along_second = _step(count, first, i), _step(count, second, j)
@@ -186,7 +195,9 @@ def _eliminate(stencil: Stencil, given: Array) -> None:
             beside = shifted(given, offset)
             touches = (beside >= 0) & ~fixed
             if touches.any():
-                fraction = np.maximum(np.where(touches, given / np.where(touches, given - beside, 1.0), 1.0), 1e-6)
+                fraction = np.maximum(
+                    np.where(touches, given / np.where(touches, given - beside, 1.0), 1.0), 1e-6
+                )
                 link = weights[axis] * touches / fraction
                 stencil.loss[axis] = stencil.loss[axis] + link
                 stencil.links.append(Link(offset, link, fraction))

@@ -71,7 +71,9 @@ class Survey:
         for axis, (name, scale) in enumerate(zip(self.stage.names, scales, strict=True)):
             lower, upper = self.stage.limits(axis)
             never_zero = scale.kind == "log" and lower == 0
-            limits.append((-math.inf if never_zero else float(scale.coordinate(lower)), float(scale.coordinate(upper))))
+            limits.append(
+                (-math.inf if never_zero else float(scale.coordinate(lower)), float(scale.coordinate(upper)))
+            )
             start = self.stage.today[name] or (scale.unit if scale.kind == "log" else 0.0)
             starts[name] = min(max(start, lower), upper)
         today = [float(z) for z in self.frame.coordinates(starts)]
@@ -85,7 +87,11 @@ class Survey:
             for survey, scale in zip(axes, scales, strict=True):
                 self._lengths(survey, scale.kind == "linear", abs(scale.origin))
             others = [
-                [max(s.start - 0.5 * s.spread, s.limits[0]), s.start, min(s.start + 0.5 * s.spread, s.limits[1])]
+                [
+                    max(s.start - 0.5 * s.spread, s.limits[0]),
+                    s.start,
+                    min(s.start + 0.5 * s.spread, s.limits[1]),
+                ]
                 for s in axes
             ]
         return axes
@@ -141,7 +147,9 @@ class Survey:
                     continue
                 self._note_growth(survey, line, levels, values)
                 if stage is self.stage:
-                    sizes = np.fmax(sizes, np.abs(values) * (min(stage.horizon, 1.0) if kind == "flow" else 1.0))
+                    sizes = np.fmax(
+                        sizes, np.abs(values) * (min(stage.horizon, 1.0) if kind == "flow" else 1.0)
+                    )
                 if stage in searched:
                     survey.kinks += find_kinks(along, line, values, scale.state)
                 if kind == "payoff" and stage is self.stage:
@@ -149,7 +157,9 @@ class Survey:
                     survey.break_even += (0.5 * (line[crossings] + line[crossings + 1])).tolist()
         lower, upper = survey.limits
         survey.kinks = [kink for kink in survey.kinks if lower < kink < upper]
-        centre = min(survey.kinks + survey.break_even, key=lambda z: abs(z - survey.start), default=survey.start)
+        centre = min(
+            survey.kinks + survey.break_even, key=lambda z: abs(z - survey.start), default=survey.start
+        )
         first, last = np.searchsorted(line, [centre - survey.spread, centre + survey.spread])
         nearby = sizes[max(first - 1, 0) : last + 1]
         self.size = max(self.size, float(nearby[np.isfinite(nearby)].max(initial=0.0)))
@@ -193,7 +203,9 @@ class Survey:
             sums, timed = [], False
             for mode in stage.choices.modes:
                 x = probe(stage, states, mode, t)
-                parts = [data(x, finite=False) for of, data, kind in _data(stage) if of == mode and kind != "end"]
+                parts = [
+                    data(x, finite=False) for of, data, kind in _data(stage) if of == mode and kind != "end"
+                ]
                 if not all(dynamics.constant) or callable(stage.discount):
                     found = dynamics.coefficients(z, x)
                     parts += [*found.diffusion, *found.drift, found.rate]

@@ -27,7 +27,10 @@ def described(stage: Stage) -> dict[str, Description]:
     if len(stage.names) == 1 and (today.stop or today.has_obstacle):
         descriptions["threshold"] = DEFAULT_THRESHOLD
     for name, description in mapping(stage.problem, "quantities").items():
-        if not (isinstance(description, kinds.Quantity) or (is_number(description) and not math.isnan(description))):
+        if not (
+            isinstance(description, kinds.Quantity)
+            or (is_number(description) and not math.isnan(description))
+        ):
             raise InputError(
                 f"quantities() gives {description!r} for {name!r}: give a number, or a description such as "
                 "fd.Derivative(...) or fd.Field(function)."
@@ -67,7 +70,10 @@ class Goal:
                 if isinstance(part, str) and part not in descriptions:
                     raise unknown_name("quantity", part, descriptions)
             parts = [descriptions[part] if isinstance(part, str) else part for part in description.of]
-            bound.parts = [Goal(self.name, part, self.rtol * self.share).bind(stage, descriptions, depth + 1) for part in parts]
+            bound.parts = [
+                Goal(self.name, part, self.rtol * self.share).bind(stage, descriptions, depth + 1)
+                for part in parts
+            ]
         return bound
 
     def measures(self) -> Iterator[Measure]:
@@ -83,12 +89,17 @@ class Goal:
             pairs = [(float(measure.sample(a).value), float(measure.sample(b).value)) for a, b in checks]
             found = budget([run.refinement for run in runs], samples, pairs)
             if isinstance(description, kinds.ActNow):
-                return Budget(samples[-1].value, slack=float(samples[-1].slack or samples[-2].value != samples[-1].value))
+                return Budget(
+                    samples[-1].value,
+                    slack=float(samples[-1].slack or samples[-2].value != samples[-1].value),
+                )
             if isinstance(description, kinds.ValueOf) and found.value != samples[-1].value:
                 found.value = _not_below_payoff(measure, runs[-1], found)
             return found
         if isinstance(description, kinds.Combination):
-            return _combined(description, [part.assess(runs, checks, apart) for part in self.parts], self.name)
+            return _combined(
+                description, [part.assess(runs, checks, apart) for part in self.parts], self.name
+            )
         if isinstance(description, kinds.Quantity):
             self._apart = self._apart or apart(description, self.rtol, self.atol)
             return Budget(self._apart.value, outside=self._apart.error)
@@ -112,7 +123,9 @@ class Goal:
             size = max(size, share * own_scale(self.measure, run))
         elif self.parts and (weary or size < found.error):
             size = max(size, 1e-3 * max((own_scale(m, run) for m in self.measures()), default=0.0))
-        decided = 0.0 if self.pivot is None or math.isinf(found.value) else 0.5 * abs(found.value - self.pivot)
+        decided = (
+            0.0 if self.pivot is None or math.isinf(found.value) else 0.5 * abs(found.value - self.pivot)
+        )
         return max(self.atol + self.rtol * size, decided)
 
 
@@ -148,7 +161,9 @@ def _combined(description: kinds.Combination, parts: list[Budget], name: str) ->
         try:
             return float(description.function(*values))
         except (ArithmeticError, ValueError, TypeError) as error:
-            raise InputError(f"The function of the Combination {name!r} failed on {values}: {error}") from error
+            raise InputError(
+                f"The function of the Combination {name!r} failed on {values}: {error}"
+            ) from error
 
     values = [part.value for part in parts]
     total = Budget(at(values), checks=[0.0] * max((len(part.checks) for part in parts), default=0))
@@ -157,8 +172,13 @@ def _combined(description: kinds.Combination, parts: list[Budget], name: str) ->
             continue
         gain: Any = math.inf
         if math.isfinite(part.error):
-            moved = [at([*values[:index], part.value + step, *values[index + 1 :]]) for step in (-part.error, part.error)]
-            gain = max(0.0 if other == total.value else abs(other - total.value) for other in moved) / part.error
+            moved = [
+                at([*values[:index], part.value + step, *values[index + 1 :]])
+                for step in (-part.error, part.error)
+            ]
+            gain = (
+                max(0.0 if other == total.value else abs(other - total.value) for other in moved) / part.error
+            )
         total.grid += part.grid and gain * part.grid
         total.slack += part.slack and gain * part.slack
         total.outside += part.outside and gain * part.outside

@@ -14,7 +14,9 @@ Sided = Callable[[Problem, Quantity | str, float, float], Estimate]
 _MOST_EXPANSIONS = 14
 
 
-def find_parameter(problem: Problem, inversion: Inversion, rtol: float, atol: float, solve: Sided) -> Estimate:
+def find_parameter(
+    problem: Problem, inversion: Inversion, rtol: float, atol: float, solve: Sided
+) -> Estimate:
     """Brent's method on full solves. The error bar is a bracket whose two signs are each certain."""
     from scipy.optimize import brentq
 
@@ -31,12 +33,16 @@ def find_parameter(problem: Problem, inversion: Inversion, rtol: float, atol: fl
     def miss(level: float, needed: float = math.inf) -> Estimate:
         if level not in found or needed < found[level].error >= abs(found[level].value):
             changed, quantity = with_parameters(problem, **{name: level}), inversion.quantity
-            estimate = solve(changed, quantity(changed) if callable(quantity) else quantity, inversion.target, needed)
+            estimate = solve(
+                changed, quantity(changed) if callable(quantity) else quantity, inversion.target, needed
+            )
             found[level] = Estimate(estimate.value - inversion.target, estimate.error)
         return found[level]
 
     start = min(max(own, lower), upper)
-    bracket = _bracket(lambda level: miss(level).value, start if math.isfinite(start) else max(lower, 1.0), lower, upper)
+    bracket = _bracket(
+        lambda level: miss(level).value, start if math.isfinite(start) else max(lower, 1.0), lower, upper
+    )
     if bracket is None:
         if inversion.otherwise is not None:
             return Estimate(inversion.otherwise)
@@ -53,9 +59,15 @@ def find_parameter(problem: Problem, inversion: Inversion, rtol: float, atol: fl
         return atol + rtol * max(abs(level), 1e-3 * size)
 
     def bounded(level: float) -> float:
-        return max(min(miss(level, 0.1 * slope * tolerance(level)).value, 1e3 * slope * size), -1e3 * slope * size)
+        return max(
+            min(miss(level, 0.1 * slope * tolerance(level)).value, 1e3 * slope * size), -1e3 * slope * size
+        )
 
-    root = float(brentq(bounded, a, b, xtol=0.2 * (atol + 1e-3 * rtol * size), rtol=max(0.2 * rtol, 1e-15))) if bounded(a) * bounded(b) < 0 else min(bracket, key=lambda level: abs(bounded(level)))
+    root = (
+        float(brentq(bounded, a, b, xtol=0.2 * (atol + 1e-3 * rtol * size), rtol=max(0.2 * rtol, 1e-15)))
+        if bounded(a) * bounded(b) < 0
+        else min(bracket, key=lambda level: abs(bounded(level)))
+    )
     for widths in (0.3, 0.95, 3.0, 30.0):
         step = widths * tolerance(root)
         sides = [miss(min(max(root + k * step, lower), upper), 0.01 * slope * step) for k in (-1, 1)]
@@ -69,7 +81,9 @@ def find_parameter(problem: Problem, inversion: Inversion, rtol: float, atol: fl
     )
 
 
-def _bracket(miss: Callable[[float], float], start: float, lower: float, upper: float) -> tuple[float, float] | None:
+def _bracket(
+    miss: Callable[[float], float], start: float, lower: float, upper: float
+) -> tuple[float, float] | None:
     """Step outwards on both sides, the more promising first, until the sign changes.
 
     A level that the model refuses becomes a limit, which is then approached by halving.

@@ -21,9 +21,13 @@ from fdsolve.results.estimate import Estimate
 class Job:
     """`arguments` are those of `solve`. A job for a part of another problem inherits `settings` instead."""
 
-    def __init__(self, problem: Problem, settings: Settings | None = None, depth: int = 0, **arguments: Any) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings | None = None, depth: int = 0, **arguments: Any
+    ) -> None:
         if depth > DEEPEST_CHAIN:
-            raise InputError(f"The quantities of {type(problem).__name__} depend on themselves: break the cycle.")
+            raise InputError(
+                f"The quantities of {type(problem).__name__} depend on themselves: break the cycle."
+            )
         self.problem, self._depth = problem, depth
         self.settings = settings or checked_settings(checked_operator(problem), **arguments)
         self._numbers = Numbers(self._upstream_number)
@@ -43,7 +47,9 @@ class Job:
                 raise UnknownNameError(f"{error}{hint}")
             description = self.descriptions[name]
             optional = names is None and description is DEFAULT_THRESHOLD
-            goals.append(Goal(name, description, self.settings.rtol, self.settings.atol_of(name), optional=optional))
+            goals.append(
+                Goal(name, description, self.settings.rtol, self.settings.atol_of(name), optional=optional)
+            )
         return goals
 
     def refine(self, goals: list[Goal]) -> Outcome:
@@ -81,7 +87,9 @@ class Job:
         return existing(goal, outcome.budgets[0].estimate)
 
     def _part(self, problem: Problem, rtol: float) -> "Job":
-        settings = replace(self.settings, rtol=max(rtol, 1e-11), atol=0.0, points={}, grid={}, steps=None, binding=True)
+        settings = replace(
+            self.settings, rtol=max(rtol, 1e-11), atol=0.0, points={}, grid={}, steps=None, binding=True
+        )
         return Job(problem, settings, self._depth + 1)
 
     def _upstream_number(self, problem: Problem, quantity: str, share: float) -> Estimate:
@@ -98,8 +106,14 @@ class Job:
 
     def _sided(self, problem: Problem, quantity: kinds.Quantity | str, pivot: float, atol: float) -> Estimate:
         job = self._part(problem, self.settings.rtol)
-        job.settings = replace(job.settings, limits=replace(job.settings.limits, work=0.05 * job.settings.limits.work))
-        goal = job.goals([quantity])[0] if isinstance(quantity, str) else Goal("the quantity", quantity, job.settings.rtol)
+        job.settings = replace(
+            job.settings, limits=replace(job.settings.limits, work=0.05 * job.settings.limits.work)
+        )
+        goal = (
+            job.goals([quantity])[0]
+            if isinstance(quantity, str)
+            else Goal("the quantity", quantity, job.settings.rtol)
+        )
         if math.isfinite(atol):
             goal = replace(goal, rtol=1e-10, atol=atol)
         outcome = job.refine([replace(goal, pivot=pivot)])
@@ -112,7 +126,9 @@ def existing(goal: Goal, estimate: Estimate) -> Estimate:
         return estimate
     if isinstance(goal.description, kinds.Threshold):
         raise unknown_threshold(goal.name)
-    raise InputError(f"{goal.name} does not exist at these parameters: the action it describes is never taken.")
+    raise InputError(
+        f"{goal.name} does not exist at these parameters: the action it describes is never taken."
+    )
 
 
 def unknown_threshold(name: str) -> InputError:

@@ -35,14 +35,21 @@ class Live:
     @property
     def names(self) -> list[str]:
         """The quantities that can be asked for."""
-        return [name for name in self.job.descriptions if name not in self._absent] if self._is_root else ["value"]
+        return (
+            [name for name in self.job.descriptions if name not in self._absent]
+            if self._is_root
+            else ["value"]
+        )
 
     def upstream(self) -> dict[str, "Live"]:
         """The earlier stages whose values were read."""
         return {
             name: Live(self.job, self._outcome, stage)
             for name, stage in self.stage.upstream.items()
-            if all(stage in run.levels for run in (*self._runs, *(run for pair in self._outcome.checks for run in pair)))
+            if all(
+                stage in run.levels
+                for run in (*self._runs, *(run for pair in self._outcome.checks for run in pair))
+            )
         }
 
     def record(self) -> Record:
@@ -61,7 +68,9 @@ class Live:
                 "limits": vars(settings.limits).copy(),
             },
             states={
-                name: StateRange(stage.today[name], stage.limits(axis), trusted[name], process.unit, stage.barriers(axis))
+                name: StateRange(
+                    stage.today[name], stage.limits(axis), trusted[name], process.unit, stage.barriers(axis)
+                )
                 for axis, (name, process) in enumerate(zip(stage.names, stage.processes, strict=True))
             },
             horizon=stage.horizon,
@@ -70,7 +79,9 @@ class Live:
             levels=[run.level(stage) for run in self._runs],
             checks=[(base.level(stage), changed.level(stage)) for base, changed in self._outcome.checks],
         )
-        for goal, found in zip(self._outcome.goals, self._outcome.budgets, strict=True) if self._is_root else ():
+        for goal, found in (
+            zip(self._outcome.goals, self._outcome.budgets, strict=True) if self._is_root else ()
+        ):
             if math.isnan(found.value) and (goal.optional or self._outcome.failure):
                 self._absent.add(goal.name)
                 record.settings["quantities"].remove(goal.name)
@@ -87,7 +98,10 @@ class Live:
         if not self._is_root:
             return self.value({state: np.asarray(level) for state, level in self.stage.today.items()}, None)
         (goal,) = self.job.goals([name])
-        plain = isinstance(goal.description, kinds.ValueOf | kinds.Derivative | kinds.Field) and not goal.description.at
+        plain = (
+            isinstance(goal.description, kinds.ValueOf | kinds.Derivative | kinds.Field)
+            and not goal.description.at
+        )
         by_hand = self.job.settings.grid and isinstance(goal.description, kinds.Reading)
         if (plain or by_hand) and len(self._outcome.checks) == 1:
             bound = goal.bind(self.stage, self.job.descriptions)
@@ -106,11 +120,15 @@ class Live:
             run.samples.pop(id(measure), None)
         values, errors = (np.reshape([getattr(b, part) for b in found], shape) for part in ("value", "error"))
         if found:
-            within = np.logical_and.reduce([np.clip(point[n], *self.stage.limits(k)) == point[n] for k, n in enumerate(self.stage.names)])
+            within = np.logical_and.reduce(
+                [np.clip(point[n], *self.stage.limits(k)) == point[n] for k, n in enumerate(self.stage.names)]
+            )
             values = np.where(within, measure.at_least_payoff(self.finest, point, values), values)
         return Estimate(values, errors)
 
-    def x(self, states: Mapping[str, Any], mode: str | None = None, t: float = 0.0, control: Any = None) -> State:
+    def x(
+        self, states: Mapping[str, Any], mode: str | None = None, t: float = 0.0, control: Any = None
+    ) -> State:
         """The argument for the problem's functions, with upstream values from the finest grid."""
         return self.finest.x(self.stage, states, self.stage.choices.mode(mode), t, control)
 
@@ -124,12 +142,19 @@ class Live:
 
     def _rows(self, name: str, measure: Measure, final: Estimate) -> list[RefinementRow]:
         runs, rows = self._outcome.runs, []
-        refinements, raw = [run.refinement for run in runs], [float(measure.sample(run).value) for run in runs]
+        refinements, raw = (
+            [run.refinement for run in runs],
+            [float(measure.sample(run).value) for run in runs],
+        )
         for count, run in enumerate(runs, start=1):
             window = slice(max(count - KEPT_GRIDS, 0), count)
             value, error, order = extrapolate(refinements[window], raw[window])
             if run is runs[-1]:
                 value, error = final.value, final.error
             level = run.level(measure.stage)
-            rows.append(RefinementRow(name, run.refinement, level.grid.size, level.steps, raw[count - 1], value, error, order))
+            rows.append(
+                RefinementRow(
+                    name, run.refinement, level.grid.size, level.steps, raw[count - 1], value, error, order
+                )
+            )
         return rows

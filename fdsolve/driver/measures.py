@@ -28,7 +28,9 @@ class Measure:
         self.reading, self.stage = reading, root.stage(reading.stage)
         self.mode = self.stage.choices.mode(reading.mode)
         self.key = self.mode or ""
-        self.point: dict[str, Any] = {name: root.today.get(name, start) for name, start in self.stage.today.items()}
+        self.point: dict[str, Any] = {
+            name: root.today.get(name, start) for name, start in self.stage.today.items()
+        }
         for name, level in reading.at.items():
             self.stage.axis(name)
             self.point[name] = root.number(level)
@@ -48,7 +50,9 @@ class Measure:
         """The point on a free boundary that this reading depends on."""
         level = self.sample(run).value if self.locates else math.nan
         if isinstance(self.reading, kinds.Margin):
-            level = min(self._ends(run), key=lambda end: abs(end.value - self.point[self.name]), default=NO_THRESHOLD).value
+            level = min(
+                self._ends(run), key=lambda end: abs(end.value - self.point[self.name]), default=NO_THRESHOLD
+            ).value
         lower, upper = self.stage.limits(self.axis)
         return Landmark({**self.point, self.name: level}) if lower < level < upper else None
 
@@ -58,15 +62,27 @@ class Measure:
         def read(states: Mapping[str, Any]) -> Array:
             values, slack = value_at(level, self.key, states)
             slacks.append(slack)
-            return self.at_least_payoff(run, states, values, exact_inside=True) if np.ndim(slack) or slack > 0 else values
+            return (
+                self.at_least_payoff(run, states, values, exact_inside=True)
+                if np.ndim(slack) or slack > 0
+                else values
+            )
 
         return Sample(run.extended(stage, self.mode, self.point, read), slacks[0])
 
-    def at_least_payoff(self, run: Run, states: Mapping[str, Any], values: Any, exact_inside: bool = False) -> Any:
+    def at_least_payoff(
+        self, run: Run, states: Mapping[str, Any], values: Any, exact_inside: bool = False
+    ) -> Any:
         """`values`, raised to the payoff where stopping is open now, and equal to it well inside its region."""
         stage, level = self.stage, run.level(self.stage)
         stop = stage.choices.modes[self.mode].stop
-        if "stop" not in level.modes[self.key].regions or not stop or stop.when or type(values) is float and exact_inside:
+        if (
+            "stop" not in level.modes[self.key].regions
+            or not stop
+            or stop.when
+            or type(values) is float
+            and exact_inside
+        ):
             return values
         arrays = {name: np.atleast_1d(np.asarray(levels, dtype=float)) for name, levels in states.items()}
         arrays = dict(zip(arrays, np.broadcast_arrays(*arrays.values()), strict=True))
@@ -91,14 +107,20 @@ class Measure:
 
         def difference(step: float) -> float:
             levels = self.point[self.name] + step * np.array([-1.0, 0.0, 1.0])
-            below, here, above = Measure(self.stage, kinds.ValueOf(mode=self.mode), {**self.point, self.name: levels}).value(run).value
+            below, here, above = (
+                Measure(self.stage, kinds.ValueOf(mode=self.mode), {**self.point, self.name: levels})
+                .value(run)
+                .value
+            )
             return float((above - below) / (2 * step) if order == 1 else (above - 2 * here + below) / step**2)
 
         step = 1e-4 * (abs(self.point[self.name]) or 1.0)
         return Sample(difference(step), abs(difference(step) - difference(2 * step)))
 
     def field(self, run: Run) -> Sample:
-        return Sample(float(np.ravel(self.evaluate(run, {name: np.array([v]) for name, v in self.point.items()}))[0]))
+        return Sample(
+            float(np.ravel(self.evaluate(run, {name: np.array([v]) for name, v in self.point.items()}))[0])
+        )
 
     def evaluate(self, run: Run, states: Mapping[str, Array]) -> Array:
         """The reading's function at `states`."""
@@ -114,7 +136,11 @@ class Measure:
     def threshold(self, run: Run) -> Sample:
         reading = self.reading
         assert isinstance(reading, kinds.Threshold)
-        intervals, limits, end = self.intervals(run, reading.action), self.stage.limits(self.axis), reading.end
+        intervals, limits, end = (
+            self.intervals(run, reading.action),
+            self.stage.limits(self.axis),
+            reading.end,
+        )
         if end is None:
             open_ends = [math.isinf(edge.value) for interval in intervals for edge in interval]
             if len(intervals) > 1 or open_ends == [False, False]:
@@ -152,7 +178,9 @@ class Measure:
     def margin(self, run: Run) -> Sample:
         here = self.point[self.name]
         within = any(a.value <= here <= b.value for a, b in self.intervals(run, self.reading.action))  # type: ignore[attr-defined]
-        distance, slack = min(((abs(end.value - here), end.slack) for end in self._ends(run)), default=(math.inf, 0.0))
+        distance, slack = min(
+            ((abs(end.value - here), end.slack) for end in self._ends(run)), default=(math.inf, 0.0)
+        )
         return Sample(distance if within else -distance, slack)
 
     def act_now(self, run: Run) -> Sample:
@@ -166,14 +194,18 @@ class Measure:
         grid = run.level(self.stage).grid
         levels = grid.frame.scales[self.axis].state(line_through(grid, self.axis, self.point).y)
         for _ in range(5):
-            states = {name: np.full(len(levels), level) for name, level in self.point.items()} | {self.name: levels}
+            states = {name: np.full(len(levels), level) for name, level in self.point.items()} | {
+                self.name: levels
+            }
             values = np.broadcast_to(self.evaluate(run, states), levels.shape)
             nonzero = np.flatnonzero(values)
             flips = np.flatnonzero(np.diff(np.sign(values[nonzero])))
             if not flips.size:
                 return Sample(math.inf)
             first, second = nonzero[flips[0]], nonzero[flips[0] + 1]
-            root = levels[first] + (levels[second] - levels[first]) * values[first] / (values[first] - values[second])
+            root = levels[first] + (levels[second] - levels[first]) * values[first] / (
+                values[first] - values[second]
+            )
             if levels[second] - levels[first] < 1e-6 * abs(root):
                 break
             levels = np.linspace(levels[first], levels[second], 65)
@@ -202,8 +234,12 @@ class Measure:
         control = level.modes[self.key].control
         if control is None or declared is None:
             raise InputError("BestControl needs an fd.Control in decisions(): add one.")
-        chosen = float(interpolate(level.grid, control, inside(level.grid, level.grid.frame.coordinates(self.point))))
-        return Sample(chosen if declared.values is None else min(declared.values, key=lambda v: abs(v - chosen)))
+        chosen = float(
+            interpolate(level.grid, control, inside(level.grid, level.grid.frame.coordinates(self.point)))
+        )
+        return Sample(
+            chosen if declared.values is None else min(declared.values, key=lambda v: abs(v - chosen))
+        )
 
 
 _READERS = {

@@ -77,11 +77,18 @@ class Refiner:
         self._points = Measure(stage, kinds.ValueOf(), settings.points) if settings.points else None
         locating = [measure for measure in self._measures if measure.locates]
         self._lines = self._lines_through_points(locating)
-        read_at = [m.point for m in self._measures if m.reading.at] + ([self._points.point] if self._points else [])
+        read_at = [m.point for m in self._measures if m.reading.at] + (
+            [self._points.point] if self._points else []
+        )
         points = {}
         if read_at:
-            columns = [np.broadcast_arrays(*(point.get(name, start) for name, start in stage.today.items())) for point in read_at]
-            points = {name: np.concatenate([np.ravel(c[k]) for c in columns]) for k, name in enumerate(stage.names)}
+            columns = [
+                np.broadcast_arrays(*(point.get(name, start) for name, start in stage.today.items()))
+                for point in read_at
+            ]
+            points = {
+                name: np.concatenate([np.ravel(c[k]) for c in columns]) for k, name in enumerate(stage.names)
+            }
             usable = np.isfinite(list(points.values())).all(axis=0)
             points = {name: levels[usable] for name, levels in points.items()}
         self._wishes = Wishes(settings.rtol, points, locating=bool(locating), by_hand=settings.grid)
@@ -90,7 +97,11 @@ class Refiner:
         plain = all(isinstance(m.reading, kinds.ValueOf | kinds.Field | kinds.ActNow) for m in self._measures)
         steps = (settings.steps or 0) / (4 * STEPS_PER_REFINEMENT[len(stage.names)])
         self._options = Options(
-            settings.method, max(1e-3 * settings.rtol, 1e-12), not plain, settings.threads, steps or self._step_factor()
+            settings.method,
+            max(1e-3 * settings.rtol, 1e-12),
+            not plain,
+            settings.threads,
+            steps or self._step_factor(),
         )
 
     def _step_factor(self) -> float:
@@ -99,7 +110,11 @@ class Refiner:
         return max(1.0, max(counts, default=0) / 50)
 
     def _surveyed(self, stage: Stage, sought: str | None) -> Survey:
-        zeros = [name for name, start in stage.today.items() if start == 0 or 0 in self._wishes.points.get(name, ())]
+        zeros = [
+            name
+            for name, start in stage.today.items()
+            if start == 0 or 0 in self._wishes.points.get(name, ())
+        ]
         free = not any(isinstance(given, np.ndarray) for given in self.settings.grid.values())
         return Survey(Dynamics(stage, sought=sought, zeros=zeros, may_move=self.may_move, may_shear=free))
 
@@ -110,7 +125,9 @@ class Refiner:
             return []
         others = [name for name in points if name != locating[0].name]
         rows = sorted(set(zip(*(points[name].tolist() for name in others), strict=True)))
-        lines = [Measure(self.stage, locating[0].reading, dict(zip(others, row, strict=True))) for row in rows]
+        lines = [
+            Measure(self.stage, locating[0].reading, dict(zip(others, row, strict=True))) for row in rows
+        ]
         return lines if len(lines) <= _MOST_LINES else []
 
     def _refinements(self) -> Iterator[int]:
@@ -140,7 +157,9 @@ class Refiner:
                 if failed < _MOST_FAILED_GRIDS and not self.settings.grid:
                     continue
                 if self._best is None and self.stage.perpetual and error.diverged:
-                    raise NoFiniteValueError(f"The problem has no finite value: {error}. Raise the discount rate, lower the drift, or give a finite horizon.") from None
+                    raise NoFiniteValueError(
+                        f"The problem has no finite value: {error}. Raise the discount rate, lower the drift, or give a finite horizon."
+                    ) from None
                 return self._give_up(f"{error}.")
             self._latest = run
             if self._refocus(run):
@@ -151,7 +170,12 @@ class Refiner:
             outcome = self._assess(runs, checks)
             if outcome is None:
                 return None
-            LOG.info("error is %.3g times the tolerance on %s nodes", outcome.worst, run.level(self.stage).grid.shape, extra={"shortfall": outcome.worst})
+            LOG.info(
+                "error is %.3g times the tolerance on %s nodes",
+                outcome.worst,
+                run.level(self.stage).grid.shape,
+                extra={"shortfall": outcome.worst},
+            )
             if outcome.worst <= 1:
                 return outcome
             if self._best is None or outcome.worst <= self._best.worst:
@@ -160,7 +184,11 @@ class Refiner:
             if len(trail) > 6 and min(trail[-5:]) >= 0.7 * min(trail[:-5]):
                 return self._give_up("finer grids no longer reduce the error.")
         assert outcome is not None
-        return self._give_up("the grid given is too coarse: refine it, or leave it out.") if self.settings.binding else outcome
+        return (
+            self._give_up("the grid given is too coarse: refine it, or leave it out.")
+            if self.settings.binding
+            else outcome
+        )
 
     def _read(self, run: Run) -> None:
         run.level(run.plan.stage)
@@ -169,7 +197,9 @@ class Refiner:
 
     def _beyond_limits(self, plan: Plan, refinement: int) -> str:
         limits = self.settings.limits
-        for name, needed in zip(("nodes", "memory", "work"), effort(plan, refinement, self._options), strict=True):
+        for name, needed in zip(
+            ("nodes", "memory", "work"), effort(plan, refinement, self._options), strict=True
+        ):
             if needed > getattr(limits, name):
                 return f"needs {name}={needed:.3g}, above the limit of {getattr(limits, name):.3g}: raise fd.Limits({name}=...)."
         return ""
@@ -178,15 +208,23 @@ class Refiner:
         if self._best is None:
             raise ConvergenceError(f"No error estimate could be made: {reason}")
         best = self._best
-        return replace(best, failure=f"The tolerance is not met: {best.culprit}, and {reason} Or loosen rtol or atol.")
+        return replace(
+            best, failure=f"The tolerance is not met: {best.culprit}, and {reason} Or loosen rtol or atol."
+        )
 
     def _checks(self, base: Run) -> list[tuple[Run, Run]]:
         """Refining cannot reveal a small domain, or an error in an upstream number. These solves do."""
         changed = [Run(base.plan.widened(base.plan.open_sides()), base.refinement, self._options, base)]
         self._read(changed[0])
         for stage in self.numbers.shifted_stages(self.stage):
-            run = Run(Plan(self._surveyed(stage, self._survey.dynamics.sought), self._wishes, {}), base.refinement, self._options)
-            twins = [measure for goal in self.asked for measure in goal.bind(stage, self._descriptions).measures()]
+            run = Run(
+                Plan(self._surveyed(stage, self._survey.dynamics.sought), self._wishes, {}),
+                base.refinement,
+                self._options,
+            )
+            twins = [
+                measure for goal in self.asked for measure in goal.bind(stage, self._descriptions).measures()
+            ]
             twins += [Measure(stage, kinds.ValueOf(), self.settings.points)] * bool(self._points)
             for measure, twin in zip([*self._measures, *filter(None, [self._points])], twins, strict=True):
                 run.samples[id(measure)] = measure, twin.sample(run)
@@ -221,7 +259,13 @@ class Refiner:
         judged = [(goal, goal.assess(ladder, checks, self.apart)) for goal in self._goals]
         budgets = [found for _, found in judged]
         if self._points:
-            goal = Goal("the value at one of the points", kinds.ValueOf(), self.settings.rtol, self.settings.atol_of("value"), measure=self._points)
+            goal = Goal(
+                "the value at one of the points",
+                kinds.ValueOf(),
+                self.settings.rtol,
+                self.settings.atol_of("value"),
+                measure=self._points,
+            )
             judged += [(goal, found) for found in at_points(self._points, ladder, checks)]
         outcome = Outcome(self.stage, self._goals, list(runs), checks, budgets, 0.0)
         for goal, found in judged:
@@ -233,7 +277,9 @@ class Refiner:
                 outcome.worst = ratio
                 outcome.culprit = f"{goal.name} is {found.value:.8g} with an error of {found.error:.2g}, where {allowed:.2g} is needed"
             if ratio > 1 and not self.settings.grid and self._replan(goal, found, allowed, outcome):
-                self._best = outcome if self._best is None or outcome.worst <= self._best.worst else self._best
+                self._best = (
+                    outcome if self._best is None or outcome.worst <= self._best.worst else self._best
+                )
                 return None
         return outcome
 
@@ -243,7 +289,9 @@ class Refiner:
             return False
         if isinstance(goal.description, kinds.ActNow):
             # On the boundary itself, acting and waiting are the same to within the tolerance.
-            plain = kinds.ValueOf(at=goal.description.at, mode=goal.description.mode, stage=goal.description.stage)
+            plain = kinds.ValueOf(
+                at=goal.description.at, mode=goal.description.mode, stage=goal.description.stage
+            )
             value = Goal(goal.name, plain, goal.rtol).bind(self.stage, {})
             found = value.assess(ladder, [], self.apart)
             return len(ladder) > 3 and found.error <= 0.5 * value.tolerance(found, ladder[-1], True)
@@ -255,7 +303,11 @@ class Refiner:
             return self._widen(goal, found, allowed, outcome)
         if sum(found.checks[1:]) > 2 * DOMAIN_SHARE * allowed and math.isfinite(found.grid):
             if self.numbers.tighten(DOMAIN_SHARE * allowed / sum(found.checks[1:])):
-                self.stage, self._latest, landmarks = Stage(self.stage.problem, self.numbers), None, self._wishes
+                self.stage, self._latest, landmarks = (
+                    Stage(self.stage.problem, self.numbers),
+                    None,
+                    self._wishes,
+                )
                 self._prepare()
                 self._wishes = landmarks
                 return True
@@ -264,7 +316,9 @@ class Refiner:
         locates = goal.measure is not None and goal.measure.locates and self._wishes.landmarks
         if locates and found.slack > max(4 * allowed, 0.5 * found.grid) and self._blur > 1e-3:
             self._blur /= 4
-            self._wishes = replace(self._wishes, landmarks=tuple(m._replace(blur=m.blur / 4) for m in self._wishes.landmarks))
+            self._wishes = replace(
+                self._wishes, landmarks=tuple(m._replace(blur=m.blur / 4) for m in self._wishes.landmarks)
+            )
             self._found_at = outcome.runs[-1].refinement
             return True
         return False
@@ -286,7 +340,9 @@ class Refiner:
 
         def effect(side: Side) -> float:
             one = Run(base.plan.widened([side]), base.refinement, self._options, base)
-            changes = [np.abs(m.sample(one).value - np.asarray(m.sample(base).value)) for m in goal.measures()]
+            changes = [
+                np.abs(m.sample(one).value - np.asarray(m.sample(base).value)) for m in goal.measures()
+            ]
             return float(np.nan_to_num(max(np.max(change) for change in changes), nan=0.0))
 
         try:

@@ -81,15 +81,25 @@ class Run:
         if stage is not self.plan.stage:
             options = replace(options, settle=True, step_factor=1.0)
         layout, reader = self.plan.layout(stage), partial(self._read, stage)
-        level = solve_stage(layout, stage, self.refinement, reader, options, self._guesses.get(stage), snapshots)
-        inherited = sum(self.levels[earlier].iteration_error for earlier in stage.upstream.values() if earlier in self.levels)
+        level = solve_stage(
+            layout, stage, self.refinement, reader, options, self._guesses.get(stage), snapshots
+        )
+        inherited = sum(
+            self.levels[earlier].iteration_error
+            for earlier in stage.upstream.values()
+            if earlier in self.levels
+        )
         return replace(level, iteration_error=level.iteration_error + inherited) if inherited else level
 
-    def x(self, stage: Stage, states: Mapping[str, Any], mode: Mode, t: float = 0.0, control: Any = None) -> State:
+    def x(
+        self, stage: Stage, states: Mapping[str, Any], mode: Mode, t: float = 0.0, control: Any = None
+    ) -> State:
         """The argument for one of a stage's functions, with upstream values from this run."""
         return State(states, t=t, mode=mode, control=control, upstream=partial(self._read, stage))
 
-    def extended(self, stage: Stage, mode: Mode, states: Mapping[str, Any], read: Callable[[Mapping[str, Any]], Array]) -> Array:
+    def extended(
+        self, stage: Stage, mode: Mode, states: Mapping[str, Any], read: Callable[[Mapping[str, Any]], Array]
+    ) -> Array:
         """`read` inside the stage's real edges, continued beyond them as their conditions say."""
         if not stage.has_barrier:
             return read(states)
@@ -101,7 +111,9 @@ class Run:
                 if not np.any(beyond):
                     continue
                 if isinstance(condition, Value):
-                    given = evaluate(condition.value, self.x(stage, states, mode), "value of Value", finite=False)  # type: ignore[arg-type]
+                    given = evaluate(
+                        condition.value, self.x(stage, states, mode), "value of Value", finite=False
+                    )  # type: ignore[arg-type]
                 elif isinstance(condition, Slope):
                     slope = evaluate(condition.slope, self.x(stage, within, mode), "slope of Slope")  # type: ignore[arg-type]
                     given = values + slope * (states[name] - within[name])
@@ -140,7 +152,9 @@ def effort(plan: Plan, refinement: int, options: Options) -> tuple[float, float,
             iterative = 3 * nodes ** (1 / dimension) if stage.perpetual or dimension == 1 else 100.0
             iterative = min(iterative, 100.0) if options.method == "penalty" and dimension == 1 else iterative
         steps = total_steps(layout, stage, refinement) * options.step_factor
-        whole = options.method != "auto" or stage.choices.control or any(m.stop and m.stop.when for m in modes)
+        whole = (
+            options.method != "auto" or stage.choices.control or any(m.stop and m.stop.when for m in modes)
+        )
         cost = iterative if stage.perpetual else steps * (iterative / 5 if whole else 1.0)
         cost += sum(4 * refinement * max(steps, 1) for m in modes for switch in m.switches if switch.lag)
         cost *= (10 if stage.choices.order()[1] else 1) * (5 if stage.choices.control else 1)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from fdsolve.errors import InputError, unknown_name
-from fdsolve.model.parameters import NOT_NEGATIVE, POSITIVE, Range
 from fdsolve.model.operator import Operator
+from fdsolve.model.parameters import NOT_NEGATIVE, POSITIVE, Range
 from fdsolve.model.processes import Process
 from fdsolve.model.state import Array
 
@@ -54,7 +54,15 @@ class Settings:
 
 
 def checked_settings(
-    operator: Operator, rtol: Any, atol: Any, method: Any, points: Any, grid: Any, steps: Any, limits: Any, threads: Any
+    operator: Operator,
+    rtol: Any,
+    atol: Any,
+    method: Any,
+    points: Any,
+    grid: Any,
+    steps: Any,
+    limits: Any,
+    threads: Any,
 ) -> Settings:
     if rtol is not None:
         RTOL.check("rtol", rtol)
@@ -108,15 +116,23 @@ def _points(operator: Operator, points: Any, limits: Limits) -> dict[str, Array]
     if points is None:
         return {}
     if not isinstance(points, Mapping):
-        raise InputError(f'points must map states to levels, as in {{"{next(iter(operator.states))}": [1, 2]}}.')
+        raise InputError(
+            f'points must map states to levels, as in {{"{next(iter(operator.states))}": [1, 2]}}.'
+        )
     arrays = [_levels(operator, name, levels, "points") for name, levels in points.items()]
     try:
         count = np.broadcast(*arrays, 0).size
     except ValueError:
         raise InputError("points must give every state the same number of levels, or a single one.") from None
     if count > limits.points:
-        raise InputError(f"points has {count} entries, above the limit of {limits.points:g}: raise Limits(points=).")
-    return {name: levels.flatten() for name, levels in zip(points, np.broadcast_arrays(*arrays), strict=True) if count}
+        raise InputError(
+            f"points has {count} entries, above the limit of {limits.points:g}: raise Limits(points=)."
+        )
+    return {
+        name: levels.flatten()
+        for name, levels in zip(points, np.broadcast_arrays(*arrays), strict=True)
+        if count
+    }
 
 
 def _grid(operator: Operator, grid: Any) -> dict[str, int | Array]:
@@ -136,7 +152,9 @@ def _grid(operator: Operator, grid: Any) -> dict[str, int | Array]:
         if levels.ndim != 1 or len(levels) < 17 or (np.diff(levels) <= 0).any():
             raise InputError(f"grid of {name!r} must be a count, or at least 17 increasing levels.")
         if not levels[0] <= process.start <= levels[-1] or (process._geometric and levels[0] <= 0):
-            raise InputError(f"grid of {name!r} must hold today's level, and stay above 0 for a geometric process.")
+            raise InputError(
+                f"grid of {name!r} must hold today's level, and stay above 0 for a geometric process."
+            )
     if missing := [name for name in operator.states if name not in checked]:
         raise InputError(f"grid leaves out {missing[0]!r}: give every state a count or its levels.")
     return checked

@@ -21,7 +21,9 @@ class Quantities(Mapping[str, Estimate]):
         if name not in self._known:
             if self._live is None:
                 error = unknown_name("quantity", name, self._known)
-                raise UnknownNameError(f"{error} A loaded solution has only those computed before it was saved.")
+                raise UnknownNameError(
+                    f"{error} A loaded solution has only those computed before it was saved."
+                )
             self._known[name] = self._live.quantity(name)
         return self._known[name]
 
@@ -53,7 +55,9 @@ class Solution:
             return record.value(record.point(states), key)
         return self._live.value(record.point(states, beyond_edges=True), mode)
 
-    def derivative(self, state: str | None = None, /, order: int = 1, *, mode: str | None = None, **states: Any) -> Estimate:
+    def derivative(
+        self, state: str | None = None, /, order: int = 1, *, mode: str | None = None, **states: Any
+    ) -> Estimate:
         """The first or second derivative of the value in `state`, at today's state or at those given."""
         if order not in (1, 2):
             raise InputError(f"order is {order!r}: it must be 1 or 2.")
@@ -61,7 +65,13 @@ class Solution:
         return record.derivative(record.point(states), record.mode_key(mode), record.axis(state), order)
 
     def intervals(
-        self, state: str | None = None, /, *, mode: str | None = None, action: str | float | None = None, **states: float
+        self,
+        state: str | None = None,
+        /,
+        *,
+        mode: str | None = None,
+        action: str | float | None = None,
+        **states: float,
     ) -> list[tuple[Estimate, Estimate]]:
         """The intervals of `state` on which to act today, the other states at today's or as given.
 
@@ -75,4 +85,6 @@ class Solution:
         point = record.point({**states, name: record.states[name].trusted[1]})
         if any(levels.ndim for levels in point.values()):
             raise InputError("intervals looks along one line: give a single number for each other state.")
-        return record.intervals({n: float(level) for n, level in point.items()}, record.mode_key(mode), axis, action)
+        return record.intervals(
+            {n: float(level) for n, level in point.items()}, record.mode_key(mode), axis, action
+        )

@@ -44,7 +44,15 @@ def solve(
     solution, if the tolerance cannot be met within `limits`.
     """
     job = Job(
-        problem, rtol=rtol, atol=atol, method=method, points=points, grid=grid, steps=steps, limits=limits, threads=threads
+        problem,
+        rtol=rtol,
+        atol=atol,
+        method=method,
+        points=points,
+        grid=grid,
+        steps=steps,
+        limits=limits,
+        threads=threads,
     )
     for name in atol if isinstance(atol, Mapping) else ():
         if name not in job.descriptions:
@@ -72,7 +80,17 @@ def invert(
 
     The search starts at the problem's own value, and stays within `between` if that is given.
     """
-    job = Job(problem, rtol=rtol, atol=atol, method="auto", points=None, grid=None, steps=None, limits=None, threads=None)
+    job = Job(
+        problem,
+        rtol=rtol,
+        atol=atol,
+        method="auto",
+        points=None,
+        grid=None,
+        steps=None,
+        limits=None,
+        threads=None,
+    )
     job.goals([quantity])
     inversion = Inversion(parameter, quantity, target, between=between)
     return job.estimate(Goal(parameter, inversion, job.settings.rtol, atol))

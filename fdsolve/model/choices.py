@@ -72,7 +72,9 @@ class Choices:
                 raise InputError("decisions() has a Stop, but there is no payoff(): add one.")
             self._add(decision, states, horizon)
         if has_payoff and math.isinf(horizon) and not any(mode.stop for mode in self.modes.values()):
-            raise InputError("payoff() is never received: give a finite horizon, or put fd.Stop() in decisions().")
+            raise InputError(
+                "payoff() is never received: give a finite horizon, or put fd.Stop() in decisions()."
+            )
 
     def mode(self, name: str | None) -> str | None:
         """A mode's checked name; None stands for today's."""

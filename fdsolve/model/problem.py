@@ -126,7 +126,9 @@ def model_name(model: type) -> str:
 def parameters_of(problem: Problem) -> dict[str, Any]:
     """A dataclass's fields, or a plain instance's public attributes."""
     if dataclasses.is_dataclass(problem):
-        return {field.name: getattr(problem, field.name) for field in dataclasses.fields(problem) if field.init}
+        return {
+            field.name: getattr(problem, field.name) for field in dataclasses.fields(problem) if field.init
+        }
     return {name: value for name, value in vars(problem).items() if not name.startswith("_")}
 
 

@@ -127,7 +127,8 @@ def _as_numbers(returned: Any, x: State, label: str) -> Array:
     if values.ndim:
         shape = np.broadcast(*x._states.values()).shape
         if values.shape != shape and (
-            values.ndim != len(shape) or any(n not in (1, m) for n, m in zip(values.shape, shape, strict=True))
+            values.ndim != len(shape)
+            or any(n not in (1, m) for n, m in zip(values.shape, shape, strict=True))
         ):
             raise InputError(
                 f"{label} returned shape {values.shape} for states of shape {shape}, near {_describe(x)}. "

@@ -33,7 +33,10 @@ def region_of(snapshot: Snapshot, action: str | float | None) -> Region | None:
         acting = [region for name, region in regions.items() if not name.startswith("control:")]
         if len(acting) < 2:
             return acting[0] if acting else None
-        mask, gap = reduce(np.logical_or, (r.mask for r in acting)), reduce(np.minimum, (r.gap for r in acting))
+        mask, gap = (
+            reduce(np.logical_or, (r.mask for r in acting)),
+            reduce(np.minimum, (r.gap for r in acting)),
+        )
         return Region(mask, gap, all(region.signed for region in acting))
     names = {name.partition(":")[2] or name: name for name in regions}
     key = action if isinstance(action, str) else repr(float(action))
@@ -88,12 +91,17 @@ def line_through(grid: Grid, axis: int, point: Mapping[str, float]) -> Line:
     y, index = crossings[0], None
     if len(crossings) > 1:
         merged = np.sort(np.concatenate(crossings))
-        merged = merged[(merged >= max(c.min() for c in crossings)) & (merged <= min(c.max() for c in crossings))]
+        merged = merged[
+            (merged >= max(c.min() for c in crossings)) & (merged <= min(c.max() for c in crossings))
+        ]
         progress = sum(np.interp(merged, np.sort(c), np.arange(len(c))) for c in crossings)
         y = np.interp(np.arange(progress[0], progress[-1], 1.4), progress, merged)  # type: ignore[index]
     else:
         nearest = [int(np.abs(nodes - c).argmin()) for nodes, c in zip(grid.nodes, base, strict=True)]
-        if all(j == axis or abs(grid.nodes[j][k] - base[j]) < 1e-13 * (1 + abs(base[j])) for j, k in enumerate(nearest)):
+        if all(
+            j == axis or abs(grid.nodes[j][k] - base[j]) < 1e-13 * (1 + abs(base[j]))
+            for j, k in enumerate(nearest)
+        ):
             index = tuple(_in_sight(grid, j) if j == axis else k for j, k in enumerate(nearest))
     return Line(y, [c + d * y for c, d in zip(base, direction, strict=True)], index)
 
@@ -122,7 +130,9 @@ def _edge(scale: Scale, y: Array, gap: Array, clean: Array, last: int, signed: b
         root = t[k] + (t[k + 1] - t[k]) * (d[k] / (d[k] - d[k + 1]) if d[k] != d[k + 1] else 0.5)
         third = k + 2 if k + 2 < len(t) else k - 1
         slope, bend = _newton([t[k], t[k + 1], t[third]], [d[k], d[k + 1], d[third]])[1:]
-        shift = min(max(-bend * (root - t[k]) * (root - t[k + 1]) / (slope or math.inf) / t[k + 1], -0.25), 0.25)
+        shift = min(
+            max(-bend * (root - t[k]) * (root - t[k + 1]) / (slope or math.inf) / t[k + 1], -0.25), 0.25
+        )
         return found(root + shift * t[k + 1], shift * t[k + 1])
     first = k if exact else next((j for j in range(k + 2, len(t)) if free[j]), len(t))
     stride = max(1, (first - k) // 2)
@@ -155,7 +165,10 @@ def _edge(scale: Scale, y: Array, gap: Array, clean: Array, last: int, signed: b
     curved = linear - terms[2] * (linear - ts[0]) * (linear - ts[1]) / terms[1] if len(ts) > 2 else 0.0
     lowest = 0.0 if exact else inner / outer
     root = outer * min(max(curved / outer, lowest), 1.0)
-    return found(root, min(abs(curved - linear) + abs(curved - root), abs(outer)) + (0.0 if exact else 0.5 * abs(t[k + 1])))
+    return found(
+        root,
+        min(abs(curved - linear) + abs(curved - root), abs(outer)) + (0.0 if exact else 0.5 * abs(t[k + 1])),
+    )
 
 
 def _newton(t: list[float], d: list[float]) -> list[float]:

@@ -35,7 +35,10 @@ def extrapolate(refinements: Sequence[int], values: Sequence[float]) -> Limit:
     if abs(order - 2) < 0.6:
         return Limit(best, max(error, correction * (0.25 if count == 3 else 0.125)), order)
     # Without the expected order the finest value stands, and the bar allows for slow convergence.
-    changes = [abs(last - value) / ((m[-1] / older) ** 2 - 1) for older, value in zip(m[-2::-1], q[-2:-5:-1], strict=False)]
+    changes = [
+        abs(last - value) / ((m[-1] / older) ** 2 - 1)
+        for older, value in zip(m[-2::-1], q[-2:-5:-1], strict=False)
+    ]
     slow = abs(last - q[-2]) / ((m[-1] / m[-2]) ** max(order, 0.5) - 1) if 0 < order < 2 else 0.0
     return Limit(last, max(3 * max(changes), 1.5 * slow, min(error + correction, 6 * max(changes))), order)
 

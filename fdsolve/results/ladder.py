@@ -50,23 +50,33 @@ class Refined(Protocol):
 Rung = TypeVar("Rung", bound=Refined)
 
 
-def budget(refinements: Sequence[int], samples: Sequence[Sample], checks: Sequence[tuple[float, float]]) -> Budget:
+def budget(
+    refinements: Sequence[int], samples: Sequence[Sample], checks: Sequence[tuple[float, float]]
+) -> Budget:
     limit = extrapolate(refinements, [float(sample.value) for sample in samples])
     effects = [0.0 if base == changed else CHECK_SAFETY * abs(changed - base) for base, changed in checks]
     effects = [math.inf if math.isnan(effect) else effect for effect in effects]
     return Budget(limit.value, limit.error, float(samples[-1].slack), effects, order=limit.order)
 
 
-def budgets(rungs: Sequence[Rung], checks: Sequence[tuple[Rung, Rung]], read: Callable[[Rung], Sample]) -> list[Budget]:
+def budgets(
+    rungs: Sequence[Rung], checks: Sequence[tuple[Rung, Rung]], read: Callable[[Rung], Sample]
+) -> list[Budget]:
     """The budget of each number that `read` gives.
 
     Each check is a coarse solve beside the same with one thing changed, such as a wider domain.
     """
     samples = [np.broadcast_arrays(*map(np.atleast_1d, read(rung))) for rung in rungs]
-    table = [list(zip(values.ravel().tolist(), slacks.ravel().tolist(), strict=True)) for values, slacks in samples]
+    table = [
+        list(zip(values.ravel().tolist(), slacks.ravel().tolist(), strict=True)) for values, slacks in samples
+    ]
     pairs = [[np.ravel(read(rung).value).tolist() for rung in pair] for pair in checks]
     refinements = [rung.refinement for rung in rungs]
     return [
-        budget(refinements, [Sample(*row[k]) for row in table], [(base[k], changed[k]) for base, changed in pairs])
+        budget(
+            refinements,
+            [Sample(*row[k]) for row in table],
+            [(base[k], changed[k]) for base, changed in pairs],
+        )
         for k in range(len(table[0]))
     ]

@@ -30,7 +30,10 @@ def value_at(level: Level, mode: str, states: Mapping[str, Any]) -> Sample:
     slack = _noise(level, values)
     if region is not None:
         flat = [c.ravel() for c in points]
-        near, gaps = neighbourhood(grid, region.mask, flat, 4), np.abs(neighbourhood(grid, region.gap, flat, 4))
+        near, gaps = (
+            neighbourhood(grid, region.mask, flat, 4),
+            np.abs(neighbourhood(grid, region.gap, flat, 4)),
+        )
         smallest = np.where(near, np.inf, gaps).min(axis=1)
         typical = np.minimum(0.1 * gaps.max(axis=1), 4 * smallest + 0.02 * gaps.max(axis=1))
         mixed = near.any(axis=1) & ~near.all(axis=1)
@@ -38,7 +41,9 @@ def value_at(level: Level, mode: str, states: Mapping[str, Any]) -> Sample:
     return Sample(values, slack.reshape(values.shape))
 
 
-def acting_at(level: Level, mode: str, states: Mapping[str, Any], action: str | float | None, width: int) -> Array:
+def acting_at(
+    level: Level, mode: str, states: Mapping[str, Any], action: str | float | None, width: int
+) -> Array:
     """The share of the `width` nearest nodes a side at which `action` is best."""
     if action == "wait":
         return 1 - acting_at(level, mode, states, None, width)
@@ -46,7 +51,11 @@ def acting_at(level: Level, mode: str, states: Mapping[str, Any], action: str | 
     region = region_of(level.modes[mode], action)
     if region is None:
         return np.zeros(points[0].shape)
-    return neighbourhood(level.grid, region.mask, [c.ravel() for c in points], width).mean(axis=1).reshape(points[0].shape)
+    return (
+        neighbourhood(level.grid, region.mask, [c.ravel() for c in points], width)
+        .mean(axis=1)
+        .reshape(points[0].shape)
+    )
 
 
 def derivative_at(level: Level, mode: str, states: Mapping[str, Any], axis: int, order: int) -> Sample:
@@ -61,7 +70,9 @@ def derivative_at(level: Level, mode: str, states: Mapping[str, Any], axis: int,
             stopping |= (lower.value <= levels) & (levels <= upper.value)
         if stopping.any():
             walls = [*level.kinks, *_breaks(level, snapshot)]
-            values = np.where(stopping, differentiate(grid, snapshot.payoff, states, axis, order, walls), values)
+            values = np.where(
+                stopping, differentiate(grid, snapshot.payoff, states, axis, order, walls), values
+            )
     nodes, scale = grid.nodes[axis], grid.frame.scales[axis]
     cell = np.clip(np.searchsorted(nodes, points[axis]), 1, len(nodes) - 1)
     y = scale.coordinate(grid.frame.states(points)[grid.frame.names[axis]])
@@ -92,4 +103,7 @@ def _breaks(level: Level, snapshot: Snapshot) -> list[float]:
     if len(grid.nodes) > 1:
         return []
     ends = [end.value for interval in find_intervals(grid, snapshot, 0, {}) for end in interval]
-    return [*level.kinks, *(float(grid.frame.scales[0].coordinate(end)) for end in ends if math.isfinite(end))]
+    return [
+        *level.kinks,
+        *(float(grid.frame.scales[0].coordinate(end)) for end in ends if math.isfinite(end)),
+    ]

@@ -72,21 +72,34 @@ class Record:
             try:
                 point[name] = levels = np.asarray(given.get(name, state.today), dtype=float)
             except (TypeError, ValueError):
-                raise InputError(f"{name} must be a number or an array of numbers, not {given[name]!r}.") from None
+                raise InputError(
+                    f"{name} must be a number or an array of numbers, not {given[name]!r}."
+                ) from None
             lower, upper = state.trusted
             outside = ~((levels >= lower - 1e-12 * abs(lower)) & (levels <= upper + 1e-12 * abs(upper)))
             if beyond_edges and outside.any():
-                outside &= ~((levels < state.limits[0]) & state.barriers[0] | (levels > state.limits[1]) & state.barriers[1])
+                outside &= ~(
+                    (levels < state.limits[0]) & state.barriers[0]
+                    | (levels > state.limits[1]) & state.barriers[1]
+                )
             if outside.any():
                 level = levels[outside].flat[0]
                 reachable = state.limits[0] <= level <= state.limits[1]
-                remedy = f"Solve again with points={{{name!r}: [{level:g}]}}." if reachable else "The state never gets there."
-                raise InputError(f"{name}={level:g} is outside the trusted domain, {lower:.6g} to {upper:.6g}. {remedy}")
+                remedy = (
+                    f"Solve again with points={{{name!r}: [{level:g}]}}."
+                    if reachable
+                    else "The state never gets there."
+                )
+                raise InputError(
+                    f"{name}={level:g} is outside the trusted domain, {lower:.6g} to {upper:.6g}. {remedy}"
+                )
         try:
             return dict(zip(point, np.broadcast_arrays(*point.values()), strict=True))
         except ValueError:
             shapes = {name: levels.shape for name, levels in point.items()}
-            raise InputError(f"The states have shapes {shapes}, which do not broadcast: give equal lengths.") from None
+            raise InputError(
+                f"The states have shapes {shapes}, which do not broadcast: give equal lengths."
+            ) from None
 
     def axis(self, state: str | None) -> int:
         if state is None and len(self.states) == 1:
@@ -102,7 +115,9 @@ class Record:
 
     def estimate(self, read: Callable[[Level], Sample], shape: tuple[int, ...] = ()) -> Estimate:
         found = budgets(self.levels, self.checks, read) if math.prod(shape) else []
-        return Estimate(*(np.reshape([getattr(b, part) for b in found], shape) for part in ("value", "error")))
+        return Estimate(
+            *(np.reshape([getattr(b, part) for b in found], shape) for part in ("value", "error"))
+        )
 
     def value(self, point: Mapping[str, Array], mode: str) -> Estimate:
         return self.estimate(lambda level: value_at(level, mode, point), _shape(point))

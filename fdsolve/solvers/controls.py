@@ -20,7 +20,9 @@ def first_control(sampler: Sampler, control: Control, mode: Mode, t: float) -> A
     return np.broadcast_to(sampler.sample(start, "start of Control", mode, t), sampler.grid.shape)
 
 
-def best_control(sampler: Sampler, control: Control, mode: Mode, t: float, values: Array, gain: Gain) -> Array:
+def best_control(
+    sampler: Sampler, control: Control, mode: Mode, t: float, values: Array, gain: Gain
+) -> Array:
     grid, stage = sampler.grid, sampler.stage
     if control.values is not None:
         best, chosen = gain(control.values[0]), np.full(grid.shape, float(control.values[0]))
@@ -50,6 +52,8 @@ def _derivative(grid: Grid, values: Array, axis: int, order: int) -> Array:
     back, forth = steps[part(axis, slice(None, -1))] / behind, steps[part(axis, slice(1, None))] / ahead
     first, last = part(axis, slice(0, 1)), part(axis, slice(-1, None))
     if order == 1:
-        return np.concatenate((back[first], (back * ahead + forth * behind) / (behind + ahead), forth[last]), axis)
+        return np.concatenate(
+            (back[first], (back * ahead + forth * behind) / (behind + ahead), forth[last]), axis
+        )
     inner = 2 * (forth - back) / (behind + ahead)
     return np.concatenate((inner[first], inner, inner[last]), axis)

@@ -11,7 +11,9 @@ _MEMORY = 20
 _MOST_SWEEPS = 1500
 
 
-def settle(sweep: Callable[[Array], Array], start: Array, floor: Callable[[], float], tolerance: float) -> float:
+def settle(
+    sweep: Callable[[Array], Array], start: Array, floor: Callable[[], float], tolerance: float
+) -> float:
     """Iterate `sweep` to its fixed point, and return the relative error left.
 
     The caller keeps the result of the last sweep. When a mixed step makes matters much worse, the
@@ -38,6 +40,8 @@ def settle(sweep: Callable[[Array], Array], start: Array, floor: Callable[[], fl
         if len(images) > 2 and not plain:
             differences = np.diff(residuals, axis=0) * weights
             lengths = np.linalg.norm(differences, axis=1) + 1e-300
-            mixture = np.linalg.lstsq((differences / lengths[:, None]).T, residuals[-1] * weights, rcond=1e-9)[0]
+            mixture = np.linalg.lstsq(
+                (differences / lengths[:, None]).T, residuals[-1] * weights, rcond=1e-9
+            )[0]
             current = image - (mixture / lengths) @ np.diff(images, axis=0)
     raise SolverError("the modes or impulses did not settle; a cycle of them may make money without end")

@@ -9,7 +9,9 @@ from fdsolve.model.stage import Mode
 from fdsolve.model.state import Array
 
 
-def best_impulse(sampler: Sampler, impulse: Impulse, mode: Mode, t: float, values: Array) -> tuple[Array, Array]:
+def best_impulse(
+    sampler: Sampler, impulse: Impulse, mode: Mode, t: float, values: Array
+) -> tuple[Array, Array]:
     """What the best impulse from each node is worth, and the level of the state to which it leads.
 
     It is a running maximum of the value net of the unit cost. Each peak is placed between nodes by

@@ -46,7 +46,9 @@ class Inputs:
 NO_OBSTACLE = np.empty((1, 0))
 
 
-def march(generator: Generator, steps: Steps, inputs: Inputs, start: Front, options: Options, keep: bool) -> Front:
+def march(
+    generator: Generator, steps: Steps, inputs: Inputs, start: Front, options: Options, keep: bool
+) -> Front:
     """The front after `steps`. `start` is left as it was."""
     count = generator.grid.size
     front = Front(start.values.copy(), start.before.copy())
@@ -60,7 +62,12 @@ def march(generator: Generator, steps: Steps, inputs: Inputs, start: Front, opti
             # BDF2 steps, and the trapezoid steps paired with them, are taken whole.
             if options.method == "auto" and not steps.weights[step : step + 2, 3].any():
                 splitter = splitter or _Splitter(generator, inputs, front, start.multiplier, options)
-                splitter.step(step, weights[0], weights[1], last=step + 3 >= len(steps) or bool(steps.weights[step + 2, 3]))
+                splitter.step(
+                    step,
+                    weights[0],
+                    weights[1],
+                    last=step + 3 >= len(steps) or bool(steps.weights[step + 2, 3]),
+                )
             else:
                 _whole_step(generator, inputs, step, weights, front, options)
             if keep:
@@ -76,7 +83,9 @@ def _march_line(generator: Generator, steps: Steps, inputs: Inputs, front: Front
     low = inputs.low if inputs.low.size else np.full((1, count), -np.inf)
     high = inputs.high if inputs.high.size else np.full((1, count), np.inf)
     stencil = packed(generator).axes[2]
-    if not march_line(stencil, steps.weights, inputs.flow, low, high, front.values, front.before, contact, path):
+    if not march_line(
+        stencil, steps.weights, inputs.flow, low, high, front.values, front.before, contact, path
+    ):
         raise SolverError("the time step is too long for the rate of growth")
 
 

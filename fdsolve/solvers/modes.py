@@ -68,11 +68,15 @@ class Modes:
         self.stage, self.shape = self.sampler.stage, self.sampler.grid.shape
         self._order, self.cyclic = self.stage.choices.order()
         self.coupled = len(self._order) > 1 or self.cyclic or bool(self.corrected)
-        self._delivered = {s.target for mode in self.stage.choices.modes.values() for s in mode.switches if s.lag}
+        self._delivered = {
+            s.target for mode in self.stage.choices.modes.values() for s in mode.switches if s.lag
+        }
 
     def scale(self) -> float:
         """The size of the values near today's state."""
-        return max(float(np.abs(front.values.reshape(self.shape)[self.near]).max()) for front in self.fronts.values())
+        return max(
+            float(np.abs(front.values.reshape(self.shape)[self.near]).max()) for front in self.fronts.values()
+        )
 
     def advance(self, block: Block) -> None:
         if self.rough:
@@ -125,7 +129,9 @@ class Modes:
         if choices.stops_freely:
             worth["stop"] = self._rows(block, lambda t: sampler.payoff(mode, t))
         for switch in choices.switches:
-            cost = self._rows(block, lambda t, move=switch: sampler.sample(move.cost, "cost of Switch", mode, t))  # type: ignore[misc]
+            cost = self._rows(
+                block, lambda t, move=switch: sampler.sample(move.cost, "cost of Switch", mode, t)
+            )  # type: ignore[misc]
             arrival = self._after_lag(switch, block) if switch.lag else self.paths[switch.target]
             name = f"switch:{switch.target}"
             worth[name] = np.maximum(worth.get(name, -np.inf), arrival - cost)
@@ -144,7 +150,11 @@ class Modes:
 
     def gain(self, mode: Mode, block: Block, values: Array, control: Any) -> Array:
         """AV + flow at the end of the block."""
-        key = (mode, block.times[-1], control) if isinstance(control, float | int) and not self.coupled_by_chance else None
+        key = (
+            (mode, block.times[-1], control)
+            if isinstance(control, float | int) and not self.coupled_by_chance
+            else None
+        )
         if key is None or key not in self._by_control:
             equation = self.equation(mode, block, control)
             if key is not None and len(self._by_control) < 8:
@@ -175,14 +185,21 @@ class Modes:
             old, front = front.values, self._solve(mode, block, start, front, control, low, high)
             change = relative_change(front.values, old, self.options.floor)
             front.control = control = best_control(
-                self.sampler, declared, mode, t, front.values, lambda c, v=front.values: self.gain(mode, block, v, c)  # type: ignore[misc]
+                self.sampler,
+                declared,
+                mode,
+                t,
+                front.values,
+                lambda c, v=front.values: self.gain(mode, block, v, c),  # type: ignore[misc]
             )
             if count and change <= 3 * self.options.tolerance:
                 self.options.error += change
                 return front
         raise SolverError("the control did not settle; the value may be infinite")
 
-    def _solve(self, mode: Mode, block: Block, start: Front, guess: Front, control: Any, low: Array, high: Array) -> Front:
+    def _solve(
+        self, mode: Mode, block: Block, start: Front, guess: Front, control: Any, low: Array, high: Array
+    ) -> Front:
         generator, flow = self.equation(mode, block, control)
         options = self.options
         if options.method != "auto" or len(self.shape) > 1 or control is not None:
@@ -191,7 +208,9 @@ class Modes:
             options.floor = 1e-2 * (self.scale() or max(s for s in sizes if math.isfinite(s))) or 1e-300
         if block.steps is None:
             system = System(generator, 0.0, flow[0], low[0], high[0])
-            values = solve_system(system, guess.values, options, options.tolerance * (1e-2 if self.cyclic else 1.0))
+            values = solve_system(
+                system, guess.values, options, options.tolerance * (1e-2 if self.cyclic else 1.0)
+            )
             front = Front(values, values)
         else:
             front = march(generator, block.steps, Inputs(flow, low, high), start, options, self.coupled)
@@ -241,7 +260,9 @@ class Modes:
         generator = sampler.generator(mode, block.times[len(block.times) // 2], control, chance=False)
         flow = self._rows(block, lambda time: sampler.forcing(generator, mode, time, control))
         start = Front(delivered, delivered)
-        return march(generator, steps, Inputs(flow, NO_OBSTACLE, NO_OBSTACLE), start, self.options, False).values
+        return march(
+            generator, steps, Inputs(flow, NO_OBSTACLE, NO_OBSTACLE), start, self.options, False
+        ).values
 
     def _refuse_money_pumps(self, t: float) -> None:
         """Floyd and Warshall's search for a round trip of instant switches that costs nothing or less."""
@@ -255,7 +276,9 @@ class Modes:
             for (source, arrival), first in list(costs.items()):
                 for (departure, target), second in list(costs.items()) if arrival == via else ():
                     if departure == via:
-                        costs[source, target] = np.minimum(costs.get((source, target), np.inf), first + second)
+                        costs[source, target] = np.minimum(
+                            costs.get((source, target), np.inf), first + second
+                        )
             for mode in self._order:
                 if (cheapest := float(np.min(costs.get((mode, mode), np.inf)))) <= 0:
                     raise NoFiniteValueError(

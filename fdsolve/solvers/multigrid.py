@@ -29,7 +29,11 @@ class _Coarsening:
     @cached_property
     def fixed(self) -> Array:
         given = self.coarse.given
-        return np.flatnonzero(np.broadcast_to(given >= 0, self.coarse.grid.shape)) if given is not None else self.kept[:0]
+        return (
+            np.flatnonzero(np.broadcast_to(given >= 0, self.coarse.grid.shape))
+            if given is not None
+            else self.kept[:0]
+        )
 
 
 _COARSENINGS: WeakKeyDictionary[Generator, _Coarsening] = WeakKeyDictionary()
@@ -67,9 +71,14 @@ def _cycle(system: System, values: Array, options: Options) -> None:
             _COARSENINGS[generator] = _Coarsening(generator)
         maps = _COARSENINGS[generator]
         residual, free = system.residual(values), system.contact(values) == 0
-        rhs = np.where(free[maps.kept], mix(residual * free, generator.grid.shape, maps.down), residual[maps.kept])
+        rhs = np.where(
+            free[maps.kept], mix(residual * free, generator.grid.shape, maps.down), residual[maps.kept]
+        )
         rhs[maps.fixed] = 0.0
-        low, high = (bound[maps.kept] - values[maps.kept] if bound.size else ABSENT for bound in (system.low, system.high))
+        low, high = (
+            bound[maps.kept] - values[maps.kept] if bound.size else ABSENT
+            for bound in (system.low, system.high)
+        )
         correction = np.zeros(len(rhs))
         _cycle(System(maps.coarse, system.shift, rhs, low, high), correction, options)
         values += free * mix(correction, maps.coarse.grid.shape, maps.up)

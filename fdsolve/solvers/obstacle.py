@@ -37,5 +37,7 @@ def _solve_directly(system: System, values: Array) -> None:
     high = system.high if system.high.size else np.full(count, np.inf)
     contact, work = system.contact(values), np.empty((2, count))
     direction = -1 if contact[0] else 1
-    if not solve_line(loss + system.shift, lower, upper, system.rhs, low, high, values, contact, work, direction, count):
+    if not solve_line(
+        loss + system.shift, lower, upper, system.rhs, low, high, values, contact, work, direction, count
+    ):
         raise SolverError("the value grows faster than it is discounted", diverged=True)

@@ -27,13 +27,18 @@ def solve_by_penalty(system: System, values: Array, floor: float, tolerance: flo
         step = system.residual(values) / diagonal
         slack = 1e-15 * np.abs(values)
         below, above = (values <= low + slack) & (step < 0), (values >= high - slack) & (step > 0)
-        below, above = below | (values < low - 1e-7 * np.abs(low)), above | (values > high + 1e-7 * np.abs(high))
+        below, above = (
+            below | (values < low - 1e-7 * np.abs(low)),
+            above | (values > high + 1e-7 * np.abs(high)),
+        )
         penalty = PENALTY * (below | above)
         target = np.where(below, low, np.where(above, high, values))
         rows = weights / (diagonal * (1 + penalty))[:, None]
         scales = np.abs(values) + floor
         old = values.copy()
-        values += _solve_linear(system, rows, offsets, (step + penalty * (target - values)) / (1 + penalty), scales)
+        values += _solve_linear(
+            system, rows, offsets, (step + penalty * (target - values)) / (1 + penalty), scales
+        )
         values[below], values[above] = low[below], high[above]
         change = relative_change(values, old, floor)
         if not np.isfinite(change):
@@ -62,7 +67,9 @@ def _solve_linear(system: System, rows: Array, offsets: Array, rhs: Array, scale
         matrix = sparse.csr_matrix((scaled.ravel(), columns.ravel(), pointers), shape=(count, count))
         size = np.abs(rhs / scales).max() or 1.0
         with np.errstate(all="ignore"):
-            solution, failed = bicgstab(matrix, rhs / scales / size, rtol=1e-7, maxiter=400 if factorable else 5000)
+            solution, failed = bicgstab(
+                matrix, rhs / scales / size, rtol=1e-7, maxiter=400 if factorable else 5000
+            )
         if not failed:
             return solution * scales * size
     if not factorable:

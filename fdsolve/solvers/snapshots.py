@@ -18,12 +18,19 @@ def snapshot(modes: Modes, mode: Mode, block: Block, held: Array | None = None) 
     payoff = sampler.payoff(mode, t) if stage.has_payoff else None
     regions = _contact_regions(modes, mode, block) if choices.has_obstacle else {}
     if held is not None and payoff is not None:
-        regions["stop"] = signed_region(held.reshape(shape) - payoff, payoff - np.minimum(held.reshape(shape), 0.0))
+        regions["stop"] = signed_region(
+            held.reshape(shape) - payoff, payoff - np.minimum(held.reshape(shape), 0.0)
+        )
     if choices.stop and choices.stop.when:
         rule = sampler.sample(choices.stop.when, "when of Stop", mode, t)
         regions["stop"] = signed_region(-np.broadcast_to(rule, shape))
     declared = stage.choices.control
-    if declared and declared.values is not None and 1 < len(declared.values) <= 16 and front.control is not None:
+    if (
+        declared
+        and declared.values is not None
+        and 1 < len(declared.values) <= 16
+        and front.control is not None
+    ):
         gains = np.array([modes.gain(mode, block, values, value) for value in declared.values])
         for index, value in enumerate(declared.values):
             gap = np.delete(gains, index, axis=0).max(axis=0) - gains[index]
@@ -31,7 +38,9 @@ def snapshot(modes: Modes, mode: Mode, block: Block, held: Array | None = None) 
     targets: dict[str, Array] = {}
     for impulse in choices.impulses:
         worth, target = best_impulse(sampler, impulse, mode, t, front.values)
-        chosen = worth.reshape(shape) >= values - 0.1 * np.abs(sampler.sample(impulse.fixed_cost, "fixed_cost of Impulse", mode, t))
+        chosen = worth.reshape(shape) >= values - 0.1 * np.abs(
+            sampler.sample(impulse.fixed_cost, "fixed_cost of Impulse", mode, t)
+        )
         targets[impulse.state] = np.where(chosen, target, targets.get(impulse.state, target))
     signed_payoff = None if payoff is None else stage.signed(payoff)
     return Snapshot(stage.signed(values), regions, signed_payoff, front.control, targets)
@@ -40,11 +49,16 @@ def snapshot(modes: Modes, mode: Mode, block: Block, held: Array | None = None) 
 def _contact_regions(modes: Modes, mode: Mode, block: Block) -> dict[str, Region]:
     shape, front = modes.shape, modes.fronts[mode]
     values = front.values.reshape(shape)
-    obstacles = {name: (1.0, rows[-1].reshape(shape)) for name, rows in modes.alternatives(mode, block).items()}
+    obstacles = {
+        name: (1.0, rows[-1].reshape(shape)) for name, rows in modes.alternatives(mode, block).items()
+    }
     if (ceiling := modes.ceiling(mode, block)).size:
         obstacles["rival"] = (-1.0, ceiling[-1].reshape(shape))
     if modes.stage.horizon == 0:
-        return {name: Region((side * (values - g) <= 0) & (g != 0), side * (values - g)) for name, (side, g) in obstacles.items()}
+        return {
+            name: Region((side * (values - g) <= 0) & (g != 0), side * (values - g))
+            for name, (side, g) in obstacles.items()
+        }
     generator, rows = modes.equation(mode, block, front.control)
     flow, stiffness = rows[-1].reshape(shape), generator.stencil.stiffness()
     regret = -generator.stencil.apply(values) - flow
@@ -55,7 +69,9 @@ def _contact_regions(modes: Modes, mode: Mode, block: Block) -> dict[str, Region
     if generator.given is not None:
         regret = np.where(generator.given >= 0, 0.0, regret)
     # The modes were last moved after some obstacles were formed, by no more than the iteration error.
-    slack = modes.cyclic * (modes.options.error + 1e-13) * (np.abs(values) + 1e-2 * modes.scale() * modes.cyclic)
+    slack = (
+        modes.cyclic * (modes.options.error + 1e-13) * (np.abs(values) + 1e-2 * modes.scale() * modes.cyclic)
+    )
     regions = {}
     for name, (side, obstacle) in obstacles.items():
         gap = side * (values - obstacle)

@@ -54,7 +54,10 @@ def solve_stage(
     fronts = {mode: _first_front(sampler, mode, guess) for mode in stage.choices.modes}
     near = tuple(
         slice(max(int(first) - 1, 0), int(last) + 1)
-        for first, last in (np.searchsorted(z, [s.start - s.spread, s.start + s.spread]) for z, s in zip(grid.nodes, surveys, strict=True))
+        for first, last in (
+            np.searchsorted(z, [s.start - s.spread, s.start + s.spread])
+            for z, s in zip(grid.nodes, surveys, strict=True)
+        )
     )
     corrected = [axis for axis, survey in enumerate(surveys) if survey.advective]
     rough = Modes(sampler, options, refinement, dict(fronts), near, corrected) if corrected else None
@@ -66,7 +69,9 @@ def solve_stage(
     else:
         today, steps = _march_home(modes, dates_of(layout, stage), snapshots, history)
     kinked = stage.has_flow or stage.upstream or stage.horizon == 0 or any(corrected)
-    return Level(grid, refinement, today, steps, modes.scale(), options.error, pins if kinked else (), history[::-1])
+    return Level(
+        grid, refinement, today, steps, modes.scale(), options.error, pins if kinked else (), history[::-1]
+    )
 
 
 def _first_front(sampler: Sampler, mode: Mode, guess: Level | None) -> Front:
@@ -81,17 +86,25 @@ def _first_front(sampler: Sampler, mode: Mode, guess: Level | None) -> Front:
         if stop and not stop.signed:  # carrying the gap over keeps the exercise region
             values = (sampler.payoff(mode, 0.0) + carry_over(stop.gap, guess.grid, sampler.grid)).ravel()
             plain = stage.signed(carry_over(coarse.values, guess.grid, sampler.grid)).ravel()
-            values = np.where(carry_over(stop.mask * 1.0, guess.grid, sampler.grid).ravel() > 0, values, plain)
+            values = np.where(
+                carry_over(stop.mask * 1.0, guess.grid, sampler.grid).ravel() > 0, values, plain
+            )
         else:
             values = stage.signed(carry_over(coarse.values, guess.grid, sampler.grid)).ravel()
         if coarse.control is not None and stage.choices.control and stage.choices.control.values is not None:
             options = np.array(stage.choices.control.values, dtype=float)
             carried = carry_over(np.ascontiguousarray(coarse.control), guess.grid, sampler.grid)
-            control = np.sort(options)[np.searchsorted(np.convolve(np.sort(options), [0.5, 0.5], "valid"), carried)] if len(options) > 1 else None
+            control = (
+                np.sort(options)[np.searchsorted(np.convolve(np.sort(options), [0.5, 0.5], "valid"), carried)]
+                if len(options) > 1
+                else None
+            )
     return Front(values, values, control=control)
 
 
-def _march_home(modes: Modes, dates: Sequence[float], snapshots: int, history: History) -> tuple[dict[str, Snapshot], int]:
+def _march_home(
+    modes: Modes, dates: Sequence[float], snapshots: int, history: History
+) -> tuple[dict[str, Snapshot], int]:
     """March from the horizon to today. Returns today's snapshots and the number of steps."""
     stage, sampler, horizon = modes.stage, modes.sampler, modes.stage.horizon
     dimension, taken = len(stage.names), 0
@@ -115,7 +128,9 @@ def _march_home(modes: Modes, dates: Sequence[float], snapshots: int, history: H
             length = min(length, 8 if dimension == 1 else 2)
         if snapshots and not dated:
             length = min(length, max(1, round(count * len(stretches) / snapshots)))
-        if declared or any(sampler.generator(m, later) is not sampler.generator(m, later) for m in modes.fronts):
+        if declared or any(
+            sampler.generator(m, later) is not sampler.generator(m, later) for m in modes.fronts
+        ):
             length = 1
         for start in range(0, len(steps), length):
             stop = min(start + length, len(steps))
@@ -147,8 +162,12 @@ def _exercise(modes: Modes, t: float, at_horizon: bool = False) -> dict[Mode, Ar
     """Apply the choice to stop in the modes that have it at `t`, and return their values without it."""
     stage, held = modes.stage, {}
     for mode, choices in stage.choices.modes.items():
-        on_date = choices.dates is not None and any(math.isclose(t, d, abs_tol=2e-9 * stage.horizon) for d in choices.dates)
-        if not (on_date or (at_horizon and choices.stops_freely)) or (at_horizon and t > 0 and not stage.has_terminal):
+        on_date = choices.dates is not None and any(
+            math.isclose(t, d, abs_tol=2e-9 * stage.horizon) for d in choices.dates
+        )
+        if not (on_date or (at_horizon and choices.stops_freely)) or (
+            at_horizon and t > 0 and not stage.has_terminal
+        ):
             continue
         payoff = modes.sampler.payoff(mode, t)
         if on_date:

@@ -46,7 +46,13 @@ def restriction(generator: Generator) -> list[Mixing]:
     for nodes, kept, edges in zip(generator.grid.nodes, generator.kept_nodes(), generator.edges, strict=True):
         indices = np.clip(kept[:, None] + np.arange(-1, 2), 0, len(nodes) - 1)
         coarse = nodes[kept]
-        reach = np.column_stack((np.diff(coarse, prepend=coarse[0] - 1), np.ones(len(kept)), np.diff(coarse, append=coarse[-1] + 1)))
+        reach = np.column_stack(
+            (
+                np.diff(coarse, prepend=coarse[0] - 1),
+                np.ones(len(kept)),
+                np.diff(coarse, append=coarse[-1] + 1),
+            )
+        )
         weights = np.maximum(1 - np.abs(nodes[indices] - coarse[:, None]) / reach, 0.0)
         weights *= np.convolve(np.diff(nodes), [1.0, 1.0])[indices]
         for side, edge in enumerate(edges):

@@ -26,7 +26,9 @@ class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("fdsolve."):
             self.announced = True
-            logging.getLogger("fdsolve").warning("fdsolve is compiling the kernels it needs; they are then cached.")
+            logging.getLogger("fdsolve").warning(
+                "fdsolve is compiling the kernels it needs; they are then cached."
+            )
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -107,12 +107,22 @@ def march_line(
     down, up, loss = stencil[0], stencil[1], stencil[2]
     direction = -1 if contact[0] or low[0, 0] > low[0, n - 1] else 1
     for step in range(len(weights)):
-        implicit, explicit, last, earlier = weights[step, 0], weights[step, 1], weights[step, 2], weights[step, 3]
+        implicit, explicit, last, earlier = (
+            weights[step, 0],
+            weights[step, 1],
+            weights[step, 2],
+            weights[step, 3],
+        )
         old, new = flow[min(step, len(flow) - 1)], flow[min(step + 1, len(flow) - 1)]
         for i in range(n):
             spare[i], lower[i], upper[i] = 1.0 + implicit * loss[i], implicit * down[i], implicit * up[i]
         for i in range(n):
-            rhs[i] = (last - explicit * loss[i]) * v[i] + earlier * before[i] + explicit * old[i] + implicit * new[i]
+            rhs[i] = (
+                (last - explicit * loss[i]) * v[i]
+                + earlier * before[i]
+                + explicit * old[i]
+                + implicit * new[i]
+            )
         for i in range(n - 1):
             rhs[i] += explicit * up[i] * (v[i + 1] - v[i])
         for i in range(n - 1):

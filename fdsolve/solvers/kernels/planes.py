@@ -58,7 +58,9 @@ def add_operator(
             c, here_at = uint64(plane * size % cross.shape[1] + skipped), uint64(plane * size + skipped)
             there_at, own = uint64(plane * size + skipped + offset), 1.0 if offset else 0.0
             for k in range(uint64(max(count, 0))):
-                out[here_at + k] += cross_weight * cross[term, c + k] * (v[there_at + k] - own * v[here_at + k])
+                out[here_at + k] += (
+                    cross_weight * cross[term, c + k] * (v[there_at + k] - own * v[here_at + k])
+                )
 
 
 @kernel
@@ -85,7 +87,9 @@ def factor(axis: Array, stride: int, weight: float, factors: Array) -> None:
 
 
 @kernel
-def solve_across(factors: Array, c: int, y: Array, at: int, stride: int, length: int, width: int, scalar: bool) -> None:
+def solve_across(
+    factors: Array, c: int, y: Array, at: int, stride: int, length: int, width: int, scalar: bool
+) -> None:
     """Solve `width` adjacent lines whose `length` nodes are `stride` apart."""
     count = uint64(width)
     for node in range(length):
@@ -119,7 +123,12 @@ def solve_rows(factors: Array, y: Array, start: int, stop: int, columns: int) ->
     for row in range(start, stop, 4):
         # Past the end a line is repeated: all four are read before any is written, so that is harmless.
         r1, r2, r3 = min(row + 1, stop - 1), min(row + 2, stop - 1), min(row + 3, stop - 1)
-        p0, p1, p2, p3 = uint64(row * columns), uint64(r1 * columns), uint64(r2 * columns), uint64(r3 * columns)
+        p0, p1, p2, p3 = (
+            uint64(row * columns),
+            uint64(r1 * columns),
+            uint64(r2 * columns),
+            uint64(r3 * columns),
+        )
         f0, f1, f2, f3 = p0 % uint64(period), p1 % uint64(period), p2 % uint64(period), p3 % uint64(period)
         a = b = c = d = 0.0
         for k in range(n):
@@ -185,7 +194,9 @@ def split_step(
                 for k in range(count):
                     y[p + k] = dt * (rate[p + k] + multiplier[p + k])
                 if phase == CORRECT and len(offsets) and theta < 1:
-                    add_operator(dims, axes, cross, offsets, change, y, (0.5 - theta) * dt, 0.5 * dt, start, stop)
+                    add_operator(
+                        dims, axes, cross, offsets, change, y, (0.5 - theta) * dt, 0.5 * dt, start, stop
+                    )
                 solve_rows(factors[2], y, start * rows, stop * rows, columns)
                 for plane in range(start, stop if rows > 1 else start):
                     at = plane * size
@@ -196,12 +207,22 @@ def split_step(
                 width = min(group, end - start)
                 solve_across(factors[0], start, y, start, size, planes, width, factors[0].shape[1] == planes)
                 for plane in range(planes if bounded or phase == FINISH else 0):
-                    _project(y, low, high, v, multiplier, dt, uint64(plane * size + start), width, phase == FINISH)
+                    _project(
+                        y, low, high, v, multiplier, dt, uint64(plane * size + start), width, phase == FINISH
+                    )
 
 
 @kernel
 def _project(
-    change: Array, low: Array, high: Array, v: Array, multiplier: Array, dt: float, p: int, count: int, final: bool
+    change: Array,
+    low: Array,
+    high: Array,
+    v: Array,
+    multiplier: Array,
+    dt: float,
+    p: int,
+    count: int,
+    final: bool,
 ) -> None:
     """Ikonen and Toivanen's update of the multiplier and, if `final`, of the values."""
     per_dt = 1.0 / dt

@@ -32,7 +32,15 @@ def relax_lines(
     strides = (size, columns, 1)
     n, stride = dims[along], strides[along]
     table, work, contact = np.empty((7, n)), np.empty((2, n)), np.empty(n, np.int8)
-    spare, lower, upper, source, floor, ceiling, line = table[0], table[1], table[2], table[3], table[4], table[5], table[6]
+    spare, lower, upper, source, floor, ceiling, line = (
+        table[0],
+        table[1],
+        table[2],
+        table[3],
+        table[4],
+        table[5],
+        table[6],
+    )
     direction = 1
     for index in range(lines[0], lines[1], lines[2]):
         start = index // stride * stride * n + index % stride
@@ -64,7 +72,10 @@ def relax_lines(
             for k in range(n):
                 c = uint64(first + k * step)
                 spare[k] += weights[0, c] + weights[1, c] + weights[2, c]
-                source[k] += weights[0, c] * v[uint64(below + k * stride)] + weights[1, c] * v[uint64(above + k * stride)]
+                source[k] += (
+                    weights[0, c] * v[uint64(below + k * stride)]
+                    + weights[1, c] * v[uint64(above + k * stride)]
+                )
         first, step = (start, stride) if cross.shape[1] == len(v) else (within, 0 if along == 0 else stride)
         for term in range(len(offsets)):
             offset = offsets[term]
@@ -79,7 +90,9 @@ def relax_lines(
                 else:
                     spare[k] += weight
                     source[k] += weight * v[uint64(min(max(start + k * stride + offset, 0), top))]
-        direction = solve_line(spare, lower, upper, source, floor, ceiling, line, contact, work, direction, 4) or 1
+        direction = (
+            solve_line(spare, lower, upper, source, floor, ceiling, line, contact, work, direction, 4) or 1
+        )
         for k in range(n):
             v[uint64(start + k * stride)] = line[k]
 
