@@ -1,0 +1,1 @@
+"""Pictures of solutions. Nothing here calls `show` or needs a display."""

@@ -1,0 +1,1 @@
+"""HDF5 files that other tools can read."""
