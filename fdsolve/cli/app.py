@@ -1,0 +1,43 @@
+"""The list of commands."""
+
+from typing import Annotated
+
+import typer
+
+from fdsolve.cli.failures import reported
+from fdsolve.version import VERSION
+
+COMMANDS: dict = {}
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,  # help holds [lists], and errors stay plain text
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback()(_options)
+    for name, command in COMMANDS.items():
+        app.command(name)(reported(command))
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fdsolve {VERSION}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Solve free-boundary problems by finite differences, with error bars.
+
+    MODEL is a name from `fdsolve list`, file.py:Class, or a scenario file.toml.
+
+    Exit status: 0 done; 1 tolerance missed or some cases failed; 2 bad input.
+    """

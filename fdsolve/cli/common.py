@@ -1,0 +1,69 @@
+"""What the commands share: arguments, options, reading MODEL, and printing.
+
+A command that solves does this:
+
+    scenario = load_model(model)
+    problem = scenario.problem(words)
+    keywords = scenario.keywords(rtol=rtol, atol=atol, quantities=quantities, method=method, limits=limits)
+"""
+
+from typing import Annotated
+
+import typer
+
+from fdsolve.cli.display import console, print_json, print_table
+from fdsolve.cli.progress import progress
+from fdsolve.cli.scenario import Scenario, load_model
+from fdsolve.cli.words import assignments
+
+__all__ = [
+    "Atol",
+    "Json",
+    "Limit",
+    "Method",
+    "Model",
+    "Quantities",
+    "Rtol",
+    "Scenario",
+    "Threads",
+    "Words",
+    "assignments",
+    "console",
+    "load_model",
+    "print_json",
+    "print_table",
+    "progress",
+]
+
+Model = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A catalogue name, file.py:Class, or a scenario file.toml.")
+]
+Words = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[NAME=VALUE]...", help="Parameters, such as r=5% life=inf prices=[100,110]."),
+]
+Rtol = Annotated[
+    str | None,
+    typer.Option("--rtol", metavar="NUMBER", help="Relative tolerance; by default 1e-4 in 1D, 1e-3 above."),
+]
+Atol = Annotated[
+    list[str] | None,
+    typer.Option("--atol", metavar="[NAME=]NUMBER", help="Absolute tolerance, of all quantities or by name."),
+]
+Quantities = Annotated[
+    list[str] | None,
+    typer.Option("--quantities", metavar="A,B", help="What to compute; by default the model's short list."),
+]
+Method = Annotated[
+    str | None, typer.Option("--method", metavar="METHOD", help="auto (the default), psor or penalty.")
+]
+Limit = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--limit", metavar="NAME=NUMBER", help="Change a limit of a solve: nodes, memory, work or points."
+    ),
+]
+Threads = Annotated[
+    str | None, typer.Option("--threads", metavar="COUNT", help="The most threads that a large solve uses.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]

@@ -1,0 +1,56 @@
+"""How a command ends when something goes wrong: a plain message and an exit status."""
+
+import functools
+import os
+import sys
+from collections.abc import Callable
+from typing import NoReturn, ParamSpec
+
+from fdsolve.cli.user_code import mistake
+from fdsolve.errors import ConvergenceError, InputError
+
+MISSED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
+Arguments = ParamSpec("Arguments")
+
+
+def reported(command: Callable[Arguments, object]) -> Callable[Arguments, None]:
+    """`command`, ending in `SystemExit` where it fails. Only a fault of fdsolve's own keeps its traceback."""
+
+    @functools.wraps(command)
+    def run(*args: Arguments.args, **options: Arguments.kwargs) -> None:
+        try:
+            try:
+                command(*args, **options)
+            finally:
+                _flush()
+        except KeyboardInterrupt:
+            sys.exit(INTERRUPTED)
+        except BrokenPipeError:
+            sys.exit(CLOSED_PIPE)
+        except InputError as error:
+            _fail(error, BAD_INPUT)
+        except ConvergenceError as error:
+            _fail(error, MISSED)
+        except MemoryError:
+            _fail("Out of memory: loosen --rtol, or set --limit memory=BYTES to what is free.", MISSED)
+        except Exception as error:
+            if message := mistake(error) or (isinstance(error, OSError) and str(error)):
+                _fail(message, BAD_INPUT)
+            raise
+
+    return run
+
+
+def _flush() -> None:
+    """Write out the results now. If they cannot be, drop them, or Python would complain again at exit."""
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
+
+
+def _fail(message: object, status: int) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,98 @@
+"""Models in users' own files: loading them, and pointing at their mistakes."""
+
+import contextlib
+import re
+import site
+import sys
+import traceback
+import types
+from pathlib import Path
+
+from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.problem import Problem, model_name
+from fdsolve.text.decoding import read_text
+
+
+def load_class(path: Path, name: str) -> type[Problem]:
+    """The model `name` in a Python file. The name may be left out if the file defines only one."""
+    module = _run_file(path)
+    models = {
+        key: member
+        for key, member in vars(module).items()
+        if isinstance(member, type) and issubclass(member, Problem) and member is not Problem
+    }
+    if name in models:
+        return models[name]
+    if name in vars(module):
+        raise InputError(f"{name} in {path} is not a model: name a class that subclasses fd.Problem.")
+    if not models:
+        raise InputError(f"{path} has no model: define a class there that subclasses fd.Problem.")
+    own = [model for model in models.values() if model.__module__ == module.__name__]
+    if len(matches := {model for model in own if name in ("", model_name(model))}) == 1:
+        return matches.pop()
+    if not name:
+        raise InputError(f"Name the class, as in {path}:Class. Choose from: {', '.join(models)}.")
+    raise unknown_name(f"class in {path}", name, models)
+
+
+def mistake(error: BaseException) -> str | None:
+    """One line that places `error` in a user's file, or None if it did not pass through one."""
+    places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+    text = str(error)
+    if isinstance(error, SyntaxError) and error.filename:
+        places, text = [*places, (error.filename, error.lineno)], error.msg
+    for filename, line in reversed(places):
+        if _is_users(filename):
+            kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+            return f"{_short(Path(filename))}, line {line}: {kind}{' '.join(text.split())}".removesuffix(": ")
+    return None
+
+
+def _run_file(path: Path) -> types.ModuleType:
+    """Run the file as a module that can import its neighbours, and that is pickled by value.
+
+    It is compiled afresh, since cached bytecode misses an edit made within the same second.
+    """
+    source, path = read_text(path), path.resolve()
+    module = types.ModuleType("_fdsolve_user_" + re.sub(r"\W", "_", path.stem))
+    folder, before = str(path.parent), set(sys.modules) - {module.__name__}
+    vars(module).update(__file__=str(path), __package__=module.__name__, __path__=[folder])
+    sys.modules[module.__name__] = module
+    sys.path.insert(0, folder)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        raise InputError(mistake(error) or f"{_short(path)}: {type(error).__name__}: {error}") from error
+    finally:  # last from now on, so that a neighbour cannot hide a module that the engine needs
+        sys.path[:] = [entry for entry in sys.path if entry != folder] + [folder]
+    _send_by_value([module, *(sys.modules[name] for name in sys.modules.keys() - before)])
+    return module
+
+
+def _send_by_value(modules: list[types.ModuleType]) -> None:
+    """A sweep's workers may be on machines that do not have these files."""
+    import cloudpickle
+
+    for module in modules:
+        if module is modules[0] or _is_users(getattr(module, "__dict__", {}).get("__file__") or ""):
+            cloudpickle.register_pickle_by_value(module)
+
+
+def _is_users(filename: str) -> bool:
+    """Whether a source file belongs neither to Python, nor to an installed package, nor to fdsolve."""
+    package = Path(__file__).parents[1]
+    libraries = [Path(traceback.__file__).parent, *site.getsitepackages(), site.getusersitepackages()]
+    path = Path(filename).resolve()
+    return (
+        filename.lower().endswith(".py")
+        and not any(
+            path.is_relative_to(Path(folder).resolve())
+            for folder in (package, package.with_name("problems"), *libraries)
+        )
+        and path.is_file()
+    )
+
+
+def _short(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

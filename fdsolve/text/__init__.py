@@ -1,0 +1,1 @@
+"""Between text and values: what people type, and what other programs read."""
