@@ -1,0 +1,1 @@
+"""Solving one model for many cases."""
