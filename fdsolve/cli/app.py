@@ -1,13 +1,17 @@
 """The list of commands."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from fdsolve.cli.failures import reported
+from fdsolve.cli.plot import plot
+from fdsolve.cli.show import list_models, show
+from fdsolve.cli.solve import solve
 from fdsolve.version import VERSION
 
-COMMANDS: dict = {}
+COMMANDS: dict[str, Callable[..., None]] = {"list": list_models, "show": show, "solve": solve, "plot": plot}
 
 
 def application() -> typer.Typer:

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from fdsolve.cli.display import console, print_json, print_table
+from fdsolve.cli.display import aside, console, print_json, print_table
 from fdsolve.cli.progress import progress
 from fdsolve.cli.scenario import Scenario, load_model
 from fdsolve.cli.words import assignments
@@ -27,6 +27,7 @@ __all__ = [
     "Scenario",
     "Threads",
     "Words",
+    "aside",
     "assignments",
     "console",
     "load_model",
@@ -40,7 +41,7 @@ Model = Annotated[
 ]
 Words = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[NAME=VALUE]...", help="Parameters, such as r=5% life=inf prices=[100,110]."),
+    typer.Argument(metavar="NAME=VALUE", help="Parameters, such as r=5% life=inf prices=[100,110]."),
 ]
 Rtol = Annotated[
     str | None,

@@ -1,5 +1,6 @@
 """Results on standard output. Users' text is never read as markup."""
 
+import contextlib
 import json
 import sys
 from collections.abc import Iterable, Sequence
@@ -19,6 +20,11 @@ def console() -> "Console":
 
     width = None if sys.stdout and sys.stdout.isatty() else UNWRAPPED
     return Console(markup=False, emoji=False, highlight=False, width=width)
+
+
+def aside() -> contextlib.AbstractContextManager[Any]:
+    """Inside this, whatever a model prints goes to standard error, clear of the results."""
+    return contextlib.redirect_stdout(sys.stderr)
 
 
 def print_table(rows: Iterable[Sequence[object]], headers: Sequence[str] = (), *, indent: int = 0) -> None:

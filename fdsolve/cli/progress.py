@@ -8,6 +8,8 @@ import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from fdsolve.cli.display import aside
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -19,6 +21,7 @@ class Bar:
 
     def __init__(self, display: "Progress | None" = None) -> None:
         self._display = display
+        self.counting = False
 
     def advance(self, count: int = 1) -> None:
         if self._display is not None:
@@ -30,8 +33,6 @@ class Bar:
             counted = f"{done:.0f}/{total:.0f}" if total else ""
             self._display.update(self._display.task_ids[0], completed=done, total=total, note=note or counted)
             self.counting = note is None
-
-    counting = False
 
 
 class _Follower(logging.Handler):
@@ -58,7 +59,7 @@ def progress(description: str, total: int | None = None) -> Iterator[Bar]:
     Whatever a model prints meanwhile goes to standard error, clear of the results.
     """
     if not (sys.stderr and sys.stderr.isatty()):
-        with contextlib.redirect_stdout(sys.stderr):
+        with aside():
             yield Bar()
         return
     display = _display()
@@ -66,7 +67,7 @@ def progress(description: str, total: int | None = None) -> Iterator[Bar]:
     bar = Bar(display)
     if total is not None:
         bar.update(0, total)
-    with contextlib.redirect_stdout(sys.stderr), _following(bar), _delayed(display):
+    with aside(), _following(bar), _delayed(display):
         yield bar
 
 

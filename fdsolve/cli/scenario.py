@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from fdsolve.cli.display import aside
 from fdsolve.cli.settings import SETTINGS, overridden, read_setting
 from fdsolve.cli.user_code import load_class
 from fdsolve.cli.words import assignments
@@ -33,15 +34,13 @@ class Scenario:
 
     def problem(self, words: Iterable[str] | None = None) -> Problem:
         """The problem, with `name=value` words in place of the scenario's own values."""
-        return build(self.model, self.parameters(words))
+        with aside():
+            return build(self.model, self.parameters(words))
 
     def parameters(self, words: Iterable[str] | None = None) -> dict[str, Any]:
         """The scenario's parameters, overridden by `name=value` words."""
         given = assignments(words)
-        for name in given.keys() & {"rtol", "atol", "method", "quantities", "threads"}:
-            if name not in model_parameters(self.model):
-                raise InputError(f"{name} is an option, not a parameter: write --{name} {given[name]}.")
-        return {**self.params, **{name: convert(self.model, name, text) for name, text in given.items()}}
+        return {**self.params, **{name: _typed(self.model, name, text) for name, text in given.items()}}
 
     def keywords(self, **options: Any) -> dict[str, Any]:
         """The keywords of `solve`: the settings, overridden by those options that are not None."""
@@ -58,6 +57,12 @@ def load_model(model: str) -> Scenario:
         return _read_scenario(_parse(text), path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def _typed(model: type, name: str, text: str) -> Any:
+    if name in ("rtol", "atol", "method", "quantities", "threads") and name not in model_parameters(model):
+        raise InputError(f"{name} is an option, not a parameter: write --{name} {text}.")
+    return convert(model, name, text)
 
 
 def _find_class(model: str, folder: Path) -> type[Problem]:

@@ -1,6 +1,6 @@
 """Models in users' own files: loading them, and pointing at their mistakes."""
 
-import contextlib
+import os
 import re
 import site
 import sys
@@ -8,6 +8,7 @@ import traceback
 import types
 from pathlib import Path
 
+from fdsolve.cli.display import aside
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.problem import Problem, model_name
 from fdsolve.text.decoding import read_text
@@ -60,7 +61,7 @@ def _run_file(path: Path) -> types.ModuleType:
     sys.modules[module.__name__] = module
     sys.path.insert(0, folder)
     try:
-        with contextlib.redirect_stdout(sys.stderr):
+        with aside():
             exec(compile(source, path, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         raise InputError(mistake(error) or f"{_short(path)}: {type(error).__name__}: {error}") from error
@@ -82,13 +83,13 @@ def _send_by_value(modules: list[types.ModuleType]) -> None:
 def _is_users(filename: str) -> bool:
     """Whether a source file belongs neither to Python, nor to an installed package, nor to fdsolve."""
     package = Path(__file__).parents[1]
-    libraries = [Path(traceback.__file__).parent, *site.getsitepackages(), site.getusersitepackages()]
+    libraries = [os.path.dirname(os.__file__), *site.getsitepackages(), site.getusersitepackages()]
     path = Path(filename).resolve()
     return (
         filename.lower().endswith(".py")
         and not any(
             path.is_relative_to(Path(folder).resolve())
-            for folder in (package, package.with_name("problems"), *libraries)
+            for folder in [str(package), str(package.with_name("problems")), *libraries]
         )
         and path.is_file()
     )

@@ -1,0 +1,126 @@
+"""`fdsolve solve`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fdsolve.cli import common
+from fdsolve.cli.plot import check_picture_path, save_picture
+from fdsolve.cli.show import meaning
+from fdsolve.errors import ConvergenceError, InputError
+from fdsolve.model.problem import Problem, model_name, overrides, parameters_of
+from fdsolve.model.stage import mapping
+from fdsolve.output import check_writable
+
+if TYPE_CHECKING:
+    from fdsolve.driver.solution import Solution
+
+_OTHER_FORMATS = (".py", ".toml", ".csv", ".json", ".txt", ".html", ".xlsx", ".png", ".pdf", ".svg", ".jpg")
+
+
+def solve(
+    model: common.Model,
+    words: common.Words = None,
+    rtol: common.Rtol = None,
+    atol: common.Atol = None,
+    quantities: common.Quantities = None,
+    method: common.Method = None,
+    out: Annotated[str | None, typer.Option("--out", metavar="FILE.h5", help="Save the solution.")] = None,
+    plot: Annotated[str | None, typer.Option("--plot", metavar="FILE.png", help="Save a picture.")] = None,
+    as_json: common.Json = False,
+    limits: common.Limit = None,
+    threads: common.Threads = None,
+) -> None:
+    """Solve a model, and print its quantities with their error bars."""
+    scenario = common.load_model(model)
+    problem = scenario.problem(words)
+    keywords = scenario.keywords(
+        rtol=rtol, atol=atol, quantities=quantities, method=method, limits=limits, threads=threads
+    )
+    file = None if out is None else _check_solution_path(out)
+    picture = None if plot is None else check_picture_path(plot)
+    solution, failure = _best_solution(problem, keywords)
+    try:
+        with common.progress("Saving"):
+            if file:
+                solution.save(file)
+            if picture:
+                save_picture(solution.plot, picture)
+    finally:  # a full disk must not lose the numbers
+        if as_json:
+            _print_json(problem, solution)
+        else:
+            _print_text(problem, solution, keywords)
+    if failure:
+        raise failure
+
+
+def _check_solution_path(out: str) -> Path:
+    path = check_writable(out)
+    if path.suffix.lower() in _OTHER_FORMATS:
+        raise InputError(
+            f"--out writes HDF5, so it cannot be {path.name}: end the name with .h5. "
+            "For a picture use --plot, and for the numbers --json."
+        )
+    return path
+
+
+def _best_solution(problem: Problem, keywords: dict[str, Any]) -> tuple["Solution", ConvergenceError | None]:
+    """The solution, with the reason if it misses the tolerance."""
+    from fdsolve.driver import solve as driver
+
+    try:
+        with common.progress(f"Solving {model_name(type(problem))}"):
+            return driver.solve(problem, **keywords), None
+    except ConvergenceError as error:
+        if error.solution is None:
+            raise
+        return error.solution, error
+
+
+def _print_json(problem: Problem, solution: "Solution") -> None:
+    quantities = {name: {"value": q.value, "error": q.error} for name, q in solution.quantities.items()}
+    common.print_json(
+        {"problem": model_name(type(problem)), "params": parameters_of(problem), "quantities": quantities}
+    )
+
+
+def _print_text(problem: Problem, solution: "Solution", keywords: dict[str, Any]) -> None:
+    with common.aside():
+        declared = mapping(problem, "quantities")
+        rows = [(name, found, meaning(name, declared)) for name, found in solution.quantities.items()]
+        if "quantities" not in keywords:
+            rows += _band_rows(problem, solution) if not declared else []
+        rows += _point_rows(solution, keywords.get("points") or {})
+    common.console().print(model_name(type(problem)), style="bold")
+    common.print_table(rows, indent=2)
+
+
+def _band_rows(problem: Problem, solution: "Solution") -> list[tuple[str, Any, str]]:
+    """Where a 1D problem has no single threshold, the intervals in which to act."""
+    states = list(problem.operator().states)
+    if len(states) > 1 or not overrides(problem, "payoff") or "threshold" in solution.quantities:
+        return []
+    return [
+        ("act", f"from {low} to {high}", f"an interval of {states[0]}") for low, high in solution.intervals()
+    ]
+
+
+def _point_rows(solution: "Solution", points: dict[str, list[float]]) -> list[tuple[str, Any, str]]:
+    import numpy as np
+
+    from fdsolve.results.estimate import Estimate
+
+    if not points:
+        return []
+    levels = dict[str, Any](zip(points, np.broadcast_arrays(*points.values()), strict=True))
+    found = solution.at(**levels)
+    return [
+        (
+            "value",
+            Estimate(value, error),
+            "at " + ", ".join(f"{n}={along[i]:g}" for n, along in levels.items()),
+        )
+        for i, (value, error) in enumerate(zip(found.value, found.error, strict=True))
+    ]
