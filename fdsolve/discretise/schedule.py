@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fdsolve.model.stage import Stage
 from fdsolve.model.state import Array
 
-STEPS_PER_REFINEMENT = {1: 4, 2: 5, 3: 4}
+_STEPS = {1: 4, 2: 5, 3: 4}  # per unit of refinement, by dimension
+_SPLIT_STEPS = {2: 4.0, 3: 3.0}
 _TRAPEZOID_SHARE = 2 - math.sqrt(2)
 
 
@@ -39,8 +41,15 @@ def periods(horizon: float, dates: Iterable[float]) -> list[tuple[float, float]]
     return list(zip(ends, [*ends[1:], 0.0], strict=True)) if horizon > 0 else []
 
 
-def step_count(length: float, horizon: float, dimension: int, refinement: int, factor: float = 1.0) -> int:
-    return refinement * max(1, round(factor * STEPS_PER_REFINEMENT[dimension] * math.sqrt(length / horizon)))
+def step_count(stage: Stage, share: float, refinement: int, factor: float = 1.0) -> int:
+    """The steps over a `share` of the horizon, such that their error falls as 1/refinement².
+
+    Splitting an obstacle problem by direction is only of order 4/3, so it takes more of them.
+    """
+    dimension, weight = len(stage.names), factor * math.sqrt(share)
+    if dimension > 1 and any(mode.has_obstacle for mode in stage.choices.modes.values()):
+        return round(max(weight * _SPLIT_STEPS[dimension], 1.0) * refinement**1.5)
+    return refinement * max(1, round(weight * _STEPS[dimension]))
 
 
 def steps_between(later: float, earlier: float, count: int, *, settle: bool, implicit: bool = False) -> Steps:

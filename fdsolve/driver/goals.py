@@ -94,7 +94,7 @@ class Goal:
                     slack=float(samples[-1].slack or samples[-2].value != samples[-1].value),
                 )
             if isinstance(description, kinds.ValueOf) and found.value != samples[-1].value:
-                found.value = _not_below_payoff(measure, runs[-1], found)
+                found.value = float(measure.at_least_payoff(runs[-1], found.value))
             return found
         if isinstance(description, kinds.Combination):
             return _combined(
@@ -144,14 +144,6 @@ def own_scale(measure: Measure, run: Run) -> float:
 
 def at_points(measure: Measure, runs: Sequence[Run], checks: Sequence[tuple[Run, Run]]) -> list[Budget]:
     return budgets(runs, checks, measure.sample)
-
-
-def _not_below_payoff(measure: Measure, run: Run, found: Budget) -> float:
-    """Extrapolation can dip below the payoff just outside the exercise region."""
-    snapshot = run.level(measure.stage).modes[measure.key]
-    if "stop" not in snapshot.regions or measure.stage.has_barrier or not math.isfinite(found.value):
-        return found.value
-    return float(measure.at_least_payoff(run, measure.point, found.value))
 
 
 def _combined(description: kinds.Combination, parts: list[Budget], name: str) -> Budget:

@@ -73,7 +73,8 @@ def find_parameter(
         sides = [miss(min(max(root + k * step, lower), upper), 0.01 * slope * step) for k in (-1, 1)]
         if sides[0].value * sides[1].value < 0 and all(abs(side.value) > side.error for side in sides):
             if widths < 1:
-                return Estimate(root, step)
+                jumps = any(math.isinf(side.value) for side in sides)  # where a jump falls is less sure
+                return Estimate(root, 0.95 * tolerance(root) if jumps else step)
             break
     raise ConvergenceError(
         f"The search for {name} ends near {root:.8g}, but the quantity is too flat there to place it within "

@@ -119,12 +119,7 @@ class Live:
         for run in (*self._runs, *(run for pair in self._outcome.checks for run in pair)):
             run.samples.pop(id(measure), None)
         values, errors = (np.reshape([getattr(b, part) for b in found], shape) for part in ("value", "error"))
-        if found:
-            within = np.logical_and.reduce(
-                [np.clip(point[n], *self.stage.limits(k)) == point[n] for k, n in enumerate(self.stage.names)]
-            )
-            values = np.where(within, measure.at_least_payoff(self.finest, point, values), values)
-        return Estimate(values, errors)
+        return Estimate(measure.at_least_payoff(self.finest, values) if found else values, errors)
 
     def x(
         self, states: Mapping[str, Any], mode: str | None = None, t: float = 0.0, control: Any = None

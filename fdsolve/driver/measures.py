@@ -13,7 +13,7 @@ from fdsolve.errors import InputError
 from fdsolve.model import quantities as kinds
 from fdsolve.model.conditions import Slope, Value
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Array, evaluate
+from fdsolve.model.state import Array, evaluate, reads
 from fdsolve.results.boundary import Interval, find_intervals, line_through, region_of
 from fdsolve.results.ladder import Sample
 from fdsolve.results.readings import acting_at, derivative_at, value_at
@@ -40,6 +40,10 @@ class Measure:
         self.name = self.stage.names[self.axis]
         self.locates = along and isinstance(reading, kinds.Along)
 
+    def plain_value(self) -> "Measure":
+        """The value at the same point."""
+        return Measure(self.stage, kinds.ValueOf(mode=self.mode), self.point)
+
     def sample(self, run: Run) -> Sample:
         if id(self) not in run.samples:
             kind = next(kind for kind in type(self.reading).__mro__ if kind in _READERS)
@@ -62,36 +66,35 @@ class Measure:
         def read(states: Mapping[str, Any]) -> Array:
             values, slack = value_at(level, self.key, states)
             slacks.append(slack)
-            return (
-                self.at_least_payoff(run, states, values, exact_inside=True)
-                if np.ndim(slack) or slack > 0
-                else values
-            )
+            if type(values) is float or (payoff := self._payoff(run, states)) is None:
+                return values  # a plain float is a node's own value
+            well_inside = acting_at(level, self.key, states, "stop", 2) == 1
+            return stage.sign * np.where(well_inside, payoff, np.maximum(stage.sign * values, payoff))
 
         return Sample(run.extended(stage, self.mode, self.point, read), slacks[0])
 
-    def at_least_payoff(
-        self, run: Run, states: Mapping[str, Any], values: Any, exact_inside: bool = False
-    ) -> Any:
-        """`values`, raised to the payoff where stopping is open now, and equal to it well inside its region."""
-        stage, level = self.stage, run.level(self.stage)
-        stop = stage.choices.modes[self.mode].stop
-        if (
-            "stop" not in level.modes[self.key].regions
-            or not stop
-            or stop.when
-            or type(values) is float
-            and exact_inside
-        ):
+    def at_least_payoff(self, run: Run, values: Any) -> Any:
+        """Extrapolated `values`, which can dip below the payoff just outside the exercise region.
+
+        A payoff that comes from an earlier stage is no more exact than they are, and is no bound.
+        """
+        stage = self.stage
+        within = {name: np.clip(self.point[name], *stage.limits(k)) for k, name in enumerate(stage.names)}
+        payoff = self._payoff(run, within, exact=True)
+        if payoff is None:
             return values
-        arrays = {name: np.atleast_1d(np.asarray(levels, dtype=float)) for name, levels in states.items()}
-        arrays = dict(zip(arrays, np.broadcast_arrays(*arrays.values()), strict=True))
-        payoff = np.broadcast_to(stage.payoff(run.x(stage, arrays, self.mode)), arrays[self.name].shape)
-        payoff = payoff.reshape(np.shape(values))
-        best = np.maximum(stage.sign * values, payoff)
-        if exact_inside:
-            best = np.where(acting_at(level, self.key, states, "stop", 2) == 1, payoff, best)
-        return stage.sign * best
+        beyond = sum(within[name] != self.point[name] for name in within)
+        return np.where(beyond, values, stage.sign * np.maximum(stage.sign * values, payoff))
+
+    def _payoff(self, run: Run, states: Mapping[str, Any], exact: bool = False) -> Array | None:
+        """The payoff, as the engine maximises it, if stopping is a choice now."""
+        stop = self.stage.choices.modes[self.mode].stop
+        if not stop or stop.when or "stop" not in run.level(self.stage).modes[self.key].regions:
+            return None
+        arrays = np.broadcast_arrays(*(np.asarray(levels, dtype=float) for levels in states.values()))
+        x = run.x(self.stage, dict(zip(states, map(np.atleast_1d, arrays), strict=True)), self.mode)
+        payoff = self.stage.payoff(x) + np.zeros(arrays[0].shape or 1)
+        return None if exact and reads(x, "upstream") else payoff.reshape(arrays[0].shape)
 
     def derivative(self, run: Run) -> Sample:
         order = self.reading.order  # type: ignore[attr-defined]

@@ -11,7 +11,7 @@ import numpy as np
 from fdsolve.discretise.dynamics import Dynamics
 from fdsolve.discretise.finiteness import check_finite
 from fdsolve.discretise.layout import Landmark, Side, Wishes
-from fdsolve.discretise.schedule import STEPS_PER_REFINEMENT
+from fdsolve.discretise.schedule import step_count
 from fdsolve.discretise.survey import Survey
 from fdsolve.driver.goals import Apart, Goal, at_points, described
 from fdsolve.driver.measures import Measure, boundaries_in_one_dimension
@@ -95,7 +95,7 @@ class Refiner:
         self._survey = self._surveyed(stage, next((m.name for m in locating), None))
         self._surveys: dict[Stage, Survey] = {}
         plain = all(isinstance(m.reading, kinds.ValueOf | kinds.Field | kinds.ActNow) for m in self._measures)
-        steps = (settings.steps or 0) / (4 * STEPS_PER_REFINEMENT[len(stage.names)])
+        steps = (settings.steps or 0) / step_count(stage, 1.0, 4)
         self._options = Options(
             settings.method,
             max(1e-3 * settings.rtol, 1e-12),
@@ -271,6 +271,8 @@ class Refiner:
         for goal, found in judged:
             if not (goal.measure or goal.parts) or self._settled_without_number(goal, ladder, checks):
                 continue
+            if isinstance(goal.description, kinds.Margin) and self._may_hide_an_edge(goal, found, ladder):
+                found.slack = math.inf
             allowed = goal.tolerance(found, run, weary)
             ratio = found.error / allowed if allowed else math.inf if found.error else 0.0
             if ratio > outcome.worst:
@@ -282,6 +284,14 @@ class Refiner:
                 )
                 return None
         return outcome
+
+    def _may_hide_an_edge(self, goal: Goal, found: Budget, ladder: list[Run]) -> bool:
+        """A region with no edge may have a sliver missing, until the raw values are themselves accurate."""
+        if math.isfinite(found.value) or not goal.atol or goal.measure is None:
+            return False
+        value = goal.measure.plain_value()
+        coarse, fine = (float(value.sample(run).value) for run in ladder[-2:])
+        return abs(fine - coarse) > 0.2 * self.settings.rtol * abs(fine)
 
     def _settled_without_number(self, goal: Goal, ladder: list[Run], checks: list[tuple[Run, Run]]) -> bool:
         """Whether a goal needs no more refinement although its error is not small."""

@@ -13,6 +13,7 @@ from fdsolve.discretise.interpolate import inside, interpolate
 from fdsolve.discretise.level import Region, Snapshot
 from fdsolve.errors import unknown_name
 from fdsolve.model.state import Array
+from fdsolve.results.edges import LONGEST_WINDOW, crossing_edge, edge_in_space, edge_on_nodes
 from fdsolve.results.ladder import Sample
 
 Interval = tuple[Sample, Sample]  # in the user's state; an end that the region runs off is infinite
@@ -111,70 +112,16 @@ def _in_sight(grid: Grid, axis: int) -> slice:
     return slice(first, last + 1)
 
 
-def _edge(scale: Scale, y: Array, gap: Array, clean: Array, last: int, signed: bool, exact: bool) -> Sample:
-    """Where the region ends, just beyond point `last`.
-
-    With smooth pasting that is the stationary point of a cubic through the gap outside. On a 1D grid
-    the last contact node lies on that curve too; otherwise the nearest points are too rough to use.
-    If the gap leaves with a slope, or is signed, the edge is its root.
-    """
-    window = slice(max(last - 12, 0), last + 40)
-    t, d, free = scale.offset(y[window], y[last]).tolist(), gap[window].tolist(), clean[window].tolist()
-    k = last - window.start
-
-    def found(offset: float, slack: float) -> Sample:
-        slope = float(scale.slope(y[last]))
-        return Sample(float(scale.state(y[last])) + slope * offset, abs(slope * slack))
-
+def _edge(scale: Scale, y: Array, gap: Array, free: Array, last: int, signed: bool, alone: bool) -> Sample:
+    """Where the region ends, just beyond point `last`. The line is `alone` if it is a whole 1D grid."""
+    near = signed or alone
+    window = slice(max(last - (1 if near else 12), 0), last + (4 if near else LONGEST_WINDOW + 12))
+    t, k = scale.offset(y[window], y[last]), last - window.start
     if signed:
-        root = t[k] + (t[k + 1] - t[k]) * (d[k] / (d[k] - d[k + 1]) if d[k] != d[k + 1] else 0.5)
-        third = k + 2 if k + 2 < len(t) else k - 1
-        slope, bend = _newton([t[k], t[k + 1], t[third]], [d[k], d[k + 1], d[third]])[1:]
-        shift = min(
-            max(-bend * (root - t[k]) * (root - t[k + 1]) / (slope or math.inf) / t[k + 1], -0.25), 0.25
-        )
-        return found(root + shift * t[k + 1], shift * t[k + 1])
-    first = k if exact else next((j for j in range(k + 2, len(t)) if free[j]), len(t))
-    stride = max(1, (first - k) // 2)
-    used = [j for j in range(first, len(t), stride)[:4] if all(free[first + 1 : j + 1])]
-    if len(used) < 3:
-        reach = t[min(first, len(t) - 1, k + 3) if not exact else k + 1]
-        return found(0.5 * t[k + 1], 1.5 * reach)
-    ts, ds = [t[j] for j in used], [d[j] for j in used]
-    terms = _newton(ts, ds)
-    outer = t[max(first, k + 1)]
-    inner = t[max(2 * k - max(first, k + 1), 0)]
-    vertex = 0.5 * (ts[0] + ts[1]) - 0.5 * terms[1] / terms[2] if terms[2] > 0 else math.inf
-    if -1.001 * max(inner / -outer, 0.5) <= vertex / outer <= 1:
-        refined = vertex
-        for _ in range(3 if len(ts) == 4 else 0):
-            a, b, c = (refined - s for s in ts[:3])
-            refined -= (terms[1] + terms[2] * (a + b) + terms[3] * (a * b + a * c + b * c)) / (
-                2 * terms[2] + 2 * terms[3] * (a + b + c) or math.inf
-            )
-        if len(ts) == 4 and abs(refined - vertex) < abs(outer):
-            return found(refined, (0.5 if exact else 0.2) * (refined - vertex))
-        return found(vertex, 0.5 * outer)
-    if exact:
-        used = used[1:]
-        ts, ds = [t[j] for j in used], [d[j] for j in used]
-        terms = _newton(ts, ds)
-    if not terms[1] * outer > 0:
-        return found(0.5 * t[k + 1], outer)
-    linear = ts[0] - ds[0] / terms[1]
-    curved = linear - terms[2] * (linear - ts[0]) * (linear - ts[1]) / terms[1] if len(ts) > 2 else 0.0
-    lowest = 0.0 if exact else inner / outer
-    root = outer * min(max(curved / outer, lowest), 1.0)
-    return found(
-        root,
-        min(abs(curved - linear) + abs(curved - root), abs(outer)) + (0.0 if exact else 0.5 * abs(t[k + 1])),
-    )
-
-
-def _newton(t: list[float], d: list[float]) -> list[float]:
-    """The coefficients of Newton's form of the polynomial through the points."""
-    terms = list(d)
-    for degree in range(1, len(t)):
-        for j in range(len(t) - 1, degree - 1, -1):
-            terms[j] = (terms[j] - terms[j - 1]) / (t[j] - t[j - degree])
-    return terms
+        offset, slack = crossing_edge(t.tolist(), gap[window].tolist(), k)
+    elif alone:
+        offset, slack = edge_on_nodes(t.tolist(), gap[window].tolist(), free[window].tolist(), k)
+    else:
+        offset, slack = edge_in_space(t, gap[window], free[window], k)
+    slope = float(scale.slope(y[last]))
+    return Sample(float(scale.state(y[last]) + slope * offset), float(abs(slope * slack)))

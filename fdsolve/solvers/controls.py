@@ -1,6 +1,6 @@
 """Choosing the best control for given values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,45 +15,72 @@ from fdsolve.model.state import Array, evaluate
 Gain = Callable[[Any], Array]  # AV + flow under a control
 
 
-def first_control(sampler: Sampler, control: Control, mode: Mode, t: float) -> Array:
+def first_control(sampler: Sampler, mode: Mode, t: float) -> Array | None:
+    control = sampler.stage.choices.control
+    if control is None:
+        return None
     start = control.start if control.values is None else control.values[0]
     return np.broadcast_to(sampler.sample(start, "start of Control", mode, t), sampler.grid.shape)
 
 
-def best_control(
-    sampler: Sampler, control: Control, mode: Mode, t: float, values: Array, gain: Gain
-) -> Array:
-    grid, stage = sampler.grid, sampler.stage
-    if control.values is not None:
-        best, chosen = gain(control.values[0]), np.full(grid.shape, float(control.values[0]))
-        for value in control.values[1:]:
-            rival = gain(value)
-            chosen[rival > best], best = value, np.maximum(best, rival)
-        return chosen
+def best_control(sampler: Sampler, mode: Mode, t: float, values: Array, current: Array, gain: Gain) -> Array:
+    """At each node, the candidate that gains most in the discrete equation."""
+    declared = sampler.stage.choices.control
+    assert declared is not None
+    candidates = declared.values
+    if declared.best is not None:
+        candidates = [current, *_proposals(sampler, declared, mode, t, values, current)]
+    assert candidates is not None
+    best, chosen = gain(candidates[0]), np.broadcast_to(np.asarray(candidates[0], float), sampler.grid.shape)
+    for candidate in candidates[1:]:
+        rival = gain(candidate)
+        chosen, best = np.where(rival > best, candidate, chosen), np.fmax(best, rival)
+    return chosen
+
+
+def _proposals(
+    sampler: Sampler, declared: Control, mode: Mode, t: float, values: Array, current: Array
+) -> Iterator[Any]:
+    """What the model's maximiser makes of central, forward and backward differences.
+
+    The scheme uses each of them somewhere, and only a control that improves on the `current` one in
+    the scheme itself is sure to make the iteration converge.
+    """
+    grid, stage, maximiser = sampler.grid, sampler.stage, declared.best
+    assert maximiser is not None
     signed = stage.signed(values.reshape(grid.shape))
 
-    def derivative(state: str, order: int = 1) -> Array:
-        if order not in (1, 2):
-            raise InputError(f"order is {order!r}: it must be 1 or 2.")
-        return _derivative(grid, signed, stage.axis(state), order)
+    def propose(side: int) -> Array:
+        def derivative(state: str, order: int = 1) -> Array:
+            if order not in (1, 2):
+                raise InputError(f"order is {order!r}: it must be 1 or 2.")
+            return _derivative(grid, signed, stage.axis(state), order, side)
 
-    maximiser = control.best
-    assert maximiser is not None
-    chosen = evaluate(lambda x: maximiser(x, derivative), sampler.x(mode, t), "best of Control")
-    return np.broadcast_to(chosen, grid.shape)
+        return evaluate(
+            lambda x: maximiser(x, derivative), sampler.x(mode, t), "best of Control", finite=False
+        )
+
+    for side in (0, 1, -1):
+        proposal = propose(side)
+        if side == 0 and np.isnan(proposal).all() and np.ptp(values) > 0:
+            raise InputError(
+                "best of Control returned NaN everywhere. Guard its divisions, roots and powers."
+            )
+        yield np.where(np.isfinite(proposal), proposal, current)
 
 
-def _derivative(grid: Grid, values: Array, axis: int, order: int) -> Array:
-    """Three-point differences in the user's state. End nodes take those of the nearest cell or node."""
-    behind, ahead = (widths[part(axis, slice(1, -1))] for widths in grid.widths[axis])
+def _derivative(grid: Grid, values: Array, axis: int, order: int, side: int) -> Array:
+    """Differences in the user's state. Central ones at an end node are those of the nearest cell or node.
+
+    A first derivative with a `side` looks that way only, and is zero at the end that faces it.
+    """
     slope = np.broadcast_to(grid.frame.scales[axis].slope(grid.mesh[axis]), grid.mesh[axis].shape)
-    behind, ahead = (widths * slope[part(axis, slice(1, -1))] for widths in (behind, ahead))
+    behind, ahead = ((widths * slope)[part(axis, slice(1, -1))] for widths in grid.widths[axis])
     steps = np.diff(values, axis=axis)
     back, forth = steps[part(axis, slice(None, -1))] / behind, steps[part(axis, slice(1, None))] / ahead
     first, last = part(axis, slice(0, 1)), part(axis, slice(-1, None))
-    if order == 1:
-        return np.concatenate(
-            (back[first], (back * ahead + forth * behind) / (behind + ahead), forth[last]), axis
-        )
-    inner = 2 * (forth - back) / (behind + ahead)
-    return np.concatenate((inner[first], inner, inner[last]), axis)
+    if order == 2:
+        inner = 2 * (forth - back) / (behind + ahead)
+        return np.concatenate((inner[first], inner, inner[last]), axis)
+    inner = forth if side > 0 else back if side else (back * ahead + forth * behind) / (behind + ahead)
+    return np.concatenate((back[first] * (side >= 0), inner, forth[last] * (side <= 0)), axis)

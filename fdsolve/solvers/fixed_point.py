@@ -43,5 +43,6 @@ def settle(
             mixture = np.linalg.lstsq(
                 (differences / lengths[:, None]).T, residuals[-1] * weights, rcond=1e-9
             )[0]
-            current = image - (mixture / lengths) @ np.diff(images, axis=0)
+            leap = (mixture / lengths) @ np.diff(images, axis=0)
+            current = image - leap / max(1.0, 0.3 * float(np.abs(leap * weights).mean()))
     raise SolverError("the modes or impulses did not settle; a cycle of them may make money without end")

@@ -4,15 +4,17 @@ Each mode is one obstacle problem. Transitions add to its flow, switches and imp
 obstacle, and a control changes its operator. Where modes feed each other, sweeps repeat until they agree.
 """
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fdsolve.discretise.sampler import Sampler
-from fdsolve.discretise.schedule import Steps, step_count, steps_between
+from fdsolve.discretise.schedule import Steps, steps_between
 from fdsolve.discretise.smoothing import antidiffusion
 from fdsolve.discretise.stencil import Generator
 from fdsolve.errors import NoFiniteValueError
@@ -77,6 +79,20 @@ class Modes:
         return max(
             float(np.abs(front.values.reshape(self.shape)[self.near]).max()) for front in self.fronts.values()
         )
+
+    def start_from_below(self, block: Block) -> None:
+        """Start a perpetual problem from the values of never switching, which sweeps then raise.
+
+        From above they would fall by only one switching cost a sweep.
+        """
+        self.paths = {mode: front.values[None] for mode, front in self.fronts.items()}
+        for mode in self._order:
+            front = self.fronts[mode]
+            low = self.alternatives(mode, block).get("stop", NO_OBSTACLE)
+            control = first_control(self.sampler, mode, 0.0)
+            with contextlib.suppress(SolverError):  # staying put for ever may have no finite value
+                self.fronts[mode] = self._solve(mode, block, front, front, control, low, NO_OBSTACLE)
+            self.paths[mode] = self.fronts[mode].values[None]
 
     def advance(self, block: Block) -> None:
         if self.rough:
@@ -178,20 +194,14 @@ class Modes:
             return self._solve(mode, block, start, start, None, low, high)
         control, front, t = start.control, start, block.times[-1]
         if control is None:
-            control = first_control(self.sampler, declared, mode, t)
+            control = first_control(self.sampler, mode, t)
         error_before = self.options.error
         for count in range(_MOST_POLICIES):
             self.options.error = error_before
             old, front = front.values, self._solve(mode, block, start, front, control, low, high)
             change = relative_change(front.values, old, self.options.floor)
-            front.control = control = best_control(
-                self.sampler,
-                declared,
-                mode,
-                t,
-                front.values,
-                lambda c, v=front.values: self.gain(mode, block, v, c),  # type: ignore[misc]
-            )
+            gain = partial(self.gain, mode, block, front.values)
+            front.control = control = best_control(self.sampler, mode, t, front.values, control, gain)
             if count and change <= 3 * self.options.tolerance:
                 self.options.error += change
                 return front
@@ -252,11 +262,11 @@ class Modes:
         return rows
 
     def _wait_out(self, switch: Switch, t: float, delivered: Array) -> Array:
-        sampler, mode, declared = self.sampler, switch.source, self.stage.choices.control
-        count = step_count(1.0, 1.0, len(self.shape), self.refinement)
+        sampler, mode = self.sampler, switch.source
+        count = 4 * self.refinement
         steps = steps_between(t + switch.lag, t, count, settle=len(self.shape) == 1)
         block = Block(steps, [t] if self.stage.perpetual else steps.times.tolist())
-        control = declared and first_control(sampler, declared, mode, t)
+        control = first_control(sampler, mode, t)
         generator = sampler.generator(mode, block.times[len(block.times) // 2], control, chance=False)
         flow = self._rows(block, lambda time: sampler.forcing(generator, mode, time, control))
         start = Front(delivered, delivered)

@@ -35,7 +35,7 @@ def total_steps(layout: Layout, stage: Stage, refinement: int) -> int:
     if stage.perpetual:
         return 0
     stretches = periods(stage.horizon, dates_of(layout, stage))
-    return sum(step_count(a - b, stage.horizon, len(stage.names), refinement) for a, b in stretches)
+    return sum(step_count(stage, (a - b) / stage.horizon, refinement) for a, b in stretches)
 
 
 def solve_stage(
@@ -64,7 +64,10 @@ def solve_stage(
     modes = Modes(sampler, options, refinement, fronts, near, corrected, rough)
     history: History = []
     if stage.perpetual:
-        modes.advance(block := Block(None, [0.0]))
+        block = Block(None, [0.0])
+        if guess is None and modes.cyclic:
+            (rough or modes).start_from_below(block)
+        modes.advance(block)
         today, steps = _snapshots(modes, block, {}), 0
     else:
         today, steps = _march_home(modes, dates_of(layout, stage), snapshots, history)
@@ -116,7 +119,7 @@ def _march_home(
     stretches = periods(horizon, dates)
     dated = any(choices.dates for choices in stage.choices.modes.values())
     for later, earlier in stretches:
-        count = step_count(later - earlier, horizon, dimension, modes.refinement, modes.options.step_factor)
+        count = step_count(stage, (later - earlier) / horizon, modes.refinement, modes.options.step_factor)
         settle = earlier == 0 and (modes.options.settle or dimension == 1)
         steps = steps_between(later, earlier, count, settle=settle, implicit=implicit)
         # Data are read just inside the stretch, so that a jump at either end falls on the right side.
@@ -143,7 +146,7 @@ def _march_home(
             history.append((earlier, _snapshots(modes, block, held)))
     if declared and not stretches:
         for mode, front in modes.fronts.items():
-            front.control = first_control(sampler, declared, mode, 0.0)
+            front.control = first_control(sampler, mode, 0.0)
     return _snapshots(modes, block, held), taken
 
 
