@@ -1,13 +1,23 @@
 """The result of `solve`: a thin front over the plain data, storage and plots."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from fdsolve.driver.functions import contents_of
+from fdsolve.driver.settings import Limits
 from fdsolve.errors import InputError, UnknownNameError, unknown_name
+from fdsolve.model.state import Array
+from fdsolve.output import PathLike
+from fdsolve.results.contents import Boundary, Contents, ModeResult, Named, Policy, detached, with_infinities
 from fdsolve.results.estimate import Estimate
 from fdsolve.results.record import Record
+from fdsolve.results.stored_value import value_with_payoff
+from fdsolve.results.tables import Refinement, summary_html, summary_text
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from fdsolve.driver.live import Live
 
 
@@ -41,28 +51,120 @@ class Quantities(Mapping[str, Estimate]):
 
 
 class Solution:
-    """A solved problem. Get one from `solve` or `load`."""
+    """A solved problem. Get one from `solve` or `load`.
+
+    Arrays, boundaries and the policy are those of today's mode, in the user's states and units, and are
+    computed on first use. A pickled or copied solution is like one that was saved and loaded.
+    """
 
     def __init__(self, record: Record, live: "Live | None" = None) -> None:
         self._record, self._live = record, live
         self.quantities: Mapping[str, Estimate] = Quantities(record.quantities, live)
 
+    @property
+    def problem(self) -> str:
+        """The model's name."""
+        return self._record.problem
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """The model's parameters."""
+        return dict(self._record.params) if self._live else with_infinities(self._record.params)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments with which `solve` repeats this run."""
+        settings = with_infinities(self._record.settings)
+        return {**settings, "limits": Limits(**settings["limits"])}
+
+    @property
+    def refinement(self) -> Refinement:
+        """Each quantity on each grid, with the observed order. Printing it gives the table."""
+        return Refinement(self._record.refinement)
+
+    @property
+    def grid(self) -> Mapping[str, Array]:
+        """Each state's levels, from end to end of the trusted domain. Arrays have their axes in this order."""
+        return self._contents.grid
+
+    @property
+    def value(self) -> Array:
+        """The value on the grid. `at` gives it with error bars."""
+        return self._today.value
+
+    @property
+    def payoff(self) -> Array | None:
+        """The payoff on the grid, if the problem has one."""
+        return self._today.payoff
+
+    @property
+    def exercise(self) -> Array:
+        """Where on the grid it is best to act today: to stop, switch or give an impulse."""
+        return self._today.exercise
+
+    @property
+    def fields(self) -> Mapping[str, Array]:
+        """Each `fd.Field` quantity on the grid."""
+        return self._today.fields
+
+    @property
+    def policy(self) -> Policy:
+        """The region of each action, the best control and the targets of impulses, on the grid."""
+        return self._today.policy
+
+    @property
+    def boundary(self) -> tuple[Boundary, ...]:
+        """Today's free boundary in its separate pieces: points, curves or surfaces between the nodes."""
+        return self._today.boundary
+
+    @property
+    def boundary_history(self) -> tuple[Boundary, ...]:
+        """The free boundary until a finite horizon: curves through time in 1D, else pieces at some dates."""
+        return self._today.boundary_history
+
+    @property
+    def modes(self) -> Mapping[str, ModeResult]:
+        """For each declared mode, its own arrays, fields, policy and boundaries."""
+        return Named("mode", {name: mode for name, mode in self._contents.modes.items() if name})
+
+    @cached_property
+    def upstream(self) -> Mapping[str, "Solution"]:
+        """The solutions of the earlier stages whose values were read."""
+        lives = self._live.upstream() if self._live else {}
+        stages = {
+            name: _holding(contents, lives.get(name)) for name, contents in self._contents.upstream.items()
+        }
+        return Named("upstream stage", stages)
+
     def at(self, /, *, mode: str | None = None, **states: Any) -> Estimate:
         """The value at the given states, with arrays for arrays. States left out stay at today's."""
         record = self._record
         key = record.mode_key(mode)
-        if self._live is None:
-            return record.value(record.point(states), key)
-        return self._live.value(record.point(states, beyond_edges=True), mode)
+        if self._live:
+            return self._live.value(record.point(states, beyond_edges=True), mode)
+        if key in self._contents.may_stop:
+            return value_with_payoff(record, record.point(states), key)
+        return record.value(record.point(states), key)
 
     def derivative(
-        self, state: str | None = None, /, order: int = 1, *, mode: str | None = None, **states: Any
+        self,
+        state: str | None = None,
+        /,
+        order: int = 1,
+        *,
+        mode: str | None = None,
+        at: Any = None,
+        **states: Any,
     ) -> Estimate:
-        """The first or second derivative of the value in `state`, at today's state or at those given."""
-        if order not in (1, 2):
-            raise InputError(f"order is {order!r}: it must be 1 or 2.")
+        """The first or second derivative of the value in `state`, at today's state or at those given.
+
+        Here and in `intervals` and `plot`, a state named like an argument goes in `at={"order": 3.0}`.
+        """
         record = self._record
-        return record.derivative(record.point(states), record.mode_key(mode), record.axis(state), order)
+        if not isinstance(order, int | float | np.integer) or order not in (1, 2):
+            raise InputError(f"order is {order!r}: it must be 1 or 2.{clash_hint(record, 'order')}")
+        point = record.point(given_states(at, states))
+        return record.derivative(point, record.mode_key(mode), record.axis(state), int(order))
 
     def intervals(
         self,
@@ -71,6 +173,7 @@ class Solution:
         *,
         mode: str | None = None,
         action: str | float | None = None,
+        at: Any = None,
         **states: float,
     ) -> list[tuple[Estimate, Estimate]]:
         """The intervals of `state` on which to act today, the other states at today's or as given.
@@ -82,9 +185,74 @@ class Solution:
         record = self._record
         axis = record.axis(state)
         name = list(record.states)[axis]
-        point = record.point({**states, name: record.states[name].trusted[1]})
+        point = record.point({**given_states(at, states), name: record.states[name].trusted[1]})
         if any(levels.ndim for levels in point.values()):
             raise InputError("intervals looks along one line: give a single number for each other state.")
-        return record.intervals(
-            {n: float(level) for n, level in point.items()}, record.mode_key(mode), axis, action
-        )
+        key = record.mode_key(mode)
+        try:
+            return record.intervals({n: float(level) for n, level in point.items()}, key, axis, action)
+        except UnknownNameError as error:
+            raise UnknownNameError(f"{error}{clash_hint(record, 'action')}") from None
+
+    def plot(
+        self,
+        /,
+        kind: str | None = None,
+        *,
+        ax: "Axes | None" = None,
+        mode: str | None = None,
+        field: str | None = None,
+        at: Any = None,
+        **states: Any,
+    ) -> "Axes":
+        """Draw the natural picture for the problem, or another `kind`, and return the axes.
+
+        The kinds are "value", "region", "history", "field", "policy" and "convergence". `field` names
+        the field to draw, or to colour the region by. A state given as a number is held there, and one
+        given as (lower, upper) is shown over that range.
+        """
+        from fdsolve.plots.pictures import draw
+
+        return draw(self._contents, kind, ax, mode, field, given_states(at, states))
+
+    def save(self, path: PathLike) -> None:
+        """Write an HDF5 file, with the quantities computed so far. A failure leaves any earlier file whole."""
+        from fdsolve.storage.solutions import write_solution
+
+        write_solution(path, self._contents)
+
+    def __repr__(self) -> str:
+        return summary_text(self._record)
+
+    def _repr_html_(self) -> str:
+        return summary_html(self._record)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _holding, (detached(self._contents),)
+
+    @cached_property
+    def _contents(self) -> Contents:
+        assert self._live is not None  # other solutions are made with their contents
+        return contents_of(self._record, self._live)
+
+    @property
+    def _today(self) -> ModeResult:
+        return self._contents.modes[self._record.mode]
+
+
+def load(path: PathLike, *, limits: Limits | None = None) -> Solution:
+    """Read a solution that `Solution.save` wrote. It needs neither the model's class nor numba.
+
+    Raises `InputError` if the file is not a whole solution, or if its arrays exceed `limits.memory`.
+    """
+    from fdsolve.storage.solutions import read_solution
+
+    if limits is not None and not isinstance(limits, Limits):
+        raise InputError(f"limits is {limits!r}: give fd.Limits(memory=...).")
+    return _holding(read_solution(path, (limits or Limits()).memory))
+
+
+def _holding(contents: Contents, live: "Live | None" = None) -> Solution:
+    solution = Solution(contents.record, live)
+    solution._contents = contents
+    return solution

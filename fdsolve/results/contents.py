@@ -1,0 +1,166 @@
+"""A solution in the user's states and units: what is shown, plotted and saved."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from fdsolve.errors import unknown_name
+from fdsolve.model.state import Array
+from fdsolve.results.record import Record
+from fdsolve.text.values import jsonable
+
+Item = TypeVar("Item")
+Action = str | float
+
+
+class Named(Mapping[Any, Item]):
+    """A read-only dictionary of one `kind` of thing, whose failed look-ups suggest the nearest name."""
+
+    def __init__(self, kind: str, items: Mapping[Any, Item]) -> None:
+        self._kind, self._items = kind, dict(items)
+
+    def __getitem__(self, name: Any) -> Item:
+        if name not in self._items:
+            raise unknown_name(self._kind, name, map(str, self._items))
+        return self._items[name]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    """One connected piece of the edge of the region in which `action` is best.
+
+    `points` maps each state to its levels along the piece: one in 1D, an ordered curve in 2D, and the
+    corners of `triangles` in 3D. In a history it has "t" too. `piece["price"]` is short for that.
+    """
+
+    action: Action
+    points: Mapping[str, Array]
+    triangles: Array | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "points", named_arrays("state", self.points))
+
+    def __getitem__(self, name: str) -> Array:
+        return self.points[name]
+
+    def __repr__(self) -> str:
+        spans = (
+            f"{name} {levels.min():.6g}" + f" to {levels.max():.6g}" * (len(levels) > 1)
+            for name, levels in self.points.items()
+        )
+        return f"<Boundary of {self.action!r}: {', '.join(spans)}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """What is best today at each point of the grid.
+
+    `regions` maps each action to its mask. `control` is the best control, if there is one. `targets`
+    maps a state to the level that an impulse takes it to, which is NaN where there is no impulse.
+    """
+
+    regions: Mapping[Action, Array]
+    control: Array | None = None
+    targets: Mapping[str, Array] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "regions", named_arrays("action", self.regions))
+        object.__setattr__(self, "targets", named_arrays("state with an impulse", self.targets))
+
+
+class ModeResult(Protocol):
+    """The arrays, boundary and policy of one mode. `Solution` describes them."""
+
+    @property
+    def value(self) -> Array: ...
+    @property
+    def payoff(self) -> Array | None: ...
+    @property
+    def exercise(self) -> Array: ...
+    @property
+    def fields(self) -> Mapping[str, Array]: ...
+    @property
+    def policy(self) -> Policy: ...
+    @property
+    def boundary(self) -> tuple[Boundary, ...]: ...
+    @property
+    def boundary_history(self) -> tuple[Boundary, ...]: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StoredMode:
+    """A `ModeResult` with nothing left to compute."""
+
+    value: Array
+    payoff: Array | None
+    exercise: Array
+    fields: Mapping[str, Array]
+    policy: Policy
+    boundary: tuple[Boundary, ...]
+    boundary_history: tuple[Boundary, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """`modes` is keyed like a level's. `may_stop` lists those whose holder may take the payoff today.
+
+    `versions` are those of the packages that solved it, if it comes from a file.
+    """
+
+    record: Record
+    grid: Mapping[str, Array]
+    modes: Mapping[str, ModeResult]
+    may_stop: tuple[str, ...]
+    upstream: Mapping[str, "Contents"]
+    versions: Mapping[str, str] = field(default_factory=dict)
+
+
+def detached(contents: Contents) -> Contents:
+    """The contents as a file would give them back: complete, and free of the problem's own objects."""
+    record = contents.record
+    modes = {
+        name: StoredMode(m.value, m.payoff, m.exercise, m.fields, m.policy, m.boundary, m.boundary_history)
+        for name, m in contents.modes.items()
+    }
+    return replace(
+        contents,
+        record=replace(record, params=jsonable(record.params), settings=jsonable(record.settings)),
+        modes=modes,
+        upstream={name: detached(stage) for name, stage in contents.upstream.items()},
+    )
+
+
+def with_infinities(data: Any) -> Any:
+    """A copy of data that may have been through strict JSON, with infinities as numbers again."""
+    if type(data) is dict:
+        return {key: with_infinities(item) for key, item in data.items()}
+    if type(data) is list:
+        return [with_infinities(item) for item in data]
+    return float(data) if isinstance(data, str) and data in ("inf", "-inf") else data
+
+
+def action_of(key: str) -> Action:
+    """The user's name for the action of one of a snapshot's regions."""
+    kind, _, name = key.partition(":")
+    return float(name) if kind == "control" else name or kind
+
+
+def frozen(array: Any) -> Array:
+    view = np.asarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+def named_arrays(kind: str, arrays: Mapping[Any, Any]) -> Mapping[Any, Array]:
+    return Named(kind, {name: frozen(array) for name, array in arrays.items()})

@@ -1,0 +1,189 @@
+"""From the engine's grids to arrays over the trusted domain, computed when they are first used."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from fdsolve.discretise.axis import thinned
+from fdsolve.discretise.interpolate import inside, interpolate
+from fdsolve.discretise.level import Level, Snapshot
+from fdsolve.model.state import Array
+from fdsolve.results import pieces
+from fdsolve.results.boundary import line_through
+from fdsolve.results.contents import Boundary, Contents, Policy, action_of, frozen, named_arrays
+from fdsolve.results.level_set import level_set, positions, sample
+from fdsolve.results.record import Record
+
+MOST_LEVELS = {1: math.inf, 2: 400, 3: 64}  # of each state, by dimension
+DATES = {1: 200, 2: 10, 3: 4}  # in a boundary's history
+
+
+class Model(Protocol):
+    """What only a problem's own functions can give."""
+
+    @property
+    def discrete_control(self) -> bool: ...
+    def may_stop(self, mode: str) -> bool: ...
+    def payoff_is_solved(self, mode: str) -> bool: ...
+    def payoff(self, states: Mapping[str, Array], mode: str) -> Array: ...
+    def fields(self, states: Mapping[str, Array], mode: str) -> dict[str, Array]: ...
+    def history(self, count: int) -> list[tuple[float, dict[str, Snapshot]]]: ...
+
+
+def resampled(record: Record, model: Model, upstream: Mapping[str, Contents]) -> Contents:
+    shared = _Shared(record, model)
+    today = record.levels[-1].modes
+    may_stop = tuple(mode for mode in today if "stop" in today[mode].regions and model.may_stop(mode))
+    modes = {mode: ResampledMode(shared, mode, mode in may_stop) for mode in today}
+    return Contents(record, shared.grid, modes, may_stop, upstream)
+
+
+def _levels(record: Record, axis: int) -> Array:
+    """One state's levels: today's, the trusted ends, and the finest nodes on the line through today."""
+    grid, state = record.levels[-1].grid, list(record.states.values())[axis]
+    lower, upper = state.trusted
+    y = grid.nodes[axis]
+    if grid.frame.sheared:
+        y = line_through(grid, axis, {name: s.today for name, s in record.states.items()}).y
+        if len(grid.nodes) == 2:  # the lines of other levels cross the nodes elsewhere
+            y = np.concatenate((y, 0.5 * (y[1:] + y[:-1])))
+    levels = np.sort(grid.frame.scales[axis].state(y))
+    levels = levels[(levels > lower) & (levels < upper)]
+    if len(levels) > MOST_LEVELS[len(grid.nodes)]:
+        levels = levels[thinned(len(levels), math.ceil(len(levels) / MOST_LEVELS[len(grid.nodes)]))]
+    fixed = np.clip([lower, state.today, upper], lower, upper)
+    spacing = np.gradient(levels) if len(levels) > 1 else np.zeros(len(levels))
+    return np.union1d(fixed, levels[np.abs(levels[:, None] - fixed).min(axis=1) > 1e-3 * spacing])
+
+
+class _Shared:
+    """The points of the arrays, and the work that all modes share."""
+
+    def __init__(self, record: Record, model: Model) -> None:
+        self.record, self.model, self.finest = record, model, record.levels[-1]
+        self.grid = named_arrays("state", {name: _levels(record, k) for k, name in enumerate(record.states)})
+        self.shape = tuple(map(len, self.grid.values()))
+        self.states = dict(zip(self.grid, np.meshgrid(*self.grid.values(), indexing="ij"), strict=True))
+
+    @cached_property
+    def positions(self) -> Array:
+        return positions(self.finest.grid, self.states)
+
+    @cached_property
+    def histories(self) -> dict[str, tuple[Boundary, ...]]:
+        count = DATES[len(self.shape)]
+        later = self.model.history(count) if self.record.horizon < math.inf else []
+        if len(later) > 1.5 * count:
+            later = [later[k] for k in thinned(len(later), math.ceil(len(later) / count))]
+        return {
+            mode: pieces.boundary_history(self.record, mode, [(t, modes[mode]) for t, modes in later])
+            if self.record.horizon < math.inf
+            else ()
+            for mode in self.finest.modes
+        }
+
+    def read(self, level: Level, values: Array) -> Array:
+        z = inside(level.grid, level.grid.frame.coordinates(self.states))
+        return interpolate(level.grid, values, z, breaks=level.kinks)
+
+
+class ResampledMode:
+    """A `ModeResult` of a solution whose problem is at hand."""
+
+    def __init__(self, shared: _Shared, mode: str, may_stop: bool) -> None:
+        self._shared, self._mode, self._may_stop = shared, mode, may_stop
+        self._record, self._snapshot = shared.record, shared.finest.modes[mode]
+
+    @cached_property
+    def value(self) -> Array:
+        fine, step = self._extrapolation(lambda snapshot: snapshot.values)
+        values = fine + step
+        if self.payoff is not None and "stop" in self._masks:
+            values = np.where(self._masks["stop"], self.payoff, values)
+            if self._may_stop:
+                values = (np.minimum if self._record.minimise else np.maximum)(values, self.payoff)
+        return frozen(values)
+
+    @cached_property
+    def payoff(self) -> Array | None:
+        shared = self._shared
+        if self._snapshot.payoff is None:
+            return None
+        payoff = np.broadcast_to(shared.model.payoff(shared.states, self._mode), shared.shape)
+        if not np.isfinite(payoff).all():  # at a level of 0, which the engine's nodes only approach
+            payoff = np.where(np.isfinite(payoff), payoff, shared.read(shared.finest, self._snapshot.payoff))
+        if shared.model.payoff_is_solved(self._mode):
+            payoff = payoff + self._extrapolation(lambda snapshot: snapshot.payoff)[1]
+        return frozen(payoff.copy())
+
+    @cached_property
+    def exercise(self) -> Array:
+        masks = [mask for key, mask in self._masks.items() if not key.startswith("control:")]
+        return frozen(np.any([np.zeros(self._shared.shape, dtype=bool), *masks], axis=0))
+
+    @cached_property
+    def fields(self) -> Mapping[str, Array]:
+        found = self._shared.model.fields(self._shared.states, self._mode)
+        return named_arrays(
+            "field", {n: np.broadcast_to(a, self._shared.shape).copy() for n, a in found.items()}
+        )
+
+    @cached_property
+    def policy(self) -> Policy:
+        targets = {
+            name: np.where(self._masks.get("impulse", False), self._target(levels), math.nan)
+            for name, levels in self._snapshot.targets.items()
+        }
+        return Policy({action_of(key): mask for key, mask in self._masks.items()}, self._control(), targets)
+
+    @cached_property
+    def boundary(self) -> tuple[Boundary, ...]:
+        return pieces.boundary_today(self._record, self._mode)
+
+    @property
+    def boundary_history(self) -> tuple[Boundary, ...]:
+        return self._shared.histories[self._mode]
+
+    @cached_property
+    def _masks(self) -> dict[str, Array]:
+        return {key: self._mask(key) for key in self._snapshot.regions}
+
+    def _mask(self, key: str) -> Array:
+        shared = self._shared
+        if len(shared.shape) > 1:
+            function = level_set(self._record, shared.finest.grid, self._snapshot.regions[key])
+            return sample(function, shared.positions) < 0
+        (levels,) = shared.grid.values()
+        mask = np.zeros(shared.shape, dtype=bool)
+        for lower, upper in self._record.intervals({}, self._mode, 0, action_of(key)):
+            mask |= (levels >= lower.value) & (levels <= upper.value)
+        return mask
+
+    def _extrapolation(self, pick: Callable[[Snapshot], Any]) -> tuple[Array, Array]:
+        """An array of the finest grid, and Richardson's step from the one before, which keeps its sign."""
+        levels = self._record.levels[-2:]
+        coarse, fine = (self._shared.read(levels[k], pick(levels[k].modes[self._mode])) for k in (0, -1))
+        ratio = (levels[-1].refinement / levels[0].refinement) ** 2
+        return fine, np.clip((fine - coarse) / (ratio - 1 or 1), -0.5 * np.abs(fine), 0.5 * np.abs(fine))
+
+    def _control(self) -> Array | None:
+        if self._snapshot.control is None:
+            return None
+        on_nodes = np.broadcast_to(self._snapshot.control, self._shared.finest.grid.shape)
+        control = sample(on_nodes, self._shared.positions, nearest=self._shared.model.discrete_control)
+        for key, mask in self._masks.items():
+            if key.startswith("control:"):
+                control[mask] = action_of(key)
+        return frozen(control)
+
+    def _target(self, levels: Array) -> Array:
+        """Targets read from nodes with an impulse only, since those of the others mean nothing."""
+        grid, where = self._shared.finest.grid, self._shared.positions
+        region = self._snapshot.regions.get("impulse")
+        acting = np.broadcast_to(region.mask if region else False, grid.shape)
+        share = sample(acting, where)
+        inner = sample(np.where(acting, levels, 0.0), where) / np.maximum(share, 1e-300)
+        return np.where(share > 0, inner, sample(np.broadcast_to(levels, grid.shape), where, nearest=True))

@@ -1,0 +1,105 @@
+"""The engine's own grids in a file, from which a loaded solution takes its error bars."""
+
+from typing import Any
+
+import numpy as np
+
+from fdsolve.discretise.coordinates import Frame, Scale
+from fdsolve.discretise.grid import Grid
+from fdsolve.discretise.level import Level, Region, Snapshot
+from fdsolve.results.record import Record
+from fdsolve.storage.folders import Folder, NewFolder
+
+
+def write_ladder(folder: NewFolder, record: Record) -> None:
+    links: dict[Level, str] = {}
+    for level in (*record.levels, *(level for pair in record.checks for level in pair)):
+        if level not in links:
+            links[level], child = folder.folder(f"grid_{len(links)}")
+            _write_level(child, level)
+    folder.describe(
+        levels=[links[level] for level in record.levels],
+        checks=[[links[base], links[changed]] for base, changed in record.checks],
+    )
+
+
+def read_ladder(folder: Folder, names: tuple[str, ...]) -> tuple[list[Level], list[tuple[Level, Level]]]:
+    index = folder.json()
+    links = dict.fromkeys([*index["levels"], *(link for pair in index["checks"] for link in pair)])
+    found = {link: _read_level(folder.folder(link), names) for link in links}
+    levels = [found[link] for link in index["levels"]]
+    if any(level.modes.keys() != levels[-1].modes.keys() for level in found.values()):
+        raise ValueError("the grids have different modes")
+    if not (np.diff([0, *(level.refinement for level in levels)]) > 0).all():
+        raise ValueError("the refinements do not increase")
+    return levels, [(found[base], found[changed]) for base, changed in index["checks"]]
+
+
+def _write_level(folder: NewFolder, level: Level) -> None:
+    grid = level.grid
+    axes = [folder.axis(f"z{k}", nodes) for k, nodes in enumerate(grid.nodes)]
+
+    def snapshot(prefix: str, today: Snapshot) -> dict[str, Any]:
+        regions = {
+            key: {
+                "mask": folder.array(f"{prefix}{key}_mask", region.mask, axes),
+                "gap": folder.array(f"{prefix}{key}_gap", np.asarray(region.gap, dtype=float), axes),
+                "signed": bool(region.signed),
+            }
+            for key, region in today.regions.items()
+        }
+        payoff = None if today.payoff is None else folder.array(f"{prefix}payoff", today.payoff, axes)
+        return {
+            "value": folder.array(f"{prefix}value", today.values, axes),
+            "payoff": payoff,
+            "regions": regions,
+        }
+
+    folder.describe(
+        axes=axes,
+        scales=[{"kind": s.kind, "origin": s.origin, "unit": s.unit} for s in grid.frame.scales],
+        shear=grid.frame.shear,
+        velocity=grid.frame.velocity,
+        sight=grid.sight,
+        refinement=level.refinement,
+        steps=level.steps,
+        scale=level.scale,
+        iteration_error=level.iteration_error,
+        kinks=level.kinks,
+        modes={mode: snapshot(f"{mode}_", today) for mode, today in level.modes.items()},
+    )
+
+
+def _read_level(folder: Folder, names: tuple[str, ...]) -> Level:
+    index, count = folder.json(), len(names)
+    scales = tuple(Scale(s["kind"], float(s["origin"]), float(s["unit"])) for s in index["scales"])
+    if not len(scales) == len(index["axes"]) == count or {s.kind for s in scales} - {"linear", "log", "sinh"}:
+        raise ValueError("a grid does not fit the states")
+
+    def rows(key: str, width: int) -> Any:
+        return tuple(map(tuple, np.array(index[key], dtype=float).reshape(count, width).tolist()))
+
+    frame = Frame(names, scales, rows("shear", count), tuple(speed for (speed,) in rows("velocity", 1)))
+    grid = Grid(frame, tuple(map(folder.axis, index["axes"])), rows("sight", 2))
+
+    def snapshot(links: dict[str, Any]) -> Snapshot:
+        regions = {
+            key: Region(
+                folder.array(r["mask"], grid.shape, bool),
+                folder.array(r["gap"], grid.shape),
+                bool(r["signed"]),
+            )
+            for key, r in links["regions"].items()
+        }
+        payoff = None if links["payoff"] is None else folder.array(links["payoff"], grid.shape)
+        return Snapshot(folder.array(links["value"], grid.shape), regions, payoff)
+
+    return Level(
+        grid=grid,
+        refinement=int(index["refinement"]),
+        modes={mode: snapshot(links) for mode, links in index["modes"].items()},
+        steps=int(index["steps"]),
+        scale=float(index["scale"]),
+        iteration_error=float(index["iteration_error"]),
+        kinks=tuple(map(float, index["kinks"])),
+    )
