@@ -4,11 +4,14 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fdsolve.driver.functions import contents_of
 from fdsolve.driver.settings import Limits
 from fdsolve.errors import InputError, UnknownNameError, unknown_name
 from fdsolve.model.state import Array
 from fdsolve.output import PathLike
+from fdsolve.results.arguments import clash_hint, given_states
 from fdsolve.results.contents import Boundary, Contents, ModeResult, Named, Policy, detached, with_infinities
 from fdsolve.results.estimate import Estimate
 from fdsolve.results.record import Record
@@ -84,7 +87,7 @@ class Solution:
 
     @property
     def grid(self) -> Mapping[str, Array]:
-        """Each state's levels, from end to end of the trusted domain. Arrays have their axes in this order."""
+        """Each state's levels across the whole trusted domain. Arrays have their axes in this order."""
         return self._contents.grid
 
     @property
@@ -216,7 +219,7 @@ class Solution:
         return draw(self._contents, kind, ax, mode, field, given_states(at, states))
 
     def save(self, path: PathLike) -> None:
-        """Write an HDF5 file, with the quantities computed so far. A failure leaves any earlier file whole."""
+        """Write an HDF5 file, with the quantities computed so far. A failure leaves any old file whole."""
         from fdsolve.storage.solutions import write_solution
 
         write_solution(path, self._contents)

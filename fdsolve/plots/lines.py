@@ -1,7 +1,7 @@
 """Pictures along one state."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import cycle
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from fdsolve.model.state import Array
 from fdsolve.plots.figures import COLOURS, plain
 from fdsolve.plots.marks import INK, TODAY, action_label, add_legend
 from fdsolve.plots.view import View, Window
-from fdsolve.results.contents import Action
+from fdsolve.results.contents import Action, Contents
 
 
 class Stretch(NamedTuple):
@@ -57,13 +57,12 @@ def policy_lines(view: View, ax: Axes) -> None:
     (name,) = view.free
     modes = {mode or "value": replace(view, mode=mode) for mode in view.contents.modes}
     stages = {
-        f"{stage} (upstream)": View(c, c.record.mode, _held_in(view, c.record.states))
-        for stage, c in view.contents.upstream.items()
-        if name in c.record.states
+        f"{stage} (upstream)": _upstream_view(view, contents)
+        for stage, contents in view.contents.upstream.items()
+        if name in contents.grid
     }
     if len(modes) + len(stages) == 1:
         return value_line(view, ax)
-    stages = {stage: replace(v, held=v.held | _others(v, name)) for stage, v in stages.items()}
     window = _window([view, *modes.values(), *stages.values()])
     for (label, each), colour in zip((modes | stages).items(), cycle(COLOURS)):
         upstream = label in stages
@@ -75,12 +74,9 @@ def policy_lines(view: View, ax: Axes) -> None:
     return view.title(ax, moded=False)
 
 
-def _held_in(view: View, states: Iterable[str]) -> dict[str, float]:
-    return {name: level for name, level in view.fixed.items() if name in states}
-
-
-def _others(view: View, free: str) -> dict[str, float]:
-    return {n: view.held.get(n, state.today) for n, state in view.record.states.items() if n != free}
+def _upstream_view(view: View, stage: Contents) -> View:
+    held = {n: view.fixed.get(n, s.today) for n, s in stage.record.states.items() if n not in view.free}
+    return View(stage, stage.record.mode, held)
 
 
 def _stretches(view: View) -> Iterator[Stretch]:

@@ -38,9 +38,10 @@ class Plane:
 
     def region(self, key: str, states: Mapping[str, Any]) -> Array:
         """A function of the `states` that is negative in a region. Those left out are at the view's."""
-        return sample(self.functions[key], positions(self._grid, {**self.view.fixed, **states}))
+        point: dict[str, Any] = {**self.view.fixed, **states}
+        return sample(self.functions[key], positions(self._grid, point))
 
-    def draw_edges(self, ax: Axes, held: Mapping[str, float] | None = None, **style: Any) -> None:
+    def draw_edges(self, ax: Axes, held: Mapping[str, Any] | None = None, **style: Any) -> None:
         for key in outlined(self._snapshot):
             for across, up in curves(self.region(key, {**self.states, **(held or {})})):
                 steps = np.arange(_PIXELS)
@@ -149,4 +150,7 @@ def _slices(view: View, name: str) -> list[float]:
     if name in view.ranges:
         return ends
     step = 10.0 ** np.floor(np.log10((window.upper - window.lower) / 10))
-    return [float(np.clip(np.round((today + 0.6 * (end - today)) / step) * step, *ends)) for end in ends]
+    return [
+        float(np.clip(np.round((today + 0.6 * (end - today)) / step) * step, ends[0], ends[1]))
+        for end in ends
+    ]

@@ -21,7 +21,7 @@ def curves(function: Array) -> list[Array]:
 def clipped(curve: Array, lower: Array, upper: Array) -> list[Array]:
     """The stretches of a curve that lie in a box, each carried on to the side through which it leaves."""
     lower, upper = lower[:, None], upper[:, None]
-    inside = ((curve >= lower) & (curve <= upper)).all(axis=0)
+    inside = np.asarray(((curve >= lower) & (curve <= upper)).all(axis=0))
     if not inside.all() and inside[0] and np.array_equal(curve[:, 0], curve[:, -1]):
         first = int(np.argmin(inside))  # start a closed curve outside, so that no stretch is cut in two
         curve, inside = (

@@ -3,6 +3,7 @@
 The layout is fixed for good. It names every field itself, so that the engine's classes can change.
 """
 
+import contextlib
 import platform
 from collections.abc import Mapping, Sequence
 from importlib import metadata
@@ -44,11 +45,11 @@ def read_solution(path: PathLike, memory: float) -> Contents:
 
 
 def _versions() -> dict[str, str]:
-    installed = {
-        package: next(metadata.distributions(name=package), None) for package in ("numpy", "scipy", "numba")
-    }
-    found = {package: distribution.version for package, distribution in installed.items() if distribution}
-    return {"fdsolve": VERSION, "python": platform.python_version(), **found}
+    versions = {"fdsolve": VERSION, "python": platform.python_version()}
+    for package in ("numpy", "scipy", "numba"):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
 
 
 def _write_stage(folder: NewFolder, contents: Contents, stage: str) -> None:
