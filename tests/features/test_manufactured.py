@@ -1,0 +1,118 @@
+"""Manufactured solutions: the flow is chosen so that a known smooth function solves the equation."""
+
+import math
+
+import numpy as np
+import pytest
+
+import fdsolve as fd
+
+R = 0.3
+NAMES = ("a", "b", "c")
+STARTS, WAVES = (1.0, 0.8, 1.2), (1.3, -0.9, 0.7)
+RHO = {("a", "b"): 0.6, ("a", "c"): -0.4, ("b", "c"): -0.2}
+DRIFTS = (lambda x: 0.4 * (1 - x.a), lambda x: 0.2 * (x.a - x.b), lambda x: 0.1)
+SIGMAS = (lambda x: 0.5 + 0.1 * x.a, lambda x: 0.6, lambda x: 0.4 + 0.1 * x.b**2)
+COUNTS = {1: (33, 65, 129, 257), 2: (17, 33, 65), 3: (17, 25, 37)}
+
+
+@pytest.fixture
+def manufactured(declare):
+    """The problem on the box from 0 to 2, or the whole space, whose solution is sin(waves·x + t)."""
+
+    def build(dimension, years, box=True):
+        names = NAMES[:dimension]
+        pairs = {pair: rho for pair, rho in RHO.items() if set(pair) <= set(names)}
+        drifts, sigmas = (DRIFTS, SIGMAS) if box else ([lambda x: 0.1] * 3, [lambda x: 0.5] * 3)
+        moves = math.isfinite(years)
+
+        def phase(x):
+            return sum(k * getattr(x, name) for k, name in zip(WAVES, names, strict=False)) + (
+                x.t if moves else 0
+            )
+
+        def flow(x):
+            noise = {name: WAVES[k] * sigmas[k](x) for k, name in enumerate(names)}
+            variance = sum(n**2 for n in noise.values()) + 2 * sum(
+                rho * noise[i] * noise[j] for (i, j), rho in pairs.items()
+            )
+            speed = moves + sum(WAVES[k] * drifts[k](x) for k in range(dimension))
+            return (R + variance / 2) * np.sin(phase(x)) - speed * np.cos(phase(x))
+
+        def solution(x):
+            return np.sin(phase(x))
+
+        states = {
+            name: fd.Diffusion(start=STARTS[k], drift=drifts[k], sigma=sigmas[k])
+            for k, name in enumerate(names)
+        }
+        edges = dict.fromkeys(names, (fd.Value(solution, at=0), fd.Value(solution, at=2))) if box else {}
+        if box == "slopes":
+            edges["a"] = tuple(fd.Slope(lambda x: WAVES[0] * np.cos(phase(x)), at=end) for end in (0, 2))
+        problem = declare(states, R, pairs, horizon=years, flow=flow, terminal=solution, boundary=edges)
+        return problem, math.sin(np.dot(WAVES[:dimension], STARTS[:dimension]))
+
+    return build
+
+
+@pytest.mark.parametrize("years", [math.inf, 1.0])
+@pytest.mark.parametrize("spacing", ["even", "stretched"])
+@pytest.mark.parametrize(
+    ("dimension", "box"), [(1, "values"), (1, "slopes"), (2, "values"), (2, "slopes"), (3, "values")]
+)
+def test_second_order_on_grids_given_by_hand(manufactured, solve, holds, dimension, box, spacing, years):
+    problem, truth = manufactured(dimension, years, box)
+    errors = []
+    for count in COUNTS[dimension]:
+        u = np.linspace(0, 1, count)
+        levels = 2 * u if spacing == "even" else u + u * u
+        solution = solve(
+            problem,
+            grid=dict.fromkeys(NAMES[:dimension], levels),
+            steps=count - 1 if math.isfinite(years) else None,
+        )
+        holds(solution.quantities["value"], truth)
+        nodes = np.meshgrid(*[levels] * dimension, indexing="ij")
+        errors.append(
+            np.abs(solution.value - np.sin(sum(k * x for k, x in zip(WAVES, nodes, strict=False)))).max()
+        )
+    order = -np.polyfit(np.log(np.array(COUNTS[dimension]) - 1), np.log(errors), 1)[0]
+    assert 1.8 < order < 2.4, errors
+    assert errors[-1] < 3e-3
+
+
+@pytest.mark.parametrize("years", [math.inf, 1.0])
+@pytest.mark.parametrize(
+    ("dimension", "box"), [(1, "values"), (2, "values"), (2, "slopes"), (3, "values"), (1, None), (2, None)]
+)
+def test_automatic_grid(manufactured, check, dimension, box, years):
+    check(*manufactured(dimension, years, box))
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [200, {"price": 81}, {"price": np.linspace(1, 120, 300)}, {"price": np.geomspace(2, 60, 33)}],
+    ids=["count", "named", "even", "narrow"],
+)
+@pytest.mark.parametrize("years", [math.inf, 2])
+def test_grid_given_by_hand_has_honest_errors(declare, solve, holds, exact, grid, years):
+    states = {"price": fd.GBM(start=20, drift=0.02, sigma=0.25)}
+    if math.isinf(years):
+        problem, truths = (
+            declare(states, 0.06, payoff=lambda x: x.price - 17),
+            exact.perpetual(20, 17, 0.02, 0.25, 0.06),
+        )
+    else:
+        problem = declare(states, 0.06, horizon=2, terminal=lambda x: np.maximum(x.price - 17, 0))
+        truths = {"value": exact.european(20, 17, 0.02, 0.25, 0.06, 2)}
+    solution = solve(problem, grid=grid)
+    for name, truth in truths.items():
+        holds(solution.quantities[name], truth, 0.2, name=name)
+
+
+def test_no_oscillation_where_drift_dominates(declare, solve):
+    states = {"level": fd.OU(start=0, mean=3, speed=1, sigma=0.01)}
+    problem = declare(states, 0, horizon=1, terminal=lambda x: x.level > 1.9)
+    values = solve(problem, grid={"level": np.linspace(-2, 4, 101)}).value
+    assert np.diff(values).min() > -1e-6
+    assert -1e-6 < values.min() < values.max() < 1 + 1e-6
