@@ -1,10 +1,12 @@
 """How a command ends when something goes wrong: a plain message and an exit status."""
 
+import _thread
 import functools
 import os
 import sys
+import threading
 from collections.abc import Callable
-from typing import NoReturn, ParamSpec
+from typing import Any, NoReturn, ParamSpec
 
 from fdsolve.cli.user_code import mistake
 from fdsolve.errors import ConvergenceError, InputError
@@ -39,6 +41,14 @@ def reported(command: Callable[Arguments, object]) -> Callable[Arguments, None]:
             raise
 
     return run
+
+
+def repeat_lost_interrupt(unraisable: Any) -> None:
+    """Python drops a Ctrl-C that lands in a finaliser or a callback, and the compiler runs many of those."""
+    if isinstance(unraisable.exc_value, KeyboardInterrupt):
+        threading.Timer(0.02, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(unraisable)
 
 
 def _flush() -> None:

@@ -1,34 +1,64 @@
 """`fdsolve plot`."""
 
 import contextlib
-import functools
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from fdsolve.cli import common
+from fdsolve.cli.settings import overridden
 from fdsolve.errors import InputError
 from fdsolve.output import as_path
+from fdsolve.text.values import parse_value
+
+
+File = Annotated[str, typer.Argument(metavar="FILE.h5", help="A saved solution or sweep.")]
+States = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="STATE=LEVEL", help="Hold a state (fuel=30), or show a range (price=[20,60])."),
+]
+Out = Annotated[
+    str | None, typer.Option("--out", metavar="FILE.png", help="PNG, PDF or SVG; by default beside FILE.h5.")
+]
+Kind = Annotated[
+    str | None,
+    typer.Option("--kind", metavar="KIND", help="value, region, history, field, policy or convergence."),
+]
+Mode = Annotated[str | None, typer.Option("--mode", metavar="NAME", help="The mode; by default today's.")]
+Quantity = Annotated[
+    str | None,
+    typer.Option("--quantity", metavar="NAME", help="The quantity of a sweep, or the field of a solution."),
+]
 
 
 def plot(
-    file: Annotated[str, typer.Argument(metavar="FILE.h5", help="A saved solution or sweep.")],
-    out: Annotated[
-        str | None, typer.Option("--out", metavar="FILE.png", help="PNG, PDF or SVG; by default FILE.png.")
-    ] = None,
-    kind: Annotated[
-        str | None, typer.Option("--kind", metavar="KIND", help="Another picture of a solution.")
-    ] = None,
+    file: File,
+    words: States = None,
+    out: Out = None,
+    kind: Kind = None,
+    mode: Mode = None,
+    quantity: Quantity = None,
+    limits: common.Limit = None,
 ) -> None:
     """Draw a saved solution or sweep, and print the picture's path."""
     import fdsolve as fd
 
     source = as_path(file)
-    saved = fd.load_sweep(source) if _holds_sweep(source) else fd.load(source)
+    held = {name: parse_value(text) for name, text in common.assignments(words).items()}
+    bounds = overridden({}, {"limits": limits})
+    if not _holds_sweep(source):
+        draw = partial(fd.load(source, **bounds).plot, kind, mode=mode, field=quantity, at=held)
+    elif kind or mode or held:
+        raise InputError(f"{source} holds a sweep, whose picture takes only --quantity and --out.")
+    else:
+        draw = partial(fd.load_sweep(source, **bounds).plot, *filter(None, [quantity]))
     target = check_picture_path(str(source.with_suffix(".png")) if out is None else out)
-    save_picture(functools.partial(saved.plot, kind=kind), target)
+    if target.resolve() == source.resolve():
+        raise InputError(f"The picture would replace {source}: name another file with --out.")
+    save_picture(draw, target)
     print(target)
 
 

@@ -2,8 +2,7 @@
 
 import contextlib
 import inspect
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import MISSING
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from fdsolve.cli.common import Model, Words, aside, console, load_model, print_table
@@ -11,7 +10,7 @@ from fdsolve.model.choices import Choices
 from fdsolve.model.problem import Problem, model_name
 from fdsolve.model.quantities import Quantity
 from fdsolve.model.stage import Stage, checked_operator, mapping
-from fdsolve.text.signature import build, kind_of, model_parameters
+from fdsolve.text.signature import build, is_required, kind_of, model_parameters
 from fdsolve.text.values import format_value
 
 _MEANINGS = {"value": "the value today", "threshold": "the finite end of the region in which to act"}
@@ -25,14 +24,14 @@ def list_models() -> None:
     """List the models of the catalogue."""
     from problems import CATALOGUE
 
-    print_table((name, _description(model).partition("\n")[0]) for name, model in CATALOGUE.items())
+    print_table((name, _summary(model)) for name, model in CATALOGUE.items())
 
 
 def show(model: Model, words: Words = None) -> None:
     """Describe a model: equation, source, parameters and quantities."""
     scenario = load_model(model)
     params, declared = scenario.parameters(words), model_parameters(scenario.model)
-    missing = [name for name, p in declared.items() if p.default is MISSING and name not in params]
+    missing = [name for name, p in declared.items() if is_required(p) and name not in params]
     with aside():
         problem = None if missing else build(scenario.model, params)
         sections = {} if problem is None else _declaration(problem)
@@ -60,6 +59,10 @@ def _description(model: type) -> str:
     return "" if text.startswith(f"{model.__name__}(") else text
 
 
+def _summary(model: type) -> str:
+    return _description(model).partition("\n")[0]
+
+
 def _choices(problem: Problem) -> Choices:
     return Choices(problem, tuple(problem.operator().states), problem.horizon)
 
@@ -79,7 +82,7 @@ def _declaration(problem: Problem) -> dict[str, list[str]]:
         "Boundary": list(equation.boundary(problem, operator)),
         "Decisions": list(equation.decisions(choices)) or ["none"],
         "Solved first": [
-            f"{name}: {_description(type(earlier)).partition(chr(10))[0] or model_name(type(earlier))}"
+            f"{name}: {_summary(type(earlier)) or model_name(type(earlier))}"
             for name, earlier in mapping(problem, "upstream").items()
         ],
     }
@@ -90,7 +93,7 @@ def _parameter_table(model: type, params: Mapping[str, Any]) -> tuple[list[list[
         {
             "name": name,
             "value": format_value(params[name]) if name in params else "",
-            "default": "required" if declared.default is MISSING else format_value(declared.default),
+            "default": "required" if is_required(declared) else format_value(declared.default),
             "unit": declared.unit,
             "range": declared.valid or str(kind_of(model, name)),
             "meaning": declared.doc,
@@ -117,7 +120,7 @@ def _setting(value: Any) -> str:
     return " ".join(f"{name}={format_value(entry)}" for name, entry in by_name.items())
 
 
-def _print_section(title: str, rows: Iterable[Any], headers: Any = ()) -> None:
+def _print_section(title: str, rows: Sequence[Sequence[str]], headers: Sequence[str] = ()) -> None:
     if rows:
         console().print(f"\n{title}", style="bold")
         print_table(rows, headers, indent=2)

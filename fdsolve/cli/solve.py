@@ -1,8 +1,10 @@
 """`fdsolve solve`."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 import typer
 
 from fdsolve.cli import common
@@ -12,6 +14,7 @@ from fdsolve.errors import ConvergenceError, InputError
 from fdsolve.model.problem import Problem, model_name, overrides, parameters_of
 from fdsolve.model.stage import mapping
 from fdsolve.output import check_writable
+from fdsolve.results.estimate import Estimate
 
 if TYPE_CHECKING:
     from fdsolve.driver.solution import Solution
@@ -74,6 +77,7 @@ def _best_solution(problem: Problem, keywords: dict[str, Any]) -> tuple["Solutio
         with common.progress(f"Solving {model_name(type(problem))}"):
             return driver.solve(problem, **keywords), None
     except ConvergenceError as error:
+        error.args = (re.sub(r"fd\.Limits\((\w+)=\.\.\.\)", r"it with --limit \1=NUMBER", str(error)),)
         if error.solution is None:
             raise
         return error.solution, error
@@ -90,8 +94,8 @@ def _print_text(problem: Problem, solution: "Solution", keywords: dict[str, Any]
     with common.aside():
         declared = mapping(problem, "quantities")
         rows = [(name, found, meaning(name, declared)) for name, found in solution.quantities.items()]
-        if "quantities" not in keywords:
-            rows += _band_rows(problem, solution) if not declared else []
+        if not declared and "quantities" not in keywords:
+            rows += _band_rows(problem, solution)
         rows += _point_rows(solution, keywords.get("points") or {})
     common.console().print(model_name(type(problem)), style="bold")
     common.print_table(rows, indent=2)
@@ -108,10 +112,6 @@ def _band_rows(problem: Problem, solution: "Solution") -> list[tuple[str, Any, s
 
 
 def _point_rows(solution: "Solution", points: dict[str, list[float]]) -> list[tuple[str, Any, str]]:
-    import numpy as np
-
-    from fdsolve.results.estimate import Estimate
-
     if not points:
         return []
     levels = dict[str, Any](zip(points, np.broadcast_arrays(*points.values()), strict=True))

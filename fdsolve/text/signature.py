@@ -45,11 +45,11 @@ class Kind:
 
     def __str__(self) -> str:
         options = [str(getattr(choice, "name", choice)) for choice in self.choices]
-        options += [words for kind, words in _IN_WORDS.items() if kind in self.types]
-        return " or ".join(options) or "given in Python"
+        implied = {int if float in self.types else None, str if self.choices else None}
+        options += [words for kind, words in _IN_WORDS.items() if kind in self.types - implied]
+        return " or ".join(options) or ("any" if self.types else "given in Python")
 
 
-@functools.lru_cache(maxsize=64)
 def model_parameters(model: type) -> Mapping[str, Parameter]:
     """A dataclass's fields, else the arguments of `__init__`, else the class's plain attributes."""
     owner = _constructor(model)
@@ -89,12 +89,16 @@ def kind_of(model: type, name: str) -> Kind:
     return Kind(frozenset(kinds), tuple(choices), container, frozenset(entries or {object}))
 
 
+def is_required(parameter: Parameter) -> bool:
+    return isinstance(parameter.default, type(MISSING))  # pickling makes a second MISSING
+
+
 def build(model: type, params: Mapping[str, Any]) -> Problem:
     """The problem with these parameters, checked, and with its defaults for the rest."""
     parameters = model_parameters(model)
     for name in params:
         kind_of(model, name)
-    if missing := [name for name, p in parameters.items() if p.default is MISSING and name not in params]:
+    if missing := [name for name, p in parameters.items() if is_required(p) and name not in params]:
         words = " ".join(f"{name}=..." for name in missing)
         raise InputError(f"{model_name(model)} has no default for {', '.join(missing)}: give {words}")
     if _constructor(model) is object:
