@@ -194,9 +194,9 @@ def _on_executor(
 def _submitted(executor: Executor, call: Call) -> Future[Any]:
     try:
         return executor.submit(operator.call, call)
-    except BrokenExecutor as error:
+    except Exception as error:  # it is broken, shut down or disconnected
         refused: Future[Any] = Future()
-        refused.set_exception(error)
+        refused.set_result(Lost(f"the executor refused it ({' '.join(str(error).split())})"))
         return refused
 
 

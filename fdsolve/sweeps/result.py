@@ -1,0 +1,165 @@
+"""The result of `sweep`."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from itertools import islice
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Literal, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdsolve.driver.settings import Limits
+from fdsolve.errors import InputError, unknown_name
+from fdsolve.output import PathLike, as_path, check_writable
+from fdsolve.results.estimate import Estimate
+from fdsolve.sweeps import arrays
+from fdsolve.sweeps.csv_file import Lines
+from fdsolve.sweeps.design import STATUS, Design, result_columns
+from fdsolve.sweeps.outcomes import OK, PENDING, Outcomes
+from fdsolve.sweeps.recorder import file_format
+from fdsolve.text.values import format_value
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SHOWN_ROWS = 8
+
+
+class _Quantities(dict[str, Estimate]):
+    def __missing__(self, name: str) -> Estimate:
+        raise unknown_name("quantity", name, self)
+
+
+class Sweep:
+    """The results for many cases. Get one from `sweep` or `load_sweep`."""
+
+    def __init__(self, design: Design, outcomes: Outcomes) -> None:
+        self._design, self._outcomes = design, outcomes
+
+    @property
+    def problem(self) -> str:
+        """The model's name."""
+        return self._design.problem
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        """The parameters that are the same in every case."""
+        return MappingProxyType(self._design.params)
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The keywords given to `solve`."""
+        return MappingProxyType(self._design.settings)
+
+    @property
+    def axes(self) -> Mapping[str, tuple[Any, ...]]:
+        """The values along each axis of the arrays: "case" numbers any rows, and each range follows."""
+        return {name: tuple(values) for name, values in self._design.axes.items()}
+
+    @property
+    def quantities(self) -> Mapping[str, Estimate]:
+        """Each quantity as arrays over the axes, with NaN where a case has none."""
+        shape = (2, *self._design.shape)
+        return _Quantities(
+            {name: Estimate(*pairs.reshape(shape).copy()) for name, pairs in self._outcomes.numbers.items()}
+        )
+
+    @property
+    def status(self) -> NDArray[Any]:
+        """Over the axes: "ok", the reason for a failure, or "pending" in an unfinished sweep."""
+        return np.array(self._outcomes.status, dtype=object).reshape(self._design.shape)
+
+    @property
+    def failed(self) -> int:
+        """How many cases failed."""
+        return sum(status not in (OK, PENDING) for status in self._outcomes.status)
+
+    def __len__(self) -> int:
+        return self._design.size
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """A dictionary for each case, in order, with the columns of the CSV."""
+        design, numbers = self._design, self._outcomes.numbers
+        names, varied = [*design.headings(numbers).values(), *result_columns(numbers), STATUS], design.varied
+        for index, status in enumerate(self._outcomes.status):
+            found = [number for pairs in numbers.values() for number in pairs[:, index].tolist()]
+            values = [*design.pick(varied, index).values(), *design.params.values(), *found, status]
+            yield dict(zip(names, values, strict=True))
+
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame` of `rows()`."""
+        return _optional("pandas").DataFrame(self.rows())
+
+    def to_xarray(self) -> Any:
+        """An `xarray.Dataset`, with the swept parameters as its axes."""
+        coordinates, results = (
+            {
+                name: (axes, values.copy())
+                for name, (axes, values) in part(self._design, self._outcomes).items()
+            }
+            for part in (arrays.coordinates, arrays.results)
+        )
+        return _optional("xarray").Dataset(results, coordinates, arrays.attributes(self._design))
+
+    def save(self, path: PathLike) -> None:
+        """Write a .csv or .h5 file, which `load_sweep` reads."""
+        file_format(path).write(check_writable(path), self._design, self._outcomes)
+
+    def plot(
+        self,
+        quantity: str | None = None,
+        *,
+        x: str | None = None,
+        kind: Literal["auto", "lines", "heatmap"] = "auto",
+        at: Mapping[str, Any] | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw a quantity, by default the first, against the parameter `x`, by default that of most values.
+
+        A second axis gives a line with its error band for each value or, if there are many, a heat
+        map. Further axes are held at the values in `at`, or else at their first. Returns the axes.
+        """
+        from fdsolve.sweeps.plot import draw
+
+        quantities = self.quantities
+        name = next(iter(quantities)) if quantity is None else quantity
+        return draw(self._design, name, quantities[name], x=x, kind=kind, at=at or {}, ax=ax)
+
+    def __repr__(self) -> str:
+        counts = Counter(status if status in (OK, PENDING) else "failed" for status in self._outcomes.status)
+        axes = " × ".join(f"{name} ({len(values)})" for name, values in self._design.axes.items())
+        tally = ", ".join(f"{counts[word]:,} {word}" for word in (OK, "failed", PENDING) if counts[word])
+        table = [[*self._design.varied, *self._outcomes.numbers, STATUS]]
+        table += map(self._cells, islice(range(len(self)), SHOWN_ROWS))
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        more = [f"... and {len(self) - SHOWN_ROWS:,} more"] * (len(self) > SHOWN_ROWS)
+        return "\n".join(
+            [f"Sweep of {self.problem}{f' over {axes}' if axes else ''}: {tally}", *lines, *more]
+        )
+
+    def _cells(self, index: int) -> list[str]:
+        status, found = self._outcomes[index]
+        given = map(format_value, self._design.pick(self._design.varied, index).values())
+        estimates = (str(Estimate(*found[name])) if name in found else "" for name in self._outcomes.numbers)
+        return [text if len(text) <= 48 else text[:45] + "..." for text in (*given, *estimates, status)]
+
+
+def load_sweep(path: PathLike, *, limits: Limits | None = None) -> Sweep:
+    """Read a sweep from its .h5 or .csv file, finished or not. `limits.memory` bounds its size."""
+    if not isinstance(limits, Limits | None):
+        raise InputError(f"limits is {limits!r}: give fd.Limits(memory=...).")
+    return Sweep(*file_format(path).read(as_path(path), (limits or Limits()).memory))
+
+
+def write_csv(sweep: Sweep, stream: TextIO) -> None:
+    Lines(sweep._design, sweep._outcomes).write(stream)
+
+
+def _optional(library: str) -> Any:
+    try:
+        return import_module(library)
+    except ImportError as error:
+        raise ImportError(f"This needs {library}: pip install 'fdsolve[{library}]'.") from error
