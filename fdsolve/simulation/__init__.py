@@ -1,0 +1,1 @@
+"""Independent checks by simulation, and the timing of stopping."""

@@ -1,0 +1,66 @@
+"""The dates of a simulation: close together at first, and further apart as discounting bites."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from fdsolve.discretise.schedule import periods
+from fdsolve.model.processes import OU
+from fdsolve.model.state import Array
+from fdsolve.simulation.steps import reversion
+from fdsolve.simulation.world import World
+
+STRIDES = (1, 2, 4)  # the same shocks are also followed on every second and every fourth date
+BLOCK = STRIDES[-1]
+_UNDISCOUNTED_RATE = 0.05  # sets the pace of a problem that has no discount rate
+_LIFE = 12.0  # the span over which a perpetual problem's `steps` are spread, in units of 1/rate
+_LONGEST_LIFE = 1e3  # and the latest cut-off
+_USUAL_STEPS, _MOST_USUAL_STEPS = 256, 2048
+_FINE_STEP = 0.05  # of the time in which a state reverts to its mean or a mode is left
+
+
+class Clock:
+    """Steps are even in asinh √(2·rate·t), and each of `dates` and of the exercise dates ends one."""
+
+    def __init__(self, world: World, dates: Iterable[float]) -> None:
+        self._world, stage = world, world.stage
+        self.rate = float(np.mean(world.discount(world.today(), 0.0)))
+        if callable(stage.discount) or self.rate <= 0:
+            self.rate = max(self.rate, _UNDISCOUNTED_RATE)
+        self.span = _LIFE / self.rate if stage.perpetual else stage.horizon
+        self._dates = [*dates, *(date for choices in world.choices for date in choices.dates or ())]
+
+    def usual_steps(self) -> int:
+        """Enough steps to resolve the fastest mean reversion or change of mode."""
+        world, today = self._world, self._world.today()
+        speeds = [
+            world.read(process.speed, "speed", today, 0.0)
+            if isinstance(process, OU)
+            else reversion(world, axis, today, 0.0)
+            for axis, process in enumerate(world.stage.processes)
+        ]
+        for mode, choices in enumerate(world.choices):
+            today.modes[:] = mode
+            speeds += [
+                world.read(move.rate, "rate of Transition", today, 0.0) for move in choices.transitions
+            ]
+        t = min(0.5 * self.span, 0.5 / self.rate)
+        all_steps = 2 * math.sqrt(t * (t + 0.5 / self.rate)) * self._phase(self.span)
+        needed = all_steps * max(float(np.max(speed)) for speed in speeds) / _FINE_STEP
+        return int(min(max(needed, _USUAL_STEPS), _MOST_USUAL_STEPS))
+
+    def times(self, steps: int, *, overtime: bool) -> Array:
+        """About `steps` steps over the span, in blocks. With `overtime` a perpetual problem's run on."""
+        end = _LONGEST_LIFE / self.rate if overtime and self._world.stage.perpetual else self.span
+        times = [np.zeros(1)]
+        for later, earlier in periods(end, self._dates)[::-1]:
+            first, last = self._phase(earlier), self._phase(later)
+            blocks = max(1, round(steps / BLOCK * (last - first) / self._phase(self.span)))
+            stretch = np.sinh(np.linspace(first, last, BLOCK * blocks + 1)[1:]) ** 2 / (2 * self.rate)
+            stretch[-1] = later
+            times.append(stretch)
+        return np.concatenate(times)
+
+    def _phase(self, t: float) -> float:
+        return math.asinh(math.sqrt(2 * self.rate * t))

@@ -1,0 +1,118 @@
+"""`simulate`: the value of following a stopping rule."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdsolve.driver.solution import Solution
+from fdsolve.errors import InputError
+from fdsolve.model.problem import Problem
+from fdsolve.model.state import Function
+from fdsolve.results.estimate import Estimate
+from fdsolve.simulation.clock import Clock
+from fdsolve.simulation.guide import GridGuide
+from fdsolve.simulation.policy import Policy, upstream_error
+from fdsolve.simulation.result import CONFIDENCE, Simulation
+from fdsolve.simulation.rules import Rule, users_rule
+from fdsolve.simulation.scope import has_choice, sample_sizes, solved, stopping_stage
+from fdsolve.simulation.trial import Trial, run_trial
+from fdsolve.simulation.world import World
+
+_PATH_STEPS = 5_120_000  # the default effort
+
+
+def simulate(
+    problem: Problem,
+    *,
+    rule: Function | None = None,
+    solution: Solution | None = None,
+    paths: int | None = None,
+    steps: int | None = None,
+    seed: int = 0,
+) -> Simulation:
+    """Follow a stopping rule along simulated paths from today's state, and return its value.
+
+    The rule is the PDE's own, or `rule(x)`, which returns true, or a number that is not negative, where
+    to stop. A rule of yours is also set against the PDE's on the same paths, which gives its `loss`.
+    `solution` saves solving the problem again.
+
+    By default there are 20000 `paths` of 256 `steps`, or fewer paths of more steps if a state reverts
+    quickly. The same `seed` gives the same result.
+
+    The PDE's slopes cancel most of the noise, through terms whose mean is zero whatever the PDE says. So
+    the result does not rest on the PDE's value being right.
+
+    Raises `InputError` for a problem with switches, impulses, controls or a rival.
+    """
+    stage = stopping_stage(problem, "simulate")
+    paths, steps, seed = sample_sizes(paths, steps, seed)
+    if rule is not None and not callable(rule):
+        raise InputError(
+            f"rule is {rule!r}: give a function that says where to stop, as in lambda x: x.{stage.names[0]} >= 80."
+        )
+    if rule is not None and not has_choice(stage):
+        raise InputError(f"{type(problem).__name__} has no choice of when to stop: leave rule out.")
+    solution, live = solved(problem, solution)
+    world, policy = World(live.stage, live), Policy(live.finest, live.stage)
+    guide = GridGuide(world, policy)
+    rules = [Rule(guide.stops, optimal=True), *([] if rule is None else [users_rule(world, rule)])]
+    clock = Clock(world, policy.breaks)
+    steps = steps or clock.usual_steps()
+    paths = paths or min(max(_PATH_STEPS // steps, 4000), 20_000)
+    times, rng = clock.times(steps, overtime=True), np.random.default_rng(seed)
+    trial = run_trial(world, rules, guide, times, clock.rate, paths, rng)
+
+    pde = solution.at()
+    own = _extrapolated(trial, stage.sign * np.eye(len(rules))[-1], upstream_error(live, pde))
+    loss = None if rule is None else _extrapolated(trial, [1, -1])
+    return Simulation(
+        value=own.estimate,
+        standard_error=own.standard_error,
+        correction=own.correction,
+        bias=own.bias,
+        cutoff=own.cutoff,
+        paths=paths,
+        steps=trial.steps,
+        seed=seed,
+        pde=pde,
+        loss=loss and loss.estimate,
+        loss_standard_error=loss and loss.standard_error,
+        loss_share=loss and _share(loss.estimate, _extrapolated(trial, [1, 0]).estimate),
+    )
+
+
+@dataclass(frozen=True)
+class _Mean:
+    estimate: Estimate
+    standard_error: float
+    correction: float
+    bias: float
+    cutoff: float
+
+
+def _extrapolated(trial: Trial, rules: Sequence[float] | np.ndarray, inherited: float = 0.0) -> _Mean:
+    """A sum of the rules' values, extrapolated to steps of no length from every date and every second one.
+
+    The same from every second and fourth date shows what is left. Where they clearly differ, the bias
+    allows for an error that falls only as the root of the step.
+    """
+    value, standard_error = trial.mean(rules, [2, -1, 0])
+    change, noise = trial.mean(rules, [2, -3, 1])
+    bias = abs(change) + math.sqrt(2) * max(abs(change) - 2 * noise, 0.0)
+    cutoff = float(np.abs(rules) @ trial.cutoff)
+    error = CONFIDENCE * standard_error + bias + cutoff + inherited
+    return _Mean(
+        Estimate(value, error), standard_error, value - trial.mean(rules, [1, 0, 0])[0], bias, cutoff
+    )
+
+
+def _share(loss: Estimate, best: Estimate) -> Estimate:
+    size = abs(best.value)
+    if not (loss.value or loss.error):
+        return Estimate(0.0)
+    share = loss.value / size if size else math.copysign(math.inf, loss.value)
+    if size <= best.error:
+        return Estimate(share, math.inf)
+    return Estimate(share, (loss.error + abs(share) * best.error) / (size - best.error))

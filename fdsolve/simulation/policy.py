@@ -1,0 +1,104 @@
+"""The PDE's values and stopping rule at any state, mode and time."""
+
+import bisect
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fdsolve.driver.live import Live
+from fdsolve.driver.run import Run
+from fdsolve.errors import InputError
+from fdsolve.model.stage import Mode, Stage
+from fdsolve.model.state import Array
+from fdsolve.results.estimate import Estimate
+from fdsolve.results.readings import value_at
+from fdsolve.simulation.kernels import read_linear
+from fdsolve.simulation.margin import margin_of
+
+_KEPT_VALUES = 6e6  # over all the snapshots of a march
+_SNAPSHOTS = 12, 400  # the fewest and the most
+
+
+class Policy:
+    """One run's snapshots through time, joined linearly. Values carry the stage's sign."""
+
+    def __init__(self, run: Run, stage: Stage) -> None:
+        modes = stage.choices.modes
+        if any(mode.dates for mode in modes.values()) and any(mode.stops_freely for mode in modes.values()):
+            raise InputError(
+                "The PDE's rule cannot be followed when stopping is tied to dates in some modes and free in "
+                "others: give the free modes closely spaced dates too."
+            )
+        level = run.level(stage)
+        self.grid, self._stage = level.grid, stage
+        self.breaks = [] if stage.perpetual else list(run.plan.layout(stage).survey.dates[stage])
+        self.nodes = _padded(self.grid.nodes)
+        history = [(0.0, level.modes)]
+        if 0 < stage.horizon < np.inf:
+            history += run.solve(
+                stage, int(np.clip(_KEPT_VALUES / (self.grid.size * len(modes)), *_SNAPSHOTS))
+            ).history
+        self._times = [t for t, _ in history]
+        self._values = {
+            mode: [stage.signed(kept[mode or ""].values) for _, kept in history] for mode in modes
+        }
+        self._margins = {
+            mode: [margin_of(self.grid, kept[mode or ""]) for _, kept in history] for mode in modes
+        }
+        self._blends: dict[tuple[int, float], Array] = {}
+        if 0 < stage.horizon < np.inf:
+            self._times.append(stage.horizon)
+            for mode in modes:
+                x = run.x(stage, self.grid.states_at(stage.horizon), mode, stage.horizon)
+                self._values[mode].append(np.broadcast_to(stage.terminal(x), self.grid.shape))
+                self._margins[mode].append(self._margins[mode][-1])
+
+    def values(self, mode: Mode, t: float) -> Array:
+        """The values at the nodes, with three axes."""
+        return self._blend(self._values[mode], t)
+
+    def value(self, states: Mapping[str, Any], mode: Mode, t: float) -> Array:
+        return self._read(self.values(mode, t), states, t)
+
+    def margin(self, states: Mapping[str, Any], mode: Mode, t: float) -> Array:
+        """Not negative where to stop. Beyond the sight of the grid it is as on the last nodes within."""
+        return self._read(self._blend(self._margins[mode], t), states, t)
+
+    def _read(self, table: Array, states: Mapping[str, Any], t: float) -> Array:
+        z = np.array(np.broadcast_arrays(*self.grid.frame.coordinates(states, t)), dtype=float)
+        flat = z.reshape(len(z), -1)
+        for row, (lower, upper) in zip(flat, self.grid.sight, strict=True):
+            np.minimum(np.maximum(row, lower, out=row), upper, out=row)
+        return read_linear(*self.nodes, table, flat).reshape(z.shape[1:])
+
+    def _blend(self, tables: list[Array], t: float) -> Array:
+        key = id(tables), t if len(tables) > 1 else 0.0
+        if key not in self._blends:
+            if len(self._blends) > 4 * len(self._values):
+                self._blends.clear()
+            table = tables[0]
+            if len(tables) > 1:
+                later = min(max(bisect.bisect_left(self._times, t), 1), len(tables) - 1)
+                share = (t - self._times[later - 1]) / (self._times[later] - self._times[later - 1])
+                table = (1 - share) * tables[later - 1] + share * tables[later]
+            self._blends[key] = np.array(table, dtype=float, order="C").reshape([len(z) for z in self.nodes])
+        return self._blends[key]
+
+
+def upstream_error(live: Live, value: Estimate) -> float:
+    """An allowance for reading upstream values off the finest grid: that grid's error in today's `value`."""
+    stage = live.stage
+    if not stage.upstream:
+        return 0.0
+    today = {
+        name: float(np.clip(level, *stage.limits(k))) for k, (name, level) in enumerate(stage.today.items())
+    }
+    if today != stage.today:
+        return value.error
+    raw = value_at(live.finest.level(stage), stage.choices.start or "", today).value
+    return abs(float(raw) - value.value) + value.error
+
+
+def _padded(nodes: tuple[Array, ...]) -> list[Array]:
+    return [np.array(z, dtype=float) for z in (*nodes, *[[0.0]] * (3 - len(nodes)))]

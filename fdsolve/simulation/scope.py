@@ -1,0 +1,83 @@
+"""Which problems and arguments these tools take."""
+
+from typing import Any
+
+from fdsolve.driver.job import Job
+from fdsolve.driver.live import Live
+from fdsolve.driver.settings import Settings
+from fdsolve.driver.solution import Solution
+from fdsolve.driver.solve import solve
+from fdsolve.errors import InputError
+from fdsolve.model.conditions import Linear
+from fdsolve.model.parameters import Range
+from fdsolve.model.problem import Problem, parameters_of
+from fdsolve.model.stage import Stage, checked_operator
+
+_UPSTREAM_RTOL = 1e-4
+
+
+def stopping_stage(problem: Problem, tool: str) -> Stage:
+    """The problem's declaration, if stopping is its only decision."""
+    checked_operator(problem)
+    stage = Job(problem, Settings(rtol=_UPSTREAM_RTOL)).stage
+    modes = stage.choices.modes.values()
+    others = {
+        "Switch": any(mode.switches for mode in modes),
+        "Impulse": any(mode.impulses for mode in modes),
+        "Control": stage.choices.control,
+        "RivalStop": any(mode.rival for mode in modes),
+    }
+    if found := [f"fd.{kind}" for kind, present in others.items() if present]:
+        raise InputError(
+            f"{tool} is for problems whose only decision is when to stop, but decisions() of "
+            f"{type(problem).__name__} has {' and '.join(found)}. Use fd.solve for it."
+        )
+    for name, pair in zip(stage.names, stage.conditions, strict=True):
+        if any(isinstance(side, Linear) and side.at is not None for side in pair):
+            raise InputError(
+                f"{tool} cannot tell what a path does at fd.Linear(at=...) of {name!r}: use fd.Value, which "
+                "ends it, or fd.Slope, which reflects it."
+            )
+    return stage
+
+
+def has_choice(stage: Stage) -> bool:
+    return any(mode.stop and not mode.stop.when for mode in stage.choices.modes.values())
+
+
+def solved(problem: Problem, solution: Any) -> tuple[Solution, Live]:
+    """The given solution, checked, or a new one."""
+    if solution is None:
+        solution = solve(problem, quantities=["value"])
+    if not isinstance(solution, Solution):
+        raise InputError(f"solution is {solution!r}: give what fd.solve(problem) returned, or leave it out.")
+    live = solution._live
+    if live is None:
+        raise InputError("solution was loaded from a file, which keeps too little of its rule: leave it out.")
+    if not _alike(live.stage.problem, problem):
+        raise InputError("solution belongs to another problem or to other parameters: leave it out.")
+    return solution, live
+
+
+def sample_sizes(paths: Any, steps: Any, seed: Any) -> tuple[int | None, int | None, int]:
+    return (
+        None if paths is None else _whole_number("paths", paths, 100, 1e9),
+        None if steps is None else _whole_number("steps", steps, 4, 1e6),
+        _whole_number("seed", seed, 0),
+    )
+
+
+def _whole_number(name: str, value: Any, least: int, most: float | None = None) -> int:
+    Range(at_least=least, at_most=most).check(name, value)
+    if value != int(value):
+        raise InputError(f"{name} is {value}: give a whole number.")
+    return int(value)
+
+
+def _alike(first: Any, second: Any) -> bool:
+    if first is second or type(first) is not type(second):
+        return first is second
+    if isinstance(first, Problem):
+        ours, theirs = parameters_of(first), parameters_of(second)
+        return ours.keys() == theirs.keys() and all(_alike(ours[name], theirs[name]) for name in ours)
+    return repr(first) == repr(second)
