@@ -14,18 +14,21 @@ from fdsolve.errors import InputError
 from fdsolve.output import as_path
 from fdsolve.text.values import parse_value
 
-
 File = Annotated[str, typer.Argument(metavar="FILE.h5", help="A saved solution or sweep.")]
 States = Annotated[
     list[str] | None,
-    typer.Argument(metavar="STATE=LEVEL", help="Hold a state (fuel=30), or show a range (price=[20,60])."),
+    typer.Argument(metavar="NAME=VALUE", help="Hold an axis (fuel=30), or show a range (price=[20,60])."),
 ]
 Out = Annotated[
     str | None, typer.Option("--out", metavar="FILE.png", help="PNG, PDF or SVG; by default beside FILE.h5.")
 ]
 Kind = Annotated[
     str | None,
-    typer.Option("--kind", metavar="KIND", help="value, region, history, field, policy or convergence."),
+    typer.Option(
+        "--kind",
+        metavar="KIND",
+        help="value, region, history, field, policy or convergence; for a sweep, lines or heatmap.",
+    ),
 ]
 Mode = Annotated[str | None, typer.Option("--mode", metavar="NAME", help="The mode; by default today's.")]
 Quantity = Annotated[
@@ -51,10 +54,11 @@ def plot(
     bounds = overridden({}, {"limits": limits})
     if not _holds_sweep(source):
         draw = partial(fd.load(source, **bounds).plot, kind, mode=mode, field=quantity, at=held)
-    elif kind or mode or held:
-        raise InputError(f"{source} holds a sweep, whose picture takes only --quantity and --out.")
+    elif mode is not None:
+        raise InputError(f"{source} holds a sweep, which has no modes: leave --mode out.")
     else:
-        draw = partial(fd.load_sweep(source, **bounds).plot, *filter(None, [quantity]))
+        style: Any = kind or "auto"
+        draw = partial(fd.load_sweep(source, **bounds).plot, quantity, kind=style, at=held)
     target = check_picture_path(str(source.with_suffix(".png")) if out is None else out)
     if target.resolve() == source.resolve():
         raise InputError(f"The picture would replace {source}: name another file with --out.")
@@ -85,6 +89,8 @@ def _holds_sweep(path: Path) -> bool:
     """False for any file that cannot be read, which `load` then explains."""
     import h5py
 
+    if path.suffix.lower() == ".csv":
+        return True
     with contextlib.suppress(OSError, RuntimeError, LookupError, ValueError, TypeError):
         if path.is_file():
             with h5py.File(path, "r") as file:
