@@ -7,7 +7,9 @@ import typer
 
 from fdsolve.cli import common
 from fdsolve.cli.failures import INTERRUPTED, MISSED
+from fdsolve.cli.plot import check_picture_path, save_picture
 from fdsolve.errors import InputError
+from fdsolve.output import as_path
 from fdsolve.text.signature import model_parameters
 from fdsolve.text.values import parse_value
 
@@ -61,9 +63,7 @@ def sweep(
     keywords.pop("threads", None)
     ranges = _ranges(scenario, words)
     if plot is not None:
-        from fdsolve.plots.figures import check_figure_path
-
-        check_figure_path(plot)
+        check_picture_path(plot)
     try:
         with common.progress("Sweeping") as bar:
             result = run.sweep(
@@ -106,11 +106,7 @@ def _report(result: "Sweep", out: str | None, plot: str | None) -> None:
     else:
         print(f"{result}\nSaved to {out}")
     if plot is not None:
-        from matplotlib.figure import Figure
-
-        from fdsolve.plots.figures import SIZE, save_figure
-
-        save_figure(result.plot(ax=Figure(figsize=SIZE, layout="constrained").add_subplot()), plot)
+        save_picture(result.plot, as_path(plot))
     if result.failed:
         reason = next(status for status in result.status.flat if status != "ok")
         print(f"{result.failed:,} of {len(result):,} cases failed. The first: {reason}", file=sys.stderr)

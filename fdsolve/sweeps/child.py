@@ -5,6 +5,7 @@ the user's script again. A worker ends as soon as its input closes, so it never 
 """
 
 import contextlib
+import gc
 import logging
 import os
 import pickle
@@ -71,6 +72,7 @@ def serve(speaks: bool) -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a model prints must not mix with the replies
     logging.getLogger("fdsolve").disabled = not speaks
+    gc.set_threshold(50_000)  # searching numba's modules for garbage would slow the start by a third
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     function = None

@@ -1,6 +1,7 @@
 """Sending users' code to processes that cannot import it."""
 
 import contextlib
+import dataclasses
 import io
 import pickle
 import sys
@@ -39,6 +40,8 @@ class _Packer(cloudpickle.Pickler):
         self.modules: list[ModuleType] = []
 
     def reducer_override(self, thing: Any) -> Any:
+        if thing is dataclasses.MISSING:  # a copy would not be recognised
+            return getattr, (dataclasses, "MISSING")
         if isinstance(thing, type | FunctionType | ModuleType):
             name = thing.__name__ if isinstance(thing, ModuleType) else thing.__module__
             if (

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence, Sized
-from dataclasses import MISSING, dataclass
+from dataclasses import MISSING, dataclass, is_dataclass
 from itertools import islice
 from typing import Any
 
@@ -94,12 +94,11 @@ def make_plan(problem: Any, ranges: Any, cases: Any, settings: dict[str, Any], m
     swept = {name: _listed(values) for name, values in axes.items()}
     columns = rows.params | swept
     params = {n: value for n, value in family.defaults.items() if n not in columns and value is not MISSING}
-    objects = [
-        value for values in columns.values() for value in values if not isinstance(value, int | float | str)
-    ]
+    objects = [v for values in (params.values(), *columns.values()) for v in values if not _is_plain(v)]
+    template = None if is_dataclass(family.template) else family.template
     document = {
         "problem": model_name(family.model),
-        "source": fingerprint(family.model, family.template, params, objects),
+        "source": fingerprint(family.model, template, objects),
         "params": params,
         "settings": {
             **settings,
@@ -110,6 +109,13 @@ def make_plan(problem: Any, ranges: Any, cases: Any, settings: dict[str, Any], m
         "ranges": swept,
     }
     return Plan(Design.from_document(jsonable(document)), CaseSolver(family, settings, VERSION), columns)
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether the saved form of a value says all there is to it."""
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, int | float | str | None)
 
 
 def _is_range(value: Any) -> bool:
