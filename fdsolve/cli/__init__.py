@@ -23,7 +23,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _prepare_process() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # for consoles that lack σ or ±
+            encoding = "utf-8" if stream.encoding == "ascii" else stream.encoding
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")  # some consoles lack σ or ±
     # Searching numba's modules for garbage, as they load and again at exit, is a third of a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)

@@ -5,13 +5,22 @@ from typing import Annotated
 
 import typer
 
+from fdsolve.cli.audit import audit
 from fdsolve.cli.failures import reported
 from fdsolve.cli.plot import plot
 from fdsolve.cli.show import list_models, show
 from fdsolve.cli.solve import solve
+from fdsolve.cli.sweep import sweep
 from fdsolve.version import VERSION
 
-COMMANDS: dict[str, Callable[..., None]] = {"list": list_models, "show": show, "solve": solve, "plot": plot}
+COMMANDS: dict[str, Callable[..., None]] = {
+    "list": list_models,
+    "show": show,
+    "solve": solve,
+    "plot": plot,
+    "audit": audit,
+    "sweep": sweep,
+}
 
 
 def application() -> typer.Typer:

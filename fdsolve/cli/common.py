@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from fdsolve.cli.display import aside, console, print_json, print_table
+from fdsolve.cli.display import aside, print_heading, print_json, print_table
 from fdsolve.cli.progress import progress
 from fdsolve.cli.scenario import Scenario, load_model
 from fdsolve.cli.words import assignments
@@ -29,8 +29,8 @@ __all__ = [
     "Words",
     "aside",
     "assignments",
-    "console",
     "load_model",
+    "print_heading",
     "print_json",
     "print_table",
     "progress",

@@ -1,30 +1,28 @@
 """Results on standard output. Users' text is never read as markup."""
 
 import contextlib
+import io
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from fdsolve.text.values import jsonable
+import jsonable
 
-if TYPE_CHECKING:
-    from rich.console import Console
+from fdsolve.text.values import io
 
 UNWRAPPED = 10_000  # the width for files and pipes, in which a row stays on one line
-
-
-def console() -> "Console":
-    """Standard output, wrapped only in a terminal."""
-    from rich.console import Console
-
-    width = None if sys.stdout and sys.stdout.isatty() else UNWRAPPED
-    return Console(markup=False, emoji=False, highlight=False, width=width)
 
 
 def aside() -> contextlib.AbstractContextManager[Any]:
     """Inside this, whatever a model prints goes to standard error, clear of the results."""
     return contextlib.redirect_stdout(sys.stderr)
+
+
+def print_heading(text: str) -> None:
+    from rich.text import Text
+
+    _print(Text(text, style="bold"))
 
 
 def print_table(rows: Iterable[Sequence[object]], headers: Sequence[str] = (), *, indent: int = 0) -> None:
@@ -39,12 +37,19 @@ def print_table(rows: Iterable[Sequence[object]], headers: Sequence[str] = (), *
         table.add_column(Text(headers[index] if headers else ""), overflow="fold", no_wrap=index == 0)
     for row in cells:
         table.add_row(*row)
-    output = console()
-    with output.capture() as captured:
-        output.print(Padding(table, (0, 0, 0, indent), expand=False))
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    _print(Padding(table, (0, 0, 0, indent), expand=False))
 
 
 def print_json(document: Any) -> None:
     """Strict JSON, with infinity as "inf"."""
     print(json.dumps(jsonable(document), indent=2, allow_nan=False))
+
+
+def _print(renderable: Any) -> None:
+    """Rich lays it out, wrapping only in a terminal. It does not write, or it would handle a closed pipe."""
+    from rich.console import Console
+
+    page, terminal = io.StringIO(), bool(sys.stdout and sys.stdout.isatty())
+    styled = terminal and sys.platform != "win32"  # whose older consoles show escape codes
+    Console(file=page, force_terminal=styled, width=None if terminal else UNWRAPPED).print(renderable)
+    print("\n".join(line.rstrip() for line in page.getvalue().splitlines()))

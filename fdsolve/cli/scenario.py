@@ -1,5 +1,6 @@
 """What MODEL stands for: a catalogue name, `file.py:Class`, or a scenario `file.toml`."""
 
+import difflib
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
@@ -105,14 +106,7 @@ def _cure(line: str) -> str:
 
 def _read_scenario(document: dict[str, Any], folder: Path) -> Scenario:
     entries = list(_entries(document))
-    names = [value for place, _, value in entries if place == "model"]
-    if len(names) != 1 or not isinstance(names[0], str):
-        raise InputError(
-            'Name one model, above any [table]: model = "subsidy-pqs", or model = "file.py:Class".'
-        )
-    if names[0].strip().lower().endswith(".toml"):
-        raise InputError("A scenario cannot name another: give a catalogue name or file.py:Class.")
-    model = _find_class(names[0].strip(), folder)
+    model = _find_class(_model_named(entries), folder)
     params: dict[str, Any] = {}
     settings: dict[str, Any] = {}
     for place, key, value in entries:
@@ -126,6 +120,20 @@ def _read_scenario(document: dict[str, Any], folder: Path) -> Scenario:
         else:
             params[name] = convert(model, name, value)
     return Scenario(model, params, settings)
+
+
+def _model_named(entries: list[tuple[str, str, Any]]) -> str:
+    names = [value for place, _, value in entries if place == "model"]
+    for _, key, _ in () if names else entries:
+        if difflib.get_close_matches(key.lower(), MODEL_KEYS):
+            raise unknown_name("key", key, MODEL_KEYS)
+    if len(names) != 1 or not isinstance(names[0], str):
+        raise InputError(
+            'Name one model, above any [table]: model = "subsidy-pqs", or model = "file.py:Class".'
+        )
+    if names[0].strip().lower().endswith(".toml"):
+        raise InputError("A scenario cannot name another: give a catalogue name or file.py:Class.")
+    return names[0].strip()
 
 
 def _entries(table: dict[str, Any]) -> Iterator[tuple[str, str, Any]]:

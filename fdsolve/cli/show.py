@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from fdsolve.cli.common import Model, Words, aside, console, load_model, print_table
+from fdsolve.cli.common import Model, Words, aside, load_model, print_heading, print_table
 from fdsolve.model.choices import Choices
 from fdsolve.model.problem import Problem, model_name
 from fdsolve.model.quantities import Quantity
@@ -36,7 +36,7 @@ def show(model: Model, words: Words = None) -> None:
         problem = None if missing else build(scenario.model, params)
         sections = {} if problem is None else _declaration(problem)
         quantities = [] if problem is None else list(_quantity_rows(problem))
-    console().print(model_name(scenario.model), style="bold")
+    print_heading(model_name(scenario.model))
     if description := _description(scenario.model):
         print(f"\n{description}")
     for title, lines in sections.items():
@@ -122,5 +122,5 @@ def _setting(value: Any) -> str:
 
 def _print_section(title: str, rows: Sequence[Sequence[str]], headers: Sequence[str] = ()) -> None:
     if rows:
-        console().print(f"\n{title}", style="bold")
+        print_heading(f"\n{title}")
         print_table(rows, headers, indent=2)

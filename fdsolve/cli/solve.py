@@ -97,7 +97,7 @@ def _print_text(problem: Problem, solution: "Solution", keywords: dict[str, Any]
         if not declared and "quantities" not in keywords:
             rows += _band_rows(problem, solution)
         rows += _point_rows(solution, keywords.get("points") or {})
-    common.console().print(model_name(type(problem)), style="bold")
+    common.print_heading(model_name(type(problem)))
     common.print_table(rows, indent=2)
 
 

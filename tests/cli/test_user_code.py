@@ -1,0 +1,83 @@
+import subprocess
+import sys
+
+import cloudpickle
+import pytest
+
+from fdsolve.cli.common import load_model
+
+
+def edit(folder, old, new):
+    path = folder / "mine.py"
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "line", "message"),
+    [
+        ("def payoff(self, x):", "def payoff(self, x)", 19, "SyntaxError"),
+        ("import fdsolve as fd", "import fdsolv as fd", 5, "No module named 'fdsolv'"),
+        ("import fdsolve as fd", "raise SystemExit('two\\nlines')", 5, "two lines"),
+        ("sigma=0.25", "vol=0.25", 17, "'vol'"),
+        ("return 6 * x.price - self.cost", "raise RuntimeError('no data')", 20, "no data"),
+    ],
+)
+def test_a_mistake_is_one_line_with_its_place(fdsolve, folder, old, new, line, message):
+    edit(folder, old, new)
+    run = fdsolve("solve", "mine.py:Mine")
+    run.refused(f"mine.py, line {line}:", message)
+    assert run.err.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        ("mine.py:Mill", "Choose from: Mine"),
+        ("mine.py:dataclass", "not a model"),
+        ("other.py:Mine", "Cannot read other.py"),
+        ("mine:Mine", "file.py:Class"),
+    ],
+)
+def test_a_model_that_is_not_there(fdsolve, model, message):
+    fdsolve("show", model).refused(message)
+
+
+def test_the_only_class_needs_no_name(folder):
+    assert load_model("mine.py").model.__name__ == "Mine"
+
+
+def test_an_edit_is_seen_at_once(folder):
+    assert load_model("mine.py:Mine").problem().price == 20
+    edit(folder, "20.0", "30.0")
+    assert load_model("mine.py:Mine").problem().price == 30
+
+
+def test_prints_stay_out_of_the_results(fdsolve, folder):
+    edit(folder, "import fdsolve as fd", "import fdsolve as fd\nprint('loading')")
+    edit(folder, "return 6", "print('paying'); return 6")
+    run = fdsolve("solve", "mine.py:Mine", "--json")
+    assert run.json["problem"] == "Mine"
+    assert "loading" in run.err and "paying" in run.err
+
+
+def test_a_file_named_like_a_library_does_not_replace_it(fdsolve, folder):
+    (folder / "mine.py").rename(folder / "json.py")
+    assert fdsolve("solve", "json.py:Mine", "--json").json["problem"] == "Mine"
+    assert hasattr(sys.modules["json"], "dumps")
+
+
+@pytest.mark.parametrize("statement", ["import ore_grades", "from . import ore_grades"])
+def test_a_model_and_its_neighbours_travel_by_value(folder, statement):
+    (folder / "ore_grades.py").write_text("def tonnes():\n    return 7\n")
+    edit(folder, "import fdsolve as fd", f"import fdsolve as fd\n{statement}")
+    edit(folder, "return 6", "return ore_grades.tonnes()")
+    parcel = cloudpickle.dumps(load_model("mine.py:Mine").model)
+    for name in ("mine.py", "ore_grades.py"):
+        (folder / name).unlink()
+    code = (
+        "import pickle, sys, fdsolve as fd\n"
+        "print(pickle.load(sys.stdin.buffer)(cost=4).payoff(fd.State({'price': 2})))"
+    )
+    worker = subprocess.run([sys.executable, "-c", code], input=parcel, capture_output=True, timeout=300)
+    assert worker.stdout.strip() == b"10", worker.stderr.decode()
