@@ -7,9 +7,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import jsonable
-
-from fdsolve.text.values import io
+from fdsolve.text.values import jsonable
 
 UNWRAPPED = 10_000  # the width for files and pipes, in which a row stays on one line
 

@@ -16,7 +16,15 @@ import logging, problems
 logging.basicConfig(level=logging.INFO)
 Basket = problems.CATALOGUE["american-basket"]
 """
-ENDLESS = ["prices=[100,100,100]", "sigmas=[.2,.2,.2]", "dividends=[.1,.1,.1]", "--rtol", "1e-9", "--limit", "work=inf"]
+ENDLESS = [
+    "prices=[100,100,100]",
+    "sigmas=[.2,.2,.2]",
+    "dividends=[.1,.1,.1]",
+    "--rtol",
+    "1e-9",
+    "--limit",
+    "work=inf",
+]
 
 
 def interrupted(arguments, cue, folder, **environment):
