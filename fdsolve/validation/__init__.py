@@ -1,0 +1,1 @@
+"""Setting formulas and printed numbers beside the PDE."""

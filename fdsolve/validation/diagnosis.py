@@ -1,0 +1,87 @@
+"""What a formula for a value function gets wrong, as plain data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from fdsolve.model.state import Array
+from fdsolve.results.estimate import Estimate
+from fdsolve.validation.wording import percent
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoundaryGap:
+    """The formula less what acting pays, in `value` and in `slope` along `state`, seen from the waiting side.
+
+    The boundary, at `level`, is the one that the PDE finds or the one that the formula claims.
+    """
+
+    state: str
+    level: float
+    boundary: Literal["pde", "formula"]
+    value: Estimate
+    slope: Estimate
+
+    def __str__(self) -> str:
+        whose = "PDE's" if self.boundary == "pde" else "formula's own"
+        value, slope = (
+            f"no gap in {name}" if abs(gap.value) <= gap.error else f"a gap in {name} of {gap:.3g}"
+            for name, gap in (("value", self.value), ("slope", self.slope))
+        )
+        return f"At the {whose} boundary, {self.state}={self.level:.6g}, it has {value} and {slope}."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    """The PDE, the formula and the payoff (None if stopping is no choice) along one state."""
+
+    state: str
+    levels: Array
+    pde: Estimate
+    formula: Array
+    payoff: Array | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diagnosis:
+    """A value function against the conditions that the true one meets, along each state through today's.
+
+    `residual` is V_t + LV − rV + flow, at the point `residual_at` of the waiting region where it is
+    largest, and `residual_share` compares it with the equation's largest term there. It may be None.
+    `below_payoff` has, by state, the ranges in which the formula is worse than stopping, and
+    `shortfall` is by how much at most.
+    """
+
+    residual: Estimate | None
+    residual_share: float | None
+    residual_at: Mapping[str, float]
+    below_payoff: Mapping[str, list[tuple[float, float]]]
+    shortfall: float
+    boundary_gaps: tuple[BoundaryGap, ...]
+    _profiles: tuple[Profile, ...] = field(repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return "\n".join([*self._on_residual(), *self._on_payoff(), *map(str, self.boundary_gaps)])
+
+    def _on_residual(self) -> list[str]:
+        if self.residual is None or self.residual_share is None:
+            return ["Its residual is not known: that needs a waiting region and, with a horizon, x.t."]
+        if abs(self.residual.value) <= self.residual.error:
+            return ["It satisfies the PDE at the points tried in the waiting region."]
+        where = ", ".join(f"{name}={level:.4g}" for name, level in self.residual_at.items())
+        return [
+            f"It does not satisfy the PDE: at {where} the residual is {self.residual:.3g} a year, "
+            f"{percent(self.residual_share)} of the equation's largest term."
+        ]
+
+    def _on_payoff(self) -> list[str]:
+        if self._profiles[0].payoff is None:
+            return []
+        if not self.below_payoff:
+            return ["It is nowhere worse than the payoff, at the points tried."]
+        ranges = " and ".join(
+            f"{state} from about {lower:.4g} to {upper:.4g}"
+            for state, found in self.below_payoff.items()
+            for lower, upper in found
+        )
+        return [f"It is worse than the payoff, by up to {self.shortfall:.3g}, for {ranges}."]

@@ -1,0 +1,92 @@
+"""Evaluating a formula, today or over many states."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fdsolve.errors import InputError
+from fdsolve.model.choices import Choices
+from fdsolve.model.formula import Formula
+from fdsolve.model.problem import Problem
+from fdsolve.model.stage import mapping
+from fdsolve.model.state import Array, Function, State, evaluate
+from fdsolve.validation.batches import Options
+
+
+class UnexplainedError(Exception):
+    """This kind of problem or formula cannot be looked into. The message says why."""
+
+
+class NotApplicableError(UnexplainedError):
+    """The formula returned None."""
+
+
+def own_formulas(problem: Problem) -> Mapping[str, Formula]:
+    formulas = mapping(problem, "formulas")
+    for name, formula in formulas.items():
+        if not isinstance(formula, Formula):
+            raise InputError(
+                f"formulas() gives {formula!r} for {name!r}: give fd.Formula(published=..., exact=...)."
+            )
+    return formulas
+
+
+def today(problem: Problem) -> dict[str, Any]:
+    return {name: np.float64(process.start) for name, process in problem.operator().states.items()}
+
+
+def state_of(
+    problem: Problem, states: Mapping[str, Any], t: float = 0.0, mode: str | None = None, control: Any = None
+) -> State:
+    """The argument of a problem's functions, by default in today's mode. Stages are solved when read."""
+    mode = Choices(problem, tuple(problem.operator().states), problem.horizon).mode(mode)
+    return State(states, t=t, mode=mode, control=control, upstream=partial(_upstream_value, problem))
+
+
+def _upstream_value(problem: Problem, name: str, states: Mapping[str, Any]) -> Array:
+    stages = mapping(problem, "upstream")
+    if name not in stages:
+        raise InputError(f"x.upstream[{name!r}] is not known here: return that stage from upstream().")
+    names = stages[name].operator().states
+    shared = {state: states[state] for state in names if state in states}
+    solution = Options(rung=2 if len(names) == 1 else 0).best_effort(stages[name], ["value"], shared)
+    return solution.at(**shared).value
+
+
+def values_at(function: Function, x: State, label: str) -> Array:
+    """A formula at `x`, in the shape that it returns. One that takes no arrays is called point by point."""
+
+    def applicable(x: State) -> Any:
+        if (returned := function(x) if callable(function) else function) is None:
+            raise NotApplicableError("the formula does not apply at every state.")
+        return returned
+
+    try:
+        return evaluate(applicable, x, label, finite=False)
+    except InputError:
+        arrays = np.broadcast_arrays(*x._states.values())
+        if not arrays[0].ndim:
+            raise
+    values = np.empty(arrays[0].shape)
+    for index in np.ndindex(values.shape):
+        point = {name: array[index] for name, array in zip(x._states, arrays, strict=True)}
+        one = State(point, t=x._t, mode=x._mode, upstream=x._reader)
+        one._read = x._read
+        values[index] = evaluate(applicable, one, label, finite=False)
+    return values
+
+
+def value_today(problem: Problem, function: Function | None, label: str) -> float | None:
+    """None if there is no formula, or it does not apply."""
+    if function is None:
+        return None
+    try:
+        value = float(values_at(function, state_of(problem, today(problem)), label))
+    except NotApplicableError:
+        return None
+    if math.isnan(value):
+        raise InputError(f"{label} returned NaN. Return a number, or None where it does not apply.")
+    return value

@@ -1,0 +1,134 @@
+"""Reading a table of printed numbers, and turning its rows into claims."""
+
+import ast
+import json
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.quantities import Solved
+from fdsolve.output import PathLike
+from fdsolve.sweeps.table import Cell, read_table
+from fdsolve.text.signature import build
+from fdsolve.text.values import convert, parse_value, split_items
+from fdsolve.validation.batches import failed
+from fdsolve.validation.check import Check
+from fdsolve.validation.judge import Claim, Target
+from fdsolve.validation.paper import Paper
+
+COLUMNS = ("source", "problem", "params", "quantity", "printed")
+_REQUIRED = ("problem", "quantity", "printed")
+_COMPUTED = ("formula", "true", "verdict")  # may be there, and are never read
+_NO_NUMBER = re.compile(r"[-–—−]*|n/?a|#n/a", re.IGNORECASE)
+_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
+
+
+def read_printed(path: PathLike) -> list[Check]:
+    """A row for each printed number, with its digits as they were typed."""
+    table = read_table(path, COLUMNS + _COMPUTED)
+    if missing := [name for name in _REQUIRED if name not in table.columns]:
+        raise InputError(
+            f"{table.path.name} has no column {missing[0]!r}. Its header must name: {', '.join(COLUMNS)}."
+        )
+    if "params" not in table.columns and (others := set(table.columns) - {*COLUMNS, *_COMPUTED, "index"}):
+        raise InputError(
+            f"{table.path.name} has a column {min(others)!r} but no column 'params'. Put the parameters "
+            'there, as in {"cost": 7}, or leave its cells empty for the defaults.'
+        )
+    if not len(table):
+        raise InputError(f"{table.path.name} has no rows under its header: add one for each printed number.")
+    return [
+        Check(
+            source=row.cells["source"].text if "source" in row.cells else f"row {row.number}",
+            problem=_name(row.cells["problem"]),
+            params=_params(row.cells["params"]) if "params" in row.cells else {},
+            quantity=_name(row.cells["quantity"]),
+            printed=_printed(row.cells["printed"], row.cells["quantity"].text),
+        )
+        for row in table
+    ]
+
+
+def claim_of(check: Check, paper: Paper) -> Claim:
+    """A row with what to compute for it. One that cannot be set up has already failed."""
+    try:
+        return Claim(check, _target(check, paper))
+    except Exception as error:  # a model is a user's code, and its failure is a result
+        claim = Claim(check, None)
+        claim.fail(replace(failed(error), bad_input=True))
+        return claim
+
+
+def _target(check: Check, paper: Paper) -> Target:
+    if recipe := paper.recipes.get((check.problem, check.quantity)):
+        return recipe(**check.params)
+    try:
+        model = paper.models[check.problem]
+    except KeyError:
+        if quantities := [quantity for problem, quantity in paper.recipes if problem == check.problem]:
+            raise unknown_name(f"quantity of {check.problem}", check.quantity, quantities) from None
+        raise unknown_name("model", check.problem, paper.models) from None
+    params = {name: convert(model, name, value) for name, value in check.params.items()}
+    problem = build(model, params)
+    problem.operator()
+    return Solved(problem, check.quantity)
+
+
+def _name(cell: Cell) -> str:
+    if not cell.text:
+        raise cell.error("the cell is empty. Give a name in every row.")
+    return cell.text
+
+
+def _printed(cell: Cell, quantity: str) -> str | None:
+    """29% is 0.29, unless the quantity is itself named as a percentage."""
+    if _NO_NUMBER.fullmatch(cell.text):
+        return None
+    numeral = cell.numeral()
+    if numeral is None or (math.isinf(cell.number()) and "inf" not in numeral):
+        raise cell.error(f"{cell.text!r} is not a number. Type it as printed, or leave the cell empty.")
+    if not numeral.endswith("%"):
+        return numeral
+    if quantity.endswith("percent"):
+        return numeral[:-1]
+    return str(Decimal(numeral[:-1]).scaleb(-2))
+
+
+def _params(cell: Cell) -> dict[str, Any]:
+    """A JSON object; or a Python dictionary, or name=value pairs, as people type them."""
+    text = cell.text.translate(_QUOTES) or "{}"
+    for read in (_json_object, ast.literal_eval, _pairs):
+        try:
+            params = read(text)
+        except InputError as error:
+            raise cell.error(str(error)) from None
+        except (ValueError, SyntaxError, TypeError, RecursionError):
+            continue
+        if isinstance(params, Mapping) and all(isinstance(name, str) for name in params):
+            return {name: parse_value(v) if isinstance(v, str) else v for name, v in params.items()}
+    raise cell.error(f'cannot read {cell.text[:80]!r}. Write it like {{"cost": 7, "life": "inf"}}.')
+
+
+def _json_object(text: str) -> Any:
+    return json.loads(text, object_pairs_hook=_without_repeats)
+
+
+def _pairs(text: str) -> dict[str, Any]:
+    pairs = [
+        re.fullmatch(r"""["']?(\w+)["']?\s*[=:]\s*([^=:]+)""", item)
+        for item in split_items(text.strip("{}").replace(";", ","))
+    ]
+    if not all(pairs):
+        raise ValueError(text)
+    return _without_repeats([(pair[1], pair[2]) for pair in pairs if pair])
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{repeated[0]} is given twice: keep one.")
+    return dict(pairs)

@@ -1,0 +1,103 @@
+"""Putting a value function into the problem's equation."""
+
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fdsolve.driver.solution import Solution
+from fdsolve.model.stage import Stage
+from fdsolve.model.state import Array, evaluate
+from fdsolve.results.estimate import Estimate
+from fdsolve.validation.formulas import state_of
+
+Candidate = Callable[[Mapping[str, Array], float], Array]  # a value at given states and a time
+_TIME_STEP = 1e-4  # of the horizon
+_NOISE = 1e-6  # of the equation's largest term
+
+
+class Differences:
+    """A candidate's derivatives at `points`, by central differences over `steps`."""
+
+    def __init__(self, candidate: Candidate, points: Mapping[str, Array], steps: Mapping[str, Array]) -> None:
+        self.points, self._steps, self._candidate = points, steps, candidate
+        self._moved = cache(self._move)
+        self.value = self._moved()
+
+    def _move(self, *moves: tuple[str, int]) -> Array:
+        moved = {name: self.points[name] + count * self._steps[name] for name, count in moves}
+        return self._candidate({**self.points, **moved}, 0.0)
+
+    def derivative(self, state: str, order: int = 1) -> Array:
+        up, down, step = self._moved((state, 1)), self._moved((state, -1)), self._steps[state]
+        return (up - down) / (2 * step) if order == 1 else (up - 2 * self.value + down) / step**2
+
+    def cross(self, first: str, second: str) -> Array:
+        corners = sum(i * j * self._moved((first, i), (second, j)) for i in (-1, 1) for j in (-1, 1))
+        return corners / (4 * self._steps[first] * self._steps[second])
+
+    def in_time(self, step: float) -> Array:
+        later, latest = (self._candidate(self.points, count * step) for count in (1, 2))
+        return (4 * later - latest - 3 * self.value) / (2 * step)
+
+
+@dataclass(frozen=True)
+class Equation:
+    """V_t + LV − rV + flow = 0 in one mode, with the values of other modes from the `solution`."""
+
+    stage: Stage
+    mode: str | None
+    solution: Solution
+
+    def residual(
+        self, candidate: Candidate, points: Mapping[str, Array], steps: Mapping[str, Array]
+    ) -> tuple[Estimate, Array]:
+        """The left-hand side, with the error of the differences, and the size of its largest term."""
+        (fine, size, inherited), (coarse, _, _) = (
+            self._sides(Differences(candidate, points, {n: k * h for n, h in steps.items()}), k)
+            for k in (1, 2)
+        )
+        return Estimate((4 * fine - coarse) / 3, 2 * np.abs(fine - coarse) + _NOISE * size + inherited), size
+
+    def _sides(self, candidate: Differences, stretch: int) -> tuple[Array, Array, Array]:
+        stage = self.stage
+        common = [] if stage.perpetual else [candidate.in_time(stretch * _TIME_STEP * stage.horizon)]
+        x, inherited = state_of(stage.problem, candidate.points, mode=self.mode), np.zeros(())
+        for transition in stage.choices.modes[self.mode].transitions:
+            rate = evaluate(transition.rate, x, "rate of Transition")
+            after = self.solution.at(mode=transition.target, **candidate.points)
+            common += [rate * after.value, -rate * candidate.value]
+            inherited = inherited + rate * after.error
+        options = np.array(
+            [
+                np.broadcast_arrays(*common, *self._terms(candidate, control))
+                for control in self._controls(candidate)
+            ]
+        )
+        best = np.argmax(stage.sign * options.sum(axis=1), axis=0)
+        terms = np.take_along_axis(options, best[None, None], axis=0)[0]
+        return terms.sum(axis=0), np.abs(terms).max(axis=0), inherited
+
+    def _controls(self, candidate: Differences) -> list[Any]:
+        control = self.stage.choices.control
+        if control is None or control.best is None:
+            return [None] if control is None else list(control.values or ())
+        best, x = control.best, state_of(self.stage.problem, candidate.points, mode=self.mode)
+        return [evaluate(lambda x: best(x, candidate.derivative), x, "best of Control", finite=False)]
+
+    def _terms(self, candidate: Differences, control: Any) -> list[Array]:
+        stage, names = self.stage, self.stage.names
+        x = state_of(stage.problem, candidate.points, mode=self.mode, control=control)
+        terms = [stage.signed(stage.flow(x)), -evaluate(stage.discount, x, "the discount") * candidate.value]
+        noises = []
+        for name, process in zip(names, stage.processes, strict=True):
+            drift, noise = process._dynamics(x, name)
+            terms += [drift * candidate.derivative(name), 0.5 * noise**2 * candidate.derivative(name, 2)]
+            noises.append(noise)
+        for i, j in itertools.combinations(range(len(names)), 2):
+            if rho := stage.correlation[i, j]:
+                terms.append(rho * noises[i] * noises[j] * candidate.cross(names[i], names[j]))
+        return terms

@@ -1,0 +1,149 @@
+"""The result of `validate`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from fdsolve.errors import unknown_name
+from fdsolve.results.estimate import Estimate
+from fdsolve.validation import wording
+from fdsolve.validation.check import Check, json_row, severity
+from fdsolve.validation.diagnosis import Diagnosis
+from fdsolve.validation.verdict import Verdict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Validation:
+    """Formulas beside the PDE. Its text can be quoted as it stands.
+
+    `checks` has a row for each case and quantity. `diagnoses` says, by quantity, why a value function
+    fails where it is worst, and `notes` what could not be looked into.
+    """
+
+    problem: str
+    params: Mapping[str, Any]
+    checks: tuple[Check, ...]
+    diagnoses: Mapping[str, Diagnosis]
+    notes: tuple[str, ...]
+    _yours: frozenset[str] = field(default=frozenset())
+
+    @property
+    def verdict(self) -> Verdict:
+        """The formulas differ if any row does. They are undecided if a row failed, or none has a claim."""
+        verdicts = {check.verdict for check in self.checks}
+        if "formula_differs" in verdicts:
+            return "formula_differs"
+        return "agrees" if "agrees" in verdicts and not any(c.reason for c in self.checks) else "undecided"
+
+    def worst(self, quantity: str | None = None) -> Check:
+        """The row whose formula misses by the largest share, of one quantity or of all."""
+        return max(self._rows(quantity), key=lambda check: (severity(check), check.gap is not None))
+
+    @property
+    def value_lost(self) -> Estimate | None:
+        """The largest share of the value that following a threshold's formula gives up, if that is known."""
+        return max((check.value_lost for check in self.checks if check.value_lost), key=float, default=None)
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """The checks as strict JSON. Over a range, each also has its "params"."""
+        return [json_row(check, ["params"] if check.params else []) for check in self.checks]
+
+    def plot(
+        self, quantity: str | None = None, *, along: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """The formula and the PDE for one quantity, by default the worst.
+
+        They are drawn `along` a parameter that was varied, with the others where the gap is worst.
+        Without a range a value function is drawn along a state, and anything else as points.
+        """
+        from fdsolve.validation.plots import plot_validation
+
+        worst = self.worst(quantity)
+        label = "your formula" if worst.quantity in self._yours else "published formula"
+        return plot_validation(
+            self._rows(worst.quantity), worst, self.diagnoses.get(worst.quantity), label, along, ax
+        )
+
+    def __str__(self) -> str:
+        names = list(dict.fromkeys(check.quantity for check in self.checks))
+        findings = [
+            self._finding(name)
+            for name in names
+            if any(c.claim is not None or c.reason for c in self._rows(name))
+        ]
+        findings = findings or ["There is no formula to compare with the PDE."]
+        return "\n\n".join(
+            [f"{self.problem}: {self.verdict}", self._table(), "\n".join([*findings, *self.notes])]
+        )
+
+    def __repr__(self) -> str:
+        return f"<Validation of {self.problem}: {self.verdict}, {len(self.checks)} checks>"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _rows(self, quantity: str | None) -> list[Check]:
+        rows = [check for check in self.checks if quantity in (None, check.quantity)]
+        if not rows:
+            raise unknown_name("quantity", quantity, dict.fromkeys(check.quantity for check in self.checks))
+        return rows
+
+    def _table(self) -> str:
+        heading = [
+            "case",
+            "quantity",
+            "PDE",
+            "formula" if self._yours else "published",
+            "exact",
+            "gap",
+            "verdict",
+        ]
+        rows = [
+            [
+                wording.assignments(check.params),
+                check.quantity,
+                str(check.pde or ""),
+                wording.number(check.published),
+                wording.number(check.exact),
+                wording.gap(check) if check.verdict == "formula_differs" else "",
+                check.verdict,
+            ]
+            for check in self.checks
+        ]
+        return wording.columns([heading, *rows])
+
+    def _finding(self, quantity: str) -> str:
+        rows, worst = self._rows(quantity), self.worst(quantity)
+        formula = "the formula" if quantity in self._yours else "the published formula"
+        lines = [wording.sentence(worst, formula)]
+        if worst.params and worst.verdict != "undecided":
+            count = sum(check.verdict == worst.verdict for check in rows)
+            outcome = "agrees with" if worst.verdict == "agrees" else "differs from"
+            where = wording.assignments(worst.params)
+            lines.insert(
+                0,
+                f"{formula.capitalize()} {outcome} the PDE in {count} of {len(rows)} cases. "
+                f"The gap is largest at {where}.",
+            )
+        lines += [
+            f"At {wording.assignments(c.params)}: {c.reason}" for c in rows if c.reason and c is not worst
+        ]
+        lines += _on_value_lost(rows)
+        if quantity in self.diagnoses:
+            lines += str(self.diagnoses[quantity]).splitlines()
+        return f"{quantity}: " + "\n  ".join(lines)
+
+
+def _on_value_lost(rows: list[Check]) -> list[str]:
+    losses = [(check.value_lost, check.params) for check in rows if check.value_lost]
+    if not losses:
+        return []
+    lost, params = max(losses, key=lambda loss: loss[0].value)
+    if lost.value <= lost.error:
+        most = max(loss.value + loss.error for loss, _ in losses)
+        return [f"Following it loses no more than {wording.percent(most)} of the value."]
+    where = f", at {wording.assignments(params)}, where it loses most" if params else ""
+    return [f"Following it loses ({Estimate(100 * lost.value, 100 * lost.error)})% of the value{where}."]

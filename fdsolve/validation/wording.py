@@ -1,0 +1,65 @@
+"""Checks in words."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fdsolve.validation.check import Check
+
+
+def number(value: float | None) -> str:
+    return "" if value is None else f"{value:.8g}"
+
+
+def percent(share: float) -> str:
+    """A share to two digits, or to the nearest whole percent."""
+    return f"{100 * share:.0f}%" if abs(share) >= 0.995 else f"{100 * share:.2g}%"
+
+
+def assignments(params: Mapping[str, Any]) -> str:
+    return ", ".join(
+        f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={value}"
+        for name, value in params.items()
+    )
+
+
+def gap(check: Check) -> str:
+    """Such as "38% low". A share says little of a result that is zero or infinite, so it is left out."""
+    share, pde = check.relative_gap, check.pde
+    if share is None or pde is None or check.gap is None:
+        return ""
+    if not share:
+        return "none"
+    side = "high" if share > 0 else "low"
+    if math.isinf(check.gap):
+        return f"too {side}"
+    if abs(share) > 100 or abs(pde.value) <= pde.error:
+        return f"{abs(check.gap):.3g} too {side}"
+    return f"{percent(abs(share))} {side}"
+
+
+def sentence(check: Check, formula: str = "the published formula") -> str:
+    """What was found, fit to be quoted. `formula` names the formula under test."""
+    if check.reason:
+        return check.reason
+    if check.claim is None:
+        return f"The PDE gives {check.pde}, and there is no formula to compare it with."
+    if check.printed is None:
+        claimant = "the exact formula" if check.published is None else formula
+        claim = f"{claimant} gives {number(check.claim)}"
+    else:
+        claim = f"the paper prints {check.printed}"
+    if check.verdict == "agrees":
+        return f"The PDE gives {check.pde} and {claim}, which agrees."
+    text = f"The PDE gives {check.pde} and {claim}, which is {gap(check)}."
+    if check.printed is not None and check.published is not None:
+        follows = check.verdict == "formula_differs"
+        text += f" Its formula gives {'the same' if follows else number(check.published)}."
+    return text
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    """Rows of cells, aligned. A column with nothing under its heading is left out."""
+    kept = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in kept]
+    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
