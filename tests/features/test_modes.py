@@ -209,10 +209,9 @@ def test_entry_and_exit_in_two_dimensions(declare, check, exact):
     check(problem, dixit(exact, 3, 1, DRIFT + 0.01, math.sqrt(0.03), R + 0.01))
 
 
-@pytest.mark.parametrize("years", [math.inf, 5])
-def test_free_switching_is_a_strip_of_options(declare, check, exact, years):
-    truth = exact.integral(lambda t: exact.european(1, 1, DRIFT, SIGMA, R, t), 0, min(years, 900))
-    check(declare(PRICE, R, horizon=years, flow=margin, decisions=switches(0, 0)), truth)
+def test_free_switching_points_to_a_control(declare, solve):
+    with pytest.raises(fd.InputError, match="fd.Control"):
+        solve(declare(PRICE, R, flow=margin, decisions=switches(0, 0)))
 
 
 @pytest.mark.parametrize("cost", [0.02, 0.3])
