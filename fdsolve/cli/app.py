@@ -11,6 +11,7 @@ from fdsolve.cli.plot import plot
 from fdsolve.cli.show import list_models, show
 from fdsolve.cli.solve import solve
 from fdsolve.cli.sweep import sweep
+from fdsolve.cli.validate import validate
 from fdsolve.version import VERSION
 
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -18,6 +19,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "show": show,
     "solve": solve,
     "plot": plot,
+    "validate": validate,
     "audit": audit,
     "sweep": sweep,
 }
