@@ -50,7 +50,8 @@ def simulate(
     paths, steps, seed = sample_sizes(paths, steps, seed)
     if rule is not None and not callable(rule):
         raise InputError(
-            f"rule is {rule!r}: give a function that says where to stop, as in lambda x: x.{stage.names[0]} >= 80."
+            f"rule is {rule!r}: give a function that says where to stop, as in "
+            f"lambda x: x.{stage.names[0]} >= 80."
         )
     if rule is not None and not has_choice(stage):
         raise InputError(f"{type(problem).__name__} has no choice of when to stop: leave rule out.")

@@ -75,7 +75,7 @@ def quadratic_surprise(
     shear: Array,
     correlation: Array,
 ) -> Array:
-    """g·d + ½ H·(ddᵀ − its mean), for the table's gradient g and Hessian H and the move d = shear·(spreads·shocks)."""
+    """g·d + ½ H·(ddᵀ − its mean), for the gradient g, the Hessian H and d = shear·(spreads·shocks)."""
     axes, count = x.shape
     result, w = np.empty(count), np.zeros((3, 3, 3))
     w[:, 0, 0] = 1.0

@@ -34,6 +34,15 @@ class Policy:
         self.grid, self._stage = level.grid, stage
         self.breaks = [] if stage.perpetual else list(run.plan.layout(stage).survey.dates[stage])
         self.nodes = _padded(self.grid.nodes)
+        self._sight = np.array(self.grid.sight).T[..., None]
+        self._rays = [
+            axis
+            for axis, process in enumerate(stage.processes)
+            if process._constants
+            and (process.start or not process._geometric)
+            and np.isfinite(self._sight[:, axis]).all()
+        ]
+        self._today = np.array(self.grid.frame.coordinates(stage.today))[self._rays, None]
         history = [(0.0, level.modes)]
         if 0 < stage.horizon < np.inf:
             history += run.solve(
@@ -62,14 +71,24 @@ class Policy:
         return self._read(self.values(mode, t), states, t)
 
     def margin(self, states: Mapping[str, Any], mode: Mode, t: float) -> Array:
-        """Not negative where to stop. Beyond the sight of the grid it is as on the last nodes within."""
+        """Not negative where to stop.
+
+        Beyond the sight of the grid, it is constant along rays from today's state in the states that
+        wander freely, and along the axis in the others.
+        """
         return self._read(self._blend(self._margins[mode], t), states, t)
 
     def _read(self, table: Array, states: Mapping[str, Any], t: float) -> Array:
         z = np.array(np.broadcast_arrays(*self.grid.frame.coordinates(states, t)), dtype=float)
         flat = z.reshape(len(z), -1)
-        for row, (lower, upper) in zip(flat, self.grid.sight, strict=True):
-            np.minimum(np.maximum(row, lower, out=row), upper, out=row)
+        lower, upper = self._sight
+        if len(self._rays) > 1 and ((flat < lower) | (flat > upper)).any():
+            away = flat[self._rays] - self._today
+            excess = np.maximum(
+                away / (lower[self._rays] - self._today), away / (upper[self._rays] - self._today)
+            )
+            flat[self._rays] = self._today + away / np.maximum(excess.max(axis=0), 1.0)
+        np.minimum(np.maximum(flat, lower, out=flat), upper, out=flat)
         return read_linear(*self.nodes, table, flat).reshape(z.shape[1:])
 
     def _blend(self, tables: list[Array], t: float) -> Array:

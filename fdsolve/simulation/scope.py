@@ -61,13 +61,13 @@ def solved(problem: Problem, solution: Any) -> tuple[Solution, Live]:
 
 def sample_sizes(paths: Any, steps: Any, seed: Any) -> tuple[int | None, int | None, int]:
     return (
-        None if paths is None else _whole_number("paths", paths, 100, 1e9),
-        None if steps is None else _whole_number("steps", steps, 4, 1e6),
-        _whole_number("seed", seed, 0),
+        None if paths is None else whole_number("paths", paths, 100, 1e9),
+        None if steps is None else whole_number("steps", steps, 4, 1e6),
+        whole_number("seed", seed, 0),
     )
 
 
-def _whole_number(name: str, value: Any, least: int, most: float | None = None) -> int:
+def whole_number(name: str, value: Any, least: int, most: float | None = None) -> int:
     Range(at_least=least, at_most=most).check(name, value)
     if value != int(value):
         raise InputError(f"{name} is {value}: give a whole number.")

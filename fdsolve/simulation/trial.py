@@ -34,7 +34,7 @@ class Tally:
         self._mean += shift * count / self.count
 
     def mean(self, weights: Array) -> tuple[float, float]:
-        """The mean of a weighted sum of the results, with the controls regressed out, and its standard error."""
+        """The mean of a weighted sum of the results, net of the controls, and its standard error."""
         own, others = slice(self._results), slice(self._results, None)
         linked = self._squares[others, own] @ weights
         slopes = np.linalg.pinv(self._squares[others, others], rcond=1e-10, hermitian=True) @ linked

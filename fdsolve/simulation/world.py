@@ -1,6 +1,6 @@
 """A declaration's functions, evaluated on paths that may be in different modes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,9 +70,12 @@ class World:
                 yield index, rows
 
     def x(self, points: Points, mode: int, t: float) -> State:
+        return self.x_at(self.states(points), mode, t)
+
+    def x_at(self, states: Mapping[str, Any], mode: int, t: float) -> State:
         if self._live:
-            return self._live.x(self.states(points), self.modes[mode], t)
-        return State(self.states(points), t=t, mode=self.modes[mode])
+            return self._live.x(states, self.modes[mode], t)
+        return State(states, t=t, mode=self.modes[mode])
 
     def each(self, function: Callable[[State], Any], points: Points, t: float) -> Array:
         values = np.empty(len(points))

@@ -1,0 +1,145 @@
+"""The Markov chain of a grid at each time, with the rule's boundary placed between the nodes."""
+
+import functools
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from fdsolve.discretise.coordinates import Scale
+from fdsolve.discretise.grid import face
+from fdsolve.discretise.sampler import Sampler
+from fdsolve.discretise.stencil import Generator, Stencil, shifted
+from fdsolve.model.conditions import Value
+from fdsolve.model.state import Array, evaluate
+from fdsolve.simulation.chain import Chain
+from fdsolve.simulation.edges import Edge, real_edges
+from fdsolve.simulation.policy import Policy
+from fdsolve.simulation.world import Points, World
+
+_SAMPLES = 12  # of the rule along a cell that the boundary cuts, since the rule's own cells may be finer
+
+
+class Chains:
+    """The chain of a `Passage` at any time, stopped by `policy`. `world` is that of the user's problem."""
+
+    def __init__(self, world: World, sampler: Sampler, policy: Policy) -> None:
+        self.world, self.sampler, self.grid, self.policy = world, sampler, sampler.grid, policy
+        self._edges = [edge for edge in real_edges(world.stage) if isinstance(edge.condition, Value)]
+        self._stencils: dict[int, tuple[Generator, Stencil]] = {}
+        self._steady: Chain | None = None
+
+    def at(self, t: float) -> Chain:
+        chain = self._steady or self._build(t)
+        stage = self.world.stage
+        self._steady = chain if stage.perpetual or self._is_steady(t) else None
+        return chain
+
+    def today(self) -> Array:
+        """All the mass at today's state, shared among the nodes round it."""
+        world, grid = self.world, self.grid
+        start = world.today()
+        z = grid.frame.coordinates(world.states(start.moved(world.clip(start.levels))))
+        shares = []
+        for nodes, (c,) in zip(grid.nodes, z, strict=True):
+            place = np.interp(c, nodes, np.arange(len(nodes)))
+            shares.append(np.maximum(1 - np.abs(np.arange(len(nodes)) - place), 0.0))
+        return functools.reduce(np.multiply.outer, shares, np.eye(len(world.modes))[start.modes[0]]).ravel()
+
+    def nodes(self, mode: int) -> Points:
+        levels = np.array([np.broadcast_to(s, self.grid.shape).ravel() for s in self.grid.states.values()])
+        return Points(levels, np.full(self.grid.size, mode, np.int16))
+
+    def _is_steady(self, t: float) -> bool:
+        """Whether no rule holds between dates, and the dynamics never change."""
+        sampler, world = self.sampler, self.world
+        return not any(c.stop and c.dates is None for c in world.choices) and all(
+            sampler.generator(mode, t) is sampler.generator(mode, t) for mode in world.modes
+        )
+
+    def _build(self, t: float) -> Chain:
+        world, grid, modes = self.world, self.grid, range(len(self.world.modes))
+        shape = (len(modes), *grid.shape)
+        strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+        margins = np.array(
+            [np.broadcast_to(self._margin(mode, grid.states, t), grid.shape) for mode in modes]
+        )
+        walls, knocks = np.zeros((2, *shape), dtype=bool)
+        for edge, mode in itertools.product(self._edges, modes):
+            end = (mode, *face(edge.axis, edge.outward > 0))
+            walls[end], knocks[end] = True, self._knocks(edge, mode, t) & (margins[end] < 0)
+        free = (margins < 0) & ~walls
+        moves: list[tuple[int, int, Array]] = []  # from a mode, by an offset, at rates
+        leaving, stopping, knocked = np.zeros((3, *shape))
+        for mode in modes:
+            stencil = self._stencil(mode, t)
+            leaving[mode] = stencil.stiffness()
+            for offset, weight in stencil.neighbours():
+                rates = weight * free[mode]
+                if np.abs(offset).sum() == 1:
+                    hastened = rates / self._way_to_boundary(mode, margins[mode], offset, t)
+                    leaving[mode] += hastened - rates
+                    rates = hastened
+                moves.append((mode, int(np.dot(offset, strides[1:])), rates))
+            for move in world.choices[mode].transitions:
+                jump = (world.modes.index(move.target) - mode) * strides[0]
+                moves.append((mode, jump, self.sampler.intensity(move, t) * free[mode]))
+        flows: dict[int, Array] = defaultdict(lambda: np.zeros(shape))
+        for mode, jump, rates in moves:
+            lands, knock = (np.roll(flags, -jump)[mode] for flags in (free, knocks))
+            flows[jump][mode] += rates * lands
+            stopping[mode] += rates * ~(lands | knock)
+            knocked[mode] += rates * knock
+        flat = (array.ravel() for array in (np.where(free, leaving, 1.0), free, knocks, stopping, knocked))
+        return Chain({jump: rates.ravel() for jump, rates in flows.items()}, len(grid.shape), *flat)
+
+    def _stencil(self, mode: int, t: float) -> Stencil:
+        """Differences in the grid's coordinates, not in the states: that keeps a drift exact on wide cells."""
+        given, grid = self.sampler.generator(self.world.modes[mode], t), self.grid
+        if mode not in self._stencils or self._stencils[mode][0] is not given:
+            found, scales = given.coefficients, grid.frame.scales
+            drift = [
+                b - a * scale.bend(z)
+                for a, b, scale, z in zip(found.diffusion, found.drift, scales, grid.mesh, strict=True)
+            ]
+            flat = replace(grid, frame=replace(grid.frame, scales=(Scale("linear"),) * len(scales)))
+            self._stencils[mode] = given, Generator(flat, replace(found, drift=drift), given.edges).stencil
+        return self._stencils[mode][1]
+
+    def _margin(self, mode: int, states: Mapping[str, Array], t: float) -> Array:
+        """Not negative where paths stop between dates."""
+        world, choices = self.world, self.world.choices[mode]
+        if choices.stop and choices.stop.when:
+            return evaluate(choices.stop.when, world.x_at(states, mode, t), "when of Stop")
+        return self.policy.margin(states, world.modes[mode], t) if choices.stops_freely else -np.ones(())
+
+    def _way_to_boundary(self, mode: int, margin: Array, offset: tuple[int, ...], t: float) -> Array:
+        """The share of the way to each node's neighbour at which the boundary lies, or 1 if it does not."""
+        grid, shares = self.grid, np.ones(margin.shape)
+        crossing = np.nonzero((margin < 0) & (shifted(margin, offset) >= 0))
+        if not crossing[0].size:
+            return shares
+        beyond = tuple(index + step for index, step in zip(crossing, offset, strict=True))
+        start, end = (
+            np.array([z[k] for z, k in zip(grid.nodes, at, strict=True)]) for at in (crossing, beyond)
+        )
+        tried = np.linspace(0.0, 1.0, _SAMPLES + 1)[:, None]
+        states = grid.frame.states(list(start[:, None] + tried * (end - start)[:, None]))
+        along = np.array(np.broadcast_to(self._margin(mode, states, t), (_SAMPLES + 1, len(start[0]))))
+        along[0], along[-1] = margin[crossing], margin[beyond]
+        first, columns = (along >= 0).argmax(axis=0), np.arange(along.shape[1])
+        outside, inside = along[first - 1, columns], along[first, columns]
+        shares[crossing] = np.maximum((first - inside / (inside - outside)) / _SAMPLES, 1e-6)
+        return shares
+
+    def _knocks(self, edge: Edge, mode: int, t: float) -> Array:
+        """Where an edge ends the problem without the holder's stopping just before it."""
+        world = self.world
+        nodes = np.arange(self.grid.size).reshape(self.grid.shape)[face(edge.axis, edge.outward > 0)]
+        if not world.choices[mode].stops_freely:
+            return np.ones(nodes.shape, dtype=bool)
+        points = self.nodes(mode).take(nodes.ravel())
+        return (world.payoff(points, t) <= edge.given(world, points, t)).reshape(nodes.shape)

@@ -1,0 +1,119 @@
+"""Longstaff and Schwartz's backward pass, and the rule that it leaves."""
+
+import bisect
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdsolve.model.state import Array
+from fdsolve.simulation.edges import real_edges
+from fdsolve.simulation.paths import Draws, Paths
+from fdsolve.simulation.regression import Fit, Regression
+from fdsolve.simulation.rules import Rule, exercise
+from fdsolve.simulation.steps import Step
+from fdsolve.simulation.world import Points, World
+
+_FEWEST_PATHS = 20  # for a regression; with fewer, the rule is to wait
+
+
+@dataclass(frozen=True, eq=False)
+class _Leg:
+    """One step of every path: its `start`, its shocks, the `cash` it brings and its discount `factor`."""
+
+    start: Points
+    normals: Array
+    cash: Array
+    factor: Array
+
+
+class FittedRule:
+    """A stopping rule and a guide, both from regressions on `count` paths over `times`.
+
+    Beside the worth of waiting, each date gets a fit of how that responds to the next shocks. Taking this
+    part out of the paths' cash leaves its mean alone, and makes the earlier regressions far less noisy.
+    """
+
+    def __init__(self, world: World, times: Array, count: int, degree: int, rng: np.random.Generator) -> None:
+        self._world, self._degree = world, degree
+        self._times: list[float] = times.tolist()
+        self._gains: dict[tuple[int, float], Fit] = {}
+        self._responses: dict[tuple[int, float], Fit] = {}
+        stage = world.stage
+        forced = any(choices.stop and choices.stop.when for choices in world.choices)
+        self._waiting_is_free = not (stage.has_flow or stage.has_terminal or forced or real_edges(stage))
+        self.rule = Rule(self._stops, optimal=True, continuous=False)
+        legs, end = self._walk(count, rng)
+        cash = np.zeros(count) if stage.perpetual else world.terminal(end)
+        cash = np.where(*exercise(world, self.rule, end, self._times[-1], None), cash)
+        for t, leg in zip(self._times[-2::-1], legs[::-1], strict=True):
+            cash = self._learn(leg, t, leg.cash + leg.factor * cash)
+
+    def value(self, points: Points, t: float) -> Array:
+        """Not known without a grid."""
+        return np.zeros(len(points))
+
+    def surprise(self, step: Step) -> Array:
+        world, index = self._world, bisect.bisect_right(self._times, step.t) - 1
+        t, later = self._times[index : index + 2]
+        surprise = np.zeros(len(step.start))
+        for mode, rows in world.by_mode(step.start):
+            if response := self._responses.get((mode, t)):
+                points = step.start.take(rows)
+                slopes = response(self._coordinates(points), self._payoff(points, t))
+                surprise[rows] = (slopes * step.normals[:, rows]).sum(axis=0)
+        return surprise * math.sqrt(step.length / (later - t))
+
+    def _walk(self, count: int, rng: np.random.Generator) -> tuple[list[_Leg], Points]:
+        paths, legs = Paths(self._world, [self.rule], None, count, rng), []
+        for _, t in itertools.pairwise(self._times):
+            paths.weight, paths.earned = np.ones(count), np.zeros((1, count))
+            step = paths.move(t, Draws.of(self._world, count, rng))
+            legs.append(_Leg(step.start, step.normals.astype(np.float32), paths.earned[0], paths.weight))
+        return legs, paths.points
+
+    def _learn(self, leg: _Leg, t: float, cash: Array) -> Array:
+        """Fit one date to the `cash` of waiting, and return the cash of following the rule from then on."""
+        world = self._world
+        for mode, rows in world.by_mode(leg.start):
+            points, normals = leg.start.take(rows), leg.normals[:, rows]
+            if len(points) < _FEWEST_PATHS:
+                continue
+            coordinates, payoff = self._coordinates(points), self._payoff(points, t)
+            regression = Regression(coordinates, payoff, self._degree)
+            unforeseen = cash[rows] - regression.fit(cash[None, rows])[1]
+            self._responses[mode, t], slopes = regression.fit(unforeseen * normals)
+            cash[rows] -= (slopes * normals).sum(axis=0)
+            tempted = self._tempted(payoff)
+            if world.may_choose(mode, t) and tempted.sum() >= _FEWEST_PATHS:
+                if not tempted.all():
+                    regression = Regression(coordinates[:, tempted], payoff[tempted], self._degree)
+                self._gains[mode, t] = regression.fit((payoff - cash[rows])[None, tempted])[0]
+        return np.where(*exercise(world, self.rule, leg.start, t, None), cash)
+
+    def _stops(self, points: Points, mode: int, t: float) -> Array:
+        stopping = np.zeros(len(points), dtype=bool)
+        if gain := self._gains.get((mode, t)):
+            payoff = self._payoff(points, t)
+            rows = np.flatnonzero(self._tempted(payoff))
+            stopping[rows] = gain(self._coordinates(points.take(rows)), payoff[rows])[0] > 0
+        return stopping
+
+    def _tempted(self, payoff: Array) -> Array:
+        """Where stopping could be better than waiting."""
+        return payoff > (0.0 if self._waiting_is_free else -np.inf)
+
+    def _payoff(self, points: Points, t: float) -> Array:
+        """What can be had at once: the most useful regressor."""
+        world = self._world
+        if not world.stage.has_payoff:
+            return np.zeros(len(points)) + world.flow(points, t)
+        payoff = world.payoff(points, t)
+        return np.maximum(payoff, 0.0) if self._waiting_is_free else payoff
+
+    def _coordinates(self, points: Points) -> Array:
+        coordinates = points.levels.copy()
+        for axis in np.flatnonzero(self._world.geometric):
+            coordinates[axis] = np.log(np.maximum(coordinates[axis], 1e-300))
+        return coordinates

@@ -1,0 +1,68 @@
+"""`least_squares`: a second opinion that uses no grid."""
+
+import numpy as np
+
+from fdsolve.errors import InputError
+from fdsolve.model.problem import Problem
+from fdsolve.results.estimate import Estimate
+from fdsolve.simulation.clock import Clock
+from fdsolve.simulation.fitted import FittedRule
+from fdsolve.simulation.policy import upstream_error
+from fdsolve.simulation.regression import USUAL_DEGREE
+from fdsolve.simulation.result import CONFIDENCE, Simulation
+from fdsolve.simulation.scope import sample_sizes, solved, stopping_stage, whole_number
+from fdsolve.simulation.trial import run_trial
+from fdsolve.simulation.world import World
+
+_USUAL_PATHS = 40_000
+_MOST_FITTING_PATHS, _FEWEST_FITTING_PATHS = 100_000, 100
+_STORED_STEPS = 5_000_000  # of all the fitting paths together, at 30 to 54 bytes each
+
+
+def least_squares(
+    problem: Problem,
+    *,
+    paths: int | None = None,
+    steps: int | None = None,
+    degree: int | None = None,
+    seed: int = 0,
+) -> Simulation:
+    """Value a stopping problem by Longstaff and Schwartz's least-squares Monte Carlo.
+
+    A rule is fitted on one set of `paths` (40000 by default; fewer are fitted on if they would not fit in
+    about 300 MB) and valued on another. It regresses on the payoff and on polynomials of `degree` in the
+    states: 8, 6 or 4 by default, for one, two or three states. It may stop after each of `steps` steps, by
+    default 64, or 128 with no horizon.
+
+    The result is the value of that rule, so it falls short of the optimum by an amount that its error
+    bar leaves out. No PDE is solved unless the problem has upstream stages.
+    """
+    stage = stopping_stage(problem, "least_squares")
+    paths, steps, seed = sample_sizes(paths, steps, seed)
+    degree = USUAL_DEGREE[len(stage.names)] if degree is None else whole_number("degree", degree, 0, 10)
+    world, inherited = World(stage, None), 0.0
+    if stage.upstream:
+        solution, live = solved(problem, None)
+        world, inherited = World(live.stage, live), upstream_error(live, solution.at())
+    clock = Clock(world, [] if stage.perpetual else stage.breakpoints.get("t", []))
+    times = clock.times(steps or clock.usual_steps() // (2 if stage.perpetual else 4), overtime=False)
+    paths = paths or min(_USUAL_PATHS, max(_STORED_STEPS // len(times), 2000))
+    fitting = min(paths, _MOST_FITTING_PATHS, _STORED_STEPS // len(times))
+    if fitting < _FEWEST_FITTING_PATHS:
+        raise InputError(f"{len(times) - 1} steps are too many to store: give fewer steps or exercise dates.")
+    for_fitting, for_valuing = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
+    fitted = FittedRule(world, times, fitting, degree, for_fitting)
+    trial = run_trial(world, [fitted.rule], fitted, times, clock.rate, paths, for_valuing)
+
+    value, standard_error = trial.mean([stage.sign], [1, 0, 0])
+    bias, cutoff = abs(trial.mean([1], [1, -1, 0])[0]), float(trial.cutoff[0])
+    return Simulation(
+        value=Estimate(value, CONFIDENCE * standard_error + bias + cutoff + inherited),
+        standard_error=standard_error,
+        correction=0.0,
+        bias=bias,
+        cutoff=cutoff,
+        paths=paths,
+        steps=trial.steps,
+        seed=seed,
+    )
