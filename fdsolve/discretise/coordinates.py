@@ -54,6 +54,14 @@ class Scale:
             return 2 * np.cosh((y + origin) / 2) * np.sinh((y - origin) / 2) / np.cosh(origin)
         return y - origin
 
+    def moved(self, origin: Any, offset: Any) -> Any:
+        """The inverse of `offset`."""
+        if self.kind == "log":
+            return origin + np.log1p(offset)
+        if self.kind == "sinh":
+            return np.arcsinh(np.sinh(origin) + offset * np.cosh(origin))
+        return origin + offset
+
 
 @dataclass(frozen=True)
 class Frame:

@@ -9,8 +9,11 @@ from fdsolve.discretise.kinks import rough_points
 from fdsolve.discretise.stencil import Generator
 from fdsolve.model.state import Array
 
-# A centred lattice in the unit cell, whose points differ along every axis.
-_LATTICE = (np.outer([1, 7, 13], 2 * np.arange(16) + 1) % 32) / 32 - 0.5
+# By dimension, a centred lattice in the unit cell whose points differ along every axis.
+_LATTICES = {
+    len(steps): np.outer(steps, 2 * np.arange(count) + 1) % (2 * count) / (2 * count) - 0.5
+    for count, steps in ((32, [1]), (34, [1, 13]), (26, [1, 3, 9]))
+}
 Sampled = Callable[[Sequence[Array]], Array]
 
 
@@ -33,16 +36,17 @@ def cell_means(grid: Grid, values: Array, function: Sampled, pins: Sequence[floa
     indices = np.nonzero(rough)
     if not indices[0].size:
         return values
-    z, weights = [], np.ones((len(indices[0]), _LATTICE.shape[1]))
-    for axis, (nodes, index) in enumerate(zip(grid.nodes, indices, strict=True)):
-        behind = (nodes[index] - nodes[np.maximum(index - 1, 0)])[:, None]
-        ahead = (nodes[np.minimum(index + 1, len(nodes) - 1)] - nodes[index])[:, None]
-        sides = np.where(_LATTICE[axis] < 0, behind, ahead)
-        shrink = np.where(np.isin(nodes[index], pins), 1e-4, 1.0)[:, None] if len(pins) else 1.0
-        z.append(nodes[index][:, None] + shrink * sides * _LATTICE[axis])
-        weights *= sides
+    z, lattice = [], _LATTICES[values.ndim]
+    for axis, (nodes, scale, index) in enumerate(zip(grid.nodes, grid.frame.scales, indices, strict=True)):
+        # The cell is centred in the state-like variable, so that a linear function keeps its value.
+        behind, ahead = (widths.ravel()[index] for widths in grid.widths[axis])
+        width = np.minimum(0.5 * (behind + ahead), 1.8 * np.minimum(behind, ahead))
+        width *= (index > 0) & (index < len(nodes) - 1)
+        if len(pins):
+            width *= np.where(np.isin(nodes[index], pins), 1e-4, 1.0)
+        z.append(scale.moved(nodes[index][:, None], width[:, None] * lattice[axis]))
     values = values.copy()
-    values[indices] = (function(z) * weights).sum(axis=1) / weights.sum(axis=1)
+    values[indices] = np.broadcast_to(function(z), z[0].shape).mean(axis=1)
     return values
 
 

@@ -15,6 +15,7 @@ from fdsolve.model.state import Array, State, evaluate, reads
 
 LOG_SIGHT = 30.0  # how far scouts look, in logarithms
 LINEAR_SIGHT = 1e7  # and in spreads, on a linear axis
+LARGEST_LOG_CELL = 2.0  # between knots, where data may grow as the state falls
 _SCAN = np.linspace(-1.0, 1.0, 257) + 1e-3
 Data = Callable[..., Array]
 
@@ -109,6 +110,8 @@ class Survey:
         survey.layer = min(max(shortest, 1e-5 * survey.spread), survey.spread) if noisy else survey.spread
         survey.advective = moves and (not noisy or shortest < 0.03 * survey.spread)
         survey.sight = LINEAR_SIGHT * survey.spread if linear else LOG_SIGHT
+        if self.frame.sheared and not linear:  # a shear can make the data grow towards either end
+            survey.largest_cell = max(LARGEST_LOG_CELL, survey.spread)
         control = self.stage.choices.control
         if control and control.best:
             survey.tame = [False, False]
@@ -186,7 +189,8 @@ class Survey:
             if size[last] / size[before] > 1.05 * span[0] / span[1]:
                 survey.tame[side] = False
                 rate = math.log(size[last] / size[before]) / abs(z[last] - z[before])
-                survey.largest_cell = min(survey.largest_cell, max(2.0 / rate, 0.5 * survey.spread))
+                cell = min(2.0 / rate, LARGEST_LOG_CELL if levels[0] > 0 and not side else math.inf)
+                survey.largest_cell = min(survey.largest_cell, max(cell, 0.5 * survey.spread))
 
     @cached_property
     def dates(self) -> dict[Stage, list[float]]:

@@ -120,6 +120,8 @@ class Goal:
         size = abs(found.value) if math.isfinite(found.value) else 0.0
         if self.measure:
             share = 1e-3 if weary else NEGLIGIBLE[len(self.measure.stage.names)]
+            if size <= found.error and isinstance(self.description, kinds.Derivative):
+                share = 1.0 if found.slack > found.grid else 1e-3  # only rounding tells it from zero
             size = max(size, share * own_scale(self.measure, run))
         elif self.parts and (weary or size < found.error):
             size = max(size, 1e-3 * max((own_scale(m, run) for m in self.measures()), default=0.0))

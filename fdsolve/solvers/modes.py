@@ -127,15 +127,19 @@ class Modes:
 
     def equation(self, mode: Mode, block: Block, control: Any = None) -> tuple[Generator, Array]:
         """The operator of one mode over a block, and its rows of flow."""
+        generator, flow = self.uncorrected_equation(mode, block, control)
+        if self.rough:
+            rough = self.rough.paths[mode].reshape(-1, *self.shape)
+            flow = flow + np.array([antidiffusion(generator, row, self.corrected).ravel() for row in rough])
+        return generator, flow
+
+    def uncorrected_equation(self, mode: Mode, block: Block, control: Any) -> tuple[Generator, Array]:
         sampler = self.sampler
         generator = sampler.generator(mode, block.operator_time, control)
         flow = self._rows(block, lambda t: sampler.forcing(generator, mode, t, control))
         for transition in self.stage.choices.modes[mode].transitions:
             rates = self._rows(block, lambda t, move=transition: sampler.intensity(move, t))  # type: ignore[misc]
             flow = flow + rates * self.paths[transition.target]
-        if self.rough:
-            rough = self.rough.paths[mode].reshape(-1, *self.shape)
-            flow = flow + np.array([antidiffusion(generator, row, self.corrected).ravel() for row in rough])
         return generator, flow
 
     def alternatives(self, mode: Mode, block: Block) -> dict[str, Array]:

@@ -62,6 +62,8 @@ def _contact_regions(modes: Modes, mode: Mode, block: Block) -> dict[str, Region
     generator, rows = modes.equation(mode, block, front.control)
     flow, stiffness = rows[-1].reshape(shape), generator.stencil.stiffness()
     regret = -generator.stencil.apply(values) - flow
+    if modes.rough:
+        flow = modes.uncorrected_equation(mode, block, front.control)[1][-1].reshape(shape)
     if block.steps is not None:
         dt = block.steps.times[-2] - block.steps.times[-1]
         regret, stiffness = regret + (values - front.before.reshape(shape)) / dt, stiffness + 1 / dt

@@ -1,0 +1,198 @@
+"""How often the error bars hold, and how wide they are, on random problems with known answers.
+
+Run `python benchmarks/error_bars.py`. The exit status is 0 if at least 99% hold and none is padded.
+"""
+
+import argparse
+import math
+import statistics
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import fdsolve as fd
+from problems import CATALOGUE
+
+Option, Basket = CATALOGUE["american-option"], CATALOGUE["american-basket"]
+Random = np.random.Generator
+ROUNDING = 1e-12  # of the formulas, relative to the problem's scale
+
+
+class Case(NamedTuple):
+    problem: Any
+    rtol: float
+    truth: dict[str, fd.Estimate]
+
+
+class Score(NamedTuple):
+    miss: float
+    bar: float
+    tolerance: float
+
+
+def log_uniform(random: Random, lower: float, upper: float, size: int | None = None) -> Any:
+    return np.exp(random.uniform(math.log(lower), math.log(upper), size)).tolist()
+
+
+def exact(problem: Any, *names: str) -> dict[str, fd.Estimate]:
+    x = fd.State({name: process.start for name, process in problem.operator().states.items()})
+    formulas = problem.formulas()
+    return {name: fd.Estimate(formulas[name].exact(x)) for name in names}
+
+
+def option_terms(random: Random, horizon: float) -> dict[str, Any]:
+    strike, sigma = log_uniform(random, 1e-4, 1e6), log_uniform(random, 0.03, 1.0)
+    spread = min(sigma * math.sqrt(min(horizon, 10.0)), 1.0)
+    return {
+        "kind": str(random.choice(["put", "call"])),
+        "strike": strike,
+        "price": strike * math.exp(spread * random.uniform(-2, 2)),
+        "sigma": sigma,
+        "r": log_uniform(random, 0.005, 0.15),
+        "dividend": log_uniform(random, 0.005, 0.15),
+        "horizon": horizon,
+    }
+
+
+def basket(random: Random, assets: int, **terms: Any) -> Any:
+    strike, sigmas = log_uniform(random, 1e-2, 1e4), log_uniform(random, 0.08, 0.6, assets)
+    spreads = np.minimum(np.multiply(sigmas, math.sqrt(min(terms["horizon"], 5.0))), 0.7)
+    return Basket(
+        **{"payoff_on": "geometric"} | terms,
+        kind=str(random.choice(["put", "call"])),
+        strike=strike,
+        prices=(strike * np.exp(spreads * random.uniform(-1, 1, assets))).tolist(),
+        sigmas=sigmas,
+        dividends=log_uniform(random, 0.01, 0.12, assets),
+        r=log_uniform(random, 0.01, 0.12),
+        correlation=random.uniform(-0.9 if assets == 2 else -0.4, 0.95),
+    )
+
+
+def reduced(problem: Any) -> dict[str, fd.Estimate]:
+    """A geometric basket is an option on one asset, which is solved far more finely than it."""
+    sigma, dividend = problem.geometric_mean_dynamics
+    terms = {name: getattr(problem, name) for name in ("kind", "strike", "r", "horizon", "exercise")}
+    option = Option(price=statistics.geometric_mean(problem.prices), sigma=sigma, dividend=dividend, **terms)
+    return {"value": fd.solve(option, rtol=1e-6, quantities=["value"]).quantities["value"]}
+
+
+def perpetual_option(random: Random) -> Case:
+    problem = Option(**option_terms(random, math.inf))
+    names = ("value", "threshold", "delta", "gamma")[: random.choice([1, 2, 4])]
+    return Case(problem, log_uniform(random, 1e-6, 1e-2), exact(problem, *names))
+
+
+def european_option(random: Random) -> Case:
+    problem = Option(**option_terms(random, log_uniform(random, 0.02, 30)), exercise="european")
+    names = ("value", "delta", "gamma")[: random.choice([1, 3])]
+    return Case(problem, log_uniform(random, 1e-6, 1e-2), exact(problem, *names))
+
+
+def american_option(random: Random) -> Case:
+    """There is no formula, so the truth is a solve whose own error bar is far narrower."""
+    problem = Option(**option_terms(random, log_uniform(random, 0.05, 30)))
+    names, rtol = (
+        ("value", "threshold", "delta", "gamma")[: random.choice([1, 2, 4])],
+        log_uniform(random, 1e-4, 1e-2),
+    )
+    try:
+        fine = fd.solve(problem, rtol=rtol / 30, quantities=names, limits=fd.Limits(work=1e8))
+    except fd.ConvergenceError as error:
+        fine = error.solution
+    return Case(problem, rtol, dict(fine.quantities))
+
+
+def european_basket(random: Random) -> Case:
+    index = str(random.choice(["geometric", "max", "min"]))
+    problem = basket(random, 2, horizon=log_uniform(random, 0.1, 10), exercise="european", payoff_on=index)
+    return Case(problem, log_uniform(random, 1e-4, 1e-2), exact(problem, "value"))
+
+
+def perpetual_basket(random: Random) -> Case:
+    problem = basket(random, 2, horizon=math.inf, exercise="american")
+    return Case(problem, log_uniform(random, 3e-4, 1e-2), exact(problem, "value"))
+
+
+def early_basket(random: Random) -> Case:
+    exercise = "american" if random.random() < 0.7 else int(random.integers(2, 12))
+    problem = basket(random, 2, horizon=log_uniform(random, 0.1, 30), exercise=exercise)
+    return Case(problem, log_uniform(random, 3e-4, 1e-2), reduced(problem))
+
+
+def three_assets(random: Random) -> Case:
+    exercise, horizon = [("european", 1.0), ("american", 1.0), ("american", math.inf)][random.integers(3)]
+    problem = basket(random, 3, horizon=horizon * log_uniform(random, 0.2, 5), exercise=exercise)
+    truth = reduced(problem) if exercise == "american" and horizon == 1 else exact(problem, "value")
+    return Case(problem, log_uniform(random, 1e-3, 1e-2), truth)
+
+
+FAMILIES: dict[str, tuple[Callable[[Random], Case], int]] = {
+    "perpetual option": (perpetual_option, 400),
+    "European option": (european_option, 400),
+    "American option": (american_option, 200),
+    "European basket of 2": (european_basket, 200),
+    "perpetual basket of 2": (perpetual_basket, 150),
+    "American or Bermudan basket of 2": (early_basket, 150),
+    "basket of 3": (three_assets, 50),
+}
+
+
+def scores(case: Case) -> Iterator[tuple[str, Score]]:
+    try:
+        solution = fd.solve(case.problem, rtol=case.rtol, quantities=list(case.truth), threads=1)
+    except fd.ConvergenceError as error:
+        print(f"unsolved: {case.problem} rtol={case.rtol:.3g}: {error}", file=sys.stderr)
+        if (solution := error.solution) is None:
+            return
+    for name, truth in case.truth.items():
+        found = solution.quantities[name]
+        scale = case.problem.strike ** {"delta": 0, "gamma": -1}.get(name, 1)
+        miss = 0.0 if found.value == truth.value else abs(found.value - truth.value)
+        miss = max(miss - truth.error - ROUNDING * scale, 0.0)
+        if miss > found.error:
+            print(f"miss: {name} {found}, true {truth}: {case.problem} rtol={case.rtol:.3g}", file=sys.stderr)
+        yield name, Score(miss, found.error, case.rtol * abs(truth.value))
+
+
+def summary(label: str, rows: list[Score]) -> bool:
+    held = statistics.mean(row.miss <= row.bar for row in rows)
+    inexact = [row for row in rows if row.miss > 0 and 0 < row.tolerance < math.inf] or [Score(1, 0, 1)]
+    padding = statistics.median(row.bar / row.miss for row in inexact)
+    share = statistics.median(row.bar / row.tolerance for row in inexact)
+    worst = max(row.miss / (row.bar or math.inf) for row in rows)
+    print(f"| {label} | {len(rows)} | {held:.1%} | {padding:.1f} | {share:.2f} | {worst:.2f} |", flush=True)
+    return held >= 0.99 and (padding <= 10 or share < 0.3)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the number of problems")
+    parser.add_argument("--only", default="", help="part of a family's name")
+    options, start = parser.parse_args(), time.process_time()
+    print("| | Estimates | Hold | Median bar / true error | Median bar / tolerance | Worst error / bar |")
+    print("|---|---|---|---|---|---|")
+    by_quantity, problems = defaultdict(list), 0
+    for number, (family, (draw, count)) in enumerate(FAMILIES.items()):
+        rows = []
+        for index in range(round(count * options.scale) if options.only in family else 0):
+            problems += 1
+            for name, score in scores(draw(np.random.default_rng([options.seed, number, index]))):
+                rows.append(score)
+                by_quantity[name].append(score)
+        if rows:
+            summary(family, rows)
+    for name, rows in by_quantity.items():
+        summary(f"every {name}", rows)
+    met = summary("all", [row for rows in by_quantity.values() for row in rows])
+    print(f"\n{problems} problems in {time.process_time() - start:.0f} s")
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
