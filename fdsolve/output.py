@@ -4,7 +4,6 @@ import contextlib
 import errno
 import os
 import shutil
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias
@@ -51,7 +50,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     """A temporary path with the same suffix, which takes the place of `path` once the block ends well."""
     shown = check_writable(path)
     target = Path(os.path.realpath(shown))
-    temporary = target.with_name(f".{target.stem[:32]}.{uuid.uuid4().hex[:12]}.part{shown.suffix[:16]}")
+    temporary = target.with_name(f".{target.stem[:32]}.{os.urandom(6).hex()}.part{shown.suffix[:16]}")
     try:
         temporary.touch(exist_ok=False)
         yield temporary

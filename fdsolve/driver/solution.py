@@ -134,9 +134,10 @@ class Solution:
     def upstream(self) -> Mapping[str, "Solution"]:
         """The solutions of the earlier stages whose values were read."""
         lives = self._live.upstream() if self._live else {}
-        stages = {
-            name: _holding(contents, lives.get(name)) for name, contents in self._contents.upstream.items()
-        }
+        stages = {}
+        for name, contents in self._contents.upstream.items():
+            stages[name] = _holding(contents, lives.get(name))
+            stages[name].quantities = Named("quantity of an upstream stage", contents.record.quantities)
         return Named("upstream stage", stages)
 
     def at(self, /, *, mode: str | None = None, **states: Any) -> Estimate:

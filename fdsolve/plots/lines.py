@@ -13,7 +13,9 @@ from fdsolve.model.state import Array
 from fdsolve.plots.figures import COLOURS, plain
 from fdsolve.plots.marks import INK, TODAY, action_label, add_legend
 from fdsolve.plots.view import View, Window
-from fdsolve.results.contents import Action, Contents
+from fdsolve.results.contents import Action, Contents, action_of
+from fdsolve.results.estimate import Estimate
+from fdsolve.results.pieces import outlined
 
 
 class Stretch(NamedTuple):
@@ -22,7 +24,7 @@ class Stretch(NamedTuple):
     action: Action
     lower: float
     upper: float
-    edges: list[float]
+    edges: list[Estimate]
 
 
 def value_line(view: View, ax: Axes) -> None:
@@ -84,7 +86,7 @@ def _stretches(view: View) -> Iterator[Stretch]:
     limits, point = record.states[name].limits, {**view.fixed, name: record.states[name].trusted[1]}
     for action in view.result.policy.regions:
         for lower, upper in record.intervals(point, view.mode, record.axis(name), action):
-            edges = [end.value for end in (lower, upper) if limits[0] < end.value < limits[1]]
+            edges = [end for end in (lower, upper) if limits[0] < end.value < limits[1]]
             yield Stretch(action, lower.value, upper.value, edges)
 
 
@@ -98,12 +100,12 @@ def _impulses(view: View) -> Iterator[tuple[float, float]]:
     for stretch in _stretches(view):
         known = np.flatnonzero(np.isfinite(targets) & (levels >= stretch.lower) & (levels <= stretch.upper))
         for edge in stretch.edges if stretch.action == "impulse" and known.size else ():
-            yield edge, float(targets[known[np.abs(levels[known] - edge).argmin()]])
+            yield edge.value, float(targets[known[np.abs(levels[known] - edge.value).argmin()]])
 
 
 def _window(views: list[View]) -> Window:
     (name,) = views[0].free
-    marks = [edge for view in views for stretch in _stretches(view) for edge in stretch.edges]
+    marks = [edge.value for view in views for stretch in _stretches(view) for edge in stretch.edges]
     return views[0].window(name, marks + [target for view in views for _, target in _impulses(view)])
 
 
@@ -118,22 +120,30 @@ def _mark_actions(
     view: View, ax: Axes, window: Window, colours: Iterator[str], *, shade: bool = True, owner: str = ""
 ) -> None:
     palette = dict(zip(view.result.policy.regions, colours, strict=False))
+    outlines = list(map(action_of, outlined(view.record.levels[-1].modes[view.mode])))
     for action, lower, upper, edges in _stretches(view):
         if shade and lower < window.upper and upper > window.lower:
             label = plain(f"{owner}: ") * bool(owner) + action_label(action)
             ends = max(lower, window.lower), min(upper, window.upper)
             ax.axvspan(*ends, color=palette[action], alpha=0.12, linewidth=0, label=label)
-        for edge in filter(window.holds, edges):
-            _mark_level(ax, edge, "trigger" if action == "impulse" else "threshold", palette[action])
+        for edge in edges:
+            if window.holds(edge.value) and action in outlines:
+                word = "trigger" if action == "impulse" else "threshold"
+                _mark_level(ax, edge.value, f"{word} {_rounded(edge)}", palette[action])
     for trigger, target in _impulses(view):
         if window.holds(trigger) and window.holds(target):
-            _mark_level(ax, target, "target", COLOURS[2])
+            _mark_level(ax, target, f"target {target:.4g}", COLOURS[2])
             arrow = {"arrowstyle": "-|>", "color": INK, "shrinkA": 0, "shrinkB": 0}
             ax.annotate("", (target, 0.5), (trigger, 0.5), ax.get_xaxis_transform(), arrowprops=arrow)
 
 
-def _mark_level(ax: Axes, level: float, word: str, colour: str) -> None:
-    ax.axvline(level, color=colour, linewidth=1.1, linestyle=":", label=f"{word} {level:.5g}")
+def _rounded(level: Estimate) -> str:
+    """Four digits, with the error bar if it is larger than they suggest."""
+    return f"{level.value:.4g}" if level.error <= 1e-3 * abs(level.value) else str(level)
+
+
+def _mark_level(ax: Axes, level: float, label: str, colour: str) -> None:
+    ax.axvline(level, color=colour, linewidth=1.1, linestyle=":", label=label)
 
 
 def _mark_bands(modes: list[View], ax: Axes, window: Window) -> None:

@@ -28,9 +28,7 @@ class Plane:
     def __init__(self, view: View, marks: Mapping[str, list[float]] | None = None) -> None:
         self.view, level = view, view.record.levels[-1]
         self._grid, self._snapshot = level.grid, level.modes[view.mode]
-        self.functions = {
-            key: level_set(view.record, level.grid, r) for key, r in self._snapshot.regions.items()
-        }
+        self.functions = {key: level_set(view.record, self._snapshot, key) for key in self._snapshot.regions}
         nearest = self._nearest_edges()
         self.windows = [view.window(name, nearest[name] + (marks or {}).get(name, [])) for name in view.free]
         self.x, self.y = (window.levels(_PIXELS) for window in self.windows)
@@ -73,7 +71,7 @@ class Plane:
         return min(("upper left", "upper right", "lower right", "lower left"), key=clutter)
 
     def _nearest_edges(self) -> dict[str, list[float]]:
-        """The point nearest to today's on each piece of the boundary, with distance counted in nodes."""
+        """All of each closed piece of the boundary, and of the others the point fewest nodes from today."""
         view = self.view
         axes = [view.contents.grid[name] for name in view.free]
         states = dict(zip(view.free, np.meshgrid(*axes, indexing="ij"), strict=True))
@@ -87,8 +85,11 @@ class Plane:
                 distance = sum(
                     ((k - here) / len(x)) ** 2 for k, here, x in zip(curve, today, axes, strict=True)
                 )
-                for name, k, x in zip(view.free, curve[:, np.argmin(distance)], axes, strict=True):
-                    marks[name].append(float(np.interp(k, np.arange(len(x)), x)))
+                closed = np.array_equal(curve[:, 0], curve[:, -1])
+                for name, k, x in zip(
+                    view.free, curve if closed else curve[:, [np.argmin(distance)]], axes, strict=True
+                ):
+                    marks[name] += np.interp(k, np.arange(len(x)), x).tolist()
         return marks
 
 

@@ -51,6 +51,8 @@ def _natural(view: View, field: str | None) -> str:
     snapshot = view.record.levels[-1].modes[view.mode]
     if len(view.free) == 2 and snapshot.regions:
         return "region"
+    if len(view.free) == 2 and field is None and snapshot.payoff is not None and view.result.boundary_history:
+        return "history"  # stopping is open on later dates only
     return "value" if field is None else "field"
 
 

@@ -95,7 +95,11 @@ class View:
             return Window(name, max(first / 3, lower), min(3 * last, upper), log=True)
         room = [first - lower, upper - last]
         if scale.kind == "linear":
-            margins = [max(0.4 * (last - first), 0.5 * space) for space in room]
+            nearer = min(
+                (space for space, real in zip(room, state.barriers, strict=True) if not real),
+                default=math.inf,
+            )
+            margins = [max(last - first, 0.4 * min(nearer, max(room)))] * 2
         else:
             size = max(abs(first - scale.origin), abs(last - scale.origin)) or 0.2 * (upper - lower)
             margins = [max(0.4 * (last - first), min(0.75 * space, 0.7 * size)) for space in room]

@@ -7,32 +7,34 @@ from functools import reduce
 import numpy as np
 from scipy import ndimage
 
-from fdsolve.discretise.grid import Grid
-from fdsolve.discretise.level import Region
+from fdsolve.discretise.grid import Grid, part
+from fdsolve.discretise.level import Region, Snapshot
 from fdsolve.model.state import Array
 from fdsolve.results.record import Record
 
 _TINY = 1e-150
 _RADIUS = {2: 4, 3: 3}  # of the block of nodes in each fit
+_ROUGH_WEIGHT = 0.025  # of the nodes next to the region, whose gap jumps about with the grid
 _CHUNK = 4000
 
 
-def level_set(record: Record, grid: Grid, region: Region, t: float = 0.0) -> Array:
-    """A function on the nodes that crosses zero at the region's edge, between them.
+def level_set(record: Record, snapshot: Snapshot, key: str, t: float = 0.0) -> Array:
+    """A function on the finest nodes that crosses zero between them, at the edge of the region `key`.
 
     With smooth pasting the root of the gap grows in proportion to the distance from the edge. It is
-    continued into the region by local fits, whose sign may overrule only the outermost contact nodes:
-    those lie up to half a cell beyond the true edge.
+    continued into the region by local fits, whose sign overrules the mask only at the nodes next to
+    the edge, and never where a region or a gap is so thin that it could vanish.
     """
-    mask = region.mask
+    region = _carried_to_edges(record, snapshot.regions[key], key.startswith("control:"))
+    grid, mask = record.levels[-1].grid, region.mask
     if region.signed:
         return _with_sign(region.gap, mask)
     height = np.maximum(region.gap, 0.0) ** (0.5 if record.horizon else 1.0)
-    core = ~_grown(~mask, 1)
-    band = _grown(~mask, 2) & _grown(mask, 1) & _grown(trusted(record, grid.states_at(t)), 2)
+    core, clear = ~_grown(~mask, 1), ~_grown(mask, 1)
+    band = _grown(~mask, 2) & _grown(mask, 2) & _grown(trusted(record, grid.states_at(t)), 2)
     fitted = np.where(mask, 0.0, height)
-    fitted[band] = _fit(height, np.where(_grown(mask, 1), 0.2, 1.0) * ~mask, np.argwhere(band))
-    rim = band & mask & ~core & _grown(core, 1)
+    fitted[band] = _fit(height, np.where(clear, 1.0, _ROUGH_WEIGHT) * ~mask, np.argwhere(band))
+    rim = band & ~core & ~clear & np.where(mask, _grown(core, 1), _grown(clear, 1))
     return _with_sign(fitted, np.where(rim, fitted <= 0, mask))
 
 
@@ -67,6 +69,18 @@ def sample(values: Array, where: Array, *, nearest: bool = False) -> Array:
     )
 
 
+def _carried_to_edges(record: Record, region: Region, always: bool) -> Region:
+    """A condition holds on a real edge, where nothing is decided: ties and controls follow the next nodes."""
+    for axis, state in enumerate(record.states.values()):
+        for side in np.flatnonzero(state.barriers).tolist():
+            edge, inner = part(axis, -side), part(axis, -2 if side else 1)
+            mask, gap = region.mask.copy(), np.broadcast_to(region.gap, region.mask.shape).copy()
+            follows = always | (gap[edge] == 0)
+            mask[edge], gap[edge] = (np.where(follows, a[inner], a[edge]) for a in (mask, gap))
+            region = Region(mask, gap, region.signed)
+    return region
+
+
 def _with_sign(values: Array, inside: Array) -> Array:
     return np.where(inside, np.minimum(values, -_TINY), np.maximum(values, _TINY))
 
@@ -82,7 +96,7 @@ def _fit(height: Array, weight: Array, nodes: Array) -> Array:
     offsets = offsets[(offsets**2).sum(axis=1) <= (radius + 0.8) ** 2]
     pairs = itertools.combinations_with_replacement(offsets.T, 2)
     basis = np.column_stack([np.ones(len(offsets)), offsets, *(a * b for a, b in pairs)])
-    weighted = basis * np.exp(-(offsets**2).sum(axis=1) / 5.0)[:, None]
+    weighted = basis * np.exp(-(offsets**2).sum(axis=1) / 7.0)[:, None]
     count = basis.shape[1]
     products = (weighted[:, :, None] * basis[:, None, :]).reshape(len(offsets), -1)
     # Where the outside is too thin to show a slope or a bend, these are drawn towards zero.

@@ -65,7 +65,7 @@ def _pieces(record: Record, snapshot: Snapshot, t: float) -> Iterator[Boundary]:
     grid = record.levels[-1].grid
     lower, upper = np.array([state.trusted for state in record.states.values()]).T
     for key in outlined(snapshot):
-        function = level_set(record, grid, snapshot.regions[key], t)
+        function = level_set(record, snapshot, key, t)
         if function.ndim == 2:
             for curve in contours.curves(function):
                 levels = np.array(list(states_at(grid, curve, t).values()))

@@ -154,7 +154,7 @@ class ResampledMode:
     def _mask(self, key: str) -> Array:
         shared = self._shared
         if len(shared.shape) > 1:
-            function = level_set(self._record, shared.finest.grid, self._snapshot.regions[key])
+            function = level_set(self._record, self._snapshot, key)
             return sample(function, shared.positions) < 0
         (levels,) = shared.grid.values()
         mask = np.zeros(shared.shape, dtype=bool)

@@ -3,7 +3,9 @@
 import contextlib
 import io
 import math
+import mmap
 import numbers
+import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal
@@ -20,6 +22,8 @@ FORMAT_VERSION = 1
 _LOADERS = {"solution": "fd.load", "sweep": "fd.load_sweep"}
 _FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_HEAP_SIGNATURE = b"GCOL\x01\0\0\0"
+_HEADER_BYTES = 2**20  # the root's first attributes lie well within these
 _DEEPEST_GROUP = 64
 _BYTES_PER_OBJECT = 4096
 _DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError, ArithmeticError)
@@ -49,7 +53,9 @@ def reading(path: PathLike, kind: Kind, memory: float) -> Iterator[h5py.File]:
     _check_signature(source)
     try:
         with h5py.File(source, "r") as file:
+            _check_heaps(source, _HEADER_BYTES)
             _check_header(file, source, kind)
+            _check_heaps(source, source.stat().st_size)
             _check_contents(file, source, memory)
             yield file
     except InputError:
@@ -73,6 +79,21 @@ def _check_signature(source: Path) -> None:
         raise InputError(
             f"{source} is {'not an HDF5 file' if start else 'empty'}: give one saved by fdsolve."
         )
+
+
+def _check_heaps(source: Path, within: int) -> None:
+    """Walk the heaps that hold a file's text. They have no checksum, and HDF5 hangs on a zeroed entry."""
+    with source.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        start = data.find(_HEAP_SIGNATURE, 0, within)
+        while start >= 0:
+            end, entry = start + int.from_bytes(data[start + 8 : start + 16], "little"), start + 16
+            while entry + 16 <= end:
+                number, size = struct.unpack("<H6xQ", data[entry : entry + 16].ljust(16, b"\0"))
+                step = 16 + size + -size % 8 if number else size  # entry 0 is the free space
+                if not 16 <= step <= end - entry:
+                    raise ValueError("its text is corrupt")
+                entry += step
+            start = data.find(_HEAP_SIGNATURE, entry, within)
 
 
 def _check_header(file: h5py.File, source: Path, kind: Kind) -> None:

@@ -91,7 +91,7 @@ def _read_stage(folder: Folder, versions: dict[str, str]) -> Contents:
     record = Record(
         problem=str(index["problem"]),
         params=dict(folder.json("params")),
-        settings=dict(folder.json("settings")),
+        settings=_read_settings(folder.json("settings")),
         states={name: _read_state(state) for name, state in index["states"].items()},
         horizon=float(index["horizon"]),
         minimise=bool(index["minimise"]),
@@ -117,6 +117,10 @@ def _read_stage(folder: Folder, versions: dict[str, str]) -> Contents:
     }
     ordered = {name: modes[name] for name in levels[-1].modes}
     return Contents(record, grid, ordered, tuple(index["may_stop"]), upstream, versions)
+
+
+def _read_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
+    return {**stored, "limits": {name: float(limit) for name, limit in stored["limits"].items()}}
 
 
 def _describe_state(state: StateRange, axis: str) -> dict[str, Any]:
