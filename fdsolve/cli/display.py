@@ -31,8 +31,8 @@ def print_table(rows: Iterable[Sequence[object]], headers: Sequence[str] = (), *
 
     table = Table(box=None, pad_edge=False, show_header=bool(headers))
     cells = [[Text(str(cell)) for cell in row] for row in rows]
-    for index in range(max(map(len, [headers, *cells]))):
-        table.add_column(Text(headers[index] if headers else ""), overflow="fold", no_wrap=index == 0)
+    for header in headers or [""] * max(map(len, cells), default=0):
+        table.add_column(Text(header), overflow="fold")
     for row in cells:
         table.add_row(*row)
     _print(Padding(table, (0, 0, 0, indent), expand=False))

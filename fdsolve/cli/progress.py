@@ -17,16 +17,11 @@ PATIENCE = 1.0  # seconds before the bar appears
 
 
 class Bar:
-    """Counts finished items. Without a `display` it does nothing."""
+    """Shows a count of finished items, or a `note` in its place. Without a `display` it does nothing."""
 
     def __init__(self, display: "Progress | None" = None) -> None:
         self._display = display
         self.counting = False
-
-    def advance(self, count: int = 1) -> None:
-        if self._display is not None:
-            task = self._display.tasks[0]
-            self.update(task.completed + count, task.total)
 
     def update(self, done: float, total: float | None, note: str | None = None) -> None:
         if self._display is not None:

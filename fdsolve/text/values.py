@@ -54,7 +54,7 @@ def convert(model: type, name: str, value: Any) -> Any:
         return _as_number(name, kind, parsed)
     if is_number(parsed) and kind.allows(list):
         return _as_list(name, kind, [parsed])
-    if kind.allows(type(parsed)) or (parsed is not None and kind.allows(object)):
+    if kind.allows(type(parsed)):
         return parsed
     if kind.allows(str):
         return value.strip() if isinstance(value, str) else _spelt(value)

@@ -47,7 +47,7 @@ def test_a_count_is_not_disturbed_by_the_engine(screen):
     terminal = screen(patience=0)
     with progress("Sweeping", total=5) as bar:
         assert terminal.written.wait(60)
-        bar.advance(2)
+        bar.update(2, 5)
         LOG.info("", extra={"shortfall": 42.0})
     assert "2/5" in terminal.getvalue() and "tolerance" not in terminal.getvalue()
 
@@ -64,5 +64,5 @@ def test_short_work_shows_only_warnings(screen):
 def test_no_bar_outside_a_terminal(screen):
     pipe = screen(patience=0, is_terminal=False)
     with progress("Sweeping", total=5) as bar:
-        bar.advance()
+        bar.update(1, 5)
     assert pipe.getvalue() == ""

@@ -33,6 +33,16 @@ def test_show_keeps_users_text_and_uses_the_values_given(fdsolve):
     assert re.search(r"cost +80 +100 +M\$ +> 0 +cost of opening", text)
 
 
+def test_a_narrow_terminal_wraps_and_cuts_nothing(fdsolve, monkeypatch):
+    wide = fdsolve("show", "mine.py:Mine").out
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "50")
+    narrow = re.sub(r"\x1b\[\d+m", "", fdsolve("show", "mine.py:Mine").out)
+    assert max(map(len, narrow.splitlines())) <= 50
+    assert sorted("".join(narrow.split())) == sorted("".join(wide.split()))
+
+
 def test_show_a_plain_class_that_needs_a_parameter(fdsolve, folder):
     (folder / "plain.py").write_text(
         "import fdsolve as fd\n"

@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+import fdsolve as fd
+
 # The threads start in a new process, so that they also race to import the engine and load its kernels.
 THREADS = """
 import json, sys, threading
@@ -52,8 +54,6 @@ def test_threads_agree_with_solving_in_turn():
 
 
 def test_processes_agree_and_leave_one_whole_file(tmp_path):
-    import fdsolve as fd
-
     outputs = at_once([*SOLVE, "--out", "m.h5"], 3, cwd=tmp_path)
     (out,) = {out for out, _ in outputs}
     assert os.listdir(tmp_path) == ["m.h5"]
