@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba
+from scipy import ndimage
 
 from fdsolve.model.state import Array
 from fdsolve.plots.figures import COLOURS, plain
@@ -100,7 +101,8 @@ def region_map(view: View, ax: Axes, field: str | None) -> None:
         key: function for key in plane.functions if ((function := plane.region(key, plane.states)) < 0).any()
     }
     if field is not None and inside:
-        _colour_by(plane, ax, np.min(list(inside.values()), axis=0), field)
+        union = np.min(list(inside.values()), axis=0)
+        _colour_by(plane, ax, union, view.result.fields[field], f"{field} where it is best to act")
     for (key, function), colour in zip(inside.items(), cycle((COLOURS[1], COLOURS[0], *COLOURS[2:]))):
         if field is None:
             shade = to_rgba(colour, 0.25)
@@ -130,11 +132,20 @@ def array_map(view: View, ax: Axes, values: Array, name: str) -> None:
     plane.finish(ax)
 
 
-def _colour_by(plane: Plane, ax: Axes, function: Array, field: str) -> None:
-    shown = np.ma.masked_invalid(plane.view.read(plane.view.result.fields[field], plane.states))
+def target_map(view: View, ax: Axes, name: str) -> None:
+    """The region of impulses, coloured by where they take a state."""
+    plane, targets = Plane(view), view.result.policy.targets[name]
+    nearest = ndimage.distance_transform_edt(np.isnan(targets), return_distances=False, return_indices=True)
+    _colour_by(plane, ax, plane.region("impulse", plane.states), targets[tuple(nearest)], f"target of {name}")
+    plane.draw_edges(ax, color=INK, linewidth=1.4, label="trigger")
+    plane.finish(ax)
+
+
+def _colour_by(plane: Plane, ax: Axes, function: Array, values: Array, label: str) -> None:
+    shown = np.ma.masked_invalid(plane.view.read(values, plane.states))
     shown = np.ma.masked_where(function >= 0, shown)
     mesh = ax.pcolormesh(plane.x, plane.y, shown.T, cmap=SHADES, shading="nearest", rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label=plain(f"{field} where it is best to act"))
+    ax.figure.colorbar(mesh, ax=ax, label=plain(label))
 
 
 def _bands(values: Any) -> Any:

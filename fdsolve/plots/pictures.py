@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from fdsolve.errors import InputError, unknown_name
@@ -13,7 +14,7 @@ from fdsolve.plots.convergence import convergence
 from fdsolve.plots.figures import new_axes
 from fdsolve.plots.history import history_line, history_map
 from fdsolve.plots.lines import array_line, policy_lines, value_line
-from fdsolve.plots.maps import array_map, region_map
+from fdsolve.plots.maps import array_map, region_map, target_map
 from fdsolve.plots.view import View, view_of
 from fdsolve.results.arguments import clash_hint
 from fdsolve.results.contents import Contents
@@ -87,7 +88,8 @@ def _policy(view: View, field: str | None) -> Painter:
     if len(view.free) == 1:
         return partial(policy_lines, view)
     for name, targets in policy.targets.items():
-        return _array(view, targets, f"target of {name}")
+        if np.isfinite(targets).any():
+            return partial(target_map, view, name=name)
     return partial(region_map, view, field=None)
 
 

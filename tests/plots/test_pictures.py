@@ -97,6 +97,27 @@ def test_maps_say_what_their_colours_mean(name, kind, label):
     assert drawn(solved(name), kind).figure.axes[1].get_ylabel().startswith(label)
 
 
+def test_impulses_in_two_states_are_coloured_by_their_target_right_up_to_the_trigger():
+    class Stock(fd.Problem):
+        minimise = True
+
+        def operator(self):
+            stock, need = fd.ABM(start=0, drift=-0.5, sigma=1), fd.OU(start=0, mean=0, speed=1, sigma=0.5)
+            return fd.Operator({"stock": stock, "need": need}, discount=0.1)
+
+        def flow(self, x):
+            return (x.stock - x.need) ** 2
+
+        def decisions(self):
+            return [fd.Impulse("stock", direction="up", fixed_cost=3.0)]
+
+    ax = drawn(fd.solve(Stock(), rtol=1e-2), "policy")
+    targets, (trigger,) = ax.collections[0].get_array(), lines(ax, "trigger")
+    left, right = ax.get_xlim()
+    assert 1 - targets.mask.mean() == pytest.approx((trigger[:, 0].mean() - left) / (right - left), abs=0.02)
+    assert trigger[:, 0].max() < targets[0].mean() < targets[-1].mean()
+
+
 @pytest.mark.parametrize("name", ["duopoly", "green-dirty"])
 def test_a_loaded_solution_gives_the_same_picture(name, tmp_path):
     solved(name).save(tmp_path / "solution.h5")
