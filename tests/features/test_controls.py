@@ -58,6 +58,37 @@ def test_lumpy_dividends_until_ruin(declare, check):
     check(problem, {"value": shape(1) / shape(trigger, 1), "threshold": trigger, "target": target})
 
 
+@pytest.mark.parametrize("r", [0.1, 0.02])
+def test_inventory_with_a_reorder_point(declare, check, r):
+    down, up = sorted(np.roots([0.125, -1, -r]))
+    above, below = np.linalg.solve([[1, -1], [down, -up]], [5 / r**2, -5 / r])
+
+    def cost(s, weight, order=0):
+        line = 1 / r if order else s / r - 1 / r**2
+        idle = (
+            line + above * down**order * math.exp(down * s)
+            if s > 0
+            else -4 * line + below * up**order * math.exp(up * s)
+        )
+        return idle - weight * down**order * math.exp(down * s)
+
+    def mismatch(unknowns):
+        trigger, target, weight = unknowns
+        saving = cost(trigger, weight) - cost(target, weight)
+        return cost(trigger, weight, 1) + 1, cost(target, weight, 1) + 1, saving - 5 - target + trigger
+
+    trigger, target, weight = fsolve(mismatch, [-0.7, 2.5, 4 / r**2], xtol=1e-11)
+    problem = declare(
+        {"stock": fd.ABM(start=2, drift=-1, sigma=0.5)},
+        r,
+        minimise=True,
+        flow=lambda x: np.maximum(x.stock, -4 * x.stock),
+        decisions=[fd.Impulse("stock", direction="up", fixed_cost=5, unit_cost=1)],
+        quantities=TARGET,
+    )
+    check(problem, {"value": cost(2, weight), "threshold": trigger, "target": target}, slack=1e-9)
+
+
 def corrections(fixed, unit):
     return [fd.Impulse("gap", direction=way, fixed_cost=fixed, unit_cost=unit) for way in ("up", "down")]
 

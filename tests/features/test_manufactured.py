@@ -116,3 +116,58 @@ def test_no_oscillation_where_drift_dominates(declare, solve):
     values = solve(problem, grid={"level": np.linspace(-2, 4, 101)}).value
     assert np.diff(values).min() > -1e-6
     assert -1e-6 < values.min() < values.max() < 1 + 1e-6
+
+
+PROCESSES = {
+    "abm": (fd.ABM(start=1.5, drift=0.1, sigma=0.5), lambda s: 0.1, lambda s: 0.5),
+    "gbm": (fd.GBM(start=1.5, drift=0.02, sigma=0.3), lambda s: 0.02 * s, lambda s: 0.3 * s),
+    "ou": (fd.OU(start=1.5, mean=1, speed=0.8, sigma=0.5), lambda s: 0.8 * (1 - s), lambda s: 0.5),
+    "cir": (
+        fd.CIR(start=1.5, mean=1, speed=0.5, sigma=0.6),
+        lambda s: 0.5 * (1 - s),
+        lambda s: 0.6 * np.sqrt(s),
+    ),
+}
+
+
+@pytest.mark.parametrize("years", [math.inf, 2.0])
+@pytest.mark.parametrize(
+    "kinds",
+    ["abm", "gbm", "ou", "cir", "abm abm", "gbm gbm", "gbm ou", "gbm cir", "ou gbm", "cir ou", "gbm ou cir"],
+)
+def test_curved_free_boundary(declare, check, kinds, years):
+    # The value is the square of the distance above a curved, moving boundary, below which one stops.
+    processes, drifts, noises = zip(*(PROCESSES[kind] for kind in kinds.split()), strict=True)
+    names, speed = NAMES[: len(processes)], 0.1 if math.isfinite(years) else 0
+    pairs = {pair: rho for pair, rho in RHO.items() if set(pair) <= set(names)}
+
+    def height(x):
+        level = 0.6 + sum(1 / (2 + getattr(x, name) ** 2) for name in names[1:]) + (speed and speed * x.t)
+        return np.maximum(x.a - level, 0)
+
+    def flow(x):
+        trend, noise = drifts[0](x.a) - speed, {"a": noises[0](x.a)}
+        for k, name in enumerate(names[1:], start=1):
+            s = getattr(x, name)
+            slope, bend = 2 * s / (2 + s * s) ** 2, (4 - 6 * s * s) / (2 + s * s) ** 3
+            trend, noise[name] = (
+                trend + drifts[k](s) * slope + noises[k](s) ** 2 * bend / 2,
+                noises[k](s) * slope,
+            )
+        variance = sum(n**2 for n in noise.values()) + 2 * sum(
+            rho * noise[i] * noise[j] for (i, j), rho in pairs.items()
+        )
+        return R * height(x) ** 2 - 2 * height(x) * trend - variance
+
+    problem = declare(
+        dict(zip(names, processes, strict=True)),
+        R,
+        pairs,
+        horizon=years,
+        flow=flow,
+        payoff=lambda x: 0,
+        terminal=lambda x: height(x) ** 2,
+        quantities={"threshold": fd.Threshold("a")},
+    )
+    level = 0.6 + (len(names) - 1) / 4.25
+    check(problem, {"value": (1.5 - level) ** 2, "threshold": level}, rtol=[1e-4, 1e-3, 1e-2][len(names) - 1])
