@@ -97,11 +97,11 @@ class Batch:
         return list(self.requests.values())[len(self.requests) // 2].problem
 
     def answers(self, options: Options) -> dict[int, Answer]:
+        """A shared solve is not driven to the limits for the sake of its hardest point."""
         try:
-            return self._read(self._solve(options))
+            return self._read(self._solve(options.sparing() if self.states else options))
         except Exception as error:  # a model is a user's code, and its failure is a result
-            best = getattr(error, "solution", None)
-            if best is not None:
+            if best := getattr(error, "solution", None):
                 return self._salvaged(best, str(error), options)
             if len(self.requests) == 1:
                 return dict.fromkeys(self.requests, failed(error))

@@ -164,7 +164,7 @@ class Examination:
     ) -> BoundaryGap:
         """One-sided differences of the formula less the payoff or, if acting is not stopping, the PDE."""
         step = direction * 0.1 * float(self._step(state, level.value))
-        starts = level.value + np.array([0.0, -level.error, level.error]) + 1e-6 * step
+        starts = level.value + direction * level.error * np.arange(1, 4) + 1e-6 * step  # surely waiting
         line = self._line(state, (starts[:, None] + step * np.arange(5)).ravel())
         formula, errors = self._candidate(line), [0.0, 0.0]
         gaps = (formula - self._payoff(line) if self._stops else formula).reshape(3, 5)
@@ -184,6 +184,6 @@ class Examination:
             state=state,
             level=level.value,
             boundary=whose,
-            value=Estimate(values[0], np.ptp(values) + errors[0] + size),
-            slope=Estimate(slopes[0], np.ptp(slopes) + errors[1] + differencing),
+            value=Estimate(values[0], 2 * np.ptp(values) + errors[0] + size),
+            slope=Estimate(slopes[0], 2 * np.ptp(slopes) + errors[1] + differencing),
         )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fdsolve.validation import wording
-from fdsolve.validation.check import Check, count_verdicts, severity
+from fdsolve.validation.check import Check, count_verdicts
 from fdsolve.validation.paper import Paper
 
 LISTED = 4  # up to this many rows of one table are named one by one
@@ -58,13 +58,12 @@ def _finding(place: str, rows: list[Check]) -> Finding | None:
     ] * bool(differing)
     parts += [f"{_rows(len(failed))} could not be decided"] * bool(failed)
     if len(differing) > LISTED:
-        differing, parts[0] = [max(differing, key=_finite_severity)], f"{parts[0]}, most of all the one below"
+        differing, parts[0] = [max(differing, key=_size_of_gap)], f"{parts[0]}, and this one most"
     return Finding(place or "No source given", "; ".join(parts), differing + failed)
 
 
-def _finite_severity(check: Check) -> tuple[bool, tuple[bool, float, float]]:
-    """A share of nothing is infinite, and would always come first."""
-    return check.pde is not None and abs(check.pde.value) > 10 * check.pde.error, severity(check)
+def _size_of_gap(check: Check) -> float:
+    return abs((check.gap if wording.is_percentage(check.quantity) else check.relative_gap) or 0.0)
 
 
 def _rows(count: int) -> str:
@@ -74,7 +73,7 @@ def _rows(count: int) -> str:
 def describe(check: Check) -> str:
     """A row in one line."""
     params = f" ({wording.assignments(check.params)})" if check.params else ""
-    return f"{check.quantity} of {check.problem}{params}. {wording.sentence(check)}"
+    return f"{check.problem}{params}, {check.quantity}: {wording.sentence(check)}"
 
 
 def summary(section: Section) -> str:

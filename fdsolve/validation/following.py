@@ -20,7 +20,6 @@ from fdsolve.validation.batches import RUNGS, Options
 from fdsolve.validation.formulas import UnexplainedError, values_at
 from fdsolve.validation.judge import combined
 
-_NEGLIGIBLE = {1: 1e-5, 2: 3e-4, 3: 3e-3}  # as a share of the value, by dimension
 _FAR = 1e150  # stands for an infinite distance, which the solver would refuse
 
 
@@ -96,11 +95,11 @@ def value_lost(
 ) -> Estimate:
     """The share of today's value that following `formula`, which is `level` today, gives up.
 
-    It is a small difference, so it is refined until its first digit is known, or it is negligible.
+    It is a small difference, so it is refined if it shows but its first digit is in doubt.
     """
     for rung in range(RUNGS if options.rtol is None else 1):
         lost = _share_lost(stage, name, threshold, formula, level, replace(options, rung=rung))
-        if lost.error <= max(0.2 * lost.value, _NEGLIGIBLE[len(stage.names)]):
+        if not 0.3 * lost.value < lost.error < 2 * lost.value:
             break
     return lost
 

@@ -15,7 +15,7 @@ from fdsolve.results.estimate import Estimate
 from fdsolve.validation.batches import RUNGS, Answer, Options, Starts, batched, failed
 from fdsolve.validation.check import Check
 from fdsolve.validation.formulas import own_formulas, value_today
-from fdsolve.validation.verdict import is_close_call, verdict_on
+from fdsolve.validation.verdict import clearly_differs, is_close_call, verdict_on
 
 Target: TypeAlias = Solved | Combination | float
 Task: TypeAlias = Callable[[], Any]
@@ -78,7 +78,7 @@ class Judge:
         """Fill in each claim's check. A finer solve that fails leaves the verdict of the coarser one."""
         pending = [claim for claim in claims if claim.target is not None]
         self._evaluate_formulas(pending)
-        for claim, answer in zip(pending, self._answers(pending, self.options), strict=True):
+        for claim, answer in zip(pending, self._first_answers(pending), strict=True):
             claim.settle(answer)
         for rung in range(1, rungs if self.options.rtol is None else 0):
             pending = [claim for claim in pending if claim.is_close_call]
@@ -99,6 +99,33 @@ class Judge:
                 claim.fail(found)
             else:
                 claim.check = replace(claim.check, published=found[0], exact=found[1])
+
+    def _first_answers(self, claims: Sequence[Claim]) -> list[Answer]:
+        """What a shared solve leaves open is solved again alone, on a grid that centres on it."""
+        answers = list(map(self._accepted, claims, self._answers(claims, self.options)))
+        again = [
+            index
+            for index, answer in enumerate(answers)
+            if answer.failure
+            and answer.estimate
+            and any(type(p.problem) in self.starts for p in claims[index].parts)
+        ]
+        alone = replace(self, starts={})._answers([claims[index] for index in again], self.options)
+        for index, answer in zip(again, alone, strict=True):
+            answers[index] = self._accepted(claims[index], answer)
+        return answers
+
+    def _accepted(self, claim: Claim, answer: Answer) -> Answer:
+        """Unless a tolerance is asked for, any error bar will do that the claim misses beyond doubt."""
+        check, pde = claim.check, answer.estimate
+        if (
+            self.options.rtol is None
+            and pde
+            and check.claim is not None
+            and clearly_differs(pde, check.claim, check.printed)
+        ):
+            return Answer(pde)
+        return answer
 
     def _answers(self, claims: Sequence[Claim], options: Options) -> list[Answer]:
         batches = batched([part for claim in claims for part in claim.parts], self.starts)

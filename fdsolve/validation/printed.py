@@ -19,6 +19,7 @@ from fdsolve.validation.batches import failed
 from fdsolve.validation.check import Check
 from fdsolve.validation.judge import Claim, Target
 from fdsolve.validation.paper import Paper
+from fdsolve.validation.wording import is_percentage
 
 COLUMNS = ("source", "problem", "params", "quantity", "printed")
 _REQUIRED = ("problem", "quantity", "printed")
@@ -93,7 +94,7 @@ def _printed(cell: Cell, quantity: str) -> str | None:
         raise cell.error(f"{cell.text!r} is not a number. Type it as printed, or leave the cell empty.")
     if not numeral.endswith("%"):
         return numeral
-    if quantity.endswith("percent"):
+    if is_percentage(quantity):
         return numeral[:-1]
     return str(Decimal(numeral[:-1]).scaleb(-2))
 

@@ -144,6 +144,7 @@ def _on_value_lost(rows: list[Check]) -> list[str]:
     lost, params = max(losses, key=lambda loss: loss[0].value)
     if lost.value <= lost.error:
         most = max(loss.value + loss.error for loss, _ in losses)
-        return [f"Following it loses no more than {wording.percent(most)} of the value."]
+        return [f"Following it loses less than {wording.percent(1.05 * max(most, 1e-6))} of today's value."]
     where = f", at {wording.assignments(params)}, where it loses most" if params else ""
-    return [f"Following it loses ({Estimate(100 * lost.value, 100 * lost.error)})% of the value{where}."]
+    share = Estimate(100 * lost.value, 100 * max(lost.error, 0.01 * lost.value))  # three digits are plenty
+    return [f"Following it loses ({share})% of today's value{where}."]

@@ -43,11 +43,15 @@ def verdict_on(pde: Estimate, printed: str | None, published: float | None, exac
     return "print_differs"
 
 
+def clearly_differs(pde: Estimate, claim: float, printed: str | None) -> bool:
+    return math.isfinite(pde.error) and bool(excess(claim, pde.value, CLEAR * pde.error + half_unit(printed)))
+
+
 def is_close_call(pde: Estimate, claim: float, printed: str | None) -> bool:
     """Whether a smaller error bar might change the verdict in a way that matters."""
     half = half_unit(printed)
     if excess(claim, pde.value, pde.error + half):
-        return not excess(claim, pde.value, CLEAR * pde.error + half)
+        return not clearly_differs(pde, claim, printed)
     if printed is None:
         return SHARP * abs(pde.value) < pde.error < abs(pde.value)
     return pde.error > 0.1 * half and bool(excess(claim, pde.value, half - pde.error))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from fdsolve.results.estimate import Estimate
 from fdsolve.validation.check import Check
 
 
@@ -16,6 +17,10 @@ def percent(share: float) -> str:
     return f"{100 * share:.0f}%" if abs(share) >= 0.995 else f"{100 * share:.2g}%"
 
 
+def is_percentage(quantity: str) -> bool:
+    return quantity.endswith("percent")
+
+
 def assignments(params: Mapping[str, Any]) -> str:
     return ", ".join(
         f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={value}"
@@ -24,7 +29,7 @@ def assignments(params: Mapping[str, Any]) -> str:
 
 
 def gap(check: Check) -> str:
-    """Such as "38% low". A share says little of a result that is zero or infinite, so it is left out."""
+    """Such as "38% low". A share says little of a percentage, or of a result near or below zero."""
     share, pde = check.relative_gap, check.pde
     if share is None or pde is None or check.gap is None:
         return ""
@@ -33,8 +38,10 @@ def gap(check: Check) -> str:
     side = "high" if share > 0 else "low"
     if math.isinf(check.gap):
         return f"too {side}"
-    if abs(share) > 100 or abs(pde.value) <= pde.error:
-        return f"{abs(check.gap):.3g} too {side}"
+    if is_percentage(check.quantity):
+        return f"{abs(check.gap):.3g} points {side}"
+    if abs(share) > 100 or pde.value <= pde.error:
+        return f"{abs(check.gap):.4g} too {side}"
     return f"{percent(abs(share))} {side}"
 
 
@@ -49,10 +56,14 @@ def sentence(check: Check, formula: str = "the published formula") -> str:
         claim = f"{claimant} gives {number(check.claim)}"
     else:
         claim = f"the paper prints {check.printed}"
+    arithmetic = (
+        check.printed and check.exact is None and check.published and check.pde == Estimate(check.published)
+    )
+    both = f"{'Arithmetic' if arithmetic else 'The PDE'} gives {check.pde} and {claim}"
     if check.verdict == "agrees":
-        return f"The PDE gives {check.pde} and {claim}, which agrees."
-    text = f"The PDE gives {check.pde} and {claim}, which is {gap(check)}."
-    if check.printed is not None and check.published is not None:
+        return f"{both}, which agrees."
+    text = f"{both}, which is {gap(check)}."
+    if check.printed is not None and check.published is not None and not arithmetic:
         follows = check.verdict == "formula_differs"
         text += f" Its formula gives {'the same' if follows else number(check.published)}."
     return text
