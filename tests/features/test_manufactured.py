@@ -133,7 +133,19 @@ PROCESSES = {
 @pytest.mark.parametrize("years", [math.inf, 2.0])
 @pytest.mark.parametrize(
     "kinds",
-    ["abm", "gbm", "ou", "cir", "abm abm", "gbm gbm", "gbm ou", "gbm cir", "ou gbm", "cir ou", "gbm ou cir"],
+    [
+        "abm",
+        "gbm",
+        "ou",
+        "cir",
+        "abm abm",
+        "gbm gbm",
+        "gbm ou",
+        "gbm cir",
+        "ou gbm",
+        "cir ou",
+        pytest.param("gbm ou cir", marks=pytest.mark.slow),
+    ],
 )
 def test_curved_free_boundary(declare, check, kinds, years):
     # The value is the square of the distance above a curved, moving boundary, below which one stops.
