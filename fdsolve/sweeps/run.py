@@ -79,7 +79,7 @@ def sweep(
             pack(plan.solver)  # Dask would bury the reason why a model cannot be sent
             executor = stack.enter_context(connected(scheduler))
         elif executor is not None:
-            executor = as_executor(executor)
+            executor = stack.enter_context(as_executor(executor))
         log = stack.enter_context(recorder.recording(design, outcomes)) if recorder else None
         arrivals = map_unordered(
             plan.solver, Selection(plan, indices), executor, workers=workers and int(workers)

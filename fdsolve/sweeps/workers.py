@@ -205,9 +205,5 @@ def _outcome(future: Future[Any]) -> Any:
         return future.result()
     except CancelledError:
         return Lost("the executor cancelled it")
-    except BrokenExecutor:
-        return Lost("a process of the executor died")
-    except Exception as error:
-        if type(error).__name__ == "KilledWorker":  # Dask's, once it has tried several workers
-            return Lost("it killed every worker that tried it")
-        raise
+    except BrokenExecutor as error:
+        return Lost(" ".join(str(error).split()))

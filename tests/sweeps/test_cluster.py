@@ -57,7 +57,7 @@ def test_losing_the_scheduler_ends_the_sweep_and_it_resumes(dask, python, until)
     process = python(*command, "--scheduler", address)
     until(holder)
     scheduler.kill()
-    errors = process.communicate(timeout=120)[1]
+    errors = process.communicate(timeout=60)[1]
     assert process.returncode == 1 and "lost: " in errors
     Path("hold").unlink()
     assert python(*command, "--resume").wait() == 0

@@ -1,0 +1,196 @@
+"""Finding the header and the rows in a CSV file, whatever its encoding, delimiter and title."""
+
+import codecs
+import csv
+import difflib
+import io
+import logging
+import math
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice, pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from fdsolve.errors import InputError
+from fdsolve.sweeps.numerals import readings, to_float
+
+MAX_ROWS = 1_000_000
+BYTES_A_ROW = 200  # allowed on average, at the limit
+HEADER_WITHIN = 40  # rows that are not empty
+DELIMITERS = ";,\t|"  # a single column is read with the first, which leaves its decimal commas whole
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "totale")
+_INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
+
+Line = tuple[int, list[str]]  # a row's number in the spreadsheet, and its cells
+
+
+class Sheet(NamedTuple):
+    """Every line has a text for each column. A single column has no delimiter."""
+
+    columns: list[str]
+    lines: list[Line]
+    delimiter: str
+
+
+def read_sheet(path: Path, known: list[str], max_rows: float) -> Sheet:
+    text = _INVISIBLE.sub("", _decoded(path, _content(path, max_rows)))
+    delimiter, header_row = _find_header(path, text, known)
+    try:
+        lines = list(_lines(text, delimiter))
+    except csv.Error as error:
+        raise InputError(f"{path.name}, {error}. Look for a quotation mark that is not closed.") from None
+    titles = [line for line in lines if line[0] < header_row]
+    _check_titles(path, titles, known)
+    header = lines[len(titles)]
+    lines = [line for line in lines[len(titles) :] if line[1] != header[1]]
+    if _ends_in_a_total(lines):
+        logging.getLogger("fdsolve").warning(
+            "%s, row %d is a total: it is left out.", path.name, lines.pop()[0]
+        )
+    places = _places(path, header, lines, known)
+    lines = [
+        (number, [texts[k] if k < len(texts) else "" for k in places.values()]) for number, texts in lines
+    ]
+    if len(places) == 1 and delimiter == DELIMITERS[0]:
+        delimiter = ""
+    return Sheet(list(places), lines, delimiter)
+
+
+def nearest_column(name: str, known: Iterable[str]) -> str | None:
+    """The known column of which `name` may be a misspelling."""
+    folded = {_folded(column): column for column in known}
+    close = difflib.get_close_matches(_folded(name), folded, n=1, cutoff=0.75)
+    return folded[close[0]] if close else None
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_-]+", "_", name.casefold())
+
+
+def _known_as(name: str, known: list[str]) -> str | None:
+    matches = [name] if name in known else [column for column in known if _folded(column) == _folded(name)]
+    return matches[0] if len(matches) == 1 else None
+
+
+def _content(path: Path, max_rows: float) -> bytes:
+    """The file's bytes, given up as soon as there are too many."""
+    blocks, size, feeds, returns = [], 0, 0, 0
+    try:
+        with path.open("rb") as file:
+            while block := file.read(1 << 20):
+                blocks.append(block)
+                size, feeds, returns = size + len(block), feeds + block.count(10), returns + block.count(13)
+                rows = max(feeds, returns) - HEADER_WITHIN
+                if max(rows, size / BYTES_A_ROW) > max(max_rows, MAX_ROWS):
+                    raise InputError(
+                        f"{path.name} is larger than the limit of {max_rows:,.0f} rows allows: "
+                        "split it, or raise the limit (for a sweep, max_cases or --max-cases)."
+                    )
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Give the path of a CSV file.") from None
+    return b"".join(blocks)
+
+
+def _decoded(path: Path, content: bytes) -> str:
+    encodings = [name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)]
+    if not encodings and 4 * content[:200].count(0) > len(content[:200]):
+        encodings = ["utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"]
+    for encoding in encodings[:1] or ["utf-8", "cp1252", "latin-1"]:
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text and not content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+            return text
+    raise InputError(f"{path.name} is not a text file. If it is a workbook, save the sheet as CSV.")
+
+
+def _lines(text: str, delimiter: str, *, strict: bool = True) -> Iterator[Line]:
+    """The rows that hold something other than a comment, without their empty cells at the end."""
+    text = re.sub(rf'" +(?=[{delimiter}\r\n]|$)', '"', text)
+    reader = csv.reader(
+        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict
+    )
+    number = 0
+    try:
+        for number, cells in enumerate(reader, start=1):
+            texts = [cell.strip() for cell in cells]
+            while texts and not texts[-1]:
+                texts.pop()
+            if texts and not (len(cells) == 1 and texts[0].startswith(("# ", "```"))):
+                yield number, texts
+    except csv.Error as error:
+        if strict:
+            raise csv.Error(f"row {number + 1}: {error}") from None
+
+
+def _find_header(path: Path, text: str, known: list[str]) -> tuple[str, int]:
+    """The delimiter and the row that give the most known names, no numbers, and the most names."""
+
+    def likeness(texts: list[str]) -> tuple[bool, bool, float, int]:
+        names = list(filter(None, texts[:500]))
+        matches = sum(
+            1 if _known_as(name, known) else 0.6 * bool(nearest_column(name, known)) for name in names
+        )
+        return matches >= 1, not any(map(readings, names)), matches, len(names)
+
+    candidates = [
+        (delimiter, *line)
+        for delimiter in DELIMITERS
+        for line in islice(_lines(text[:200_000], delimiter, strict=False), HEADER_WITHIN)
+    ]
+    if not candidates:
+        raise InputError(f"{path.name} is empty. It needs a row of column names, then a row for each case.")
+    delimiter, number, _ = max(candidates, key=lambda found: (likeness(found[2]), -found[1]))
+    return delimiter, number
+
+
+def _check_titles(path: Path, titles: list[Line], known: list[str]) -> None:
+    for number, texts in titles:
+        for name, text in pairwise(texts):
+            if _known_as(name.rstrip(" :="), known) and readings(text):
+                raise InputError(
+                    f"{path.name}, row {number}: {name!r} is given a value above the header, where it would "
+                    "have no effect. Make it a column, or remove the row."
+                )
+
+
+def _ends_in_a_total(lines: list[Line]) -> bool:
+    """Whether the last row is called a total, and one of its numbers is the sum of those above it."""
+    if len(lines) < 3 or lines[-1][1][0].casefold().rstrip(":") not in _TOTALS:
+        return False
+    for place in range(1, len(lines[-1][1])):
+        column = [readings(texts[place] if place < len(texts) else "") for _, texts in lines]
+        for mark in column[-1]:
+            *above, total = (to_float(found.get(mark, "0")) for found in column)
+            if total and math.isclose(sum(above), total, rel_tol=1e-4):
+                return True
+    return False
+
+
+def _places(path: Path, header: Line, lines: list[Line], known: list[str]) -> dict[str, int]:
+    """Where each column is. Every value must have a name above it."""
+    places: dict[str, int] = {}
+    for place, text in enumerate(header[1]):
+        if not text and (place or not any(texts[0] for _, texts in lines)):
+            continue
+        name = _known_as(text, known) or text or "index"
+        if name in places:
+            raise InputError(f"{path.name}, row {header[0]}: the column {name!r} is there twice. Remove one.")
+        places[name] = place
+    named = set(places.values())
+    for number, texts in lines:
+        for place, text in enumerate(texts):
+            if text and place not in named:
+                raise InputError(
+                    f"{path.name}, row {number}, column {place + 1}: {text!r} has no name above it in row "
+                    f"{header[0]}. Name the column or, if a cell holds a comma, put that cell in quotes."
+                )
+    return places
