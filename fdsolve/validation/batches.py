@@ -75,6 +75,10 @@ class Answer:
     failure: str = ""
     bad_input: bool = False
 
+    @property
+    def error(self) -> float:
+        return math.inf if self.estimate is None else self.estimate.error
+
 
 def failed(error: Exception) -> Answer:
     ours = isinstance(error, InputError | ConvergenceError)

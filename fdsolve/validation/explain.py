@@ -13,7 +13,7 @@ from fdsolve.validation.batches import Options
 from fdsolve.validation.check import severity
 from fdsolve.validation.diagnose import Examination
 from fdsolve.validation.diagnosis import Diagnosis
-from fdsolve.validation.following import value_lost
+from fdsolve.validation.following import switch_at, value_lost
 from fdsolve.validation.formulas import UnexplainedError, own_formulas
 from fdsolve.validation.judge import Claim
 
@@ -36,8 +36,8 @@ def job_for(problem: Problem, options: Options) -> Job:
 def explain(claims: Sequence[Claim], options: Options) -> tuple[dict[str, Diagnosis], list[str]]:
     """Add the value lost to each threshold, and diagnose each value function where it is worst.
 
-    That is done for the user's formulas, and for the model's own where they differ. The notes say
-    what could not be found.
+    That is done for the user's formulas, and for the model's own where they differ. The notes
+    qualify what is found, or say why nothing is.
     """
     suspects = [
         claim
@@ -54,6 +54,10 @@ def explain(claims: Sequence[Claim], options: Options) -> tuple[dict[str, Diagno
             with _noting(notes, name, f"The value lost by following the formula for {name} is not known"):
                 lost = value_lost(job.stage, name, description, formula, level, options)
                 claim.check = replace(claim.check, value_lost=lost)
+                if switch_at(job.stage, description):
+                    notes[name] = (
+                        f"The loss for {name} counts one switch by the formula, and optimal ones after it."
+                    )
         elif isinstance(description, ValueOf) and formula and name not in diagnoses | notes:
             with _noting(notes, name, f"The formula for {name} is not put into the PDE"):
                 claimed = _claimed_threshold(claim, claims, job) if name == "value" else {}

@@ -1,24 +1,22 @@
 """What is lost by acting at a formula's threshold: the same PDE, with the rule forced on it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from fdsolve.model.choices import Choices
-from fdsolve.model.decisions import Decision, Stop
-from fdsolve.model.operator import Operator
-from fdsolve.model.problem import Problem
+from fdsolve.model.decisions import Switch
 from fdsolve.model.quantities import Threshold
-from fdsolve.model.stage import Stage, mapping
+from fdsolve.model.stage import Stage
 from fdsolve.model.state import Array, Function, State
 from fdsolve.results.estimate import Estimate
 from fdsolve.validation.batches import RUNGS, Options
 from fdsolve.validation.formulas import UnexplainedError, values_at
 from fdsolve.validation.judge import combined
+from fdsolve.validation.variations import Following
 
 _FAR = 1e150  # stands for an infinite distance, which the solver would refuse
 
@@ -41,55 +39,6 @@ class Rule:
         return np.clip(reduce(np.maximum, depths), -_FAR, _FAR)
 
 
-class Following(Problem):
-    """`problem`, with a rule in place of the choice to stop in one mode. Other choices stay optimal."""
-
-    def __init__(
-        self, problem: Problem, choices: Choices, mode: str | None, rule: Rule, level: float
-    ) -> None:
-        self._problem, self._choices, self._mode, self._rule, self._level = (
-            problem,
-            choices,
-            mode,
-            rule,
-            level,
-        )
-        vars(self).update(horizon=problem.horizon, minimise=problem.minimise)
-
-    def operator(self) -> Operator:
-        return self._problem.operator()
-
-    def payoff(self, x: State) -> Any:
-        return self._problem.payoff(x)
-
-    def flow(self, x: State) -> Any:
-        return self._problem.flow(x)
-
-    def terminal(self, x: State) -> Any:
-        return self._problem.terminal(x)
-
-    def boundary(self) -> Mapping[str, Any]:
-        return self._problem.boundary()
-
-    def upstream(self) -> Mapping[str, Problem]:
-        return self._problem.upstream()
-
-    def breakpoints(self) -> Mapping[str, Any]:
-        known, states = dict(mapping(self._problem, "breakpoints")), self.operator().states
-        lower, upper = states[self._rule.state]._range
-        if len(states) == 1 and lower < self._level < upper:
-            known[self._rule.state] = [*known.get(self._rule.state, ()), self._level]
-        return known
-
-    def decisions(self) -> list[Decision]:
-        decisions = [decision for decision in self._problem.decisions() if not isinstance(decision, Stop)]
-        for name, mode in self._choices.modes.items():
-            if mode.stop:
-                stop = Stop(when=self._rule) if name == self._mode else mode.stop
-                decisions.append(replace(stop, modes=None if name is None else [name]))
-        return decisions
-
-
 def value_lost(
     stage: Stage, name: str, threshold: Threshold, formula: Function, level: float, options: Options
 ) -> Estimate:
@@ -107,30 +56,41 @@ def value_lost(
 def _share_lost(
     stage: Stage, name: str, threshold: Threshold, formula: Function, level: float, options: Options
 ) -> Estimate:
-    mode = stage.choices.mode(threshold.mode)
-    if threshold.stage or threshold.at or not stage.choices.modes[mode].stops_freely:
-        raise UnexplainedError("it is found only for a threshold at which the holder chooses to stop.")
-    axis = stage.axis(threshold.state)
+    mode, axis = stage.choices.mode(threshold.mode), stage.axis(threshold.state)
+    switch, state, (lowest, highest) = switch_at(stage, threshold), stage.names[axis], stage.limits(axis)
     best = options.best_effort(stage.problem, ["value", name])
     optimal = best.quantities["value"]
     if abs(optimal.value) <= optimal.error:
         raise UnexplainedError("the value is zero.")
-    intervals = best.intervals(stage.names[axis], mode=mode, action="stop")
-    ends, position = _region(intervals, best.quantities[name], stage.limits(axis))
+    intervals = best.intervals(state, mode=mode, action=switch.target if switch else "stop")
+    ends, position = _region(intervals, best.quantities[name], (lowest, highest))
     if np.isfinite(ends).any() and not (stage.perpetual and len(stage.names) == 1):
         raise UnexplainedError("the region has other edges, which move.")
-    follower = Following(
-        stage.problem, stage.choices, mode, Rule(stage.names[axis], ends, position, formula), level
-    )
+    marks = {state: level} if len(stage.names) == 1 and lowest < level < highest else {}
+    follower = Following(stage, mode, switch, Rule(state, ends, position, formula), marks)
     followed = options.best_effort(follower, ["value"]).quantities["value"]
     lost = combined(lambda most, got: stage.sign * (most - got) / abs(most), [optimal, followed])
     return Estimate(max(lost.value, 0.0), lost.error)  # no rule beats the best one
 
 
+def switch_at(stage: Stage, threshold: Threshold) -> Switch | None:
+    """The switch that is made at the threshold, or None if the holder stops there."""
+    choices = stage.choices.modes[stage.choices.mode(threshold.mode)]
+    switches = [s for s in choices.switches if threshold.action in (None, "wait", s.target)]
+    if not (threshold.stage or threshold.at):
+        if choices.stops_freely and (threshold.action in (None, "wait", "stop")):
+            return None
+        if len(switches) == 1 and stage.perpetual and not choices.stop:
+            return switches[0]
+    raise UnexplainedError(
+        "it is found for a choice to stop or, in a perpetual problem, for a single switch."
+    )
+
+
 def _region(
     intervals: Sequence[tuple[Estimate, Estimate]], threshold: Estimate, limits: tuple[float, float]
 ) -> tuple[list[list[float]], tuple[int, int]]:
-    """The intervals on which to stop, open where they reach the state's limits, and the threshold's place."""
+    """The intervals on which to act, open where they reach the state's limits, and the threshold's place."""
     intervals = intervals or [(threshold, threshold)]  # "never" is an empty interval at a limit
     ends = [
         [
@@ -147,4 +107,4 @@ def _region(
             if same and not (interval[0] is interval[1] and end.value == limits[side]):
                 ends[index][side] = math.nan  # the formula's place
                 return ends, (index, side)
-    raise UnexplainedError("the threshold is not an edge of the region in which to stop.")
+    raise UnexplainedError("the threshold is not an edge of the region in which to act.")

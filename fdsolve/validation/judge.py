@@ -84,7 +84,7 @@ class Judge:
             pending = [claim for claim in pending if claim.is_close_call]
             answers = self._answers(pending, replace(self.options.sparing(), rung=rung))
             for claim, answer in zip(pending, answers, strict=True):
-                if answer.estimate and claim.check.pde and answer.estimate.error < claim.check.pde.error:
+                if claim.check.pde and answer.error < claim.check.pde.error:
                     claim.settle(Answer(answer.estimate))
             pending = [claim for claim, answer in zip(pending, answers, strict=True) if not answer.failure]
 
@@ -102,7 +102,7 @@ class Judge:
 
     def _first_answers(self, claims: Sequence[Claim]) -> list[Answer]:
         """What a shared solve leaves open is solved again alone, on a grid that centres on it."""
-        answers = list(map(self._accepted, claims, self._answers(claims, self.options)))
+        answers = self._answers(claims, self.options)
         again = [
             index
             for index, answer in enumerate(answers)
@@ -110,10 +110,11 @@ class Judge:
             and answer.estimate
             and any(type(p.problem) in self.starts for p in claims[index].parts)
         ]
-        alone = replace(self, starts={})._answers([claims[index] for index in again], self.options)
+        options = self.options.sparing() if self.options.rtol is None else self.options
+        alone = replace(self, starts={})._answers([claims[index] for index in again], options)
         for index, answer in zip(again, alone, strict=True):
-            answers[index] = self._accepted(claims[index], answer)
-        return answers
+            answers[index] = min(answer, answers[index], key=lambda one: (bool(one.failure), one.error))
+        return list(map(self._accepted, claims, answers))
 
     def _accepted(self, claim: Claim, answer: Answer) -> Answer:
         """Unless a tolerance is asked for, any error bar will do that the claim misses beyond doubt."""

@@ -20,7 +20,7 @@ class Validation:
     """Formulas beside the PDE. Its text can be quoted as it stands.
 
     `checks` has a row for each case and quantity. `diagnoses` says, by quantity, why a value function
-    fails where it is worst, and `notes` what could not be looked into.
+    fails where it is worst, and `notes` qualify the findings or say what could not be looked into.
     """
 
     problem: str

@@ -60,6 +60,21 @@ def test_other_edges_of_the_region_stay_optimal():
     assert fd.validate(problem, {"gap_end": 3.0}).value_lost.value > 0.01
 
 
+@pytest.mark.parametrize("lag", [0, 2])
+def test_value_lost_by_a_switch(lag):
+    problem = CATALOGUE["entry-exit"](lag=lag)
+    idle = problem.formulas()["value"].exact
+    beta = 0.5 + math.sqrt(0.25 + 2 * problem.r / problem.sigma**2)
+    ordered_late = idle(fd.State({"price": 2.0})) * 2**-beta
+    result = fd.validate(problem, {"threshold": 2.0})
+    assert covers(result.value_lost, 1 - ordered_late / idle(fd.State({"price": 1.0})))
+    assert result.value_lost.error < 1e-3
+    assert "one switch" in result.notes[0]
+    right = {"exit_threshold": lambda model, x: model.formulas()["exit_threshold"].exact(x)}
+    assert is_nothing(fd.validate(problem, right).value_lost)
+    assert fd.validate(problem, {"exit_threshold": 0.3}).value_lost.value > 0.01
+
+
 def test_what_cannot_be_followed_is_noted():
     result = fd.validate(CATALOGUE["capacity-lag"](), {"threshold": 0.0})
     assert (result.verdict, result.value_lost) == ("formula_differs", None)
