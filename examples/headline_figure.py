@@ -19,9 +19,7 @@ x = fd.State({"price": problem.price, "subsidy": subsidies})
 ax = Figure(figsize=(7.2, 4.0), layout="constrained").add_subplot()
 ax.plot(subsidies, pde.value, color=BLUE, linewidth=2.2, label="PDE")
 ax.plot(subsidies, problem.formulas()["value"].published(x), "--", color=ORANGE, label="published formula")
-ax.plot(
-    subsidies, np.maximum(problem.payoff(x), 0), color="0.6", linewidth=0.8, label="now or never"
-)
+ax.plot(subsidies, np.maximum(problem.payoff(x), 0), color="0.6", linewidth=0.8, label="now or never")
 ax.plot([problem.subsidy] * 2, [check.published, check.pde.value], "o-", color="0.15", markersize=4)
 ax.annotate(
     f"The paper's base case:\n{check.published:.4f} against {check.pde:.4f}, or {-check.relative_gap:.0%} low",
