@@ -30,7 +30,7 @@ class Chain:
     knocked: Array
 
     def solve(self, shift: float, mass: Array, guess: Array | None = None) -> Array:
-        """The p for which shift·p, less the net flow into each node, is `mass`. With a `guess`, it iterates."""
+        """The p for which shift·p, less the net flow into each node, is `mass`; iterated from `guess`."""
         diagonal, rhs = self.leaving + shift, mass * self.free
         if not rhs.any():
             return rhs

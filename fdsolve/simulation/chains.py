@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from fdsolve.discretise.coordinates import Scale
+from fdsolve.discretise.dynamics import Coefficients
 from fdsolve.discretise.grid import face
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.discretise.stencil import Generator, Stencil, shifted
@@ -97,16 +98,19 @@ class Chains:
         return Chain({jump: rates.ravel() for jump, rates in flows.items()}, len(grid.shape), *flat)
 
     def _stencil(self, mode: int, t: float) -> Stencil:
-        """Differences in the grid's coordinates, not in the states: that keeps a drift exact on wide cells."""
+        """Differences in the grid's coordinates, not in the states, keep a drift exact on wide cells."""
         given, grid = self.sampler.generator(self.world.modes[mode], t), self.grid
         if mode not in self._stencils or self._stencils[mode][0] is not given:
             found, scales = given.coefficients, grid.frame.scales
-            drift = [
-                b - a * scale.bend(z)
-                for a, b, scale, z in zip(found.diffusion, found.drift, scales, grid.mesh, strict=True)
-            ]
+            drift, diffusion = list(found.drift), list(found.diffusion)
+            for axis, (scale, process) in enumerate(zip(scales, self.world.stage.processes, strict=True)):
+                drift[axis] = drift[axis] - diffusion[axis] * scale.bend(grid.mesh[axis])
+                if process._geometric and not process.start:  # it stays at zero
+                    drift[axis] = diffusion[axis] = 0.0
+            moving = {pair: c for pair, c in found.cross.items() if all(np.any(diffusion[k]) for k in pair)}
             flat = replace(grid, frame=replace(grid.frame, scales=(Scale("linear"),) * len(scales)))
-            self._stencils[mode] = given, Generator(flat, replace(found, drift=drift), given.edges).stencil
+            generator = Generator(flat, Coefficients(diffusion, drift, moving, found.rate), given.edges)
+            self._stencils[mode] = given, generator.stencil
         return self._stencils[mode][1]
 
     def _margin(self, mode: int, states: Mapping[str, Array], t: float) -> Array:

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fdsolve.driver.solution import Solution
 from fdsolve.errors import InputError
 from fdsolve.model.problem import Problem
-from fdsolve.model.state import Function
+from fdsolve.model.state import Array, Function
 from fdsolve.results.estimate import Estimate
 from fdsolve.simulation.clock import Clock
 from fdsolve.simulation.guide import GridGuide
@@ -67,8 +67,7 @@ def simulate(
 
     pde = solution.at()
     own = _extrapolated(trial, stage.sign * np.eye(len(rules))[-1], upstream_error(live, pde))
-    loss = None if rule is None else _extrapolated(trial, [1, -1])
-    return Simulation(
+    result = Simulation(
         value=own.estimate,
         standard_error=own.standard_error,
         correction=own.correction,
@@ -78,9 +77,15 @@ def simulate(
         steps=trial.steps,
         seed=seed,
         pde=pde,
-        loss=loss and loss.estimate,
-        loss_standard_error=loss and loss.standard_error,
-        loss_share=loss and _share(loss.estimate, _extrapolated(trial, [1, 0]).estimate),
+    )
+    if rule is None:
+        return result
+    loss, best = _extrapolated(trial, [1, -1]), _extrapolated(trial, [1, 0])
+    return replace(
+        result,
+        loss=loss.estimate,
+        loss_standard_error=loss.standard_error,
+        loss_share=_share(loss.estimate, best.estimate),
     )
 
 
@@ -93,15 +98,15 @@ class _Mean:
     cutoff: float
 
 
-def _extrapolated(trial: Trial, rules: Sequence[float] | np.ndarray, inherited: float = 0.0) -> _Mean:
+def _extrapolated(trial: Trial, rules: Sequence[float] | Array, inherited: float = 0.0) -> _Mean:
     """A sum of the rules' values, extrapolated to steps of no length from every date and every second one.
 
-    The same from every second and fourth date shows what is left. Where they clearly differ, the bias
-    allows for an error that falls only as the root of the step.
+    The same from every second and fourth date shows what is left, up to its own noise. Where the two
+    clearly differ, the bias allows for an error that falls only as the root of the step.
     """
     value, standard_error = trial.mean(rules, [2, -1, 0])
     change, noise = trial.mean(rules, [2, -3, 1])
-    bias = abs(change) + math.sqrt(2) * max(abs(change) - 2 * noise, 0.0)
+    bias = math.hypot(change, noise) + math.sqrt(2) * max(abs(change) - 2 * noise, 0.0)
     cutoff = float(np.abs(rules) @ trial.cutoff)
     error = CONFIDENCE * standard_error + bias + cutoff + inherited
     return _Mean(

@@ -26,7 +26,7 @@ def in_the_long_run(chains: Chains) -> Array:
     chain, mass = chains.at(0.0), chains.today()
     spent = chain.solve(_LEAK, mass)
     ever = chain.stopping @ spent + mass[~chain.free & ~chain.knocks].sum()
-    return np.array([ever, _mean(chain.stopping @ chain.solve(_LEAK, spent), ever)])
+    return np.array([ever, _mean(float(chain.stopping @ chain.solve(_LEAK, spent)), ever)])
 
 
 def through_time(chains: Chains, dates: Array, soonest: float, refinement: int) -> Array:

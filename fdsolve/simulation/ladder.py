@@ -1,11 +1,9 @@
-"""Refining the chances of stopping until the grid, the domain and the solved boundary are all good enough."""
+"""Refining the chances of stopping until the grid, the domain and the solved boundary are good enough."""
 
 import logging
-import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +12,6 @@ from fdsolve.discretise.layout import Landmark, Layout, Wishes
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.discretise.survey import Survey
 from fdsolve.driver.live import Live
-from fdsolve.driver.run import Plan, Run, effort
 from fdsolve.model.processes import Process
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Array
@@ -22,50 +19,24 @@ from fdsolve.results.extrapolate import extrapolate
 from fdsolve.results.ladder import CHECK_SAFETY, KEPT_GRIDS
 from fdsolve.simulation.chains import Chains
 from fdsolve.simulation.passage import Passage
+from fdsolve.simulation.policies import Policies
 from fdsolve.simulation.policy import Policy
 from fdsolve.simulation.world import World
 
 LOG = logging.getLogger("fdsolve")
-Reading = Callable[[Chains, int], Array]  # numbers from one grid at a refinement
+Reading = Callable[[Chains, int], Array]  # the numbers from one grid, given its refinement
 _REFINEMENTS = {1: (4, 8, 16, 32, 64, 128, 256), 2: (2, 3, 4, 6, 8, 12, 16, 24, 32), 3: (1, 2, 3, 4, 6, 8)}
-_FIRST_RULE = {1: 64, 2: 8, 3: 4}
 _MOST_WIDENINGS = 4
 _ROUNDING = 1e-7
 
 
-class Rules:
-    """The PDE's rule on ever finer grids and wider domains than its value needs."""
+class Errors(NamedTuple):
+    """By source: the grid and domain of the chances, then those on which the rule was solved."""
 
-    def __init__(self, live: Live, most_work: float) -> None:
-        self._live, self._most_work = live, most_work
-        self._policies: dict[tuple[int, int], Policy] = {}
-        least = _FIRST_RULE[len(live.stage.names)]
-        self._refinement, self._widening = 4 * math.ceil(max(live.finest.refinement, least) / 4), 2
-
-    def policy(self, coarsening: int = 1, narrowing: int = 1) -> Policy:
-        key = refinement, widening = self._refinement // coarsening, self._widening // narrowing
-        if key not in self._policies:
-            run = Run(self._plan(widening), refinement, self._live.finest.options, self._live.finest)
-            self._policies[key] = Policy(run, self._live.stage)
-        return self._policies[key]
-
-    def improve(self, *, finer: int = 1, wider: int = 1) -> bool:
-        """Multiply the refinement and the width, if that can be afforded."""
-        refinement, widening = finer * self._refinement, wider * self._widening
-        _, memory, work = effort(self._plan(widening), refinement, self._live.finest.options)
-        if memory > 1e9 or work > self._most_work or refinement > 1024 or widening > 8:
-            return False
-        self._refinement, self._widening = refinement, widening
-        return True
-
-    def _plan(self, widening: int) -> Plan:
-        plan, stage = self._live.finest.plan, self._live.stage
-        factors = {
-            (name, side): widening * plan.wishes.widening.get((name, side), 1.0)
-            for name in stage.names
-            for side in (0, 1)
-        }
-        return Plan(plan.layout(stage).survey, replace(plan.wishes, widening=factors, by_hand={}), {})
+    grid: Any
+    domain: Any
+    rule_grid: Any
+    rule_domain: Any
 
 
 @dataclass(frozen=True)
@@ -78,78 +49,91 @@ class Found:
 
 
 class Ladder:
-    """The grids of one `Passage`."""
+    """The grids on which `processes` are followed until `horizon`, none of more than `most_nodes`."""
 
     def __init__(
-        self, live: Live, rules: Rules, processes: dict[str, Process], horizon: float, read: Reading
+        self,
+        live: Live,
+        policies: Policies,
+        processes: dict[str, Process],
+        horizon: float,
+        read: Reading,
+        most_nodes: float,
     ) -> None:
-        self._live, self._rules, self._processes, self._horizon = live, rules, processes, horizon
-        self._world, self._read = World(live.stage, live), read
-        self._on = cache(self._solve)
+        self._live, self._policies, self._read, self._most_nodes = live, policies, read, most_nodes
+        self._world, self._refinements = World(live.stage, live), _REFINEMENTS[len(processes)]
+        self._layout, self._count, self._widenings = _first_layout(live.stage, processes, horizon), 3, 0
+        self._domains = self._layout, _widened(self._layout)
+        self._known: dict[tuple[Layout, Policy, int], Array] = {}
 
-    def climb(self, allowed: Callable[[Array], Array], most_nodes: float) -> Found:
-        """Refine whichever source of error is worst, until all are `allowed` for their values or none can be."""
-        refinements = _REFINEMENTS[len(self._processes)]
-        layout, count, widenings = _first_layout(self._live.stage, self._processes, self._horizon), 3, 0
-        narrower = layout
+    def climb(self, allowed: Callable[[Array], Array]) -> Found:
+        """Cure the sources of error in turn, until each value's error is `allowed` or nothing helps."""
         while True:
-            wide = layout.widened(layout.open_sides())
-            grows = _doubles(layout, wide) or not widenings
-            ladder = refinements[:count][-KEPT_GRIDS:]
-            found, errors = self._assess(layout, (layout, wide) if grows else (narrower, layout), ladder)
+            found, errors = self._assess()
             with np.errstate(all="ignore"):
-                total, grid, domain, boundary, reach = (
-                    np.nanmax(error / allowed(found.values), initial=0.0) for error in (found.errors, *errors)
+                total, *parts = (
+                    np.nanmax(e / allowed(found.values), initial=0.0) for e in (found.errors, *errors)
                 )
-            LOG.info(
-                "timing: grid %.3g, domain %.3g, boundary %.3g and %.3g times the tolerance",
-                grid,
-                domain,
-                boundary,
-                reach,
-            )
-            if total <= 1:
-                return found
-            if domain > 0.2 and grows and widenings < _MOST_WIDENINGS and wide.size(ladder[-1]) <= most_nodes:
-                layout, narrower, widenings = wide, layout, widenings + 1
-            elif (
-                reach > max(0.3, 3 * boundary)
-                and self._rules.improve(wider=2)
-                or boundary + reach > 0.7
-                and self._rules.improve(finer=2)
-            ):
-                continue
-            elif (
-                grid > 0.2 * total
-                and count < len(refinements)
-                and layout.size(refinements[count]) <= most_nodes
-            ):
-                count += 1
-            else:
+            LOG.info("timing: the error is %.3g times the tolerance", total)
+            if total <= 1 or not self._improve(Errors(*parts), total):
                 return found
 
-    def _assess(
-        self, layout: Layout, domains: tuple[Layout, Layout], ladder: Sequence[int]
-    ) -> tuple[Found, list[Array]]:
-        """The result, and its errors from the grid, the domain, and the rule's own grid and domain."""
-        rules, base = self._rules, _REFINEMENTS[len(self._processes)][1]
-        table = np.array([self._on(layout, rules.policy(), refinement) for refinement in ladder])
-        values, grid = np.array([extrapolate(ladder, column.tolist())[:2] for column in table.T]).T
-        narrow, wide = (self._on(domain, rules.policy(), base) for domain in domains)
-        fine, coarse, coarsest, near = (
-            self._on(layout, rules.policy(*change), base) for change in ((1, 1), (2, 1), (4, 1), (1, 2))
+    def _improve(self, shares: Errors, total: float) -> bool:
+        """Change one thing, given each source's error over the tolerance. False if nothing would help."""
+        policies = self._policies
+        return bool(
+            (shares.domain > 0.2 and self._widen())
+            or (shares.rule_domain > max(0.3, 3 * shares.rule_grid) and policies.improve(wider=2))
+            or (shares.rule_grid + shares.rule_domain > 0.7 and policies.improve(finer=2))
+            or (shares.grid > 0.2 * total and self._refine())
         )
-        boundary = np.maximum(_apart(fine, coarse), _apart(fine, coarsest) / 5)
-        errors = [grid, CHECK_SAFETY * _apart(narrow, wide), boundary, CHECK_SAFETY * _apart(fine, near)]
+
+    def _widen(self) -> bool:
+        """Where the domain can grow no more, it is compared with the narrower one instead."""
+        wide = self._domains[1]
+        if (
+            wide is self._layout
+            or self._widenings == _MOST_WIDENINGS
+            or wide.size(self._refinements[self._count - 1]) > self._most_nodes
+        ):
+            return False
+        if _doubles(wide, wider := _widened(wide)):
+            self._domains = wide, wider
+        self._layout, self._widenings = wide, self._widenings + 1
+        return True
+
+    def _refine(self) -> bool:
+        finer = self._refinements[self._count :]
+        if not finer or self._layout.size(finer[0]) > self._most_nodes:
+            return False
+        self._count += 1
+        return True
+
+    def _assess(self) -> tuple[Found, Errors]:
+        """Extrapolate over the grids under the best rule, and measure the other errors on a coarse one."""
+        layout, policies, base = self._layout, self._policies, self._refinements[1]
+        ladder, best = self._refinements[: self._count][-KEPT_GRIDS:], policies.get()
+        table = np.array([self._on(layout, best, refinement) for refinement in ladder])
+        values, grid = np.array([extrapolate(ladder, column.tolist())[:2] for column in table.T]).T
+        narrow, wide = (self._on(domain, best, base) for domain in self._domains)
+        coarse, coarsest, near = (
+            _apart(self._on(layout, best, base), self._on(layout, worse, base))
+            for worse in (policies.get(coarser=2), policies.get(coarser=4), policies.get(narrower=2))
+        )
+        errors = Errors(
+            grid, CHECK_SAFETY * _apart(narrow, wide), np.maximum(coarse, coarsest / 5), CHECK_SAFETY * near
+        )
         with np.errstate(all="ignore"):
             return Found(values, np.sum(errors, axis=0) + _ROUNDING, wide / narrow), errors
 
-    def _solve(self, layout: Layout, policy: Policy, refinement: int) -> Array:
-        def upstream(name: str, states: Mapping[str, Any]) -> Array:
-            return self._live.x(states).upstream[name]
+    def _on(self, layout: Layout, policy: Policy, refinement: int) -> Array:
+        if (key := (layout, policy, refinement)) not in self._known:
+            sampler = Sampler(layout.survey.dynamics, layout.grid(refinement), self._upstream)
+            self._known[key] = self._read(Chains(self._world, sampler, policy), refinement)
+        return self._known[key]
 
-        sampler = Sampler(layout.survey.dynamics, layout.grid(refinement), upstream)
-        return self._read(Chains(self._world, sampler, policy), refinement)
+    def _upstream(self, name: str, states: Mapping[str, Any]) -> Array:
+        return self._live.x(states).upstream[name]
 
 
 def _first_layout(stage: Stage, processes: dict[str, Process], horizon: float) -> Layout:
@@ -159,9 +143,8 @@ def _first_layout(stage: Stage, processes: dict[str, Process], horizon: float) -
     return Layout(Survey(dynamics), wishes)
 
 
-def _apart(first: Array, second: Array) -> Array:
-    with np.errstate(invalid="ignore"):
-        return np.where(first == second, 0.0, np.abs(first - second))
+def _widened(layout: Layout) -> Layout:
+    return layout.widened(layout.open_sides())
 
 
 def _doubles(layout: Layout, wide: Layout) -> bool:
@@ -172,3 +155,8 @@ def _doubles(layout: Layout, wide: Layout) -> bool:
         for side in (0, 1)
         if not inner.closed[side]
     )
+
+
+def _apart(first: Array, second: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        return np.where(first == second, 0.0, np.abs(first - second))

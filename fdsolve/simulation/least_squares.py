@@ -1,7 +1,10 @@
 """`least_squares`: a second opinion that uses no grid."""
 
+import math
+
 import numpy as np
 
+from fdsolve.discretise.finiteness import check_finite
 from fdsolve.errors import InputError
 from fdsolve.model.problem import Problem
 from fdsolve.results.estimate import Estimate
@@ -11,7 +14,7 @@ from fdsolve.simulation.policy import upstream_error
 from fdsolve.simulation.regression import USUAL_DEGREE
 from fdsolve.simulation.result import CONFIDENCE, Simulation
 from fdsolve.simulation.scope import sample_sizes, solved, stopping_stage, whole_number
-from fdsolve.simulation.trial import run_trial
+from fdsolve.simulation.trial import Trial, run_trial
 from fdsolve.simulation.world import World
 
 _USUAL_PATHS = 40_000
@@ -40,6 +43,7 @@ def least_squares(
     stage = stopping_stage(problem, "least_squares")
     paths, steps, seed = sample_sizes(paths, steps, seed)
     degree = USUAL_DEGREE[len(stage.names)] if degree is None else whole_number("degree", degree, 0, 10)
+    check_finite(stage)
     world, inherited = World(stage, None), 0.0
     if stage.upstream:
         solution, live = solved(problem, None)
@@ -55,7 +59,7 @@ def least_squares(
     trial = run_trial(world, [fitted.rule], fitted, times, clock.rate, paths, for_valuing)
 
     value, standard_error = trial.mean([stage.sign], [1, 0, 0])
-    bias, cutoff = abs(trial.mean([1], [1, -1, 0])[0]), float(trial.cutoff[0])
+    bias, cutoff = _bias(trial), float(trial.cutoff[0])
     return Simulation(
         value=Estimate(value, CONFIDENCE * standard_error + bias + cutoff + inherited),
         standard_error=standard_error,
@@ -66,3 +70,9 @@ def least_squares(
         steps=trial.steps,
         seed=seed,
     )
+
+
+def _bias(trial: Trial) -> float:
+    """The effect of discrete dates, from thinning them. It falls as the step, or at worst as its root."""
+    first, second = (abs(trial.mean([1], strides)[0]) for strides in ([1, -1, 0], [0, 1, -1]))
+    return first and first / (min(max(second / first, math.sqrt(2)), 2.0) - 1)

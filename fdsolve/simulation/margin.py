@@ -1,11 +1,14 @@
 """A solved exercise region as a field on the grid that crosses zero on its boundary."""
 
+import itertools
 import math
+from functools import reduce
 
 import numpy as np
 
-from fdsolve.discretise.grid import Grid, part
+from fdsolve.discretise.grid import Grid
 from fdsolve.discretise.level import Snapshot
+from fdsolve.discretise.stencil import shifted
 from fdsolve.model.state import Array
 from fdsolve.results.boundary import find_intervals
 
@@ -42,34 +45,35 @@ def _root_of_gap(grid: Grid, mask: Array, gap: Array) -> Array:
     If it does not reach zero in time, the value meets the payoff at a kink, which is on the last node.
     """
     depth = np.where(mask, np.nan, np.maximum(np.sqrt(np.maximum(gap, 0.0)), 1e-150))
+    unknown = mask.copy()
     for layer in range(_LAYERS):
-        continued, drop = _continued(grid, depth)
-        if layer == 0:
-            continued = np.where(continued > _DEEPEST * drop, 0.0, continued)
-        else:
-            continued = np.minimum(continued, 0.0)
-        depth = np.where(np.isnan(depth), continued, depth)
-    return -np.where(np.isnan(depth), np.nanmin(depth, initial=-1e-150), depth)
+        beside = (
+            shifted(~unknown, tuple(step)) for way in (1, -1) for step in way * np.eye(mask.ndim, dtype=int)
+        )
+        front = np.nonzero(unknown & reduce(np.logical_or, beside))
+        continued, drop = _continued(grid, depth, front)
+        depth[front] = np.where(continued > _DEEPEST * drop * (layer == 0), 0.0, continued)
+        unknown[front] = False
+    depth[unknown] = depth[~unknown].min(initial=-1e-150)
+    return -depth
 
 
-def _continued(grid: Grid, depth: Array) -> tuple[Array, Array]:
-    """Each node's value from pairs of known nodes beside it, the steepest counting most, and its drop.
+def _continued(grid: Grid, depth: Array, front: tuple[Array, ...]) -> tuple[Array, Array]:
+    """The values at `front` from pairs of known nodes beside it, the steepest counting most, and their drop.
 
-    It is 0 where there is only one such node, and NaN where there is none.
+    Both are 0 where there is no such pair.
     """
-    weights, values, drops = np.zeros((3, *depth.shape))
-    bordering = np.zeros(depth.shape, dtype=bool)
-    for axis, nodes in enumerate(grid.nodes):
-        for way in (1, -1):
-            turned = part(axis, slice(None, None, way))
-            known, cells = depth[turned], np.abs(np.diff(nodes[::way]))
-            here, near, far = (part(axis, s) for s in (slice(None, -2), slice(1, -1), slice(2, None)))
-            drop = (known[far] - known[near]) * grid.along(axis, cells[:-1] / cells[1:])
-            usable = drop > 0
-            weight = np.where(usable, drop * drop, 0.0)
-            weights[turned][here] += weight
-            values[turned][here] += weight * np.where(usable, known[near] - drop, 0.0)
-            drops[turned][here] += weight * np.where(usable, drop, 0.0)
-            bordering[turned][here] |= ~np.isnan(known[near])
+    weights, values, drops = np.zeros((3, len(front[0])))
+    for (axis, nodes), way in itertools.product(enumerate(grid.nodes), (1, -1)):
+        here = front[axis]
+        near, far = (np.clip(here + way * count, 0, len(nodes) - 1) for count in (1, 2))
+        first, second = (depth[(*front[:axis], index, *front[axis + 1 :])] for index in (near, far))
+        with np.errstate(all="ignore"):
+            drop = (second - first) * (nodes[near] - nodes[here]) / (nodes[far] - nodes[near])
+        usable = np.flatnonzero(drop > 0)
+        drop = drop[usable]
+        weights[usable] += drop**2
+        values[usable] += drop**2 * (first[usable] - drop)
+        drops[usable] += drop**3
     total = np.where(weights > 0, weights, 1.0)
-    return np.where(bordering, values / total, np.nan), drops / total
+    return values / total, drops / total

@@ -4,6 +4,9 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from fdsolve.discretise.dynamics import probe
 from fdsolve.errors import InputError
 from fdsolve.model.conditions import Condition, Slope, Value
 from fdsolve.model.decisions import Decision, Modes
@@ -12,7 +15,7 @@ from fdsolve.model.parameters import FINITE
 from fdsolve.model.problem import Problem
 from fdsolve.model.processes import OU, Diffusion, Process
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Coefficient
+from fdsolve.model.state import Coefficient, evaluate, reads
 from fdsolve.simulation.edges import real_edges
 
 
@@ -29,8 +32,18 @@ def with_drifts(stage: Stage, drift: Any) -> dict[str, Process]:
         process = stage.processes[stage.axis(name)]
         if not callable(given):
             FINITE.check(f"drift of {name!r}", given)
+        elif stage.perpetual and _reads_time(stage, given, name):
+            raise InputError(f"drift of {name!r} reads x.t, which needs a finite horizon: set one.")
         processes[name] = _drifting(process, name, given)
     return processes
+
+
+def _reads_time(stage: Stage, drift: Coefficient, name: str) -> bool:
+    today = {state: np.array([level]) for state, level in stage.today.items()}
+    points = [probe(stage, today, mode) for mode in stage.choices.modes]
+    for x in points:
+        evaluate(drift, x, f"drift of {name!r}", finite=False)
+    return any(reads(x, "t") for x in points)
 
 
 def _drifting(process: Process, name: str, drift: Coefficient) -> Process:

@@ -9,6 +9,7 @@ import numpy as np
 from fdsolve.driver.live import Live
 from fdsolve.driver.run import Run
 from fdsolve.errors import InputError
+from fdsolve.model.processes import Process
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import Array
 from fdsolve.results.estimate import Estimate
@@ -30,35 +31,24 @@ class Policy:
                 "The PDE's rule cannot be followed when stopping is tied to dates in some modes and free in "
                 "others: give the free modes closely spaced dates too."
             )
-        level = run.level(stage)
-        self.grid, self._stage = level.grid, stage
-        self.breaks = [] if stage.perpetual else list(run.plan.layout(stage).survey.dates[stage])
-        self.nodes = _padded(self.grid.nodes)
+        marches = 0 < stage.horizon < np.inf
+        count = _KEPT_VALUES / (run.plan.layout(stage).size(run.refinement) * len(modes))
+        level = run.solve(stage, int(np.clip(count, *_SNAPSHOTS))) if marches else run.level(stage)
+        self.grid, self.nodes = level.grid, _padded(level.grid.nodes)
+        self.breaks = list(run.plan.layout(stage).survey.dates[stage]) if marches else []
         self._sight = np.array(self.grid.sight).T[..., None]
-        self._rays = [
-            axis
-            for axis, process in enumerate(stage.processes)
-            if process._constants
-            and (process.start or not process._geometric)
-            and np.isfinite(self._sight[:, axis]).all()
-        ]
+        self._rays = [axis for axis, p in enumerate(stage.processes) if _wanders(p, self.grid.sight[axis])]
         self._today = np.array(self.grid.frame.coordinates(stage.today))[self._rays, None]
-        history = [(0.0, level.modes)]
-        if 0 < stage.horizon < np.inf:
-            history += run.solve(
-                stage, int(np.clip(_KEPT_VALUES / (self.grid.size * len(modes)), *_SNAPSHOTS))
-            ).history
-        self._times = [t for t, _ in history]
-        self._values = {
-            mode: [stage.signed(kept[mode or ""].values) for _, kept in history] for mode in modes
-        }
-        self._margins = {
-            mode: [margin_of(self.grid, kept[mode or ""]) for _, kept in history] for mode in modes
-        }
         self._blends: dict[tuple[int, float], Array] = {}
-        if 0 < stage.horizon < np.inf:
-            self._times.append(stage.horizon)
-            for mode in modes:
+        history = [(0.0, level.modes), *level.history]
+        self._times = [t for t, _ in history] + [stage.horizon] * marches
+        self._values: dict[Mode, list[Array]] = {}
+        self._margins: dict[Mode, list[Array]] = {}
+        for mode in modes:
+            snapshots = [kept[mode or ""] for _, kept in history]
+            self._values[mode] = [stage.signed(snapshot.values) for snapshot in snapshots]
+            self._margins[mode] = [margin_of(self.grid, snapshot) for snapshot in snapshots]
+            if marches:
                 x = run.x(stage, self.grid.states_at(stage.horizon), mode, stage.horizon)
                 self._values[mode].append(np.broadcast_to(stage.terminal(x), self.grid.shape))
                 self._margins[mode].append(self._margins[mode][-1])
@@ -117,6 +107,12 @@ def upstream_error(live: Live, value: Estimate) -> float:
         return value.error
     raw = value_at(live.finest.level(stage), stage.choices.start or "", today).value
     return abs(float(raw) - value.value) + value.error
+
+
+def _wanders(process: Process, sight: tuple[float, float]) -> bool:
+    """Whether it moves alike at every level, with no edge to hold it."""
+    at_zero = process._geometric and not process.start
+    return process._constants is not None and not at_zero and bool(np.isfinite(sight).all())
 
 
 def _padded(nodes: tuple[Array, ...]) -> list[Array]:

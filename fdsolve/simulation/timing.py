@@ -15,17 +15,18 @@ from fdsolve.model.problem import Problem
 from fdsolve.model.processes import Process
 from fdsolve.model.state import Array, Coefficient
 from fdsolve.results.estimate import Estimate
+from fdsolve.simulation.chains import Chains
 from fdsolve.simulation.forward import in_the_long_run, through_time
-from fdsolve.simulation.ladder import Found, Ladder, Rules
+from fdsolve.simulation.ladder import Found, Ladder
 from fdsolve.simulation.passage import with_drifts
+from fdsolve.simulation.policies import Policies
 from fdsolve.simulation.scope import solved, stopping_stage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _USUAL_ATOL = {1: 2e-4, 2: 5e-3, 3: 2e-2}
-_USUAL_NODES = {1: 5e3, 2: 3e4, 3: 6e4}  # and ten times as many for a tolerance that was asked for
-_USUAL_WORK = 5e7
+_USUAL_NODES = {1: 5e3, 2: 3e4, 3: 4e4}  # and ten times as many for a tolerance that was asked for
 _WAIT_LENIENCY = 5.0  # the mean wait's relative tolerance, over that of the probabilities
 _ENDLESS_GROWTH = 1.5  # of a mean wait as the domain doubles
 _CURVE = np.linspace(0.0, 1.0, 241)
@@ -89,7 +90,7 @@ def timing(
     if atol is not None:
         Range(at_least=1e-6, below=1).check("atol", atol)
     latest = float(asked[np.isfinite(asked)].max(initial=0.0))
-    shown = _CURVE * (min(latest, stage.horizon) or min(stage.horizon, 1.0))
+    shown = _CURVE * (latest or min(stage.horizon, 1.0))
     found = _chances(solved(problem, solution)[1], processes, asked.ravel(), shown, atol)
 
     chances = np.clip(found.values[:-1], 0.0, 1.0)
@@ -104,6 +105,8 @@ def timing(
     wait = Estimate(max(found.values[-1], 0.0), found.errors[-1])
     if found.growth[-1] > _ENDLESS_GROWTH:
         wait = Estimate(math.inf, math.inf)
+    elif math.isinf(wait.value):
+        wait = Estimate(math.inf)
     result = Timing(
         dates=asked[()],
         probability=probability,
@@ -125,9 +128,9 @@ def _chances(
     live: Live, processes: dict[str, Process], asked: Array, shown: Array, atol: float | None
 ) -> Found:
     """In order: the chances by the dates `asked` and `shown` and of ever stopping, then the mean wait."""
-    stage, effort = live.stage, 1 if atol is None else 10
-    tolerance, most_nodes = atol or _USUAL_ATOL[len(processes)], effort * _USUAL_NODES[len(processes)]
-    rules, dates = Rules(live, effort * _USUAL_WORK), np.concatenate((asked, shown))
+    stage, allowance = live.stage, 1 if atol is None else 10
+    tolerance, most_nodes = atol or _USUAL_ATOL[len(processes)], allowance * _USUAL_NODES[len(processes)]
+    policies, dates = Policies(live, allowance), np.concatenate((asked, shown))
     soonest = float(asked[asked > 0].min(initial=math.inf))
 
     def at_the_end(values: Array) -> Array:
@@ -137,16 +140,15 @@ def _chances(
         ends = [math.inf] * 2 if stage.perpetual else at_the_end(values)
         return np.concatenate((np.full(len(asked), tolerance), np.full(len(shown), math.inf), ends))
 
-    found = Ladder(
-        live,
-        rules,
-        processes,
-        shown[-1] if stage.perpetual else stage.horizon,
-        lambda chains, refinement: through_time(chains, dates, soonest, refinement),
-    ).climb(allowed, most_nodes)
+    def march(chains: Chains, refinement: int) -> Array:
+        return through_time(chains, dates, soonest, refinement)
+
+    end = shown[-1] if stage.perpetual else stage.horizon
+    found = Ladder(live, policies, processes, end, march, most_nodes).climb(allowed)
     if stage.perpetual:
-        ladder = Ladder(live, rules, processes, math.inf, lambda chains, _: in_the_long_run(chains))
-        last = ladder.climb(at_the_end, 3 * most_nodes)
+        last = Ladder(
+            live, policies, processes, math.inf, lambda chains, _: in_the_long_run(chains), 3 * most_nodes
+        ).climb(at_the_end)
         found.values[-2:], found.errors[-2:], found.growth[-2:] = last.values, last.errors, last.growth
         for part in (found.values, found.errors):
             part[np.flatnonzero(np.isinf(asked))] = part[-2]
