@@ -22,7 +22,7 @@ ax.plot(subsidies, problem.formulas()["value"].published(x), "--", color=ORANGE,
 ax.plot(subsidies, np.maximum(problem.payoff(x), 0), color="0.6", linewidth=0.8, label="now or never")
 ax.plot([problem.subsidy] * 2, [check.published, check.pde.value], "o-", color="0.15", markersize=4)
 ax.annotate(
-    f"The paper's base case:\n{check.published:.4f} against {check.pde:.4f}, or {-check.relative_gap:.0%} low",
+    f"In the base case,\n{check.published:.4f} against {check.pde:.4f}, or {-check.relative_gap:.0%} low",
     (problem.subsidy, check.pde.value),
     xytext=(0.012, 0.95),
     arrowprops={"arrowstyle": "-", "color": "0.5", "shrinkB": 5},
