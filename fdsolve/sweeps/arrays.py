@@ -25,7 +25,8 @@ def column(values: Sequence[Any]) -> NDArray[Any]:
     if all(map(is_number, values)):
         whole = all(isinstance(value, int) and abs(value) < 2**63 for value in values)
         return np.array(values, dtype=np.int64 if whole else float)
-    return np.array([format_value(value) for value in values], dtype=object)
+    texts = (format_value(value).replace("\0", "") for value in values)  # HDF5 holds only UTF-8 without NUL
+    return np.array([text.encode(errors="replace").decode() for text in texts], dtype=object)
 
 
 def coordinates(design: Design, outcomes: Outcomes) -> dict[str, Variable]:

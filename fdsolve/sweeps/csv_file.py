@@ -118,7 +118,7 @@ def _complete_rows(stream: Iterable[str]) -> Iterator[list[str]]:
         record = ""
         for line in stream:
             record += line
-            if record.endswith(("\n", ",ok")) and record.count('"') % 2 == 0:
+            if record.endswith("\n") and record.count('"') % 2 == 0:
                 yield record
                 record = ""
 

@@ -91,7 +91,12 @@ class Recorder:
 
 
 def _has_content(path: Path) -> bool:
-    return path.exists() and path.stat().st_size > 0
+    """A kill at the very start can leave a CSV's header alone, without its design."""
+    if not path.exists():
+        return False
+    with path.open("rb") as file:
+        first = file.readline(1 << 16)
+        return bool(file.read(1) if first.endswith(b",status\n") else first)
 
 
 class _Log:

@@ -142,7 +142,8 @@ class Sweep:
 
     def _cells(self, index: int) -> list[str]:
         status, found = self._outcomes[index]
-        given = map(format_value, self._design.pick(self._design.varied, index).values())
+        values = self._design.pick(self._design.varied, index).values()
+        given = (f"{value:.8g}" if isinstance(value, float) else format_value(value) for value in values)
         estimates = (str(Estimate(*found[name])) if name in found else "" for name in self._outcomes.numbers)
         return [text if len(text) <= 48 else text[:45] + "..." for text in (*given, *estimates, status)]
 

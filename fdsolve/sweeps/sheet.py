@@ -1,11 +1,12 @@
 """Finding the header and the rows in a CSV file, whatever its encoding, delimiter and title."""
 
-import codecs
+import contextlib
 import csv
 import difflib
 import io
 import logging
 import math
+import os
 import re
 from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
@@ -14,17 +15,13 @@ from typing import NamedTuple
 
 from fdsolve.errors import InputError
 from fdsolve.sweeps.numerals import readings, to_float
+from fdsolve.text.decoding import read_text
 
 MAX_ROWS = 1_000_000
 BYTES_A_ROW = 200  # allowed on average, at the limit
 HEADER_WITHIN = 40  # rows that are not empty
 DELIMITERS = ";,\t|"  # a single column is read with the first, which leaves its decimal commas whole
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_WORKBOOKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")  # how .xlsx and .xls files start
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "totale")
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 
@@ -40,7 +37,11 @@ class Sheet(NamedTuple):
 
 
 def read_sheet(path: Path, known: list[str], max_rows: float) -> Sheet:
-    text = _INVISIBLE.sub("", _decoded(path, _content(path, max_rows)))
+    max_rows = max(max_rows, MAX_ROWS)  # empty rows count here, so a lower limit is left to the caller
+    size = path.stat().st_size if os.path.isfile(path) else None  # a pipe can be read only once
+    if size:
+        _check_file(path, max_rows)
+    text = _INVISIBLE.sub("", read_text(path, largest=size or MAX_ROWS * BYTES_A_ROW))
     delimiter, header_row = _find_header(path, text, known)
     try:
         lines = list(_lines(text, delimiter))
@@ -79,37 +80,19 @@ def _known_as(name: str, known: list[str]) -> str | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def _content(path: Path, max_rows: float) -> bytes:
-    """The file's bytes, given up as soon as there are too many."""
-    blocks, size, feeds, returns = [], 0, 0, 0
-    try:
-        with path.open("rb") as file:
-            while block := file.read(1 << 20):
-                blocks.append(block)
-                size, feeds, returns = size + len(block), feeds + block.count(10), returns + block.count(13)
-                rows = max(feeds, returns) - HEADER_WITHIN
-                if max(rows, size / BYTES_A_ROW) > max(max_rows, MAX_ROWS):
-                    raise InputError(
-                        f"{path.name} is larger than the limit of {max_rows:,.0f} rows allows: "
-                        "split it, or raise the limit (for a sweep, max_cases or --max-cases)."
-                    )
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Give the path of a CSV file.") from None
-    return b"".join(blocks)
-
-
-def _decoded(path: Path, content: bytes) -> str:
-    encodings = [name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)]
-    if not encodings and 4 * content[:200].count(0) > len(content[:200]):
-        encodings = ["utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"]
-    for encoding in encodings[:1] or ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text and not content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-            return text
-    raise InputError(f"{path.name} is not a text file. If it is a workbook, save the sheet as CSV.")
+def _check_file(path: Path, max_rows: float) -> None:
+    """Refuse a workbook, or too many rows, without holding the file in memory."""
+    feeds = returns = 0
+    with contextlib.suppress(OSError), path.open("rb") as file:  # reading it then gives the reason
+        if file.read(4) in _WORKBOOKS:
+            raise InputError(f"{path.name} is a workbook: save the sheet as CSV.")
+        while block := file.read(1 << 20):
+            feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+            if max(feeds, returns, file.tell() / BYTES_A_ROW) > max_rows + HEADER_WITHIN:
+                raise InputError(
+                    f"{path.name} is larger than the limit of {max_rows:,.0f} rows allows: "
+                    "split it, or raise the limit (for a sweep, max_cases or --max-cases)."
+                )
 
 
 def _lines(text: str, delimiter: str, *, strict: bool = True) -> Iterator[Line]:

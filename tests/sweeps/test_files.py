@@ -44,6 +44,12 @@ def test_a_sweep_of_one_case_has_no_axes(mine, out):
     assert fd.load_sweep(out).quantities["value"] == fd.solve(mine()).quantities["value"]
 
 
+def test_cases_beyond_the_usual_size_of_an_attribute_are_saved(mine):
+    cases = [{"label": f"plant number {number}", "cost": 90} for number in range(5000)]
+    interrupt(mine, "s.h5", after=0, ranges={}, cases=cases)
+    assert fd.load_sweep("s.h5").to_pandas().label[4999] == "plant number 4999"
+
+
 def test_xarray_opens_the_file_with_the_parameters_as_axes(mine, threshold):
     cases = [{"site name": "north", "price": 10}, {"site name": "south", "price": 12}]
     result = fd.sweep(mine, {"cost": [90, 110], "sigma": [0.2, 0.3]}, cases=cases, out="s.h5")

@@ -93,7 +93,7 @@ def test_a_cell_keeps_its_printed_digits_and_its_row():
         ("cost,type\n90,deep\n", "no such parameter"),
         ("cost,knid\n90,\n", "Did you mean 'kind'"),
         ("cost,90\nlabel,sigma\na,0.2\n", "row 1.*above the header"),
-        ("cost,sigma\n9\0,1\n", "not a text file"),
+        ("cost,sigma\n9\0,1\n", "not text"),
         ("cost,Cost\n1,2\n", "twice"),
         ('label,cost\n"a,90\nb,100\n', "row 2.*quotation mark"),
         ("label\na\n", "no parameter"),
