@@ -39,7 +39,13 @@ class UnknownNameError(InputError, KeyError, AttributeError):
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     names = list(known)
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.6)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    hint = suggestion(name, names)
     choices = f"Choose from: {', '.join(names)}." if names else "There are none."
     return UnknownNameError(f"Unknown {kind} {name!r}.{hint} {choices}")
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `known`, if any is near."""
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.6)
+    return f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""

@@ -75,6 +75,12 @@ class Axis:
             given=None,
         )
 
+    def shortened(self, side: int, end: float) -> "Axis":
+        """The same nodes, without those beyond `end` on one side."""
+        kept = self.knots[self.knots <= end] if side else self.knots[self.knots >= end]
+        scouts = (self.scouts[0], ()) if side else ((), self.scouts[1])
+        return replace(self, knots=kept, scouts=scouts, given=None) if len(kept) > 3 else self
+
 
 def thinned(count: int, stride: int) -> Array:
     """Every `stride`-th of `count` indices, and always the last."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from fdsolve.discretise.coordinates import Frame, scale_for
 from fdsolve.errors import InputError
+from fdsolve.model.conditions import Linear, Slope
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import Array, State, evaluate
 
@@ -66,6 +67,8 @@ class Dynamics:
             covariance = stage.correlation * np.outer(noise, noise)
             if may_shear and not any(mode.impulses for mode in stage.choices.modes.values()):
                 free = [i for i in range(count) if self.constant[i] and stage.names[i] not in zeros]
+                # A shear would turn a condition on one state's derivative into an oblique one.
+                free = [i for i in free if not any(isinstance(c, Slope | Linear) for c in stage.conditions[i])]
                 free.sort(key=lambda i: (not walled[i], stage.names[i] == sought))
                 shear = _decorrelate(covariance, np.array(drift), free, walled)
             self._loadings = shear * noise
@@ -112,7 +115,7 @@ class Dynamics:
                 term = self._covariance[i, j]
             if np.any(term):
                 cross[i, j] = term
-        return Coefficients(diffusion, drift, cross, evaluate(stage.discount, x, "the discount"))
+        return Coefficients(diffusion, drift, cross, stage.rate(x))
 
 
 def probe(stage: Stage, states: Mapping[str, Any], mode: Mode, t: float = 0.0, control: Any = None) -> State:

@@ -40,7 +40,10 @@ class Grid:
     @cached_property
     def states(self) -> dict[str, Array]:
         """The user's states at the nodes, today."""
-        return self.frame.states(self.mesh)
+        states = self.frame.states(self.mesh)
+        for levels in states.values():
+            levels.flags.writeable = False
+        return states
 
     def states_at(self, t: float) -> dict[str, Array]:
         return self.frame.states(self.mesh, t) if any(self.frame.velocity) else self.states

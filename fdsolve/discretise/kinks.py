@@ -1,13 +1,13 @@
 """Finding the kinks and jumps of a function that is known only by its values."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from fdsolve.model.state import Array
 
-MOST_KINKS = 12
-_ZOOM = np.linspace(0.0, 1.0, 65)
+MOST_KINKS = 40
 
 
 def slope_jumps(values: Array, levels: Array) -> Array:
@@ -28,7 +28,8 @@ def rough_points(values: Array, levels: Array) -> Array:
 
 
 def find_kinks(
-    function: Callable[[Array], Array], points: Array, values: Array, level_of: Callable[[Array], Array]
+    function: Callable[[Array], Array], points: Array, values: Array, level_of: Callable[[Array], Array],
+    most: int = MOST_KINKS, zoom: int = 32,
 ) -> list[float]:
     """The points at which `function` has a kink or a jump, to about twelve digits.
 
@@ -40,16 +41,16 @@ def find_kinks(
         if not suspects.size:
             return []
         suspects = suspects[np.diff(suspects, prepend=-2) > 1]
-        suspects = suspects[np.argsort(np.abs(suspects - len(points) // 2))[:MOST_KINKS]]
+        suspects = suspects[np.argsort(np.abs(suspects - len(points) // 2))[:most]]
         lower, upper = points[suspects - 1], points[suspects + 2]
         previous = np.zeros(len(suspects))
-        for zoom in range(9):
-            window = lower[:, None] + (upper - lower)[:, None] * _ZOOM
+        for depth in range(round(45 / math.log2(zoom))):
+            window = lower[:, None] + (upper - lower)[:, None] * np.linspace(0.0, 1.0, 2 * zoom + 1)
             inside = np.broadcast_to(function(window.ravel()), window.size).reshape(window.shape)
             jumps = np.nan_to_num(slope_jumps(inside, level_of(window)), posinf=0.0)
             rows, peak = np.arange(len(window)), jumps.argmax(axis=1)
             size = jumps[rows, peak]
-            keep = size > 0.3 * previous if zoom < 4 else np.ones(len(size), dtype=bool)
+            keep = size > 0.3 * previous if zoom**depth < 1e6 else np.ones(len(size), dtype=bool)
             seen = size > 0  # once a kink is lost in rounding, its window is as narrow as it gets
             lower = np.where(seen, window[rows, peak], lower)[keep]
             upper = np.where(seen, window[rows, peak + 2], upper)[keep]

@@ -105,7 +105,10 @@ class Layout:
         ]
 
     def widened(self, sides: list[Side]) -> "Layout":
-        """The same nodes, with those of `sides` that are open pushed twice as far out."""
+        """The same nodes, with those of `sides` that are open pushed twice as far out.
+
+        A side that can go no further is pulled in instead, which shows just as well whether it matters.
+        """
         wide = object.__new__(Layout)
         vars(wide).update(vars(self), axes=list(self.axes), _grids={})
         for name, side in self.open_sides():
@@ -113,6 +116,9 @@ class Layout:
                 index = self.frame.names.index(name)
                 axis, survey = wide.axes[index], self.survey.axes[index]
                 end = self._bounded(index, side, 2 * axis.knots[-side] - self._hulls[index][side])
+                if abs(end - self._hulls[index][side]) < 1.2 * abs(axis.knots[-side] - self._hulls[index][side]):
+                    wide.axes[index] = axis.shortened(side, 0.7 * end + 0.3 * self._hulls[index][side])
+                    continue
                 scouts = self._scouts(index, side, end, 1.5) if axis.scouts[side] else ()
                 wide.axes[index] = axis.extended(side, end, survey.largest_cell, scouts)
         return wide

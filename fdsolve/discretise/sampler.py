@@ -16,9 +16,10 @@ from fdsolve.model.conditions import Condition, Equation, Linear, Slope, Value
 from fdsolve.model.decisions import Transition
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Mode
-from fdsolve.model.state import Array, Coefficient, State, evaluate, reads
+from fdsolve.model.state import Array, Coefficient, State, evaluate, moved, reads
 
 Reader = Callable[[str, Mapping[str, Any]], Array]
+_MOST_KEPT_NODES = 2_000_000  # over all the values of a control
 Result = TypeVar("Result")
 
 
@@ -32,6 +33,9 @@ class Sampler:
         self.dynamics, self.stage, self.grid = dynamics, dynamics.stage, grid
         self._upstream, self._pins = upstream, pins
         self._moving = any(grid.frame.velocity)
+        control = self.stage.choices.control
+        count = 0 if control is None or control.values is None else len(control.values)
+        self._keeps_controls = count <= 4 or count * grid.size <= _MOST_KEPT_NODES
         self._kept: dict[Hashable, Any] = {}
 
     def x(self, mode: Mode, t: float, control: Any = None, z: Sequence[Array] | None = None) -> State:
@@ -97,9 +101,7 @@ class Sampler:
 
         steady = all(self.dynamics.constant) and not (callable(self.stage.discount) or choices.transitions)
         key = ("generator", mode, chance)
-        return self._keep(
-            key, mode, t, control, build, self._inside, steady and not (choices.stop and choices.stop.when)
-        )
+        return self._keep(key, mode, t, control, build, steady and not (choices.stop and choices.stop.when))
 
     def given_values(self, mode: Mode, t: float) -> Array:
         """The value at the nodes where it is given. Next to them it holds what stopping would pay."""
@@ -130,29 +132,36 @@ class Sampler:
                 total += weight * (given + fraction * (shifted(given, offset) - given))
             for (axis, side), weight in stencil.slope_weights.items():
                 total[face(axis, side)] += weight * slopes[axis, side]
+                total[face(axis, side)] += generator.cross_flow(axis, side, slopes[axis, side])
             last = self._kept["forcing", mode] = inputs, total
         return last[1]
 
+    def rows(self, times: Sequence[float], sample: Callable[[float], Array]) -> Array:
+        """`sample` as a flat row for each of `times`, or as one row if it does not change."""
+        arrays, shape = [sample(times[0])], self.grid.shape
+        if len(times) > 1 and (second := sample(times[1])) is not arrays[0]:
+            arrays += [second, *map(sample, times[2:])]
+        if len(arrays) == 1 and arrays[0].shape == shape and arrays[0].flags.carray:
+            return arrays[0].reshape(1, -1)
+        rows = np.empty((len(arrays), *shape))
+        for row, array in zip(rows, arrays, strict=True):
+            row[...] = array
+        return rows.reshape(len(arrays), -1)
+
     def _keep(
-        self,
-        key: Hashable,
-        mode: Mode,
-        t: float,
-        control: Any,
-        compute: Callable[[State], Result],
-        z: Sequence[Array] | None = None,
-        steady: bool = False,
+        self, key: Hashable, mode: Mode, t: float, control: Any, compute: Callable[[State], Result], steady: bool = False
     ) -> Result:
+        """In a moving frame the states change with time, so that only what is `steady`, or a scalar, is kept."""
         if key in self._kept:
             return self._kept[key]
-        x = self.x(mode, t, control, z)
+        listed = self._keeps_controls and control is not None and not np.ndim(control)
+        if listed and (key, control) in self._kept:
+            return self._kept[key, control]
+        x = self.x(mode, t, control)
         result = compute(x)
-        if not (
-            reads(x, "t")
-            or reads(x, "control")
-            or (self._moving and not steady and np.ndim(result) + isinstance(result, Generator | dict))
-        ):
-            self._kept[key] = result
+        steady = steady or not self._moving or (isinstance(result, np.ndarray) and not result.ndim)
+        if steady and not reads(x, "t") and (listed or not reads(x, "control")):
+            self._kept[(key, control) if reads(x, "control") else key] = result
         return result
 
     def _whole(self, values: Array) -> Array:
@@ -172,11 +181,7 @@ class Sampler:
 
     @staticmethod
     def _on_face(function: Coefficient, x: State, end: tuple[Any, ...], label: str) -> Array:
-        there = State(
-            {name: v[end] for name, v in x._states.items()}, t=x._t, mode=x._mode, upstream=x._reader
-        )
-        there._read = x._read
-        return evaluate(function, there, label)
+        return evaluate(function, moved(x, {name: v[end] for name, v in x._states.items()}), label)
 
     def _slopes(self, x: State) -> dict[tuple[int, int], Array]:
         return {
@@ -199,17 +204,6 @@ class Sampler:
                 else np.maximum(given, self.grid.along(axis, margin))
             )
         return given
-
-    @cached_property
-    def _inside(self) -> list[Array] | None:
-        """The mesh with a user's bounded process kept just off its bounds, where it may be singular."""
-        mesh = None
-        for axis, process in enumerate(self.stage.processes):
-            if isinstance(process, Diffusion) and not self.dynamics.constant[axis]:
-                mesh, nodes = mesh or list(self.grid.mesh), self.grid.nodes[axis].copy()
-                nodes[[0, -1]] += 1e-12 * (nodes[[1, -2]] - nodes[[0, -1]])
-                mesh[axis] = self.grid.along(axis, nodes)
-        return mesh
 
     def _edge(self, found: Coefficients, axis: int, side: int) -> Edge:
         condition = self.stage.conditions[axis][side]

@@ -14,6 +14,7 @@ _LATTICES = {
     len(steps): np.outer(steps, 2 * np.arange(count) + 1) % (2 * count) / (2 * count) - 0.5
     for count, steps in ((32, [1]), (34, [1, 13]), (26, [1, 3, 9]))
 }
+_TRIPLE = (slice(1, -1), slice(None, -2), slice(2, None))  # inner nodes, and their two neighbours
 Sampled = Callable[[Sequence[Array]], Array]
 
 
@@ -62,9 +63,7 @@ def smooth_maximum(values: Array, payoff: Array) -> Array:
     positive = gain > 0
     crossed, variation = np.zeros(gain.shape, dtype=bool), np.zeros(gain.shape)
     for axis in range(gain.ndim):
-        inner, behind, ahead = (
-            part(axis, piece) for piece in (slice(1, -1), slice(None, -2), slice(2, None))
-        )
+        inner, behind, ahead = (part(axis, piece) for piece in _TRIPLE)
         crossed[inner] |= positive[ahead] != positive[behind]
         variation[inner] += (gain[ahead] - gain[behind]) ** 2
     width = 0.5 * np.sqrt(variation)
@@ -77,26 +76,34 @@ def smooth_maximum(values: Array, payoff: Array) -> Array:
 def antidiffusion(generator: Generator, rough: Array, axes: Sequence[int]) -> Array:
     """The flow that cancels the diffusion added by upwinding along `axes`, which restores second order.
 
-    `rough` is the uncorrected solution. Its curvature is limited by that at the next node in the
-    direction of the drift, so that kinks cause no oscillation.
+    `rough` holds uncorrected solutions along a leading axis. Their curvature is limited by that at
+    the next node in the direction of the drift, so that kinks cause no oscillation.
     """
     flow = np.zeros(rough.shape)
     for axis in axes:
-        inner, behind, ahead = (
-            part(axis, piece) for piece in (slice(1, -1), slice(None, -2), slice(2, None))
-        )
+        inner, behind, ahead = ((..., *part(axis, piece), *[slice(None)] * (rough.ndim - axis - 2)) for piece in _TRIPLE)
         back, forth = (widths[inner] for widths in generator.grid.widths[axis])
-        here = (
-            2
-            * ((rough[ahead] - rough[inner]) / forth - (rough[inner] - rough[behind]) / back)
-            / (back + forth)
-        )
+        here = ((rough[ahead] - rough[inner]) / forth - (rough[inner] - rough[behind]) / back) / (back + forth)
         curvature = np.zeros(rough.shape)
         curvature[inner] = here
         drift = generator.coefficients.drift[axis]
         rising = (np.broadcast_to(drift, rough.shape)[inner] if np.ndim(drift) else drift) > 0
         there = np.where(rising, curvature[ahead], curvature[behind])
         alike = np.sign(here) * np.sign(there) > 0
-        limited = alike * here * (2 * there / np.where(alike, here + there, 1.0))
+        limited = alike * here * (4 * there / np.where(alike, here + there, 1.0))
         flow[inner] -= generator.stencil.excess[axis][inner] * limited
     return flow
+
+
+def without_wiggles(values: Array, rough: Array, axes: Sequence[int]) -> Array:
+    """Corrected `values`, made monotone on each line on which the `rough` solution is."""
+    for axis in axes:
+        lines, guide = values.swapaxes(axis, -1), rough.swapaxes(axis, -1)
+        sign = np.sign(guide[..., -1:] - guide[..., :1])
+        setback = (np.maximum.accumulate(sign * guide, axis=-1) - sign * guide).max(axis=-1, keepdims=True)
+        monotone = (sign != 0) & (setback <= 1e-9 * np.abs(guide[..., guide.shape[-1] // 2, None]) + 1e-200)
+        rising = np.clip(sign * lines, sign * lines[..., :1], sign * lines[..., -1:])
+        above = np.maximum.accumulate(rising, axis=-1)
+        below = np.minimum.accumulate(rising[..., ::-1], axis=-1)[..., ::-1]
+        values = np.where(monotone, sign * 0.5 * (above + below), lines).swapaxes(axis, -1)
+    return np.ascontiguousarray(values)

@@ -11,6 +11,7 @@ from fdsolve.discretise.grid import Grid, face, part
 from fdsolve.model.state import Array
 
 Offset = tuple[int, ...]
+_LEAST_LOSS = 1e-200
 
 
 class Edge(NamedTuple):
@@ -93,6 +94,17 @@ class Generator:
                 _eliminate(stencil, self.given)
         return self._stencil
 
+    def cross_flow(self, axis: int, side: int, slopes: Array) -> Any:
+        """The cross terms on an edge, where they follow from the given `slopes` across it."""
+        flow, end = 0.0, face(axis, side)
+        for pair, coefficient in self.coefficients.cross.items():
+            other = sum(pair) - axis
+            if axis in pair and np.ndim(slopes) and slopes.shape[other] > 1:
+                scale, nodes = self.grid.frame.scales[other], self.grid.nodes[other]
+                change = np.gradient(slopes, scale.state(nodes), axis=other) * scale.slope(self.grid.mesh[other])
+                flow = flow + np.broadcast_to(coefficient, self.grid.shape)[end] * change
+        return flow if self.given is None else np.where(np.broadcast_to(self.given, self.grid.shape)[end] < 0, flow, 0.0)
+
     def kept_nodes(self) -> list[Array]:
         """The nodes that `coarser` keeps along each axis."""
         return [thinned(count, 2 if count > 5 else 1) for count in self.grid.shape]
@@ -147,7 +159,8 @@ class Generator:
                 weight = np.maximum(inward, 0.0) / width
                 gain = np.maximum(-inward, 0.0) * edge.growth + a_end * edge.curvature
             (lower if side else upper)[end], (upper if side else lower)[end] = weight, 0.0
-            loss[end], excess[end] = -gain, 0.0
+            # A node that never moves and is not discounted would leave the system singular.
+            loss[end], excess[end] = _LEAST_LOSS - gain, 0.0
         stencil.lower.append(lower)
         stencil.loss.append(loss)
         stencil.upper.append(upper)

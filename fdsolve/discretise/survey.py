@@ -7,16 +7,19 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from fdsolve.discretise.dates import abrupt_dates
+from fdsolve.errors import InputError
 from fdsolve.discretise.dynamics import Dynamics, probe
 from fdsolve.discretise.kinks import find_kinks
 from fdsolve.discretise.reach import Reach
+from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import Array, State, evaluate, reads
 
 LOG_SIGHT = 30.0  # how far scouts look, in logarithms
 LINEAR_SIGHT = 1e7  # and in spreads, on a linear axis
 LARGEST_LOG_CELL = 2.0  # between knots, where data may grow as the state falls
-_SCAN = np.linspace(-1.0, 1.0, 257) + 1e-3
+_SCANS = {count: np.linspace(-1.0, 1.0, count) + 1e-4 for count in (129, 1537)}
 Data = Callable[..., Array]
 
 
@@ -57,6 +60,7 @@ class Survey:
         self.size = 0.0  # of the data, near the kink or break-even point closest to today's state
         for axis in range(len(self.axes)):
             self._scan(axis)
+        self.dates = self._dates()
 
     def _gather(self, stage: Stage) -> None:
         for earlier in stage.upstream.values():
@@ -72,6 +76,9 @@ class Survey:
         for axis, (name, scale) in enumerate(zip(self.stage.names, scales, strict=True)):
             lower, upper = self.stage.limits(axis)
             never_zero = scale.kind == "log" and lower == 0
+            if self._unreached(axis):  # the functions may be singular on such a bound
+                inset = 1e-9 * self.stage.processes[axis]._detail
+                lower, upper = min(lower + inset, self.stage.today[name]), max(upper - inset, self.stage.today[name])
             limits.append(
                 (-math.inf if never_zero else float(scale.coordinate(lower)), float(scale.coordinate(upper)))
             )
@@ -96,6 +103,10 @@ class Survey:
                 for s in axes
             ]
         return axes
+
+    def _unreached(self, axis: int) -> bool:
+        """Whether a state is a user's own process, with nothing declared to happen at its bounds."""
+        return type(self.stage.processes[axis]) is Diffusion and not any(self.stage.barriers(axis))
 
     def _lengths(self, survey: AxisSurvey, linear: bool, size: float) -> None:
         start, limits = survey.start, survey.limits
@@ -124,15 +135,15 @@ class Survey:
     def _scan(self, axis: int) -> None:
         """Look at the data along the line through today's state."""
         survey, scale, name = self.axes[axis], self.frame.scales[axis], self.stage.names[axis]
-        width = 0.5 * survey.spread
-        line = survey.start + width * np.sinh(math.asinh(1.6 * survey.sight / width) * _SCAN)
+        searched = [stage for stage in self.group if name not in stage.breakpoints]
+        width, scan = 0.5 * survey.spread, _SCANS[1537 if searched else 129]
+        line = survey.start + width * np.sinh(math.asinh(1.6 * survey.sight / width) * scan)
         line = line[(line > survey.limits[0]) & (line < survey.limits[1])]
-        if len(line) < 100:
+        if len(line) < 0.4 * len(scan):
             ends = np.clip(survey.limits, survey.start - survey.sight, survey.start + survey.sight)
-            line = np.union1d(line, np.linspace(*ends, 130)[1:-1])
+            line = np.union1d(line, np.linspace(*ends, len(scan) // 2)[1:-1])
         levels = scale.state(line)
         declared = [level for stage in self.group for level in stage.breakpoints.get(name, ())]
-        searched = [stage for stage in self.group if name not in stage.breakpoints]
         for earlier in self.stage.upstream.values():
             if name in earlier.names:
                 declared += [level for level in earlier.limits(earlier.axis(name)) if math.isfinite(level)]
@@ -147,6 +158,11 @@ class Survey:
                 along = partial(self._along, axis, stage, mode, data)
                 values = along(line)
                 if values.shape != line.shape:
+                    if not values.ndim and abs(values - along(line[len(line) // 2, None])) > 0:
+                        raise InputError(
+                            f"The {kind} is one number that depends on all the points together. Compute it "
+                            "element by element: np.maximum and np.minimum, not np.max, np.min or np.sum."
+                        )
                     continue
                 self._note_growth(survey, line, levels, values)
                 if stage is self.stage:
@@ -158,6 +174,9 @@ class Survey:
                 if kind == "payoff" and stage is self.stage:
                     crossings = np.flatnonzero(np.sign(values[1:]) * np.sign(values[:-1]) < 0)[:2]
                     survey.break_even += (0.5 * (line[crossings] + line[crossings + 1])).tolist()
+        if callable(self.stage.discount):
+            rates = self._along(axis, self.stage, self.stage.choices.start, self.stage.rate, line[[0, -1]])
+            survey.tame = (survey.tame & (rates >= 0)).tolist()
         lower, upper = survey.limits
         survey.kinks = [kink for kink in survey.kinks if lower < kink < upper]
         centre = min(
@@ -192,38 +211,10 @@ class Survey:
                 cell = min(2.0 / rate, LARGEST_LOG_CELL if levels[0] > 0 and not side else math.inf)
                 survey.largest_cell = min(survey.largest_cell, max(cell, 0.5 * survey.spread))
 
-    @cached_property
-    def dates(self) -> dict[Stage, list[float]]:
+    def _dates(self) -> dict[Stage, list[float]]:
         """The dates, declared or found, at which each stage's data or coefficients change abruptly."""
-        return {stage: self._dates(stage, dynamics) for stage, dynamics in self.group.items()}
-
-    def _dates(self, stage: Stage, dynamics: Dynamics) -> list[float]:
-        if "t" in stage.breakpoints or stage.perpetual or stage.horizon == 0:
-            return stage.breakpoints.get("t", [])
         z = [np.clip(s.start + s.spread * np.array([-1.1, 0.1, 0.9]), *s.limits) for s in self.axes]
-        states = self.frame.states(z)
-
-        def signature(t: float) -> tuple[list[float], bool]:
-            sums, timed = [], False
-            for mode in stage.choices.modes:
-                x = probe(stage, states, mode, t)
-                parts = [
-                    data(x, finite=False) for of, data, kind in _data(stage) if of == mode and kind != "end"
-                ]
-                if not all(dynamics.constant) or callable(stage.discount):
-                    found = dynamics.coefficients(z, x)
-                    parts += [*found.diffusion, *found.drift, found.rate]
-                timed |= reads(x, "t")
-                sums += [float(np.sum(part)) for part in parts] if timed else []
-            return sums, timed
-
-        if not signature(0.0)[1]:
-            return []
-        times = stage.horizon * np.linspace(1e-9, 1 - 1e-9, 131)
-        table = np.array([signature(t)[0] for t in times])
-        weights = 1 / np.maximum(np.abs(table).max(axis=0), 1e-300) * np.linspace(1, 2, table.shape[1])
-        mixed = np.vectorize(lambda t: float(weights @ signature(t)[0]))
-        return find_kinks(mixed, times, table @ weights, lambda t: t)
+        return {stage: abrupt_dates(dynamics, z) for stage, dynamics in self.group.items()}
 
 
 def _data(stage: Stage) -> Iterator[tuple[Mode, Data, str]]:
@@ -241,7 +232,7 @@ def _data(stage: Stage) -> Iterator[tuple[Mode, Data, str]]:
         if stage.has_flow:
             yield mode, stage.flow, "flow"
         if not stage.perpetual and (stage.has_terminal or stage.has_payoff):
-            yield mode, stage.terminal, "end"
+            yield mode, stage.terminal, "terminal value"
         if choices.rival and callable(choices.rival.payoff):
             yield mode, plain(choices.rival.payoff, "payoff of RivalStop"), "cost"
         for switch in choices.switches:

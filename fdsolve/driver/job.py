@@ -14,8 +14,10 @@ from fdsolve.driver.settings import Settings, checked_settings
 from fdsolve.errors import ConvergenceError, InputError, UnknownNameError, unknown_name
 from fdsolve.model import quantities as kinds
 from fdsolve.model.problem import Problem
-from fdsolve.model.stage import DEEPEST_CHAIN, Stage, checked_operator
+from fdsolve.model.stage import Stage, checked_operator
 from fdsolve.results.estimate import Estimate
+
+_DEEPEST_PART = 24
 
 
 class Job:
@@ -24,7 +26,7 @@ class Job:
     def __init__(
         self, problem: Problem, settings: Settings | None = None, depth: int = 0, **arguments: Any
     ) -> None:
-        if depth > DEEPEST_CHAIN:
+        if depth > _DEEPEST_PART:
             raise InputError(
                 f"The quantities of {type(problem).__name__} depend on themselves: break the cycle."
             )

@@ -22,6 +22,8 @@ from fdsolve.model.state import Array, State, evaluate
 from fdsolve.solvers.options import Options
 from fdsolve.solvers.stage import solve_stage, total_steps
 
+_LAZY_STAGES = 10
+
 
 class Plan:
     """A layout for each stage, made when the stage is first read. `surveys` may be shared among plans."""
@@ -67,6 +69,9 @@ class Run:
         if stage not in self.levels:
             if stage not in self._guesses and stage is not self.plan.stage:
                 check_finite(stage)
+            if stage.upstream:  # a long chain is solved from its far end, to keep the stack shallow
+                for earlier in list(stage.chain())[:_LAZY_STAGES:-1]:
+                    self.level(earlier)
             self.levels[stage] = self.solve(stage)
         return self.levels[stage]
 
@@ -157,7 +162,7 @@ def effort(plan: Plan, refinement: int, options: Options) -> tuple[float, float,
         )
         cost = iterative if stage.perpetual else steps * (iterative / 5 if whole else 1.0)
         cost += sum(4 * refinement * max(steps, 1) for m in modes for switch in m.switches if switch.lag)
-        cost *= (10 if stage.choices.order()[1] else 1) * (5 if stage.choices.control else 1)
+        cost *= (10 if stage.choices.order[1] else 1) * (5 if stage.choices.control else 1)
         copies = len(modes) * (2 if any(axis.advective for axis in layout.survey.axes) else 1)
         lean = all(layout.survey.group[stage].constant) and options.method == "auto" and dimension > 1
         most_nodes, work = max(most_nodes, nodes), work + nodes * cost * copies

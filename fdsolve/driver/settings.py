@@ -1,5 +1,6 @@
 """What `solve` is asked for, checked."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -83,7 +84,7 @@ def checked_settings(
         atol=atol or 0.0,
         method=method,
         points=_points(operator, points, limits),
-        grid=_grid(operator, grid),
+        grid=_grid(operator, grid, limits),
         steps=steps and int(steps),
         limits=limits,
         threads=int(threads or min(available_cores(), 8)),
@@ -135,7 +136,7 @@ def _points(operator: Operator, points: Any, limits: Limits) -> dict[str, Array]
     }
 
 
-def _grid(operator: Operator, grid: Any) -> dict[str, int | Array]:
+def _grid(operator: Operator, grid: Any, limits: Limits) -> dict[str, int | Array]:
     if grid is None:
         return {}
     if not isinstance(grid, Mapping):
@@ -157,4 +158,10 @@ def _grid(operator: Operator, grid: Any) -> dict[str, int | Array]:
             )
     if missing := [name for name in operator.states if name not in checked]:
         raise InputError(f"grid leaves out {missing[0]!r}: give every state a count or its levels.")
+    nodes = math.prod(float(given if isinstance(given, int) else len(given)) for given in checked.values())
+    if nodes > limits.nodes:
+        raise InputError(
+            f"The grid given needs nodes={nodes:.3g}, above the limit of {limits.nodes:.3g}: raise "
+            "fd.Limits(nodes=...)."
+        )
     return checked

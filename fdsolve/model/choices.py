@@ -4,6 +4,7 @@ import graphlib
 import math
 import numbers
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -82,6 +83,7 @@ class Choices:
             raise unknown_name("mode", name, filter(None, self.modes))
         return self.start if name is None else name
 
+    @cached_property
     def order(self) -> tuple[list[str | None], bool]:
         """The modes, each after those it needs where that is possible, and whether it is not."""
         needs = {

@@ -31,6 +31,15 @@ METHODS = (
 )
 
 
+class _Perpetual:
+    """The default horizon. A class that declares `horizon` with no value does not inherit it."""
+
+    def __get__(self, problem: object, model: type) -> float:
+        if problem is None and "horizon" in vars(model).get("__annotations__", ()):
+            raise AttributeError("horizon")
+        return math.inf
+
+
 class Problem:
     """A model: its states, what it pays, and what may be decided.
 
@@ -44,7 +53,7 @@ class Problem:
     if TYPE_CHECKING:
         horizon: Any
     else:
-        horizon = math.inf
+        horizon = _Perpetual()
 
     def __init_subclass__(cls, name: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -1,6 +1,7 @@
 """The stochastic processes that a state can follow."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from fdsolve.errors import InputError
 from fdsolve.model.conditions import Condition, Slope
 from fdsolve.model.parameters import FINITE, NOT_NEGATIVE, POSITIVE, Range
-from fdsolve.model.state import Array, Coefficient, State, evaluate
+from fdsolve.model.state import Array, Coefficient, State, evaluate, reads
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,6 +130,30 @@ class Diffusion(ABM):
     @property
     def _constants(self) -> tuple[float, float] | None:
         return super()._constants if self._range == (-math.inf, math.inf) else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeometricDiffusion(Diffusion):
+    """A `Diffusion` above 0 that was found to move in proportion to its level there."""
+
+    @property
+    def _geometric(self) -> bool:
+        return True
+
+
+def classified(process: Process, name: str, probes: Iterable[State]) -> Process:
+    """`process`, marked as geometric if it is so at the `probes`, each of which has two tiny levels."""
+    if type(process) is not Diffusion or process._range != (0, math.inf) or not process.start:
+        return process
+    for x in probes:
+        try:
+            drift, noise = process._dynamics(x, name)
+        except InputError:
+            return process
+        small, tiny = (np.abs(drift) + np.abs(noise)) / getattr(x, name)
+        if reads(x, "t") or not 0 < tiny <= 3 * small:
+            return process
+    return GeometricDiffusion(**vars(process))
 
 
 @dataclass(frozen=True, kw_only=True)

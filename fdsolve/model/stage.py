@@ -3,20 +3,21 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
-from fdsolve.errors import InputError, unknown_name
+from fdsolve.errors import InputError, suggestion, unknown_name
 from fdsolve.model.choices import Choices
 from fdsolve.model.conditions import Condition, Level
 from fdsolve.model.operator import Operator, correlation_matrix
 from fdsolve.model.parameters import FINITE, Range
-from fdsolve.model.problem import Problem, check_parameters, overrides
+from fdsolve.model.problem import METHODS, Problem, check_parameters, overrides
+from fdsolve.model.processes import classified
 from fdsolve.model.quantities import Upstream
-from fdsolve.model.state import Array, State, evaluate
+from fdsolve.model.state import Array, Function, State, evaluate
 
-DEEPEST_CHAIN = 24
+DEEPEST_CHAIN = 150
 Resolver: TypeAlias = Callable[[Problem, str], float]
 Mode: TypeAlias = str | None
 
@@ -31,7 +32,8 @@ class Stage:
     def __init__(self, problem: Problem, resolve: Resolver, depth: int = 0) -> None:
         if depth > DEEPEST_CHAIN:
             raise InputError(
-                f"upstream() of {type(problem).__name__} leads back to itself. Stages cannot form a cycle: "
+                f"upstream() of {type(problem).__name__} leads back to itself, or through over "
+                f"{DEEPEST_CHAIN} stages. Stages cannot form a cycle: "
                 "declare problems that feed each other as fd.Modes of one problem."
             )
         operator = checked_operator(problem)
@@ -40,7 +42,6 @@ class Stage:
             raise InputError("minimise must be True or False; a parameter cannot have that name.")
         self.problem = problem
         self.names = tuple(operator.states)
-        self.processes = tuple(operator.states.values())
         self.today = {name: float(process.start) for name, process in operator.states.items()}
         self.correlation = correlation_matrix(operator)
         self.discount = operator.discount
@@ -52,12 +53,19 @@ class Stage:
         self.has_terminal = overrides(problem, "terminal")
         self.choices = Choices(problem, self.names, self.horizon)
         self._resolve = resolve
+        declared = mapping(problem, "boundary")
+        self.processes = tuple(
+            process if name in declared else classified(process, name, self._near_zero(name))
+            for name, process in operator.states.items()
+        )
         self.upstream = {
             name: Stage(earlier, resolve, depth + 1) for name, earlier in mapping(problem, "upstream").items()
         }
-        self.conditions = self._read_conditions()
+        self.conditions = self._read_conditions(declared)
         self.has_barrier = any(any(self.barriers(axis)) for axis in range(len(self.names)))
         self.breakpoints = self._read_breakpoints()
+        if not (self.upstream or self.has_payoff or self.has_flow or self.has_terminal or declared or problem.decisions()):
+            _refuse_empty(problem)
 
     def payoff(self, x: State, *, finite: bool = True) -> Array:
         return self.signed(evaluate(self.problem.payoff, x, "payoff()", finite=finite))
@@ -69,6 +77,21 @@ class Stage:
         if self.has_payoff and not self.has_terminal:
             return np.maximum(self.payoff(x, finite=finite), 0.0)
         return self.signed(evaluate(self.problem.terminal, x, "terminal()", finite=finite))
+
+    def rate(self, x: State, *, finite: bool = True) -> Array:
+        return evaluate(self.discount, x, "the discount", finite=finite)
+
+    def running_functions(self) -> dict[Mode, list[tuple[str, Function]]]:
+        """By mode, and with their labels, the functions that may change before the horizon, the dynamics aside."""
+        shared: list[Any] = [c for pair in self.conditions for c in pair if c is not None]
+        functions = {}
+        for mode, choices in self.choices.modes.items():
+            found = [("payoff()", self.problem.payoff)] * self.has_payoff + [("flow()", self.problem.flow)] * self.has_flow
+            owners = [choices.stop, choices.rival, *choices.transitions, *choices.switches, *choices.impulses]
+            for owner in filter(None, owners + shared):
+                found += [(f"{name} of {type(owner).__name__}", f) for name, f in vars(owner).items() if callable(f)]
+            functions[mode] = found
+        return functions
 
     def signed(self, values: Array) -> Array:
         return values if self.sign > 0 else -values
@@ -112,9 +135,15 @@ class Stage:
         for earlier in self.upstream.values():
             yield from earlier.chain()
 
-    def _read_conditions(self) -> list[tuple[Condition | None, Condition | None]]:
+    def _near_zero(self, name: str) -> Iterator[State]:
+        states = {other: np.full(2, level) for other, level in self.today.items()}
+        states[name] *= [1e-12, 1e-24]
+        for mode in self.choices.modes:
+            yield State(states, mode=mode)
+
+    def _read_conditions(self, declared: Mapping[str, Any]) -> list[tuple[Condition | None, Condition | None]]:
         conditions = [process._far_conditions for process in self.processes]
-        for name, pair in mapping(self.problem, "boundary").items():
+        for name, pair in declared.items():
             axis = self.axis(name)
             if not (
                 isinstance(pair, tuple | list)
@@ -164,6 +193,14 @@ class Stage:
                 FINITE.check(f"A breakpoint of {name!r}", level)
             breakpoints[name] = numbers
         return breakpoints
+
+
+def _refuse_empty(problem: Problem) -> NoReturn:
+    own = [name for name, member in vars(type(problem)).items() if callable(member) and name not in METHODS]
+    hints = "".join(suggestion(name, ("payoff", "flow", "terminal")) for name in own)
+    raise InputError(
+        f"{type(problem).__name__} pays nothing: give it a method payoff(x), flow(x) or terminal(x).{hints}"
+    )
 
 
 def checked_operator(problem: Any) -> Operator:

@@ -96,17 +96,10 @@ def evaluate(function: Coefficient, x: State, label: str, *, finite: bool = True
     if not callable(function):
         return np.asarray(function, dtype=float)
     try:
-        with np.errstate(all="ignore"):
-            returned = function(x)
-    except InputError as error:
-        if type(error) is InputError or isinstance(error, KeyError):
-            raise InputError(f"In {label}: {error}") from None
-        raise
-    except (ValueError, TypeError, AttributeError, IndexError, KeyError, NameError, ArithmeticError) as error:
-        raise InputError(
-            f"{label} failed near {_describe(x)}: {type(error).__name__}: {error} {_cure(error)}".strip()
-        ) from error
-    values = _as_numbers(returned, x, label)
+        values = _call(function, x, label)
+    except InputError:
+        # States are read-only, and as small as broadcasting allows. Stacking and masking need more.
+        values = _call(function, _on_whole_arrays(x), label)
     if finite and not np.isfinite(values).all():
         bad = ~np.isfinite(values)
         found = "NaN" if np.isnan(values).any() else "an infinite number"
@@ -118,12 +111,44 @@ def evaluate(function: Coefficient, x: State, label: str, *, finite: bool = True
     return values
 
 
+def moved(x: State, states: Mapping[str, Any], control: Any = None) -> State:
+    """`x` at other states. What is read from it counts as read from `x`."""
+    there = State(states, t=x._t, mode=x._mode, control=control, upstream=x._reader)
+    there._read = x._read
+    return there
+
+
+def _on_whole_arrays(x: State) -> State:
+    *arrays, control = np.broadcast_arrays(*x._states.values(), 0.0 if x._control is None else x._control)
+    states = {name: np.array(array) for name, array in zip(x._states, arrays, strict=True)}
+    return moved(x, states, None if x._control is None else np.array(control))
+
+
+def _call(function: Function, x: State, label: str) -> Array:
+    try:
+        with np.errstate(all="ignore"):
+            returned = function(x)
+    except InputError as error:
+        if type(error) is InputError or isinstance(error, KeyError):
+            raise InputError(f"In {label}: {error}") from None
+        raise
+    except (ValueError, TypeError, AttributeError, LookupError, NameError, ArithmeticError) as error:
+        reason = f"{type(error).__name__}: {error} {_cure(error, x)}".strip()
+        raise InputError(f"{label} failed near {_describe(x)}: {reason}") from error
+    return _as_numbers(returned, x, label)
+
+
 def _as_numbers(returned: Any, x: State, label: str) -> Array:
     if returned is None:
         raise InputError(f"{label} returned None. Add a return statement that gives a number or an array.")
     values = np.asarray(returned)
     if values.dtype.kind not in "fiub":
         raise InputError(f"{label} returned {values.dtype} values. Return real numbers.")
+    if values.dtype.kind == "b" and label == "when of Stop":
+        raise InputError(
+            "when of Stop returned a comparison. Return a number that crosses zero at the edge, so that the "
+            "edge can be placed between nodes: x.price - 150, not x.price >= 150."
+        )
     if values.ndim:
         shape = np.broadcast(*x._states.values()).shape
         if values.shape != shape and (
@@ -137,8 +162,10 @@ def _as_numbers(returned: Any, x: State, label: str) -> Array:
     return values.astype(float, copy=False)
 
 
-def _cure(error: Exception) -> str:
+def _cure(error: Exception, x: State) -> str:
     text = str(error)
+    if "'State'" in text:
+        return f"x holds the states by name: write {' or '.join(f'x.{name}' for name in x._states)}."
     if "truth value" in text:
         return "The states are arrays: write np.maximum, np.minimum and np.where for max, min and if."
     if "converted to Python scalars" in text:

@@ -8,7 +8,7 @@ from fdsolve.model.state import Array
 from fdsolve.solvers.options import SolverError
 
 _MEMORY = 20
-_MOST_SWEEPS = 1500
+_MOST_SWEEPS = 400
 
 
 def settle(
@@ -28,7 +28,7 @@ def settle(
         if not np.isfinite(size):
             break
         if size <= tolerance or (size < 1e3 * tolerance and stalled > 5):
-            return 1e3 * size
+            return size
         stalled = 0 if size < best else stalled + 1
         if size < best or plain:
             best, best_image = size, image

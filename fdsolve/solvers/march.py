@@ -57,10 +57,12 @@ def march(
     if options.method == "auto" and len(generator.grid.shape) == 1:
         _march_line(generator, steps, inputs, front, path)
     else:
-        splitter = None
+        # Splitting loses accuracy beside an edge whose given value or slope changes.
+        edges_change = len(inputs.flow) > 1 and (generator.stencil.links or generator.stencil.slope_weights)
+        splitter, may_split = None, options.method == "auto" and not edges_change
         for step, weights in enumerate(steps.weights.tolist()):
             # BDF2 steps, and the trapezoid steps paired with them, are taken whole.
-            if options.method == "auto" and not steps.weights[step : step + 2, 3].any():
+            if may_split and not steps.weights[step : step + 2, 3].any():
                 splitter = splitter or _Splitter(generator, inputs, front, start.multiplier, options)
                 splitter.step(
                     step,

@@ -3,10 +3,14 @@
 import numpy as np
 
 from fdsolve.discretise.level import Region, Snapshot
-from fdsolve.model.stage import Mode
+from fdsolve.model.stage import Mode, Stage
+from fdsolve.model.conditions import Value
+from fdsolve.discretise.grid import part
+from fdsolve.discretise.smoothing import without_wiggles
 from fdsolve.model.state import Array
 from fdsolve.solvers.impulses import best_impulse
-from fdsolve.solvers.modes import Block, Modes
+from fdsolve.solvers.block import Block
+from fdsolve.solvers.modes import Modes
 from fdsolve.solvers.regions import contact_region, signed_region
 
 
@@ -15,6 +19,8 @@ def snapshot(modes: Modes, mode: Mode, block: Block, held: Array | None = None) 
     sampler, stage, shape, t = modes.sampler, modes.stage, modes.shape, block.times[-1]
     choices, front = stage.choices.modes[mode], modes.fronts[mode]
     values = front.values.reshape(shape)
+    if modes.rough and block.steps is not None:
+        values = without_wiggles(values, modes.rough.fronts[mode].values.reshape(shape), modes.equations.corrected)
     payoff = sampler.payoff(mode, t) if stage.has_payoff else None
     regions = _contact_regions(modes, mode, block) if choices.has_obstacle else {}
     if held is not None and payoff is not None:
@@ -24,46 +30,57 @@ def snapshot(modes: Modes, mode: Mode, block: Block, held: Array | None = None) 
     if choices.stop and choices.stop.when:
         rule = sampler.sample(choices.stop.when, "when of Stop", mode, t)
         regions["stop"] = signed_region(-np.broadcast_to(rule, shape))
-    declared = stage.choices.control
+    declared, control = stage.choices.control, _control_to_the_edges(stage, front.control)
     if (
         declared
         and declared.values is not None
         and 1 < len(declared.values) <= 16
         and front.control is not None
     ):
-        gains = np.array([modes.gain(mode, block, values, value) for value in declared.values])
+        gains = np.array([modes.equations.gain(mode, block, values, value) for value in declared.values])
         for index, value in enumerate(declared.values):
             gap = np.delete(gains, index, axis=0).max(axis=0) - gains[index]
-            regions[f"control:{float(value)!r}"] = Region(front.control == value, gap, signed=True)
+            regions[f"control:{float(value)!r}"] = Region(control == value, gap, signed=True)
     targets: dict[str, Array] = {}
     for impulse in choices.impulses:
-        worth, target = best_impulse(sampler, impulse, mode, t, front.values)
+        worth, target, _ = best_impulse(sampler, impulse, mode, [t], front.values[None])
+        target = target.reshape(shape)
         chosen = worth.reshape(shape) >= values - 0.1 * np.abs(
             sampler.sample(impulse.fixed_cost, "fixed_cost of Impulse", mode, t)
         )
         targets[impulse.state] = np.where(chosen, target, targets.get(impulse.state, target))
     signed_payoff = None if payoff is None else stage.signed(payoff)
-    return Snapshot(stage.signed(values), regions, signed_payoff, front.control, targets)
+    return Snapshot(stage.signed(values), regions, signed_payoff, control, targets)
+
+
+def _control_to_the_edges(stage: Stage, control: Array | None) -> Array | None:
+    """Where the value is given the control is arbitrary, and its neighbour's is taken."""
+    for axis, pair in enumerate(stage.conditions):
+        for side, condition in enumerate(pair):
+            if control is not None and isinstance(condition, Value):
+                control = np.array(control)
+                control[part(axis, -side)] = control[part(axis, -2 if side else 1)]
+    return control
 
 
 def _contact_regions(modes: Modes, mode: Mode, block: Block) -> dict[str, Region]:
     shape, front = modes.shape, modes.fronts[mode]
     values = front.values.reshape(shape)
     obstacles = {
-        name: (1.0, rows[-1].reshape(shape)) for name, rows in modes.alternatives(mode, block).items()
+        name: (1.0, rows[-1].reshape(shape)) for name, rows in modes.equations.alternatives(mode, block).items()
     }
-    if (ceiling := modes.ceiling(mode, block)).size:
+    if (ceiling := modes.equations.ceiling(mode, block)).size:
         obstacles["rival"] = (-1.0, ceiling[-1].reshape(shape))
     if modes.stage.horizon == 0:
         return {
             name: Region((side * (values - g) <= 0) & (g != 0), side * (values - g))
             for name, (side, g) in obstacles.items()
         }
-    generator, rows = modes.equation(mode, block, front.control)
+    generator, rows = modes.equations.equation(mode, block, front.control)
     flow, stiffness = rows[-1].reshape(shape), generator.stencil.stiffness()
     regret = -generator.stencil.apply(values) - flow
     if modes.rough:
-        flow = modes.uncorrected_equation(mode, block, front.control)[1][-1].reshape(shape)
+        flow = modes.equations.uncorrected(mode, block, front.control)[1][-1].reshape(shape)
     if block.steps is not None:
         dt = block.steps.times[-2] - block.steps.times[-1]
         regret, stiffness = regret + (values - front.before.reshape(shape)) / dt, stiffness + 1 / dt

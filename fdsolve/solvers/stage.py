@@ -14,12 +14,14 @@ from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import Array
 from fdsolve.solvers.controls import first_control
 from fdsolve.solvers.march import Front
-from fdsolve.solvers.modes import Block, Modes
+from fdsolve.solvers.block import Block
+from fdsolve.solvers.modes import Modes
 from fdsolve.solvers.options import Options
 from fdsolve.solvers.snapshots import snapshot
 from fdsolve.solvers.transfer import carry_over
 
 _BLOCK_VALUES = 1_000_000  # most node-steps between two returns to Python, which bounds memory too
+_MOMENT = 1e-10  # of the horizon
 History = list[tuple[float, dict[str, Snapshot]]]
 
 
@@ -64,10 +66,7 @@ def solve_stage(
     modes = Modes(sampler, options, refinement, fronts, near, corrected, rough)
     history: History = []
     if stage.perpetual:
-        block = Block(None, [0.0])
-        if guess is None and modes.cyclic:
-            (rough or modes).start_from_below(block)
-        modes.advance(block)
+        modes.advance(block := Block(None, [0.0]))
         today, steps = _snapshots(modes, block, {}), 0
     else:
         today, steps = _march_home(modes, dates_of(layout, stage), snapshots, history)
@@ -112,18 +111,20 @@ def _march_home(
     stage, sampler, horizon = modes.stage, modes.sampler, modes.stage.horizon
     dimension, taken = len(stage.names), 0
     block = Block(None, [horizon])
-    modes.paths = {mode: front.values[None] for mode, front in modes.fronts.items()}
     held = _exercise(modes, horizon, at_horizon=True)
     declared = stage.choices.control
     implicit = bool(declared) or any(c.stop and c.stop.when for c in stage.choices.modes.values())
+    implicit |= snapshots > 0 and dimension == 1  # Crank-Nicolson would ring in the snapshots
     stretches = periods(horizon, dates)
     dated = any(choices.dates for choices in stage.choices.modes.values())
     for later, earlier in stretches:
+        if later < horizon:
+            _exercise_before_jump(modes, later)
         count = step_count(stage, (later - earlier) / horizon, modes.refinement, modes.options.step_factor)
         settle = earlier == 0 and (modes.options.settle or dimension == 1)
         steps = steps_between(later, earlier, count, settle=settle, implicit=implicit)
         # Data are read just inside the stretch, so that a jump at either end falls on the right side.
-        times = np.clip(steps.times, earlier and earlier + 1e-10 * horizon, later - 1e-10 * horizon).tolist()
+        times = np.clip(steps.times, earlier and earlier + _MOMENT * horizon, later - _MOMENT * horizon).tolist()
         length = max(1, _BLOCK_VALUES * (1 if modes.coupled else 4) // sampler.grid.size)
         if _steady_data(modes, later) and dimension > 1:
             length = len(steps)
@@ -172,14 +173,27 @@ def _exercise(modes: Modes, t: float, at_horizon: bool = False) -> dict[Mode, Ar
             at_horizon and t > 0 and not stage.has_terminal
         ):
             continue
-        payoff = modes.sampler.payoff(mode, t)
         if on_date:
             held[mode] = modes.fronts[mode].values
-        for solve in filter(None, (modes, modes.rough)):
-            values = solve.fronts[mode].values.reshape(modes.shape)
-            values = (smooth_maximum if t > 0 else np.maximum)(values, payoff).ravel()
-            solve.fronts[mode] = Front(values, values, control=solve.fronts[mode].control)
+        _stop_if_better(modes, mode, t)
     return held
+
+
+def _exercise_before_jump(modes: Modes, date: float) -> None:
+    """A payoff that falls on a date can still be had a moment earlier."""
+    before, payoff = date - _MOMENT * modes.stage.horizon, modes.sampler.payoff
+    for mode, choices in modes.stage.choices.modes.items():
+        if choices.stops_freely and payoff(mode, before) is not payoff(mode, before):
+            _stop_if_better(modes, mode, before)
+
+
+def _stop_if_better(modes: Modes, mode: Mode, t: float) -> None:
+    payoff = modes.sampler.payoff(mode, t)
+    for solve in filter(None, (modes, modes.rough)):
+        values = solve.fronts[mode].values.reshape(modes.shape)
+        jumps = t > 0 and (payoff > values + 1e-6 * abs(values)).any()
+        values = (smooth_maximum if jumps else np.maximum)(values, payoff).ravel()
+        solve.fronts[mode] = Front(values, values, control=solve.fronts[mode].control)
 
 
 def _snapshots(modes: Modes, block: Block, held: dict[Mode, Array]) -> dict[str, Snapshot]:
