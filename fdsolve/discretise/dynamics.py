@@ -34,7 +34,7 @@ class Dynamics:
     """Chooses a frame for a stage, and evaluates the coefficients in it.
 
     States with constant coefficients are sheared so that their shocks are independent. Those with a
-    real edge or an impulse keep their own axis, and `sought` remains a grid line. `zeros` names
+    real edge or an impulse keep their own axis, and `sought` remains a grid line if it can. `zeros` names
     geometric states that are read at zero, where a shear would be infinite. If `may_move`, axes on
     which the drift dominates move with it.
     """
@@ -68,8 +68,14 @@ class Dynamics:
             if may_shear and not any(mode.impulses for mode in stage.choices.modes.values()):
                 free = [i for i in range(count) if self.constant[i] and stage.names[i] not in zeros]
                 # A shear would turn a condition on one state's derivative into an oblique one.
-                free = [i for i in free if not any(isinstance(c, Slope | Linear) for c in stage.conditions[i])]
-                free.sort(key=lambda i: (not walled[i], stage.names[i] == sought))
+                free = [
+                    i for i in free if not any(isinstance(c, Slope | Linear) for c in stage.conditions[i])
+                ]
+                # Noisier states go first, since shearing against a calm one makes the data steep.
+                steep = np.abs(covariance[stage.axis(sought)]) > 1.6 * np.diag(covariance) if sought else [0]
+                free.sort(
+                    key=lambda i: (not walled[i], stage.names[i] == sought and not any(steep), -noise[i])
+                )
                 shear = _decorrelate(covariance, np.array(drift), free, walled)
             self._loadings = shear * noise
             covariance = shear @ covariance @ shear.T

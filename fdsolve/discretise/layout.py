@@ -116,7 +116,9 @@ class Layout:
                 index = self.frame.names.index(name)
                 axis, survey = wide.axes[index], self.survey.axes[index]
                 end = self._bounded(index, side, 2 * axis.knots[-side] - self._hulls[index][side])
-                if abs(end - self._hulls[index][side]) < 1.2 * abs(axis.knots[-side] - self._hulls[index][side]):
+                if abs(end - self._hulls[index][side]) < 1.2 * abs(
+                    axis.knots[-side] - self._hulls[index][side]
+                ):
                     wide.axes[index] = axis.shortened(side, 0.7 * end + 0.3 * self._hulls[index][side])
                     continue
                 scouts = self._scouts(index, side, end, 1.5) if axis.scouts[side] else ()
@@ -216,6 +218,15 @@ class Layout:
             if not closed[side]:
                 origin, direction = self._hulls[index][side], 2 * side - 1
                 reach = self._reach(index, side, action, 30.0 if alone else 14.0)
+                if not alone and self.survey.stage.perpetual:  # in 1D the edge itself allows for growth
+                    decay = action / reach
+                    longer = action / max(decay - survey.flow_growth[side], 0.2 * decay)
+                    unbounded = survey.steered and not survey.reaches[0].noisy
+                    reach = max(
+                        min(longer, 40.0) if survey.flow_growth[side] else reach,
+                        40 * survey.spread * unbounded,
+                        reach,
+                    )
                 inner = max(direction * (needed[side] - origin), 0.0)
                 reach = max(reach, inner + 0.3 * reach) * self.wishes.widening.get((name, side), 1.0)
                 ends[side] = self._bounded(index, side, origin + direction * reach)
@@ -248,6 +259,8 @@ class Layout:
         width = self.tuning.today * survey.spread
         centres = {round((z - survey.start) / (0.5 * width)): z for z in (*self._points[index], survey.start)}
         foci = [Focus(z, width) for z in centres.values()]
+        if survey.steered and survey.reaches[0].noisy:  # a control may hold the state far tighter
+            foci.append(Focus(survey.start, 0.1 * width))
         foci += [
             Focus(z, width) for z in survey.break_even if self._hulls[index][0] <= z <= self._hulls[index][1]
         ]

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fdsolve.discretise.dynamics import Dynamics, probe
-from fdsolve.model.state import Array, reads
+from fdsolve.model.state import Array, State, reads
 
 UNDISCOUNTED_RATE = 0.01  # stands in for the discount rate of a perpetual problem that has none
 _OFFSETS = np.concatenate(([0.0], np.geomspace(1e-9, 1.0, 150)))
@@ -29,6 +29,7 @@ class Reach:
         self._scale = dynamics.frame.scales[axis]
         self._constant = dynamics.constant[axis] and not callable(stage.discount)
         self._profiles: dict[tuple[float, int], tuple[Array, Array]] = {}
+        self.steered = False  # by a control that has no known bounds
         self.noisy = dynamics.diffusion[axis] > 0
         self.undiscounted = not callable(stage.discount) and stage.discount <= 0
 
@@ -110,8 +111,15 @@ class Reach:
                 a = np.fmax(a, diffusion.max(axis=0))
                 b = np.fmax(b, outward.max(axis=0))
                 rate = np.fmin(rate, np.broadcast_to(found.rate, shape).min(axis=0))
+                if control and control.best:
+                    self.steered |= _reads_control(self._dynamics, axis, probe(stage, x._states, mode, t))
                 if not reads(x, "t"):
                     break
         self.noisy |= bool(a[:100].any())
         self.undiscounted |= bool(rate[0] <= 0)
         return a, b, rate
+
+
+def _reads_control(dynamics: Dynamics, axis: int, x: State) -> bool:
+    dynamics.stage.processes[axis]._dynamics(x, dynamics.stage.names[axis])
+    return reads(x, "control")

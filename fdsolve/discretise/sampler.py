@@ -1,20 +1,20 @@
 """A stage's functions as arrays on one grid."""
 
-import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import cached_property
+import weakref
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from fdsolve.discretise.dynamics import Coefficients, Dynamics
-from fdsolve.discretise.grid import Grid, face, part
+from fdsolve.discretise.dynamics import Dynamics
+from fdsolve.discretise.far_field import FarField
+from fdsolve.discretise.grid import Grid, face
 from fdsolve.discretise.smoothing import cell_means
-from fdsolve.discretise.stencil import Edge, Generator, shifted
+from fdsolve.discretise.stencil import Generator, shifted
 from fdsolve.errors import InputError
-from fdsolve.model.conditions import Condition, Equation, Linear, Slope, Value
+from fdsolve.model.conditions import Condition, Slope, Value
 from fdsolve.model.decisions import Transition
-from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Mode
 from fdsolve.model.state import Array, Coefficient, State, evaluate, moved, reads
 
@@ -36,6 +36,7 @@ class Sampler:
         control = self.stage.choices.control
         count = 0 if control is None or control.values is None else len(control.values)
         self._keeps_controls = count <= 4 or count * grid.size <= _MOST_KEPT_NODES
+        self._far_field = FarField(self.stage, grid, partial(Sampler._far_data, weakref.proxy(self)))
         self._kept: dict[Hashable, Any] = {}
 
     def x(self, mode: Mode, t: float, control: Any = None, z: Sequence[Array] | None = None) -> State:
@@ -94,10 +95,7 @@ class Sampler:
             if chance and choices.stop and choices.stop.when:
                 rule = self._whole(evaluate(choices.stop.when, x, "when of Stop"))
                 given = rule if given is None else np.where(given >= 0, 0.0, rule)
-            edges = [
-                (self._edge(found, axis, 0), self._edge(found, axis, 1)) for axis in range(len(found.drift))
-            ]
-            return Generator(self.grid, found, edges, given)
+            return Generator(self.grid, found, self._far_field.edges(found), given)
 
         steady = all(self.dynamics.constant) and not (callable(self.stage.discount) or choices.transitions)
         key = ("generator", mode, chance)
@@ -149,7 +147,13 @@ class Sampler:
         return rows.reshape(len(arrays), -1)
 
     def _keep(
-        self, key: Hashable, mode: Mode, t: float, control: Any, compute: Callable[[State], Result], steady: bool = False
+        self,
+        key: Hashable,
+        mode: Mode,
+        t: float,
+        control: Any,
+        compute: Callable[[State], Result],
+        steady: bool = False,
     ) -> Result:
         """In a moving frame the states change with time, so that only what is `steady`, or a scalar, is kept."""
         if key in self._kept:
@@ -205,72 +209,14 @@ class Sampler:
             )
         return given
 
-    def _edge(self, found: Coefficients, axis: int, side: int) -> Edge:
-        condition = self.stage.conditions[axis][side]
-        if isinstance(condition, Slope):
-            return Edge("slope")
-        if isinstance(condition, Value):
-            return Edge()
-        if math.isfinite(self.stage.limits(axis)[side]) and self.grid.sight[axis][side] in (
-            -math.inf,
-            math.inf,
-        ):
-            if isinstance(condition, Linear):
-                return Edge("linear")
-            if isinstance(condition, Equation) or isinstance(self.stage.processes[axis], Diffusion):
-                self._check_contained(found, axis, side)
-            return Edge()
-        rates = found.rate[face(axis, side)] if found.rate.ndim else found.rate
-        rate = float(rates.min()) if rates.ndim else float(rates)
-        if self.stage.perpetual and rate <= 0:
-            return Edge("absorbing")
-        if len(found.drift) > 1:
-            return Edge()
-        growth, curvature = self._growth[side]
-        a, b = (float(c[-side] if np.ndim(c) else c) for c in (found.diffusion[0], found.drift[0]))
-        gain = max((2 * side - 1) * b, 0.0) * growth + a * curvature
-        too_fast = gain >= rate if self.stage.perpetual else (gain - rate) * self.stage.horizon > 50
-        return Edge() if too_fast else Edge("far", growth, curvature)
-
-    def _check_contained(self, found: Coefficients, axis: int, side: int) -> None:
-        end, beside = part(axis, -side), part(axis, -2 if side else 1)
-        a, b = (np.broadcast_to(c, self.grid.shape) for c in (found.diffusion[axis], found.drift[axis]))
-        leaves = ((2 * side - 1) * b[end] > 1e-3 * np.abs(b[beside])).any() and not self.stage.choices.control
-        if leaves or (a[end] > 0.1 * a[beside]).any():
-            name, level = self.stage.names[axis], self.stage.limits(axis)[side]
-            raise InputError(
-                f"{name!r} can cross its bound at {level:g}, so the equation alone does not settle the value. "
-                "Say in boundary() what happens there: fd.Value(v) ends the problem, fd.Slope(0) reflects."
-            )
-
-    @cached_property
-    def _growth(self) -> list[tuple[float, float]]:
-        """In 1D: the outward slope and the curvature, relative to the value, of the fastest-growing data."""
-        stage, data = self.stage, []
+    def _far_data(self) -> Iterator[Array]:
+        stage = self.stage
         t = 0.0 if stage.perpetual else stage.horizon
         for mode, choices in stage.choices.modes.items():
             if choices.stop:
-                data.append((self.payoff(mode, t), True))
+                yield np.maximum(self.payoff(mode, t), 0.0)
             if stage.has_flow and not stage.choices.control:
-                data.append((self.flow(mode, t), False))
+                flow = self.flow(mode, t)
+                yield self._whole(flow) if flow.ndim else flow
             if not stage.perpetual:
-                data.append((self.terminal(mode), False))
-        result, scale = [], self.grid.frame.scales[0]
-        for side, last in enumerate(([0, 1, 2], [-1, -2, -3])):
-            nodes, best = self.grid.nodes[0][last], (0.0, 0.0)
-            _, near, far = np.abs(scale.offset(nodes, nodes[0])).tolist()
-            bend = (2 * side - 1) * float(scale.bend(nodes[0]))
-            for values, optional in data:
-                end, inner, innermost = values[last].tolist() if values.ndim else (0.0, 0.0, 0.0)
-                if end == 0 or (optional and end < 0) or abs(inner) >= abs(end):
-                    continue
-                slope = (1 - inner / end) / near
-                curvature = (
-                    2 * (slope - (inner - innermost) / end / (far - near)) / far if far > near else 0.0
-                )
-                curvature = curvature if curvature > 1e-6 * slope * slope else 0.0
-                best = max(
-                    best, (min(slope, 0.5 * (bend + math.sqrt(bend * bend + 4 * curvature))), curvature)
-                )
-            result.append(best)
-        return result
+                yield self.terminal(mode)

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from fdsolve.discretise.dates import abrupt_dates
-from fdsolve.errors import InputError
 from fdsolve.discretise.dynamics import Dynamics, probe
 from fdsolve.discretise.kinks import find_kinks
 from fdsolve.discretise.reach import Reach
+from fdsolve.errors import InputError
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Mode, Stage
-from fdsolve.model.state import Array, State, evaluate, reads
+from fdsolve.model.state import Array, State, evaluate
 
 LOG_SIGHT = 30.0  # how far scouts look, in logarithms
 LINEAR_SIGHT = 1e7  # and in spreads, on a linear axis
@@ -28,7 +28,8 @@ class AxisSurvey:
     """`spread` is the typical distance travelled along the axis, and `layer` the shortest decay length.
 
     `tame` marks the sides on which the data grow at most linearly, and `finite` the stretch on which
-    they can be evaluated.
+    they can be evaluated. `flow_growth` is the rate at which the logarithm of the flow rises towards
+    each end. A `steered` state moves by a control that has no known bounds.
     """
 
     start: float
@@ -38,6 +39,8 @@ class AxisSurvey:
     layer: float = 0.0
     sight: float = LOG_SIGHT
     advective: bool = False
+    steered: bool = False
+    flow_growth: list[float] = field(default_factory=lambda: [0.0, 0.0])
     kinks: list[float] = field(default_factory=list)
     break_even: list[float] = field(default_factory=list)
     tame: list[bool] = field(default_factory=lambda: [True, True])
@@ -78,7 +81,10 @@ class Survey:
             never_zero = scale.kind == "log" and lower == 0
             if self._unreached(axis):  # the functions may be singular on such a bound
                 inset = 1e-9 * self.stage.processes[axis]._detail
-                lower, upper = min(lower + inset, self.stage.today[name]), max(upper - inset, self.stage.today[name])
+                lower, upper = (
+                    min(lower + inset, self.stage.today[name]),
+                    max(upper - inset, self.stage.today[name]),
+                )
             limits.append(
                 (-math.inf if never_zero else float(scale.coordinate(lower)), float(scale.coordinate(upper)))
             )
@@ -94,6 +100,12 @@ class Survey:
             ]
             for survey, scale in zip(axes, scales, strict=True):
                 self._lengths(survey, scale.kind == "linear", abs(scale.origin))
+            for survey, scale, powers in zip(
+                axes, scales, zip(*self.frame.unshear, strict=True), strict=True
+            ):
+                if self.frame.sheared and scale.kind == "log":  # the data may then grow towards either end
+                    cell = max(LARGEST_LOG_CELL / max(map(abs, powers)), 0.5 * survey.spread)
+                    survey.largest_cell = min(survey.largest_cell, cell)
             others = [
                 [
                     max(s.start - 0.5 * s.spread, s.limits[0]),
@@ -121,12 +133,11 @@ class Survey:
         survey.layer = min(max(shortest, 1e-5 * survey.spread), survey.spread) if noisy else survey.spread
         survey.advective = moves and (not noisy or shortest < 0.03 * survey.spread)
         survey.sight = LINEAR_SIGHT * survey.spread if linear else LOG_SIGHT
-        if self.frame.sheared and not linear:  # a shear can make the data grow towards either end
-            survey.largest_cell = max(LARGEST_LOG_CELL, survey.spread)
         control = self.stage.choices.control
         if control and control.best:
             survey.tame = [False, False]
-            survey.advective |= not noisy
+            survey.steered = survey.reaches[0].steered
+            survey.advective |= not noisy or (survey.steered and len(self.frame.names) > 1)
             survey.largest_cell = 1.0 if noisy and not linear else math.inf
         if self.stage.perpetual and survey.reaches[0].undiscounted:
             survey.tame = [False, False]
@@ -164,7 +175,7 @@ class Survey:
                             "element by element: np.maximum and np.minimum, not np.max, np.min or np.sum."
                         )
                     continue
-                self._note_growth(survey, line, levels, values)
+                self._note_growth(survey, line, levels, values, kind == "flow" and scale.kind != "linear")
                 if stage is self.stage:
                     sizes = np.fmax(
                         sizes, np.abs(values) * (min(stage.horizon, 1.0) if kind == "flow" else 1.0)
@@ -191,8 +202,9 @@ class Survey:
         t = 0.0 if stage.perpetual else stage.horizon
         return data(probe(stage, self.frame.states(z, t), mode, t), finite=False)
 
-    @staticmethod
-    def _note_growth(survey: AxisSurvey, line: Array, levels: Array, values: Array) -> None:
+    def _note_growth(
+        self, survey: AxisSurvey, line: Array, levels: Array, values: Array, is_flow: bool
+    ) -> None:
         sizes, middle = np.abs(values), int(np.searchsorted(line, survey.start))
         usable = sizes < 1e140
         for side, outwards in enumerate((slice(max(middle - 1, 0), None, -1), slice(middle, None))):
@@ -205,9 +217,12 @@ class Survey:
                 continue
             last, before = count - 1, count - 6
             span = np.abs(levels[outwards][[last, before]] - levels[min(middle, len(line) - 1)])
+            rate = math.log(max(size[last] / size[before], 1.0)) / abs(z[last] - z[before])
+            survey.flow_growth[side] = max(survey.flow_growth[side], rate * is_flow)
+            if rate * is_flow > 0.1 and len(self.axes) > 1 and self.stage.perpetual:
+                survey.largest_cell = min(survey.largest_cell, 2 * LARGEST_LOG_CELL)
             if size[last] / size[before] > 1.05 * span[0] / span[1]:
                 survey.tame[side] = False
-                rate = math.log(size[last] / size[before]) / abs(z[last] - z[before])
                 cell = min(2.0 / rate, LARGEST_LOG_CELL if levels[0] > 0 and not side else math.inf)
                 survey.largest_cell = min(survey.largest_cell, max(cell, 0.5 * survey.spread))
 

@@ -57,7 +57,7 @@ class Refiner:
     _blur: float = 1.0
     _found_at: int = 0  # the refinement on which the landmarks were found
     _refocusings: int = 0
-    _domain_effects: list[tuple[float, float]] = field(default_factory=list)
+    _domain_effects: list[float] = field(default_factory=list)
     _best: Outcome | None = None
     _latest: Run | None = None
 
@@ -324,7 +324,8 @@ class Refiner:
         if found.outside > 0.6 * allowed:
             return goal.tighten(0.3 * allowed / found.outside)
         locates = goal.measure is not None and goal.measure.locates and self._wishes.landmarks
-        if locates and found.slack > max(4 * allowed, 0.5 * found.grid) and self._blur > 1e-3:
+        noisy = len(self.stage.names) > 1 and any(axis.reaches[0].noisy for axis in self._survey.axes)
+        if locates and not noisy and found.slack > max(4 * allowed, 0.5 * found.grid) and self._blur > 1e-3:
             self._blur /= 4
             self._wishes = replace(
                 self._wishes, landmarks=tuple(m._replace(blur=m.blur / 4) for m in self._wishes.landmarks)
@@ -336,10 +337,9 @@ class Refiner:
     def _widen(self, goal: Goal, found: Budget, allowed: float, outcome: Outcome) -> bool:
         """Push out the far edges that matter, or find that the value grows without end."""
         base, wide = outcome.checks[0]
-        self._domain_effects.append((found.checks[0], abs(found.value)))
-        effects = [effect for effect, _ in self._domain_effects]
-        growing = len(effects) >= 3 and effects[-1] > 1.5 * effects[-2] > 2.25 * effects[-3]
-        if isinstance(goal.description, kinds.ValueOf) and growing and effects[-1] > 0.5 * abs(found.value):
+        self._domain_effects.append(found.checks[0] / (abs(found.value) or math.inf))
+        effects = self._domain_effects
+        if isinstance(goal.description, kinds.ValueOf) and len(effects) >= 3 and min(effects[-3:]) > 1:
             raise NoFiniteValueError(
                 "The problem has no finite value: it keeps growing as the domain is widened. Raise the discount "
                 "rate, lower the drift or the volatility, or give a finite horizon."

@@ -20,7 +20,7 @@ from fdsolve.model.conditions import Slope, Value
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import Array, State, evaluate
 from fdsolve.solvers.options import Options
-from fdsolve.solvers.stage import solve_stage, total_steps
+from fdsolve.solvers.stage import CORRECTIONS, solve_stage, total_steps
 
 _LAZY_STAGES = 10
 
@@ -163,7 +163,7 @@ def effort(plan: Plan, refinement: int, options: Options) -> tuple[float, float,
         cost = iterative if stage.perpetual else steps * (iterative / 5 if whole else 1.0)
         cost += sum(4 * refinement * max(steps, 1) for m in modes for switch in m.switches if switch.lag)
         cost *= (10 if stage.choices.order[1] else 1) * (5 if stage.choices.control else 1)
-        copies = len(modes) * (2 if any(axis.advective for axis in layout.survey.axes) else 1)
+        copies = len(modes) * (1 + CORRECTIONS if any(axis.advective for axis in layout.survey.axes) else 1)
         lean = all(layout.survey.group[stage].constant) and options.method == "auto" and dimension > 1
         most_nodes, work = max(most_nodes, nodes), work + nodes * cost * copies
         memory += nodes * math.sqrt(copies) * (200 if lean else 700)

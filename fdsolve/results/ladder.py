@@ -54,9 +54,16 @@ def budget(
     refinements: Sequence[int], samples: Sequence[Sample], checks: Sequence[tuple[float, float]]
 ) -> Budget:
     limit = extrapolate(refinements, [float(sample.value) for sample in samples])
-    effects = [0.0 if base == changed else CHECK_SAFETY * abs(changed - base) for base, changed in checks]
-    effects = [math.inf if math.isnan(effect) else effect for effect in effects]
+    effects = [_effect(base, changed, limit.value) for base, changed in checks]
     return Budget(limit.value, limit.error, float(samples[-1].slack), effects, order=limit.order)
+
+
+def _effect(base: float, changed: float, final: float) -> float:
+    """A change seen on a coarse grid. If it is a large share there, it is as large a share of the `final` value."""
+    change = 0.0 if base == changed else abs(changed - base)
+    if change > 0.01 * abs(base) > 0 and abs(base) < abs(final) < math.inf:
+        change = min(change / abs(base), 1.0) * abs(final) + change
+    return math.inf if math.isnan(change) else CHECK_SAFETY * change
 
 
 def budgets(

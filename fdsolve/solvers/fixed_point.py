@@ -1,4 +1,4 @@
-"""Anderson's acceleration, for modes and impulses whose values feed each other."""
+"""Anderson's acceleration of an iteration that converges, but slowly."""
 
 from collections.abc import Callable
 
@@ -7,19 +7,45 @@ import numpy as np
 from fdsolve.model.state import Array
 from fdsolve.solvers.options import SolverError
 
-_MEMORY = 20
 _MOST_SWEEPS = 400
+
+
+class Mixer:
+    """Proposes the next iterate from the last `memory` steps."""
+
+    def __init__(self, memory: int) -> None:
+        self._memory = memory
+        self._last: tuple[Array, Array] | None = None
+        self._moves: list[Array] = []
+        self._gains: list[Array] = []
+
+    def next(self, image: Array, residual: Array, weights: Array) -> Array:
+        """`image` is the iteration's own result, and `weights` make the `residual` relative."""
+        last, self._last = self._last, (image, residual)
+        if last is None:
+            return image
+        self._moves = [*self._moves[1 - self._memory :], image - last[0]]
+        self._gains = [*self._gains[1 - self._memory :], residual - last[1]]
+        gains = np.array(self._gains)
+        gains *= weights
+        products = gains @ gains.T
+        lengths = np.sqrt(products.diagonal()) + 1e-150
+        scaled = products / np.outer(lengths, lengths) + 1e-13 * np.eye(len(lengths))
+        mixture = np.linalg.solve(scaled, gains @ (residual * weights) / lengths) / lengths
+        leap = sum(share * move for share, move in zip(mixture, self._moves, strict=True))
+        return image - leap / max(1.0, 0.3 * float(np.abs(leap * weights).mean()))
 
 
 def settle(
     sweep: Callable[[Array], Array], start: Array, floor: Callable[[], float], tolerance: float
 ) -> float:
-    """Iterate `sweep` to its fixed point, and return the relative error left.
+    """Iterate `sweep` to its fixed point, and return the last relative change.
 
     The caller keeps the result of the last sweep. When a mixed step makes matters much worse, the
     iteration goes back to plain sweeps for a while: those converge, being a monotone contraction.
     """
-    current, images, residuals = start, [], []  # type: ignore[var-annotated]
+    memory = max(3, min(20, 20_000_000 // start.size))
+    current, mixer = start, Mixer(memory)
     best, best_image, stalled, plain = np.inf, start, 0, 0
     for count in range(_MOST_SWEEPS):
         image = sweep(current)
@@ -32,17 +58,9 @@ def settle(
         stalled = 0 if size < best else stalled + 1
         if size < best or plain:
             best, best_image = size, image
-        elif size > 30 * best or stalled > _MEMORY:
-            current, images, residuals, plain, stalled = best_image, [], [], 2 + count // 20, 0
+        elif size > 30 * best or stalled > 20:
+            current, mixer, plain, stalled = best_image, Mixer(memory), 2 + count // 20, 0
             continue
-        images, residuals = [*images[-_MEMORY:], image], [*residuals[-_MEMORY:], image - current]
-        current, plain = image, max(plain - 1, 0)
-        if len(images) > 2 and not plain:
-            differences = np.diff(residuals, axis=0) * weights
-            lengths = np.linalg.norm(differences, axis=1) + 1e-300
-            mixture = np.linalg.lstsq(
-                (differences / lengths[:, None]).T, residuals[-1] * weights, rcond=1e-9
-            )[0]
-            leap = (mixture / lengths) @ np.diff(images, axis=0)
-            current = image - leap / max(1.0, 0.3 * float(np.abs(leap * weights).mean()))
+        plain = max(plain - 1, 0)
+        current = image if plain or not count else mixer.next(image, image - current, weights)
     raise SolverError("the modes or impulses did not settle; a cycle of them may make money without end")

@@ -52,6 +52,10 @@ class Modes:
         self.equations.paths = {mode: fronts[mode].values[None] for mode in self._order}
         self._policies: list[Policy] | None = None
 
+    def passes(self) -> list["Modes"]:
+        """The solves that correct each other, from the roughest to this one."""
+        return [*self.rough.passes(), self] if self.rough else [self]
+
     def scale(self) -> float:
         """The size of the values near today's state."""
         return max(float(abs(f.values.reshape(self.shape)[self._near]).max()) for f in self.fronts.values())

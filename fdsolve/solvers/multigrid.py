@@ -8,6 +8,7 @@ import numpy as np
 
 from fdsolve.discretise.stencil import Generator
 from fdsolve.model.state import Array
+from fdsolve.solvers.fixed_point import Mixer
 from fdsolve.solvers.kernels.relax import relax_lines
 from fdsolve.solvers.options import Options, SolverError
 from fdsolve.solvers.packed import ABSENT, packed
@@ -15,6 +16,7 @@ from fdsolve.solvers.system import System, relative_change
 from fdsolve.solvers.transfer import interpolation, mix, restriction
 
 _MOST_CYCLES = 120
+_SLOW_RATE = 0.95
 _COARSEST = 60  # nodes
 
 
@@ -42,20 +44,27 @@ _COARSENINGS: WeakKeyDictionary[Generator, _Coarsening] = WeakKeyDictionary()
 def solve_by_multigrid(system: System, values: Array, options: Options, tolerance: float) -> float:
     """Cycle in place until the change, with the rate of convergence, shows an error within `tolerance`."""
     changes: list[float] = []
+    mixer = None
     for count in range(_MOST_CYCLES):
         old = values.copy()
         _cycle(system, values, options)
-        changes.append(relative_change(values, old, options.floor))
-        if not math.isfinite(changes[-1]):
+        changes.append(change := relative_change(values, old, options.floor))
+        if not math.isfinite(change):
             break
-        if changes[-1] < 1e-13:
-            return changes[-1]
-        if count:
-            rate = max(changes[-1] / changes[-2], 0.2)
-            if rate < 1 and (error := changes[-1] * rate / (1 - rate)) <= tolerance:
-                return error
-        if count >= 12 and min(changes[-6:]) > 0.6 * min(changes[:-6]):
+        if change < 1e-13:
+            return change
+        rate = max(change / changes[-2], 0.2) if count else 1.0
+        if mixer:  # mixing hides the slow modes, but they set how much error a change stands for
+            rate = _SLOW_RATE
+        if rate < 1 and (error := change * rate / (1 - rate)) <= tolerance:
+            return error
+        if count >= 20 and min(changes[-10:]) > 0.6 * min(changes[:-10]):
             break
+        if mixer is None and count >= 3 and change > 0.2 * changes[-3]:
+            mixer = Mixer(max(2, min(8, 10_000_000 // len(values))))
+        if mixer:
+            values[:] = mixer.next(values.copy(), values - old, 1 / (np.abs(values) + options.floor))
+            system.clip(values)
     raise SolverError("multigrid stalled")
 
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from fdsolve.discretise.level import Region, Snapshot
-from fdsolve.model.stage import Mode, Stage
-from fdsolve.model.conditions import Value
 from fdsolve.discretise.grid import part
+from fdsolve.discretise.level import Region, Snapshot
 from fdsolve.discretise.smoothing import without_wiggles
+from fdsolve.model.conditions import Value
+from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import Array
-from fdsolve.solvers.impulses import best_impulse
 from fdsolve.solvers.block import Block
+from fdsolve.solvers.impulses import best_impulse
 from fdsolve.solvers.modes import Modes
 from fdsolve.solvers.regions import contact_region, signed_region
 
@@ -20,7 +20,9 @@ def snapshot(modes: Modes, mode: Mode, block: Block, held: Array | None = None) 
     choices, front = stage.choices.modes[mode], modes.fronts[mode]
     values = front.values.reshape(shape)
     if modes.rough and block.steps is not None:
-        values = without_wiggles(values, modes.rough.fronts[mode].values.reshape(shape), modes.equations.corrected)
+        values = without_wiggles(
+            values, modes.passes()[0].fronts[mode].values.reshape(shape), modes.equations.corrected
+        )
     payoff = sampler.payoff(mode, t) if stage.has_payoff else None
     regions = _contact_regions(modes, mode, block) if choices.has_obstacle else {}
     if held is not None and payoff is not None:
@@ -67,7 +69,8 @@ def _contact_regions(modes: Modes, mode: Mode, block: Block) -> dict[str, Region
     shape, front = modes.shape, modes.fronts[mode]
     values = front.values.reshape(shape)
     obstacles = {
-        name: (1.0, rows[-1].reshape(shape)) for name, rows in modes.equations.alternatives(mode, block).items()
+        name: (1.0, rows[-1].reshape(shape))
+        for name, rows in modes.equations.alternatives(mode, block).items()
     }
     if (ceiling := modes.equations.ceiling(mode, block)).size:
         obstacles["rival"] = (-1.0, ceiling[-1].reshape(shape))

@@ -12,15 +12,16 @@ from fdsolve.discretise.schedule import periods, step_count, steps_between
 from fdsolve.discretise.smoothing import smooth_maximum
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import Array
+from fdsolve.solvers.block import Block
 from fdsolve.solvers.controls import first_control
 from fdsolve.solvers.march import Front
-from fdsolve.solvers.block import Block
 from fdsolve.solvers.modes import Modes
 from fdsolve.solvers.options import Options
 from fdsolve.solvers.snapshots import snapshot
 from fdsolve.solvers.transfer import carry_over
 
 _BLOCK_VALUES = 1_000_000  # most node-steps between two returns to Python, which bounds memory too
+CORRECTIONS = 2  # passes that each cancel the numerical diffusion left by the one before
 _MOMENT = 1e-10  # of the horizon
 History = list[tuple[float, dict[str, Snapshot]]]
 
@@ -62,8 +63,9 @@ def solve_stage(
         )
     )
     corrected = [axis for axis, survey in enumerate(surveys) if survey.advective]
-    rough = Modes(sampler, options, refinement, dict(fronts), near, corrected) if corrected else None
-    modes = Modes(sampler, options, refinement, fronts, near, corrected, rough)
+    modes = Modes(sampler, options, refinement, fronts, near, corrected)
+    for _ in range(CORRECTIONS if corrected else 0):
+        modes = Modes(sampler, options, refinement, dict(fronts), near, corrected, modes)
     history: History = []
     if stage.perpetual:
         modes.advance(block := Block(None, [0.0]))
@@ -124,7 +126,9 @@ def _march_home(
         settle = earlier == 0 and (modes.options.settle or dimension == 1)
         steps = steps_between(later, earlier, count, settle=settle, implicit=implicit)
         # Data are read just inside the stretch, so that a jump at either end falls on the right side.
-        times = np.clip(steps.times, earlier and earlier + _MOMENT * horizon, later - _MOMENT * horizon).tolist()
+        times = np.clip(
+            steps.times, earlier and earlier + _MOMENT * horizon, later - _MOMENT * horizon
+        ).tolist()
         length = max(1, _BLOCK_VALUES * (1 if modes.coupled else 4) // sampler.grid.size)
         if _steady_data(modes, later) and dimension > 1:
             length = len(steps)
@@ -189,7 +193,7 @@ def _exercise_before_jump(modes: Modes, date: float) -> None:
 
 def _stop_if_better(modes: Modes, mode: Mode, t: float) -> None:
     payoff = modes.sampler.payoff(mode, t)
-    for solve in filter(None, (modes, modes.rough)):
+    for solve in modes.passes():
         values = solve.fronts[mode].values.reshape(modes.shape)
         jumps = t > 0 and (payoff > values + 1e-6 * abs(values)).any()
         values = (smooth_maximum if jumps else np.maximum)(values, payoff).ravel()

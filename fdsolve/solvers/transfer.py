@@ -43,7 +43,10 @@ def carry_over(values: Array, source: Grid, target: Grid) -> Array:
 def restriction(generator: Generator) -> list[Mixing]:
     """Means weighted by cell size. A far edge has an equation of its own, and is not mixed inwards."""
     mixings = []
-    for nodes, kept, edges in zip(generator.grid.nodes, generator.kept_nodes(), generator.edges, strict=True):
+    grid = generator.grid
+    for nodes, scale, kept, edges in zip(
+        grid.nodes, grid.frame.scales, generator.kept_nodes(), generator.edges, strict=True
+    ):
         indices = np.clip(kept[:, None] + np.arange(-1, 2), 0, len(nodes) - 1)
         coarse = nodes[kept]
         reach = np.column_stack(
@@ -55,6 +58,8 @@ def restriction(generator: Generator) -> list[Mixing]:
         )
         weights = np.maximum(1 - np.abs(nodes[indices] - coarse[:, None]) / reach, 0.0)
         weights *= np.convolve(np.diff(nodes), [1.0, 1.0])[indices]
+        if scale.kind != "linear":  # across a wide cell, residuals are not of one size
+            weights /= np.cosh(np.minimum(2 * np.abs(nodes[indices] - coarse[:, None]), 50))
         for side, edge in enumerate(edges):
             weights[-side, 2 * side] = 0.0
             if edge.kind != "slope":

@@ -1,0 +1,108 @@
+"""The row that closes each end of each axis."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
+
+from fdsolve.discretise.dynamics import Coefficients
+from fdsolve.discretise.grid import Grid, face, part
+from fdsolve.discretise.stencil import Edge
+from fdsolve.errors import InputError
+from fdsolve.model.conditions import Equation, Linear, Slope, Value
+from fdsolve.model.processes import Diffusion
+from fdsolve.model.stage import Stage
+from fdsolve.model.state import Array
+
+_LAST_NODES = ([0, 1, 2], [-1, -2, -3])
+_PLAIN = Edge()
+
+
+class FarField:
+    """Far out, the value is taken to grow as the `data` do: payoffs where positive, flows and terminal values."""
+
+    def __init__(self, stage: Stage, grid: Grid, data: Callable[[], Iterable[Array]]) -> None:
+        self._stage, self._grid, self._sample = stage, grid, data
+
+    def edges(self, found: Coefficients) -> list[tuple[Edge, Edge]]:
+        return [(self._edge(found, axis, 0), self._edge(found, axis, 1)) for axis in range(len(found.drift))]
+
+    def _edge(self, found: Coefficients, axis: int, side: int) -> Edge:
+        stage, condition = self._stage, self._stage.conditions[axis][side]
+        if isinstance(condition, Slope | Value):
+            return Edge("slope") if isinstance(condition, Slope) else _PLAIN
+        if math.isinf(self._grid.sight[axis][side]):  # a real end
+            if isinstance(condition, Linear):
+                return Edge("linear")
+            if isinstance(condition, Equation) or isinstance(stage.processes[axis], Diffusion):
+                self._check_contained(found, axis, side)
+            return _PLAIN
+        rate = float(found.rate[face(axis, side)].min() if found.rate.ndim else found.rate)
+        if stage.perpetual and rate <= 0:
+            return Edge("absorbing")
+        if len(found.drift) > 1:
+            return self._losses[axis][side] if stage.perpetual else _PLAIN
+        edge = self._gains[side]
+        a, b = (float(c[-side] if np.ndim(c) else c) for c in (found.diffusion[0], found.drift[0]))
+        gain = max((2 * side - 1) * b, 0.0) * edge.growth + a * edge.curvature
+        too_fast = gain >= rate if stage.perpetual else (gain - rate) * stage.horizon > 50
+        return _PLAIN if too_fast else edge
+
+    @cached_property
+    def _data(self) -> list[Array]:
+        return [values for values in self._sample() if values.ndim]
+
+    @cached_property
+    def _gains(self) -> list[Edge]:
+        """In 1D: the outward slope and the curvature, relative to the value, of the fastest-growing data."""
+        edges, scale = [], self._grid.frame.scales[0]
+        for side, last in enumerate(_LAST_NODES):
+            best = (0.0, 0.0)
+            for values in self._data:
+                end, inner, innermost = values[last].tolist()
+                if abs(inner) < abs(end):
+                    nodes = self._grid.nodes[0][last]
+                    _, near, far = np.abs(scale.offset(nodes, nodes[0])).tolist()
+                    slope, bend = (1 - inner / end) / near, (2 * side - 1) * float(scale.bend(nodes[0]))
+                    curvature = (
+                        2 * (slope - (inner - innermost) / end / (far - near)) / far if far > near else 0.0
+                    )
+                    curvature = curvature if curvature > 1e-6 * slope * slope else 0.0
+                    best = max(
+                        best, (min(slope, 0.5 * (bend + math.sqrt(bend * bend + 4 * curvature))), curvature)
+                    )
+            edges.append(Edge("far", *best))
+        return edges
+
+    @cached_property
+    def _losses(self) -> list[list[Edge]]:
+        """In 2D and 3D: what the largest data on each face lose by moving across it.
+
+        Without that, growth along the face could outrun the discount where the true growth does not.
+        """
+        grid = self._grid
+        sizes = sum(map(np.abs, self._data), np.zeros(grid.shape))
+        edges = [[_PLAIN, _PLAIN] for _ in grid.nodes]
+        for axis, nodes in enumerate(grid.nodes):
+            for side, last in enumerate(_LAST_NODES if grid.frame.scales[axis].kind == "log" else ()):
+                outer, inner = (sizes[part(axis, k)].ravel() for k in last[:2])
+                largest = inner.argmax()
+                if outer[largest] > 0 < inner[largest]:
+                    power = math.log(outer[largest] / inner[largest]) / (nodes[last[0]] - nodes[last[1]])
+                    edges[axis][side] = Edge(
+                        "far", min((2 * side - 1) * power, 0.0), min(power * (power - 1), 0.0)
+                    )
+        return edges
+
+    def _check_contained(self, found: Coefficients, axis: int, side: int) -> None:
+        stage, end, beside = self._stage, part(axis, -side), part(axis, -2 if side else 1)
+        a, b = (np.broadcast_to(c, self._grid.shape) for c in (found.diffusion[axis], found.drift[axis]))
+        leaves = ((2 * side - 1) * b[end] > 1e-3 * np.abs(b[beside])).any() and not stage.choices.control
+        repelled = ((1 - 2 * side) * b[end] > 1e3 * np.abs(b[beside])).all()
+        if (leaves or (a[end] > 0.1 * a[beside]).any()) and not repelled:
+            raise InputError(
+                f"{stage.names[axis]!r} can cross its bound at {stage.limits(axis)[side]:g}, so the equation "
+                "alone does not settle the value. Say in boundary() what happens there: fd.Value(v) ends the "
+                "problem, fd.Slope(0) reflects."
+            )
