@@ -10,6 +10,7 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from problems import CATALOGUE
 
 Option, Basket = CATALOGUE["american-option"], CATALOGUE["american-basket"]
 Random = np.random.Generator
+LIMITS = fd.Limits(work=5e8)
 ROUNDING = 1e-12  # of the formulas, relative to the problem's scale
 
 
@@ -42,6 +44,14 @@ def exact(problem: Any, *names: str) -> dict[str, fd.Estimate]:
     x = fd.State({name: process.start for name, process in problem.operator().states.items()})
     formulas = problem.formulas()
     return {name: fd.Estimate(formulas[name].exact(x)) for name in names}
+
+
+def finely(problem: Any, rtol: float, *names: str) -> dict[str, fd.Estimate]:
+    """Where there is no formula, the truth is a 1D solve whose own error bar is far narrower."""
+    try:
+        return dict(fd.solve(problem, rtol=rtol, quantities=names, limits=fd.Limits(work=1e8)).quantities)
+    except fd.ConvergenceError as error:
+        return dict(error.solution.quantities)
 
 
 def option_terms(random: Random, horizon: float) -> dict[str, Any]:
@@ -78,7 +88,7 @@ def reduced(problem: Any) -> dict[str, fd.Estimate]:
     sigma, dividend = problem.geometric_mean_dynamics
     terms = {name: getattr(problem, name) for name in ("kind", "strike", "r", "horizon", "exercise")}
     option = Option(price=statistics.geometric_mean(problem.prices), sigma=sigma, dividend=dividend, **terms)
-    return {"value": fd.solve(option, rtol=1e-6, quantities=["value"]).quantities["value"]}
+    return finely(option, 1e-6, "value")
 
 
 def perpetual_option(random: Random) -> Case:
@@ -94,17 +104,12 @@ def european_option(random: Random) -> Case:
 
 
 def american_option(random: Random) -> Case:
-    """There is no formula, so the truth is a solve whose own error bar is far narrower."""
     problem = Option(**option_terms(random, log_uniform(random, 0.05, 30)))
     names, rtol = (
         ("value", "threshold", "delta", "gamma")[: random.choice([1, 2, 4])],
         log_uniform(random, 1e-4, 1e-2),
     )
-    try:
-        fine = fd.solve(problem, rtol=rtol / 30, quantities=names, limits=fd.Limits(work=1e8))
-    except fd.ConvergenceError as error:
-        fine = error.solution
-    return Case(problem, rtol, dict(fine.quantities))
+    return Case(problem, rtol, finely(problem, rtol / 30, *names))
 
 
 def european_basket(random: Random) -> Case:
@@ -116,6 +121,44 @@ def european_basket(random: Random) -> Case:
 def perpetual_basket(random: Random) -> Case:
     problem = basket(random, 2, horizon=math.inf, exercise="american")
     return Case(problem, log_uniform(random, 3e-4, 1e-2), exact(problem, "value"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exchange(fd.Problem):
+    """The right to pay one random price for another, which is a call on their ratio."""
+
+    assets: Any
+    horizon: float
+
+    def operator(self) -> fd.Operator:
+        return self.assets.operator()
+
+    def payoff(self, x: fd.State) -> Any:
+        return x.price_1 - x.price_2
+
+    def quantities(self) -> dict[str, fd.Threshold]:
+        return {"threshold": fd.Threshold("price_1")}
+
+
+def exchange_option(random: Random) -> Case:
+    horizon = math.inf if random.random() < 0.7 else log_uniform(random, 0.2, 20)
+    assets = basket(random, 2, horizon=horizon, exercise="american")
+    (first, second), rho = assets.sigmas, assets.correlation
+    ratio = Option(
+        kind="call",
+        price=assets.prices[0],
+        strike=assets.prices[1],
+        dividend=assets.dividends[0],
+        r=assets.dividends[1],
+        sigma=math.sqrt(first**2 + second**2 - 2 * rho * first * second),
+        horizon=horizon,
+    )
+    truth = (
+        exact(ratio, "value", "threshold")
+        if math.isinf(horizon)
+        else finely(ratio, 1e-5, "value", "threshold")
+    )
+    return Case(Exchange(assets=assets, horizon=horizon), log_uniform(random, 1e-3, 1e-2), truth)
 
 
 def early_basket(random: Random) -> Case:
@@ -138,20 +181,25 @@ FAMILIES: dict[str, tuple[Callable[[Random], Case], int]] = {
     "European basket of 2": (european_basket, 200),
     "perpetual basket of 2": (perpetual_basket, 150),
     "American or Bermudan basket of 2": (early_basket, 150),
+    "exchange option": (exchange_option, 100),
     "basket of 3": (three_assets, 50),
 }
 
 
 def scores(case: Case) -> Iterator[tuple[str, Score]]:
     try:
-        solution = fd.solve(case.problem, rtol=case.rtol, quantities=list(case.truth), threads=1)
+        solution = fd.solve(
+            case.problem, rtol=case.rtol, quantities=list(case.truth), threads=1, limits=LIMITS
+        )
     except fd.ConvergenceError as error:
         print(f"unsolved: {case.problem} rtol={case.rtol:.3g}: {error}", file=sys.stderr)
         if (solution := error.solution) is None:
             return
     for name, truth in case.truth.items():
         found = solution.quantities[name]
-        scale = case.problem.strike ** {"delta": 0, "gamma": -1}.get(name, 1)
+        scale = next(iter(case.problem.operator().states.values())).start ** {"delta": 0, "gamma": -1}.get(
+            name, 1
+        )
         miss = 0.0 if found.value == truth.value else abs(found.value - truth.value)
         miss = max(miss - truth.error - ROUNDING * scale, 0.0)
         if miss > found.error:

@@ -47,6 +47,7 @@ class Wishes:
     points: Mapping[str, Array] = field(default_factory=dict)
     landmarks: tuple[Landmark, ...] = ()
     locating: bool = False
+    today: tuple[float, ...] = ()  # widths of the focus on today's state, if not the usual ones
     cover: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     widening: Mapping[Side, float] = field(default_factory=dict)
     by_hand: Mapping[str, int | Array] = field(default_factory=dict)
@@ -58,6 +59,7 @@ class Layout:
     def __init__(self, survey: Survey, wishes: Wishes) -> None:
         self.survey, self.wishes, self.frame = survey, wishes, survey.frame
         self.tuning = TUNING[len(survey.axes)]
+        self.today_widths = wishes.today or tuple(self.tuning.today * s.spread for s in survey.axes)
         self._points = self._placed(wishes.points)
         self._landmarks = [mark for mark in wishes.landmarks if set(self.frame.names) <= set(mark.states)]
         self._marks = [[z[0] for z in self._placed(mark.states)] for mark in self._landmarks]
@@ -82,7 +84,7 @@ class Layout:
         """The width, along each axis, of the focus on a free boundary."""
         return [
             max(
-                blur * self.tuning.boundary * max(s.layer, 0.05 * s.spread * (len(self.survey.axes) > 1)),
+                blur * self.tuning.boundary * max(s.layer, 0.5 * s.spread * (len(self.survey.axes) > 1)),
                 1e-6 * s.spread,
             )
             for s in self.survey.axes
@@ -259,6 +261,8 @@ class Layout:
         width = self.tuning.today * survey.spread
         centres = {round((z - survey.start) / (0.5 * width)): z for z in (*self._points[index], survey.start)}
         foci = [Focus(z, width) for z in centres.values()]
+        if self.today_widths[index] < width:
+            foci.append(Focus(survey.start, self.today_widths[index], 1.3))
         if survey.steered and survey.reaches[0].noisy:  # a control may hold the state far tighter
             foci.append(Focus(survey.start, 0.1 * width))
         foci += [
@@ -311,4 +315,4 @@ def for_upstream(layout: Layout) -> Wishes:
         name: np.append(layout.wishes.points.get(name, np.full(count, start)), start)
         for name, start in today.items()
     }
-    return replace(layout.wishes, points=points, cover=layout.box(), by_hand={})
+    return replace(layout.wishes, points=points, cover=layout.box(), by_hand={}, today=())

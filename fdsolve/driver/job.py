@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from fdsolve.discretise.dynamics import Dynamics
+from fdsolve.driver.frames import Freedom, best_outcome
 from fdsolve.driver.goals import DEFAULT_THRESHOLD, Goal, described
 from fdsolve.driver.inversion import find_parameter
+from fdsolve.driver.judge import Outcome
 from fdsolve.driver.numbers import Numbers
-from fdsolve.driver.refine import WEARY_WORK, Outcome, Refiner
+from fdsolve.driver.refine import Refiner
 from fdsolve.driver.settings import Settings, checked_settings
 from fdsolve.errors import ConvergenceError, InputError, UnknownNameError, unknown_name
 from fdsolve.model import quantities as kinds
@@ -55,27 +56,12 @@ class Job:
         return goals
 
     def refine(self, goals: list[Goal]) -> Outcome:
-        """Meet the goals if that can be done.
+        """Meet the goals if that can be done."""
 
-        A frame that moves with the drift is exact for transport, but blurs a layer that an obstacle
-        holds in place. So with obstacles it is tried only if the fixed frame is slow to converge.
-        """
+        def attempt(freedom: Freedom, settings: Settings) -> Outcome:
+            return Refiner(self.stage, self._numbers, goals, settings, self.apart, freedom).solve()
 
-        def attempt(may_move: bool, settings: Settings) -> Outcome:
-            return Refiner(self.stage, self._numbers, goals, settings, self.apart, may_move).solve()
-
-        stage, settings = self.stage, self.settings
-        if not _could_move(stage) or settings.grid:
-            return attempt(False, settings)
-        if not any(mode.has_obstacle for mode in stage.choices.modes.values()):
-            return attempt(True, settings)
-        brief = replace(settings, limits=replace(settings.limits, work=min(settings.limits.work, WEARY_WORK)))
-        outcomes = [attempt(False, brief)]
-        if outcomes[0].failure:
-            outcomes.append(attempt(True, brief))
-        if all(outcome.failure for outcome in outcomes):
-            outcomes.append(attempt(outcomes[1].worst < outcomes[0].worst, settings))
-        return min(reversed(outcomes), key=lambda outcome: outcome.worst)
+        return best_outcome(self.stage, self.settings, attempt)
 
     def estimate(self, goal: Goal, *, lenient: bool = False) -> Estimate:
         """One quantity. With `lenient`, the best that can be had is returned even if it misses."""
@@ -86,7 +72,7 @@ class Job:
         outcome = self.refine([goal])
         if outcome.failure and not (lenient and math.isfinite(outcome.budgets[0].error)):
             raise ConvergenceError(outcome.failure)
-        return existing(goal, outcome.budgets[0].estimate)
+        return existing(goal, outcome.budgets[0].estimate(goal.rtol))
 
     def _part(self, problem: Problem, rtol: float) -> "Job":
         settings = replace(
@@ -119,7 +105,7 @@ class Job:
         if math.isfinite(atol):
             goal = replace(goal, rtol=1e-10, atol=atol)
         outcome = job.refine([replace(goal, pivot=pivot)])
-        return existing(goal, outcome.budgets[0].estimate)
+        return existing(goal, outcome.budgets[0].estimate(goal.rtol))
 
 
 def existing(goal: Goal, estimate: Estimate) -> Estimate:
@@ -137,11 +123,3 @@ def unknown_threshold(name: str) -> InputError:
     return UnknownNameError(
         f"There is no single {name}: the region is a band, or has several pieces. Use solution.intervals(state)."
     )
-
-
-def _could_move(stage: Stage) -> bool:
-    """Whether some constant drift dominates, in a problem simple enough to be solved in a moving frame."""
-    modes = stage.choices.modes.values()
-    if stage.perpetual or stage.upstream or any(mode.switches or mode.impulses for mode in modes):
-        return False
-    return any(Dynamics(stage, may_move=True).frame.velocity)

@@ -10,15 +10,15 @@ import numpy as np
 from fdsolve.discretise.level import Snapshot
 from fdsolve.driver.goals import at_points
 from fdsolve.driver.job import Job, existing, unknown_threshold
+from fdsolve.driver.judge import Outcome
 from fdsolve.driver.measures import Measure
-from fdsolve.driver.refine import Outcome
 from fdsolve.model import quantities as kinds
 from fdsolve.model.problem import model_name, parameters_of
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Array, State
 from fdsolve.results.estimate import Estimate
 from fdsolve.results.extrapolate import extrapolate
-from fdsolve.results.ladder import KEPT_GRIDS
+from fdsolve.results.ladder import KEPT_GRIDS, as_estimate
 from fdsolve.results.record import Record, RefinementRow, StateRange
 
 
@@ -30,6 +30,7 @@ class Live:
         self.stage = stage or outcome.stage
         self._runs, self.finest = outcome.runs[-KEPT_GRIDS:], outcome.runs[-1]
         self._is_root = self.stage is outcome.stage
+        self._rtol = job.settings.rtol if job.settings.binding else None
         self._absent: set[str] = set()
 
     @property
@@ -58,7 +59,7 @@ class Live:
             problem=model_name(type(stage.problem)),
             params=parameters_of(stage.problem),
             settings={
-                "rtol": settings.rtol if settings.binding else None,
+                "rtol": self._rtol,
                 "atol": settings.atol,
                 "method": settings.method,
                 "quantities": [goal.name for goal in self._outcome.goals],
@@ -86,9 +87,9 @@ class Live:
                 self._absent.add(goal.name)
                 record.settings["quantities"].remove(goal.name)
                 continue
-            record.quantities[goal.name] = existing(goal, found.estimate)
+            record.quantities[goal.name] = estimate = existing(goal, found.estimate(self._rtol))
             if goal.measure:
-                record.refinement += self._rows(goal.name, goal.measure, found.estimate)
+                record.refinement += self._rows(goal.name, goal.measure, estimate)
         return record
 
     def quantity(self, name: str) -> Estimate:
@@ -107,7 +108,7 @@ class Live:
             bound = goal.bind(self.stage, self.job.descriptions)
             found = bound.assess(self._runs, self._outcome.checks, self.job.apart)
             if found.error <= bound.tolerance(found, self.finest, False) or not self.job.settings.binding:
-                return existing(goal, found.estimate)
+                return existing(goal, found.estimate(self._rtol))
         job = Job(self.job.problem, dataclasses.replace(self.job.settings, points={}))
         return job.estimate(goal)
 
@@ -118,8 +119,8 @@ class Live:
         found = at_points(measure, self._runs, self._outcome.checks) if math.prod(shape) else []
         for run in (*self._runs, *(run for pair in self._outcome.checks for run in pair)):
             run.samples.pop(id(measure), None)
-        values, errors = (np.reshape([getattr(b, part) for b in found], shape) for part in ("value", "error"))
-        return Estimate(measure.at_least_payoff(self.finest, values) if found else values, errors)
+        plain = as_estimate(found, shape, self._rtol)
+        return Estimate(measure.at_least_payoff(self.finest, plain.value), plain.error) if found else plain
 
     def x(
         self, states: Mapping[str, Any], mode: str | None = None, t: float = 0.0, control: Any = None

@@ -256,19 +256,3 @@ _READERS = {
     kinds.Target: Measure.target,
     kinds.BestControl: Measure.best_control,
 }
-
-
-def boundaries_in_one_dimension(run: Run, stage: Stage) -> list[Landmark]:
-    """Every free boundary of a solved 1D stage, in all its modes, and where its impulses lead."""
-    level, name = run.levels[stage], stage.names[0]
-    lower, upper = stage.limits(0)
-    levels = []
-    for mode in stage.choices.modes:
-        snapshot = level.modes[mode or ""]
-        for action in snapshot.regions:
-            intervals = find_intervals(level.grid, snapshot, 0, {}, action.partition(":")[2] or action)
-            levels += [end.value for interval in intervals for end in interval]
-        if snapshot.targets:
-            levels.append(Measure(stage, kinds.Target(mode=mode)).target(run).value)
-    found = sorted({x for x in levels if lower < x < upper}, key=lambda x: abs(x - stage.today[name]))
-    return [Landmark({name: x}) for x in found[:12]]

@@ -12,6 +12,7 @@ from fdsolve.results.extrapolate import extrapolate
 
 KEPT_GRIDS = 5
 CHECK_SAFETY = 2.0
+_MOST_WIDENING, _LEAST_SHARE = 30.0, 0.15
 
 
 class Sample(NamedTuple):
@@ -37,9 +38,17 @@ class Budget:
         total = self.grid + self.slack + sum(self.checks) + self.outside
         return math.inf if math.isnan(total) or math.isnan(self.value) else total
 
-    @property
-    def estimate(self) -> Estimate:
-        return Estimate(self.value, self.error)
+    def bar(self, rtol: float | None) -> float:
+        """The error to report. An estimate far inside the tolerance may be so by luck, and is widened."""
+        least = (
+            min(_MOST_WIDENING * self.error, _LEAST_SHARE * (rtol or 0.0) * abs(self.value))
+            if self.error
+            else 0.0
+        )
+        return least if least > self.error else self.error
+
+    def estimate(self, rtol: float | None) -> Estimate:
+        return Estimate(self.value, self.bar(rtol))
 
 
 class Refined(Protocol):
@@ -64,6 +73,12 @@ def _effect(base: float, changed: float, final: float) -> float:
     if change > 0.01 * abs(base) > 0 and abs(base) < abs(final) < math.inf:
         change = min(change / abs(base), 1.0) * abs(final) + change
     return math.inf if math.isnan(change) else CHECK_SAFETY * change
+
+
+def as_estimate(found: Sequence[Budget], shape: tuple[int, ...], rtol: float | None) -> Estimate:
+    return Estimate(
+        np.reshape([b.value for b in found], shape), np.reshape([b.bar(rtol) for b in found], shape)
+    )
 
 
 def budgets(

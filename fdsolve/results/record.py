@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.state import Array
 from fdsolve.results.boundary import find_intervals
 from fdsolve.results.estimate import Estimate
-from fdsolve.results.ladder import Sample, budgets
+from fdsolve.results.ladder import Sample, as_estimate, budgets
 from fdsolve.results.readings import derivative_at, value_at
 
 
@@ -27,7 +27,8 @@ class StateRange:
     barriers: tuple[bool, bool] = (False, False)  # which ends of the range are real edges
 
 
-class RefinementRow(NamedTuple):
+@dataclass(frozen=True)
+class RefinementRow:
     """One quantity on one grid: as read, its best estimate so far, and the observed order (or NaN)."""
 
     quantity: str
@@ -115,9 +116,7 @@ class Record:
 
     def estimate(self, read: Callable[[Level], Sample], shape: tuple[int, ...] = ()) -> Estimate:
         found = budgets(self.levels, self.checks, read) if math.prod(shape) else []
-        return Estimate(
-            *(np.reshape([getattr(b, part) for b in found], shape) for part in ("value", "error"))
-        )
+        return as_estimate(found, shape, self.settings["rtol"])
 
     def value(self, point: Mapping[str, Array], mode: str) -> Estimate:
         return self.estimate(lambda level: value_at(level, mode, point), _shape(point))

@@ -11,6 +11,8 @@ from fdsolve.solvers.penalty import solve_by_penalty
 from fdsolve.solvers.psor import solve_by_psor
 from fdsolve.solvers.system import System
 
+_LARGEST_FALLBACK = {2: 400_000, 3: 60_000}  # nodes; beyond, the penalty method would take minutes
+
 
 def solve_system(system: System, guess: Array, options: Options, tolerance: float) -> Array:
     """The solution, started from `guess`. The iteration error is added to `options.error`."""
@@ -25,6 +27,8 @@ def solve_system(system: System, guess: Array, options: Options, tolerance: floa
         try:
             options.error += solve_by_multigrid(system, values, options, tolerance)
         except SolverError:
+            if len(values) > _LARGEST_FALLBACK[len(system.generator.grid.shape)]:
+                raise
             values = values if np.isfinite(values).all() else system.clip(guess.copy())
             options.error += solve_by_penalty(system, values, options.floor, tolerance)
     return values
