@@ -40,10 +40,12 @@ class Chains:
         return chain
 
     def today(self) -> Array:
-        """All the mass at today's state, shared among the nodes round it."""
+        """All the mass at today's state, shared among the nodes round it. Beyond a knock-out, none."""
         world, grid = self.world, self.grid
         start = world.today()
         z = grid.frame.coordinates(world.states(start.moved(world.clip(start.levels))))
+        if any(edge.outward * (start.levels[edge.axis, 0] - edge.level) > 0 for edge in self._edges):
+            return np.zeros(len(world.modes) * grid.size)
         shares = []
         for nodes, (c,) in zip(grid.nodes, z, strict=True):
             place = np.interp(c, nodes, np.arange(len(nodes)))

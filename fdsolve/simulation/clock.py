@@ -16,7 +16,7 @@ BLOCK = STRIDES[-1]
 _UNDISCOUNTED_RATE = 0.05  # sets the pace of a problem that has no discount rate
 _LIFE = 12.0  # the span over which a perpetual problem's `steps` are spread, in units of 1/rate
 _LONGEST_LIFE = 1e3  # and the latest cut-off
-_USUAL_STEPS, _MOST_USUAL_STEPS = 256, 2048
+_MOST_USUAL_STEPS = 2048
 _FINE_STEP = 0.05  # of the time in which a state reverts to its mean or a mode is left
 
 
@@ -31,7 +31,7 @@ class Clock:
         self.span = _LIFE / self.rate if stage.perpetual else stage.horizon
         self._dates = [*dates, *(date for choices in world.choices for date in choices.dates or ())]
 
-    def usual_steps(self) -> int:
+    def usual_steps(self, least: int) -> int:
         """Enough steps to resolve the fastest mean reversion or change of mode."""
         world, today = self._world, self._world.today()
         speeds = [
@@ -48,7 +48,7 @@ class Clock:
         t = min(0.5 * self.span, 0.5 / self.rate)
         all_steps = 2 * math.sqrt(t * (t + 0.5 / self.rate)) * self._phase(self.span)
         needed = all_steps * max(float(np.max(speed)) for speed in speeds) / _FINE_STEP
-        return int(min(max(needed, _USUAL_STEPS), _MOST_USUAL_STEPS))
+        return int(min(max(needed, least), _MOST_USUAL_STEPS))
 
     def times(self, steps: int, *, overtime: bool) -> Array:
         """About `steps` steps over the span, in blocks. With `overtime` a perpetual problem's run on."""

@@ -20,7 +20,9 @@ from fdsolve.simulation.scope import has_choice, sample_sizes, solved, stopping_
 from fdsolve.simulation.trial import Trial, run_trial
 from fdsolve.simulation.world import World
 
-_PATH_STEPS = 5_120_000  # the default effort
+_PATH_STEPS = 6_144_000  # the default effort, doubled to measure a loss
+_LEFT = 0.75  # of the change between two extrapolations; 0.55 is left if the error falls as step^1.5
+_LEFT_AT_WORST = 1 / (math.sqrt(2) - 1)  # and this if it falls as the root of the step
 
 
 def simulate(
@@ -38,8 +40,8 @@ def simulate(
     to stop. A rule of yours is also set against the PDE's on the same paths, which gives its `loss`.
     `solution` saves solving the problem again.
 
-    By default there are 20000 `paths` of 256 `steps`, or fewer paths of more steps if a state reverts
-    quickly. The same `seed` gives the same result.
+    By default there are 12000 `paths`, or 20000 with a `rule`, of 512 `steps`. Steps are fewer if
+    stopping is tied to dates, and more if a state reverts quickly. The same `seed` gives the same result.
 
     The PDE's slopes cancel most of the noise, through terms whose mean is zero whatever the PDE says. So
     the result does not rest on the PDE's value being right.
@@ -60,8 +62,9 @@ def simulate(
     guide = GridGuide(world, policy)
     rules = [Rule(guide.stops, optimal=True), *([] if rule is None else [users_rule(world, rule)])]
     clock = Clock(world, policy.breaks)
-    steps = steps or clock.usual_steps()
-    paths = paths or min(max(_PATH_STEPS // steps, 4000), 20_000)
+    watched = any(choices.stop and choices.dates is None for choices in world.choices)
+    steps = steps or clock.usual_steps(512 if watched else 256)
+    paths = paths or min(max(len(rules) * _PATH_STEPS // steps, 4000), 20_000)
     times, rng = clock.times(steps, overtime=True), np.random.default_rng(seed)
     trial = run_trial(world, rules, guide, times, clock.rate, paths, rng)
 
@@ -106,7 +109,7 @@ def _extrapolated(trial: Trial, rules: Sequence[float] | Array, inherited: float
     """
     value, standard_error = trial.mean(rules, [2, -1, 0])
     change, noise = trial.mean(rules, [2, -3, 1])
-    bias = math.hypot(change, noise) + math.sqrt(2) * max(abs(change) - 2 * noise, 0.0)
+    bias = _LEFT * math.hypot(change, noise) + (_LEFT_AT_WORST - _LEFT) * max(abs(change) - 3 * noise, 0.0)
     cutoff = float(np.abs(rules) @ trial.cutoff)
     error = CONFIDENCE * standard_error + bias + cutoff + inherited
     return _Mean(

@@ -37,7 +37,7 @@ def through_time(chains: Chains, dates: Array, soonest: float, refinement: int) 
     world, end = chains.world, chains.sampler.stage.horizon
     restarts = [*chains.policy.breaks, *(date for choices in world.choices for date in choices.dates or ())]
     mass, chances, area = chains.today(), np.zeros(len(dates)), 0.0
-    knocked = mass[chains.at(0.0).knocks].sum()
+    knocked = 1 - mass[~chains.at(0.0).knocks].sum()
     mass = _after_exercise(chains, mass * chains.at(0.0).free, 0.0)
     for later, earlier in periods(end, restarts)[::-1]:
         pace = min(

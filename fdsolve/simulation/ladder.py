@@ -27,6 +27,8 @@ LOG = logging.getLogger("fdsolve")
 Reading = Callable[[Chains, int], Array]  # the numbers from one grid, given its refinement
 _REFINEMENTS = {1: (4, 8, 16, 32, 64, 128, 256), 2: (2, 3, 4, 6, 8, 12, 16, 24, 32), 3: (1, 2, 3, 4, 6, 8)}
 _MOST_WIDENINGS = 4
+_DISTRUST = 0.15  # of the last changes: a cut cell's error is of second order, but not smooth
+_SLOW_TAIL = 6.0  # without discounting, the effect of a far edge can fade very slowly
 _ROUNDING = 1e-7
 
 
@@ -62,7 +64,8 @@ class Ladder:
     ) -> None:
         self._live, self._policies, self._read, self._most_nodes = live, policies, read, most_nodes
         self._world, self._refinements = World(live.stage, live), _REFINEMENTS[len(processes)]
-        self._layout, self._count, self._widenings = _first_layout(live.stage, processes, horizon), 3, 0
+        self._layout, self._widenings = _first_layout(live.stage, processes, horizon), 0
+        self._count = 4 if len(processes) == 1 else 3  # of grids so far
         self._domains = self._layout, _widened(self._layout)
         self._known: dict[tuple[Layout, Policy, int], Array] = {}
 
@@ -115,13 +118,17 @@ class Ladder:
         ladder, best = self._refinements[: self._count][-KEPT_GRIDS:], policies.get()
         table = np.array([self._on(layout, best, refinement) for refinement in ladder])
         values, grid = np.array([extrapolate(ladder, column.tolist())[:2] for column in table.T]).T
+        grid += _apart(table[-1], table[-2]) * _DISTRUST + _apart(table[-1], table[-3]) * _DISTRUST**2
         narrow, wide = (self._on(domain, best, base) for domain in self._domains)
         coarse, coarsest, near = (
             _apart(self._on(layout, best, base), self._on(layout, worse, base))
             for worse in (policies.get(coarser=2), policies.get(coarser=4), policies.get(narrower=2))
         )
         errors = Errors(
-            grid, CHECK_SAFETY * _apart(narrow, wide), np.maximum(coarse, coarsest / 5), CHECK_SAFETY * near
+            grid,
+            _SLOW_TAIL * _apart(narrow, wide),
+            np.maximum(1.5 * coarse, coarsest / 3),
+            CHECK_SAFETY * near,
         )
         with np.errstate(all="ignore"):
             return Found(values, np.sum(errors, axis=0) + _ROUNDING, wide / narrow), errors

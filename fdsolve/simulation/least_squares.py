@@ -49,7 +49,7 @@ def least_squares(
         solution, live = solved(problem, None)
         world, inherited = World(live.stage, live), upstream_error(live, solution.at())
     clock = Clock(world, [] if stage.perpetual else stage.breakpoints.get("t", []))
-    times = clock.times(steps or clock.usual_steps() // (2 if stage.perpetual else 4), overtime=False)
+    times = clock.times(steps or clock.usual_steps(256) // (2 if stage.perpetual else 4), overtime=False)
     paths = paths or min(_USUAL_PATHS, max(_STORED_STEPS // len(times), 2000))
     fitting = min(paths, _MOST_FITTING_PATHS, _STORED_STEPS // len(times))
     if fitting < _FEWEST_FITTING_PATHS:

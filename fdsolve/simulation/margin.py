@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from fdsolve.discretise.grid import Grid
+from fdsolve.discretise.grid import Grid, part
 from fdsolve.discretise.level import Snapshot
 from fdsolve.discretise.stencil import shifted
 from fdsolve.model.state import Array
@@ -44,7 +44,7 @@ def _root_of_gap(grid: Grid, mask: Array, gap: Array) -> Array:
 
     If it does not reach zero in time, the value meets the payoff at a kink, which is on the last node.
     """
-    depth = np.where(mask, np.nan, np.maximum(np.sqrt(np.maximum(gap, 0.0)), 1e-150))
+    depth = np.where(mask, np.nan, np.maximum(np.sqrt(np.maximum(_lifted(gap), 0.0)), 1e-150))
     unknown = mask.copy()
     for layer in range(_LAYERS):
         beside = (
@@ -56,6 +56,15 @@ def _root_of_gap(grid: Grid, mask: Array, gap: Array) -> Array:
         unknown[front] = False
     depth[unknown] = depth[~unknown].min(initial=-1e-150)
     return -depth
+
+
+def _lifted(gap: Array) -> Array:
+    """A discrete gap is a parabola that dips below zero between nodes, by 1/24 of its second difference on
+    average. Left so, the boundary would be off by a share of a cell, always to one side."""
+    lifted = gap.copy()
+    for axis in range(gap.ndim):
+        lifted[part(axis, slice(1, -1))] += np.maximum(np.diff(gap, 2, axis), 0.0) / 24
+    return lifted
 
 
 def _continued(grid: Grid, depth: Array, front: tuple[Array, ...]) -> tuple[Array, Array]:

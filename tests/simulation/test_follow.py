@@ -77,7 +77,9 @@ def test_a_wrong_pde_value_adds_noise_but_no_bias(call, monkeypatch):
 
 def test_the_correction_is_the_bias_of_discrete_dates(call):
     coarse, fine = (fd.simulate(call, paths=4000, steps=steps) for steps in (64, 256))
-    assert coarse.correction == pytest.approx(4 * fine.correction, rel=0.25)
+    noise = math.hypot(coarse.standard_error, 4 * fine.standard_error)
+    assert coarse.correction == pytest.approx(4 * fine.correction, abs=3 * noise)
+    assert coarse.correction > 5 * noise
     assert coarse.correction == pytest.approx(BEST - (coarse.value.value - coarse.correction), rel=0.25)
 
 

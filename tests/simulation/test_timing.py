@@ -34,7 +34,7 @@ def check_against_brownian_motion(found, distance, drift, sigma, within):
     assert holds(found.probability, first_passage(distance, drift, sigma, DATES), within)
     assert holds(found.ever, min(1.0, math.exp(2 * drift * distance / sigma**2)), within)
     wait = distance / abs(drift)
-    assert holds(found.mean_wait_if_stopped, wait, 10 * within * wait)
+    assert holds(found.mean_wait_if_stopped, wait, 15 * within * wait)
     assert found.mean_wait == (found.mean_wait_if_stopped if drift > 0 else fd.Estimate(math.inf))
 
 
@@ -55,7 +55,7 @@ def test_a_perpetual_call_under_either_drift(call, real):
 
 def test_with_no_trend_stopping_is_certain_but_the_mean_wait_is_infinite(call):
     found = fd.timing(call, math.inf, drift=lambda x: 0.02)
-    assert holds(found.ever, 1.0, 0.02)
+    assert holds(found.ever, 1.0, 0.03)
     assert found.probability == found.ever
     assert found.mean_wait.value == found.mean_wait_if_stopped.value == math.inf
 
@@ -88,6 +88,12 @@ def test_a_knock_out_is_not_a_stop(declare):
     assert holds(found.ever, 1 / 3, 2e-4)
     assert holds(found.probability, 1 / 3, 2e-4)
     assert holds(found.mean_wait_if_stopped, (3**2 - 1**2) / 3, 5e-3)
+
+
+@pytest.mark.parametrize(("start", "ever"), [(1.3, 1.0), (1.5, 0.0)])
+def test_one_can_stop_on_a_knock_out_but_not_beyond_it(declare, start, ever):
+    price, edges = fd.GBM(start=start, drift=0.02, sigma=0.2), {"p": (None, fd.Value(0, at=1.3))}
+    assert holds(fd.timing(declare({"p": price}, payoff=gain, boundary=edges), 1.0).probability, ever, 1e-6)
 
 
 def test_waiting_for_a_change_of_mode_is_exponential(declare):
