@@ -15,10 +15,15 @@ from fdsolve.simulation.world import World
 COUNT, YEARS = 100_000, 3.0
 
 
-def after_one_step(problem):
-    world, rng = World(stopping_stage(problem, "simulate"), None), np.random.default_rng(1)
-    start = world.today(COUNT)
-    return take_step(world, start, 0.0, YEARS, rng.standard_normal(start.levels.shape), rng).levels
+@pytest.fixture
+def after_one_step(declare):
+    def step(states, **parts):
+        stage = stopping_stage(declare(states, flow=lambda x: 1.0, **parts), "simulate")
+        world, rng = World(stage, None), np.random.default_rng(1)
+        start = world.today(COUNT)
+        return take_step(world, start, 0.0, YEARS, rng.standard_normal(start.levels.shape), rng).levels
+
+    return step
 
 
 def cir_law(start, mean, speed, sigma):
@@ -39,25 +44,25 @@ def cir_law(start, mean, speed, sigma):
         (fd.CIR(start=2, mean=0.1, speed=0.5, sigma=1), cir_law(2, 0.1, 0.5, 1)),
     ],
 )
-def test_steps_are_exact(declare, process, law):
-    assert stats.kstest(after_one_step(declare({"p": process}))[0], law.cdf).pvalue > 1e-3
+def test_steps_are_exact(after_one_step, process, law):
+    assert stats.kstest(after_one_step({"p": process})[0], law.cdf).pvalue > 1e-3
 
 
-def test_cev_below_two_is_absorbed_and_keeps_its_mean(declare):
-    (levels,) = after_one_step(declare({"p": fd.CEV(start=1, drift=0, sigma=0.6, elasticity=0)}))
+def test_cev_below_two_is_absorbed_and_keeps_its_mean(after_one_step):
+    (levels,) = after_one_step({"p": fd.CEV(start=1, drift=0, sigma=0.6, elasticity=0)})
     assert (levels == 0).mean() == pytest.approx(2 * special.ndtr(-1 / (0.6 * YEARS**0.5)), abs=0.005)
-    (levels,) = after_one_step(declare({"p": fd.CEV(start=1, drift=0.1, sigma=0.6, elasticity=1)}))
+    (levels,) = after_one_step({"p": fd.CEV(start=1, drift=0.1, sigma=0.6, elasticity=1)})
     assert levels.mean() == pytest.approx(math.exp(0.3), abs=0.015)
 
 
-def test_cev_above_two_loses_mean_like_the_inverse_bessel_process(declare):
-    (levels,) = after_one_step(declare({"p": fd.CEV(start=1, drift=0, sigma=0.6, elasticity=4)}))
+def test_cev_above_two_loses_mean_like_the_inverse_bessel_process(after_one_step):
+    (levels,) = after_one_step({"p": fd.CEV(start=1, drift=0, sigma=0.6, elasticity=4)})
     assert levels.mean() == pytest.approx(2 * special.ndtr(1 / (0.6 * YEARS**0.5)) - 1, abs=0.006)
 
 
-def test_a_reverting_state_has_the_exact_covariance_with_a_free_one(declare):
+def test_a_reverting_state_has_the_exact_covariance_with_a_free_one(after_one_step):
     states = {"a": fd.ABM(start=0, sigma=1), "b": fd.OU(start=0, mean=0, speed=2, sigma=1)}
-    levels = after_one_step(declare(states, correlation={("a", "b"): 0.8}))
+    levels = after_one_step(states, correlation={("a", "b"): 0.8})
     assert np.cov(levels)[0, 1] == pytest.approx(0.8 * -math.expm1(-6) / 2, abs=0.01)
 
 
