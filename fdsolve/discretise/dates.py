@@ -38,8 +38,8 @@ def abrupt_dates(dynamics: Dynamics, z: Sequence[Array]) -> list[float]:
     if stage.perpetual:
         if any(signature(t) != today for t in _LATER_TIMES):
             raise InputError(
-                "The model depends on x.t, but its horizon is inf, and a perpetual problem is the same at all "
-                "times. Set horizon to the date after which nothing changes, and take terminal() from a "
+                "The model depends on x.t, but its horizon is inf, and a perpetual problem is the same at "
+                "all times. Set horizon to the date after which nothing changes, and take terminal() from a "
                 "perpetual upstream stage."
             )
         return []

@@ -20,7 +20,7 @@ _PLAIN = Edge()
 
 
 class FarField:
-    """Far out, the value is taken to grow as the `data` do: payoffs where positive, flows and terminal values."""
+    """Far out, the value is taken to grow as the `data` do: positive payoffs, flows and terminal values."""
 
     def __init__(self, stage: Stage, grid: Grid, data: Callable[[], Iterable[Array]]) -> None:
         self._stage, self._grid, self._sample = stage, grid, data

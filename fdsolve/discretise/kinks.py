@@ -28,8 +28,12 @@ def rough_points(values: Array, levels: Array) -> Array:
 
 
 def find_kinks(
-    function: Callable[[Array], Array], points: Array, values: Array, level_of: Callable[[Array], Array],
-    most: int = MOST_KINKS, zoom: int = 32,
+    function: Callable[[Array], Array],
+    points: Array,
+    values: Array,
+    level_of: Callable[[Array], Array],
+    most: int = MOST_KINKS,
+    zoom: int = 32,
 ) -> list[float]:
     """The points at which `function` has a kink or a jump, to about twelve digits.
 

@@ -172,7 +172,7 @@ class Layout:
             for i, s in enumerate(self.survey.axes)
         ]
         if frame.sheared:  # each state's own spread is the root of a sum of squares
-            anchors = [y.tolist() for y in combine(frame.unshear, np.array(anchors))]
+            anchors = [y.tolist() for y in combine(frame.unshear, list(np.array(anchors)))]
             radii = np.sqrt(np.square(frame.unshear) @ np.square(np.abs(spans).max(axis=1)))
             spans = [[-radius, radius] for radius in radii]
         self.trusted, boxes = {}, []

@@ -155,7 +155,7 @@ class Sampler:
         compute: Callable[[State], Result],
         steady: bool = False,
     ) -> Result:
-        """In a moving frame the states change with time, so that only what is `steady`, or a scalar, is kept."""
+        """In a moving frame the states change with time, so only what is `steady`, or a scalar, is kept."""
         if key in self._kept:
             return self._kept[key]
         listed = self._keeps_controls and control is not None and not np.ndim(control)

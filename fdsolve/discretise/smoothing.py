@@ -81,9 +81,13 @@ def antidiffusion(generator: Generator, rough: Array, axes: Sequence[int]) -> Ar
     """
     flow = np.zeros(rough.shape)
     for axis in axes:
-        inner, behind, ahead = ((..., *part(axis, piece), *[slice(None)] * (rough.ndim - axis - 2)) for piece in _TRIPLE)
+        inner, behind, ahead = (
+            (..., *part(axis, piece), *[slice(None)] * (rough.ndim - axis - 2)) for piece in _TRIPLE
+        )
         back, forth = (widths[inner] for widths in generator.grid.widths[axis])
-        here = ((rough[ahead] - rough[inner]) / forth - (rough[inner] - rough[behind]) / back) / (back + forth)
+        here = ((rough[ahead] - rough[inner]) / forth - (rough[inner] - rough[behind]) / back) / (
+            back + forth
+        )
         curvature = np.zeros(rough.shape)
         curvature[inner] = here
         drift = generator.coefficients.drift[axis]

@@ -101,9 +101,15 @@ class Generator:
             other = sum(pair) - axis
             if axis in pair and np.ndim(slopes) and slopes.shape[other] > 1:
                 scale, nodes = self.grid.frame.scales[other], self.grid.nodes[other]
-                change = np.gradient(slopes, scale.state(nodes), axis=other) * scale.slope(self.grid.mesh[other])
+                change = np.gradient(slopes, scale.state(nodes), axis=other) * scale.slope(
+                    self.grid.mesh[other]
+                )
                 flow = flow + np.broadcast_to(coefficient, self.grid.shape)[end] * change
-        return flow if self.given is None else np.where(np.broadcast_to(self.given, self.grid.shape)[end] < 0, flow, 0.0)
+        return (
+            flow
+            if self.given is None
+            else np.where(np.broadcast_to(self.given, self.grid.shape)[end] < 0, flow, 0.0)
+        )
 
     def kept_nodes(self) -> list[Array]:
         """The nodes that `coarser` keeps along each axis."""

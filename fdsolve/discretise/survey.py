@@ -151,8 +151,8 @@ class Survey:
         line = survey.start + width * np.sinh(math.asinh(1.6 * survey.sight / width) * scan)
         line = line[(line > survey.limits[0]) & (line < survey.limits[1])]
         if len(line) < 0.4 * len(scan):
-            ends = np.clip(survey.limits, survey.start - survey.sight, survey.start + survey.sight)
-            line = np.union1d(line, np.linspace(*ends, len(scan) // 2)[1:-1])
+            first, last = np.clip(survey.limits, survey.start - survey.sight, survey.start + survey.sight)
+            line = np.union1d(line, np.linspace(first, last, len(scan) // 2)[1:-1])
         levels = scale.state(line)
         declared = [level for stage in self.group for level in stage.breakpoints.get(name, ())]
         for earlier in self.stage.upstream.values():

@@ -110,7 +110,8 @@ class Goal:
         if not self.parts:
             self.rtol, self._apart = max(self.rtol * factor, 1e-10), None
             return self.rtol > 1e-10
-        return all([part.tighten(factor) for part in self.parts if part.parts or part._apart])
+        tightened = [part.tighten(factor) for part in self.parts if part.parts or part._apart]
+        return all(tightened)
 
     def tolerance(self, found: Budget, run: Run, weary: bool) -> float:
         """The error allowed. What is negligible against the problem's own scale is held to that scale.

@@ -47,8 +47,8 @@ def find_parameter(
         if inversion.otherwise is not None:
             return Estimate(inversion.otherwise)
         raise InputError(
-            f"No {name} from {min(found):.6g} to {max(found):.6g} brings the quantity to {inversion.target:g}. "
-            "Change the target, or give between=(lower, upper)."
+            f"No {name} from {min(found):.6g} to {max(found):.6g} brings the quantity to "
+            f"{inversion.target:g}. Change the target, or give between=(lower, upper)."
         )
     a, b = bracket
     size = max(abs(a), abs(b))

@@ -121,5 +121,6 @@ def existing(goal: Goal, estimate: Estimate) -> Estimate:
 
 def unknown_threshold(name: str) -> InputError:
     return UnknownNameError(
-        f"There is no single {name}: the region is a band, or has several pieces. Use solution.intervals(state)."
+        f"There is no single {name}: the region is a band, or has several pieces. "
+        "Use solution.intervals(state)."
     )

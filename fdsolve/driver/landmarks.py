@@ -54,7 +54,8 @@ def bending_lengths(level: Level, mode: str, point: list[float]) -> list[float]:
     grid, values, lengths = level.grid, level.modes[mode].values, []
     node = [min(max(int(abs(z - c).argmin()), 1), len(z) - 2) for z, c in zip(grid.nodes, point, strict=True)]
     for axis, k in enumerate(node):
-        before, here, after = values[*node[:axis], k - 1 : k + 2, *node[axis + 1 :]].tolist()
+        along: tuple[int | slice, ...] = (*node[:axis], slice(k - 1, k + 2), *node[axis + 1 :])
+        before, here, after = values[along].tolist()
         behind, ahead = (float(widths.flat[k]) for widths in grid.widths[axis])
         bend = 2 * abs((after - here) / ahead - (here - before) / behind) / (behind + ahead)
         lengths.append(

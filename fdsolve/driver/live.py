@@ -93,7 +93,7 @@ class Live:
         return record
 
     def quantity(self, name: str) -> Estimate:
-        """A quantity that was not asked for at first: from these grids if they suffice, else from new ones."""
+        """A quantity not asked for at first: from these grids if they suffice, else from new ones."""
         if name in self._absent:
             raise unknown_threshold(name)
         if not self._is_root:

@@ -100,9 +100,9 @@ class Measure:
         order = self.reading.order  # type: ignore[attr-defined]
         for axis, name in enumerate(self.stage.names):
             lower, upper = self.stage.limits(axis)
-            if not lower <= self.point[name] <= upper:
-                if isinstance(self.stage.conditions[axis][int(self.point[name] > upper)], Value | Slope):
-                    return self._derivative_beyond(run, order)
+            condition = self.stage.conditions[axis][int(self.point[name] > upper)]
+            if not lower <= self.point[name] <= upper and isinstance(condition, Value | Slope):
+                return self._derivative_beyond(run, order)
         return derivative_at(run.level(self.stage), self.key, self.point, self.axis, order)
 
     def _derivative_beyond(self, run: Run, order: int) -> Sample:

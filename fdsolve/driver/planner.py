@@ -73,7 +73,7 @@ class Planner:
         return True
 
     def _narrow_today(self, run: Run) -> bool:
-        """In a perpetual 2D or 3D problem, crowd the nodes round today's state as tightly as the value bends."""
+        """If perpetual in 2D or 3D, crowd the nodes round today's state as tightly as the value bends."""
         stage, axes = self._judge.stage, self._survey.axes
         if len(axes) == 1 or not stage.perpetual or run.refinement > 3:
             return False
@@ -161,7 +161,7 @@ class Planner:
         )
 
     def _lines_through_points(self, first: Measure) -> list[Measure]:
-        """In 2D and 3D, the `first` threshold on the line through each point, so that nodes crowd there too."""
+        """In 2D and 3D, the `first` threshold on the line through each point, for nodes to crowd there."""
         stage, points = self._judge.stage, self._settings.points
         if len(stage.names) == 1 or first.stage is not stage:
             return []

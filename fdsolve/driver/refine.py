@@ -115,7 +115,7 @@ class Refiner:
         return [(base, run) for run in changed]
 
     def _replan(self, shortfall: Shortfall, outcome: Outcome) -> bool:
-        """Change whatever causes an error that refining cannot cure. False if there is nothing of the kind."""
+        """Change whatever causes an error that refining cannot cure. False if there is no such thing."""
         found, allowed = shortfall.found, shortfall.allowed
         if math.isfinite(found.grid):
             allowed, from_numbers = max(allowed, 0.1 * found.grid), sum(found.checks[1:])
@@ -148,8 +148,8 @@ class Refiner:
     def _fail(self, error: SolverError) -> Outcome:
         if error.diverged and self._judge.stage.perpetual and (self._best is None or self._best.worst > 1e3):
             raise NoFiniteValueError(
-                f"The problem has no finite value: {error}. Raise the discount rate, lower the drift, or give a "
-                "finite horizon."
+                f"The problem has no finite value: {error}. Raise the discount rate, lower the drift, or "
+                "give a finite horizon."
             )
         return self._give_up(f"{error}.")
 

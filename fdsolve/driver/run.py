@@ -116,9 +116,8 @@ class Run:
                 if not np.any(beyond):
                     continue
                 if isinstance(condition, Value):
-                    given = evaluate(
-                        condition.value, self.x(stage, states, mode), "value of Value", finite=False
-                    )  # type: ignore[arg-type]
+                    x = self.x(stage, states, mode)
+                    given = evaluate(condition.value, x, "value of Value", finite=False)  # type: ignore[arg-type]
                 elif isinstance(condition, Slope):
                     slope = evaluate(condition.slope, self.x(stage, within, mode), "slope of Slope")  # type: ignore[arg-type]
                     given = values + slope * (states[name] - within[name])
@@ -136,8 +135,8 @@ class Run:
             return values.copy()
         if not any(shared in states for shared in stage.names) and len(stage.names) == len(states) == 1:
             raise InputError(
-                f"The upstream stage {name!r} has the state {stage.names[0]!r}, and its reader {reader.names[0]!r}. "
-                "Give them one name, or use fd.Upstream(...) for a single number."
+                f"The upstream stage {name!r} has the state {stage.names[0]!r}, and its reader "
+                f"{reader.names[0]!r}. Give them one name, or use fd.Upstream(...) for a single number."
             )
 
         def between_nodes(point: Mapping[str, Any]) -> Array:

@@ -64,7 +64,14 @@ class Stage:
         self.conditions = self._read_conditions(declared)
         self.has_barrier = any(any(self.barriers(axis)) for axis in range(len(self.names)))
         self.breakpoints = self._read_breakpoints()
-        if not (self.upstream or self.has_payoff or self.has_flow or self.has_terminal or declared or problem.decisions()):
+        if not (
+            self.upstream
+            or self.has_payoff
+            or self.has_flow
+            or self.has_terminal
+            or declared
+            or problem.decisions()
+        ):
             _refuse_empty(problem)
 
     def payoff(self, x: State, *, finite: bool = True) -> Array:
@@ -82,14 +89,18 @@ class Stage:
         return evaluate(self.discount, x, "the discount", finite=finite)
 
     def running_functions(self) -> dict[Mode, list[tuple[str, Function]]]:
-        """By mode, and with their labels, the functions that may change before the horizon, the dynamics aside."""
+        """By mode, the labelled functions that may change before the horizon, the dynamics aside."""
         shared: list[Any] = [c for pair in self.conditions for c in pair if c is not None]
-        functions = {}
+        functions: dict[Mode, list[tuple[str, Any]]] = {}
         for mode, choices in self.choices.modes.items():
-            found = [("payoff()", self.problem.payoff)] * self.has_payoff + [("flow()", self.problem.flow)] * self.has_flow
+            found = [("payoff()", self.problem.payoff)] * self.has_payoff + [
+                ("flow()", self.problem.flow)
+            ] * self.has_flow
             owners = [choices.stop, choices.rival, *choices.transitions, *choices.switches, *choices.impulses]
             for owner in filter(None, owners + shared):
-                found += [(f"{name} of {type(owner).__name__}", f) for name, f in vars(owner).items() if callable(f)]
+                found += [
+                    (f"{name} of {type(owner).__name__}", f) for name, f in vars(owner).items() if callable(f)
+                ]
             functions[mode] = found
         return functions
 
@@ -141,7 +152,9 @@ class Stage:
         for mode in self.choices.modes:
             yield State(states, mode=mode)
 
-    def _read_conditions(self, declared: Mapping[str, Any]) -> list[tuple[Condition | None, Condition | None]]:
+    def _read_conditions(
+        self, declared: Mapping[str, Any]
+    ) -> list[tuple[Condition | None, Condition | None]]:
         conditions = [process._far_conditions for process in self.processes]
         for name, pair in declared.items():
             axis = self.axis(name)

@@ -20,11 +20,11 @@ Interval = tuple[Sample, Sample]  # in the user's state; an end that the region 
 
 
 class Line(NamedTuple):
-    """Points along one state: its coordinate `y`, the grid coordinates, and an index if they are nodes."""
+    """Points along one state: its coordinate `y`, the grid coordinates, and their index if they are `nodes`."""
 
     y: Array
     z: list[Array]
-    index: tuple[int | slice, ...] | None
+    nodes: tuple[int | slice, ...] | None
 
 
 def region_of(snapshot: Snapshot, action: str | float | None) -> Region | None:
@@ -58,8 +58,8 @@ def find_intervals(
     if region is None:
         return []
     line = line_through(grid, axis, point)
-    if line.index is not None:
-        gap, mask = region.gap[line.index], region.mask[line.index]
+    if line.nodes is not None:
+        gap, mask = region.gap[line.nodes], region.mask[line.nodes]
         clean = ~mask
     else:
         share = interpolate(grid, region.mask.view(np.int8), line.z)

@@ -68,7 +68,7 @@ def budget(
 
 
 def _effect(base: float, changed: float, final: float) -> float:
-    """A change seen on a coarse grid. If it is a large share there, it is as large a share of the `final` value."""
+    """A change seen on a coarse grid. A large share there is as large a share of the `final` value."""
     change = 0.0 if base == changed else abs(changed - base)
     if change > 0.01 * abs(base) > 0 and abs(base) < abs(final) < math.inf:
         change = min(change / abs(base), 1.0) * abs(final) + change

@@ -23,14 +23,13 @@ def first_control(sampler: Sampler, mode: Mode, t: float) -> Array | None:
     return np.broadcast_to(sampler.sample(start, "start of Control", mode, t), sampler.grid.shape)
 
 
-def best_control(sampler: Sampler, mode: Mode, t: float, values: Array, current: Array, gain: Gain) -> Array:
+def best_control(sampler: Sampler, mode: Mode, t: float, values: Array, current: Any, gain: Gain) -> Array:
     """At each node, the candidate that gains most in the discrete equation."""
     declared = sampler.stage.choices.control
     assert declared is not None
-    candidates = declared.values
+    candidates: Any = declared.values
     if declared.best is not None:
         candidates = [current, *_proposals(sampler, declared, mode, t, values, current)]
-    assert candidates is not None
     best, chosen = gain(candidates[0]), np.broadcast_to(np.asarray(candidates[0], float), sampler.grid.shape)
     for candidate in candidates[1:]:
         rival = gain(candidate)

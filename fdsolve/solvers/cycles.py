@@ -78,7 +78,10 @@ def evaluate_policies(policies: list[Policy], paths: Paths) -> Paths:
         links = [(np.where(follows, policy.source, rows), 1.0 * (follows & ~circling[rows]))]
         links += [(first + local, share * rate) for first, rate in policy.rates]
         residuals.append(sum(weight * change[columns] for columns, weight in links))
-        links += [(np.maximum(rows - 1, 0), share * lower), (np.minimum(rows + 1, len(values) - 1), share * upper)]
+        links += [
+            (np.maximum(rows - 1, 0), share * lower),
+            (np.minimum(rows + 1, len(values) - 1), share * upper),
+        ]
         entries += [(rows, rows, np.ones(count)), *((rows, columns, -weight) for columns, weight in links)]
     rows, columns, weights = map(np.concatenate, zip(*entries, strict=True))
     matrix = csc_matrix((weights[weights != 0], (rows[weights != 0], columns[weights != 0])))

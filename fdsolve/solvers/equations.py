@@ -74,7 +74,9 @@ class Equations:
             name = f"switch:{switch.target}"
             worth[name] = np.maximum(worth.get(name, -np.inf), arrival - cost)
         for impulse in choices.impulses:
-            best = best_impulse(sampler, impulse, mode, block.times[-len(self.paths[mode]) :], self.paths[mode])
+            best = best_impulse(
+                sampler, impulse, mode, block.times[-len(self.paths[mode]) :], self.paths[mode]
+            )
             worth["impulse"] = np.maximum(worth.get("impulse", -np.inf), best.worth)
         return worth
 

@@ -22,7 +22,9 @@ class BestImpulse(NamedTuple):
     node: Array
 
 
-def best_impulse(sampler: Sampler, impulse: Impulse, mode: Mode, times: Sequence[float], rows: Array) -> BestImpulse:
+def best_impulse(
+    sampler: Sampler, impulse: Impulse, mode: Mode, times: Sequence[float], rows: Array
+) -> BestImpulse:
     """The best impulse from each node, given flat `rows` of values at `times`."""
     grid, axis = sampler.grid, sampler.stage.axis(impulse.state)
     step, count = (1 if impulse.direction == "up" else -1), grid.shape[axis]
@@ -35,8 +37,12 @@ def best_impulse(sampler: Sampler, impulse: Impulse, mode: Mode, times: Sequence
         turned = rows.reshape(-1, *grid.shape).swapaxes(axis + 1, -1).shape
         return found.reshape(turned)[..., ::step].swapaxes(axis + 1, -1).reshape(rows.shape)
 
-    fixed = lines(sampler.rows(times, partial(sampler.sample, impulse.fixed_cost, "fixed_cost of Impulse", mode)))
-    unit = lines(sampler.rows(times, partial(sampler.sample, impulse.unit_cost, "unit_cost of Impulse", mode)))
+    fixed = lines(
+        sampler.rows(times, partial(sampler.sample, impulse.fixed_cost, "fixed_cost of Impulse", mode))
+    )
+    unit = lines(
+        sampler.rows(times, partial(sampler.sample, impulse.unit_cost, "unit_cost of Impulse", mode))
+    )
     if not fixed.min() > 0:
         raise InputError("fixed_cost of Impulse must be positive everywhere, or impulses never end.")
     levels = grid.frame.scales[axis].state(grid.nodes[axis])[::step].copy()

@@ -48,7 +48,9 @@ class Modes:
         self._order, self.cyclic = self.stage.choices.order
         self.coupled = len(self._order) > 1 or self.cyclic or bool(corrected)
         deliveries = Deliveries(sampler, options, refinement)
-        self.equations = Equations(sampler, deliveries, corrected, rough.equations if rough else None)
+        self.equations: Equations = Equations(
+            sampler, deliveries, corrected, rough.equations if rough else None
+        )
         self.equations.paths = {mode: fronts[mode].values[None] for mode in self._order}
         self._policies: list[Policy] | None = None
 
@@ -141,7 +143,7 @@ class Modes:
         if self.stage.choices.control is None:
             return self._solve(mode, block, start, start, None, low, high)
         front, t, error = start, block.times[-1], self.options.error
-        control = first_control(self.sampler, mode, t) if start.control is None else start.control
+        control: Any = first_control(self.sampler, mode, t) if start.control is None else start.control
         midway = start.control is not None and block.steps is not None and t > 0
         for count in range(_MOST_POLICIES):
             self.options.error = error

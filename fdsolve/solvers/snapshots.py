@@ -42,7 +42,7 @@ def snapshot(modes: Modes, mode: Mode, block: Block, held: Array | None = None) 
         gains = np.array([modes.equations.gain(mode, block, values, value) for value in declared.values])
         for index, value in enumerate(declared.values):
             gap = np.delete(gains, index, axis=0).max(axis=0) - gains[index]
-            regions[f"control:{float(value)!r}"] = Region(control == value, gap, signed=True)
+            regions[f"control:{float(value)!r}"] = Region(np.asarray(control == value), gap, signed=True)
     targets: dict[str, Array] = {}
     for impulse in choices.impulses:
         worth, target, _ = best_impulse(sampler, impulse, mode, [t], front.values[None])

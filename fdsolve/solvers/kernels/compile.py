@@ -7,7 +7,8 @@ from typing import Any
 import numba
 from numba.core import event
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
+uint64: Any = numba.uint64  # an unsigned index needs no check for wrapping round, so its loop can vectorise
 
 
 def kernel(function: Callable[..., Any]) -> Any:

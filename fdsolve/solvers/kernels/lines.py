@@ -5,10 +5,9 @@ A line's rows are spare·v + lower·(v − v₋) + upper·(v − v₊) = rhs, wi
 """
 
 import numpy as np
-from numba import uint64
 
 from fdsolve.model.state import Array
-from fdsolve.solvers.kernels.compile import kernel
+from fdsolve.solvers.kernels.compile import kernel, uint64
 
 
 @kernel

@@ -5,10 +5,8 @@ lower weights, upper weights and loss, either for one plane, which all share, or
 The first axis may instead hold one number per plane.
 """
 
-from numba import uint64
-
 from fdsolve.model.state import Array
-from fdsolve.solvers.kernels.compile import kernel
+from fdsolve.solvers.kernels.compile import kernel, uint64
 
 Dimensions = tuple[int, int, int]
 Axes = tuple[Array, Array, Array]
@@ -138,12 +136,12 @@ def solve_rows(factors: Array, y: Array, start: int, stop: int, columns: int) ->
             d = factors[2, f3 + k] * y[p3 + k] + factors[0, f3 + k] * d
             y[p0 + k], y[p1 + k], y[p2 + k], y[p3 + k] = a, b, c, d
         for back in range(n):
-            k = n - one - back
-            a = y[p0 + k] + factors[1, f0 + k] * a
-            b = y[p1 + k] + factors[1, f1 + k] * b
-            c = y[p2 + k] + factors[1, f2 + k] * c
-            d = y[p3 + k] + factors[1, f3 + k] * d
-            y[p0 + k], y[p1 + k], y[p2 + k], y[p3 + k] = a, b, c, d
+            j = n - one - back
+            a = y[p0 + j] + factors[1, f0 + j] * a
+            b = y[p1 + j] + factors[1, f1 + j] * b
+            c = y[p2 + j] + factors[1, f2 + j] * c
+            d = y[p3 + j] + factors[1, f3 + j] * d
+            y[p0 + j], y[p1 + j], y[p2 + j], y[p3 + j] = a, b, c, d
 
 
 @kernel

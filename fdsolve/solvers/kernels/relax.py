@@ -4,10 +4,9 @@ The stencil is packed as in `planes`. `low` and `high` are empty when absent.
 """
 
 import numpy as np
-from numba import uint64
 
 from fdsolve.model.state import Array
-from fdsolve.solvers.kernels.compile import kernel
+from fdsolve.solvers.kernels.compile import kernel, uint64
 from fdsolve.solvers.kernels.lines import solve_line
 from fdsolve.solvers.kernels.planes import Axes, Dimensions
 
