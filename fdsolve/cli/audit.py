@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fdsolve.cli.common import Atol, Json, Limit, Rtol, load_model, print_json, progress
+from fdsolve.cli.common import Atol, Json, Limit, Rtol, Workers, load_model, print_json, progress
 from fdsolve.cli.settings import overridden
 from fdsolve.errors import ConvergenceError, unknown_name
 from fdsolve.model.problem import Problem
@@ -28,6 +28,7 @@ def audit(
     rtol: Rtol = None,
     atol: Atol = None,
     limit: Limit = None,
+    workers: Workers = None,
     as_json: Json = False,
 ) -> None:
     """Recompute the numbers that a paper prints, and give each a verdict.
@@ -43,7 +44,7 @@ def audit(
         library.check_report_path(out)
     papers = _papers(paper)
     with progress("Auditing", total=1) as bar:
-        result = library.audit(papers, progress=bar.update, **keywords)
+        result = library.audit(papers, workers=workers, progress=bar.update, **keywords)
     if as_json:
         print_json(result.to_rows())
     else:

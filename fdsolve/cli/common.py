@@ -27,6 +27,7 @@ __all__ = [
     "Scenario",
     "Threads",
     "Words",
+    "Workers",
     "aside",
     "assignments",
     "load_model",
@@ -66,5 +67,9 @@ Limit = Annotated[
 ]
 Threads = Annotated[
     str | None, typer.Option("--threads", metavar="COUNT", help="The most threads that a large solve uses.")
+]
+Workers = Annotated[
+    int | None,
+    typer.Option("--workers", metavar="COUNT", help="Processes; by default one for each core."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]

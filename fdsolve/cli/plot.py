@@ -57,7 +57,7 @@ def plot(
     elif mode is not None:
         raise InputError(f"{source} holds a sweep, which has no modes: leave --mode out.")
     else:
-        style: Any = kind or "auto"
+        style: Any = kind
         draw = partial(fd.load_sweep(source, **bounds).plot, quantity, kind=style, at=held)
     target = check_picture_path(str(source.with_suffix(".png")) if out is None else out)
     if target.resolve() == source.resolve():

@@ -43,9 +43,7 @@ def sweep(
     atol: common.Atol = None,
     method: common.Method = None,
     limits: common.Limit = None,
-    workers: Annotated[
-        int | None, _option("--workers", "COUNT", "Processes to use; by default one for each core.")
-    ] = None,
+    workers: common.Workers = None,
     scheduler: Annotated[str | None, _option("--scheduler", "ADDRESS", "Run on this Dask cluster.")] = None,
     max_cases: Annotated[
         str | None, _option("--max-cases", "COUNT", "The most cases to accept; by default a million.")

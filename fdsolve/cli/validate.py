@@ -61,7 +61,7 @@ def validate(
         result = library.validate(
             problem,
             yours,
-            over={name: values for name, values in ranges.items() if len(values) > 1},
+            ranges={name: values for name, values in ranges.items() if len(values) > 1},
             **{name: keywords[name] for name in _SETTINGS if name in keywords},
         )
     if as_json:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class Quantities(Mapping[str, Estimate]):
-    """Estimates by name. Iterating gives those computed so far; others are computed when looked up."""
+    """The estimates `known` so far, to which a `live` solution adds on demand."""
 
     def __init__(self, known: dict[str, Estimate], live: "Live | None") -> None:
         self._known, self._live = known, live
@@ -62,7 +62,12 @@ class Solution:
 
     def __init__(self, record: Record, live: "Live | None" = None) -> None:
         self._record, self._live = record, live
-        self.quantities: Mapping[str, Estimate] = Quantities(record.quantities, live)
+        self._quantities: Mapping[str, Estimate] = Quantities(record.quantities, live)
+
+    @property
+    def quantities(self) -> Mapping[str, Estimate]:
+        """Estimates by name. Iterating gives those computed so far; others are computed when looked up."""
+        return self._quantities
 
     @property
     def problem(self) -> str:
@@ -137,7 +142,7 @@ class Solution:
         stages = {}
         for name, contents in self._contents.upstream.items():
             stages[name] = _holding(contents, lives.get(name))
-            stages[name].quantities = Named("quantity of an upstream stage", contents.record.quantities)
+            stages[name]._quantities = Named("quantity of an upstream stage", contents.record.quantities)
         return Named("upstream stage", stages)
 
     def at(self, /, *, mode: str | None = None, **states: Any) -> Estimate:

@@ -9,6 +9,7 @@ from fdsolve.driver.live import Live
 from fdsolve.driver.settings import Limits
 from fdsolve.driver.solution import Solution
 from fdsolve.errors import ConvergenceError, unknown_name
+from fdsolve.model.parameters import FINITE, NOT_NEGATIVE
 from fdsolve.model.problem import Problem
 from fdsolve.model.quantities import Inversion
 from fdsolve.results.estimate import Estimate
@@ -74,23 +75,29 @@ def invert(
     *,
     between: tuple[float, float] | None = None,
     rtol: float | None = None,
-    atol: float = 0.0,
+    atol: float | None = None,
+    method: Literal["auto", "psor", "penalty"] = "auto",
+    limits: Limits | None = None,
 ) -> Estimate:
     """The value of `parameter` at which the named `quantity` reaches `target`, or jumps across it.
 
     The search starts at the problem's own value, and stays within `between` if that is given.
+    `rtol` and `atol` bind the parameter. `method` and `limits` are those of each solve.
     """
+    FINITE.check("target", target)
+    if atol is not None:
+        NOT_NEGATIVE.check("atol", atol)
     job = Job(
         problem,
         rtol=rtol,
         atol=atol,
-        method="auto",
+        method=method,
         points=None,
         grid=None,
         steps=None,
-        limits=None,
+        limits=limits,
         threads=None,
     )
     job.goals([quantity])
     inversion = Inversion(parameter, quantity, target, between=between)
-    return job.estimate(Goal(parameter, inversion, job.settings.rtol, atol))
+    return job.estimate(Goal(parameter, inversion, job.settings.rtol, atol or 0.0))

@@ -47,7 +47,7 @@ class Timing:
     mean_wait_if_stopped: Estimate
     _curve: tuple[Array, Estimate] = field(repr=False)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the probability against time, with its error, and return the axes."""
         from fdsolve.simulation.plot import plot_timing
 

@@ -17,7 +17,7 @@ from fdsolve.results.estimate import Estimate
 from fdsolve.sweeps.design import Design
 from fdsolve.text.values import format_value, jsonable
 
-KINDS = ("auto", "lines", "heatmap")
+KINDS = ("lines", "heatmap")
 MOST_TICKS = 20
 MOST_MARKERS = 25
 
@@ -53,22 +53,22 @@ def draw(
     name: str,
     found: Estimate,
     *,
-    x: str | None,
-    kind: str,
+    along: str | None,
+    kind: str | None,
     at: Mapping[str, Any],
     ax: Axes | None,
 ) -> Axes:
-    if kind not in KINDS:
+    if kind is not None and kind not in KINDS:
         raise unknown_name("kind of plot", kind, KINDS)
     held = {axis: _place(design, axis, value) for axis, value in at.items()}
-    shown = _shown_axes(design, x, held)
+    shown = _shown_axes(design, along, held)
     held = {axis: held.get(axis, 0) for axis in design.axes if axis not in shown}
-    scales = [_scale(design, axis, x) for axis in shown] or [_Scale("", [""], joined=False)]
+    scales = [_scale(design, axis, along) for axis in shown] or [_Scale("", [""], joined=False)]
     if kind == "heatmap" and len(shown) < 2:
         raise InputError("A heat map needs two swept parameters: sweep another, or draw lines.")
     values, errors = (_section(design, array, shown, held) for array in (found.value, found.error))
     ax = new_axes(ax)
-    if kind == "heatmap" or (kind == "auto" and values.shape[1] > len(COLOURS)):
+    if kind == "heatmap" or (kind is None and values.shape[1] > len(COLOURS)):
         _heat_map(ax, name, scales, values)
     else:
         _lines(ax, name, scales, values, errors)
@@ -81,26 +81,26 @@ def draw(
     return ax
 
 
-def _shown_axes(design: Design, x: str | None, held: Mapping[str, int]) -> list[str]:
+def _shown_axes(design: Design, along: str | None, held: Mapping[str, int]) -> list[str]:
     """The axis across the picture, then any other to show: those with the most values."""
     free = [axis for axis, values in design.axes.items() if axis not in held and len(values) > 1]
     free.sort(key=lambda axis: -len(design.axes[axis]))
-    if x is None:
+    if along is None:
         return free[:2] or [axis for axis in design.axes if axis not in held][:1]
-    if x not in design.varied and x not in design.axes:
-        raise unknown_name("swept parameter", x, design.varied)
-    across = x if x in design.ranges else str(design.row_axis)
+    if along not in design.varied and along not in design.axes:
+        raise unknown_name("swept parameter", along, design.varied)
+    across = along if along in design.ranges else str(design.row_axis)
     if across in held:
-        raise InputError(f"{x} cannot be both x and held by at: leave it out of one.")
+        raise InputError(f"{along} cannot be both drawn along and held by at: leave it out of one.")
     return [across, *(axis for axis in free if axis != across)][:2]
 
 
-def _scale(design: Design, axis: str, x: str | None) -> _Scale:
-    """Rows are named by the column `x`, else by their first label, else by their only parameter."""
+def _scale(design: Design, axis: str, along: str | None) -> _Scale:
+    """Rows are named by the column `along`, else by their first label, else by their only parameter."""
     if axis in design.ranges:
         return _Scale(axis, design.ranges[axis])
     columns = design.labels | design.cases
-    name = x if x in columns else next(iter(columns)) if design.labels or len(columns) == 1 else None
+    name = along if along in columns else next(iter(columns)) if design.labels or len(columns) == 1 else None
     if name is None:
         return _Scale(axis, design.axes[axis], joined=False)
     return _Scale(name, columns[name], joined=len(design.cases) == 1)

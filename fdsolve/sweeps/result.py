@@ -79,18 +79,13 @@ class Sweep:
     def __len__(self) -> int:
         return self._design.size
 
-    def rows(self) -> Iterator[dict[str, Any]]:
+    def to_rows(self) -> list[dict[str, Any]]:
         """A dictionary for each case, in order, with the columns of the CSV."""
-        design, numbers = self._design, self._outcomes.numbers
-        names, varied = [*design.headings(numbers).values(), *result_columns(numbers), STATUS], design.varied
-        for index, status in enumerate(self._outcomes.status):
-            found = [number for pairs in numbers.values() for number in pairs[:, index].tolist()]
-            values = [*design.pick(varied, index).values(), *design.params.values(), *found, status]
-            yield dict(zip(names, values, strict=True))
+        return list(self._rows())
 
     def to_pandas(self) -> Any:
-        """A `pandas.DataFrame` of `rows()`."""
-        return _optional("pandas").DataFrame(self.rows())
+        """A `pandas.DataFrame` of `to_rows()`."""
+        return _optional("pandas").DataFrame(self._rows())
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset`, with the swept parameters as its axes."""
@@ -111,12 +106,12 @@ class Sweep:
         self,
         quantity: str | None = None,
         *,
-        x: str | None = None,
-        kind: Literal["auto", "lines", "heatmap"] = "auto",
+        along: str | None = None,
+        kind: Literal["lines", "heatmap"] | None = None,
         at: Mapping[str, Any] | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Draw a quantity, by default the first, against the parameter `x`, by default that of most values.
+        """Draw a quantity, by default the first, `along` a parameter, by default that of most values.
 
         A second axis gives a line with its error band for each value or, if there are many, a heat
         map. Further axes are held at the values in `at`, or else at their first. Returns the axes.
@@ -125,7 +120,7 @@ class Sweep:
 
         quantities = self.quantities
         name = next(iter(quantities)) if quantity is None else quantity
-        return draw(self._design, name, quantities[name], x=x, kind=kind, at=at or {}, ax=ax)
+        return draw(self._design, name, quantities[name], along=along, kind=kind, at=at or {}, ax=ax)
 
     def __repr__(self) -> str:
         counts = Counter(status if status in (OK, PENDING) else "failed" for status in self._outcomes.status)
@@ -139,6 +134,14 @@ class Sweep:
         return "\n".join(
             [f"Sweep of {self.problem}{f' over {axes}' if axes else ''}: {tally}", *lines, *more]
         )
+
+    def _rows(self) -> Iterator[dict[str, Any]]:
+        design, numbers = self._design, self._outcomes.numbers
+        names, varied = [*design.headings(numbers).values(), *result_columns(numbers), STATUS], design.varied
+        for index, status in enumerate(self._outcomes.status):
+            found = [number for pairs in numbers.values() for number in pairs[:, index].tolist()]
+            values = [*design.pick(varied, index).values(), *design.params.values(), *found, status]
+            yield dict(zip(names, values, strict=True))
 
     def _cells(self, index: int) -> list[str]:
         status, found = self._outcomes[index]

@@ -8,7 +8,6 @@ from typing import Any, Literal
 
 from fdsolve.driver.settings import Limits
 from fdsolve.errors import InputError
-from fdsolve.model.parameters import Range
 from fdsolve.model.problem import Problem
 from fdsolve.output import PathLike, as_path
 from fdsolve.sweeps.cluster import as_executor, connected
@@ -17,10 +16,9 @@ from fdsolve.sweeps.parcel import pack
 from fdsolve.sweeps.plan import Selection, make_plan
 from fdsolve.sweeps.recorder import Recorder
 from fdsolve.sweeps.result import Sweep
-from fdsolve.sweeps.workers import Lost, map_unordered
+from fdsolve.sweeps.workers import Lost, checked_workers, map_unordered
 
 MAX_CASES = 1_000_000
-WORKERS = Range(at_least=1, at_most=4096)
 
 
 def sweep(
@@ -58,7 +56,8 @@ def sweep(
 
     Raises `InputError`, before any file is touched, if no case is valid or there are over `max_cases`.
     """
-    _check_choices(cases, out, resume, workers, executor, scheduler)
+    _check_paths(cases, out, resume)
+    workers = checked_workers(workers, executor=executor, scheduler=scheduler)
     recorder = None if out is None else Recorder(out)
     names = [quantities] if isinstance(quantities, str) else quantities
     settings = {
@@ -81,9 +80,7 @@ def sweep(
         elif executor is not None:
             executor = stack.enter_context(as_executor(executor))
         log = stack.enter_context(recorder.recording(design, outcomes)) if recorder else None
-        arrivals = map_unordered(
-            plan.solver, Selection(plan, indices), executor, workers=workers and int(workers)
-        )
+        arrivals = map_unordered(plan.solver, Selection(plan, indices), executor, workers=workers)
         done, report = design.size - len(indices), progress or (lambda done, total: None)
         report(done, design.size)
         for count, (place, result) in enumerate(stack.enter_context(contextlib.closing(arrivals)), start=1):
@@ -95,13 +92,9 @@ def sweep(
     return Sweep(design, outcomes)
 
 
-def _check_choices(cases: Any, out: Any, resume: bool, workers: Any, executor: Any, scheduler: Any) -> None:
+def _check_paths(cases: Any, out: Any, resume: bool) -> None:
     if resume and out is None:
         raise InputError("To resume, name the file to continue: give out (--out on the command line).")
-    if sum(choice is not None for choice in (workers, executor, scheduler)) > 1:
-        raise InputError("Give only one of workers, executor and scheduler.")
-    if workers is not None:
-        WORKERS.check("workers", workers)
     paths = [as_path(path) for path in (cases, out) if isinstance(path, str | os.PathLike)]
     if len(paths) == 2 and all(map(os.path.exists, paths)) and paths[0].samefile(paths[1]):
         raise InputError(f"The results would replace the cases in {cases}: give out another name.")

@@ -11,6 +11,8 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from fdsolve.driver.settings import available_cores
+from fdsolve.errors import InputError
+from fdsolve.model.parameters import Range
 from fdsolve.sweeps.child import Child, Died
 from fdsolve.sweeps.parcel import Call, Parcel, pack
 
@@ -21,6 +23,7 @@ FEW_ITEMS = 100  # up to this many, the calling process starts on them itself
 PATIENCE = 1.5  # seconds for which it does so alone, which is a little more than starting a worker costs
 IN_FLIGHT = 512  # items handed to an executor whose size is unknown
 UNREAD = 64  # results by which the workers may run ahead of the caller
+WORKERS = Range(at_least=1, at_most=4096)
 WAKE = 0.2  # seconds; on Windows a wait cannot be interrupted by Ctrl-C
 
 
@@ -29,6 +32,17 @@ class Lost:
     """Stands for the result of an item whose worker died."""
 
     reason: str
+
+
+def checked_workers(workers: Any, **alternatives: Any) -> int | None:
+    """The number of processes, if it is given. It excludes the `alternatives`, as they do each other."""
+    if sum(choice is not None for choice in (workers, *alternatives.values())) > 1:
+        *others, last = "workers", *alternatives
+        raise InputError(f"Give only one of {', '.join(others)} and {last}.")
+    if workers is None:
+        return None
+    WORKERS.check("workers", workers)
+    return int(workers)
 
 
 def map_unordered(

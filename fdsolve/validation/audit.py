@@ -1,5 +1,6 @@
 """`audit`: every number that a paper prints, beside the PDE."""
 
+import contextlib
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -11,6 +12,8 @@ from fdsolve.errors import InputError
 from fdsolve.model.parameters import NOT_NEGATIVE
 from fdsolve.model.problem import Problem, model_name
 from fdsolve.output import PathLike, as_path, check_writable, replacing
+from fdsolve.sweeps.cluster import as_executor
+from fdsolve.sweeps.workers import checked_workers
 from fdsolve.validation.batches import Options
 from fdsolve.validation.check import Check, count_verdicts, json_row
 from fdsolve.validation.findings import Section, summary
@@ -58,6 +61,9 @@ class Audit:
     def __repr__(self) -> str:
         return f"<Audit of {len(self.checks)} rows: {self.counts}>"
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
 
 def check_report_path(path: PathLike) -> PathLike:
     if as_path(path).suffix.lower() not in (".html", ".htm"):
@@ -72,8 +78,9 @@ def audit(
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
     limits: Limits | None = None,
+    workers: int | None = None,
     executor: Executor | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Callable[[int, int], object] | None = None,
 ) -> Audit:
     """Recompute each printed number, and give it a verdict.
 
@@ -82,10 +89,12 @@ def audit(
     name, as a list or by name, such as `problems.CATALOGUE`.
 
     Without `rtol` the tolerance is tightened wherever the verdict could depend on it. Solves are
-    shared among rows, and run on all cores or on `executor`. `progress(done, total)` follows each
-    round of them. A row that fails is undecided, with its reason, and does not stop the rest.
+    shared among rows, and run on `workers` processes (by default one for each core) or on `executor`.
+    `progress(done, total)` follows each round of them. A row that fails is undecided, with its reason,
+    and does not stop the rest.
     """
     options = _checked(Options(rtol=rtol, atol=atol, limits=limits, threads=1))
+    workers = checked_workers(workers, executor=executor)
     listed = [papers] if isinstance(papers, str | os.PathLike | Paper) else papers
     if not isinstance(listed, Sequence) or not listed:
         raise InputError(f"papers is {papers!r}: give the path of a CSV file, a paper, or a list of those.")
@@ -93,13 +102,14 @@ def audit(
     tables = [[claim_of(row, paper) for row in read_printed(paper.table)] for paper in chosen]
     claims = [claim for table in tables for claim in table]
     starts = {model: names for paper in chosen for model, names in paper.starts.items()}
-    Judge(options, InParallel(executor, progress), starts).decide(claims)
+    with contextlib.nullcontext() if executor is None else as_executor(executor) as pool:
+        Judge(options, InParallel(pool, progress, workers), starts).decide(claims)
     refuse_if_all_bad(claims)
     sections = (
         Section(paper, tuple(claim.check for claim in table))
         for paper, table in zip(chosen, tables, strict=True)
     )
-    return Audit(_sections=tuple(sections), _judge=Judge(options, InParallel(), starts))
+    return Audit(_sections=tuple(sections), _judge=Judge(options, InParallel(workers=workers), starts))
 
 
 def _checked(options: Options) -> Options:

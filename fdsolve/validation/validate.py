@@ -31,7 +31,7 @@ def validate(
     problem: Problem,
     formulas: Mapping[str, UserFormula] | None = None,
     *,
-    over: Mapping[str, Iterable[Any]] | None = None,
+    ranges: Mapping[str, Iterable[Any]] | None = None,
     quantities: Sequence[str] | None = None,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
@@ -41,7 +41,7 @@ def validate(
     """Set formulas beside the PDE, and say whether they agree, by how much they miss, and why.
 
     `formulas` maps a quantity to a function `f(model, x)` of the problem and its states, or to a
-    number. Without it the model's own published and exact formulas are checked. `over` maps parameters
+    number. Without it the model's own published and exact formulas are checked. `ranges` maps parameters
     to lists of values, and every combination is tried. `quantities` narrows what is checked.
 
     Without `rtol` the tolerance is tightened until a formula that is 0.1% wrong cannot pass. The other
@@ -50,7 +50,7 @@ def validate(
     options = Options(rtol=rtol, atol=atol, method=method, limits=limits)
     job = job_for(problem, options)
     yours = _checked_formulas(formulas)
-    cases = [(changes, with_parameters(problem, **changes)) for changes in _combinations(problem, over)]
+    cases = [(changes, with_parameters(problem, **changes)) for changes in _combinations(problem, ranges)]
     asked = [quantities] if isinstance(quantities, str) else quantities
     job.goals([*yours, *(asked or ()), *(atol if isinstance(atol, Mapping) else ())])
     names = list(dict.fromkeys(asked or yours or _worth_checking(job, [case for _, case in cases])))
@@ -122,18 +122,18 @@ def _takes_two_arguments(function: Any) -> bool:
     return True
 
 
-def _combinations(problem: Problem, over: Any) -> list[dict[str, Any]]:
-    if over is not None and not isinstance(over, Mapping):
-        raise InputError('over must map parameters to lists of values, as in {"sigma": [0.1, 0.2, 0.3]}.')
+def _combinations(problem: Problem, ranges: Any) -> list[dict[str, Any]]:
+    if ranges is not None and not isinstance(ranges, Mapping):
+        raise InputError('ranges must map parameters to lists of values, as in {"sigma": [0.1, 0.2, 0.3]}.')
     known, lists = parameters_of(problem), {}
-    for name, given in (over or {}).items():
+    for name, given in (ranges or {}).items():
         if name not in known and (hasattr(problem, "__dataclass_fields__") or not hasattr(problem, name)):
             raise unknown_name(f"parameter of {model_name(type(problem))}", name, known)
         listed = np.iterable(given) and not isinstance(given, str)
         values = itertools.islice(given, MOST_CASES + 1) if listed else ()
         lists[name] = [value.item() if isinstance(value, np.generic) else value for value in values]
         if not lists[name]:
-            raise InputError(f"over gives {given!r} for {name}: give a list of at least one value.")
+            raise InputError(f"ranges gives {given!r} for {name}: give a list of at least one value.")
     if math.prod(map(len, lists.values())) > MOST_CASES:
-        raise InputError(f"over has more than {MOST_CASES:,} combinations: give fewer values.")
+        raise InputError(f"ranges has more than {MOST_CASES:,} combinations: give fewer values.")
     return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]

@@ -17,6 +17,8 @@ import fdsolve as fd
 from fdsolve.model.parameters import NOT_NEGATIVE, POSITIVE
 from fdsolve.model.state import Array
 
+__all__ = ["Plan", "Technology", "plan_expansion"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Technology:

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import fdsolve as fd
 from fdsolve.model.parameters import FINITE, NOT_NEGATIVE, POSITIVE, Range, declared_parameters
 
+__all__ = ["PLANTS", "Plant", "TwoPeriod", "capm_beta", "capm_return", "net_present_value", "wacc"]
+
 _RATE = Range(above=-1)
 
 

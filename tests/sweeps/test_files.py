@@ -178,7 +178,7 @@ def test_damaged_foreign_and_oversized_files_are_refused(mine):
 def test_files_of_format_1_still_load(threshold, name):
     loaded = fd.load_sweep(Path(__file__).parent / "format_1" / name)
     assert loaded.axes == {"case": (0, 1), "sigma": (0.2, 0.3, -1)}
-    assert [row["label"] for row in loaded.rows()] == ["cheap"] * 3 + ["=dear"] * 3
+    assert [row["label"] for row in loaded.to_rows()] == ["cheap"] * 3 + ["=dear"] * 3
     found = loaded.quantities["threshold"]
     assert (
         abs(found.value[:, :2] - threshold(np.c_[[80, 120]], np.array([0.2, 0.3]))) <= found.error[:, :2]

@@ -18,7 +18,7 @@ def test_lines_have_error_bands_and_follow_the_longer_range(mine):
     assert (ax.get_xlabel(), ax.get_ylabel(), len(ax.lines)) == ("cost", "threshold", 2)
     assert ax.lines[1].get_xydata().tolist() == np.c_[[80, 100, 120], found.value[1, [1, 2, 0]]].tolist()
     assert ax.collections[1].get_paths()[0].vertices[:, 1].max() == found.value[1, 0] + found.error[1, 0]
-    assert len(drawn(result, x="sigma").lines) == 3
+    assert len(drawn(result, along="sigma").lines) == 3
 
 
 def test_a_heat_map_holds_further_axes_and_says_what_is_missing(mine):
@@ -33,12 +33,12 @@ def test_a_heat_map_holds_further_axes_and_says_what_is_missing(mine):
 def test_rows_are_named_by_their_labels_as_plain_text(mine):
     result = fd.sweep(mine, cases=[{"label": r"$\bad$", "cost": 90}, {"label": "b", "cost": 110}])
     assert [tick.get_text() for tick in drawn(result).get_xticklabels()] == [r"\$\bad\$", "b"]
-    assert list(drawn(result, x="cost").lines[0].get_xdata()) == [90, 110]
+    assert list(drawn(result, along="cost").lines[0].get_xdata()) == [90, 110]
 
 
 @pytest.mark.parametrize(
     "options",
-    [{"quantity": "valu"}, {"x": "sigma"}, {"kind": "heatmap"}, {"kind": "pie"}, {"at": {"cost": 1}}],
+    [{"quantity": "valu"}, {"along": "sigma"}, {"kind": "heatmap"}, {"kind": "pie"}, {"at": {"cost": 1}}],
 )
 def test_bad_choices_are_refused(mine, options):
     with pytest.raises(fd.InputError):

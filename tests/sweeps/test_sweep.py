@@ -30,7 +30,7 @@ def test_a_product_of_ranges_matches_the_closed_form(mine, threshold):
 
 def test_settings_reach_each_solve(mine):
     settings = {"rtol": 1e-2, "method": "penalty", "quantities": ["threshold"]}
-    (row,) = fd.sweep(mine, {"cost": [90]}, **settings).rows()
+    (row,) = fd.sweep(mine, {"cost": [90]}, **settings).to_rows()
     alone = fd.solve(mine(cost=90), **settings).quantities["threshold"]
     assert (row["threshold"], row["threshold_error"]) == (alone.value, alone.error)
     assert "value" not in row
@@ -45,7 +45,7 @@ def test_failures_are_recorded_and_stop_nothing(mine):
 
 
 def test_a_missed_tolerance_keeps_the_best_estimate(mine, threshold):
-    (row,) = fd.sweep(mine, {"cost": [100]}, rtol=1e-11, limits=fd.Limits(nodes=600)).rows()
+    (row,) = fd.sweep(mine, {"cost": [100]}, rtol=1e-11, limits=fd.Limits(nodes=600)).to_rows()
     assert row["status"] != "ok"
     assert abs(row["threshold"] - threshold(100)) <= row["threshold_error"] < 1
 
@@ -100,7 +100,7 @@ def test_missing_and_infinite_thresholds_and_a_parameter_named_like_a_result(out
 def test_any_executor_gives_the_same_rows(mine):
     ranges = {"cost": [90, 90, 100], "grades": [[1], [1, 2]], "kind": ["deep"]}
     with ThreadPoolExecutor(3) as executor:
-        assert list(fd.sweep(mine, ranges, executor=executor).rows()) == list(fd.sweep(mine, ranges).rows())
+        assert fd.sweep(mine, ranges, executor=executor).to_rows() == fd.sweep(mine, ranges).to_rows()
 
 
 @pytest.mark.parametrize(

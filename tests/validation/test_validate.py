@@ -65,8 +65,8 @@ def test_rows_have_the_documented_shape():
 
 
 def test_range_finds_the_worst_parameters_and_draws_through_them(mine):
-    over = {"sigma": np.array([0.3, 0.1, 0.25]), "cost": range(100, 201, 100)}
-    result = fd.validate(mine, {"threshold": lambda model, x: mine.trigger}, over=over)
+    ranges = {"sigma": np.array([0.3, 0.1, 0.25]), "cost": range(100, 201, 100)}
+    result = fd.validate(mine, {"threshold": lambda model, x: mine.trigger}, ranges=ranges)
     assert [check.verdict for check in result.checks].count("agrees") == 1
     assert result.worst().params == {"sigma": 0.3, "cost": 200}
     assert "5 of 6 cases" in str(result)
@@ -87,7 +87,7 @@ def test_without_a_range_a_value_function_is_drawn_along_its_state(mine):
 
 def test_case_that_fails_does_not_stop_the_others(mine):
     formulas = {"threshold": lambda model, x: model.trigger * (model.cost - 50) / (model.cost - 50)}
-    result = fd.validate(mine, formulas, over={"cost": [50.0, 100.0]})
+    result = fd.validate(mine, formulas, ranges={"cost": [50.0, 100.0]})
     assert [check.verdict for check in result.checks] == ["undecided", "agrees"]
     assert "ZeroDivisionError" in result.checks[0].reason
     assert result.verdict == "undecided"
@@ -138,11 +138,11 @@ def test_band_has_no_default_threshold():
         ({"formulas": {"value": lambda model, x: x.prize}}, "Did you mean 'price'"),
         ({"formulas": {"value": lambda model, x: math.nan, "threshold": 1.0}}, "NaN"),
         ({"formulas": {"value": 1.0}, "quantities": ["threshold"]}, "leaves out 'value'"),
-        ({"over": {"sigmas": [0.1]}}, "Did you mean 'sigma'"),
-        ({"over": {"sigma": 0.1}}, "give a list"),
-        ({"over": {"sigma": []}}, "give a list"),
-        ({"over": {"sigma": [0.1, -0.1]}}, "sigma"),
-        ({"over": {"sigma": range(1000), "cost": range(1000)}}, "combinations"),
+        ({"ranges": {"sigmas": [0.1]}}, "Did you mean 'sigma'"),
+        ({"ranges": {"sigma": 0.1}}, "give a list"),
+        ({"ranges": {"sigma": []}}, "give a list"),
+        ({"ranges": {"sigma": [0.1, -0.1]}}, "sigma"),
+        ({"ranges": {"sigma": range(1000), "cost": range(1000)}}, "combinations"),
         ({"rtol": -1}, "rtol"),
     ],
 )
