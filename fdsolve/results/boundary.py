@@ -20,7 +20,7 @@ Interval = tuple[Sample, Sample]  # in the user's state; an end that the region 
 
 
 class Line(NamedTuple):
-    """Points along one state: its coordinate `y`, the grid coordinates, and their index if they are `nodes`."""
+    """Points along one state: its coordinate `y`, the grid coordinates, and their index as `nodes`."""
 
     y: Array
     z: list[Array]
