@@ -4,7 +4,7 @@ Every public name is listed here. Those that need numba, h5py or matplotlib load
 """
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import TYPE_CHECKING
 
 from fdsolve.errors import ConvergenceError, InputError
 from fdsolve.model.conditions import Equation, Linear, Slope, Value
@@ -32,7 +32,7 @@ from fdsolve.model.quantities import (
 from fdsolve.model.state import State
 from fdsolve.version import VERSION as __version__
 
-if _TYPE_CHECKING:
+if TYPE_CHECKING:
     from fdsolve.driver.settings import Limits
     from fdsolve.driver.solution import Solution, load
     from fdsolve.driver.solve import invert, solve
@@ -128,7 +128,7 @@ __all__ = [
 ]
 
 
-if not _TYPE_CHECKING:
+if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         if name not in _LAZY:

@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fdsolve.cli.common import Atol, Json, Limit, Rtol, Workers, load_model, print_json, progress
+from fdsolve.cli.display import print_json
+from fdsolve.cli.options import Atol, Json, Limit, Rtol, Workers
+from fdsolve.cli.progress import progress
+from fdsolve.cli.scenario import load_model
 from fdsolve.cli.settings import overridden
 from fdsolve.errors import ConvergenceError, unknown_name
 from fdsolve.model.problem import Problem

@@ -1,15 +1,16 @@
 """`fdsolve plot`."""
 
 import contextlib
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from fdsolve.cli import common
+from fdsolve.cli.options import Limit
+from fdsolve.cli.pictures import check_picture_path, save_picture
 from fdsolve.cli.settings import overridden
+from fdsolve.cli.words import assignments
 from fdsolve.errors import InputError
 from fdsolve.output import as_path
 from fdsolve.text.values import parse_value
@@ -17,7 +18,9 @@ from fdsolve.text.values import parse_value
 File = Annotated[str, typer.Argument(metavar="FILE.h5", help="A saved solution or sweep.")]
 States = Annotated[
     list[str] | None,
-    typer.Argument(metavar="NAME=VALUE", help="Hold an axis (fuel=30), or show a range (price=[20,60])."),
+    typer.Argument(
+        metavar="[NAME=VALUE]...", help="Hold an axis (fuel=30), or show a range (price=[20,60])."
+    ),
 ]
 Out = Annotated[
     str | None, typer.Option("--out", metavar="FILE.png", help="PNG, PDF or SVG; by default beside FILE.h5.")
@@ -44,13 +47,13 @@ def plot(
     kind: Kind = None,
     mode: Mode = None,
     quantity: Quantity = None,
-    limits: common.Limit = None,
+    limits: Limit = None,
 ) -> None:
     """Draw a saved solution or sweep, and print the picture's path."""
     import fdsolve as fd
 
     source = as_path(file)
-    held = {name: parse_value(text) for name, text in common.assignments(words).items()}
+    held = {name: parse_value(text) for name, text in assignments(words).items()}
     bounds = overridden({}, {"limits": limits})
     if not _holds_sweep(source):
         draw = partial(fd.load(source, **bounds).plot, kind, mode=mode, field=quantity, at=held)
@@ -64,25 +67,6 @@ def plot(
         raise InputError(f"The picture would replace {source}: name another file with --out.")
     save_picture(draw, target)
     print(target)
-
-
-def check_picture_path(path: str) -> Path:
-    from fdsolve.plots.figures import check_figure_path
-
-    return check_figure_path(path)
-
-
-def save_picture(draw: Callable[[], Any], path: Path) -> None:
-    """Draw with no display, whatever Matplotlib's settings say."""
-    from matplotlib import pyplot
-
-    from fdsolve.plots.figures import save_figure
-
-    pyplot.switch_backend("agg")
-    try:
-        save_figure(draw(), path)
-    finally:
-        pyplot.close()
 
 
 def _holds_sweep(path: Path) -> bool:

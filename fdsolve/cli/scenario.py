@@ -15,6 +15,7 @@ from fdsolve.cli.words import assignments
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.problem import Problem
 from fdsolve.text.decoding import read_text
+from fdsolve.text.ranges import Span, parse_range
 from fdsolve.text.signature import build, model_parameters
 from fdsolve.text.values import convert
 
@@ -40,12 +41,23 @@ class Scenario:
 
     def parameters(self, words: Iterable[str] | None = None) -> dict[str, Any]:
         """The scenario's parameters, overridden by `name=value` words."""
-        given = assignments(words)
-        return {**self.params, **{name: _typed(self.model, name, text) for name, text in given.items()}}
+        given = {name: convert(self.model, name, text) for name, text in self._texts(words).items()}
+        return {**self.params, **given}
+
+    def ranges(self, words: Iterable[str] | None) -> dict[str, Span | list[Any]]:
+        """The one or more values that each `name=values` word gives."""
+        return {name: parse_range(self.model, name, text) for name, text in self._texts(words).items()}
 
     def keywords(self, **options: Any) -> dict[str, Any]:
         """The keywords of `solve`: the settings, overridden by those options that are not None."""
         return overridden(self.settings, options)
+
+    def _texts(self, words: Iterable[str] | None) -> dict[str, str]:
+        given = assignments(words)
+        for name in ("rtol", "atol", "method", "quantities", "threads"):
+            if name in given and name not in model_parameters(self.model):
+                raise InputError(f"{name} is an option, not a parameter: write --{name} {given[name]}.")
+        return given
 
 
 def load_model(model: str) -> Scenario:
@@ -58,12 +70,6 @@ def load_model(model: str) -> Scenario:
         return _read_scenario(_parse(text), path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-
-
-def _typed(model: type, name: str, text: str) -> Any:
-    if name in ("rtol", "atol", "method", "quantities", "threads") and name not in model_parameters(model):
-        raise InputError(f"{name} is an option, not a parameter: write --{name} {text}.")
-    return convert(model, name, text)
 
 
 def _find_class(model: str, folder: Path) -> type[Problem]:

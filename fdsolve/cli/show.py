@@ -5,7 +5,9 @@ import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from fdsolve.cli.common import Model, Words, aside, load_model, print_heading, print_table
+from fdsolve.cli.display import aside, print_heading, print_table
+from fdsolve.cli.options import Model, Words
+from fdsolve.cli.scenario import load_model
 from fdsolve.model.choices import Choices
 from fdsolve.model.problem import Problem, model_name
 from fdsolve.model.quantities import Quantity

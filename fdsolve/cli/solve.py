@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 import typer
 
-from fdsolve.cli import common
-from fdsolve.cli.plot import check_picture_path, save_picture
+from fdsolve.cli.display import aside, print_heading, print_json, print_table
+from fdsolve.cli.options import Atol, Json, Limit, Method, Model, Quantities, Rtol, Threads, Words
+from fdsolve.cli.pictures import check_picture_path, save_picture
+from fdsolve.cli.progress import progress
+from fdsolve.cli.scenario import load_model
 from fdsolve.cli.show import meaning
 from fdsolve.errors import ConvergenceError, InputError
 from fdsolve.model.problem import Problem, model_name, overrides, parameters_of
@@ -23,20 +26,20 @@ _OTHER_FORMATS = (".py", ".toml", ".csv", ".json", ".txt", ".html", ".xlsx", ".p
 
 
 def solve(
-    model: common.Model,
-    words: common.Words = None,
-    rtol: common.Rtol = None,
-    atol: common.Atol = None,
-    quantities: common.Quantities = None,
-    method: common.Method = None,
+    model: Model,
+    words: Words = None,
+    rtol: Rtol = None,
+    atol: Atol = None,
+    quantities: Quantities = None,
+    method: Method = None,
     out: Annotated[str | None, typer.Option("--out", metavar="FILE.h5", help="Save the solution.")] = None,
     plot: Annotated[str | None, typer.Option("--plot", metavar="FILE.png", help="Save a picture.")] = None,
-    as_json: common.Json = False,
-    limits: common.Limit = None,
-    threads: common.Threads = None,
+    as_json: Json = False,
+    limits: Limit = None,
+    threads: Threads = None,
 ) -> None:
     """Solve a model, and print its quantities with their error bars."""
-    scenario = common.load_model(model)
+    scenario = load_model(model)
     problem = scenario.problem(words)
     keywords = scenario.keywords(
         rtol=rtol, atol=atol, quantities=quantities, method=method, limits=limits, threads=threads
@@ -45,7 +48,7 @@ def solve(
     picture = None if plot is None else check_picture_path(plot)
     solution, failure = _best_solution(problem, keywords)
     try:
-        with common.progress("Saving"):
+        with progress("Saving"):
             if file:
                 solution.save(file)
             if picture:
@@ -74,7 +77,7 @@ def _best_solution(problem: Problem, keywords: dict[str, Any]) -> tuple["Solutio
     from fdsolve.driver import solve as driver
 
     try:
-        with common.progress(f"Solving {model_name(type(problem))}"):
+        with progress(f"Solving {model_name(type(problem))}"):
             return driver.solve(problem, **keywords), None
     except ConvergenceError as error:
         error.args = (re.sub(r"fd\.Limits\((\w+)=\.\.\.\)", r"it with --limit \1=NUMBER", str(error)),)
@@ -85,20 +88,20 @@ def _best_solution(problem: Problem, keywords: dict[str, Any]) -> tuple["Solutio
 
 def _print_json(problem: Problem, solution: "Solution") -> None:
     quantities = {name: {"value": q.value, "error": q.error} for name, q in solution.quantities.items()}
-    common.print_json(
+    print_json(
         {"problem": model_name(type(problem)), "params": parameters_of(problem), "quantities": quantities}
     )
 
 
 def _print_text(problem: Problem, solution: "Solution", keywords: dict[str, Any]) -> None:
-    with common.aside():
+    with aside():
         declared = mapping(problem, "quantities")
         rows = [(name, found, meaning(name, declared)) for name, found in solution.quantities.items()]
         if not declared and "quantities" not in keywords:
             rows += _band_rows(problem, solution)
         rows += _point_rows(solution, keywords.get("points") or {})
-    common.print_heading(model_name(type(problem)))
-    common.print_table(rows, indent=2)
+    print_heading(model_name(type(problem)))
+    print_table(rows, indent=2)
 
 
 def _band_rows(problem: Problem, solution: "Solution") -> list[tuple[str, Any, str]]:

@@ -5,24 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fdsolve.cli import common
 from fdsolve.cli.failures import INTERRUPTED, MISSED
-from fdsolve.cli.plot import check_picture_path, save_picture
-from fdsolve.errors import InputError
+from fdsolve.cli.options import Atol, Limit, Method, Model, Quantities, Ranges, Rtol, Workers
+from fdsolve.cli.pictures import check_picture_path, save_picture
+from fdsolve.cli.progress import progress
+from fdsolve.cli.scenario import Scenario, load_model
 from fdsolve.output import as_path
-from fdsolve.text.signature import model_parameters
 from fdsolve.text.values import parse_value
 
 if TYPE_CHECKING:
     from fdsolve.sweeps.result import Sweep
-
-Ranges = Annotated[
-    list[str] | None,
-    typer.Argument(
-        metavar="[NAME=VALUES]...",
-        help="sigma=0.1,0.2,0.3 lists values, cost=80:120:5 spaces 5 evenly, and r=5% fixes one.",
-    ),
-]
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
@@ -30,7 +22,7 @@ def _option(flag: str, metavar: str, text: str) -> Any:
 
 
 def sweep(
-    model: common.Model,
+    model: Model,
     words: Ranges = None,
     cases: Annotated[str | None, _option("--cases", "FILE.csv", "A case in each row.")] = None,
     out: Annotated[
@@ -38,12 +30,12 @@ def sweep(
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the sweep in --out.")] = False,
     plot: Annotated[str | None, _option("--plot", "FILE.png", "Draw the first quantity.")] = None,
-    quantities: common.Quantities = None,
-    rtol: common.Rtol = None,
-    atol: common.Atol = None,
-    method: common.Method = None,
-    limits: common.Limit = None,
-    workers: common.Workers = None,
+    quantities: Quantities = None,
+    rtol: Rtol = None,
+    atol: Atol = None,
+    method: Method = None,
+    limits: Limit = None,
+    workers: Workers = None,
     scheduler: Annotated[str | None, _option("--scheduler", "ADDRESS", "Run on this Dask cluster.")] = None,
     max_cases: Annotated[
         str | None, _option("--max-cases", "COUNT", "The most cases to accept; by default a million.")
@@ -56,14 +48,14 @@ def sweep(
     from fdsolve.driver.settings import available_cores
     from fdsolve.sweeps import run
 
-    scenario = common.load_model(model)
+    scenario = load_model(model)
     keywords = scenario.keywords(rtol=rtol, atol=atol, quantities=quantities, method=method, limits=limits)
     keywords.pop("threads", None)
     ranges = _ranges(scenario, words)
     if plot is not None:
         check_picture_path(plot)
     try:
-        with common.progress("Sweeping") as bar:
+        with progress("Sweeping") as bar:
             result = run.sweep(
                 scenario.model,
                 ranges,
@@ -83,16 +75,13 @@ def sweep(
     _report(result, out, plot)
 
 
-def _ranges(scenario: common.Scenario, words: list[str] | None) -> dict[str, Any]:
+def _ranges(scenario: Scenario, words: list[str] | None) -> dict[str, Any]:
     from fdsolve.sweeps.plan import Fixed
-    from fdsolve.sweeps.ranges import parse_range
 
-    ranges: dict[str, Any] = {}
-    for name, text in common.assignments(words).items():
-        if name in ("rtol", "atol", "method", "quantities") and name not in model_parameters(scenario.model):
-            raise InputError(f"{name} is an option, not a parameter: write --{name} with a single value.")
-        values = parse_range(scenario.model, name, text)
-        ranges[name] = Fixed(values[0]) if isinstance(values, list) and len(values) == 1 else values
+    ranges: dict[str, Any] = {
+        name: Fixed(values[0]) if isinstance(values, list) and len(values) == 1 else values
+        for name, values in scenario.ranges(words).items()
+    }
     return ranges | {name: Fixed(value) for name, value in scenario.params.items() if name not in ranges}
 
 

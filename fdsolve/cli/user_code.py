@@ -1,4 +1,4 @@
-"""Models in users' own files: loading them, and pointing at their mistakes."""
+"""Models and formulas in users' own files: loading them, and pointing at their mistakes."""
 
 import os
 import re
@@ -6,7 +6,9 @@ import site
 import sys
 import traceback
 import types
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from fdsolve.cli.display import aside
 from fdsolve.errors import InputError, unknown_name
@@ -36,6 +38,15 @@ def load_class(path: Path, name: str) -> type[Problem]:
     raise unknown_name(f"class in {path}", name, models)
 
 
+def load_function(path: Path, name: str) -> Callable[..., Any]:
+    """The function `name` in a Python file."""
+    members = vars(_run_file(path))
+    functions = {key: member for key, member in members.items() if callable(member) and key[0] != "_"}
+    if name not in functions:
+        raise unknown_name(f"function in {path}", name, functions)
+    return functions[name]
+
+
 def mistake(error: BaseException) -> str | None:
     """One line that places `error` in a user's file, or None if it did not pass through one."""
     places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
@@ -50,13 +61,13 @@ def mistake(error: BaseException) -> str | None:
 
 
 def _run_file(path: Path) -> types.ModuleType:
-    """Run the file as a module that can import its neighbours, and that is pickled by value.
+    """Run the file as a module that can import its neighbours.
 
     It is compiled afresh, since cached bytecode misses an edit made within the same second.
     """
     source, path = read_text(path), path.resolve()
     module = types.ModuleType("_fdsolve_user_" + re.sub(r"\W", "_", path.stem))
-    folder, before = str(path.parent), set(sys.modules) - {module.__name__}
+    folder = str(path.parent)
     vars(module).update(__file__=str(path), __package__=module.__name__, __path__=[folder])
     sys.modules[module.__name__] = module
     sys.path.insert(0, folder)
@@ -67,17 +78,7 @@ def _run_file(path: Path) -> types.ModuleType:
         raise InputError(mistake(error) or f"{_short(path)}: {type(error).__name__}: {error}") from error
     finally:  # last from now on, so that a neighbour cannot hide a module that the engine needs
         sys.path[:] = [entry for entry in sys.path if entry != folder] + [folder]
-    _send_by_value([module, *(sys.modules[name] for name in sys.modules.keys() - before)])
     return module
-
-
-def _send_by_value(modules: list[types.ModuleType]) -> None:
-    """A sweep's workers may be on machines that do not have these files."""
-    import cloudpickle
-
-    for module in modules:
-        if module is modules[0] or _is_users(getattr(module, "__dict__", {}).get("__file__") or ""):
-            cloudpickle.register_pickle_by_value(module)
 
 
 def _is_users(filename: str) -> bool:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 
 from fdsolve.results.record import Record, RefinementRow
+from fdsolve.text.columns import aligned
 
 Cells = Sequence[Sequence[str]]
 
@@ -13,7 +14,7 @@ class Refinement(tuple[RefinementRow, ...]):
     """A row for each quantity on each grid, coarsest first. Printing it gives the table."""
 
     def __repr__(self) -> str:
-        return _text(self._cells())
+        return aligned(self._cells(), numbers=True)
 
     def _repr_html_(self) -> str:
         return _html("Refinement", self._cells())
@@ -48,13 +49,6 @@ def summary_html(record: Record) -> str:
 def _heading(record: Record) -> str:
     today = ", ".join(f"{name}={state.today:g}" for name, state in record.states.items())
     return f"Solution of {record.problem} at {today}" + f", in mode {record.mode}" * bool(record.mode)
-
-
-def _text(cells: Cells) -> str:
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        "  ".join([name.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]) for name, *rest in cells
-    )
 
 
 def _html(caption: str, cells: Cells) -> str:

@@ -14,10 +14,9 @@ import h5py
 
 from fdsolve.errors import InputError
 from fdsolve.output import PathLike, as_path, replacing
-from fdsolve.version import VERSION
+from fdsolve.version import FORMAT_VERSION, VERSION
 
 Kind = Literal["solution", "sweep"]
-FORMAT_VERSION = 1
 
 _LOADERS = {"solution": "fd.load", "sweep": "fd.load_sweep"}
 _FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}

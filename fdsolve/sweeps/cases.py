@@ -11,10 +11,11 @@ from typing import Any
 
 from fdsolve.errors import InputError
 from fdsolve.model.parameters import is_number
-from fdsolve.sweeps.family import Family
-from fdsolve.sweeps.numerals import readings
-from fdsolve.sweeps.table import Cell, nearest_column, read_table
+from fdsolve.text.family import Family
+from fdsolve.text.numerals import readings
+from fdsolve.text.sheet import nearest_column
 from fdsolve.text.signature import kind_of
+from fdsolve.text.table import Cell, read_table
 from fdsolve.text.values import convert
 
 _LABEL = re.compile(

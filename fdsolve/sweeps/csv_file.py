@@ -12,9 +12,8 @@ from fdsolve.output import replacing
 from fdsolve.sweeps.design import STATUS, Design, result_columns
 from fdsolve.sweeps.outcomes import Outcome, Outcomes
 from fdsolve.text.values import format_value
-from fdsolve.version import VERSION
+from fdsolve.version import FORMAT_VERSION, VERSION
 
-FORMAT_VERSION = 1
 BYTES_A_CASE = 500  # taken while loading
 
 # A spreadsheet that expects semicolons or tabs starts a new cell after them.

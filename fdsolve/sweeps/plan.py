@@ -14,10 +14,11 @@ from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.parameters import Range
 from fdsolve.model.problem import Problem, model_name
 from fdsolve.model.stage import checked_operator, mapping
+from fdsolve.sweeps.case_solver import CaseSolver
 from fdsolve.sweeps.cases import Rows, read_rows
 from fdsolve.sweeps.design import STATUS, Design, result_columns
-from fdsolve.sweeps.family import CaseSolver, Family
 from fdsolve.sweeps.fingerprint import fingerprint
+from fdsolve.text.family import Family
 from fdsolve.text.values import jsonable
 from fdsolve.version import VERSION
 

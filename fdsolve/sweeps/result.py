@@ -11,25 +11,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdsolve.driver.settings import Limits
-from fdsolve.errors import InputError, unknown_name
+from fdsolve.errors import InputError
 from fdsolve.output import PathLike, as_path, check_writable
+from fdsolve.results.contents import Named
 from fdsolve.results.estimate import Estimate
 from fdsolve.sweeps import arrays
 from fdsolve.sweeps.csv_file import Lines
 from fdsolve.sweeps.design import STATUS, Design, result_columns
 from fdsolve.sweeps.outcomes import OK, PENDING, Outcomes
 from fdsolve.sweeps.recorder import file_format
+from fdsolve.text.columns import aligned
 from fdsolve.text.values import format_value
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SHOWN_ROWS = 8
-
-
-class _Quantities(dict[str, Estimate]):
-    def __missing__(self, name: str) -> Estimate:
-        raise unknown_name("quantity", name, self)
 
 
 class Sweep:
@@ -62,8 +59,9 @@ class Sweep:
     def quantities(self) -> Mapping[str, Estimate]:
         """Each quantity as arrays over the axes, with NaN where a case has none."""
         shape = (2, *self._design.shape)
-        return _Quantities(
-            {name: Estimate(*pairs.reshape(shape).copy()) for name, pairs in self._outcomes.numbers.items()}
+        return Named(
+            "quantity",
+            {name: Estimate(*pairs.reshape(shape).copy()) for name, pairs in self._outcomes.numbers.items()},
         )
 
     @property
@@ -128,11 +126,9 @@ class Sweep:
         tally = ", ".join(f"{counts[word]:,} {word}" for word in (OK, "failed", PENDING) if counts[word])
         table = [[*self._design.varied, *self._outcomes.numbers, STATUS]]
         table += map(self._cells, islice(range(len(self)), SHOWN_ROWS))
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
         more = [f"... and {len(self) - SHOWN_ROWS:,} more"] * (len(self) > SHOWN_ROWS)
         return "\n".join(
-            [f"Sweep of {self.problem}{f' over {axes}' if axes else ''}: {tally}", *lines, *more]
+            [f"Sweep of {self.problem}{f' over {axes}' if axes else ''}: {tally}", aligned(table), *more]
         )
 
     def _rows(self) -> Iterator[dict[str, Any]]:

@@ -10,13 +10,13 @@ from fdsolve.driver.settings import Limits
 from fdsolve.errors import InputError
 from fdsolve.model.problem import Problem
 from fdsolve.output import PathLike, as_path
-from fdsolve.sweeps.cluster import as_executor, connected
+from fdsolve.parallel.cluster import as_executor, connected
+from fdsolve.parallel.parcel import pack
+from fdsolve.parallel.workers import Lost, checked_workers, map_unordered
 from fdsolve.sweeps.outcomes import LOST, Outcome, Outcomes
-from fdsolve.sweeps.parcel import pack
 from fdsolve.sweeps.plan import Selection, make_plan
 from fdsolve.sweeps.recorder import Recorder
 from fdsolve.sweeps.result import Sweep
-from fdsolve.sweeps.workers import Lost, checked_workers, map_unordered
 
 MAX_CASES = 1_000_000
 

@@ -12,8 +12,8 @@ from fdsolve.errors import InputError
 from fdsolve.model.parameters import NOT_NEGATIVE
 from fdsolve.model.problem import Problem, model_name
 from fdsolve.output import PathLike, as_path, check_writable, replacing
-from fdsolve.sweeps.cluster import as_executor
-from fdsolve.sweeps.workers import checked_workers
+from fdsolve.parallel.cluster import as_executor
+from fdsolve.parallel.workers import checked_workers
 from fdsolve.validation.batches import Options
 from fdsolve.validation.check import Check, count_verdicts, json_row
 from fdsolve.validation.findings import Section, summary

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from fdsolve.sweeps.workers import Lost, map_unordered
+from fdsolve.parallel.workers import Lost, map_unordered
 from fdsolve.validation.batches import Answer
 from fdsolve.validation.judge import Task
 

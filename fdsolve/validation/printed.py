@@ -12,8 +12,8 @@ from typing import Any
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.quantities import Solved
 from fdsolve.output import PathLike
-from fdsolve.sweeps.table import Cell, read_table
 from fdsolve.text.signature import build
+from fdsolve.text.table import Cell, read_table
 from fdsolve.text.values import convert, parse_value, split_items
 from fdsolve.validation.batches import failed
 from fdsolve.validation.check import Check

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from fdsolve.errors import unknown_name
 from fdsolve.results.estimate import Estimate
+from fdsolve.text.columns import aligned
 from fdsolve.validation import wording
 from fdsolve.validation.check import Check, json_row, severity
 from fdsolve.validation.diagnosis import Diagnosis
@@ -113,7 +114,8 @@ class Validation:
             ]
             for check in self.checks
         ]
-        return wording.columns([heading, *rows])
+        filled = [column for column in zip(heading, *rows, strict=True) if any(column[1:])]
+        return aligned(list(zip(*filled, strict=True)))
 
     def _finding(self, quantity: str) -> str:
         rows, worst = self._rows(quantity), self.worst(quantity)

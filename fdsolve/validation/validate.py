@@ -11,11 +11,12 @@ import numpy as np
 
 from fdsolve.driver.job import Job
 from fdsolve.driver.settings import Limits
-from fdsolve.errors import InputError, unknown_name
+from fdsolve.errors import InputError
 from fdsolve.model.parameters import is_number
-from fdsolve.model.problem import Problem, model_name, parameters_of, with_parameters
+from fdsolve.model.problem import Problem, model_name, parameters_of
 from fdsolve.model.quantities import Solved
 from fdsolve.model.state import State
+from fdsolve.text.family import Family
 from fdsolve.validation.batches import Options
 from fdsolve.validation.check import Check
 from fdsolve.validation.explain import explain, job_for
@@ -50,7 +51,11 @@ def validate(
     options = Options(rtol=rtol, atol=atol, method=method, limits=limits)
     job = job_for(problem, options)
     yours = _checked_formulas(formulas)
-    cases = [(changes, with_parameters(problem, **changes)) for changes in _combinations(problem, ranges)]
+    family = Family.of(problem, {})
+    cases = [
+        (changes, family.problem(changes) if changes else problem)
+        for changes in _combinations(family, ranges)
+    ]
     asked = [quantities] if isinstance(quantities, str) else quantities
     job.goals([*yours, *(asked or ()), *(atol if isinstance(atol, Mapping) else ())])
     names = list(dict.fromkeys(asked or yours or _worth_checking(job, [case for _, case in cases])))
@@ -122,13 +127,12 @@ def _takes_two_arguments(function: Any) -> bool:
     return True
 
 
-def _combinations(problem: Problem, ranges: Any) -> list[dict[str, Any]]:
+def _combinations(family: Family, ranges: Any) -> list[dict[str, Any]]:
     if ranges is not None and not isinstance(ranges, Mapping):
         raise InputError('ranges must map parameters to lists of values, as in {"sigma": [0.1, 0.2, 0.3]}.')
-    known, lists = parameters_of(problem), {}
+    lists = {}
     for name, given in (ranges or {}).items():
-        if name not in known and (hasattr(problem, "__dataclass_fields__") or not hasattr(problem, name)):
-            raise unknown_name(f"parameter of {model_name(type(problem))}", name, known)
+        family.check_name(name)
         listed = np.iterable(given) and not isinstance(given, str)
         values = itertools.islice(given, MOST_CASES + 1) if listed else ()
         lists[name] = [value.item() if isinstance(value, np.generic) else value for value in values]

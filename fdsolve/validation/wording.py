@@ -1,7 +1,7 @@
 """Checks in words."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from fdsolve.results.estimate import Estimate
@@ -67,10 +67,3 @@ def sentence(check: Check, formula: str = "the published formula") -> str:
         follows = check.verdict == "formula_differs"
         text += f" Its formula gives {'the same' if follows else number(check.published)}."
     return text
-
-
-def columns(rows: Sequence[Sequence[str]]) -> str:
-    """Rows of cells, aligned. A column with nothing under its heading is left out."""
-    kept = [column for column in zip(*rows, strict=True) if any(column[1:])]
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in kept]
-    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))

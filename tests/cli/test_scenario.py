@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import fdsolve as fd
-from fdsolve.cli.common import Scenario, load_model
+from fdsolve.cli.scenario import Scenario, load_model
 from problems import CATALOGUE
 
 CLEAN = '# café\nmodel = "american-option"\n[params]\nr = 0.05\nhorizon = inf\n[settings]\nrtol = 1e-3\n'

@@ -50,8 +50,9 @@ def test_show_a_plain_class_that_needs_a_parameter(fdsolve, folder):
         "    def __init__(self, rate, level=2): self.rate, self.level = rate, level\n"
         "    def operator(self):\n"
         "        return fd.Operator({'s': fd.ABM(start=self.level, sigma=2)}, discount=self.rate)\n"
+        "    def flow(self, x): return x.s\n"
     )
     text = fdsolve("show", "plain.py:Plain").out
     assert first_column(text, "Parameters") == ["rate", "level"]
     assert "give rate=..." in text
-    assert "L V − 0.1·V = 0" in fdsolve("show", "plain.py:Plain", "rate=0.1").out
+    assert "L V − 0.1·V + flow = 0" in fdsolve("show", "plain.py:Plain", "rate=0.1").out

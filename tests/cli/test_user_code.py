@@ -1,10 +1,10 @@
 import subprocess
 import sys
 
-import cloudpickle
 import pytest
 
-from fdsolve.cli.common import load_model
+from fdsolve.cli.scenario import load_model
+from fdsolve.parallel.parcel import pack
 
 
 def edit(folder, old, new):
@@ -72,7 +72,7 @@ def test_a_model_and_its_neighbours_travel_by_value(folder, statement):
     (folder / "ore_grades.py").write_text("def tonnes():\n    return 7\n")
     edit(folder, "import fdsolve as fd", f"import fdsolve as fd\n{statement}")
     edit(folder, "return 6", "return ore_grades.tonnes()")
-    parcel = cloudpickle.dumps(load_model("mine.py:Mine").model)
+    parcel = pack(load_model("mine.py:Mine").model)
     for name in ("mine.py", "ore_grades.py"):
         (folder / name).unlink()
     code = (

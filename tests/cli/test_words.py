@@ -3,7 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fdsolve as fd
-from fdsolve.cli.common import assignments, load_model
+from fdsolve.cli.scenario import load_model
+from fdsolve.cli.words import assignments
 
 
 def test_words_that_the_shell_split_are_joined_again():

@@ -60,3 +60,17 @@ def test_formulas_take_arrays_of_states(case):
 def test_the_catalogue_loads_no_special_functions():
     code = "import sys, problems; print(sorted({'scipy', 'mpmath', 'numba'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_no_closed_form_reaches_a_solver():
+    """`fd.solve` is imported on first use, which the check of imports cannot see."""
+    code = """
+import sys, fdsolve as fd, problems
+for model in problems.CATALOGUE.values():
+    x = fd.State({name: process.start for name, process in model().operator().states.items()})
+    for formula in model().formulas().values():
+        for function in filter(None, (formula.published, formula.exact)):
+            function(x)
+print([name for name in sys.modules if name.startswith(("fdsolve.driver", "fdsolve.solvers"))])
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

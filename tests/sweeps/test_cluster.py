@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import fdsolve as fd
-from fdsolve.sweeps import cluster
+from fdsolve.parallel import cluster
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

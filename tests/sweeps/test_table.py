@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import fdsolve as fd
 from fdsolve.sweeps.cases import read_rows
-from fdsolve.sweeps.family import Family
-from fdsolve.sweeps.ranges import parse_range
-from fdsolve.sweeps.table import read_table
+from fdsolve.text.family import Family
+from fdsolve.text.ranges import parse_range
+from fdsolve.text.table import read_table
 
 CLEAN = "label,cost,sigma,taxed\nCôte,4000,0.2,true\nb,1250.5,0.05,false\nc,,inf,\n"
 EUROPEAN = "label;cost;sigma;taxed\r\nCôte;4.000;0,2;WAHR\r\nb;1.250,50;5 %;FALSCH\r\nc;;inf;\r\n"

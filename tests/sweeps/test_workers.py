@@ -8,8 +8,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from fdsolve.sweeps import workers
-from fdsolve.sweeps.workers import Lost, map_unordered
+from fdsolve.parallel import workers
+from fdsolve.parallel.workers import Lost, map_unordered
 
 
 def square(number):

@@ -85,6 +85,22 @@ def test_without_a_range_a_value_function_is_drawn_along_its_state(mine):
     assert formula.get_ydata() == pytest.approx(0.9 * pde.get_ydata(), rel=1e-3)
 
 
+def test_a_plain_class_is_built_anew_for_each_case(mine):
+    class Plain(fd.Problem):
+        def __init__(self, cost=100.0):
+            self.cost, self._outlay = cost, 2 * cost
+
+        def operator(self):
+            return mine.operator()
+
+        def payoff(self, x):
+            return x.price - self._outlay
+
+    result = fd.validate(Plain(), {"threshold": 1.0}, ranges={"cost": [50.0, 100.0]})
+    cheap, dear = (check.pde.value for check in result.checks)
+    assert dear == pytest.approx(2 * cheap, rel=2e-4)
+
+
 def test_case_that_fails_does_not_stop_the_others(mine):
     formulas = {"threshold": lambda model, x: model.trigger * (model.cost - 50) / (model.cost - 50)}
     result = fd.validate(mine, formulas, ranges={"cost": [50.0, 100.0]})

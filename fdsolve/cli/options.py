@@ -1,48 +1,22 @@
-"""What the commands share: arguments, options, reading MODEL, and printing.
-
-A command that solves does this:
-
-    scenario = load_model(model)
-    problem = scenario.problem(words)
-    keywords = scenario.keywords(rtol=rtol, atol=atol, quantities=quantities, method=method, limits=limits)
-"""
+"""The arguments and options that commands share."""
 
 from typing import Annotated
 
 import typer
-
-from fdsolve.cli.display import aside, print_heading, print_json, print_table
-from fdsolve.cli.progress import progress
-from fdsolve.cli.scenario import Scenario, load_model
-from fdsolve.cli.words import assignments
-
-__all__ = [
-    "Atol",
-    "Json",
-    "Limit",
-    "Method",
-    "Model",
-    "Quantities",
-    "Rtol",
-    "Scenario",
-    "Threads",
-    "Words",
-    "Workers",
-    "aside",
-    "assignments",
-    "load_model",
-    "print_heading",
-    "print_json",
-    "print_table",
-    "progress",
-]
 
 Model = Annotated[
     str, typer.Argument(metavar="MODEL", help="A catalogue name, file.py:Class, or a scenario file.toml.")
 ]
 Words = Annotated[
     list[str] | None,
-    typer.Argument(metavar="NAME=VALUE", help="Parameters, such as r=5% life=inf prices=[100,110]."),
+    typer.Argument(metavar="[NAME=VALUE]...", help="Parameters, such as r=5% life=inf prices=[100,110]."),
+]
+Ranges = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[NAME=VALUES]...",
+        help="sigma=0.1,0.2,0.3 lists values, cost=80:120:5 spaces 5 evenly, and r=5% fixes one.",
+    ),
 ]
 Rtol = Annotated[
     str | None,

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fdsolve.errors import InputError
-from fdsolve.sweeps.numerals import readings, to_float
 from fdsolve.text.decoding import read_text
+from fdsolve.text.numerals import readings, to_float
 
 MAX_ROWS = 1_000_000
 BYTES_A_ROW = 200  # allowed on average, at the limit

@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 from fdsolve.driver.settings import available_cores
 from fdsolve.errors import InputError
 from fdsolve.model.parameters import Range
-from fdsolve.sweeps.child import Child, Died
-from fdsolve.sweeps.parcel import Call, Parcel, pack
+from fdsolve.parallel.child import Child, Died
+from fdsolve.parallel.parcel import Call, Parcel, pack
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -1,4 +1,4 @@
-"""One model at any parameters, and the solving of one case of it."""
+"""One model at any parameters, given by name."""
 
 import contextlib
 from collections.abc import Mapping
@@ -6,14 +6,10 @@ from dataclasses import MISSING, dataclass, is_dataclass
 from functools import cached_property
 from typing import Any
 
-from fdsolve.errors import ConvergenceError, InputError, unknown_name
+from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.problem import Problem, model_name, parameters_of, with_parameters
-from fdsolve.sweeps.outcomes import OK, Outcome
 from fdsolve.text.signature import build, model_parameters
 from fdsolve.text.values import jsonable
-from fdsolve.version import VERSION
-
-LONGEST_REASON = 1000  # characters
 
 
 @dataclass(frozen=True)
@@ -77,32 +73,3 @@ def _constructor_arguments(problem: Problem) -> dict[str, Any] | None:
         if jsonable(vars(build(type(problem), arguments))) == jsonable(vars(problem)):
             return arguments
     return None
-
-
-@dataclass(frozen=True)
-class CaseSolver:
-    """What a worker runs. `settings` are keywords of `solve`."""
-
-    family: Family
-    settings: Mapping[str, Any]
-    version: str
-
-    def __call__(self, changes: Mapping[str, Any]) -> Outcome:
-        from fdsolve.driver.solve import solve  # only where cases are solved is numba worth its import
-
-        if self.version != VERSION:
-            raise InputError(f"A worker has fdsolve {VERSION}: install {self.version} there, as here.")
-        solution: Any
-        try:
-            status, solution = OK, solve(self.family.problem(changes), **self.settings, threads=1)
-        except (Exception, SystemExit) as error:
-            status = _reason(error)
-            solution = error.solution if isinstance(error, ConvergenceError) else None
-        found = {} if solution is None else solution.quantities
-        return Outcome(status, {name: (estimate.value, estimate.error) for name, estimate in found.items()})
-
-
-def _reason(error: BaseException) -> str:
-    ours = isinstance(error, InputError | ConvergenceError) and str(error).strip() not in ("", OK)
-    text = str(error) if ours else f"{type(error).__name__}: {error}"
-    return " ".join(text.split())[:LONGEST_REASON].encode(errors="replace").decode().replace("\0", "")

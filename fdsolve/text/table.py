@@ -7,10 +7,8 @@ from pathlib import Path
 
 from fdsolve.errors import InputError
 from fdsolve.output import PathLike, as_path
-from fdsolve.sweeps.numerals import proven_marks, readings, to_float
-from fdsolve.sweeps.sheet import MAX_ROWS, Line, nearest_column, read_sheet
-
-__all__ = ["Cell", "Row", "Table", "nearest_column", "read_table"]
+from fdsolve.text.numerals import proven_marks, readings, to_float
+from fdsolve.text.sheet import MAX_ROWS, Line, read_sheet
 
 
 @dataclass(frozen=True)
