@@ -8,6 +8,7 @@ import numpy as np
 from fdsolve.model.state import Array
 
 MOST_KINKS = 40
+_CLOSER = 8
 
 
 def slope_jumps(values: Array, levels: Array) -> Array:
@@ -44,11 +45,20 @@ def find_kinks(
         suspects = np.flatnonzero(rough_points(values, level_of(points)))
         if not suspects.size:
             return []
-        suspects = suspects[np.diff(suspects, prepend=-2) > 1]
-        suspects = suspects[np.argsort(np.abs(suspects - len(points) // 2))[:most]]
-        lower, upper = points[suspects - 1], points[suspects + 2]
-        previous = np.zeros(len(suspects))
-        for depth in range(round(45 / math.log2(zoom))):
+        suspects = suspects[np.argsort(np.abs(suspects - len(points) // 2))[: 2 * most]]
+        # A closer look round each suspect tells apart kinks that share it.
+        cells = np.unique(suspects[:, None] + np.arange(-2, 2))
+        closer = np.interp(cells[:, None] + np.arange(_CLOSER) / _CLOSER, np.arange(len(points)), points)
+        closer = np.union1d(closer, points[cells + 1])
+        inside = np.broadcast_to(function(closer), closer.shape)
+        found = np.flatnonzero(rough_points(inside, level_of(closer)))
+        found = found[np.diff(found, prepend=-2) > 1]
+        found = found[np.argsort(np.abs(closer[found] - points[len(points) // 2]))[:most]]
+        lower, upper = closer[found - 1], closer[found + 2]
+        previous = np.zeros(len(found))
+        if not found.size:
+            return []
+        for depth in range(round(42 / math.log2(zoom))):
             window = lower[:, None] + (upper - lower)[:, None] * np.linspace(0.0, 1.0, 2 * zoom + 1)
             inside = np.broadcast_to(function(window.ravel()), window.size).reshape(window.shape)
             jumps = np.nan_to_num(slope_jumps(inside, level_of(window)), posinf=0.0)

@@ -117,8 +117,10 @@ class Survey:
         return axes
 
     def _unreached(self, axis: int) -> bool:
-        """Whether a state is a user's own process, with nothing declared to happen at its bounds."""
-        return type(self.stage.processes[axis]) is Diffusion and not any(self.stage.barriers(axis))
+        """Whether a state is a user's own process, with bounds at which nothing is declared to happen."""
+        process = self.stage.processes[axis]
+        bounded = any(map(math.isfinite, process._range))
+        return type(process) is Diffusion and bounded and not any(self.stage.barriers(axis))
 
     def _lengths(self, survey: AxisSurvey, linear: bool, size: float) -> None:
         start, limits = survey.start, survey.limits

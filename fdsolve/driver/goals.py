@@ -87,7 +87,7 @@ class Goal:
         if measure:
             samples = [measure.sample(run) for run in runs]
             pairs = [(float(measure.sample(a).value), float(measure.sample(b).value)) for a, b in checks]
-            found = budget([run.refinement for run in runs], samples, pairs)
+            found = budget([run.refinement for run in runs], samples, pairs, measure.locates)
             if isinstance(description, kinds.ActNow):
                 return Budget(
                     samples[-1].value,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fdsolve.discretise.level import Snapshot
-from fdsolve.driver.goals import at_points
+from fdsolve.driver.goals import DEFAULT_THRESHOLD, at_points
 from fdsolve.driver.job import Job, existing, unknown_threshold
 from fdsolve.driver.judge import Outcome
 from fdsolve.driver.measures import Measure
@@ -36,11 +36,13 @@ class Live:
     @property
     def names(self) -> list[str]:
         """The quantities that can be asked for."""
-        return (
-            [name for name in self.job.descriptions if name not in self._absent]
-            if self._is_root
-            else ["value"]
-        )
+        if not self._is_root:
+            return ["value"]
+        names = [name for name in self.job.descriptions if name not in self._absent]
+        default = self.job.descriptions.get("threshold") is DEFAULT_THRESHOLD and "threshold" in names
+        if default and math.isnan(Measure(self.stage, DEFAULT_THRESHOLD).threshold(self.finest).value):
+            names.remove("threshold")
+        return names
 
     def upstream(self) -> dict[str, "Live"]:
         """The earlier stages whose values were read."""

@@ -11,12 +11,13 @@ class Limit(NamedTuple):
     order: float  # as observed on the last three grids; NaN if they show none
 
 
-def extrapolate(refinements: Sequence[int], values: Sequence[float]) -> Limit:
+def extrapolate(refinements: Sequence[int], values: Sequence[float], erratic: bool = False) -> Limit:
     """The limit of `values`, whose error is expected to fall as 1/refinement².
 
     Richardson's extrapolation is used only where the observed order is near 2. The change between
     extrapolants bounds their error for any order of at least 1; older and smaller terms guard against
-    two of them agreeing by chance.
+    two of them agreeing by chance. The error of an `erratic` reading depends on where the nodes fall,
+    so its order must be seen twice running to be relied on.
     """
     last = values[-1]
     if len(values) < 3:
@@ -33,13 +34,17 @@ def extrapolate(refinements: Sequence[int], values: Sequence[float]) -> Limit:
         ratio = m[-1] / older
         error = max(error, abs(best - extrapolant) / (ratio - 1 if ratio <= 2 else ratio**2 - 1))
     if abs(order - 2) < 0.6:
-        return Limit(best, max(error, correction * (0.25 if count == 3 else 0.125)), order)
+        share = 0.25 if count == 3 else 0.125
+        if erratic:
+            share = 1.0 if count == 3 else share if abs(_order(m[-4:-1], q[-4:-1]) - 2) < 0.6 else 2.5
+        return Limit(best, max(error, share * correction), order)
     # Without the expected order the finest value stands, and the bar allows for slow convergence.
     changes = [
         abs(last - value) / ((m[-1] / older) ** 2 - 1)
         for older, value in zip(m[-2::-1], q[-2:-5:-1], strict=False)
     ]
     slow = abs(last - q[-2]) / ((m[-1] / m[-2]) ** max(order, 0.5) - 1) if 0 < order < 2 else 0.0
+    slow = 4 * correction if order <= 0 else slow  # the changes are growing
     return Limit(last, max(3 * max(changes), 1.5 * slow, min(error + correction, 6 * max(changes))), order)
 
 

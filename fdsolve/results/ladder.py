@@ -12,7 +12,7 @@ from fdsolve.results.extrapolate import extrapolate
 
 KEPT_GRIDS = 5
 CHECK_SAFETY = 2.0
-_MOST_WIDENING, _LEAST_SHARE = 30.0, 0.15
+_MOST_WIDENING, _LEAST_SHARE, _LEAST_BAR = 30.0, 0.15, 1e-8
 
 
 class Sample(NamedTuple):
@@ -40,11 +40,10 @@ class Budget:
 
     def bar(self, rtol: float | None) -> float:
         """The error to report. An estimate far inside the tolerance may be so by luck, and is widened."""
-        least = (
-            min(_MOST_WIDENING * self.error, _LEAST_SHARE * (rtol or 0.0) * abs(self.value))
-            if self.error
-            else 0.0
-        )
+        if not self.error or math.isinf(self.value):
+            return self.error
+        size = abs(self.value)
+        least = min(max(_MOST_WIDENING * self.error, _LEAST_BAR * size), _LEAST_SHARE * (rtol or 0.0) * size)
         return least if least > self.error else self.error
 
     def estimate(self, rtol: float | None) -> Estimate:
@@ -60,9 +59,9 @@ Rung = TypeVar("Rung", bound=Refined)
 
 
 def budget(
-    refinements: Sequence[int], samples: Sequence[Sample], checks: Sequence[tuple[float, float]]
+    refinements: Sequence[int], samples: Sequence[Sample], checks: Sequence[tuple[float, float]], erratic: bool
 ) -> Budget:
-    limit = extrapolate(refinements, [float(sample.value) for sample in samples])
+    limit = extrapolate(refinements, [float(sample.value) for sample in samples], erratic)
     effects = [_effect(base, changed, limit.value) for base, changed in checks]
     return Budget(limit.value, limit.error, float(samples[-1].slack), effects, order=limit.order)
 
@@ -82,7 +81,7 @@ def as_estimate(found: Sequence[Budget], shape: tuple[int, ...], rtol: float | N
 
 
 def budgets(
-    rungs: Sequence[Rung], checks: Sequence[tuple[Rung, Rung]], read: Callable[[Rung], Sample]
+    rungs: Sequence[Rung], checks: Sequence[tuple[Rung, Rung]], read: Callable[[Rung], Sample], erratic: bool = False
 ) -> list[Budget]:
     """The budget of each number that `read` gives.
 
@@ -99,6 +98,7 @@ def budgets(
             refinements,
             [Sample(*row[k]) for row in table],
             [(base[k], changed[k]) for base, changed in pairs],
+            erratic,
         )
         for k in range(len(table[0]))
     ]

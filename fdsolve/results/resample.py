@@ -163,11 +163,16 @@ class ResampledMode:
         return mask
 
     def _extrapolation(self, pick: Callable[[Snapshot], Any]) -> tuple[Array, Array]:
-        """An array of the finest grid, and Richardson's step from the one before, which keeps its sign."""
+        """An array of the finest grid, and Richardson's step from the one before, which keeps its sign.
+
+        There is no step where the grids differ too much for it to be of use, and it would only ripple.
+        """
         levels = self._record.levels[-2:]
         coarse, fine = (self._shared.read(levels[k], pick(levels[k].modes[self._mode])) for k in (0, -1))
         ratio = (levels[-1].refinement / levels[0].refinement) ** 2
-        return fine, np.clip((fine - coarse) / (ratio - 1 or 1), -0.5 * np.abs(fine), 0.5 * np.abs(fine))
+        step = (fine - coarse) / (ratio - 1 or 1)
+        limit = 0.5 * np.abs(fine) * (np.abs(step).max() <= 0.01 * np.abs(fine).max())
+        return fine, np.clip(step, -limit, limit)
 
     def _control(self) -> Array | None:
         if self._snapshot.control is None:

@@ -43,7 +43,8 @@ def policy_of(equations: Equations, mode: Mode, front: Front, worth: dict[str, A
         source[taken] = order.index(switch.target) * count + np.flatnonzero(taken)
     for impulse in choices.impulses if "impulse" in worth else ():
         best = best_impulse(sampler, impulse, mode, [0.0], equations.paths[mode])
-        source = np.where(values <= best.worth[0], order.index(mode) * count + best.node[0], source)
+        moves = (values <= best.worth[0]) & (best.node[0] != np.arange(count))  # far out, fees round to 0
+        source = np.where(moves, order.index(mode) * count + best.node[0], source)
     if "stop" in worth:
         acts |= values <= worth["stop"][0]
     if high.size:
@@ -86,9 +87,12 @@ def evaluate_policies(policies: list[Policy], paths: Paths) -> Paths:
     rows, columns, weights = map(np.concatenate, zip(*entries, strict=True))
     matrix = csc_matrix((weights[weights != 0], (rows[weights != 0], columns[weights != 0])))
     try:
-        values += splu(matrix, diag_pivot_thresh=0.0).solve(np.concatenate(residuals))
+        factors = splu(matrix, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     except RuntimeError as error:
         raise SolverError("a policy never ends, and is not discounted", diverged=True) from error
+    if (factors.U.diagonal() <= 0).any():
+        raise SolverError("the value grows faster than it is discounted", diverged=True)
+    values += factors.solve(np.concatenate(residuals))
     return dict(zip(paths, values.reshape(len(paths), 1, count), strict=True))
 
 

@@ -18,6 +18,7 @@ def contact_region(gap: Array, obstacle: Array, regret: Array, noise: Array, flo
         return Region(touching & (np.abs(regret) > noise), gap)
     certain = touching & (regret > noise)
     tied = (gap <= 1e-14 * np.abs(obstacle)) & ~worthless
+    tied[[0, -1]] |= (worthless & (gap <= 0))[[0, -1]]  # where the noise and the flow vanish together
     runs = np.cumsum(~tied)
     return Region(tied & (np.bincount(runs, certain) > 0)[runs], gap)
 
