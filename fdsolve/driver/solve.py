@@ -1,7 +1,7 @@
 """`solve` and `invert`."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any
 
 from fdsolve.driver.goals import Goal
 from fdsolve.driver.job import Job
@@ -13,6 +13,7 @@ from fdsolve.model.parameters import FINITE, NOT_NEGATIVE
 from fdsolve.model.problem import Problem
 from fdsolve.model.quantities import Inversion
 from fdsolve.results.estimate import Estimate
+from fdsolve.solvers.options import Method
 
 
 def solve(
@@ -20,7 +21,7 @@ def solve(
     *,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
-    method: Literal["auto", "psor", "penalty"] = "auto",
+    method: Method = "auto",
     quantities: Sequence[str] | None = None,
     points: Mapping[str, Any] | None = None,
     grid: int | Mapping[str, Any] | None = None,
@@ -76,7 +77,7 @@ def invert(
     between: tuple[float, float] | None = None,
     rtol: float | None = None,
     atol: float | None = None,
-    method: Literal["auto", "psor", "penalty"] = "auto",
+    method: Method = "auto",
     limits: Limits | None = None,
 ) -> Estimate:
     """The value of `parameter` at which the named `quantity` reaches `target`, or jumps across it.

@@ -24,7 +24,7 @@ def connected(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A scheduler needs Dask: pip install 'fdsolve[dask]'.") from None
+        raise InputError("A scheduler needs Dask: pip install distributed.") from None
     try:
         with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already has an event loop
             thread.submit(asyncio.run, _greet(address.strip())).result()

@@ -162,4 +162,4 @@ def _optional(library: str) -> Any:
     try:
         return import_module(library)
     except ImportError as error:
-        raise ImportError(f"This needs {library}: pip install 'fdsolve[{library}]'.") from error
+        raise ImportError(f"This needs {library}: pip install {library}.") from error

@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, Literal
+from typing import Any
 
 from fdsolve.driver.settings import Limits
 from fdsolve.errors import InputError
@@ -13,6 +13,7 @@ from fdsolve.output import PathLike, as_path
 from fdsolve.parallel.cluster import as_executor, connected
 from fdsolve.parallel.parcel import pack
 from fdsolve.parallel.workers import Lost, checked_workers, map_unordered
+from fdsolve.solvers.options import Method
 from fdsolve.sweeps.outcomes import LOST, Outcome, Outcomes
 from fdsolve.sweeps.plan import Selection, make_plan
 from fdsolve.sweeps.recorder import Recorder
@@ -29,7 +30,7 @@ def sweep(
     quantities: Sequence[str] | None = None,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
-    method: Literal["auto", "psor", "penalty"] = "auto",
+    method: Method = "auto",
     points: Mapping[str, Any] | None = None,
     grid: int | Mapping[str, Any] | None = None,
     steps: int | None = None,

@@ -120,6 +120,8 @@ class Validation:
     def _finding(self, quantity: str) -> str:
         rows, worst = self._rows(quantity), self.worst(quantity)
         formula = "the formula" if quantity in self._yours else "the published formula"
+        if worst.published is None and quantity not in self._yours:
+            formula = "the exact formula"
         lines = [wording.sentence(worst, formula)]
         if worst.params and worst.verdict != "undecided":
             count = sum(check.verdict == worst.verdict for check in rows)

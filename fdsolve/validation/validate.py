@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from fdsolve.model.parameters import is_number
 from fdsolve.model.problem import Problem, model_name, parameters_of
 from fdsolve.model.quantities import Solved
 from fdsolve.model.state import State
+from fdsolve.solvers.options import Method
 from fdsolve.text.family import Family
 from fdsolve.validation.batches import Options
 from fdsolve.validation.check import Check
@@ -36,7 +37,7 @@ def validate(
     quantities: Sequence[str] | None = None,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
-    method: Literal["auto", "psor", "penalty"] = "auto",
+    method: Method = "auto",
     limits: Limits | None = None,
 ) -> Validation:
     """Set formulas beside the PDE, and say whether they agree, by how much they miss, and why.
