@@ -162,7 +162,9 @@ def main() -> int:
 def row(label: str, counts: Counter[str]) -> str:
     outcomes = [counts[name] for name in ("solved", "refused", "unconverged")]
     cells = [label, sum(outcomes) + counts["unsound"], *outcomes]
-    return "| " + " | ".join(map(str, [*cells, counts["checked"], counts["checked"] - counts["missed"]])) + " |"
+    return (
+        "| " + " | ".join(map(str, [*cells, counts["checked"], counts["checked"] - counts["missed"]])) + " |"
+    )
 
 
 if __name__ == "__main__":

@@ -86,7 +86,7 @@ class Frame:
     def states(self, z: Sequence[Any], t: float = 0.0) -> dict[str, Any]:
         moved = [c + v * t if v else c for c, v in zip(z, self.velocity, strict=True)]
         y = (
-            [np.clip(c, -340, 340) if s.kind == "log" else c for c, s in self._mix(moved)]
+            [np.minimum(np.maximum(c, -340.0), 340.0) if s.kind == "log" else c for c, s in self._mix(moved)]
             if self.sheared
             else moved
         )
@@ -103,7 +103,8 @@ class Frame:
 
 def combine(matrix: Sequence[Sequence[float]], arrays: Sequence[Any]) -> list[Any]:
     """matrix·arrays, skipping zeros so that results stay as small as broadcasting allows."""
-    return [sum(w * array for w, array in zip(row, arrays, strict=True) if w) for row in matrix]
+    rows = ([a if w == 1 else w * a for w, a in zip(row, arrays, strict=True) if w] for row in matrix)
+    return [sum(terms[1:], terms[0]) if terms else 0 for terms in rows]
 
 
 def cell_widths(scale: Scale, nodes: Array) -> tuple[Array, Array]:

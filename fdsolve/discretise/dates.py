@@ -50,11 +50,11 @@ def abrupt_dates(dynamics: Dynamics, z: Sequence[Array]) -> list[float]:
         if not _crowded(table @ weights, times):
             break
     mixed = np.vectorize(lambda t: float(weights @ signature(t)))
-    return find_kinks(mixed, times, table @ weights, lambda t: t, most=_MOST_DATES, zoom=8)
+    return find_kinks(mixed, times, table @ weights, lambda t: t, most=_MOST_DATES, zoom=8, shrink=1e13)
 
 
 def _crowded(values: Array, times: Array) -> bool:
     """Whether abrupt changes may be too close together to be told apart."""
     third = np.abs(np.diff(values, 3))
     sharp = third > 0.2 * np.abs(np.diff(values)).max() + 1e-12
-    return bool(sharp.sum() > 12 or rough_points(values, times).sum() > 12)
+    return bool(sharp.sum() > 12 or len(rough_points(values, times)) > 12)

@@ -5,27 +5,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fdsolve.model.state import Array
+from fdsolve.discretise.kernels import mark_rough, narrow
+from fdsolve.model.state import Array, filled
 
 MOST_KINKS = 40
-_CLOSER = 8
-
-
-def slope_jumps(values: Array, levels: Array) -> Array:
-    """The change of slope at each inner point of the last axis, with rounding noise set to zero."""
-    widths = levels[..., 1:] - levels[..., :-1]
-    slopes = (values[..., 1:] - values[..., :-1]) / widths
-    jumps = np.abs(slopes[..., 1:] - slopes[..., :-1])
-    noise = 1e-12 * np.abs(values[..., 1:-1]) / widths[..., 1:] + 1e-9 * np.abs(slopes[..., 1:])
-    return np.where(jumps > noise, jumps, 0.0)
+_CLOSER = np.arange(8) / 8
+_AROUND = np.arange(-2, 2)
 
 
 def rough_points(values: Array, levels: Array) -> Array:
-    """Points of the last axis where the slope changes far more than it does two points away."""
-    jumps = slope_jumps(values, levels)
-    rough = np.zeros(values.shape, dtype=bool)
-    rough[..., 3:-3] = jumps[..., 2:-2] > 2 * np.maximum(jumps[..., :-4], jumps[..., 4:])
-    return rough
+    """The indices at which the slope of `values` changes far more than it does two points away."""
+    rough = np.zeros(len(values), dtype=bool)
+    if len(values) > 6:
+        mark_rough(filled(values, levels.shape), levels, 1, False, rough)
+    return rough.nonzero()[0]
 
 
 def find_kinks(
@@ -33,42 +26,32 @@ def find_kinks(
     points: Array,
     values: Array,
     level_of: Callable[[Array], Array],
+    *,
     most: int = MOST_KINKS,
-    zoom: int = 32,
+    zoom: int = 64,
+    shrink: float = 1e12,
 ) -> list[float]:
-    """The points at which `function` has a kink or a jump, to about twelve digits.
+    """The points at which `function` has a kink or a jump, to about 1/`shrink` of their spacing.
 
     `values` is the function at `points`. Slopes are taken in `level_of(points)`. Each suspect is
     zoomed into, and dropped if its change of slope fades, as that of a smooth bend does.
     """
-    with np.errstate(all="ignore"):
-        suspects = np.flatnonzero(rough_points(values, level_of(points)))
-        if not suspects.size:
-            return []
-        suspects = suspects[np.argsort(np.abs(suspects - len(points) // 2))[: 2 * most]]
-        # A closer look round each suspect tells apart kinks that share it.
-        cells = np.unique(suspects[:, None] + np.arange(-2, 2))
-        closer = np.interp(cells[:, None] + np.arange(_CLOSER) / _CLOSER, np.arange(len(points)), points)
-        closer = np.union1d(closer, points[cells + 1])
-        inside = np.broadcast_to(function(closer), closer.shape)
-        found = np.flatnonzero(rough_points(inside, level_of(closer)))
-        found = found[np.diff(found, prepend=-2) > 1]
-        found = found[np.argsort(np.abs(closer[found] - points[len(points) // 2]))[:most]]
-        lower, upper = closer[found - 1], closer[found + 2]
-        previous = np.zeros(len(found))
-        if not found.size:
-            return []
-        for depth in range(round(42 / math.log2(zoom))):
-            window = lower[:, None] + (upper - lower)[:, None] * np.linspace(0.0, 1.0, 2 * zoom + 1)
-            inside = np.broadcast_to(function(window.ravel()), window.size).reshape(window.shape)
-            jumps = np.nan_to_num(slope_jumps(inside, level_of(window)), posinf=0.0)
-            rows, peak = np.arange(len(window)), jumps.argmax(axis=1)
-            size = jumps[rows, peak]
-            keep = size > 0.3 * previous if zoom**depth < 1e6 else np.ones(len(size), dtype=bool)
-            seen = size > 0  # once a kink is lost in rounding, its window is as narrow as it gets
-            lower = np.where(seen, window[rows, peak], lower)[keep]
-            upper = np.where(seen, window[rows, peak + 2], upper)[keep]
-            previous = size[keep]
-            if not previous.any():
-                break
-    return sorted((0.5 * (lower + upper)).tolist())
+    suspects = rough_points(values, level_of(points))
+    if not suspects.size:
+        return []
+    # A closer look round each suspect tells apart kinks that share it.
+    suspects = suspects[np.abs(suspects - len(points) // 2).argsort()[: 2 * most]]
+    cells = np.array(sorted(set((suspects[:, None] + _AROUND).ravel().tolist())))[:, None]
+    closer = (points[cells] + (points[cells + 1] - points[cells]) * _CLOSER).ravel()
+    found = rough_points(filled(function(closer), closer.shape), level_of(closer)).tolist()
+    firsts = [k for k in found if k - 1 not in found]
+    chosen = np.array(sorted(firsts, key=lambda k: abs(closer[k] - points[len(points) // 2]))[:most], int)
+    lower, upper = closer[chosen - 1, None], closer[chosen + 2, None]
+    windows, sizes = lower + (upper - lower) * (np.arange(2 * zoom + 1) / (2 * zoom)), np.zeros(len(chosen))
+    for depth in range(math.ceil(math.log(shrink / len(_CLOSER), zoom))):
+        if not len(windows) or (depth and not sizes.any()):
+            break
+        inside = filled(function(windows.ravel()), (windows.size,)).reshape(windows.shape)
+        kept = narrow(windows, level_of(windows), inside, sizes, zoom**depth < 1e5)
+        windows, sizes = windows[:kept], sizes[:kept]
+    return sorted(windows[:, zoom].tolist())

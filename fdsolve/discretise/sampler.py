@@ -16,7 +16,7 @@ from fdsolve.errors import InputError
 from fdsolve.model.conditions import Condition, Slope, Value
 from fdsolve.model.decisions import Transition
 from fdsolve.model.stage import Mode
-from fdsolve.model.state import Array, Coefficient, State, evaluate, moved, reads
+from fdsolve.model.state import Array, Coefficient, State, evaluate, filled, moved, reads
 
 Reader = Callable[[str, Mapping[str, Any]], Array]
 _MOST_KEPT_NODES = 2_000_000  # over all the values of a control
@@ -67,7 +67,10 @@ class Sampler:
     def terminal(self, mode: Mode) -> Array:
         stage, key = self.stage, ("terminal", mode)
         if key not in self._kept:
-            values = self._whole(stage.terminal(self.x(mode, stage.horizon)))
+            if stage.has_payoff and not stage.has_terminal:
+                values = np.maximum(self.payoff(mode, stage.horizon), 0.0)
+            else:
+                values = self._whole(stage.terminal(self.x(mode, stage.horizon)))
             if stage.horizon > 0:
                 values = cell_means(
                     self.grid, values, lambda z: stage.terminal(self.x(mode, stage.horizon, None, z))
@@ -169,11 +172,7 @@ class Sampler:
         return result
 
     def _whole(self, values: Array) -> Array:
-        if values.shape == self.grid.shape:
-            return values
-        whole = np.empty(self.grid.shape)
-        whole[...] = values
-        return whole
+        return filled(values, self.grid.shape)
 
     def _conditions(self, kind: type[Condition]) -> list[tuple[int, int, Any]]:
         return [

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -52,22 +53,31 @@ def step_count(stage: Stage, share: float, refinement: int, factor: float = 1.0)
     return refinement * max(1, round(weight * _STEPS[dimension]))
 
 
-def steps_between(later: float, earlier: float, count: int, *, settle: bool, implicit: bool = False) -> Steps:
-    """Crank-Nicolson steps that grow quadratically from a damped start.
+def steps_between(
+    later: float, earlier: float, count: int, dimension: int, *, settle: bool, implicit: bool = False
+) -> Steps:
+    """Crank-Nicolson steps that grow from a damped start; less so above 1D, where long steps split badly.
 
     With `settle` the last two are taken by TR-BDF2, which removes the ringing that spoils curvatures
     and free boundaries. With `implicit` all but the first are BDF2, which needs no past operator.
     """
-    elapsed = (np.arange(count + 1) / count) ** 2
+    elapsed, pattern = _unit_steps(count, 2.0 if dimension == 1 else 1.5, settle, implicit)
+    times = later - (later - earlier) * elapsed
+    times[-1] = earlier
+    return Steps(times, pattern * (later - earlier, later - earlier, 1.0, 1.0))
+
+
+@lru_cache(maxsize=64)
+def _unit_steps(count: int, grading: float, settle: bool, implicit: bool) -> tuple[Array, Array]:
+    """The elapsed times and the weights of steps over one year."""
+    elapsed = (np.arange(count + 1) / count) ** grading
     settled = 2 * (settle and not implicit and count > 2)
     if settled:
         a, b, c = elapsed[-3:].tolist()
         elapsed = np.concatenate(
             (elapsed[:-2], [a + _TRAPEZOID_SHARE * (b - a), b, b + _TRAPEZOID_SHARE * (c - b), c])
         )
-    times = later - (later - earlier) * elapsed
-    times[-1] = earlier
-    lengths = (later - earlier) * (elapsed[1:] - elapsed[:-1])
+    lengths = elapsed[1:] - elapsed[:-1]
     weights = np.zeros((len(lengths), 4))
     weights[:, 0] = weights[:, 1] = 0.5 * lengths
     weights[:, 2] = 1.0
@@ -81,4 +91,4 @@ def steps_between(later: float, earlier: float, count: int, *, settle: bool, imp
             (1 + ratio) ** 2 * scale,
             -ratio * ratio * scale,
         )
-    return Steps(times, weights)
+    return elapsed, weights

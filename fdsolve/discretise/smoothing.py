@@ -5,15 +5,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fdsolve.discretise.grid import Grid, part
-from fdsolve.discretise.kinks import rough_points
+from fdsolve.discretise.kernels import mark_rough
 from fdsolve.discretise.stencil import Generator
-from fdsolve.model.state import Array
+from fdsolve.model.state import Array, filled
 
 # By dimension, a centred lattice in the unit cell whose points differ along every axis.
 _LATTICES = {
     len(steps): np.outer(steps, 2 * np.arange(count) + 1) % (2 * count) / (2 * count) - 0.5
     for count, steps in ((32, [1]), (34, [1, 13]), (26, [1, 3, 9]))
 }
+_CELLS_AT_ONCE = 600  # so that their points stay in cache
 _TRIPLE = (slice(1, -1), slice(None, -2), slice(2, None))  # inner nodes, and their two neighbours
 Sampled = Callable[[Sequence[Array]], Array]
 
@@ -27,34 +28,36 @@ def cell_means(grid: Grid, values: Array, function: Sampled, pins: Sequence[floa
     """
     if not values.ndim:
         return values
-    rough = np.zeros(values.shape, dtype=bool)
-    for axis, count in enumerate(values.shape):
-        if count > 6:
-            levels = grid.frame.scales[axis].state(grid.nodes[axis])
-            flags = rough_points(values.swapaxes(axis, -1), levels)
-            flags &= _refined(grid, axis)
-            rough |= flags.swapaxes(axis, -1)
-    indices = np.nonzero(rough)
-    if not indices[0].size:
+    rough, after = np.zeros(grid.size, dtype=bool), grid.size
+    for nodes, scale in zip(grid.nodes, grid.frame.scales, strict=True):
+        after //= len(nodes)
+        mark_rough(values.ravel(), scale.state(nodes), after, True, rough)  # not among scouts
+    flat = rough.nonzero()[0]
+    if not flat.size:
         return values
-    z, lattice = [], _LATTICES[values.ndim]
-    for axis, (nodes, scale, index) in enumerate(zip(grid.nodes, grid.frame.scales, indices, strict=True)):
-        # The cell is centred in the state-like variable, so that a linear function keeps its value.
-        behind, ahead = (widths.ravel()[index] for widths in grid.widths[axis])
-        width = np.minimum(0.5 * (behind + ahead), 1.8 * np.minimum(behind, ahead))
-        width *= (index > 0) & (index < len(nodes) - 1)
-        if len(pins):
-            width *= np.where(np.isin(nodes[index], pins), 1e-4, 1.0)
-        z.append(scale.moved(nodes[index][:, None], width[:, None] * lattice[axis]))
-    values = values.copy()
-    values[indices] = np.broadcast_to(function(z), z[0].shape).mean(axis=1)
-    return values
+    shape, indices = values.shape, np.unravel_index(flat, values.shape) if values.ndim > 1 else (flat,)
+    if values.ndim == 1:
+        points = [_cell_points(grid, 0, flat, pins)]
+    else:
+        points = [_cell_points(grid, axis, np.arange(count), ()) for axis, count in enumerate(shape)]
+    values = values.flatten()
+    for start in range(0, len(flat), _CELLS_AT_ONCE):
+        chunk = slice(start, start + _CELLS_AT_ONCE)
+        rows = [index[chunk] for index in indices] if len(shape) > 1 else [chunk]
+        z = [table[row] for table, row in zip(points, rows, strict=True)]
+        values[flat[chunk]] = filled(function(z), z[0].shape).sum(axis=1) / z[0].shape[1]
+    return values.reshape(shape)
 
 
-def _refined(grid: Grid, axis: int) -> Array:
-    """Nodes whose two cells are alike; among scouts an average would do harm."""
-    behind, ahead = (widths.ravel() for widths in grid.widths[axis])
-    return (ahead < 3 * behind) & (behind < 3 * ahead)
+def _cell_points(grid: Grid, axis: int, index: Array, pins: Sequence[float]) -> Array:
+    """Coordinates in each cell, centred in the state-like variable so that a line keeps its value."""
+    nodes, (behind, ahead) = grid.nodes[axis][index], (widths.ravel()[index] for widths in grid.widths[axis])
+    width = np.minimum(0.5 * (behind + ahead), 1.8 * np.minimum(behind, ahead))
+    if len(grid.nodes) > 1:
+        width[[0, -1]] = 0.0
+    if len(pins):
+        width *= np.where(np.isin(nodes, pins), 1e-4, 1.0)
+    return grid.frame.scales[axis].moved(nodes[:, None], width[:, None] * _LATTICES[len(grid.nodes)][axis])
 
 
 def smooth_maximum(values: Array, payoff: Array) -> Array:

@@ -165,7 +165,7 @@ class Survey:
             if level > 0 or scale.kind != "log":
                 states = self.frame.states([s.start for s in self.axes], t) | {name: level}
                 survey.kinks.append(float(self.frame.coordinates(states, t)[axis]))
-        sizes = np.zeros(len(line))
+        sizes = payoffs = np.zeros(len(line))
         for stage in self.group:
             for mode, data, kind in _data(stage):
                 along = partial(self._along, axis, stage, mode, data)
@@ -177,13 +177,17 @@ class Survey:
                             "element by element: np.maximum and np.minimum, not np.max, np.min or np.sum."
                         )
                     continue
+                if kind == "terminal value" and np.array_equal(values, payoffs):
+                    continue
+                payoffs = values if kind == "payoff" else payoffs
                 self._note_growth(survey, line, levels, values, kind == "flow" and scale.kind != "linear")
                 if stage is self.stage:
                     sizes = np.fmax(
                         sizes, np.abs(values) * (min(stage.horizon, 1.0) if kind == "flow" else 1.0)
                     )
                 if stage in searched:
-                    survey.kinks += find_kinks(along, line, values, scale.state)
+                    shrink = 1e12 if len(self.axes) == 1 else 1e6
+                    survey.kinks += find_kinks(along, line, values, scale.state, shrink=shrink)
                 if kind == "payoff" and stage is self.stage:
                     crossings = np.flatnonzero(np.sign(values[1:]) * np.sign(values[:-1]) < 0)[:2]
                     survey.break_even += (0.5 * (line[crossings] + line[crossings + 1])).tolist()

@@ -111,6 +111,15 @@ def evaluate(function: Coefficient, x: State, label: str, *, finite: bool = True
     return values
 
 
+def filled(values: Array, shape: tuple[int, ...]) -> Array:
+    """`values` broadcast to `shape`, as the plain array of floats that kernels take."""
+    if values.shape == shape and values.flags.carray and values.dtype == float:
+        return values
+    whole = np.empty(shape)
+    whole[...] = values
+    return whole
+
+
 def moved(x: State, states: Mapping[str, Any], control: Any = None) -> State:
     """`x` at other states. What is read from it counts as read from `x`."""
     there = State(states, t=x._t, mode=x._mode, control=control, upstream=x._reader)

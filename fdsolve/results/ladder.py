@@ -59,7 +59,10 @@ Rung = TypeVar("Rung", bound=Refined)
 
 
 def budget(
-    refinements: Sequence[int], samples: Sequence[Sample], checks: Sequence[tuple[float, float]], erratic: bool
+    refinements: Sequence[int],
+    samples: Sequence[Sample],
+    checks: Sequence[tuple[float, float]],
+    erratic: bool,
 ) -> Budget:
     limit = extrapolate(refinements, [float(sample.value) for sample in samples], erratic)
     effects = [_effect(base, changed, limit.value) for base, changed in checks]
@@ -81,7 +84,10 @@ def as_estimate(found: Sequence[Budget], shape: tuple[int, ...], rtol: float | N
 
 
 def budgets(
-    rungs: Sequence[Rung], checks: Sequence[tuple[Rung, Rung]], read: Callable[[Rung], Sample], erratic: bool = False
+    rungs: Sequence[Rung],
+    checks: Sequence[tuple[Rung, Rung]],
+    read: Callable[[Rung], Sample],
+    erratic: bool = False,
 ) -> list[Budget]:
     """The budget of each number that `read` gives.
 

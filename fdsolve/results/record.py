@@ -114,7 +114,9 @@ class Record:
             raise unknown_name("mode", mode, filter(None, self.levels[-1].modes))
         return self.mode if mode is None else mode
 
-    def estimate(self, read: Callable[[Level], Sample], shape: tuple[int, ...] = (), erratic: bool = False) -> Estimate:
+    def estimate(
+        self, read: Callable[[Level], Sample], shape: tuple[int, ...] = (), erratic: bool = False
+    ) -> Estimate:
         found = budgets(self.levels, self.checks, read, erratic) if math.prod(shape) else []
         return as_estimate(found, shape, self.settings["rtol"])
 
@@ -141,7 +143,11 @@ class Record:
                 rivals = [interval[side] for interval in on(level) if math.isfinite(interval[side].value)]
                 return min(rivals, key=lambda rival: abs(rival.value - end.value), default=Sample(math.nan))
 
-            return self.estimate(nearest, erratic=True) if math.isfinite(end.value) else Estimate(limits[end.value > 0])
+            return (
+                self.estimate(nearest, erratic=True)
+                if math.isfinite(end.value)
+                else Estimate(limits[end.value > 0])
+            )
 
         return [(follow(lower, 0), follow(upper, 1)) for lower, upper in on(self.levels[-1])]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fdsolve.compiling import kernel
 from fdsolve.model.state import Array
-from fdsolve.solvers.kernels.compile import kernel
 
 
 @kernel

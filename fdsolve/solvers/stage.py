@@ -124,7 +124,7 @@ def _march_home(
             _exercise_before_jump(modes, later)
         count = step_count(stage, (later - earlier) / horizon, modes.refinement, modes.options.step_factor)
         settle = earlier == 0 and (modes.options.settle or dimension == 1)
-        steps = steps_between(later, earlier, count, settle=settle, implicit=implicit)
+        steps = steps_between(later, earlier, count, dimension, settle=settle, implicit=implicit)
         # Data are read just inside the stretch, so that a jump at either end falls on the right side.
         times = np.clip(
             steps.times, earlier and earlier + _MOMENT * horizon, later - _MOMENT * horizon

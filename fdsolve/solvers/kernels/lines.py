@@ -6,8 +6,8 @@ A line's rows are spare·v + lower·(v − v₋) + upper·(v − v₊) = rhs, wi
 
 import numpy as np
 
+from fdsolve.compiling import kernel, uint64
 from fdsolve.model.state import Array
-from fdsolve.solvers.kernels.compile import kernel, uint64
 
 
 @kernel

@@ -5,8 +5,8 @@ The stencil is packed as in `planes`. `low` and `high` are empty when absent.
 
 import numpy as np
 
+from fdsolve.compiling import kernel, uint64
 from fdsolve.model.state import Array
-from fdsolve.solvers.kernels.compile import kernel, uint64
 from fdsolve.solvers.kernels.lines import solve_line
 from fdsolve.solvers.kernels.planes import Axes, Dimensions
 
