@@ -22,7 +22,7 @@ def audit(
     paper: Annotated[
         str | None,
         typer.Argument(
-            metavar="[PAPER | FILE.csv]", help="A paper's name or your own table; by default all papers."
+            metavar="PAPER|FILE.csv", help="A paper's name or your own table; by default all papers."
         ),
     ] = None,
     out: Annotated[
@@ -34,7 +34,7 @@ def audit(
     workers: Workers = None,
     as_json: Json = False,
 ) -> None:
-    """Recompute the numbers that a paper prints, and give each a verdict.
+    """Recompute and judge the numbers that a paper prints.
 
     FILE.csv has the columns source, problem, params, quantity and printed. A problem is a catalogue
     name or file.py:Class, and params is JSON. Without --rtol the tolerance is tightened wherever a

@@ -9,12 +9,12 @@ Model = Annotated[
 ]
 Words = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[NAME=VALUE]...", help="Parameters, such as r=5% life=inf prices=[100,110]."),
+    typer.Argument(metavar="NAME=VALUE", help="Parameters, such as r=5% life=inf prices=[100,110]."),
 ]
 Ranges = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="[NAME=VALUES]...",
+        metavar="NAME=VALUES",
         help="sigma=0.1,0.2,0.3 lists values, cost=80:120:5 spaces 5 evenly, and r=5% fixes one.",
     ),
 ]

@@ -19,7 +19,7 @@ File = Annotated[str, typer.Argument(metavar="FILE.h5", help="A saved solution o
 States = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="[NAME=VALUE]...", help="Hold an axis (fuel=30), or show a range (price=[20,60])."
+        metavar="NAME=VALUE", help="Hold an axis (fuel=30), or show a range (price=[20,60])."
     ),
 ]
 Out = Annotated[

@@ -41,7 +41,7 @@ def sweep(
         str | None, _option("--max-cases", "COUNT", "The most cases to accept; by default a million.")
     ] = None,
 ) -> None:
-    """Solve a model over ranges of its parameters, or for the rows of a CSV file.
+    """Solve a model over ranges, or for the rows of a CSV file.
 
     Without --out, the results go to standard output as CSV.
     """
