@@ -75,16 +75,19 @@ def test_chapter_and_review_match_the_references():
     assert verdicts["section 2.3 widget, wait a year", "value"] == "agrees"
 
 
+def test_the_cev_paper_has_four_wrong_thresholds_and_no_other_row_is_flagged():
+    result = fd.audit(PAPERS["dias-cev-floor"])
+    assert (len(result.checks), list(misses(result))) == (129, [])
+    flagged = {c.source: c.verdict for c in result.checks if c.verdict != "agrees"}
+    wrong = [(11, -4), (11, -2), (12, 0), (12, 4)]
+    assert flagged == {f"Table 2, Panel B, row {row}, beta={beta}": "print_differs" for row, beta in wrong}
+
+
 @pytest.mark.slow
 def test_whole_audit():
     result = fd.audit(list(PAPERS.values()))
     assert len(result.checks) == 677
     assert list(misses(result)) == []
-    flagged = {
-        c.source: c.verdict for c in result.checks if c.problem == "cev-floor" and c.verdict != "agrees"
-    }
-    wrong = [(11, -4), (11, -2), (12, 0), (12, 4)]
-    assert flagged == {f"Table 2, Panel B, row {row}, beta={beta}": "print_differs" for row, beta in wrong}
     model_one = next(
         c for c in result.checks if c.source.endswith("Figure 1 and 18") and c.quantity == "value"
     )
