@@ -104,7 +104,10 @@ def trial(problem: fd.Problem, limits: fd.Limits | None = None) -> Trial:
     if fault := broken_inequality(solution):
         return Trial("unsound", fault)
     result, formulas = Trial("solved"), problem.formulas()
-    today = fd.State({name: process.start for name, process in problem.operator().states.items()})
+    starts = {name: process.start for name, process in problem.operator().states.items()}
+    today = fd.State(
+        starts, mode=next((d.start for d in problem.decisions() if isinstance(d, fd.Modes)), None)
+    )
     for name, found in solution.quantities.items():
         exact = formulas[name].exact if name in formulas else None
         if exact and (truth := exact(today)) is not None:

@@ -18,9 +18,7 @@ from fdsolve.text.values import parse_value
 File = Annotated[str, typer.Argument(metavar="FILE.h5", help="A saved solution or sweep.")]
 States = Annotated[
     list[str] | None,
-    typer.Argument(
-        metavar="NAME=VALUE", help="Hold an axis (fuel=30), or show a range (price=[20,60])."
-    ),
+    typer.Argument(metavar="NAME=VALUE", help="Hold an axis (fuel=30), or show a range (price=[20,60])."),
 ]
 Out = Annotated[
     str | None, typer.Option("--out", metavar="FILE.png", help="PNG, PDF or SVG; by default beside FILE.h5.")

@@ -47,6 +47,7 @@ class Wishes:
     points: Mapping[str, Array] = field(default_factory=dict)
     landmarks: tuple[Landmark, ...] = ()
     locating: bool = False
+    upwinded: bool = False  # whether a first-order error has shown that drift dominates somewhere
     today: tuple[float, ...] = ()  # widths of the focus on today's state, if not the usual ones
     cover: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     widening: Mapping[Side, float] = field(default_factory=dict)
@@ -67,6 +68,8 @@ class Layout:
         needed = self._trust()
         self.axes = [self._axis(axis, needed[axis]) for axis in range(len(survey.axes))]
         self._grids: dict[int, Grid] = {}
+        # The axes along which the diffusion that upwinding adds is taken out again.
+        self.corrected = [axis for axis, s in enumerate(survey.axes) if s.advective or wishes.upwinded]
 
     def grid(self, refinement: int) -> Grid:
         if refinement not in self._grids:

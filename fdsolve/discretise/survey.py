@@ -27,6 +27,7 @@ Data = Callable[..., Array]
 class AxisSurvey:
     """`spread` is the typical distance travelled along the axis, and `layer` the shortest decay length.
 
+    `near` is the stretch round the start that is typically visited.
     `tame` marks the sides on which the data grow at most linearly, and `finite` the stretch on which
     they can be evaluated. `flow_growth` is the rate at which the logarithm of the flow rises towards
     each end. A `steered` state moves by a control that has no known bounds.
@@ -37,6 +38,7 @@ class AxisSurvey:
     reaches: list[Reach]
     spread: float = 0.0
     layer: float = 0.0
+    near: tuple[float, float] = (0.0, 0.0)
     sight: float = LOG_SIGHT
     advective: bool = False
     steered: bool = False
@@ -130,6 +132,8 @@ class Survey:
         natural = (size or 1.0) if linear else 1.0
         spread = max(spread, 1e-7 * natural * (size > 0 or not linear)) if moves else 0.25 * natural
         survey.spread = min(spread, math.inf if linear else 1.5, limits[1] - limits[0])
+        down, up = (min(distance, survey.spread) for distance in sides)
+        survey.near = (start - down, start + up)
         unhindered = [d for d, end in zip(sides, limits, strict=True) if d < abs(end - start) * 0.999]
         shortest = min(unhindered, default=spread)
         survey.layer = min(max(shortest, 1e-5 * survey.spread), survey.spread) if noisy else survey.spread
@@ -196,12 +200,12 @@ class Survey:
             survey.tame = (survey.tame & (rates >= 0)).tolist()
         lower, upper = survey.limits
         survey.kinks = [kink for kink in survey.kinks if lower < kink < upper]
-        centre = min(
-            survey.kinks + survey.break_even, key=lambda z: abs(z - survey.start), default=survey.start
-        )
-        first, last = np.searchsorted(line, [centre - survey.spread, centre + survey.spread])
-        nearby = sizes[max(first - 1, 0) : last + 1]
-        self.size = max(self.size, float(nearby[np.isfinite(nearby)].max(initial=0.0)))
+        centre = min(survey.kinks + survey.break_even, key=lambda z: abs(z - survey.start), default=None)
+        size = _largest(sizes, line, survey.near)
+        if centre is not None:
+            there = _largest(sizes, line, (centre - survey.spread, centre + survey.spread))
+            size = min(there, 1e3 * size or there)
+        self.size = max(self.size, size)
 
     def _along(self, axis: int, stage: Stage, mode: Mode, data: Data, line: Array) -> Array:
         z = [line if other == axis else np.array([s.start]) for other, s in enumerate(self.axes)]
@@ -236,6 +240,11 @@ class Survey:
         """The dates, declared or found, at which each stage's data or coefficients change abruptly."""
         z = [np.clip(s.start + s.spread * np.array([-1.1, 0.1, 0.9]), *s.limits) for s in self.axes]
         return {stage: abrupt_dates(dynamics, z) for stage, dynamics in self.group.items()}
+
+
+def _largest(sizes: Array, line: Array, stretch: tuple[float, float]) -> float:
+    first, last = line.searchsorted(stretch).tolist()
+    return max(filter(math.isfinite, sizes[max(first - 1, 0) : last + 1].tolist()), default=0.0)
 
 
 def _data(stage: Stage) -> Iterator[tuple[Mode, Data, str]]:

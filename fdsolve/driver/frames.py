@@ -1,9 +1,10 @@
 """Choosing among frames by trial, where the declaration does not settle which is best."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Generator
 from typing import NamedTuple
+
+import numpy as np
 
 from fdsolve.discretise.dynamics import Dynamics
 from fdsolve.driver.judge import Outcome
@@ -11,7 +12,7 @@ from fdsolve.driver.settings import Settings
 from fdsolve.errors import ConvergenceError
 from fdsolve.model.stage import Stage
 
-WEARY_WORK = 5e7
+_PROMISING = 8.0  # times the tolerance; a frame that is this close is not left for an untried one
 _PECLET = 4.0  # drift over diffusion, per unit of a logarithm, from which a shear may do harm
 
 
@@ -23,23 +24,31 @@ class Freedom(NamedTuple):
 
 
 def best_outcome(
-    stage: Stage, settings: Settings, attempt: Callable[[Freedom, Settings], Outcome]
+    stage: Stage, settings: Settings, attempt: Callable[[Freedom], Generator[float, None, Outcome]]
 ) -> Outcome:
-    """Try each frame briefly until one meets the goals. Failing that, go on with the most promising."""
-    first, *others = _candidates(stage)
-    if not others or settings.grid:
-        return attempt(Freedom() if settings.grid else first, settings)
-    brief = replace(settings, limits=replace(settings.limits, work=min(settings.limits.work, WEARY_WORK)))
-    tried: dict[Freedom, Outcome] = {}
-    for freedom in (first, *others):
+    """Try each frame until one meets the goals, always going on with the most promising.
+
+    An `attempt` pauses before each costly grid, and yields its ratio of error to tolerance so far.
+    """
+    waiting = dict.fromkeys([Freedom()] if settings.grid else _candidates(stage), _PROMISING)
+    attempts = {freedom: attempt(freedom) for freedom in waiting}
+    failed: list[Outcome] = []
+    while waiting:
+        freedom = min(waiting, key=waiting.__getitem__)
         try:
-            tried[freedom] = outcome = attempt(freedom, brief)
-        except ConvergenceError:
+            waiting[freedom] = next(attempts[freedom])
             continue
-        if not outcome.failure:
-            return outcome
-    last = attempt(min(tried, key=lambda freedom: tried[freedom].worst, default=others[-1]), settings)
-    return min([last, *tried.values()], key=lambda outcome: outcome.worst)
+        except StopIteration as ended:
+            if not ended.value.failure:
+                return ended.value
+            failed.append(ended.value)
+        except ConvergenceError:
+            if len(waiting) == 1 and not failed:
+                raise
+        del waiting[freedom]
+        best = min((outcome.worst for outcome in failed), default=math.inf)
+        waiting = {other: worst for other, worst in waiting.items() if worst <= max(10 * best, _PROMISING)}
+    return min(failed, key=lambda outcome: outcome.worst)
 
 
 def _candidates(stage: Stage) -> list[Freedom]:
@@ -53,7 +62,8 @@ def _candidates(stage: Stage) -> list[Freedom]:
         if len(constants) < 2 or not (dynamics := Dynamics(stage)).frame.sheared:
             return [Freedom()]
         drifts = any(abs(b) > _PECLET * a for a, b in zip(dynamics.diffusion, dynamics.drift, strict=True))
-        return [Freedom(), Freedom(shears=False)] if drifts else [Freedom()]
+        mild = np.abs(stage.correlation - np.eye(len(stage.names))).max() < 0.8
+        return [Freedom(), Freedom(shears=False)] if drifts and mild else [Freedom()]
     if stage.upstream or not constants or any(mode.switches or mode.impulses for mode in modes):
         return [Freedom()]
     if (

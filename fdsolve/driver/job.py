@@ -1,7 +1,7 @@
 """A problem with its settings: the source of every quantity, whether asked for now or later."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -58,8 +58,9 @@ class Job:
     def refine(self, goals: list[Goal]) -> Outcome:
         """Meet the goals if that can be done."""
 
-        def attempt(freedom: Freedom, settings: Settings) -> Outcome:
-            return Refiner(self.stage, self._numbers, goals, settings, self.apart, freedom).solve()
+        def attempt(freedom: Freedom) -> Generator[float, None, Outcome]:
+            refiner = Refiner(self.stage, self._numbers, goals, self.settings, self.apart, freedom)
+            return (yield from refiner.solve())
 
         return best_outcome(self.stage, self.settings, attempt)
 

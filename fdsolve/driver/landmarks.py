@@ -13,6 +13,7 @@ from fdsolve.model.stage import Stage
 from fdsolve.results.boundary import find_intervals
 
 _MOST_LANDMARKS = 12
+ROUGHLY = 4.0  # the blur of a boundary that matters to the value, but is not itself asked for
 
 
 def boundaries_in_one_dimension(run: Run, stage: Stage, everywhere: bool) -> list[Landmark]:
@@ -35,6 +36,23 @@ def boundaries_in_one_dimension(run: Run, stage: Stage, everywhere: bool) -> lis
     lower, upper = stage.limits(0)
     found = sorted({x for x in levels if lower < x < upper}, key=lambda x: abs(x - stage.today[name]))
     return [Landmark({name: x}) for x in found[:_MOST_LANDMARKS]]
+
+
+def boundaries_near_today(run: Run, stage: Stage) -> list[Landmark]:
+    """Where each state alone would first reach a free boundary.
+
+    One that runs along a line of coarse cells leaves an error that jumps about with the nodes.
+    """
+    level, surveys, marks = run.levels[stage], run.plan.layout(stage).survey.axes, []
+    for axis, (name, survey) in enumerate(zip(stage.names, surveys, strict=True)):
+        scale, (lower, upper) = level.grid.frame.scales[axis], stage.limits(axis)
+        intervals = find_intervals(level.grid, level.modes[stage.choices.start or ""], axis, stage.today)
+        ends = [end.value for interval in intervals for end in interval if lower < end.value < upper]
+        for end in ends if stage.today[name] or scale.kind != "log" else ():
+            distance = scale.coordinate(end) - scale.coordinate(stage.today[name])
+            if 0.5 * survey.spread < abs(distance) < survey.distance(survey.start, int(distance > 0), 5.0):
+                marks.append(Landmark({**stage.today, name: end}, ROUGHLY))
+    return marks[:4]
 
 
 def _buried_kinks(level: Level, snapshot: Snapshot, pins: tuple[float, ...], sign: float) -> list[float]:

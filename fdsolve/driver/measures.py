@@ -14,7 +14,7 @@ from fdsolve.model import quantities as kinds
 from fdsolve.model.conditions import Slope, Value
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Array, evaluate, reads
-from fdsolve.results.boundary import Interval, find_intervals, line_through, region_of
+from fdsolve.results.boundary import Interval, find_intervals, line_through, near_miss, region_of
 from fdsolve.results.ladder import Sample
 from fdsolve.results.readings import acting_at, derivative_at, value_at
 
@@ -57,6 +57,7 @@ class Measure:
             level = min(
                 self._ends(run), key=lambda end: abs(end.value - self.point[self.name]), default=NO_THRESHOLD
             ).value
+        level = min(self._near_miss(run), key=lambda miss: abs(miss - self.point[self.name]), default=level)
         lower, upper = self.stage.limits(self.axis)
         return Landmark({**self.point, self.name: level}) if lower < level < upper else None
 
@@ -131,10 +132,12 @@ class Measure:
         return evaluate(self.reading.function, run.x(self.stage, states, self.mode), label)  # type: ignore[attr-defined]
 
     def intervals(self, run: Run, action: str | float | None) -> list[Interval]:
-        level, stage = run.level(self.stage), self.stage
-        if isinstance(action, str) and action in stage.choices.modes:
-            region_of(level.modes[self.key], action)
-        return find_intervals(level.grid, level.modes[self.key], self.axis, self.point, action)
+        key = id(self), action
+        if key not in run.samples:
+            level = run.level(self.stage)
+            found = find_intervals(level.grid, level.modes[self.key], self.axis, self.point, action)
+            run.samples[key] = self, found
+        return run.samples[key][1]
 
     def threshold(self, run: Run) -> Sample:
         reading = self.reading
@@ -150,10 +153,19 @@ class Measure:
                 return NO_THRESHOLD
             rising = open_ends == [False, True] or (open_ends != [True, False] and self._rises(run))
             end = "lower" if rising else "upper"
-        if not -len(intervals) <= reading.interval < len(intervals):
-            return Sample(limits[end == "lower"] if reading.otherwise is None else reading.otherwise)
-        level, slack = intervals[reading.interval][end == "upper"]
-        return Sample(min(max(level, limits[0]), limits[1]), slack)
+        if -len(intervals) <= reading.interval < len(intervals):
+            level, slack = intervals[reading.interval][end == "upper"]
+            level = min(max(level, limits[0]), limits[1])
+        else:
+            level, slack = limits[end == "lower"] if reading.otherwise is None else reading.otherwise, 0.0
+        return Sample(level, max([slack, *(abs(level - other) for other in self._near_miss(run))]))
+
+    def _near_miss(self, run: Run) -> list[float]:
+        """Where a line with no edge passes so close to one that finer grids may find it there."""
+        if len(self.stage.names) == 1 or not isinstance(self.reading, kinds.Threshold) or self._ends(run):
+            return []
+        level = run.level(self.stage)
+        return near_miss(level.grid, level.modes[self.key], self.axis, self.point, self.reading.action)
 
     def _rises(self, run: Run) -> bool:
         """With no edge to go by: whether acting belongs to high levels, because it gains on waiting there."""

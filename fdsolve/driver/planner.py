@@ -1,5 +1,6 @@
 """Deciding where the nodes go, and changing that when a solve shows it to be wrong."""
 
+import math
 from collections import Counter
 from dataclasses import replace
 
@@ -10,7 +11,12 @@ from fdsolve.discretise.layout import Landmark, Side, Wishes
 from fdsolve.discretise.survey import Survey
 from fdsolve.driver.frames import Freedom
 from fdsolve.driver.judge import Judge, Shortfall
-from fdsolve.driver.landmarks import bending_lengths, boundaries_in_one_dimension
+from fdsolve.driver.landmarks import (
+    ROUGHLY,
+    bending_lengths,
+    boundaries_in_one_dimension,
+    boundaries_near_today,
+)
 from fdsolve.driver.measures import Measure
 from fdsolve.driver.run import Plan, Run
 from fdsolve.driver.settings import Settings
@@ -18,6 +24,7 @@ from fdsolve.errors import NoFiniteValueError
 from fdsolve.model import quantities as kinds
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Array
+from fdsolve.results.extrapolate import extrapolate
 from fdsolve.solvers.options import SolverError
 
 _MOST_REFOCUSINGS, _MOST_WIDENINGS, _MOST_LINES = 10, 6, 12
@@ -47,30 +54,39 @@ class Planner:
 
     def refocus(self, run: Run) -> bool:
         """Crowd the nodes round the free boundaries that `run` found, if they are not there yet."""
-        most = _MOST_REFOCUSINGS if len(self._survey.axes) == 1 else 3
+        most = _MOST_REFOCUSINGS if len(self._survey.axes) == 1 else 3 if run.refinement <= 2 else 1
         if (
             run.refinement < self._found_at
             or self._refocusings[run.refinement] >= most
             or self._settings.grid
         ):
             return False
-        narrowed = self._narrow_today(run)
+        narrowed, found = self._narrow_today(run), self._landmarks(run)
+        if all(run.plan.layout(stage).resolves(mark) for stage, mark in found) and not narrowed:
+            return False
+        self._refocusings[run.refinement] += 1
+        self._focus_on(found, run)
+        return True
+
+    def _focus_on(self, found: list[tuple[Stage, Landmark]], run: Run) -> None:
+        marks = tuple(
+            mark._replace(blur=mark.blur * self._blur ** (mark.blur < ROUGHLY)) for _, mark in found
+        )
+        self.wishes, self._found_at = replace(self.wishes, landmarks=marks), run.refinement
+
+    def _landmarks(self, run: Run) -> list[tuple[Stage, Landmark]]:
         found: list[tuple[Stage, Landmark]] = []
         for stage in list(run.levels):
             if len(stage.names) == 1:
                 everywhere = stage.perpetual or run.options.settle
                 found += [(stage, mark) for mark in boundaries_in_one_dimension(run, stage, everywhere)]
+            elif len(stage.names) == 2 and stage.perpetual:
+                found += [(stage, mark) for mark in boundaries_near_today(run, stage)]
         for measure in (*self._judge.measures, *self._lines):
             covered = len(measure.stage.names) == 1 and not isinstance(measure.reading, kinds.Crossing)
             if not covered and (mark := measure.landmark(run)):
                 found.append((measure.stage, mark._replace(blur=2.0 if measure in self._lines else 1.0)))
-        if all(run.plan.layout(stage).resolves(mark) for stage, mark in found) and not narrowed:
-            return False
-        self._found_at = run.refinement
-        self._refocusings[run.refinement] += 1
-        marks = tuple(mark._replace(blur=mark.blur * self._blur) for _, mark in found)
-        self.wishes = replace(self.wishes, landmarks=marks)
-        return True
+        return found
 
     def _narrow_today(self, run: Run) -> bool:
         """If perpetual in 2D or 3D, crowd the nodes round today's state as tightly as the value bends."""
@@ -89,21 +105,31 @@ class Planner:
         )
         return True
 
-    def sharpen(self, shortfall: Shortfall, refinement: int) -> bool:
-        """Narrow the foci, if the error comes from placing an edge between nodes.
-
-        Where there is noise in 2D or 3D, edges are fitted over a wide window, which that would spoil.
-        """
-        measure, found, axes = shortfall.goal.measure, shortfall.found, self._survey.axes
+    def sharpen(self, shortfall: Shortfall, run: Run) -> bool:
+        """Narrow the foci, if the error comes from placing an edge between nodes, or falls slowly."""
+        measure, found = shortfall.goal.measure, shortfall.found
         if not (measure and measure.locates and self.wishes.landmarks) or self._blur < 1e-3:
             return False
-        if found.slack <= max(4 * shortfall.allowed, 0.5 * found.grid):
+        needed = run.refinement * math.sqrt(found.grid / shortfall.allowed)  # at second order
+        slow = run.refinement >= 6 and needed > (30 if found.order > 1.5 else 16) and self._blur > 0.01
+        if found.slack <= max(4 * shortfall.allowed, 0.5 * found.grid) and not slow:
             return False
-        if len(axes) > 1 and any(axis.reaches[0].noisy for axis in axes):
+        self._blur /= 4
+        self._focus_on(self._landmarks(run), run)
+        return True
+
+    def correct_upwinding(self, shortfall: Shortfall, runs: list[Run]) -> bool:
+        """Where a value converges at first order, drift dominates somewhere that the survey did not see."""
+        measure = shortfall.goal.measure
+        if self.wishes.upwinded or len(runs) < 4 or not measure or shortfall.ratio < 4:
             return False
-        self._blur, self._found_at = self._blur / 4, refinement
-        marks = tuple(mark._replace(blur=mark.blur / 4) for mark in self.wishes.landmarks)
-        self.wishes = replace(self.wishes, landmarks=marks)
+        if not isinstance(measure.reading, kinds.ValueOf) or np.ndim(measure.sample(runs[0]).value):
+            return False
+        values, refinements = [float(measure.sample(run).value) for run in runs], [r.refinement for r in runs]
+        orders = [extrapolate(refinements[:end], values[:end]).order for end in (-1, len(runs))]
+        if not all(0.6 < order < 1.45 for order in orders):
+            return False
+        self.wishes = replace(self.wishes, upwinded=True)
         return True
 
     def widen(self, shortfall: Shortfall, base: Run) -> bool:

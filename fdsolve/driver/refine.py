@@ -1,14 +1,15 @@
 """Climbing ladders of ever finer grids until every goal is met."""
 
+import contextlib
 import itertools
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 from fdsolve.discretise.finiteness import check_finite
 from fdsolve.discretise.schedule import step_count
-from fdsolve.driver.frames import WEARY_WORK, Freedom
+from fdsolve.driver.frames import Freedom
 from fdsolve.driver.goals import Apart, Goal
 from fdsolve.driver.judge import Checks, Judge, Outcome, Shortfall
 from fdsolve.driver.numbers import Numbers
@@ -23,6 +24,7 @@ from fdsolve.solvers.options import Options, SolverError
 LOG = logging.getLogger("fdsolve")
 _CHECK_SHARE = 0.2  # of the tolerance, for the domain and for each upstream number
 _MOST_FAILED_GRIDS = 4
+_WEARY_WORK = 2e7  # about a third of a second
 
 
 class Refiner:
@@ -46,8 +48,9 @@ class Refiner:
         self._best: Outcome | None = None
         self._latest: Run | None = None
 
-    def solve(self) -> Outcome:
-        while not (outcome := self._climb(self._planner.plan())):
+    def solve(self) -> Generator[float, None, Outcome]:
+        """Pauses before each costly grid, with the best ratio of error to tolerance so far."""
+        while not (outcome := (yield from self._climb(self._planner.plan()))):
             pass
         return outcome
 
@@ -59,7 +62,7 @@ class Refiner:
             return (2**k for k in itertools.count(2 if stage.perpetual or self._settings.rtol < 3e-4 else 1))
         return (first * 2**k for k in itertools.count() for first in (2, 3))
 
-    def _climb(self, plan: Plan) -> Outcome | None:
+    def _climb(self, plan: Plan) -> Generator[float, None, Outcome | None]:
         """Go up one ladder of grids. Returns None if it was left for a better plan."""
         runs: list[Run] = []
         checks: Checks = []
@@ -70,6 +73,8 @@ class Refiner:
             needs = effort(plan, refinement, self._options)
             if excess := self._excess(needs):
                 return self._give_up(f"the next grid {excess}")
+            if needs[2] > _WEARY_WORK:
+                yield self._best.worst if self._best else math.inf
             run = Run(plan, refinement, self._options, self._latest)
             try:
                 self._judge.read(run)
@@ -86,7 +91,11 @@ class Refiner:
             runs.append(run)
             if len(runs) < 3:
                 continue
-            outcome = self._judge.assess(runs, checks, weary=needs[2] > WEARY_WORK)
+            outcome = self._judge.assess(runs, checks, weary=needs[2] > _WEARY_WORK)
+            if _checks_mislead(outcome):
+                with contextlib.suppress(SolverError):
+                    checks = self._checks(runs[-1])
+                    outcome = self._judge.assess(runs, checks, weary=needs[2] > _WEARY_WORK)
             if not outcome.shortfalls or (by_hand and not self._settings.binding):
                 return outcome
             trail.append(worst := outcome.worst)
@@ -128,7 +137,9 @@ class Refiner:
                 return True
         if found.outside > 0.6 * allowed:
             return shortfall.goal.tighten(0.3 * allowed / found.outside)
-        return self._planner.sharpen(replace(shortfall, allowed=allowed), outcome.runs[-1].refinement)
+        if self._planner.correct_upwinding(shortfall, outcome.runs):
+            return True
+        return self._planner.sharpen(replace(shortfall, allowed=allowed), outcome.runs[-1])
 
     def _start_again(self) -> None:
         """Keep the plan, but read the problem anew, now that its upstream numbers are more exact."""
@@ -160,6 +171,19 @@ class Refiner:
         return replace(
             self._best, failure=f"The tolerance is not met: {culprit}, and {reason} Or loosen rtol or atol."
         )
+
+
+def _checks_mislead(outcome: Outcome) -> bool:
+    """Whether a check stands in the way that was made on a grid too coarse to tell anything."""
+    base = outcome.checks[0][0]
+    return base is not outcome.runs[-1] and any(
+        isinstance(short.goal.description, kinds.ValueOf)
+        and short.goal in outcome.goals
+        and sum(short.found.checks) > max(_CHECK_SHARE * short.allowed, 0.1 * short.found.grid)
+        and abs(measure.sample(base).value - short.found.value) > 0.5 * abs(short.found.value)
+        for short in outcome.shortfalls
+        for measure in short.goal.measures()
+    )
 
 
 def _options(judge: Judge, settings: Settings) -> Options:

@@ -62,7 +62,7 @@ class Run:
     def __init__(self, plan: Plan, refinement: int, options: Options, guess: "Run | None" = None) -> None:
         self.plan, self.refinement, self.options = plan, refinement, options
         self.levels: dict[Stage, Level] = {}
-        self.samples: dict[int, Any] = {}  # readings, by the identity of their description
+        self.samples: dict[Any, Any] = {}  # readings, by the identity of their description
         self._guesses = guess.levels if guess else {}
 
     def level(self, stage: Stage) -> Level:
@@ -82,10 +82,11 @@ class Run:
                 self.levels[stage], self.plan.layouts[stage] = self.levels[twin], self.plan.layouts[twin]
 
     def solve(self, stage: Stage, snapshots: int = 0) -> Level:
-        options = replace(self.options, relaxation=[1.0, 2.0])
+        layout, reader = self.plan.layout(stage), partial(self._read, stage)
+        negligible = 1e-5 * layout.survey.size * (len(stage.names) > 1)
+        options = replace(self.options, relaxation=[1.0, 2.0], negligible=negligible)
         if stage is not self.plan.stage:
             options = replace(options, settle=True, step_factor=1.0)
-        layout, reader = self.plan.layout(stage), partial(self._read, stage)
         level = solve_stage(
             layout, stage, self.refinement, reader, options, self._guesses.get(stage), snapshots
         )
@@ -160,9 +161,10 @@ def effort(plan: Plan, refinement: int, options: Options) -> tuple[float, float,
             options.method != "auto" or stage.choices.control or any(m.stop and m.stop.when for m in modes)
         )
         cost = iterative if stage.perpetual else steps * (iterative / 5 if whole else 1.0)
+        cost *= 6 if any(layout.frame.velocity) and stage.has_flow else 1  # sampled at every step
         cost += sum(4 * refinement * max(steps, 1) for m in modes for switch in m.switches if switch.lag)
         cost *= (10 if stage.choices.order[1] else 1) * (5 if stage.choices.control else 1)
-        copies = len(modes) * (1 + CORRECTIONS if any(axis.advective for axis in layout.survey.axes) else 1)
+        copies = len(modes) * (1 + CORRECTIONS if layout.corrected else 1)
         lean = all(layout.survey.group[stage].constant) and options.method == "auto" and dimension > 1
         most_nodes, work = max(most_nodes, nodes), work + nodes * cost * copies
         memory += nodes * math.sqrt(copies) * (200 if lean else 700)

@@ -9,11 +9,11 @@ import numpy as np
 
 from fdsolve.discretise.coordinates import Scale
 from fdsolve.discretise.grid import Grid
-from fdsolve.discretise.interpolate import inside, interpolate
+from fdsolve.discretise.interpolate import inside, interpolate, neighbourhood
 from fdsolve.discretise.level import Region, Snapshot
 from fdsolve.errors import unknown_name
 from fdsolve.model.state import Array
-from fdsolve.results.edges import LONGEST_WINDOW, crossing_edge, edge_in_space, edge_on_nodes
+from fdsolve.results.edges import crossing_edge, edge_in_space, edge_on_nodes
 from fdsolve.results.ladder import Sample
 
 Interval = tuple[Sample, Sample]  # in the user's state; an end that the region runs off is infinite
@@ -65,18 +65,34 @@ def find_intervals(
         share = interpolate(grid, region.mask.view(np.int8), line.z)
         gap, clean = interpolate(grid, region.gap, line.z), np.abs(share) < 1e-9
         mask = gap < 0 if region.signed else share >= 0.5
-    scale, exact = grid.frame.scales[axis], len(grid.nodes) == 1
+    scale = grid.frame.scales[axis]
     ends = [Sample(-math.inf)] if mask[0] else []
     for before in np.flatnonzero(mask[1:] != mask[:-1]).tolist():
         order = slice(None, None, 1 if mask[before] else -1)  # from the region outwards
         last = before if mask[before] else len(mask) - 2 - before
-        ends.append(_edge(scale, line.y[order], gap[order], clean[order], last, region.signed, exact))
+        beside = None
+        if len(grid.nodes) > 1 and not region.signed:
+            beside = float(neighbourhood(grid, region.gap, [z[order][last, None] for z in line.z], 4).max())
+        ends.append(_edge(scale, line.y[order], gap[order], clean[order], last, region.signed, beside))
     ends += [Sample(math.inf)] if mask[-1] else []
     for k in range(1, len(ends)):
         if ends[k].value < ends[k - 1].value:  # the two edges of a sliver have crossed
             middle, slack = 0.5 * (ends[k].value + ends[k - 1].value), ends[k - 1].value - ends[k].value
             ends[k - 1 : k + 1] = [Sample(middle, end.slack + slack) for end in ends[k - 1 : k + 1]]
     return list(zip(ends[::2], ends[1::2], strict=True))
+
+
+def near_miss(
+    grid: Grid, snapshot: Snapshot, axis: int, point: Mapping[str, float], action: str | float | None
+) -> list[float]:
+    """On a line that shows no edge of a region: the levels at which the nodes beside it show one."""
+    region = region_of(snapshot, None if action == "wait" else action)
+    if region is None or len(grid.nodes) == 1:
+        return []
+    line = line_through(grid, axis, point)
+    around = neighbourhood(grid, region.mask, line.z, 4)
+    mixed = around.any(axis=1) & ~around.all(axis=1)
+    return grid.frame.scales[axis].state(line.y[mixed]).tolist()
 
 
 def line_through(grid: Grid, axis: int, point: Mapping[str, float]) -> Line:
@@ -112,16 +128,17 @@ def _in_sight(grid: Grid, axis: int) -> slice:
     return slice(first, last + 1)
 
 
-def _edge(scale: Scale, y: Array, gap: Array, free: Array, last: int, signed: bool, alone: bool) -> Sample:
-    """Where the region ends, just beyond point `last`. The line is `alone` if it is a whole 1D grid."""
-    near = signed or alone
-    window = slice(max(last - (1 if near else 12), 0), last + (4 if near else LONGEST_WINDOW + 12))
+def _edge(
+    scale: Scale, y: Array, gap: Array, free: Array, last: int, signed: bool, beside: float | None
+) -> Sample:
+    """Where the region ends, just beyond point `last`. In 2D and 3D, `beside` is the largest gap near it."""
+    window = slice(max(last - 1, 0), last + 4) if beside is None else slice(0, None)
     t, k = scale.offset(y[window], y[last]), last - window.start
     if signed:
         offset, slack = crossing_edge(t.tolist(), gap[window].tolist(), k)
-    elif alone:
+    elif beside is None:
         offset, slack = edge_on_nodes(t.tolist(), gap[window].tolist(), free[window].tolist(), k)
     else:
-        offset, slack = edge_in_space(t, gap[window], free[window], k)
+        offset, slack = edge_in_space(t, gap[window], free[window], k, 0.5 * beside)
     slope = float(scale.slope(y[last]))
     return Sample(float(scale.state(y[last]) + slope * offset), float(abs(slope * slack)))

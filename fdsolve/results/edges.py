@@ -13,7 +13,6 @@ from fdsolve.results.ladder import Sample
 
 _WINDOWS = np.array([5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160])
 _QUARTIC_FROM = 12  # points
-LONGEST_WINDOW = int(_WINDOWS[-1])
 
 
 def crossing_edge(t: list[float], gap: list[float], k: int) -> Sample:
@@ -46,11 +45,16 @@ def edge_on_nodes(t: list[float], gap: list[float], free: list[bool], k: int) ->
     return Sample(vertex, 0.5 * outer)
 
 
-def edge_in_space(t: Array, gap: Array, free: Array, k: int) -> Sample:
-    """On a line through a 2D or 3D grid, where the points nearest the region are too rough to use."""
+def edge_in_space(t: Array, gap: Array, free: Array, k: int, beside: float) -> Sample:
+    """On a line through a 2D or 3D grid, where the points nearest the region are too rough to use.
+
+    A line that grazes the region stays near it for long: until the gap is like that at the nodes `beside`.
+    """
     ahead = np.flatnonzero(free[k + 2 :]) + k + 2
     breaks = np.flatnonzero(np.diff(ahead) > 1)
     used = ahead[: max(4, int(breaks[0]) // 2)][: breaks[0] + 1] if breaks.size else ahead
+    skipped = min(int(np.argmax(gap[used] >= beside)), len(used) // 3) if len(used) else 0
+    used = used[skipped :: 1 + skipped // 3]
     if len(used) < 3:
         return Sample(0.5 * t[k + 1], 1.5 * t[min(*used[:1], len(t) - 1, k + 3)])
     outer, inner = float(t[used[0]]), float(t[max(2 * k - used[0], 0)])
@@ -58,7 +62,7 @@ def edge_in_space(t: Array, gap: Array, free: Array, k: int) -> Sample:
     if -1.001 * max(inner / -outer, 0.5) <= pasting.value / outer <= 1:
         return pasting
     root, slack = _sloped_edge(t[used[:4]].tolist(), gap[used[:4]].tolist(), inner / outer, outer)
-    return Sample(root, abs(slack) + 0.5 * abs(t[k + 1]))
+    return Sample(root, abs(slack) + 0.5 * abs(t[k + 1 + skipped]))
 
 
 def _pasting_point(t: Array, gap: Array) -> Sample:

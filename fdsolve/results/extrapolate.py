@@ -34,7 +34,7 @@ def extrapolate(refinements: Sequence[int], values: Sequence[float], erratic: bo
         ratio = m[-1] / older
         error = max(error, abs(best - extrapolant) / (ratio - 1 if ratio <= 2 else ratio**2 - 1))
     if abs(order - 2) < 0.6:
-        share = 0.25 if count == 3 else 0.125
+        share = max(0.25, 0.2 + 0.7 * abs(order - 2)) if count == 3 else 0.125
         if erratic:
             share = 1.0 if count == 3 else share if abs(_order(m[-4:-1], q[-4:-1]) - 2) < 0.6 else 2.5
         return Limit(best, max(error, share * correction), order)

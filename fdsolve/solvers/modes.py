@@ -59,8 +59,9 @@ class Modes:
         return [*self.rough.passes(), self] if self.rough else [self]
 
     def scale(self) -> float:
-        """The size of the values near today's state."""
-        return max(float(abs(f.values.reshape(self.shape)[self._near]).max()) for f in self.fronts.values())
+        """The size of the values near today's state, unless that is negligible."""
+        sizes = [float(abs(f.values.reshape(self.shape)[self._near]).max()) for f in self.fronts.values()]
+        return max(self.options.negligible, *sizes)
 
     def advance(self, block: Block) -> None:
         if self.rough:
@@ -165,7 +166,9 @@ class Modes:
         generator, flow = self.equations.equation(mode, block, control)
         options = self.options
         if options.method != "auto" or len(self.shape) > 1 or control is not None:
-            options.floor = 1e-2 * (self.scale() or self._size_of(flow, low)) or 1e-300
+            options.floor = (
+                1e-2 * (self.scale() if guess.values.any() else self._size_of(flow, low)) or 1e-300
+            )
         if block.steps is None:
             system, share = System(generator, 0.0, flow[0], low[0], high[0]), 1e-2 if self.cyclic else 1.0
             values = solve_system(system, guess.values, options, share * options.tolerance)

@@ -43,6 +43,10 @@ _COARSENINGS: WeakKeyDictionary[Generator, _Coarsening] = WeakKeyDictionary()
 
 def solve_by_multigrid(system: System, values: Array, options: Options, tolerance: float) -> float:
     """Cycle in place until the change, with the rate of convergence, shows an error within `tolerance`."""
+    if not all(np.any(a) for a in system.generator.coefficients.diffusion) and (
+        error := _sweep_downstream(system, values, options.floor, tolerance)
+    ):
+        return error
     changes: list[float] = []
     mixer = None
     for count in range(_MOST_CYCLES):
@@ -66,6 +70,21 @@ def solve_by_multigrid(system: System, values: Array, options: Options, toleranc
             values[:] = mixer.next(values.copy(), values - old, 1 / (np.abs(values) + options.floor))
             system.clip(values)
     raise SolverError("multigrid stalled")
+
+
+def _sweep_downstream(system: System, values: Array, floor: float, tolerance: float) -> float:
+    """Along an axis with no noise, sweeps alone may be a direct solve. Returns the error, or 0 if not."""
+    last = math.inf
+    while True:
+        old = values.copy()
+        _smooth(system, values, forwards=True)
+        _smooth(system, values, forwards=False)
+        change = relative_change(values, old, floor)
+        if not change < 0.1 * last:
+            return 0.0
+        if change < 1e-13 or (change <= 1e-2 * tolerance and last < math.inf):
+            return change + 1e-16
+        last = change
 
 
 def _cycle(system: System, values: Array, options: Options) -> None:

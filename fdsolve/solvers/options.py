@@ -29,6 +29,7 @@ class Options:
     settle: bool = True
     threads: int = 1
     step_factor: float = 1.0  # scales the number of time steps
+    negligible: float = 0.0  # the size of a value that is nothing against the data
     floor: float = 1e-300
     error: float = 0.0
     relaxation: list[float] = field(default_factory=lambda: [1.0, 2.0])  # PSOR's ω, and its ceiling

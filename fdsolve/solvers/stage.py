@@ -55,14 +55,8 @@ def solve_stage(
     pins = layout.axes[0].pins if len(surveys) == 1 else ()
     sampler = Sampler(layout.survey.group[stage], grid, upstream, pins)
     fronts = {mode: _first_front(sampler, mode, guess) for mode in stage.choices.modes}
-    near = tuple(
-        slice(max(int(first) - 1, 0), int(last) + 1)
-        for first, last in (
-            np.searchsorted(z, [s.start - s.spread, s.start + s.spread])
-            for z, s in zip(grid.nodes, surveys, strict=True)
-        )
-    )
-    corrected = [axis for axis, survey in enumerate(surveys) if survey.advective]
+    ends = (z.searchsorted(survey.near).tolist() for z, survey in zip(grid.nodes, surveys, strict=True))
+    near, corrected = tuple(slice(max(first - 1, 0), last + 1) for first, last in ends), layout.corrected
     modes = Modes(sampler, options, refinement, fronts, near, corrected)
     for _ in range(CORRECTIONS if corrected else 0):
         modes = Modes(sampler, options, refinement, dict(fronts), near, corrected, modes)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fdsolve.discretise.stencil import Generator
 from fdsolve.model.state import Array
+from fdsolve.solvers.kernels.relax import largest_change
 from fdsolve.solvers.packed import packed
 
 
@@ -42,4 +43,4 @@ class System:
 
 
 def relative_change(new: Array, old: Array, floor: float) -> float:
-    return float((np.abs(new - old) / (np.abs(new) + floor)).max())
+    return float(largest_change(new.ravel(), old.ravel(), floor))

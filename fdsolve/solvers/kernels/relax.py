@@ -130,6 +130,17 @@ def relax_points(
 
 
 @kernel
+def largest_change(new: Array, old: Array, floor: float) -> float:
+    """The largest |new − old|/(|new| + floor), or infinity if any is not a number."""
+    largest = 0.0
+    for p in range(len(new)):
+        change, size = abs(new[p] - old[p]), abs(new[p]) + floor
+        if not change <= largest * size:
+            largest = change / size if change < np.inf else np.inf
+    return largest
+
+
+@kernel
 def mix_along(source: Array, indices: Array, weights: Array) -> Array:
     """Along the middle axis of `source`, row j of the result is Σ weights[j, k]·row indices[j, k]."""
     before, _, after = source.shape
