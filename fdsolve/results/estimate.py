@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.text.notebook import as_printed
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -24,6 +26,8 @@ class Estimate:
 
     def __format__(self, spec: str) -> str:
         return format(self.value, spec) if spec else str(self)
+
+    _repr_pretty_ = as_printed
 
     def __str__(self) -> str:
         """The value to the second digit of its error, and the error rounded up to cover that."""

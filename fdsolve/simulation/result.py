@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from fdsolve.results.estimate import Estimate
+from fdsolve.text.notebook import as_printed
 
 CONFIDENCE = 3.0  # standard errors in an error bar
 
@@ -32,6 +33,8 @@ class Simulation:
     loss: Estimate | None = None
     loss_standard_error: float | None = None
     loss_share: Estimate | None = None
+
+    _repr_pretty_ = as_printed
 
     def __str__(self) -> str:
         rows = {

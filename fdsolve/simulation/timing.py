@@ -21,6 +21,7 @@ from fdsolve.simulation.ladder import Found, Ladder
 from fdsolve.simulation.passage import with_drifts
 from fdsolve.simulation.policies import Policies
 from fdsolve.simulation.scope import solved, stopping_stage
+from fdsolve.text.notebook import as_printed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,6 +53,8 @@ class Timing:
         from fdsolve.simulation.plot import plot_timing
 
         return plot_timing(*self._curve, self.dates, self.probability, self.ever, ax)
+
+    _repr_pretty_ = as_printed
 
     def __str__(self) -> str:
         columns = map(np.ravel, (self.dates, self.probability.value, self.probability.error))

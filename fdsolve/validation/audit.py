@@ -14,6 +14,7 @@ from fdsolve.model.problem import Problem, model_name
 from fdsolve.output import PathLike, as_path, check_writable, replacing
 from fdsolve.parallel.cluster import as_executor
 from fdsolve.parallel.workers import checked_workers
+from fdsolve.text.notebook import as_printed
 from fdsolve.validation.batches import Options
 from fdsolve.validation.check import Check, count_verdicts, json_row
 from fdsolve.validation.findings import Section, summary
@@ -61,8 +62,7 @@ class Audit:
     def __repr__(self) -> str:
         return f"<Audit of {len(self.checks)} rows: {self.counts}>"
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+    _repr_pretty_ = as_printed
 
 
 def check_report_path(path: PathLike) -> PathLike:

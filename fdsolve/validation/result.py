@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from fdsolve.errors import unknown_name
 from fdsolve.results.estimate import Estimate
 from fdsolve.text.columns import aligned
+from fdsolve.text.notebook import as_printed
 from fdsolve.validation import wording
 from fdsolve.validation.check import Check, json_row, severity
 from fdsolve.validation.diagnosis import Diagnosis
@@ -83,8 +84,7 @@ class Validation:
     def __repr__(self) -> str:
         return f"<Validation of {self.problem}: {self.verdict}, {len(self.checks)} checks>"
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+    _repr_pretty_ = as_printed
 
     def _rows(self, quantity: str | None) -> list[Check]:
         rows = [check for check in self.checks if quantity in (None, check.quantity)]

@@ -1,6 +1,7 @@
 """`timing` against first-passage closed forms and against simulation."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -178,6 +179,12 @@ def test_a_tolerance_is_met_or_refused(call, monkeypatch):
     with pytest.raises(fd.ConvergenceError, match="atol") as caught:
         fd.timing(call, DATES, atol=1e-6)
     assert holds(caught.value.solution.probability, truth, 0.01)
+
+
+def test_a_notebook_shows_the_text(call):
+    shown, result = [], fd.timing(call, [5])
+    result._repr_pretty_(SimpleNamespace(text=shown.append), False)
+    assert shown == [str(result)] and "stopped by year 5" in shown[0]
 
 
 def test_the_plot_shows_the_curve_and_the_dates(call):
