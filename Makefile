@@ -1,7 +1,8 @@
 PYTHON ?= python3
+JOBS ?= 2
 BIN := .venv/bin
 
-.PHONY: demo lint test test-all bench
+.PHONY: demo lint test test-all test-oldest bench
 
 .venv/installed: setup.cfg
 	$(PYTHON) -m venv .venv
@@ -18,10 +19,17 @@ lint: .venv/installed
 	$(BIN)/lint-imports --no-cache
 
 test: lint
-	$(BIN)/pytest -q -n 2 -m "not slow"
+	$(BIN)/pytest -q -n $(JOBS) -m "not slow"
 
 test-all: lint
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n $(JOBS)
+
+# The default tier, on the oldest versions that setup.cfg allows.
+test-oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	sed -n 's/^ *\([a-z0-9]*\)>=\(.*\)/\1==\2/p' setup.cfg > build/oldest/pins.txt
+	build/oldest/bin/pip install --quiet --disable-pip-version-check -c build/oldest/pins.txt -e ".[dev]"
+	NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/cache build/oldest/bin/pytest -q -n $(JOBS) -m "not slow"
 
 bench: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check -e ".[bench]"

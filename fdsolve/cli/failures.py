@@ -3,6 +3,7 @@
 import _thread
 import functools
 import os
+import re
 import sys
 import threading
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from fdsolve.cli.user_code import mistake
 from fdsolve.errors import ConvergenceError, InputError
 
 MISSED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
+_LIMITS = re.compile(r"(limits=)?(?:fd\.)?Limits\((\w+)=(?:\.\.\.)?\)")  # as the library words that remedy
 Arguments = ParamSpec("Arguments")
 
 
@@ -62,5 +64,6 @@ def _flush() -> None:
 
 
 def _fail(message: object, status: int) -> NoReturn:
-    print(f"Error: {message}", file=sys.stderr)
+    text = _LIMITS.sub(lambda found: f"{'it with ' * (not found[1])}--limit {found[2]}=NUMBER", str(message))
+    print(f"Error: {text}", file=sys.stderr)
     sys.exit(status)

@@ -1,8 +1,6 @@
 """`fdsolve plot`."""
 
-import contextlib
 from functools import partial
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -49,11 +47,12 @@ def plot(
 ) -> None:
     """Draw a saved solution or sweep, and print the picture's path."""
     import fdsolve as fd
+    from fdsolve.storage.files import kind_of_file
 
     source = as_path(file)
     held = {name: parse_value(text) for name, text in assignments(words).items()}
     bounds = overridden({}, {"limits": limits})
-    if not _holds_sweep(source):
+    if source.suffix.lower() != ".csv" and kind_of_file(source) == "solution":
         draw = partial(fd.load(source, **bounds).plot, kind, mode=mode, field=quantity, at=held)
     elif mode is not None:
         raise InputError(f"{source} holds a sweep, which has no modes: leave --mode out.")
@@ -65,16 +64,3 @@ def plot(
         raise InputError(f"The picture would replace {source}: name another file with --out.")
     save_picture(draw, target)
     print(target)
-
-
-def _holds_sweep(path: Path) -> bool:
-    """False for any file that cannot be read, which `load` then explains."""
-    import h5py
-
-    if path.suffix.lower() == ".csv":
-        return True
-    with contextlib.suppress(OSError, RuntimeError, LookupError, ValueError, TypeError):
-        if path.is_file():
-            with h5py.File(path, "r") as file:
-                return bool(file.attrs["fdsolve_kind"] == "sweep")
-    return False

@@ -1,6 +1,5 @@
 """`fdsolve solve`."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -80,7 +79,6 @@ def _best_solution(problem: Problem, keywords: dict[str, Any]) -> tuple["Solutio
         with progress(f"Solving {model_name(type(problem))}"):
             return driver.solve(problem, **keywords), None
     except ConvergenceError as error:
-        error.args = (re.sub(r"fd\.Limits\((\w+)=\.\.\.\)", r"it with --limit \1=NUMBER", str(error)),)
         if error.solution is None:
             raise
         return error.solution, error

@@ -49,13 +49,27 @@ def reading(path: PathLike, kind: Kind, memory: float) -> Iterator[h5py.File]:
     Whatever the block trips over, such as a missing array, becomes an InputError that names the file.
     """
     source = as_path(path)
+    with _opened(source) as file:
+        if (found := _kind(file, source)) != kind:
+            raise InputError(f"{source} holds a {found}, not a {kind}: open it with {_LOADERS[found]}.")
+        _check_heaps(source, source.stat().st_size)
+        _check_contents(file, source, memory)
+        yield file
+
+
+def kind_of_file(source: Path) -> str:
+    """Whether one of our files holds a "solution" or a "sweep"."""
+    with _opened(source) as file:
+        return _kind(file, source)
+
+
+@contextlib.contextmanager
+def _opened(source: Path) -> Iterator[h5py.File]:
+    """Python opens it, since HDF5 would take a lock, which many network disks refuse."""
     _check_signature(source)
     try:
-        with h5py.File(source, "r") as file:
+        with source.open("rb") as stream, h5py.File(stream, "r") as file:
             _check_heaps(source, _HEADER_BYTES)
-            _check_header(file, source, kind)
-            _check_heaps(source, source.stat().st_size)
-            _check_contents(file, source, memory)
             yield file
     except InputError:
         raise
@@ -95,7 +109,7 @@ def _check_heaps(source: Path, within: int) -> None:
             start = data.find(_HEAP_SIGNATURE, entry, within)
 
 
-def _check_header(file: h5py.File, source: Path, kind: Kind) -> None:
+def _kind(file: h5py.File, source: Path) -> str:
     found, version = file.attrs.get("fdsolve_kind"), file.attrs.get("format_version")
     if not isinstance(found, str) or not isinstance(version, numbers.Integral) or int(version) < 1:
         raise InputError(f"{source} is an HDF5 file, but not one of fdsolve's: give one saved by fdsolve.")
@@ -104,8 +118,7 @@ def _check_header(file: h5py.File, source: Path, kind: Kind) -> None:
             f"{source} is in a newer format (version {version}); fdsolve {VERSION} reads solutions and "
             f"sweeps up to format version {FORMAT_VERSION}. Upgrade fdsolve."
         )
-    if found != kind:
-        raise InputError(f"{source} holds a {found}, not a {kind}: open it with {_LOADERS[found]}.")
+    return found
 
 
 def _check_contents(file: h5py.File, source: Path, memory: float) -> None:

@@ -4,6 +4,7 @@ import ast
 import json
 import math
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
@@ -102,7 +103,7 @@ def _printed(cell: Cell, quantity: str) -> str | None:
 def _params(cell: Cell) -> dict[str, Any]:
     """A JSON object; or a Python dictionary, or name=value pairs, as people type them."""
     text = cell.text.translate(_QUOTES) or "{}"
-    for read in (_json_object, ast.literal_eval, _pairs):
+    for read in (_json_object, _literal, _pairs):
         try:
             params = read(text)
         except InputError as error:
@@ -116,6 +117,11 @@ def _params(cell: Cell) -> dict[str, Any]:
 
 def _json_object(text: str) -> Any:
     return json.loads(text, object_pairs_hook=_without_repeats)
+
+
+def _literal(text: str) -> Any:
+    with warnings.catch_warnings(action="ignore"):  # Python remarks on text that is nearly code
+        return ast.literal_eval(text)
 
 
 def _pairs(text: str) -> dict[str, Any]:

@@ -1,11 +1,10 @@
-"""Closed forms for the mix and its payoff. The option's value has one only in a limit."""
+"""Closed forms for the mix and its payoff."""
 
 from typing import Any
 
 import numpy as np
 
 import fdsolve as fd
-from problems.common_formulas import PerpetualCall, characteristic_roots
 from problems.dirty_option.green_dirty import GreenDirty
 
 
@@ -28,13 +27,6 @@ def best_npv(model: GreenDirty, x: fd.State) -> Any:
     mixed = all_dirty + (1 - model.returns_to_scale) * green_revenue
     interior = capacity < model.budget / model.cost_green
     return model.hours * np.where(interior, mixed, green_revenue) - model.budget
-
-
-def green_only_value(model: GreenDirty, price: Any) -> Any:
-    """The limit of the value as fuel grows dear, with no policy and no expiry."""
-    output = model.hours * model.load_green * (model.budget / model.cost_green) ** model.returns_to_scale
-    beta, _ = characteristic_roots(model.sigma_price, model.drift_price, model.r)
-    return PerpetualCall(model.budget, beta).value(output * model.over_life(model.drift_price) * price)
 
 
 def formulas(model: GreenDirty) -> dict[str, fd.Formula]:

@@ -27,3 +27,8 @@ def test_a_file_that_is_not_ours_is_refused(fdsolve, folder, content):
         (folder / "m.h5").write_bytes(content)
     fdsolve("plot", "m.h5").refused("m.h5")
     assert not (folder / "m.png").exists()
+
+
+def test_a_file_beyond_the_limit_names_the_option(fdsolve):
+    assert fdsolve("solve", "mine.py:Mine", "--out", "m.h5").status == 0
+    fdsolve("plot", "m.h5", "--limit", "memory=1000").refused("pass --limit memory=NUMBER")

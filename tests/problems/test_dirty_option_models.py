@@ -10,7 +10,6 @@ import pytest
 import fdsolve as fd
 from problems import CATALOGUE
 from problems.dirty_option import MODELS, GreenDirty, GreenDirtyTariff, GreenDirtyTax
-from problems.dirty_option.formulas import green_only_value
 
 SOLUTIONS = json.loads((Path(__file__).parents[1] / "data" / "dirty_option_solutions.json").read_text())
 
@@ -39,8 +38,9 @@ def test_payoff_matches_its_closed_form_at_extreme_states(kind, gamma):
     assert model.payoff(x) == pytest.approx(model.formulas()["npv"].exact(x), rel=1e-9)
 
 
-def test_green_only_limit():
-    assert green_only_value(GreenDirty(horizon=math.inf), 0.055) == pytest.approx(670.0425, abs=5e-5)
+def test_with_dear_fuel_the_option_is_a_perpetual_call_on_green_plant():
+    found = fd.solve(GreenDirty(horizon=math.inf, price=0.055, fuel=5.0)).quantities["value"]
+    assert found.value == pytest.approx(670.0425, abs=found.error + 5e-5)
 
 
 def test_the_slips_explain_the_printed_tables():

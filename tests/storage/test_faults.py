@@ -85,11 +85,20 @@ def test_zeroed_text_is_refused_and_does_not_hang(path):
     start = data.index(b"GCOL") + 16
     data[start : start + 64] = bytes(64)
     path.write_bytes(data)
-    script = f"import fdsolve; fdsolve.load({str(path)!r})"  # apart, because Ctrl-C cannot end that loop
-    assert (
-        b"is damaged"
-        in subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120).stderr
-    )
+    for arguments in (
+        ["-c", f"import fdsolve; fdsolve.load({str(path)!r})"],
+        ["-m", "fdsolve", "plot", path],
+    ):
+        # apart, because Ctrl-C cannot end that loop
+        run = subprocess.run([sys.executable, *arguments], capture_output=True, timeout=120)
+        assert b"is damaged" in run.stderr
+
+
+def test_loading_needs_no_lock(path):
+    fcntl = pytest.importorskip("fcntl")
+    with path.open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert fd.load(path).problem == "american-option"
 
 
 def test_a_sweep_a_folder_and_a_missing_file_are_told_apart(path):
