@@ -29,6 +29,18 @@ def storable(text: object) -> str:
     return str(text).encode(errors="replace").decode().replace("\0", "?")
 
 
+def new_dataset(group: h5py.Group, link: str, values: Array) -> h5py.Dataset:
+    """Text, or numbers under a checksum. A mask becomes int8."""
+    options: dict[str, Any] = {"compression": 1, "shuffle": True, "fletcher32": True}
+    if values.dtype == object:
+        options = {"dtype": h5py.string_dtype()}
+    elif values.nbytes <= _COMPACT_BYTES:
+        options = {"dcpl": h5py.h5p.create(h5py.h5p.DATASET_CREATE)}
+        options["dcpl"].set_layout(h5py.h5d.COMPACT)
+    data = values.astype(np.int8) if values.dtype == bool else values
+    return group.create_dataset(link, data=data, track_order=True, **options)
+
+
 class NewFolder:
     """A group being written. No axis takes the name of one further up, which xarray would align it with."""
 
@@ -50,7 +62,7 @@ class NewFolder:
     def array(self, name: str, values: Any, axes: Sequence[str], **notes: str) -> str:
         link, scales = self._free(name), [self.group[axis] for axis in axes]
         values = np.broadcast_to(values, [len(scale) for scale in scales])
-        dataset = self._create(link, values.astype(np.int8) if values.dtype == bool else values, notes)
+        dataset = self._create(link, values, notes)
         for dimension, scale in zip(dataset.dims, scales, strict=True):
             dimension.attach_scale(scale)
         return link
@@ -65,13 +77,7 @@ class NewFolder:
         return link
 
     def _create(self, link: str, values: Array, notes: dict[str, str]) -> h5py.Dataset:
-        options: dict[str, Any] = {"compression": 1, "shuffle": True, "fletcher32": True}
-        if values.dtype == object:
-            options = {"dtype": h5py.string_dtype()}
-        elif values.nbytes <= _COMPACT_BYTES:
-            options = {"dcpl": h5py.h5p.create(h5py.h5p.DATASET_CREATE)}
-            options["dcpl"].set_layout(h5py.h5d.COMPACT)
-        dataset = self.group.create_dataset(link, data=values, track_order=True, **options)
+        dataset = new_dataset(self.group, link, values)
         dataset.attrs.update({key: storable(text) for key, text in notes.items() if text})
         return dataset
 

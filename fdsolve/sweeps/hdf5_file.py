@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from fdsolve.storage.files import reading, writing
+from fdsolve.storage.folders import new_dataset
 from fdsolve.sweeps import arrays
 from fdsolve.sweeps.design import STATUS, Design, result_columns
 from fdsolve.sweeps.outcomes import Outcome, Outcomes
@@ -84,6 +85,4 @@ def _create(file: h5py.File, name: str, values: Any) -> h5py.Dataset:
     name = "_".join(name.replace("/", " ").split()).strip(".") or "_"
     while name in file:
         name += "_"
-    if values.dtype == object:
-        return file.create_dataset(name, data=values, dtype=h5py.string_dtype())
-    return file.create_dataset(name, data=values.astype(np.int8) if values.dtype == bool else values)
+    return new_dataset(file, name, values)

@@ -39,6 +39,14 @@ def test_a_saved_sweep_loads_as_it_was(mine, out):
 
 
 @both_formats
+def test_a_changed_number_is_noticed(mine):
+    number = fd.sweep(mine, {"cost": [90, 110]}, out="s.h5").quantities["threshold"].value[0]
+    data = Path("s.h5").read_bytes()
+    Path("s.h5").write_bytes(data.replace(number.tobytes(), (2 * number).tobytes()))
+    with pytest.raises(fd.InputError, match="damaged"):
+        fd.load_sweep("s.h5")
+
+
 def test_a_sweep_of_one_case_has_no_axes(mine, out):
     fd.sweep(mine, out=out)
     assert fd.load_sweep(out).quantities["value"] == fd.solve(mine()).quantities["value"]
