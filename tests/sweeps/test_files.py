@@ -38,7 +38,6 @@ def test_a_saved_sweep_loads_as_it_was(mine, out):
     assert (loaded.problem, loaded.settings["rtol"], loaded.failed) == ("Mine", 1e-3, 4)
 
 
-@both_formats
 def test_a_changed_number_is_noticed(mine):
     number = fd.sweep(mine, {"cost": [90, 110]}, out="s.h5").quantities["threshold"].value[0]
     data = Path("s.h5").read_bytes()
@@ -47,6 +46,7 @@ def test_a_changed_number_is_noticed(mine):
         fd.load_sweep("s.h5")
 
 
+@both_formats
 def test_a_sweep_of_one_case_has_no_axes(mine, out):
     fd.sweep(mine, out=out)
     assert fd.load_sweep(out).quantities["value"] == fd.solve(mine()).quantities["value"]
