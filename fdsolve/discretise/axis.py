@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,9 +43,8 @@ class Axis:
     def nodes(self, refinement: int) -> Array:
         if self.given is not None and refinement > 1:
             return self.given[thinned(len(self.given), 4 // refinement)]
-        t = np.arange(refinement) / refinement
-        core = self._cubics @ np.array([np.ones(refinement), t, t * t, t * t * t])
-        return np.concatenate((self.scouts[0], core.ravel(), self.knots[-1:], self.scouts[1]))
+        core = self._cubics.dot(_powers(refinement)).ravel()
+        return np.concatenate((self.scouts[0], core, (self.knots[-1], *self.scouts[1])))
 
     @cached_property
     def _cubics(self) -> Array:
@@ -80,6 +79,11 @@ class Axis:
         kept = self.knots[self.knots <= end] if side else self.knots[self.knots >= end]
         scouts = (self.scouts[0], ()) if side else ((), self.scouts[1])
         return replace(self, knots=kept, scouts=scouts, given=None) if len(kept) > 3 else self
+
+
+@lru_cache(maxsize=16)
+def _powers(count: int) -> Array:
+    return (np.arange(count) / count) ** np.arange(4)[:, None]
 
 
 def thinned(count: int, stride: int) -> Array:

@@ -8,12 +8,15 @@ always taken in the state-like variable x(z), so that they are exact for linear 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import mul
 from typing import Any, Literal
 
 import numpy as np
 
 from fdsolve.model.state import Array
+
+_LARGEST_LOG = 340.0
 
 
 @dataclass(frozen=True)
@@ -83,22 +86,35 @@ class Frame:
         inverse = np.linalg.inv(self.shear)
         return np.where(np.abs(inverse) < 1e-14, 0.0, inverse).tolist()
 
-    def states(self, z: Sequence[Any], t: float = 0.0) -> dict[str, Any]:
-        moved = [c + v * t if v else c for c, v in zip(z, self.velocity, strict=True)]
-        y = (
-            [np.minimum(np.maximum(c, -340.0), 340.0) if s.kind == "log" else c for c, s in self._mix(moved)]
-            if self.sheared
-            else moved
-        )
-        return {name: scale.state(c) for name, scale, c in zip(self.names, self.scales, y, strict=True)}
+    def states(self, z: Sequence[Any], t: float = 0.0, rows: Sequence[Array] = ()) -> dict[str, Any]:
+        """The states at `z`, or at the given `rows` of each of its arrays."""
+        if any(self.velocity):
+            z = [c + v * t for c, v in zip(z, self.velocity, strict=True)]
+
+        def picked(axis: int, levels: Any) -> Any:
+            return levels.take(rows[axis], axis=0) if rows else levels
+
+        if not self.sheared:
+            return {name: picked(k, self.scales[k].state(z[k])) for k, name in enumerate(self.names)}
+        states, sizes = {}, [float(np.abs(c).max(initial=0.0)) for c in z]
+        for name, scale, row in zip(self.names, self.scales, self.unshear, strict=True):
+            terms = [(axis, weight * z[axis]) for axis, weight in enumerate(row) if weight]
+            if scale.kind == "log" and sum(map(mul, map(abs, row), sizes)) < _LARGEST_LOG:
+                # A product of small arrays saves taking the exponential of a large one.
+                units = [scale.unit, 1.0, 1.0]
+                factors = [
+                    picked(k, unit * np.exp(term)) for (k, term), unit in zip(terms, units, strict=False)
+                ]
+                states[name] = reduce(mul, factors)
+                continue
+            y = sum(picked(axis, term) for axis, term in terms)
+            states[name] = scale.state(np.clip(y, -_LARGEST_LOG, _LARGEST_LOG) if scale.kind == "log" else y)
+        return states
 
     def coordinates(self, states: Mapping[str, Any], t: float = 0.0) -> list[Any]:
         y = [scale.coordinate(states[name]) for name, scale in zip(self.names, self.scales, strict=True)]
         z = combine(self.shear, y) if self.sheared else y
         return [c - v * t if v else c for c, v in zip(z, self.velocity, strict=True)]
-
-    def _mix(self, z: Sequence[Any]) -> list[tuple[Any, Scale]]:
-        return list(zip(combine(self.unshear, z), self.scales, strict=True))
 
 
 def combine(matrix: Sequence[Sequence[float]], arrays: Sequence[Any]) -> list[Any]:

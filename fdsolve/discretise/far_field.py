@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fdsolve.discretise.dynamics import Coefficients
 from fdsolve.discretise.grid import Grid, face, part
+from fdsolve.discretise.kernels import ABSORBING, FAR, LINEAR, SLOPE
 from fdsolve.discretise.stencil import Edge
 from fdsolve.errors import InputError
 from fdsolve.model.conditions import Equation, Linear, Slope, Value
@@ -15,8 +17,12 @@ from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Array
 
-_LAST_NODES = ([0, 1, 2], [-1, -2, -3])
+_LAST_NODES = (slice(0, 3), slice(-1, -4, -1))
 _PLAIN = Edge()
+
+
+def _at_end(coefficient: Any, side: int) -> float:
+    return coefficient if isinstance(coefficient, float) else float(np.ravel(coefficient)[-side])
 
 
 class FarField:
@@ -31,20 +37,20 @@ class FarField:
     def _edge(self, found: Coefficients, axis: int, side: int) -> Edge:
         stage, condition = self._stage, self._stage.conditions[axis][side]
         if isinstance(condition, Slope | Value):
-            return Edge("slope") if isinstance(condition, Slope) else _PLAIN
+            return Edge(SLOPE) if isinstance(condition, Slope) else _PLAIN
         if math.isinf(self._grid.sight[axis][side]):  # a real end
             if isinstance(condition, Linear):
-                return Edge("linear")
+                return Edge(LINEAR)
             if isinstance(condition, Equation) or isinstance(stage.processes[axis], Diffusion):
                 self._check_contained(found, axis, side)
             return _PLAIN
         rate = float(found.rate[face(axis, side)].min() if found.rate.ndim else found.rate)
         if stage.perpetual and rate <= 0:
-            return Edge("absorbing")
+            return Edge(ABSORBING)
         if len(found.drift) > 1:
             return self._losses[axis][side] if stage.perpetual else _PLAIN
         edge = self._gains[side]
-        a, b = (float(c[-side] if np.ndim(c) else c) for c in (found.diffusion[0], found.drift[0]))
+        a, b = _at_end(found.diffusion[0], side), _at_end(found.drift[0], side)
         gain = max((2 * side - 1) * b, 0.0) * edge.growth + a * edge.curvature
         too_fast = gain >= rate if stage.perpetual else (gain - rate) * stage.horizon > 50
         return _PLAIN if too_fast else edge
@@ -72,7 +78,7 @@ class FarField:
                     best = max(
                         best, (min(slope, 0.5 * (bend + math.sqrt(bend * bend + 4 * curvature))), curvature)
                     )
-            edges.append(Edge("far", *best))
+            edges.append(Edge(FAR, *best))
         return edges
 
     @cached_property
@@ -82,16 +88,17 @@ class FarField:
         Without that, growth along the face could outrun the discount where the true growth does not.
         """
         grid = self._grid
-        sizes = sum(map(np.abs, self._data), np.zeros(grid.shape))
+        data = [np.broadcast_to(values, grid.shape) for values in self._data]
         edges = [[_PLAIN, _PLAIN] for _ in grid.nodes]
         for axis, nodes in enumerate(grid.nodes):
-            for side, last in enumerate(_LAST_NODES if grid.frame.scales[axis].kind == "log" else ()):
-                outer, inner = (sizes[part(axis, k)].ravel() for k in last[:2])
+            for side in (0, 1) if grid.frame.scales[axis].kind == "log" else ():
+                last = (-1, -2) if side else (0, 1)
+                outer, inner = (sum((abs(a[part(axis, k)]) for a in data), np.zeros(1)).ravel() for k in last)
                 largest = inner.argmax()
                 if outer[largest] > 0 < inner[largest]:
                     power = math.log(outer[largest] / inner[largest]) / (nodes[last[0]] - nodes[last[1]])
                     edges[axis][side] = Edge(
-                        "far", min((2 * side - 1) * power, 0.0), min(power * (power - 1), 0.0)
+                        FAR, min((2 * side - 1) * power, 0.0), min(power * (power - 1), 0.0)
                     )
         return edges
 

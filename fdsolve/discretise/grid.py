@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from fdsolve.discretise.axis import thinned
 from fdsolve.discretise.coordinates import Frame, cell_widths
 from fdsolve.model.state import Array
 
@@ -44,6 +45,16 @@ class Grid:
         for levels in states.values():
             levels.flags.writeable = False
         return states
+
+    @cached_property
+    def kept(self) -> list[Array]:
+        """The nodes that `coarser` keeps along each axis."""
+        return [thinned(count, 2 if count > 5 else 1) for count in self.shape]
+
+    @cached_property
+    def coarser(self) -> "Grid":
+        nodes = tuple(nodes[indices] for nodes, indices in zip(self.nodes, self.kept, strict=True))
+        return Grid(self.frame, nodes, self.sight)
 
     def states_at(self, t: float) -> dict[str, Array]:
         return self.frame.states(self.mesh, t) if any(self.frame.velocity) else self.states

@@ -1,9 +1,53 @@
-"""Compiled inner loops of the search for kinks."""
+"""Compiled inner loops of the stencil, and of the search for kinks."""
 
 import numpy as np
 
 from fdsolve.compiling import kernel, uint64
 from fdsolve.model.state import Array
+
+FAR, ABSORBING, SLOPE, LINEAR = range(4)  # the kinds of `stencil.Edge`
+_LEAST_LOSS = 1e-200  # a node that never moves and is not discounted would leave the system singular
+
+
+@kernel
+def fill_axis(
+    a: Array, b: Array, behind: Array, ahead: Array, after: int, edges: Array, table: Array
+) -> None:
+    """The lower weights, upper weights, loss and added diffusion of a·V'' + b·V' along one axis.
+
+    `a` and `b` are flat like the rows of `table`, with neighbours `after` apart, or are single numbers.
+    Each row of `edges` is an end's kind, growth and curvature, and the bend of the scale there.
+    """
+    n, p = len(behind), 0
+    while p < table.shape[1]:
+        for i in range(n):
+            back, forth, side = behind[i], ahead[i], int(i > 0)
+            for _ in range(after):
+                diffusion, drift = a[min(p, len(a) - 1)], b[min(p, len(b) - 1)]
+                if 0 < i < n - 1:
+                    twice = max(2 * diffusion, drift * forth, -drift * back)
+                    table[0, p] = (twice - drift * forth) / (back * (back + forth))
+                    table[1, p] = (twice + drift * back) / (forth * (back + forth))
+                    table[2, p], table[3, p] = 0.0, 0.5 * twice - diffusion
+                else:
+                    weight, gain = _edge_row(diffusion, drift, back, 1 - 2 * side, edges[side])
+                    table[1 - side, p], table[side, p] = weight, 0.0
+                    table[2, p], table[3, p] = _LEAST_LOSS - gain, 0.0
+                p += 1
+
+
+@kernel
+def _edge_row(diffusion: float, drift: float, width: float, inwards: int, edge: Array) -> tuple[float, float]:
+    """The weight of the inner neighbour, and the rate at which the value gains from beyond the edge."""
+    inward = inwards * drift
+    if edge[0] == SLOPE:
+        return max(2 * diffusion / width**2, inward / width), 0.0
+    if edge[0] == LINEAR:
+        return inward / width, 0.0
+    if edge[0] == ABSORBING:
+        inward -= inwards * diffusion * edge[3]
+        return max(inward, 0.0) / width, (inward <= 0) * (inward - diffusion / width) / width
+    return max(inward, 0.0) / width, max(-inward, 0.0) * edge[1] + diffusion * edge[2]
 
 
 @kernel
@@ -15,25 +59,38 @@ def slope_jump(before: float, here: float, after: float, per_behind: float, per_
 
 
 @kernel
-def mark_rough(values: Array, levels: Array, after: int, even_only: bool, rough: Array) -> None:
-    """Mark the points at which the slope changes far more than it does two points away.
+def mark_rough(values: Array, levels: Array, after: int, apart: int, even_only: bool, rough: Array) -> None:
+    """Mark the points at which the slope changes far more than it does `apart` points away.
 
     `values` and `rough` are flat, with neighbouring `levels` lying `after` apart. With `even_only`,
     points between two very unequal cells are passed over.
     """
-    n, s = len(levels), uint64(after)
-    per, jumps = 1.0 / (levels[1:] - levels[:-1]), np.zeros(n * after)
+    n, s, far = len(levels), uint64(after), uint64(apart * after)
+    per, jumps = np.empty(n), np.zeros(n * after)
+    for i in range(n - 1):
+        per[i] = 1.0 / (levels[i + 1] - levels[i])
     for start in range(0, len(values), n * after):
         for i in range(1, n - 1):
             p, q = uint64(start + (i - 1) * after), uint64(i * after)
             for k in range(s):
                 before, here, beyond = values[p + k], values[p + s + k], values[p + s + s + k]
                 jumps[q + k] = slope_jump(before, here, beyond, per[i - 1], per[i])
-        for i in range(3, n - 3):
+        for i in range(apart + 1, n - apart - 1):
             if not even_only or 1 / 3 < per[i] / per[i - 1] < 3:
-                p, q = uint64(start + i * after), uint64((i - 2) * after)
+                p, q = uint64(start + i * after), uint64((i - apart) * after)
                 for k in range(s):
-                    rough[p + k] |= jumps[q + s + s + k] > 2 * max(jumps[q + k], jumps[q + uint64(4) * s + k])
+                    rough[p + k] |= jumps[q + far + k] > apart * max(jumps[q + k], jumps[q + far + far + k])
+
+
+@kernel
+def cell_offsets(behind: Array, ahead: Array, index: Array, lattice: Array) -> Array:
+    """For each node in `index`, the `lattice` scaled to the widest cell that is centred on it."""
+    offsets = np.zeros((len(index), len(lattice)))
+    for row, i in enumerate(index):
+        width = min(0.5 * (behind[i] + ahead[i]), 1.8 * min(behind[i], ahead[i]))
+        for k in range(len(lattice) if 0 < i < len(behind) - 1 else 0):
+            offsets[row, k] = width * lattice[k]
+    return offsets
 
 
 @kernel

@@ -13,11 +13,11 @@ _CLOSER = np.arange(8) / 8
 _AROUND = np.arange(-2, 2)
 
 
-def rough_points(values: Array, levels: Array) -> Array:
-    """The indices at which the slope of `values` changes far more than it does two points away."""
+def rough_points(values: Array, levels: Array, distances: tuple[int, ...] = (2,)) -> Array:
+    """The indices at which the slope changes far more than it does at one of these `distances`."""
     rough = np.zeros(len(values), dtype=bool)
-    if len(values) > 6:
-        mark_rough(filled(values, levels.shape), levels, 1, False, rough)
+    for apart in distances if len(values) > 6 else ():
+        mark_rough(filled(values, levels.shape), levels, 1, apart, False, rough)
     return rough.nonzero()[0]
 
 
@@ -36,11 +36,11 @@ def find_kinks(
     `values` is the function at `points`. Slopes are taken in `level_of(points)`. Each suspect is
     zoomed into, and dropped if its change of slope fades, as that of a smooth bend does.
     """
-    suspects = rough_points(values, level_of(points))
+    suspects = rough_points(values, level_of(points), (2, 6))  # kinks close together mask each other
     if not suspects.size:
         return []
     # A closer look round each suspect tells apart kinks that share it.
-    suspects = suspects[np.abs(suspects - len(points) // 2).argsort()[: 2 * most]]
+    suspects = suspects[np.abs(suspects - len(points) // 2).argsort()[: 4 * most]]
     cells = np.array(sorted(set((suspects[:, None] + _AROUND).ravel().tolist())))[:, None]
     closer = (points[cells] + (points[cells + 1] - points[cells]) * _CLOSER).ravel()
     found = rough_points(filled(function(closer), closer.shape), level_of(closer)).tolist()

@@ -1,5 +1,6 @@
 """The domain and the placing of nodes for one survey."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -110,7 +111,7 @@ class Layout:
         ]
 
     def widened(self, sides: list[Side]) -> "Layout":
-        """The same nodes, with those of `sides` that are open pushed twice as far out.
+        """The same nodes, with those of `sides` that are open pushed far enough out to square their effect.
 
         A side that can go no further is pulled in instead, which shows just as well whether it matters.
         """
@@ -120,10 +121,12 @@ class Layout:
             if (name, side) in sides:
                 index = self.frame.names.index(name)
                 axis, survey = wide.axes[index], self.survey.axes[index]
-                end = self._bounded(index, side, 2 * axis.knots[-side] - self._hulls[index][side])
-                if abs(end - self._hulls[index][side]) < 1.2 * abs(
-                    axis.knots[-side] - self._hulls[index][side]
-                ):
+                distance = float(axis.knots[-side]) - self._hulls[index][side]
+                normal = not self.survey.stage.perpetual and all(self.survey.dynamics.constant)
+                end = self._bounded(
+                    index, side, self._hulls[index][side] + distance * (1.42 if normal else 2.0)
+                )
+                if abs(end - self._hulls[index][side]) < 1.2 * abs(distance):
                     wide.axes[index] = axis.shortened(side, 0.7 * end + 0.3 * self._hulls[index][side])
                     continue
                 scouts = self._scouts(index, side, end, 1.5) if axis.scouts[side] else ()
@@ -273,6 +276,9 @@ class Layout:
         ]
         layer = min(width, 2 * survey.layer)
         foci += [Focus(z, layer, 1.0 if len(self.survey.axes) == 1 else 0.8) for z in pins]
+        for first, second in itertools.pairwise(sorted(pins)) if len(self.survey.axes) == 1 else ():
+            if 1e-4 * layer < second - first < 0.1 * layer:
+                foci.append(Focus(first, second - first, 0.7))
         for side, end in enumerate(survey.limits):
             hull = self._hulls[index][side]
             if math.isfinite(end) and abs(end - hull) <= 1.001 * survey.distance(hull, side, 6.0):

@@ -11,12 +11,13 @@ class Region:
     """The nodes at which an action is best, and the `gap` by which it falls short elsewhere.
 
     A `signed` gap crosses zero at the region's edge. Otherwise it is zero inside, and usually leaves
-    zero with no slope (smooth pasting).
+    zero with no slope (smooth pasting). Upwinding may move the edge by up to `blur` cells.
     """
 
     mask: Array
     gap: Array
     signed: bool = False
+    blur: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

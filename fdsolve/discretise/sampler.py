@@ -39,8 +39,10 @@ class Sampler:
         self._far_field = FarField(self.stage, grid, partial(Sampler._far_data, weakref.proxy(self)))
         self._kept: dict[Hashable, Any] = {}
 
-    def x(self, mode: Mode, t: float, control: Any = None, z: Sequence[Array] | None = None) -> State:
-        states = self.grid.states_at(t) if z is None else self.grid.frame.states(z, t)
+    def x(
+        self, mode: Mode, t: float, control: Any = None, states: Mapping[str, Array] | None = None
+    ) -> State:
+        states = states or self.grid.states_at(t)
         return State(states, t=t, mode=mode, control=control, upstream=self._upstream)
 
     def sample(self, function: Coefficient, label: str, mode: Mode, t: float) -> Array:
@@ -58,8 +60,10 @@ class Sampler:
             return cell_means(
                 self.grid,
                 self._whole(values),
-                lambda z: self.stage.flow(self.x(mode, t, None, z)),
+                lambda states: self.stage.flow(self.x(mode, t, None, states)),
+                t,
                 self._pins,
+                sharp=True,
             )
 
         return self._keep(("flow", mode), mode, t, control, averaged)
@@ -73,7 +77,11 @@ class Sampler:
                 values = self._whole(stage.terminal(self.x(mode, stage.horizon)))
             if stage.horizon > 0:
                 values = cell_means(
-                    self.grid, values, lambda z: stage.terminal(self.x(mode, stage.horizon, None, z))
+                    self.grid,
+                    values,
+                    lambda states: stage.terminal(self.x(mode, stage.horizon, None, states)),
+                    stage.horizon,
+                    self._pins,
                 )
             self._kept[key] = values
         return self._kept[key]

@@ -64,7 +64,9 @@ def steps_between(
     elapsed, pattern = _unit_steps(count, 2.0 if dimension == 1 else 1.5, settle, implicit)
     times = later - (later - earlier) * elapsed
     times[-1] = earlier
-    return Steps(times, pattern * (later - earlier, later - earlier, 1.0, 1.0))
+    weights = pattern.copy()
+    weights[:, :2] *= later - earlier
+    return Steps(times, weights)
 
 
 @lru_cache(maxsize=64)

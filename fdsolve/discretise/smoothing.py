@@ -1,63 +1,68 @@
 """Corrections that keep the error regular where data have kinks or the scheme adds diffusion."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
 from fdsolve.discretise.grid import Grid, part
-from fdsolve.discretise.kernels import mark_rough
+from fdsolve.discretise.kernels import cell_offsets, mark_rough
 from fdsolve.discretise.stencil import Generator
 from fdsolve.model.state import Array, filled
 
 # By dimension, a centred lattice in the unit cell whose points differ along every axis.
 _LATTICES = {
     len(steps): np.outer(steps, 2 * np.arange(count) + 1) % (2 * count) / (2 * count) - 0.5
-    for count, steps in ((32, [1]), (34, [1, 13]), (26, [1, 3, 9]))
+    for count, steps in ((32, [1]), (34, [1, 13]), (14, [1, 3, 5]))
 }
-_CELLS_AT_ONCE = 600  # so that their points stay in cache
+_SHARES = {count: np.full(points.shape[1], 1 / points.shape[1]) for count, points in _LATTICES.items()}
+_CELLS_AT_ONCE = 1000  # so that their points stay in cache
 _TRIPLE = (slice(1, -1), slice(None, -2), slice(2, None))  # inner nodes, and their two neighbours
-Sampled = Callable[[Sequence[Array]], Array]
+Sampled = Callable[[Mapping[str, Array]], Array]
 
 
-def cell_means(grid: Grid, values: Array, function: Sampled, pins: Sequence[float] = ()) -> Array:
+def cell_means(
+    grid: Grid, values: Array, function: Sampled, t: float, pins: Sequence[float] = (), sharp: bool = False
+) -> Array:
     """`values`, averaged over the cells that hold a kink or a jump.
 
     Sampling such a cell at its node leaves an error that depends on where the kink falls, which
-    defeats extrapolation. `function` gives the values at other coordinates. In 1D, nodes at `pins`
-    take the mean of the two one-sided limits instead, which leaves a kink as it is.
+    defeats extrapolation. `function` gives the values at other states, at time `t`. In 1D, `pins`
+    are known to be rough. If `sharp`, they take the mean of the two one-sided limits, which
+    leaves a kink as it is.
     """
     if not values.ndim:
         return values
     rough, after = np.zeros(grid.size, dtype=bool), grid.size
     for nodes, scale in zip(grid.nodes, grid.frame.scales, strict=True):
         after //= len(nodes)
-        mark_rough(values.ravel(), scale.state(nodes), after, True, rough)  # not among scouts
+        mark_rough(values.ravel(), scale.state(nodes), after, 2, True, rough)  # not among scouts
+    for pin in pins:
+        rough[grid.nodes[0].searchsorted(pin)] = True
     flat = rough.nonzero()[0]
     if not flat.size:
         return values
-    shape, indices = values.shape, np.unravel_index(flat, values.shape) if values.ndim > 1 else (flat,)
-    if values.ndim == 1:
-        points = [_cell_points(grid, 0, flat, pins)]
+    shape, values = values.shape, values.flatten()
+    if len(shape) == 1:
+        chunks: Iterable[tuple[Array, Mapping[str, Array]]] = [
+            (flat, grid.frame.states([_cell_points(grid, 0, flat, pins if sharp else ())], t))
+        ]
     else:
         points = [_cell_points(grid, axis, np.arange(count), ()) for axis, count in enumerate(shape)]
-    values = values.flatten()
-    for start in range(0, len(flat), _CELLS_AT_ONCE):
-        chunk = slice(start, start + _CELLS_AT_ONCE)
-        rows = [index[chunk] for index in indices] if len(shape) > 1 else [chunk]
-        z = [table[row] for table, row in zip(points, rows, strict=True)]
-        values[flat[chunk]] = filled(function(z), z[0].shape).sum(axis=1) / z[0].shape[1]
+        pieces = (flat[start : start + _CELLS_AT_ONCE] for start in range(0, len(flat), _CELLS_AT_ONCE))
+        chunks = ((cells, grid.frame.states(points, t, np.unravel_index(cells, shape))) for cells in pieces)
+    for cells, states in chunks:
+        shares = _SHARES[len(shape)]
+        values[cells] = filled(function(states), (len(cells), len(shares))).dot(shares)
     return values.reshape(shape)
 
 
 def _cell_points(grid: Grid, axis: int, index: Array, pins: Sequence[float]) -> Array:
     """Coordinates in each cell, centred in the state-like variable so that a line keeps its value."""
-    nodes, (behind, ahead) = grid.nodes[axis][index], (widths.ravel()[index] for widths in grid.widths[axis])
-    width = np.minimum(0.5 * (behind + ahead), 1.8 * np.minimum(behind, ahead))
-    if len(grid.nodes) > 1:
-        width[[0, -1]] = 0.0
+    nodes, (behind, ahead) = grid.nodes[axis][index, None], grid.widths[axis]
+    offsets = cell_offsets(behind.ravel(), ahead.ravel(), index, _LATTICES[len(grid.nodes)][axis])
     if len(pins):
-        width *= np.where(np.isin(nodes, pins), 1e-4, 1.0)
-    return grid.frame.scales[axis].moved(nodes[:, None], width[:, None] * _LATTICES[len(grid.nodes)][axis])
+        offsets *= np.where((nodes == pins).any(axis=1, keepdims=True), 1e-4, 1.0)
+    return grid.frame.scales[axis].moved(nodes, offsets)
 
 
 def smooth_maximum(values: Array, payoff: Array) -> Array:

@@ -1,28 +1,28 @@
 """The monotone finite-difference form of a generator."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsolve.discretise.axis import thinned
 from fdsolve.discretise.dynamics import Coefficients
 from fdsolve.discretise.grid import Grid, face, part
-from fdsolve.model.state import Array
+from fdsolve.discretise.kernels import FAR, SLOPE, fill_axis
+from fdsolve.model.state import Array, filled
 
 Offset = tuple[int, ...]
-_LEAST_LOSS = 1e-200
 
 
 class Edge(NamedTuple):
     """The row at one end of an axis.
 
-    "far" drops what would reach outwards, and assumes instead that the value's outward slope and its
-    curvature are `growth` and `curvature` times the value. "absorbing" is "far" for problems without
-    discounting: what leaves is lost. "slope" has a given derivative, and "linear" no curvature.
+    FAR drops what would reach outwards, and assumes instead that the value's outward slope and its
+    curvature are `growth` and `curvature` times the value. ABSORBING is FAR for problems without
+    discounting: what leaves is lost. SLOPE has a given derivative, and LINEAR no curvature.
     """
 
-    kind: Literal["far", "absorbing", "slope", "linear"] = "far"
+    kind: int = FAR
     growth: float = 0.0
     curvature: float = 0.0
 
@@ -58,15 +58,12 @@ class Stencil:
             terms += [(_step(count, axis, -1), self.lower[axis]), (_step(count, axis, 1), self.upper[axis])]
         return terms
 
-    def apply(self, values: Array) -> Array:
-        result = -sum(self.loss, self.cross_loss) * values
-        for offset, weight in self.neighbours():
-            result += weight * (shifted(values, offset) - values)
-        return result
-
     def stiffness(self) -> Array:
         """Minus the diagonal."""
-        return np.asarray(sum(self.loss, self.cross_loss) + sum(weight for _, weight in self.neighbours()))
+        along = [
+            lower + upper + loss for lower, upper, loss in zip(self.lower, self.upper, self.loss, strict=True)
+        ]
+        return sum(along, sum(self.cross.values(), self.cross_loss))
 
 
 @dataclass(eq=False)
@@ -111,62 +108,40 @@ class Generator:
             else np.where(np.broadcast_to(self.given, self.grid.shape)[end] < 0, flow, 0.0)
         )
 
-    def kept_nodes(self) -> list[Array]:
-        """The nodes that `coarser` keeps along each axis."""
-        return [thinned(count, 2 if count > 5 else 1) for count in self.grid.shape]
-
     def coarser(self) -> "Generator":
         if self._coarser is None:
-            kept, fine = self.kept_nodes(), self.coefficients
+            kept, fine = self.grid.kept, self.coefficients
 
             def thin(values: Any) -> Any:
                 for axis, count in enumerate(np.shape(values)):
                     values = values[part(axis, kept[axis])] if count > 1 else values
                 return values
 
-            nodes = tuple(nodes[indices] for nodes, indices in zip(self.grid.nodes, kept, strict=True))
             coefficients = Coefficients(
                 [thin(a) for a in fine.diffusion],
                 [thin(b) for b in fine.drift],
                 {pair: thin(c) for pair, c in fine.cross.items()},
                 thin(fine.rate),
             )
-            self._coarser = Generator(
-                replace(self.grid, nodes=nodes), coefficients, self.edges, thin(self.given)
-            )
+            self._coarser = Generator(self.grid.coarser, coefficients, self.edges, thin(self.given))
         return self._coarser
 
     def _add_axis(self, stencil: Stencil, axis: int) -> None:
-        behind, ahead = self.grid.widths[axis]
+        grid, (behind, ahead) = self.grid, self.grid.widths[axis]
         a, b = self.coefficients.diffusion[axis], self.coefficients.drift[axis]
-        forward, backward = b * ahead, b * behind
-        twice = np.maximum(2 * a, np.maximum(forward, -backward))
-        span = behind + ahead
-        lower, upper = (twice - forward) / (behind * span), (twice + backward) / (ahead * span)
-        loss, excess = np.zeros(lower.shape), 0.5 * twice - a
+        shape, scale = np.broadcast(a, b, behind).shape, grid.frame.scales[axis]
+        flat = [
+            np.array([c]) if isinstance(c, float) else filled(np.asarray(c), shape).ravel() for c in (a, b)
+        ]
+        ends = [(*edge, scale.bend(grid.nodes[axis][-side])) for side, edge in enumerate(self.edges[axis])]
+        table, after = np.empty((4, math.prod(shape))), math.prod(shape[axis + 1 :])
+        fill_axis(*flat, behind.ravel(), ahead.ravel(), after, np.array(ends), table)
+        lower, upper, loss, excess = table.reshape(4, *shape)
         for side, edge in enumerate(self.edges[axis]):
-            end, sign = face(axis, side), 1 - 2 * side
-            a_end, b_end = (c[end] if np.ndim(c) else c for c in (a, b))
-            width, inward, gain = behind[end], sign * b_end, 0.0
-            if edge.kind == "slope":
-                weight = np.maximum(2 * a_end / width**2, inward / width)
-                stencil.slope_weights[axis, side] = b_end - sign * weight * width
-            elif edge.kind == "linear":
-                weight = inward / width
-            elif edge.kind == "absorbing":
-                inward = inward - sign * a_end * self.grid.frame.scales[axis].bend(
-                    self.grid.nodes[axis][-side]
-                )
-                weight, gain = (
-                    np.maximum(inward, 0.0) / width,
-                    (inward <= 0) * (inward - a_end / width) / width,
-                )
-            else:
-                weight = np.maximum(inward, 0.0) / width
-                gain = np.maximum(-inward, 0.0) * edge.growth + a_end * edge.curvature
-            (lower if side else upper)[end], (upper if side else lower)[end] = weight, 0.0
-            # A node that never moves and is not discounted would leave the system singular.
-            loss[end], excess[end] = _LEAST_LOSS - gain, 0.0
+            if edge.kind == SLOPE:
+                end = face(axis, side)
+                pull = (1 - 2 * side) * (lower if side else upper)[end] * behind[end]
+                stencil.slope_weights[axis, side] = np.broadcast_to(b, shape)[end] - pull
         stencil.lower.append(lower)
         stencil.loss.append(loss)
         stencil.upper.append(upper)

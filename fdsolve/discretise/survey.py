@@ -191,7 +191,10 @@ class Survey:
                     )
                 if stage in searched:
                     shrink = 1e12 if len(self.axes) == 1 else 1e6
-                    survey.kinks += find_kinks(along, line, values, scale.state, shrink=shrink)
+                    for kink in find_kinks(along, line, values, scale.state, shrink=shrink):
+                        survey.kinks.append(
+                            kink if abs(kink - survey.start) * shrink > width else survey.start
+                        )
                 if kind == "payoff" and stage is self.stage:
                     crossings = np.flatnonzero(np.sign(values[1:]) * np.sign(values[:-1]) < 0)[:2]
                     survey.break_even += (0.5 * (line[crossings] + line[crossings + 1])).tolist()
@@ -244,7 +247,8 @@ class Survey:
 
 def _largest(sizes: Array, line: Array, stretch: tuple[float, float]) -> float:
     first, last = line.searchsorted(stretch).tolist()
-    return max(filter(math.isfinite, sizes[max(first - 1, 0) : last + 1].tolist()), default=0.0)
+    nearby = sizes[max(first - 1, 0) : last + 1]
+    return float(nearby.max(initial=0.0, where=nearby < math.inf))
 
 
 def _data(stage: Stage) -> Iterator[tuple[Mode, Data, str]]:

@@ -79,7 +79,8 @@ class Judge:
         for goal, found in judged:
             if found.error > goal.atol + goal.rtol * abs(found.value) or math.isinf(found.error):
                 allowed = goal.tolerance(found, runs[-1], weary)
-                outcome.shortfalls += [Shortfall(goal, found, allowed)] * (found.error > allowed)
+                if found.error > allowed:
+                    outcome.shortfalls.append(Shortfall(goal, found, allowed))
         return outcome
 
     def _binds(self, goal: Goal, found: Budget, ladder: list[Run]) -> bool:

@@ -44,14 +44,21 @@ def boundaries_near_today(run: Run, stage: Stage) -> list[Landmark]:
     One that runs along a line of coarse cells leaves an error that jumps about with the nodes.
     """
     level, surveys, marks = run.levels[stage], run.plan.layout(stage).survey.axes, []
+    snapshot = level.modes[stage.choices.start or ""]
     for axis, (name, survey) in enumerate(zip(stage.names, surveys, strict=True)):
         scale, (lower, upper) = level.grid.frame.scales[axis], stage.limits(axis)
-        intervals = find_intervals(level.grid, level.modes[stage.choices.start or ""], axis, stage.today)
+        intervals = find_intervals(level.grid, snapshot, axis, stage.today)
         ends = [end.value for interval in intervals for end in interval if lower < end.value < upper]
         for end in ends if stage.today[name] or scale.kind != "log" else ():
             distance = scale.coordinate(end) - scale.coordinate(stage.today[name])
-            if 0.5 * survey.spread < abs(distance) < survey.distance(survey.start, int(distance > 0), 5.0):
+            if abs(distance) > survey.distance(survey.start, int(distance > 0), 5.0):
+                continue
+            if name in snapshot.targets:  # impulses keep the state far closer than its spread
+                marks.append(Landmark({**stage.today, name: end}, 0.5))
+            elif abs(distance) > 0.5 * survey.spread:
                 marks.append(Landmark({**stage.today, name: end}, ROUGHLY))
+        if name in snapshot.targets and (target := Measure(stage, Target(name)).landmark(run)):
+            marks.append(target._replace(blur=0.5))
     return marks[:4]
 
 

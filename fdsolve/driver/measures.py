@@ -14,7 +14,7 @@ from fdsolve.model import quantities as kinds
 from fdsolve.model.conditions import Slope, Value
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Array, evaluate, reads
-from fdsolve.results.boundary import Interval, find_intervals, line_through, near_miss, region_of
+from fdsolve.results.boundary import Interval, find_intervals, line_through, near_miss
 from fdsolve.results.ladder import Sample
 from fdsolve.results.readings import acting_at, derivative_at, value_at
 

@@ -111,7 +111,10 @@ class Planner:
         if not (measure and measure.locates and self.wishes.landmarks) or self._blur < 1e-3:
             return False
         needed = run.refinement * math.sqrt(found.grid / shortfall.allowed)  # at second order
-        slow = run.refinement >= 6 and needed > (30 if found.order > 1.5 else 16) and self._blur > 0.01
+        if len(measure.stage.names) == 1:  # grids are cheap, and tiny cells would only add rounding
+            slow = needed > 200 and 0 < found.order < 1.5 and self._blur > 0.01
+        else:
+            slow = run.refinement >= 6 and needed > (30 if found.order > 1.5 else 16) and self._blur > 0.01
         if found.slack <= max(4 * shortfall.allowed, 0.5 * found.grid) and not slow:
             return False
         self._blur /= 4
@@ -136,7 +139,8 @@ class Planner:
         """Push out the far edges that matter, or find that the value grows without end."""
         goal, found, effects = shortfall.goal, shortfall.found, self._domain_effects
         effects.append(found.checks[0] / abs(found.value) if found.value else 0.0)
-        if isinstance(goal.description, kinds.ValueOf) and len(effects) >= 3 and min(effects[-3:]) > 1:
+        undiminished = len(effects) > _MOST_WIDENINGS and min(effects) > 0.25
+        if isinstance(goal.description, kinds.ValueOf) and (undiminished or min([0, 0, *effects][-3:]) > 1):
             raise NoFiniteValueError(
                 "The problem has no finite value: it keeps growing as the domain is widened. Raise the "
                 "discount rate, lower the drift or the volatility, or give a finite horizon."

@@ -84,7 +84,9 @@ class Run:
     def solve(self, stage: Stage, snapshots: int = 0) -> Level:
         layout, reader = self.plan.layout(stage), partial(self._read, stage)
         negligible = 1e-5 * layout.survey.size * (len(stage.names) > 1)
-        options = replace(self.options, relaxation=[1.0, 2.0], negligible=negligible)
+        options = replace(
+            self.options, relaxation=[1.0, 2.0], negligible=negligible, downstream=bool(layout.corrected)
+        )
         if stage is not self.plan.stage:
             options = replace(options, settle=True, step_factor=1.0)
         level = solve_stage(

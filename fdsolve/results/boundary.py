@@ -38,7 +38,7 @@ def region_of(snapshot: Snapshot, action: str | float | None) -> Region | None:
             reduce(np.logical_or, (r.mask for r in acting)),
             reduce(np.minimum, (r.gap for r in acting)),
         )
-        return Region(mask, gap, all(region.signed for region in acting))
+        return Region(mask, gap, all(region.signed for region in acting), max(r.blur for r in acting))
     names = {name.partition(":")[2] or name: name for name in regions}
     key = action if isinstance(action, str) else repr(float(action))
     if key not in names and key != "stop":
@@ -73,7 +73,7 @@ def find_intervals(
         beside = None
         if len(grid.nodes) > 1 and not region.signed:
             beside = float(neighbourhood(grid, region.gap, [z[order][last, None] for z in line.z], 4).max())
-        ends.append(_edge(scale, line.y[order], gap[order], clean[order], last, region.signed, beside))
+        ends.append(_edge(scale, line.y[order], gap[order], clean[order], last, region, beside))
     ends += [Sample(math.inf)] if mask[-1] else []
     for k in range(1, len(ends)):
         if ends[k].value < ends[k - 1].value:  # the two edges of a sliver have crossed
@@ -129,16 +129,19 @@ def _in_sight(grid: Grid, axis: int) -> slice:
 
 
 def _edge(
-    scale: Scale, y: Array, gap: Array, free: Array, last: int, signed: bool, beside: float | None
+    scale: Scale, y: Array, gap: Array, free: Array, last: int, region: Region, beside: float | None
 ) -> Sample:
     """Where the region ends, just beyond point `last`. In 2D and 3D, `beside` is the largest gap near it."""
     window = slice(max(last - 1, 0), last + 4) if beside is None else slice(0, None)
     t, k = scale.offset(y[window], y[last]), last - window.start
-    if signed:
+    if region.signed:
         offset, slack = crossing_edge(t.tolist(), gap[window].tolist(), k)
     elif beside is None:
         offset, slack = edge_on_nodes(t.tolist(), gap[window].tolist(), free[window].tolist(), k)
     else:
         offset, slack = edge_in_space(t, gap[window], free[window], k, 0.5 * beside)
     slope = float(scale.slope(y[last]))
-    return Sample(float(scale.state(y[last]) + slope * offset), float(abs(slope * slack)))
+    return Sample(
+        float(scale.state(y[last]) + slope * offset),
+        float(slope * (abs(slack) + region.blur * abs(t[k + 1]))),
+    )

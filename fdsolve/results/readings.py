@@ -21,7 +21,7 @@ def value_at(level: Level, mode: str, states: Mapping[str, Any]) -> Sample:
     z = inside(grid, grid.frame.coordinates(states))
     region = region_of(snapshot, None)
     if (node := _node(level, z)) is not None:
-        block = tuple(slice(max(k - 2, 0), k + 3) for k in node)
+        block = tuple(slice(max(k - 1, 0), k + 2) for k in node)
         if region is None or not region.mask[block].any():
             value = float(snapshot.values[node])
             return Sample(value, _noise(level, value))

@@ -124,7 +124,9 @@ class Record:
         return self.estimate(lambda level: value_at(level, mode, point), _shape(point))
 
     def derivative(self, point: Mapping[str, Array], mode: str, axis: int, order: int) -> Estimate:
-        return self.estimate(lambda level: derivative_at(level, mode, point, axis, order), _shape(point))
+        return self.estimate(
+            lambda level: derivative_at(level, mode, point, axis, order), _shape(point), order > 1
+        )
 
     def intervals(
         self, point: Mapping[str, float], mode: str, axis: int, action: str | float | None

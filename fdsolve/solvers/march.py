@@ -11,9 +11,10 @@ from fdsolve.model.state import Array
 from fdsolve.solvers.kernels.lines import march_line
 from fdsolve.solvers.kernels.planes import FACTOR, FINISH, split_step
 from fdsolve.solvers.obstacle import solve_system
-from fdsolve.solvers.options import Options, SolverError, in_parallel
+from fdsolve.solvers.options import Options, SolverError
 from fdsolve.solvers.packed import ABSENT, packed
 from fdsolve.solvers.system import System
+from fdsolve.solvers.threads import in_parallel
 
 
 @dataclass(eq=False)
@@ -39,8 +40,8 @@ class Inputs:
     high: Array
 
     def at(self, index: int) -> tuple[Array, Array, Array]:
-        flow, low, high = (rows[min(index, len(rows) - 1)] for rows in (self.flow, self.low, self.high))
-        return flow, low, high
+        flow, low, high = self.flow, self.low, self.high
+        return flow[index % len(flow)], low[index % len(low)], high[index % len(high)]
 
 
 NO_OBSTACLE = np.empty((1, 0))
@@ -60,16 +61,12 @@ def march(
         # Splitting loses accuracy beside an edge whose given value or slope changes.
         edges_change = len(inputs.flow) > 1 and (generator.stencil.links or generator.stencil.slope_weights)
         splitter, may_split = None, options.method == "auto" and not edges_change
+        whole = [*(steps.weights[:, 3] != 0).tolist(), False]
         for step, weights in enumerate(steps.weights.tolist()):
             # BDF2 steps, and the trapezoid steps paired with them, are taken whole.
-            if may_split and not steps.weights[step : step + 2, 3].any():
+            if may_split and not (whole[step] or whole[step + 1]):
                 splitter = splitter or _Splitter(generator, inputs, front, start.multiplier, options)
-                splitter.step(
-                    step,
-                    weights[0],
-                    weights[1],
-                    last=step + 3 >= len(steps) or bool(steps.weights[step + 2, 3]),
-                )
+                splitter.step(step, weights[0], weights[1], last=step + 3 >= len(whole) or whole[step + 2])
             else:
                 _whole_step(generator, inputs, step, weights, front, options)
             if keep:
@@ -80,14 +77,10 @@ def march(
 
 def _march_line(generator: Generator, steps: Steps, inputs: Inputs, front: Front, path: Array) -> None:
     count = len(front.values)
-    _, floor, ceiling = inputs.at(0)
-    contact = System(generator, 0.0, ABSENT, floor, ceiling).contact(front.values)
     low = inputs.low if inputs.low.size else np.full((1, count), -np.inf)
     high = inputs.high if inputs.high.size else np.full((1, count), np.inf)
     stencil = packed(generator).axes[2]
-    if not march_line(
-        stencil, steps.weights, inputs.flow, low, high, front.values, front.before, contact, path
-    ):
+    if not march_line(stencil, steps.weights, inputs.flow, low, high, front.values, front.before, path):
         raise SolverError("the time step is too long for the rate of growth")
 
 
@@ -143,4 +136,4 @@ class _Splitter:
             run((FACTOR, FINISH), (0, 1))
             return
         for phase in range(FACTOR, FINISH + 1):
-            in_parallel(lambda share, phase=phase: run((phase, phase), (share, self._shares)), self._shares)  # type: ignore[misc]
+            in_parallel(partial(run, (phase, phase)), self._shares)

@@ -1,7 +1,5 @@
 """What the solvers are told, and how they give up."""
 
-import threading
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -29,6 +27,7 @@ class Options:
     settle: bool = True
     threads: int = 1
     step_factor: float = 1.0  # scales the number of time steps
+    downstream: bool = False  # whether a drift dominates, so that lines should be relaxed in order
     negligible: float = 0.0  # the size of a value that is nothing against the data
     floor: float = 1e-300
     error: float = 0.0
@@ -36,15 +35,3 @@ class Options:
 
     def shares(self, nodes: int) -> int:
         return min(self.threads, max(1, nodes // THREADED_NODES * 2))
-
-
-def in_parallel(task: Callable[[int], None], shares: int) -> None:
-    """Run `task` on each share, the first in this thread. The kernels release the interpreter lock."""
-    helpers = [threading.Thread(target=task, args=(share,)) for share in range(1, shares)]
-    for helper in helpers:
-        helper.start()
-    try:
-        task(0)
-    finally:
-        for helper in helpers:
-            helper.join()

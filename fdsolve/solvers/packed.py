@@ -1,15 +1,25 @@
 """Stencils in the forms that the kernels read."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fdsolve.discretise.stencil import Generator, Offset
 from fdsolve.model.state import Array
+from fdsolve.solvers.kernels.lines import add_line_operator
 from fdsolve.solvers.kernels.planes import add_operator
 
 ABSENT = np.empty(0)
+_NO_AXIS, _NO_CROSS = np.zeros((3, 1)), np.zeros((0, 1))
+_SLOTS = {1: (2,), 2: (0, 2), 3: (0, 1, 2)}  # each axis's place among the kernels' three
+
+
+def in_slots(items: Sequence[Any], blank: Any) -> tuple[Any, Any, Any]:
+    """Something for each axis, put in the kernels' order, with `blank` for the axes that are missing."""
+    return items[0] if len(items) > 1 else blank, items[1] if len(items) > 2 else blank, items[-1]
 
 
 class Packed:
@@ -18,18 +28,15 @@ class Packed:
     def __init__(self, generator: Generator) -> None:
         self.stencil, self.shape, self.size = generator.stencil, generator.grid.shape, generator.grid.size
         count = len(self.shape)
-        self.slots = {1: (2,), 2: (0, 2), 3: (0, 1, 2)}[count]  # each axis's place among the kernels' three
-        dims = dict(zip(self.slots, self.shape, strict=True))
-        self.dims = (dims.get(0, 1), dims.get(1, 1), dims[2])
-        axes = [np.zeros((3, 1))] * 3
+        self.slots, self.dims, axes = _SLOTS[count], in_slots(self.shape, 1), [_NO_AXIS] * 3
         for axis, slot in enumerate(self.slots):
             arrays = [self.stencil.lower[axis], self.stencil.upper[axis], self.stencil.loss[axis]]
             axes[slot] = self._table(arrays, by_plane=slot == 0)
         cross = dict(self.stencil.cross)
-        if np.ndim(self.stencil.cross_loss):
+        if isinstance(self.stencil.cross_loss, np.ndarray):
             cross[(0,) * count] = -self.stencil.cross_loss
         self.axes = (axes[0], axes[1], axes[2])
-        self.cross = self._table(list(cross.values()), by_plane=False) if cross else np.zeros((0, 1))
+        self.cross = self._table(list(cross.values()), by_plane=False) if cross else _NO_CROSS
         self.offsets = np.array([self._flat(offset) for offset in cross], dtype=np.int64)
 
     @property
@@ -39,7 +46,7 @@ class Packed:
     def add_to(self, out: Array, values: Array, weight: float = 1.0) -> Array:
         """out += weight·A·values, on flat arrays."""
         if len(self.shape) == 1:
-            out += weight * self.stencil.apply(values)
+            add_line_operator(self.axes[2], values, out, weight)
         else:
             add_operator(*self.operator, values, out, weight, weight, 0, self.dims[0])
         return out
@@ -61,6 +68,8 @@ class Packed:
             shape = (shape[0], *[1] * (len(shape) - 1))
         elif not by_plane and len(shape) > 1 and all(len(array) == 1 for array in arrays):
             shape = (1, *shape[1:])
+        elif len(shape) == 1:
+            return np.array(arrays)
         table = np.empty((len(arrays), *shape))
         for row, array in zip(table, arrays, strict=True):
             row[...] = array

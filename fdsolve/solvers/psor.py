@@ -22,12 +22,15 @@ def solve_by_psor(system: System, values: Array, options: Options, tolerance: fl
     weights, offsets, loss = packed(system.generator).by_node
     spare, side = loss + system.shift, max(system.generator.grid.shape)
     omega, ceiling = options.relaxation
-    best, saved, last = math.inf, values.copy(), math.nan
+    best, saved, last, idle = math.inf, values.copy(), math.nan, 0
     for _ in range(_MOST_ROUNDS):
+        if idle > 1000 + 20 * side:  # sweeps since the last gain
+            break
         sweeps = min(math.ceil(4 / (2 - omega)) + 2, max(4, 20_000_000 // len(values)))
         change = relax_points(
             weights, offsets, spare, system.rhs, system.low, system.high, values, omega, options.floor, sweeps
         )
+        idle = 0 if change < 0.95 * best else idle + sweeps
         if not np.isfinite(values).all() or change > 1e3 * best or (change > 1 and last > 1 and omega > 1):
             if omega < 1.01:
                 break
@@ -39,7 +42,7 @@ def solve_by_psor(system: System, values: Array, options: Options, tolerance: fl
         if error <= tolerance or change < 2e-15 / (2 - omega):
             options.relaxation = [omega, ceiling]
             return min(error, tolerance)
-        if change < best:
+        if change < 0.95 * best:
             best, saved[:] = change, values
         last = change
         if (omega - 1) ** 0.7 < rate < 1:

@@ -1,5 +1,7 @@
 """Reading the policy off solved modes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fdsolve.discretise.grid import part
@@ -11,6 +13,7 @@ from fdsolve.model.state import Array
 from fdsolve.solvers.block import Block
 from fdsolve.solvers.impulses import best_impulse
 from fdsolve.solvers.modes import Modes
+from fdsolve.solvers.packed import packed
 from fdsolve.solvers.regions import contact_region, signed_region
 
 
@@ -81,7 +84,7 @@ def _contact_regions(modes: Modes, mode: Mode, block: Block) -> dict[str, Region
         }
     generator, rows = modes.equations.equation(mode, block, front.control)
     flow, stiffness = rows[-1].reshape(shape), generator.stencil.stiffness()
-    regret = -generator.stencil.apply(values) - flow
+    regret = packed(generator).add_to(-rows[-1], front.values, -1.0).reshape(shape)
     if modes.rough:
         flow = modes.equations.uncorrected(mode, block, front.control)[1][-1].reshape(shape)
     if block.steps is not None:
@@ -91,13 +94,16 @@ def _contact_regions(modes: Modes, mode: Mode, block: Block) -> dict[str, Region
     if generator.given is not None:
         regret = np.where(generator.given >= 0, 0.0, regret)
     # The modes were last moved after some obstacles were formed, by no more than the iteration error.
-    slack = (
-        modes.cyclic * (modes.options.error + 1e-13) * (np.abs(values) + 1e-2 * modes.scale() * modes.cyclic)
-    )
+    slack = modes.cyclic and (modes.options.error + 1e-13) * (np.abs(values) + 1e-2 * modes.scale())
     regions = {}
     for name, (side, obstacle) in obstacles.items():
-        gap = side * (values - obstacle)
+        gap = values - obstacle if side > 0 else obstacle - values
         if modes.cyclic:
             gap = np.where((gap <= slack) & (side * regret > noise + 1e-7 * np.abs(flow)), 0.0, gap)
-        regions[name] = contact_region(np.maximum(gap, 0.0), obstacle, side * regret, noise, side * flow)
+        loss, income = (regret, flow) if side > 0 else (-regret, -flow)
+        region = contact_region(np.maximum(gap, 0.0), obstacle, loss, income, noise)
+        upwinded = (
+            len(shape) == 1 and generator.stencil.excess[0][:-1][region.mask[1:] != region.mask[:-1]].any()
+        )
+        regions[name] = replace(region, blur=1.5) if upwinded else region
     return regions

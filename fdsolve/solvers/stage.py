@@ -120,11 +120,10 @@ def _march_home(
         settle = earlier == 0 and (modes.options.settle or dimension == 1)
         steps = steps_between(later, earlier, count, dimension, settle=settle, implicit=implicit)
         # Data are read just inside the stretch, so that a jump at either end falls on the right side.
-        times = np.clip(
-            steps.times, earlier and earlier + _MOMENT * horizon, later - _MOMENT * horizon
-        ).tolist()
+        times = steps.times.tolist()
+        times[0], times[-1] = later - _MOMENT * horizon, earlier and earlier + _MOMENT * horizon
         length = max(1, _BLOCK_VALUES * (1 if modes.coupled else 4) // sampler.grid.size)
-        if _steady_data(modes, later) and dimension > 1:
+        if dimension > 1 and _steady_data(modes, later):
             length = len(steps)
         if modes.cyclic:
             length = min(length, 8 if dimension == 1 else 2)

@@ -1,13 +1,16 @@
 """The one discrete problem that every method solves."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fdsolve.discretise.stencil import Generator
 from fdsolve.model.state import Array
+from fdsolve.solvers.kernels.planes import fill_residual
 from fdsolve.solvers.kernels.relax import largest_change
 from fdsolve.solvers.packed import packed
+from fdsolve.solvers.threads import in_parallel
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +26,13 @@ class System:
     low: Array
     high: Array
 
-    def residual(self, values: Array) -> Array:
-        return packed(self.generator).add_to(self.rhs - self.shift * values, values)
+    def residual(self, values: Array, shares: int = 1) -> Array:
+        stencil = packed(self.generator)
+        if len(stencil.shape) == 1:
+            return stencil.add_to(self.rhs - self.shift * values, values)
+        out = np.empty(len(values))
+        in_parallel(partial(fill_residual, *stencil.operator, self.shift, self.rhs, values, out), shares)
+        return out
 
     def clip(self, values: Array) -> Array:
         """Move `values` between the obstacles, in place."""

@@ -45,6 +45,7 @@ def _write_level(folder: NewFolder, level: Level) -> None:
                 "mask": folder.array(f"{prefix}{key}_mask", region.mask, axes),
                 "gap": folder.array(f"{prefix}{key}_gap", np.asarray(region.gap, dtype=float), axes),
                 "signed": bool(region.signed),
+                "blur": region.blur,
             }
             for key, region in today.regions.items()
         }
@@ -88,6 +89,7 @@ def _read_level(folder: Folder, names: tuple[str, ...]) -> Level:
                 folder.array(r["mask"], grid.shape, bool),
                 folder.array(r["gap"], grid.shape),
                 bool(r["signed"]),
+                float(r.get("blur", 0.0)),
             )
             for key, r in links["regions"].items()
         }

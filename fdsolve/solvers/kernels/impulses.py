@@ -33,5 +33,7 @@ def best_along(values: Array, spent: Array, fixed: Array, levels: Array) -> tupl
                     height += min(-0.25 * slope * slope / bend, 0.25 * fee[i])
             if height >= best:
                 best, landing, chosen = height, level, i
-            worth[line, i], target[line, i], node[line, i] = best + cost[i] - fee[i], landing, chosen
+            rounding = 1e-15 * abs(cost[i])  # far out it exceeds the fee, and must not pass for a gain
+            worth[line, i] = best + cost[i] - fee[i] - rounding
+            target[line, i], node[line, i] = landing, chosen
     return worth, target, node

@@ -84,6 +84,36 @@ def _complementary(spare: Array, lower: Array, upper: Array, rhs: Array, v: Arra
 
 
 @kernel
+def line_region(gap: Array, obstacle: Array, regret: Array, flow: Array, noise: Array) -> Array:
+    """The mask of `regions.contact_region`: each run of ties in which some node is certain."""
+    n, start, certain = len(gap), 0, False
+    mask = np.zeros(n, np.bool_)
+    for i in range(n + 1):
+        if i < n and gap[i] <= 1e-14 * abs(obstacle[i]):
+            worthless = obstacle[i] == 0 and flow[i] >= 0
+            if not worthless or i == 0 or i == n - 1:  # at an end, noise and flow may vanish together
+                certain |= not worthless and gap[i] <= 0 and regret[i] > noise[i]
+                continue
+        for j in range(start, i):
+            mask[j] = certain
+        start, certain = i + 1, False
+    return mask
+
+
+@kernel
+def add_line_operator(stencil: Array, v: Array, out: Array, weight: float) -> None:
+    """out += weight·A·v. `stencil` holds the lower weights, the upper weights and the loss."""
+    down, up, loss, n = stencil[0], stencil[1], stencil[2], len(v)
+    out[0] += weight * (up[0] * (v[1] - v[0]) - loss[0] * v[0])
+    for i in range(n - 2):
+        here = v[i + 1]
+        out[i + 1] += weight * (
+            down[i + 1] * (v[i] - here) + up[i + 1] * (v[i + 2] - here) - loss[i + 1] * here
+        )
+    out[n - 1] += weight * (down[n - 1] * (v[n - 2] - v[n - 1]) - loss[n - 1] * v[n - 1])
+
+
+@kernel
 def march_line(
     stencil: Array,
     weights: Array,
@@ -92,18 +122,19 @@ def march_line(
     high: Array,
     v: Array,
     before: Array,
-    contact: Array,
     path: Array,
 ) -> bool:
     """Take the steps in `weights`, updating `v` and `before`, and filling `path` if it has rows.
 
-    `stencil` holds the lower weights, the upper weights and the loss. `flow`, `low` and `high` have
-    one row, or one for each time.
+    `flow`, `low` and `high` have one row, or one for each time.
     """
     n = len(v)
     rows, work = np.empty((4, n)), np.empty((2, n))
     spare, lower, upper, rhs = rows[0], rows[1], rows[2], rows[3]
     down, up, loss = stencil[0], stencil[1], stencil[2]
+    contact = np.empty(n, np.int8)
+    for i in range(n):
+        contact[i] = -1 if v[i] >= high[0, i] else int(v[i] <= low[0, i])
     direction = -1 if contact[0] or low[0, 0] > low[0, n - 1] else 1
     for step in range(len(weights)):
         implicit, explicit, last, earlier = (
@@ -116,16 +147,8 @@ def march_line(
         for i in range(n):
             spare[i], lower[i], upper[i] = 1.0 + implicit * loss[i], implicit * down[i], implicit * up[i]
         for i in range(n):
-            rhs[i] = (
-                (last - explicit * loss[i]) * v[i]
-                + earlier * before[i]
-                + explicit * old[i]
-                + implicit * new[i]
-            )
-        for i in range(n - 1):
-            rhs[i] += explicit * up[i] * (v[i + 1] - v[i])
-        for i in range(n - 1):
-            rhs[i + 1] += explicit * down[i + 1] * (v[i] - v[i + 1])
+            rhs[i] = last * v[i] + earlier * before[i] + explicit * old[i] + implicit * new[i]
+        add_line_operator(stencil, v, rhs, explicit)
         for i in range(n):
             before[i] = v[i]
         floor, ceiling = low[min(step + 1, len(low) - 1)], high[min(step + 1, len(high) - 1)]

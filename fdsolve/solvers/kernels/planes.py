@@ -33,7 +33,10 @@ def add_operator(
     first, middle, last = axes
     for plane in range(start, stop):
         p = uint64(plane * size)
-        if axis_weight and planes > 1:
+        fused = axis_weight != 0 and 0 < plane < planes - 1 and first.shape[1] == planes
+        if fused:
+            _add_inner_plane(first, middle, last, plane, size, columns, v, out, axis_weight)
+        elif axis_weight and planes > 1:
             below, above = uint64(max(plane - 1, 0) * size), uint64(min(plane + 1, planes - 1) * size)
             if first.shape[1] == planes:
                 down, up = axis_weight * first[0, plane], axis_weight * first[1, plane]
@@ -44,7 +47,7 @@ def add_operator(
             else:
                 _add_span(first, p, v, below, p, above, out, axis_weight, size)
         for axis, stride in ((middle, columns), (last, 1)):
-            if axis_weight and axis.shape[1] > 1:
+            if axis_weight and axis.shape[1] > 1 and not fused:
                 c, s, end = uint64(plane * size % axis.shape[1]), uint64(stride), uint64(size - stride)
                 _add_span(axis, c, v, p, p, p + s, out, axis_weight, stride)
                 _add_span(axis, c + s, v, p, p + s, p + s + s, out, axis_weight, size - 2 * stride)
@@ -59,6 +62,62 @@ def add_operator(
                 out[here_at + k] += (
                     cross_weight * cross[term, c + k] * (v[there_at + k] - own * v[here_at + k])
                 )
+
+
+@kernel
+def _add_inner_plane(
+    first: Array,
+    middle: Array,
+    last: Array,
+    plane: int,
+    size: int,
+    columns: int,
+    v: Array,
+    out: Array,
+    weight: float,
+) -> None:
+    """All the axes in one pass. Neighbours across an edge exist here, and have no weight."""
+    at, one = plane * size, uint64(1)
+    p, below, above = uint64(at), uint64(at - size), uint64(at + size)
+    down, up, loss, c = first[0, plane], first[1, plane], first[2, plane], uint64(at % last.shape[1])
+    if size == columns:
+        for k in range(uint64(size)):
+            here = v[p + k]
+            change = (
+                down * (v[below + k] - here) + up * (v[above + k] - here) - (loss + last[2, c + k]) * here
+            )
+            change += last[0, c + k] * (v[p - one + k] - here) + last[1, c + k] * (v[p + one + k] - here)
+            out[p + k] += weight * change
+        return
+    m, back, forth = uint64(at % middle.shape[1]), uint64(at - columns), uint64(at + columns)
+    for k in range(uint64(size)):
+        here = v[p + k]
+        change = down * (v[below + k] - here) + up * (v[above + k] - here)
+        change += middle[0, m + k] * (v[back + k] - here) + middle[1, m + k] * (v[forth + k] - here)
+        change += last[0, c + k] * (v[p - one + k] - here) + last[1, c + k] * (v[p + one + k] - here)
+        out[p + k] += weight * (change - (loss + middle[2, m + k] + last[2, c + k]) * here)
+
+
+@kernel
+def fill_residual(
+    dims: Dimensions,
+    axes: Axes,
+    cross: Array,
+    offsets: Array,
+    shift: float,
+    rhs: Array,
+    v: Array,
+    out: Array,
+    share: tuple[int, int],
+) -> None:
+    """out = rhs − (shift − A)v on one `share` (index, count) of the planes."""
+    size = dims[1] * dims[2]
+    end, group = dims[0] * (share[0] + 1) // share[1], 1 + _GROUP // size
+    for start in range(dims[0] * share[0] // share[1], end, group):
+        stop, p = min(start + group, end), uint64(start * size)
+        for k in range(uint64((stop - start) * size)):
+            out[p + k] = rhs[p + k] - shift * v[p + k]
+        add_operator(dims, axes, cross, offsets, v, out, 1.0, 1.0, start, stop)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Projected relaxation of (shift − A)v = rhs with low ≤ v ≤ high, and transfers between grids.
+"""Projected relaxation of (shift − A)v = rhs with low ≤ v ≤ high.
 
 The stencil is packed as in `planes`. `low` and `high` are empty when absent.
 """
@@ -138,17 +138,3 @@ def largest_change(new: Array, old: Array, floor: float) -> float:
         if not change <= largest * size:
             largest = change / size if change < np.inf else np.inf
     return largest
-
-
-@kernel
-def mix_along(source: Array, indices: Array, weights: Array) -> Array:
-    """Along the middle axis of `source`, row j of the result is Σ weights[j, k]·row indices[j, k]."""
-    before, _, after = source.shape
-    result = np.zeros((before, len(indices), after))
-    for i in range(before):
-        for j in range(len(indices)):
-            for k in range(indices.shape[1]):
-                row, weight = uint64(indices[j, k]), weights[j, k]
-                for m in range(after):
-                    result[i, j, m] += weight * source[i, row, m]
-    return result
