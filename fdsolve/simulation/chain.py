@@ -42,7 +42,7 @@ class Chain:
         if self.dimension == 3 or (self.dimension == 2 and guess is not None):
             size = np.abs(rhs).sum()
             start = (rhs if guess is None else guess * self.free * diagonal) / size
-            found, failed = bicgstab(matrix, rhs / size, start, rtol=1e-7, maxiter=400 * self.dimension**2)
+            found, failed = bicgstab(matrix, rhs / size, x0=start, rtol=1e-7, maxiter=400 * self.dimension**2)
             if not failed:
                 return found * size / diagonal
             if len(rhs) > _MOST_FACTORED / (10 if self.dimension == 3 else 1):

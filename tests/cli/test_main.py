@@ -38,6 +38,9 @@ def test_commands_import_only_what_they_need(arguments, unwanted):
     )
     imported = set(run.stderr.decode().split())
     assert "typer" in imported
+    if "numba" not in unwanted:  # it imports scipy.linalg, which in older versions brings scipy.sparse
+        code = "import sys, scipy.linalg; print(*sys.modules)"
+        imported -= set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert not imported & unwanted
 
 

@@ -7,6 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import fdsolve as fd
+from fdsolve.validation import batches
 from problems import CATALOGUE
 
 
@@ -117,10 +118,13 @@ def test_missed_tolerance_is_undecided(mine):
     assert abs(check.pde.value - mine.worth(20.0)) <= check.pde.error
 
 
-def test_without_a_tolerance_a_coarse_result_can_refute_but_not_confirm():
-    problem, limits = CATALOGUE["subsidy-pqs"](), fd.Limits(nodes=8000)
-    assert fd.validate(problem, {"threshold": 0.1}, limits=limits).verdict == "formula_differs"
-    assert fd.validate(problem, {"threshold": 0.234439}, limits=limits).verdict == "undecided"
+def test_without_a_tolerance_a_coarse_result_can_refute_but_not_confirm(mine, monkeypatch):
+    def stops_short(problem, **settings):
+        raise fd.ConvergenceError("The tolerance is not met.", fd.solve(problem, **settings | {"rtol": 1e-2}))
+
+    monkeypatch.setattr(batches, "solve", stops_short)
+    assert fd.validate(mine, {"threshold": 0.5 * mine.trigger}).verdict == "formula_differs"
+    assert fd.validate(mine, {"threshold": mine.trigger}).verdict == "undecided"
 
 
 def test_formula_may_read_upstream_values():
