@@ -12,7 +12,7 @@ from fdsolve.results.extrapolate import extrapolate
 
 KEPT_GRIDS = 5
 CHECK_SAFETY = 2.0
-_MOST_WIDENING, _LEAST_SHARE, _LEAST_BAR = 30.0, 0.25, 1e-8
+_MOST_WIDENING, _LEAST_SHARE, _LEAST_BAR = 30.0, 0.2, 1e-8
 
 
 class Sample(NamedTuple):

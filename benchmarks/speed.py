@@ -1,0 +1,173 @@
+"""Time to a given accuracy, beside QuantLib and SciPy. Run `make bench`.
+
+Both sides are timed in turn on one thread, and each is checked against the reference value. The exit
+status is 1 if either side misses its tolerance; a ratio below its aim is only marked.
+"""
+
+import argparse
+import statistics
+import sys
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import quantlib_rivals as rivals
+from sparse_rival import SparseRival
+
+import fdsolve as fd
+from problems import CATALOGUE
+
+Grid = tuple[int, ...]
+
+
+class Case(NamedTuple):
+    """`grid` is the cheapest found on which QuantLib meets `rtol`: its nodes, then its time steps."""
+
+    label: str
+    problem: Any
+    rtol: float
+    truth: float
+    grid: Grid
+    aim: int
+
+    def ours(self, rtol: float | None = None) -> float:
+        solution = fd.solve(self.problem, rtol=rtol or self.rtol, quantities=["value"], threads=1)
+        return solution.quantities["value"].value
+
+    def error(self, value: float) -> float:
+        return abs(value / self.truth - 1)
+
+
+PUT, BASKET = CATALOGUE["american-option"](), partial(CATALOGUE["american-basket"], exercise="american")
+THREE_ASSETS = BASKET(
+    prices=[100.0] * 3,
+    sigmas=[0.2] * 3,
+    dividends=[0.1] * 3,
+    correlation=[[1, -0.25, 0.25], [-0.25, 1, 0.3], [0.25, 0.3, 1]],
+)
+# The true values come from an integral equation, from quadrature, and from extrapolated finite differences.
+CASES = [
+    Case("put", PUT, 1e-4, 4.8206438, (500, 850), 15),
+    Case("put", PUT, 1e-5, 4.8206438, (1200, 10_000), 100),
+    Case("max-call on 2 assets", BASKET(), 1e-3, 14.2345, (150, 150, 375), 150),
+    Case("Heston put", CATALOGUE["american-heston"](), 1e-4, 0.5200319, (480, 96, 950), 100),
+    Case("max-call on 3 assets", THREE_ASSETS, 1e-3, 18.20167, (47, 47, 47, 240), 300),
+]
+
+
+def timed(function: Callable[[], Any], at_least: float = 0.15) -> tuple[float, Any]:
+    """The median seconds of as many calls as fill `at_least`, and the last result."""
+    times: list[float] = []
+    while sum(times) < at_least:
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times), result
+
+
+def in_turn(sides: list[Callable[[], Any]], rounds: int) -> list[tuple[float, Any]]:
+    """Each side's median time over the rounds, and its result."""
+    runs = zip(*([timed(side) for side in sides] for _ in range(rounds)), strict=True)
+    return [(statistics.median(seconds for seconds, _ in run), run[-1][1]) for run in runs]
+
+
+def scaled(grid: Grid, factor: float) -> Grid:
+    """`factor` times the nodes and its square times the steps, rounded so that they can be halved."""
+    *nodes, steps = grid
+    return *(2 * max(round(count * factor / 2), 3) for count in nodes), 4 * max(
+        round(steps * factor**2 / 4), 1
+    )
+
+
+def cheapest_extrapolation(case: Case) -> Grid:
+    """The smallest pair of grids that meets the tolerance, as the next two do: one alone may be luck."""
+    met: list[Grid] = []
+    for step in range(40):
+        grid = scaled(case.grid, 0.05 * 1.1**step)
+        met = [*met, grid] if case.error(rivals.extrapolated(case.problem, grid)) <= case.rtol else []
+        if len(set(met)) == 3:
+            return met[0]
+    return case.grid
+
+
+def against_quantlib(case: Case, rounds: int) -> tuple[str, bool]:
+    pair, _ = cheapest_extrapolation(case), case.ours()
+    sides = [
+        case.ours,
+        partial(rivals.finite_differences, case.problem, case.grid),
+        partial(rivals.extrapolated, case.problem, pair),
+    ]
+    if case.problem is PUT:
+        sides.append(partial(rivals.integral_equation, PUT, "fast" if case.rtol > 5e-5 else "accurate"))
+    results = in_turn(sides, rounds)
+    (ours, _), (plain, _), *harder = results
+    cheaper = rivals.finite_differences(case.problem, [round(0.9 * count) for count in case.grid])
+    sound = all(case.error(value) <= case.rtol for _, value in results) and case.error(cheaper) > case.rtol
+    cells = [
+        f"{case.label} | {case.rtol:.0e} | {1e3 * ours:.3g} | {' × '.join(map(str, case.grid))} | {1e3 * plain:.0f}",
+        f"**{plain / ours:.0f}** | {case.aim}{'' if plain / ours >= case.aim else ', missed'}",
+        *(f"{seconds / ours:.2g}" for seconds, _ in harder),
+        *[""] * (2 - len(harder)),
+    ]
+    return f"| {' | '.join(cells)} |" + " OUTSIDE THE TOLERANCE" * (not sound), sound
+
+
+def against_scipy(rounds: int) -> tuple[str, bool]:
+    ours = partial(fd.solve, CATALOGUE["subsidy-pqs"](), grid=513, quantities=["value"], threads=1)
+    rival = SparseRival(ours())
+    (our_time, _), (their_time, values) = in_turn([ours, rival.solve], rounds)
+    difference = rival.difference(values)
+    text = (
+        f"subsidy-pqs on 513²: fdsolve {our_time:.3f} s, policy iteration on spsolve {their_time:.2f} s, "
+        f"ratio **{their_time / our_time:.0f}** (aim 30); the values differ by at most {difference:.0e}."
+    )
+    return text, difference < 1e-5
+
+
+def curves(case: Case) -> Iterator[tuple[str, list[Callable[[], float]]]]:
+    grids = [scaled(case.grid, 2.0**-power) for power in (2.5, 2, 1.5, 1, 0.5, 0)]
+    yield "fdsolve", [partial(case.ours, case.rtol * factor) for factor in (30, 10, 3, 1, 0.3)]
+    yield "QuantLib", [partial(rivals.finite_differences, case.problem, grid) for grid in grids]
+    yield "QuantLib, extrapolated", [partial(rivals.extrapolated, case.problem, grid) for grid in grids[:-1]]
+
+
+def draw(path: str) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11, 3.2), layout="constrained")
+    for ax, case in zip(figure.subplots(1, 4, sharey=True), CASES[1:], strict=True):
+        for (label, solves), colour in zip(curves(case), ("#0072B2", "#D55E00", "#E69F00"), strict=True):
+            times, values = zip(*map(timed, solves), strict=True)
+            ax.loglog(
+                [1e3 * t for t in times], list(map(case.error, values)), "o-", color=colour, label=label
+            )
+        ax.set(title=case.label, xlabel="time (ms)")
+        ax.grid(alpha=0.3)
+    figure.axes[0].set_ylabel("relative error of the value")
+    figure.axes[-1].legend(loc="lower right", fontsize="small")
+    figure.savefig(path, dpi=110)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--plot", metavar="FILE.png", help="also draw error against time")
+    options, sound = parser.parse_args(), True
+    print(
+        "| Case | rtol | fdsolve, ms | QuantLib's grid | QuantLib, ms | Ratio | Aim | Extrapolated | QdFp |"
+    )
+    print("|---|---|---|---|---|---|---|---|---|")
+    for case in CASES:
+        row, met = against_quantlib(case, options.rounds)
+        print(row, flush=True)
+        sound &= met
+    text, met = against_scipy(options.rounds)
+    print(f"\n{text}")
+    if options.plot:
+        draw(options.plot)
+    return 0 if sound and met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
