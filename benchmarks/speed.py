@@ -75,7 +75,7 @@ def in_turn(sides: list[Callable[[], Any]], rounds: int) -> list[tuple[float, An
 def scaled(grid: Grid, factor: float) -> Grid:
     """`factor` times the nodes and its square times the steps, rounded so that they can be halved."""
     *nodes, steps = grid
-    return *(2 * max(round(count * factor / 2), 3) for count in nodes), 4 * max(
+    return *(2 * max(round(count * factor / 2), 4) for count in nodes), 4 * max(
         round(steps * factor**2 / 4), 1
     )
 

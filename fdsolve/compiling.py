@@ -1,22 +1,41 @@
 """How kernels are compiled and cached."""
 
+import contextlib
 import logging
 from collections.abc import Callable
 from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
+_LAST_TESTED = (0, 68)
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "arcp"}}
 uint64: Any = numba.uint64  # an unsigned index needs no check for wrapping round, so its loop can vectorise
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and cache on disk if any cache folder is writable."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):
+        if numba.version_info.short <= _LAST_TESTED and not numba.config.DISABLE_JIT:
+            compiled._cache = _QuickCache(function)
+        else:
+            compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    return compiled
+
+
+class _QuickCache(FunctionCache):
+    """Loads machine code without first importing all of numba's compiler, a quarter of a short run.
+
+    That leans on numba's insides, so later versions than those tested use the plain cache.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 class _Announcer(event.Listener):

@@ -21,13 +21,15 @@ from fdsolve.solvers.packed import packed
 class Policy:
     """What one mode of a perpetual 1D problem does, in terms of all modes' values laid end to end.
 
-    A node that `acts` follows the node `source`, or stands alone if that is −1. One that waits obeys
+    A node that `acts` follows the node `source`, or stands alone if that is −1. An impulse that lands
+    between nodes `leans` on the one before the source and the one after. A node that waits obeys
     `stencil` (lower, upper, loss) and jumps to other modes at `rates`. `seen` are the values it was
     solved against.
     """
 
     acts: Array
     source: Array
+    leans: Array
     stencil: Array
     rates: list[tuple[int, Array]]
     seen: Array
@@ -37,7 +39,7 @@ def policy_of(equations: Equations, mode: Mode, front: Front, worth: dict[str, A
     """The policy behind `front`, which was solved against `equations.paths` and the obstacles given."""
     sampler, order, values = equations.sampler, list(equations.paths), front.values
     choices, count = sampler.stage.choices.modes[mode], len(values)
-    acts, source = np.zeros(count, dtype=bool), np.full(count, -1)
+    acts, source, leans = np.zeros(count, dtype=bool), np.full(count, -1), np.zeros((2, count))
     for switch in choices.switches:
         taken = values <= worth.get(f"switch:{switch.target}", [-np.inf])[0]
         source[taken] = order.index(switch.target) * count + np.flatnonzero(taken)
@@ -45,6 +47,8 @@ def policy_of(equations: Equations, mode: Mode, front: Front, worth: dict[str, A
         best = best_impulse(sampler, impulse, mode, [0.0], equations.paths[mode])
         moves = (values <= best.worth[0]) & (best.node[0] != np.arange(count))  # far out, fees round to 0
         source = np.where(moves, order.index(mode) * count + best.node[0], source)
+        levels = sampler.grid.states[impulse.state]
+        leans = np.where(moves, _parabola_weights(levels, best.node[0], best.target[0]), leans)
     if "stop" in worth:
         acts |= values <= worth["stop"][0]
     if high.size:
@@ -55,7 +59,15 @@ def policy_of(equations: Equations, mode: Mode, front: Front, worth: dict[str, A
     source[acts] = -1
     rates = [(order.index(move.target) * count, sampler.intensity(move, 0.0)) for move in choices.transitions]
     seen = np.concatenate([path[0] for path in equations.paths.values()])
-    return Policy(acts | (source >= 0), source, packed(generator).axes[2], rates, seen)
+    return Policy(acts | (source >= 0), source, leans, packed(generator).axes[2], rates, seen)
+
+
+def _parabola_weights(levels: Array, node: Array, target: Array) -> Array:
+    """The weights of the two neighbours of each `node` in the parabola's value at `target`."""
+    middle = np.minimum(np.maximum(node, 1), len(levels) - 2)
+    back, forth = levels[middle - 1] - levels[middle], levels[middle + 1] - levels[middle]
+    t = target - levels[node]
+    return np.array([t * (t - forth) / (back * (back - forth)), t * (t - back) / (forth * (forth - back))])
 
 
 def evaluate_policies(policies: list[Policy], paths: Paths) -> Paths:
@@ -76,7 +88,13 @@ def evaluate_policies(policies: list[Policy], paths: Paths) -> Paths:
                 "The problem has no finite value: a cycle of impulses or switches makes money at once, and "
                 "can be repeated without end. Every round trip must cost more than it brings."
             )
-        links = [(np.where(follows, policy.source, rows), 1.0 * (follows & ~circling[rows]))]
+        source, linked = np.where(follows, policy.source, rows), follows & ~circling[rows]
+        before, after = policy.leans * linked
+        links = [
+            (source, linked - before - after),
+            (source - (before != 0), before),
+            (source + (after != 0), after),
+        ]
         links += [(first + local, share * rate) for first, rate in policy.rates]
         residuals.append(sum(weight * change[columns] for columns, weight in links))
         links += [

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fdsolve.discretise.sampler import Sampler
+from fdsolve.errors import NoFiniteValueError
 from fdsolve.model.stage import Mode
 from fdsolve.model.state import Array
 from fdsolve.solvers.block import Block
@@ -87,15 +88,24 @@ class Modes:
                 sweep(passive=True)
 
     def _iterate_policies(self, sweep: Any) -> None:
-        """Howard's method: each sweep improves the policies, which are then evaluated exactly."""
-        self._policies = []
+        """From the guess if there is one, and from below if that fails."""
+        guessed, self._policies = (dict(self.fronts), dict(self.equations.paths)), []
+        if any(front.values.any() for front in self.fronts.values()):
+            with contextlib.suppress(SolverError, NoFiniteValueError):
+                return self._improve(sweep, 20)
+            (self.fronts, self.equations.paths), self._policies = guessed, []
         self._start_from_below(Block(None, [0.0]), sweep)
-        for _ in range(_MOST_POLICIES):
-            if len(self._policies) == len(self._order):
+        return self._improve(sweep, _MOST_POLICIES)
+
+    def _improve(self, sweep: Any, rounds: int) -> None:
+        """Howard's method: each sweep improves the policies, which are then evaluated exactly."""
+        for _ in range(rounds):
+            evaluated = self._policies is not None and len(self._policies) == len(self._order)
+            if self._policies and evaluated:
                 self.equations.paths = evaluate_policies(self._policies, self.equations.paths)
             old = self._stacked()
             sweep()
-            change = relative_change(self._stacked(), old, self._floor())
+            change = relative_change(self._stacked(), old, self._floor()) if evaluated else math.inf
             if change <= max(self.options.tolerance * (1e-4 if self.options.method == "auto" else 1), 1e-13):
                 self.options.error += 1e3 * change if self.options.method == "auto" else 10 * change
                 return
@@ -114,7 +124,7 @@ class Modes:
         self.options.error += error * (1e2 if block.steps is None else 1.0)
 
     def _stacked(self) -> Array:
-        return np.ravel(list(self.equations.paths.values()))
+        return np.concatenate(list(self.equations.paths.values()), axis=None)
 
     def _floor(self) -> float:
         return 1e-2 * self.scale() + 1e-300

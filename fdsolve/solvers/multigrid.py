@@ -75,7 +75,7 @@ def _iterate(
         if count >= 20 and min(changes[-10:]) > 0.6 * min(changes[:-10]):
             break
         if mixer is None and count >= 3 and change > 0.2 * changes[-3]:
-            mixer = Mixer(max(2, min(8, 10_000_000 // len(values))))
+            mixer = Mixer(max(2, min(8, 4_000_000 // len(values))))
         if mixer:
             values[:] = mixer.next(values.copy(), values - old, 1 / (np.abs(values) + floor))
             system.clip(values)

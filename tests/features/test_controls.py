@@ -149,6 +149,7 @@ def test_impulses_to_a_horizon(declare, check, lattice):
     check(problem, truth, slack=2e-5)
 
 
+@pytest.mark.slow
 def test_machine_replacement_with_a_second_state(declare, check, exact):
     # Every cost is in proportion to the wage, so the wage only scales the answer.
     def replacement(states, discount, wage):
