@@ -105,7 +105,8 @@ def against_quantlib(case: Case, rounds: int) -> tuple[str, bool]:
     cheaper = rivals.finite_differences(case.problem, [round(0.9 * count) for count in case.grid])
     sound = all(case.error(value) <= case.rtol for _, value in results) and case.error(cheaper) > case.rtol
     cells = [
-        f"{case.label} | {case.rtol:.0e} | {1e3 * ours:.3g} | {' × '.join(map(str, case.grid))} | {1e3 * plain:.0f}",
+        f"{case.label} | {case.rtol:.0e} | {1e3 * ours:.3g}",
+        f"{' × '.join(map(str, case.grid))} | {1e3 * plain:.0f}",
         f"**{plain / ours:.0f}** | {case.aim}{'' if plain / ours >= case.aim else ', missed'}",
         *(f"{seconds / ours:.2g}" for seconds, _ in harder),
         *[""] * (2 - len(harder)),

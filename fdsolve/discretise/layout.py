@@ -110,10 +110,10 @@ class Layout:
             if not axis.closed[side]
         ]
 
-    def widened(self, sides: list[Side]) -> "Layout":
-        """The same nodes, with those of `sides` that are open pushed far enough out to square their effect.
+    def widened(self, sides: list[Side], inwards: bool = False) -> "Layout":
+        """The same nodes, with those of `sides` that are open pushed further out.
 
-        A side that can go no further is pulled in instead, which shows just as well whether it matters.
+        With `inwards`, or if it can go no further, a side is pulled in, which also shows whether it matters.
         """
         wide = object.__new__(Layout)
         vars(wide).update(vars(self), axes=list(self.axes), _grids={})
@@ -122,12 +122,9 @@ class Layout:
                 index = self.frame.names.index(name)
                 axis, survey = wide.axes[index], self.survey.axes[index]
                 distance = float(axis.knots[-side]) - self._hulls[index][side]
-                normal = not self.survey.stage.perpetual and all(self.survey.dynamics.constant)
-                end = self._bounded(
-                    index, side, self._hulls[index][side] + distance * (1.42 if normal else 2.0)
-                )
-                if abs(end - self._hulls[index][side]) < 1.2 * abs(distance):
-                    wide.axes[index] = axis.shortened(side, 0.7 * end + 0.3 * self._hulls[index][side])
+                end = self._bounded(index, side, self._hulls[index][side] + distance * self.survey.stretch)
+                if inwards or abs(end - self._hulls[index][side]) < 1.2 * abs(distance):
+                    wide.axes[index] = axis.shortened(side, self._hulls[index][side] + 0.7 * distance)
                     continue
                 scouts = self._scouts(index, side, end, 1.5) if axis.scouts[side] else ()
                 wide.axes[index] = axis.extended(side, end, survey.largest_cell, scouts)

@@ -42,26 +42,30 @@ def periods(horizon: float, dates: Iterable[float]) -> list[tuple[float, float]]
     return list(zip(ends, [*ends[1:], 0.0], strict=True)) if horizon > 0 else []
 
 
+def splits_obstacle(stage: Stage) -> bool:
+    return len(stage.names) > 1 and any(mode.has_obstacle for mode in stage.choices.modes.values())
+
+
 def step_count(stage: Stage, share: float, refinement: int, factor: float = 1.0) -> int:
     """The steps over a `share` of the horizon, such that their error falls as 1/refinement².
 
     Splitting an obstacle problem by direction is only of order 4/3, so it takes more of them.
     """
     dimension, weight = len(stage.names), factor * math.sqrt(share)
-    if dimension > 1 and any(mode.has_obstacle for mode in stage.choices.modes.values()):
+    if splits_obstacle(stage):
         return round(max(weight * _SPLIT_STEPS[dimension], 1.0) * refinement**1.5)
     return refinement * max(1, round(weight * _STEPS[dimension]))
 
 
 def steps_between(
-    later: float, earlier: float, count: int, dimension: int, *, settle: bool, implicit: bool = False
+    later: float, earlier: float, count: int, *, settle: bool, implicit: bool = False, split: bool = False
 ) -> Steps:
-    """Crank-Nicolson steps that grow from a damped start; less so above 1D, where long steps split badly.
+    """Crank-Nicolson steps that grow from a damped start; less so if an obstacle problem is `split`.
 
     With `settle` the last two are taken by TR-BDF2, which removes the ringing that spoils curvatures
     and free boundaries. With `implicit` all but the first are BDF2, which needs no past operator.
     """
-    elapsed, pattern = _unit_steps(count, 2.0 if dimension == 1 else 1.5, settle, implicit)
+    elapsed, pattern = _unit_steps(count, 1.5 if split else 2.0, settle, implicit)
     times = later - (later - earlier) * elapsed
     times[-1] = earlier
     weights = pattern.copy()

@@ -66,6 +66,10 @@ class Survey:
         for axis in range(len(self.axes)):
             self._scan(axis)
         self.dates = self._dates()
+        # Stretching the domain by this squares a normal tail, or an exponential one. A steered state's
+        # values soon outgrow rounding, so that domain grows in small steps too.
+        normal = not self.stage.perpetual and all(dynamics.constant)
+        self.stretch = 1.42 if normal or any(axis.steered for axis in self.axes) else 2.0
 
     def _gather(self, stage: Stage) -> None:
         for earlier in stage.upstream.values():

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 from fdsolve.errors import ConvergenceError, InputError, unknown_name
 from fdsolve.model.parameters import is_number
-from fdsolve.model.problem import Problem, parameters_of, with_parameters
+from fdsolve.model.problem import Problem, parameters_of
 from fdsolve.model.quantities import Inversion, Quantity
 from fdsolve.results.estimate import Estimate
+from fdsolve.text.family import Family
 
 # Gives a quantity of a problem, until its side of a pivot is known or its error is within an atol.
 Sided = Callable[[Problem, Quantity | str, float, float], Estimate]
@@ -29,10 +30,11 @@ def find_parameter(
     if not lower < upper:
         raise InputError(f"between is {inversion.between}: give (lower, upper) with lower below upper.")
     found: dict[float, Estimate] = {}
+    family = Family.of(problem, {})
 
     def miss(level: float, needed: float = math.inf) -> Estimate:
         if level not in found or needed < found[level].error >= abs(found[level].value):
-            changed, quantity = with_parameters(problem, **{name: level}), inversion.quantity
+            changed, quantity = family.problem({name: level}), inversion.quantity
             estimate = solve(
                 changed, quantity(changed) if callable(quantity) else quantity, inversion.target, needed
             )

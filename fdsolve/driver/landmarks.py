@@ -1,6 +1,7 @@
 """Reading off a solved stage where its nodes should crowd."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from fdsolve.model.stage import Stage
 from fdsolve.results.boundary import find_intervals
 
 _MOST_LANDMARKS = 12
-ROUGHLY = 4.0  # the blur of a boundary that matters to the value, but is not itself asked for
+ROUGHLY = 2.5  # the blur of a boundary that matters to the value, but is not itself asked for
 
 
 def boundaries_in_one_dimension(run: Run, stage: Stage, everywhere: bool) -> list[Landmark]:
@@ -38,26 +39,27 @@ def boundaries_in_one_dimension(run: Run, stage: Stage, everywhere: bool) -> lis
     return [Landmark({name: x}) for x in found[:_MOST_LANDMARKS]]
 
 
-def boundaries_near_today(run: Run, stage: Stage) -> list[Landmark]:
-    """Where each state alone would first reach a free boundary.
+def boundaries_near(run: Run, stage: Stage, point: Mapping[str, float]) -> list[Landmark]:
+    """Where each state alone would reach a free boundary from `point`.
 
-    One that runs along a line of coarse cells leaves an error that jumps about with the nodes.
+    One that runs along a line of coarse cells stays on one node through several grids, which then agree
+    on the wrong value.
     """
     level, surveys, marks = run.levels[stage], run.plan.layout(stage).survey.axes, []
     snapshot = level.modes[stage.choices.start or ""]
     for axis, (name, survey) in enumerate(zip(stage.names, surveys, strict=True)):
         scale, (lower, upper) = level.grid.frame.scales[axis], stage.limits(axis)
-        intervals = find_intervals(level.grid, snapshot, axis, stage.today)
+        intervals = find_intervals(level.grid, snapshot, axis, point)
         ends = [end.value for interval in intervals for end in interval if lower < end.value < upper]
-        for end in ends if stage.today[name] or scale.kind != "log" else ():
-            distance = scale.coordinate(end) - scale.coordinate(stage.today[name])
+        for end in ends if point[name] or scale.kind != "log" else ():
+            distance = scale.coordinate(end) - scale.coordinate(point[name])
             if abs(distance) > survey.distance(survey.start, int(distance > 0), 5.0):
                 continue
             if name in snapshot.targets:  # impulses keep the state far closer than its spread
-                marks.append(Landmark({**stage.today, name: end}, 0.5))
+                marks.append(Landmark({**point, name: end}, 0.5))
             elif abs(distance) > 0.5 * survey.spread:
-                marks.append(Landmark({**stage.today, name: end}, ROUGHLY))
-        if name in snapshot.targets and (target := Measure(stage, Target(name)).landmark(run)):
+                marks.append(Landmark({**point, name: end}, ROUGHLY))
+        if name in snapshot.targets and (target := Measure(stage, Target(name), point).landmark(run)):
             marks.append(target._replace(blur=0.5))
     return marks[:4]
 

@@ -15,7 +15,7 @@ from fdsolve.driver.landmarks import (
     ROUGHLY,
     bending_lengths,
     boundaries_in_one_dimension,
-    boundaries_near_today,
+    boundaries_near,
 )
 from fdsolve.driver.measures import Measure
 from fdsolve.driver.run import Plan, Run
@@ -27,7 +27,7 @@ from fdsolve.model.state import Array
 from fdsolve.results.extrapolate import extrapolate
 from fdsolve.solvers.options import SolverError
 
-_MOST_REFOCUSINGS, _MOST_WIDENINGS, _MOST_LINES = 10, 6, 12
+_MOST_REFOCUSINGS, _MOST_WIDENINGS, _MOST_LINES = 10, 8, 12
 
 
 class Planner:
@@ -81,12 +81,27 @@ class Planner:
                 everywhere = stage.perpetual or run.options.settle
                 found += [(stage, mark) for mark in boundaries_in_one_dimension(run, stage, everywhere)]
             elif len(stage.names) == 2 and stage.perpetual:
-                found += [(stage, mark) for mark in boundaries_near_today(run, stage)]
+                found += [
+                    (stage, mark)
+                    for point in self._outposts(stage)
+                    for mark in boundaries_near(run, stage, point)
+                ]
         for measure in (*self._judge.measures, *self._lines):
             covered = len(measure.stage.names) == 1 and not isinstance(measure.reading, kinds.Crossing)
             if not covered and (mark := measure.landmark(run)):
                 found.append((measure.stage, mark._replace(blur=2.0 if measure in self._lines else 1.0)))
         return found
+
+    def _outposts(self, stage: Stage) -> list[dict[str, float]]:
+        """Today's state, and the points that lie furthest out in each state."""
+        points = self.wishes.points if stage is self._judge.stage else {}
+        chosen = {
+            int(end(levels)) for levels in points.values() if np.ptp(levels) for end in (np.argmin, np.argmax)
+        }
+        return [
+            stage.today,
+            *({name: float(levels[k]) for name, levels in points.items()} for k in sorted(chosen)),
+        ]
 
     def _narrow_today(self, run: Run) -> bool:
         """If perpetual in 2D or 3D, crowd the nodes round today's state as tightly as the value bends."""
@@ -164,7 +179,7 @@ class Planner:
         widening = dict(self.wishes.widening)
         for side, size in zip(sides, each, strict=True):
             if size >= 0.1 * max(each):
-                widening[side] = 2 * widening.get(side, 1.0)
+                widening[side] = self._survey.stretch * widening.get(side, 1.0)
         self.wishes = replace(self.wishes, widening=widening)
         return True
 

@@ -104,6 +104,8 @@ class Refiner:
                 self._best = outcome
             if not by_hand and any(self._replan(shortfall, outcome) for shortfall in outcome.shortfalls):
                 return None
+            if excess := self._beyond_reach(plan, outcome):
+                return self._give_up(f"a grid that could meet it {excess}")
             if len(trail) > 6 and min(trail[-5:]) >= 0.7 * min(trail[:-5]):
                 return self._give_up("finer grids no longer reduce the error.")
         return self._give_up("the grid given is too coarse: refine it, or leave it out.")
@@ -111,8 +113,12 @@ class Refiner:
     def _checks(self, base: Run) -> Checks:
         """Refining cannot reveal a small domain, or an error in an upstream number. These solves do."""
         judge = self._judge
-        changed = [Run(base.plan.widened(base.plan.open_sides()), base.refinement, self._options, base)]
-        judge.read(changed[0])
+        try:
+            changed = [self._on_other_domain(base, inwards=False)]
+        except SolverError as error:
+            if error.diverged:
+                raise
+            changed = [self._on_other_domain(base, inwards=True)]  # further out, rounding swamps the solve
         for stage in self._numbers.shifted_stages(judge.stage):
             run = Run(self._planner.plan(stage), base.refinement, self._options)
             twins = Judge(stage, self._asked, self._settings, self._apart).measures
@@ -122,6 +128,11 @@ class Refiner:
             run.alias(judge.stage)
             changed.append(run)
         return [(base, run) for run in changed]
+
+    def _on_other_domain(self, base: Run, inwards: bool) -> Run:
+        run = Run(base.plan.widened(base.plan.open_sides(), inwards), base.refinement, self._options, base)
+        self._judge.read(run)
+        return run
 
     def _replan(self, shortfall: Shortfall, outcome: Outcome) -> bool:
         """Change whatever causes an error that refining cannot cure. False if there is no such thing."""
@@ -155,6 +166,19 @@ class Refiner:
                     f"needs {name}={needed:.3g}, above the limit of {limit:.3g}: raise fd.Limits({name}=...)."
                 )
         return ""
+
+    def _beyond_reach(self, plan: Plan, outcome: Outcome) -> str:
+        """The limit that would be passed even if the error fell at third order from here on."""
+        steady = [
+            short.found.grid / short.allowed
+            for short in outcome.shortfalls
+            if abs(short.found.order - 2) < 0.3 and short.allowed
+        ]
+        if len(outcome.runs) < 4 or not 1e3 < (ratio := max(steady, default=0.0)) < math.inf:
+            return ""
+        return self._excess(
+            effort(plan, round(outcome.runs[-1].refinement * ratio ** (1 / 3)), self._options)
+        )
 
     def _fail(self, error: SolverError) -> Outcome:
         if error.diverged and self._judge.stage.perpetual and (self._best is None or self._best.worst > 1e3):

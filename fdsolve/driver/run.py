@@ -31,12 +31,13 @@ class Plan:
     def __init__(self, survey: Survey, wishes: Wishes, surveys: dict[Stage, Survey]) -> None:
         self.stage, self.wishes, self._surveys = survey.stage, wishes, surveys
         self.layouts = dict.fromkeys(survey.group, Layout(survey, wishes))
-        self._widened: tuple[Plan, list[Side]] | None = None
+        self._widened: tuple[Plan, list[Side], bool] | None = None
 
     def layout(self, stage: Stage) -> Layout:
         if stage not in self.layouts:
             if self._widened:
-                layout = self._widened[0].layout(stage).widened(self._widened[1])
+                plan, sides, inwards = self._widened
+                layout = plan.layout(stage).widened(sides, inwards)
             else:
                 reader = next(later for later in self.stage.chain() if stage in later.upstream.values())
                 wishes = for_upstream(self.layout(reader))
@@ -50,9 +51,9 @@ class Plan:
     def open_sides(self) -> list[Side]:
         return list(dict.fromkeys(side for layout in self.layouts.values() for side in layout.open_sides()))
 
-    def widened(self, sides: list[Side]) -> "Plan":
+    def widened(self, sides: list[Side], inwards: bool = False) -> "Plan":
         wide = copy.copy(self)
-        wide.layouts, wide._widened = {}, (self, sides)
+        wide.layouts, wide._widened = {}, (self, sides, inwards)
         return wide
 
 

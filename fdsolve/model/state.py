@@ -142,7 +142,8 @@ def _call(function: Function, x: State, label: str) -> Array:
             raise InputError(f"In {label}: {error}") from None
         raise
     except (ValueError, TypeError, AttributeError, LookupError, NameError, ArithmeticError) as error:
-        reason = f"{type(error).__name__}: {error} {_cure(error, x)}".strip()
+        text = str(error).removesuffix(" Use a.any() or a.all()")  # NumPy's advice would mislead here
+        reason = f"{type(error).__name__}: {text} {_cure(error, x)}".strip()
         raise InputError(f"{label} failed near {_describe(x)}: {reason}") from error
     return _as_numbers(returned, x, label)
 

@@ -45,7 +45,8 @@ def extrapolate(refinements: Sequence[int], values: Sequence[float], erratic: bo
     ]
     slow = abs(last - q[-2]) / ((m[-1] / m[-2]) ** max(order, 0.5) - 1) if 0 < order < 2 else 0.0
     slow = 4 * correction if order <= 0 else slow  # the changes are growing
-    return Limit(last, max(3 * max(changes), 1.5 * slow, min(error + correction, 6 * max(changes))), order)
+    error = max(3 * max(changes), 1.5 * slow, min(error + correction, 6 * max(changes)))
+    return Limit(last, error * (1.4 if erratic else 1.0), order)
 
 
 def _richardson(m: Sequence[int], q: Sequence[float], k: int) -> float:

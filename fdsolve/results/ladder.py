@@ -66,7 +66,14 @@ def budget(
 ) -> Budget:
     limit = extrapolate(refinements, [float(sample.value) for sample in samples], erratic)
     effects = [_effect(base, changed, limit.value) for base, changed in checks]
-    return Budget(limit.value, limit.error, float(samples[-1].slack), effects, order=limit.order)
+    error = limit.error
+    if erratic:  # grids that were themselves in doubt may have agreed by chance
+        doubts = (
+            s.slack * (m / refinements[-1]) ** 2
+            for m, s in zip(refinements[-3:-1], samples[-3:-1], strict=True)
+        )
+        error = max([error, *filter(math.isfinite, map(float, doubts))])
+    return Budget(limit.value, error, float(samples[-1].slack), effects, order=limit.order)
 
 
 def _effect(base: float, changed: float, final: float) -> float:

@@ -117,8 +117,10 @@ class Record:
     def estimate(
         self, read: Callable[[Level], Sample], shape: tuple[int, ...] = (), erratic: bool = False
     ) -> Estimate:
+        """Among many `erratic` readings some agree across the grids by chance, so their bars widen further."""
         found = budgets(self.levels, self.checks, read, erratic) if math.prod(shape) else []
-        return as_estimate(found, shape, self.settings["rtol"])
+        rtol = self.settings["rtol"]
+        return as_estimate(found, shape, rtol and rtol * (5 if erratic and shape else 1))
 
     def value(self, point: Mapping[str, Array], mode: str) -> Estimate:
         return self.estimate(lambda level: value_at(level, mode, point), _shape(point))

@@ -47,8 +47,7 @@ class Deliveries:
 
     def _wait_out(self, switch: Switch, t: float, delivered: Array) -> Array:
         sampler, mode = self._sampler, switch.source
-        dimension = len(sampler.grid.shape)
-        steps = steps_between(t + switch.lag, t, self._steps, dimension, settle=dimension == 1)
+        steps = steps_between(t + switch.lag, t, self._steps, settle=len(sampler.grid.shape) == 1)
         times = [t] if sampler.stage.perpetual else steps.times.tolist()
         control = first_control(sampler, mode, t)
         generator = sampler.generator(mode, times[len(times) // 2], control, chance=False)

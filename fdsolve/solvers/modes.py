@@ -168,6 +168,8 @@ class Modes:
             if count and change <= 3 * self.options.tolerance:
                 self.options.error += change
                 return front
+            if count > 25 and change > 1:
+                break
         raise SolverError("the control did not settle; the value may be infinite")
 
     def _solve(

@@ -8,7 +8,7 @@ import numpy as np
 from fdsolve.discretise.layout import Layout
 from fdsolve.discretise.level import Level, Snapshot
 from fdsolve.discretise.sampler import Reader, Sampler
-from fdsolve.discretise.schedule import periods, step_count, steps_between
+from fdsolve.discretise.schedule import periods, splits_obstacle, step_count, steps_between
 from fdsolve.discretise.smoothing import smooth_maximum
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import Array
@@ -118,7 +118,9 @@ def _march_home(
             _exercise_before_jump(modes, later)
         count = step_count(stage, (later - earlier) / horizon, modes.refinement, modes.options.step_factor)
         settle = earlier == 0 and (modes.options.settle or dimension == 1)
-        steps = steps_between(later, earlier, count, dimension, settle=settle, implicit=implicit)
+        steps = steps_between(
+            later, earlier, count, settle=settle, implicit=implicit, split=splits_obstacle(stage)
+        )
         # Data are read just inside the stretch, so that a jump at either end falls on the right side.
         times = steps.times.tolist()
         times[0], times[-1] = later - _MOMENT * horizon, earlier and earlier + _MOMENT * horizon
