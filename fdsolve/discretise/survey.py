@@ -66,10 +66,10 @@ class Survey:
         for axis in range(len(self.axes)):
             self._scan(axis)
         self.dates = self._dates()
-        # Stretching the domain by this squares a normal tail, or an exponential one. A steered state's
-        # values soon outgrow rounding, so that domain grows in small steps too.
-        normal = not self.stage.perpetual and all(dynamics.constant)
-        self.stretch = 1.42 if normal or any(axis.steered for axis in self.axes) else 2.0
+        # Stretching the domain by this squares a normal tail, or an exponential one. Where one state is
+        # steered, its effect is soon lost in rounding beside another's, so that domain grows slowly too.
+        normal = not self.stage.perpetual and all(dynamics.constant) and all(dynamics.diffusion)
+        self.stretch = 1.42 if normal or (len(self.axes) > 1 and any(s.steered for s in self.axes)) else 2.0
 
     def _gather(self, stage: Stage) -> None:
         for earlier in stage.upstream.values():
@@ -138,8 +138,12 @@ class Survey:
         survey.spread = min(spread, math.inf if linear else 1.5, limits[1] - limits[0])
         down, up = (min(distance, survey.spread) for distance in sides)
         survey.near = (start - down, start + up)
-        unhindered = [d for d, end in zip(sides, limits, strict=True) if d < abs(end - start) * 0.999]
-        shortest = min(unhindered, default=spread)
+        shortest = spread
+        for side, end in enumerate(limits):  # an edge close by hides the decay, so look from further in
+            for origin in (start, start - (side - 0.5) * min(survey.spread, abs(limits[1 - side] - start))):
+                if (distance := survey.reaches[0].distance(origin, side, 1.0)) < 0.999 * abs(end - origin):
+                    shortest = min(shortest, distance)
+                    break
         survey.layer = min(max(shortest, 1e-5 * survey.spread), survey.spread) if noisy else survey.spread
         survey.advective = moves and (not noisy or shortest < 0.03 * survey.spread)
         survey.sight = LINEAR_SIGHT * survey.spread if linear else LOG_SIGHT

@@ -71,10 +71,8 @@ def _candidates(stage: Stage) -> list[Freedom]:
         and (abs(constants[0][0]) + constants[0][1] ** 2) * math.sqrt(stage.horizon) < constants[0][1]
     ):
         return [Freedom()]  # plainly ruled by its noise
-    if not any(Dynamics(stage, may_move=True).frame.velocity):
+    if not any((dynamics := Dynamics(stage, may_move=True)).frame.velocity):
         return [Freedom()]
-    return (
-        [Freedom(), Freedom(moves=True)]
-        if any(mode.has_obstacle for mode in modes)
-        else [Freedom(moves=True)]
-    )
+    if not any(mode.has_obstacle for mode in modes):
+        return [Freedom(moves=True)]
+    return [Freedom(), Freedom(moves=True)][:: 1 if any(dynamics.diffusion) else -1]

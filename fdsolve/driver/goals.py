@@ -135,7 +135,11 @@ class Goal:
 def own_scale(measure: Measure, run: Run) -> float:
     """The size that a reading of this kind typically has in this problem."""
     survey = run.plan.layout(measure.stage).survey
-    value = max(run.level(measure.stage).scale, survey.size)
+    level = run.level(measure.stage)
+    value, payoff = max(level.scale, survey.size), level.modes[measure.key].payoff
+    if payoff is not None:  # the survey cannot size a payoff that comes from another stage
+        today = tuple(abs(z - s.start).argmin() for z, s in zip(level.grid.nodes, survey.axes, strict=True))
+        value = max(value, abs(float(payoff[today])))
     axis, reading = survey.axes[measure.axis], measure.reading
     length = axis.spread * float(survey.frame.scales[measure.axis].slope(axis.start))
     if isinstance(reading, kinds.Derivative):

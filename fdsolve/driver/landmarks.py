@@ -14,7 +14,6 @@ from fdsolve.model.stage import Stage
 from fdsolve.results.boundary import find_intervals
 
 _MOST_LANDMARKS = 12
-ROUGHLY = 2.5  # the blur of a boundary that matters to the value, but is not itself asked for
 
 
 def boundaries_in_one_dimension(run: Run, stage: Stage, everywhere: bool) -> list[Landmark]:
@@ -43,24 +42,21 @@ def boundaries_near(run: Run, stage: Stage, point: Mapping[str, float]) -> list[
     """Where each state alone would reach a free boundary from `point`.
 
     One that runs along a line of coarse cells stays on one node through several grids, which then agree
-    on the wrong value.
+    on the wrong value. That error goes as the square of the cell, so the focus narrows with √rtol.
     """
     level, surveys, marks = run.levels[stage], run.plan.layout(stage).survey.axes, []
     snapshot = level.modes[stage.choices.start or ""]
+    blur = min(max(math.sqrt(1e3 * run.plan.wishes.rtol), 0.1), 2.5) * (0.5 if snapshot.targets else 1.0)
     for axis, (name, survey) in enumerate(zip(stage.names, surveys, strict=True)):
         scale, (lower, upper) = level.grid.frame.scales[axis], stage.limits(axis)
         intervals = find_intervals(level.grid, snapshot, axis, point)
         ends = [end.value for interval in intervals for end in interval if lower < end.value < upper]
         for end in ends if point[name] or scale.kind != "log" else ():
             distance = scale.coordinate(end) - scale.coordinate(point[name])
-            if abs(distance) > survey.distance(survey.start, int(distance > 0), 5.0):
-                continue
-            if name in snapshot.targets:  # impulses keep the state far closer than its spread
-                marks.append(Landmark({**point, name: end}, 0.5))
-            elif abs(distance) > 0.5 * survey.spread:
-                marks.append(Landmark({**point, name: end}, ROUGHLY))
+            if abs(distance) < survey.distance(survey.start, int(distance > 0), 5.0):
+                marks.append(Landmark({**point, name: end}, blur))
         if name in snapshot.targets and (target := Measure(stage, Target(name), point).landmark(run)):
-            marks.append(target._replace(blur=0.5))
+            marks.append(target._replace(blur=blur))
     return marks[:4]
 
 

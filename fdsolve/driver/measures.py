@@ -158,7 +158,20 @@ class Measure:
             level = min(max(level, limits[0]), limits[1])
         else:
             level, slack = limits[end == "lower"] if reading.otherwise is None else reading.otherwise, 0.0
+        slack += self._unseen_layer(run, level)
         return Sample(level, max([slack, *(abs(level - other) for other in self._near_miss(run))]))
+
+    def _unseen_layer(self, run: Run, edge: float) -> float:
+        """Against a strong drift, noise moves an edge by a thin layer. Wider cells all miss that alike."""
+        grid, survey = run.level(self.stage).grid, run.plan.layout(self.stage).survey.axes[self.axis]
+        lower, upper = self.stage.limits(self.axis)
+        if len(grid.nodes) == 1 or survey.layer >= survey.spread or not lower < edge < upper:
+            return 0.0
+        nodes, scale = grid.nodes[self.axis], grid.frame.scales[self.axis]
+        z = grid.frame.coordinates({**self.point, self.name: edge})[self.axis]
+        cell = min(max(int(nodes.searchsorted(z)), 1), len(nodes) - 1)
+        unseen = nodes[cell] - nodes[cell - 1] > 0.3 * survey.layer
+        return float(unseen * survey.layer * scale.slope(scale.coordinate(edge)))
 
     def _near_miss(self, run: Run) -> list[float]:
         """Where a line with no edge passes so close to one that finer grids may find it there."""

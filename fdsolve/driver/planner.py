@@ -12,7 +12,6 @@ from fdsolve.discretise.survey import Survey
 from fdsolve.driver.frames import Freedom
 from fdsolve.driver.judge import Judge, Shortfall
 from fdsolve.driver.landmarks import (
-    ROUGHLY,
     bending_lengths,
     boundaries_in_one_dimension,
     boundaries_near,
@@ -69,17 +68,16 @@ class Planner:
         return True
 
     def _focus_on(self, found: list[tuple[Stage, Landmark]], run: Run) -> None:
-        marks = tuple(
-            mark._replace(blur=mark.blur * self._blur ** (mark.blur < ROUGHLY)) for _, mark in found
-        )
-        self.wishes, self._found_at = replace(self.wishes, landmarks=marks), run.refinement
+        self.wishes = replace(self.wishes, landmarks=tuple(mark for _, mark in found))
+        self._found_at = run.refinement
 
     def _landmarks(self, run: Run) -> list[tuple[Stage, Landmark]]:
         found: list[tuple[Stage, Landmark]] = []
         for stage in list(run.levels):
             if len(stage.names) == 1:
                 everywhere = stage.perpetual or run.options.settle
-                found += [(stage, mark) for mark in boundaries_in_one_dimension(run, stage, everywhere)]
+                marks = boundaries_in_one_dimension(run, stage, everywhere)
+                found += [(stage, mark._replace(blur=self._blur)) for mark in marks]
             elif len(stage.names) == 2 and stage.perpetual:
                 found += [
                     (stage, mark)
@@ -89,7 +87,9 @@ class Planner:
         for measure in (*self._judge.measures, *self._lines):
             covered = len(measure.stage.names) == 1 and not isinstance(measure.reading, kinds.Crossing)
             if not covered and (mark := measure.landmark(run)):
-                found.append((measure.stage, mark._replace(blur=2.0 if measure in self._lines else 1.0)))
+                found.append(
+                    (measure.stage, mark._replace(blur=self._blur * (2 if measure in self._lines else 1)))
+                )
         return found
 
     def _outposts(self, stage: Stage) -> list[dict[str, float]]:
@@ -123,7 +123,9 @@ class Planner:
     def sharpen(self, shortfall: Shortfall, run: Run) -> bool:
         """Narrow the foci, if the error comes from placing an edge between nodes, or falls slowly."""
         measure, found = shortfall.goal.measure, shortfall.found
-        if not (measure and measure.locates and self.wishes.landmarks) or self._blur < 1e-3:
+        if not (measure and measure.locates and self.wishes.landmarks) or self._blur < (
+            1e-4 if len(measure.stage.names) == 1 else 1e-3
+        ):
             return False
         needed = run.refinement * math.sqrt(found.grid / shortfall.allowed)  # at second order
         if len(measure.stage.names) == 1:  # grids are cheap, and tiny cells would only add rounding
@@ -153,9 +155,12 @@ class Planner:
     def widen(self, shortfall: Shortfall, base: Run) -> bool:
         """Push out the far edges that matter, or find that the value grows without end."""
         goal, found, effects = shortfall.goal, shortfall.found, self._domain_effects
+        if found.grid > 0.3 * abs(found.value) > self._survey.size and base.refinement < 8:
+            return False  # on so coarse a grid, a finite value can seem to grow with the domain
         effects.append(found.checks[0] / abs(found.value) if found.value else 0.0)
         undiminished = len(effects) > _MOST_WIDENINGS and min(effects) > 0.25
-        if isinstance(goal.description, kinds.ValueOf) and (undiminished or min([0, 0, *effects][-3:]) > 1):
+        large = isinstance(goal.description, kinds.ValueOf) and abs(found.value) > self._survey.size
+        if large and (undiminished or min([0, 0, *effects][-3:]) > 1):
             raise NoFiniteValueError(
                 "The problem has no finite value: it keeps growing as the domain is widened. Raise the "
                 "discount rate, lower the drift or the volatility, or give a finite horizon."

@@ -34,7 +34,7 @@ def extrapolate(refinements: Sequence[int], values: Sequence[float], erratic: bo
         ratio = m[-1] / older
         error = max(error, abs(best - extrapolant) / (ratio - 1 if ratio <= 2 else ratio**2 - 1))
     if abs(order - 2) < 0.6:
-        share = max(0.25, 0.2 + 0.7 * abs(order - 2)) if count == 3 else 0.125
+        share = max(0.25, 0.2 + abs(order - 2)) if count == 3 else 0.125
         if erratic:
             share = 1.0 if count == 3 else share if abs(_order(m[-4:-1], q[-4:-1]) - 2) < 0.6 else 2.5
         return Limit(best, max(error, share * correction), order)
@@ -46,7 +46,7 @@ def extrapolate(refinements: Sequence[int], values: Sequence[float], erratic: bo
     slow = abs(last - q[-2]) / ((m[-1] / m[-2]) ** max(order, 0.5) - 1) if 0 < order < 2 else 0.0
     slow = 4 * correction if order <= 0 else slow  # the changes are growing
     error = max(3 * max(changes), 1.5 * slow, min(error + correction, 6 * max(changes)))
-    return Limit(last, error * (1.4 if erratic else 1.0), order)
+    return Limit(last, error * (1.6 if erratic else 1.0), order)
 
 
 def _richardson(m: Sequence[int], q: Sequence[float], k: int) -> float:

@@ -117,7 +117,7 @@ class Record:
     def estimate(
         self, read: Callable[[Level], Sample], shape: tuple[int, ...] = (), erratic: bool = False
     ) -> Estimate:
-        """Among many `erratic` readings some agree across the grids by chance, so their bars widen further."""
+        """Among many `erratic` readings some agree by chance across the grids, so bars widen further."""
         found = budgets(self.levels, self.checks, read, erratic) if math.prod(shape) else []
         rtol = self.settings["rtol"]
         return as_estimate(found, shape, rtol and rtol * (5 if erratic and shape else 1))

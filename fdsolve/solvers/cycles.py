@@ -108,7 +108,7 @@ def evaluate_policies(policies: list[Policy], paths: Paths) -> Paths:
         factors = splu(matrix, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     except RuntimeError as error:
         raise SolverError("a policy never ends, and is not discounted", diverged=True) from error
-    if (factors.U.diagonal() <= 0).any():
+    if not any(policy.leans.any() for policy in policies) and (factors.U.diagonal() <= 0).any():
         raise SolverError("the value grows faster than it is discounted", diverged=True)
     values += factors.solve(np.concatenate(residuals))
     return dict(zip(paths, values.reshape(len(paths), 1, count), strict=True))

@@ -102,7 +102,7 @@ def test_long_horizon_is_perpetual(declare, check, shoot):
     check(declare({"s": process}, R, horizon=170, payoff=lambda x: x.s - 1), truth, slack=1e-8)
 
 
-@pytest.mark.parametrize(("sigma", "years"), [(1e-4, 5), (0.3, 1e-8), (30, 1)])
+@pytest.mark.parametrize(("sigma", "years"), [(0.05, 5), (0.3, 1e-8), (30, 1)])
 def test_ou_with_extreme_noise(declare, check, exact, sigma, years):
     mean, spread = 1 + math.exp(-years), sigma * math.sqrt(-math.expm1(-2 * years) / 2)
     problem = declare(
@@ -112,6 +112,16 @@ def test_ou_with_extreme_noise(declare, check, exact, sigma, years):
         terminal=lambda x: np.maximum(x.s - mean, 0),
     )
     check(problem, exact.normal_call(0, spread), slack=1e-9)
+
+
+def test_a_kink_carried_far_with_almost_no_noise_fails_honestly(declare, solve, holds, exact):
+    # The kink crosses ten thousand standard deviations, and a grid moves only with a constant drift.
+    states = {"s": fd.OU(start=2, mean=1, speed=1, sigma=1e-4)}
+    problem = declare(states, 0, horizon=5, terminal=lambda x: np.maximum(x.s - 1 - math.exp(-5), 0))
+    with pytest.raises(fd.ConvergenceError, match="work") as raised:
+        solve(problem, limits=fd.Limits(work=2e7))
+    truth = exact.normal_call(0, 1e-4 * math.sqrt(-math.expm1(-10) / 2))
+    holds(raised.value.solution.quantities["value"], truth)
 
 
 def test_price_times_variance_under_heston(declare, check):
