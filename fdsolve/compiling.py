@@ -19,7 +19,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and cache on disk if any cache folder is writable."""
     compiled: Any = numba.njit(**_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):
-        if numba.version_info.short <= _LAST_TESTED and not numba.config.DISABLE_JIT:
+        if hasattr(compiled, "_cache") and numba.version_info.short <= _LAST_TESTED:
             compiled._cache = _QuickCache(function)
         else:
             compiled = numba.njit(cache=True, **_OPTIONS)(function)

@@ -81,6 +81,9 @@ class Judge:
                 allowed = goal.tolerance(found, runs[-1], weary)
                 if found.error > allowed:
                     outcome.shortfalls.append(Shortfall(goal, found, allowed))
+                elif isinstance(goal.description, kinds.ValueOf) and found.error > 0.1 * abs(found.value):
+                    # It passes as negligible, but the grids do not tell even its order of size.
+                    found.slack += max(0.01 * allowed - found.error, 0.0)
         return outcome
 
     def _binds(self, goal: Goal, found: Budget, ladder: list[Run]) -> bool:
