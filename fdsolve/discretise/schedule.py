@@ -63,9 +63,10 @@ def steps_between(
     """Crank-Nicolson steps that grow from a damped start; less so if an obstacle problem is `split`.
 
     With `settle` the last two are taken by TR-BDF2, which removes the ringing that spoils curvatures
-    and free boundaries. With `implicit` all but the first are BDF2, which needs no past operator.
+    and free boundaries. If `split`, the last fifth are BDF2 instead and are taken whole, since splitting shifts
+    the boundary. With `implicit` all but the first are BDF2, which needs no past operator.
     """
-    elapsed, pattern = _unit_steps(count, 1.5 if split else 2.0, settle, implicit)
+    elapsed, pattern = _unit_steps(count, split, settle, implicit)
     times = later - (later - earlier) * elapsed
     times[-1] = earlier
     weights = pattern.copy()
@@ -74,10 +75,11 @@ def steps_between(
 
 
 @lru_cache(maxsize=64)
-def _unit_steps(count: int, grading: float, settle: bool, implicit: bool) -> tuple[Array, Array]:
+def _unit_steps(count: int, split: bool, settle: bool, implicit: bool) -> tuple[Array, Array]:
     """The elapsed times and the weights of steps over one year."""
-    elapsed = (np.arange(count + 1) / count) ** grading
-    settled = 2 * (settle and not implicit and count > 2)
+    elapsed = (np.arange(count + 1) / count) ** (1.5 if split else 2.0)
+    first_bdf = 1 if implicit else count - max(3, count // 5) if settle and split and count > 4 else count
+    settled = 2 * (settle and first_bdf == count > 2)
     if settled:
         a, b, c = elapsed[-3:].tolist()
         elapsed = np.concatenate(
@@ -88,7 +90,7 @@ def _unit_steps(count: int, grading: float, settle: bool, implicit: bool) -> tup
     weights[:, 0] = weights[:, 1] = 0.5 * lengths
     weights[:, 2] = 1.0
     weights[0, :2] = lengths[0], 0.0
-    for step in range(1, len(lengths)) if implicit else (-3, -1)[:settled]:
+    for step in (-3, -1) if settled else range(first_bdf, count):
         ratio = float(lengths[step] / lengths[step - 1])
         scale = 1 / (1 + 2 * ratio)
         weights[step] = (

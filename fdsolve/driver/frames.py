@@ -12,7 +12,7 @@ from fdsolve.driver.settings import Settings
 from fdsolve.errors import ConvergenceError
 from fdsolve.model.stage import Stage
 
-_PROMISING = 8.0  # times the tolerance; a frame that is this close is not left for an untried one
+_PROMISING = 20.0  # times the tolerance; a frame that is this close is not left for an untried one
 _PECLET = 4.0  # drift over diffusion, per unit of a logarithm, from which a shear may do harm
 
 
@@ -62,7 +62,7 @@ def _candidates(stage: Stage) -> list[Freedom]:
         if len(constants) < 2 or not (dynamics := Dynamics(stage)).frame.sheared:
             return [Freedom()]
         drifts = any(abs(b) > _PECLET * a for a, b in zip(dynamics.diffusion, dynamics.drift, strict=True))
-        mild = np.abs(stage.correlation - np.eye(len(stage.names))).max() < 0.8
+        mild = np.abs(stage.correlation - np.eye(len(stage.names))).max() < 0.55
         return [Freedom(), Freedom(shears=False)] if drifts and mild else [Freedom()]
     if stage.upstream or not constants or any(mode.switches or mode.impulses for mode in modes):
         return [Freedom()]

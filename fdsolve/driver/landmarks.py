@@ -53,7 +53,7 @@ def boundaries_near(run: Run, stage: Stage, point: Mapping[str, float]) -> list[
         ends = [end.value for interval in intervals for end in interval if lower < end.value < upper]
         for end in ends if point[name] or scale.kind != "log" else ():
             distance = scale.coordinate(end) - scale.coordinate(point[name])
-            if abs(distance) < survey.distance(survey.start, int(distance > 0), 5.0):
+            if abs(distance) < survey.distance(survey.start, int(distance > 0), 14.0):
                 marks.append(Landmark({**point, name: end}, blur))
         if name in snapshot.targets and (target := Measure(stage, Target(name), point).landmark(run)):
             marks.append(target._replace(blur=blur))

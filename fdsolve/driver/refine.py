@@ -54,13 +54,14 @@ class Refiner:
             pass
         return outcome
 
-    def _refinements(self) -> Iterator[int]:
+    def _refinements(self, plan: Plan) -> Iterator[int]:
         stage = self._judge.stage
         if self._settings.grid:
             return iter((1, 2, 4))
         if len(stage.names) == 1:
             return (2**k for k in itertools.count(2 if stage.perpetual or self._settings.rtol < 3e-4 else 1))
-        return (first * 2**k for k in itertools.count() for first in (2, 3))
+        cramped = [1] if self._excess(effort(plan, 4, self._options)) else []
+        return itertools.chain(cramped, (first * 2**k for k in itertools.count() for first in (2, 3)))
 
     def _climb(self, plan: Plan) -> Generator[float, None, Outcome | None]:
         """Go up one ladder of grids. Returns None if it was left for a better plan."""
@@ -69,12 +70,12 @@ class Refiner:
         failed, trail, by_hand = 0, [], self._settings.grid
         if by_hand and (excess := self._excess(effort(plan, 4, self._options))):
             raise InputError(f"The grid given {excess}")
-        for refinement in self._refinements():
+        for refinement in self._refinements(plan):
             needs = effort(plan, refinement, self._options)
             if excess := self._excess(needs):
                 return self._give_up(f"the next grid {excess}")
             if needs[2] > _WEARY_WORK:
-                yield self._best.worst if self._best else math.inf
+                yield self._best.worst if self._best else 0.0
             run = Run(plan, refinement, self._options, self._latest)
             try:
                 self._judge.read(run)
@@ -96,11 +97,14 @@ class Refiner:
                 with contextlib.suppress(SolverError):
                     checks = self._checks(runs[-1])
                     outcome = self._judge.assess(runs, checks, weary=needs[2] > _WEARY_WORK)
+            if not outcome.shortfalls and len(runs) == 3 and self._wants_a_fourth_grid(plan, runs):
+                continue
             if not outcome.shortfalls or (by_hand and not self._settings.binding):
                 return outcome
             trail.append(worst := outcome.worst)
             LOG.info("error is %.3g times the tolerance", worst, extra={"shortfall": worst})
-            if self._best is None or worst <= self._best.worst:
+            # Along one ladder the finer grid is to be believed, even where a coarser one looked better.
+            if self._best is None or worst <= self._best.worst * (30 if self._best.runs[0] is runs[0] else 1):
                 self._best = outcome
             if not by_hand and any(self._replan(shortfall, outcome) for shortfall in outcome.shortfalls):
                 return None
@@ -109,6 +113,14 @@ class Refiner:
             if len(trail) > 6 and min(trail[-5:]) >= 0.7 * min(trail[:-5]):
                 return self._give_up("finer grids no longer reduce the error.")
         return self._give_up("the grid given is too coarse: refine it, or leave it out.")
+
+    def _wants_a_fourth_grid(self, plan: Plan, runs: list[Run]) -> bool:
+        """A fixed boundary in 2D can sit alike among the nodes of three grids, which then agree by chance."""
+        stage = self._judge.stage
+        if len(stage.names) != 2 or not stage.perpetual or self._settings.grid or runs[-1].refinement != 4:
+            return False
+        bounded = any(mode.has_obstacle for mode in stage.choices.modes.values())
+        return bounded and not self._excess(effort(plan, 6, self._options))
 
     def _checks(self, base: Run) -> Checks:
         """Refining cannot reveal a small domain, or an error in an upstream number. These solves do."""

@@ -31,12 +31,13 @@ def best_control(sampler: Sampler, mode: Mode, t: float, values: Array, current:
     if declared.best is not None:
         candidates = [current, *_proposals(sampler, declared, mode, t, values, current)]
     best, chosen = gain(candidates[0]), np.broadcast_to(np.asarray(candidates[0], float), sampler.grid.shape)
-    if declared.best is not None:  # far out, a change of control must gain more than rounding could
-        best = best + 1e-14 * sampler.generator(mode, t, current).stencil.stiffness() * abs(
-            values.reshape(best.shape)
+    noise: Any = 0.0
+    if declared.best is not None:  # far out, a leap of the control must gain more than rounding could
+        noise = (
+            1e-14 * sampler.generator(mode, t, current).stencil.stiffness() * abs(values.reshape(best.shape))
         )
     for candidate in candidates[1:]:
-        rival = gain(candidate)
+        rival = gain(candidate) - noise * (abs(candidate - current) > 0.01 * abs(current))
         chosen, best = np.where(rival > best, candidate, chosen), np.fmax(best, rival)
     return chosen
 

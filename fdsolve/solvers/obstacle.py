@@ -11,7 +11,7 @@ from fdsolve.solvers.penalty import solve_by_penalty
 from fdsolve.solvers.psor import solve_by_psor
 from fdsolve.solvers.system import System
 
-_LARGEST_FALLBACK = {2: 80_000, 3: 30_000}  # nodes; beyond, the penalty method would take minutes
+_LARGEST_FALLBACK = {2: 80_000, 3: 6_000}  # nodes; beyond, the penalty method would take minutes
 
 
 def solve_system(system: System, guess: Array, options: Options, tolerance: float) -> Array:
