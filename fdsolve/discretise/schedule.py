@@ -63,8 +63,8 @@ def steps_between(
     """Crank-Nicolson steps that grow from a damped start; less so if an obstacle problem is `split`.
 
     With `settle` the last two are taken by TR-BDF2, which removes the ringing that spoils curvatures
-    and free boundaries. If `split`, the last fifth are BDF2 instead and are taken whole, since splitting shifts
-    the boundary. With `implicit` all but the first are BDF2, which needs no past operator.
+    and free boundaries. If `split`, the last fifth are BDF2 instead and are taken whole, since splitting
+    shifts the boundary. With `implicit` all but the first are BDF2, which needs no past operator.
     """
     elapsed, pattern = _unit_steps(count, split, settle, implicit)
     times = later - (later - earlier) * elapsed

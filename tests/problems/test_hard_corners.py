@@ -13,7 +13,7 @@ CORNERS = {
     "a thin layer lies against a barrier": ("oligopoly", {"demand": 4.69, "sigma": 0.0211, "drift": -0.057}),
     "noise moves a control's edge by a thin layer": (
         "time-to-build",
-        {"project": 2.24, "cost": 4.09, "max_rate": 4.78, "sigma": 0.0178, "drift": -0.02, "r": 0.00973},
+        {"project": 27.9, "max_rate": 1.62, "sigma": 0.013, "r": 0.0179},
     ),
     "the far field fades slowly": ("abel", {"sigma": 0.13}),
     "the flow is huge far away": (
