@@ -233,7 +233,8 @@ class Layout:
                         reach,
                     )
                 inner = max(direction * (needed[side] - origin), 0.0)
-                reach = max(reach, inner + 0.3 * reach) * self.wishes.widening.get((name, side), 1.0)
+                reach = max(reach, inner + 0.3 * reach, survey.least_reach[side])
+                reach *= self.wishes.widening.get((name, side), 1.0)
                 ends[side] = self._bounded(index, side, origin + direction * reach)
                 sight[side] = origin + direction * max(inner, 0.7 * abs(ends[side] - origin))
         pins = [kink for kink in survey.kinks if ends[0] < kink < ends[1]]

@@ -12,6 +12,7 @@ from fdsolve.discretise.dynamics import Dynamics, probe
 from fdsolve.discretise.kinks import find_kinks
 from fdsolve.discretise.reach import Reach
 from fdsolve.errors import InputError
+from fdsolve.model.conditions import Slope
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import Array, State, evaluate
@@ -43,6 +44,7 @@ class AxisSurvey:
     advective: bool = False
     steered: bool = False
     flow_growth: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    least_reach: list[float] = field(default_factory=lambda: [0.0, 0.0])
     kinks: list[float] = field(default_factory=list)
     break_even: list[float] = field(default_factory=list)
     tame: list[bool] = field(default_factory=lambda: [True, True])
@@ -65,11 +67,21 @@ class Survey:
         self.size = 0.0  # of the data, near the kink or break-even point closest to today's state
         for axis in range(len(self.axes)):
             self._scan(axis)
+        if len(self.axes) == 1 and self.frame.scales[0].kind == "log":
+            self._note_far_slopes(self.axes[0])
         self.dates = self._dates()
         # Stretching the domain by this squares a normal tail, or an exponential one. Where one state is
         # steered, its effect is soon lost in rounding beside another's, so that domain grows slowly too.
         normal = not self.stage.perpetual and all(dynamics.constant) and all(dynamics.diffusion)
         self.stretch = 1.42 if normal or (len(self.axes) > 1 and any(s.steered for s in self.axes)) else 2.0
+
+    def _note_far_slopes(self, survey: AxisSurvey) -> None:
+        """A slope given in the far field may be felt from any distance; scouts are too sparse to carry it."""
+        for side in (0, 1):
+            given = any(isinstance(stage.conditions[0][side], Slope) for stage in self.group)
+            if given and math.isinf(survey.limits[side]):
+                survey.tame[side], survey.least_reach[side] = False, survey.sight
+                survey.largest_cell = min(survey.largest_cell, LARGEST_LOG_CELL)
 
     def _gather(self, stage: Stage) -> None:
         for earlier in stage.upstream.values():

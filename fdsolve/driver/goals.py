@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from fdsolve.driver.measures import Measure
 from fdsolve.driver.run import Run
 from fdsolve.errors import InputError, unknown_name
@@ -140,6 +142,8 @@ def own_scale(measure: Measure, run: Run) -> float:
     if payoff is not None:  # the survey cannot size a payoff that comes from another stage
         today = tuple(abs(z - s.start).argmin() for z, s in zip(level.grid.nodes, survey.axes, strict=True))
         value = max(value, abs(float(payoff[today])))
+        if not survey.size and not payoff[today] and payoff.any():  # it pays only off today's lines
+            value = max(value, float(np.quantile(abs(payoff[payoff != 0]), 0.1)))
     axis, reading = survey.axes[measure.axis], measure.reading
     length = axis.spread * float(survey.frame.scales[measure.axis].slope(axis.start))
     if isinstance(reading, kinds.Derivative):

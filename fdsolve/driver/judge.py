@@ -77,13 +77,16 @@ class Judge:
             judged += [(goal, found) for found in at_points(self.points, ladder, checks)]
         outcome = Outcome(self.stage, self.goals, list(runs), checks, budgets)
         for goal, found in judged:
-            if found.error > goal.atol + goal.rtol * abs(found.value) or math.isinf(found.error):
+            unseen = (
+                not found.value and not found.error and goal.measure and goal.measure.pays_beyond(runs[-1])
+            )
+            if found.error > goal.atol + goal.rtol * abs(found.value) or math.isinf(found.error) or unseen:
                 allowed = goal.tolerance(found, runs[-1], weary)
                 if found.error > allowed:
                     outcome.shortfalls.append(Shortfall(goal, found, allowed))
-                elif isinstance(goal.description, kinds.ValueOf) and found.error > 0.1 * abs(found.value):
+                elif isinstance(goal.description, kinds.ValueOf) and found.error >= 0.1 * abs(found.value):
                     # It passes as negligible, but the grids do not tell even its order of size.
-                    found.slack += max(0.01 * allowed - found.error, 0.0)
+                    found.slack += max(0.2 * allowed - found.error, 0.0)
         return outcome
 
     def _binds(self, goal: Goal, found: Budget, ladder: list[Run]) -> bool:

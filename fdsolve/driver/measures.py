@@ -61,6 +61,16 @@ class Measure:
         lower, upper = self.stage.limits(self.axis)
         return Landmark({**self.point, self.name: level}) if lower < level < upper else None
 
+    def pays_beyond(self, run: Run) -> bool:
+        """Whether noise can carry a state past the refined grid, to where the data start to pay."""
+        layout = run.plan.layout(self.stage)
+        return self.stage.horizon > 0 and any(
+            not axis.knots[0] < z < axis.knots[-1]
+            for axis, survey in zip(layout.axes, layout.survey.axes, strict=True)
+            if survey.reaches[0].noisy
+            for z in survey.kinks + survey.break_even
+        )
+
     def value(self, run: Run) -> Sample:
         stage, level, slacks = self.stage, run.level(self.stage), []
 

@@ -132,7 +132,8 @@ class Planner:
             slow = needed > 200 and 0 < found.order < 1.5 and self._blur > 0.01
         else:
             slow = run.refinement >= 6 and needed > (30 if found.order > 1.5 else 16) and self._blur > 0.01
-        if found.slack <= max(4 * shortfall.allowed, 0.5 * found.grid) and not slow:
+        patience = 0.8 if len(measure.stage.names) > 1 and run.refinement >= 8 else 4.0
+        if found.slack <= max(patience * shortfall.allowed, 0.5 * found.grid) and not slow:
             return False
         self._blur /= 4
         self._focus_on(self._landmarks(run), run)

@@ -79,7 +79,7 @@ def _pasting_point(t: Array, gap: Array) -> Sample:
     within, quartic = np.arange(len(t)) < counts[:, None], counts >= _QUARTIC_FROM
     design = (within * t / span[:, None])[:, :, None] ** powers * within[:, :, None]
     design[~quartic, :, 4] = 0.0
-    normal = design.swapaxes(1, 2) @ design + np.eye(5) * 1e-14
+    normal = design.swapaxes(1, 2) @ design + np.eye(5) * 1e-14 * counts[:, None, None]
     normal[~quartic, 4, 4] = 1.0
     inverse = np.linalg.inv(normal)
     terms = (inverse @ (gap @ design)[:, :, None])[:, :, 0]

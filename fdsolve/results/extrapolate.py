@@ -36,7 +36,8 @@ def extrapolate(refinements: Sequence[int], values: Sequence[float], erratic: bo
     if abs(order - 2) < 0.6:
         share = max(0.25, 0.2 + abs(order - 2)) if count == 3 else 0.125
         if erratic:
-            share = 1.0 if count == 3 else share if abs(_order(m[-4:-1], q[-4:-1]) - 2) < 0.6 else 2.5
+            earlier = abs(_order(m[-4:-1], q[-4:-1]) - 2) if count > 3 else 0.5
+            share = 2.5 if not earlier < 0.6 else 1.0 if max(earlier, abs(order - 2)) > 0.3 else share
         return Limit(best, max(error, share * correction), order)
     # Without the expected order the finest value stands, and the bar allows for slow convergence.
     changes = [

@@ -20,6 +20,8 @@ def solve_by_penalty(system: System, values: Array, floor: float, tolerance: flo
     weights, offsets, loss = packed(system.generator).by_node
     diagonal = system.shift + loss + weights.sum(axis=1)
     if not (diagonal > 0).all():
+        if weights.min() < 0:
+            raise SolverError("the cells are too uneven for so strong a correlation")
         raise SolverError("the value grows faster than it is discounted", diverged=True)
     low = system.low if system.low.size else np.full(len(values), -np.inf)
     high = system.high if system.high.size else np.full(len(values), np.inf)

@@ -21,7 +21,7 @@ ENDLESS = [
     "sigmas=[.2,.2,.2]",
     "dividends=[.1,.1,.1]",
     "--rtol",
-    "1e-9",
+    "1e-5",
     "--limit",
     "work=inf",
 ]

@@ -299,6 +299,7 @@ def test_flow_of_gbm_ou_and_cir(declare, check, exact, years):
     check(problem, exact.integral(expected, 0, min(years, 900)))
 
 
+@pytest.mark.slow
 def test_perpetual_option_on_output_times_an_ou_spread(declare, check, shoot):
     states = {
         "output": PRICE,
