@@ -118,5 +118,6 @@ def _newton(t: list[float], values: list[float]) -> list[float]:
     terms = list(values)
     for degree in range(1, len(t)):
         for j in range(len(t) - 1, degree - 1, -1):
-            terms[j] = (terms[j] - terms[j - 1]) / (t[j] - t[j - degree])
+            span = t[j] - t[j - degree]  # far down a log axis, offsets all round to −1
+            terms[j] = (terms[j] - terms[j - 1]) / span if span else 0.0
     return terms
