@@ -142,8 +142,9 @@ def own_scale(measure: Measure, run: Run) -> float:
     if payoff is not None:  # the survey cannot size a payoff that comes from another stage
         today = tuple(abs(z - s.start).argmin() for z, s in zip(level.grid.nodes, survey.axes, strict=True))
         value = max(value, abs(float(payoff[today])))
-        if not survey.size and not payoff[today] and payoff.any():  # it pays only off today's lines
-            value = max(value, float(np.quantile(abs(payoff[payoff != 0]), 0.1)))
+        if not survey.size and not payoff[today]:  # it pays only off today's lines
+            sizes = abs(payoff[payoff != 0]) if payoff.any() else abs(level.modes[measure.key].values).max()
+            value = max(value, float(np.quantile(sizes, 0.1)))
     axis, reading = survey.axes[measure.axis], measure.reading
     length = axis.spread * float(survey.frame.scales[measure.axis].slope(axis.start))
     if isinstance(reading, kinds.Derivative):

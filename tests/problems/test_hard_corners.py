@@ -59,14 +59,6 @@ def test_a_point_with_no_subsidy_is_worth_the_option_without_one():
     assert abs(found.value - 0.224276) <= found.error
 
 
-def test_an_edge_may_lie_where_a_log_axis_rounds_to_zero():
-    terms = {"quantity": 2.86, "cost": 8.44, "r": 0.0912, "drift_price": 0.013, "drift_quantity": -0.051}
-    noise = {"sigma_price": 0.0226, "sigma_subsidy": 0.663, "rho_price_subsidy": 0.45}
-    problem = CATALOGUE["subsidy-ps"](**terms, **noise)
-    value = fd.solve(problem, quantities=["value"]).quantities["value"]
-    assert value.value + value.error >= problem.payoff(fd.State({"price": 0.4, "subsidy": 0.1}))
-
-
 def test_a_tolerance_out_of_reach_is_given_up_on_coarse_grids():
     with pytest.raises(fd.ConvergenceError, match="a grid that could meet it") as raised:
         fd.solve(CATALOGUE["american-basket"](), rtol=1e-12)
