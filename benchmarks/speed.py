@@ -52,7 +52,7 @@ CASES = [
     Case("put", PUT, 1e-5, 4.8206438, (1200, 10_000), 100),
     Case("max-call on 2 assets", BASKET(), 1e-3, 14.2345, (150, 150, 375), 150),
     Case("Heston put", CATALOGUE["american-heston"](), 1e-4, 0.5200319, (480, 96, 950), 100),
-    Case("max-call on 3 assets", THREE_ASSETS, 1e-3, 18.20167, (47, 47, 47, 240), 300),
+    Case("max-call on 3 assets", THREE_ASSETS, 1e-3, 18.20167, (47, 47, 47, 244), 300),
 ]
 
 
