@@ -43,7 +43,7 @@ def periods(horizon: float, dates: Iterable[float]) -> list[tuple[float, float]]
 
 
 def splits_obstacle(stage: Stage) -> bool:
-    return len(stage.names) > 1 and any(mode.has_obstacle for mode in stage.choices.modes.values())
+    return len(stage.names) > 1 and stage.choices.has_obstacle
 
 
 def step_count(stage: Stage, share: float, refinement: int, factor: float = 1.0) -> int:

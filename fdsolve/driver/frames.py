@@ -73,6 +73,6 @@ def _candidates(stage: Stage) -> list[Freedom]:
         return [Freedom()]  # plainly ruled by its noise
     if not any((dynamics := Dynamics(stage, may_move=True)).frame.velocity):
         return [Freedom()]
-    if not any(mode.has_obstacle for mode in modes):
+    if not stage.choices.has_obstacle:
         return [Freedom(moves=True)]
     return [Freedom(), Freedom(moves=True)][:: 1 if any(dynamics.diffusion) else -1]

@@ -123,17 +123,17 @@ class Planner:
     def sharpen(self, shortfall: Shortfall, run: Run) -> bool:
         """Narrow the foci, if the error comes from placing an edge between nodes, or falls slowly."""
         measure, found = shortfall.goal.measure, shortfall.found
-        if not (measure and measure.locates and self.wishes.landmarks) or self._blur < (
-            1e-4 if len(measure.stage.names) == 1 else 1e-3
-        ):
+        if not (measure and measure.locates and self.wishes.landmarks):
             return False
         needed = run.refinement * math.sqrt(found.grid / shortfall.allowed)  # at second order
         if len(measure.stage.names) == 1:  # grids are cheap, and tiny cells would only add rounding
-            slow = needed > 200 and 0 < found.order < 1.5 and self._blur > 0.01
+            least_blur, patience = 1e-4, 4.0
+            slow = needed > 200 and 0 < found.order < 1.5
         else:
-            slow = run.refinement >= 6 and needed > (30 if found.order > 1.5 else 16) and self._blur > 0.01
-        patience = 0.8 if len(measure.stage.names) > 1 and run.refinement >= 8 else 4.0
-        if found.slack <= max(patience * shortfall.allowed, 0.5 * found.grid) and not slow:
+            least_blur, patience = 1e-3, 0.8 if run.refinement >= 8 else 4.0
+            slow = run.refinement >= 6 and needed > (30 if found.order > 1.5 else 16)
+        placed = found.slack <= max(patience * shortfall.allowed, 0.5 * found.grid)
+        if self._blur < least_blur or (placed and not (slow and self._blur > 0.01)):
             return False
         self._blur /= 4
         self._focus_on(self._landmarks(run), run)

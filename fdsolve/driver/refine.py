@@ -119,8 +119,7 @@ class Refiner:
         stage = self._judge.stage
         if len(stage.names) != 2 or not stage.perpetual or self._settings.grid or runs[-1].refinement != 4:
             return False
-        bounded = any(mode.has_obstacle for mode in stage.choices.modes.values())
-        return bounded and not self._excess(effort(plan, 6, self._options))
+        return stage.choices.has_obstacle and not self._excess(effort(plan, 6, self._options))
 
     def _checks(self, base: Run) -> Checks:
         """Refining cannot reveal a small domain, or an error in an upstream number. These solves do."""

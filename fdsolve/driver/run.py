@@ -164,7 +164,7 @@ def effort(plan: Plan, refinement: int, options: Options) -> tuple[float, float,
             options.method != "auto" or stage.choices.control or any(m.stop and m.stop.when for m in modes)
         )
         cost = iterative if stage.perpetual else steps * (iterative / 5 if whole else 1.0)
-        running = stage.has_flow or any(mode.has_obstacle for mode in modes)
+        running = stage.has_flow or stage.choices.has_obstacle
         cost *= 10 if running and any(layout.frame.velocity) else 1  # the data are sampled at every step
         cost *= 4 if layout.corrected and not stage.perpetual else 1  # so is the correction
         cost += sum(4 * refinement * max(steps, 1) for m in modes for switch in m.switches if switch.lag)

@@ -56,14 +56,15 @@ class Settings:
 
 def checked_settings(
     operator: Operator,
+    *,
     rtol: Any,
     atol: Any,
     method: Any,
-    points: Any,
-    grid: Any,
-    steps: Any,
     limits: Any,
-    threads: Any,
+    points: Any = None,
+    grid: Any = None,
+    steps: Any = None,
+    threads: Any = None,
 ) -> Settings:
     if rtol is not None:
         RTOL.check("rtol", rtol)

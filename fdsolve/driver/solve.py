@@ -88,17 +88,7 @@ def invert(
     FINITE.check("target", target)
     if atol is not None:
         NOT_NEGATIVE.check("atol", atol)
-    job = Job(
-        problem,
-        rtol=rtol,
-        atol=atol,
-        method=method,
-        points=None,
-        grid=None,
-        steps=None,
-        limits=limits,
-        threads=None,
-    )
+    job = Job(problem, rtol=rtol, atol=atol, method=method, limits=limits)
     job.goals([quantity])
     inversion = Inversion(parameter, quantity, target, between=between)
     return job.estimate(Goal(parameter, inversion, job.settings.rtol, atol or 0.0))

@@ -83,6 +83,11 @@ class Choices:
             raise unknown_name("mode", name, filter(None, self.modes))
         return self.start if name is None else name
 
+    @property
+    def has_obstacle(self) -> bool:
+        """Whether any mode has one."""
+        return any(mode.has_obstacle for mode in self.modes.values())
+
     @cached_property
     def order(self) -> tuple[list[str | None], bool]:
         """The modes, each after those it needs where that is possible, and whether it is not."""
