@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from fdsolve.discretise.dynamics import Coefficients
-from fdsolve.discretise.grid import Grid, face, part
-from fdsolve.discretise.kernels import ABSORBING, FAR, LINEAR, SLOPE
-from fdsolve.discretise.stencil import Edge
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import Grid, face, part
+from fdsolve.discrete.kernels import ABSORBING, FAR, LINEAR, SLOPE
+from fdsolve.discrete.stencil import Coefficients, EdgeRow
 from fdsolve.errors import InputError
 from fdsolve.model.conditions import Equation, Linear, Slope, Value
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Array
 
 _LAST_NODES = (slice(0, 3), slice(-1, -4, -1))
-_PLAIN = Edge()
+_PLAIN = EdgeRow()
 
 
 def _at_end(coefficient: Any, side: int) -> float:
@@ -31,22 +30,22 @@ class FarField:
     def __init__(self, stage: Stage, grid: Grid, data: Callable[[], Iterable[Array]]) -> None:
         self._stage, self._grid, self._sample = stage, grid, data
 
-    def edges(self, found: Coefficients) -> list[tuple[Edge, Edge]]:
+    def edges(self, found: Coefficients) -> list[tuple[EdgeRow, EdgeRow]]:
         return [(self._edge(found, axis, 0), self._edge(found, axis, 1)) for axis in range(len(found.drift))]
 
-    def _edge(self, found: Coefficients, axis: int, side: int) -> Edge:
+    def _edge(self, found: Coefficients, axis: int, side: int) -> EdgeRow:
         stage, condition = self._stage, self._stage.conditions[axis][side]
         if isinstance(condition, Slope | Value):
-            return Edge(SLOPE) if isinstance(condition, Slope) else _PLAIN
-        if math.isinf(self._grid.sight[axis][side]):  # a real end
+            return EdgeRow(SLOPE) if isinstance(condition, Slope) else _PLAIN
+        if math.isinf(self._grid.undisturbed_range[axis][side]):  # a real end
             if isinstance(condition, Linear):
-                return Edge(LINEAR)
+                return EdgeRow(LINEAR)
             if isinstance(condition, Equation) or isinstance(stage.processes[axis], Diffusion):
                 self._check_contained(found, axis, side)
             return _PLAIN
         rate = float(found.rate[face(axis, side)].min() if found.rate.ndim else found.rate)
         if stage.perpetual and rate <= 0:
-            return Edge(ABSORBING)
+            return EdgeRow(ABSORBING)
         if len(found.drift) > 1:
             return self._losses[axis][side] if stage.perpetual else _PLAIN
         edge = self._gains[side]
@@ -60,7 +59,7 @@ class FarField:
         return [values for values in self._sample() if values.ndim]
 
     @cached_property
-    def _gains(self) -> list[Edge]:
+    def _gains(self) -> list[EdgeRow]:
         """In 1D: the outward slope and the curvature, relative to the value, of the fastest-growing data."""
         edges, scale = [], self._grid.frame.scales[0]
         for side, last in enumerate(_LAST_NODES):
@@ -78,11 +77,11 @@ class FarField:
                     best = max(
                         best, (min(slope, 0.5 * (bend + math.sqrt(bend * bend + 4 * curvature))), curvature)
                     )
-            edges.append(Edge(FAR, *best))
+            edges.append(EdgeRow(FAR, *best))
         return edges
 
     @cached_property
-    def _losses(self) -> list[list[Edge]]:
+    def _losses(self) -> list[list[EdgeRow]]:
         """In 2D and 3D: what the largest data on each face lose by moving across it.
 
         Without that, growth along the face could outrun the discount where the true growth does not.
@@ -97,7 +96,7 @@ class FarField:
                 largest = inner.argmax()
                 if outer[largest] > 0 < inner[largest]:
                     power = math.log(outer[largest] / inner[largest]) / (nodes[last[0]] - nodes[last[1]])
-                    edges[axis][side] = Edge(
+                    edges[axis][side] = EdgeRow(
                         FAR, min((2 * side - 1) * power, 0.0), min(power * (power - 1), 0.0)
                     )
         return edges

@@ -7,16 +7,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fdsolve.discretise.dynamics import Dynamics
+from fdsolve.arrays import Array, filled
+from fdsolve.discrete.grid import Grid, face
+from fdsolve.discrete.stencil import Generator, shifted
 from fdsolve.discretise.far_field import FarField
-from fdsolve.discretise.grid import Grid, face
 from fdsolve.discretise.smoothing import cell_means
-from fdsolve.discretise.stencil import Generator, shifted
 from fdsolve.errors import InputError
+from fdsolve.mesh.dynamics import Dynamics
 from fdsolve.model.conditions import Condition, Slope, Value
 from fdsolve.model.decisions import Transition
 from fdsolve.model.stage import Mode
-from fdsolve.model.state import Array, Coefficient, State, evaluate, filled, moved, reads
+from fdsolve.model.state import Coefficient, State, evaluate, moved, reads
 
 Reader = Callable[[str, Mapping[str, Any]], Array]
 _MOST_KEPT_NODES = 2_000_000  # over all the values of a control
@@ -29,9 +30,11 @@ class Sampler:
     What is kept is returned as the same object each time, so `is` tells whether something varies.
     """
 
-    def __init__(self, dynamics: Dynamics, grid: Grid, upstream: Reader, pins: Sequence[float] = ()) -> None:
+    def __init__(
+        self, dynamics: Dynamics, grid: Grid, upstream: Reader, required_nodes: Sequence[float] = ()
+    ) -> None:
         self.dynamics, self.stage, self.grid = dynamics, dynamics.stage, grid
-        self._upstream, self._pins = upstream, pins
+        self._upstream, self._pins = upstream, required_nodes
         self._moving = any(grid.frame.velocity)
         control = self.stage.choices.control
         count = 0 if control is None or control.values is None else len(control.values)

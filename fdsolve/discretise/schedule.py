@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Array
 
 _STEPS = {1: 4, 2: 5, 3: 4}  # per unit of refinement, by dimension
 _SPLIT_STEPS = {2: 4.0, 3: 3.0}

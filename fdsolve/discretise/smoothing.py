@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from fdsolve.discretise.grid import Grid, part
-from fdsolve.discretise.kernels import cell_offsets, mark_rough
-from fdsolve.discretise.stencil import Generator
-from fdsolve.model.state import Array, filled
+from fdsolve.arrays import Array, filled
+from fdsolve.discrete.grid import Grid, part
+from fdsolve.discrete.stencil import Generator
+from fdsolve.mesh.kernels import cell_offsets, mark_rough
 
 # By dimension, a centred lattice in the unit cell whose points differ along every axis.
 _LATTICES = {
@@ -21,12 +21,17 @@ Sampled = Callable[[Mapping[str, Array]], Array]
 
 
 def cell_means(
-    grid: Grid, values: Array, function: Sampled, t: float, pins: Sequence[float] = (), sharp: bool = False
+    grid: Grid,
+    values: Array,
+    function: Sampled,
+    t: float,
+    required_nodes: Sequence[float] = (),
+    sharp: bool = False,
 ) -> Array:
     """`values`, averaged over the cells that hold a kink or a jump.
 
     Sampling such a cell at its node leaves an error that depends on where the kink falls, which
-    defeats extrapolation. `function` gives the values at other states, at time `t`. In 1D, `pins`
+    defeats extrapolation. `function` gives the values at other states, at time `t`. In 1D, `required_nodes`
     are known to be rough. If `sharp`, they take the mean of the two one-sided limits, which
     leaves a kink as it is.
     """
@@ -35,8 +40,8 @@ def cell_means(
     rough, after = np.zeros(grid.size, dtype=bool), grid.size
     for nodes, scale in zip(grid.nodes, grid.frame.scales, strict=True):
         after //= len(nodes)
-        mark_rough(values.ravel(), scale.state(nodes), after, 2, True, rough)  # not among scouts
-    for pin in pins:
+        mark_rough(values.ravel(), scale.state(nodes), after, 2, True, rough)  # not among far_nodes
+    for pin in required_nodes:
         rough[grid.nodes[0].searchsorted(pin)] = True
     flat = rough.nonzero()[0]
     if not flat.size:
@@ -44,7 +49,7 @@ def cell_means(
     shape, values = values.shape, values.flatten()
     if len(shape) == 1:
         chunks: Iterable[tuple[Array, Mapping[str, Array]]] = [
-            (flat, grid.frame.states([_cell_points(grid, 0, flat, pins if sharp else ())], t))
+            (flat, grid.frame.states([_cell_points(grid, 0, flat, required_nodes if sharp else ())], t))
         ]
     else:
         points = [_cell_points(grid, axis, np.arange(count), ()) for axis, count in enumerate(shape)]
@@ -56,12 +61,12 @@ def cell_means(
     return values.reshape(shape)
 
 
-def _cell_points(grid: Grid, axis: int, index: Array, pins: Sequence[float]) -> Array:
+def _cell_points(grid: Grid, axis: int, index: Array, required_nodes: Sequence[float]) -> Array:
     """Coordinates in each cell, centred in the state-like variable so that a line keeps its value."""
     nodes, (behind, ahead) = grid.nodes[axis][index, None], grid.widths[axis]
     offsets = cell_offsets(behind.ravel(), ahead.ravel(), index, _LATTICES[len(grid.nodes)][axis])
-    if len(pins):
-        offsets *= np.where((nodes == pins).any(axis=1, keepdims=True), 1e-4, 1.0)
+    if len(required_nodes):
+        offsets *= np.where((nodes == required_nodes).any(axis=1, keepdims=True), 1e-4, 1.0)
     return grid.frame.scales[axis].moved(nodes, offsets)
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdsolve.discretise.dynamics import Dynamics
 from fdsolve.driver.judge import Outcome
 from fdsolve.driver.settings import Settings
 from fdsolve.errors import ConvergenceError
+from fdsolve.mesh.dynamics import Dynamics
 from fdsolve.model.stage import Stage
 
 _PROMISING = 20.0  # times the tolerance; a frame that is this close is not left for an untried one

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.model.quantities import Field
-from fdsolve.model.state import Array, evaluate, reads
+from fdsolve.model.state import evaluate, reads
 from fdsolve.results.contents import Contents
 from fdsolve.results.record import Record
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fdsolve.discretise.layout import Landmark
-from fdsolve.discretise.level import Level, Snapshot
+from fdsolve.discrete.solution import GridSolution, Snapshot
 from fdsolve.driver.measures import Measure
 from fdsolve.driver.run import Run
+from fdsolve.mesh.family import BoundaryPoint
 from fdsolve.model.quantities import Target
 from fdsolve.model.stage import Stage
 from fdsolve.results.boundary import find_intervals
@@ -16,16 +16,20 @@ from fdsolve.results.boundary import find_intervals
 _MOST_LANDMARKS = 12
 
 
-def boundaries_in_one_dimension(run: Run, stage: Stage, everywhere: bool) -> list[Landmark]:
+def boundaries_in_one_dimension(run: Run, stage: Stage, everywhere: bool) -> list[BoundaryPoint]:
     """Every free boundary in every mode, where impulses lead, and where a boundary may hide.
 
     Unless asked for `everywhere`, only the last: a value alone needs no more.
     """
-    level, name, pins = run.levels[stage], stage.names[0], run.plan.layout(stage).axes[0].pins
+    level, name, required_nodes = (
+        run.levels[stage],
+        stage.names[0],
+        run.plan.layout(stage).axes[0].required_nodes,
+    )
     levels = []
     for mode in stage.choices.modes:
         snapshot = level.modes[mode or ""]
-        levels += _buried_kinks(level, snapshot, pins, stage.sign) if stage.horizon else []
+        levels += _buried_kinks(level, snapshot, required_nodes, stage.sign) if stage.horizon else []
         for action in snapshot.regions if everywhere else ():
             intervals = find_intervals(level.grid, snapshot, 0, {}, action.partition(":")[2] or action)
             levels += [end.value for interval in intervals for end in interval]
@@ -35,10 +39,10 @@ def boundaries_in_one_dimension(run: Run, stage: Stage, everywhere: bool) -> lis
         return []
     lower, upper = stage.limits(0)
     found = sorted({x for x in levels if lower < x < upper}, key=lambda x: abs(x - stage.today[name]))
-    return [Landmark({name: x}) for x in found[:_MOST_LANDMARKS]]
+    return [BoundaryPoint({name: x}) for x in found[:_MOST_LANDMARKS]]
 
 
-def boundaries_near(run: Run, stage: Stage, point: Mapping[str, float]) -> list[Landmark]:
+def boundaries_near(run: Run, stage: Stage, point: Mapping[str, float]) -> list[BoundaryPoint]:
     """Where each state alone would reach a free boundary from `point`.
 
     One that runs along a line of coarse cells stays on one node through several grids, which then agree
@@ -54,16 +58,18 @@ def boundaries_near(run: Run, stage: Stage, point: Mapping[str, float]) -> list[
         for end in ends if point[name] or scale.kind != "log" else ():
             distance = scale.coordinate(end) - scale.coordinate(point[name])
             if abs(distance) < survey.distance(survey.start, int(distance > 0), 14.0):
-                marks.append(Landmark({**point, name: end}, blur))
+                marks.append(BoundaryPoint({**point, name: end}, blur))
         if name in snapshot.targets and (target := Measure(stage, Target(name), point).landmark(run)):
             marks.append(target._replace(blur=blur))
     return marks[:4]
 
 
-def _buried_kinks(level: Level, snapshot: Snapshot, pins: tuple[float, ...], sign: float) -> list[float]:
+def _buried_kinks(
+    level: GridSolution, snapshot: Snapshot, required_nodes: tuple[float, ...], sign: float
+) -> list[float]:
     """Convex kinks of the payoff inside the exercise region. With noise, waiting pays round each."""
     stop, nodes, buried = snapshot.regions.get("stop"), level.grid.nodes[0], []
-    for index in map(nodes.searchsorted, pins) if stop and not stop.signed else ():
+    for index in map(nodes.searchsorted, required_nodes) if stop and not stop.signed else ():
         if stop and snapshot.payoff is not None and stop.mask[index]:
             around = slice(index - 1, index + 2)
             levels = level.grid.frame.scales[0].state(nodes[around])
@@ -72,7 +78,7 @@ def _buried_kinks(level: Level, snapshot: Snapshot, pins: tuple[float, ...], sig
     return buried
 
 
-def bending_lengths(level: Level, mode: str, point: list[float]) -> list[float]:
+def bending_lengths(level: GridSolution, mode: str, point: list[float]) -> list[float]:
     """Along each axis, the distance over which curvature alone would double the value at `point`."""
     grid, values, lengths = level.grid, level.modes[mode].values, []
     node = [min(max(int(abs(z - c).argmin()), 1), len(z) - 2) for z, c in zip(grid.nodes, point, strict=True)]

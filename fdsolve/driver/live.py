@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fdsolve.discretise.level import Snapshot
+from fdsolve.arrays import Array
+from fdsolve.discrete.solution import Snapshot
 from fdsolve.driver.goals import DEFAULT_THRESHOLD, at_points
 from fdsolve.driver.job import Job, existing, unknown_threshold
 from fdsolve.driver.judge import Outcome
@@ -15,7 +16,7 @@ from fdsolve.driver.measures import Measure
 from fdsolve.model import quantities as kinds
 from fdsolve.model.problem import model_name, parameters_of
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Array, State
+from fdsolve.model.state import State
 from fdsolve.results.estimate import Estimate
 from fdsolve.results.extrapolate import extrapolate
 from fdsolve.results.ladder import KEPT_GRIDS, as_estimate

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from fdsolve.discretise.interpolate import inside, interpolate
-from fdsolve.discretise.layout import Landmark
+from fdsolve.arrays import Array
+from fdsolve.discrete.interpolate import inside, interpolate
 from fdsolve.driver.run import Run
 from fdsolve.errors import InputError
+from fdsolve.mesh.family import BoundaryPoint
 from fdsolve.model import quantities as kinds
 from fdsolve.model.conditions import Slope, Value
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Array, evaluate, reads
+from fdsolve.model.state import evaluate, reads
 from fdsolve.results.boundary import Interval, find_intervals, line_through, near_miss
 from fdsolve.results.ladder import Sample
 from fdsolve.results.readings import acting_at, derivative_at, value_at
@@ -50,7 +51,7 @@ class Measure:
             run.samples[id(self)] = self, _READERS[kind](self, run)
         return run.samples[id(self)][1]
 
-    def landmark(self, run: Run) -> Landmark | None:
+    def landmark(self, run: Run) -> BoundaryPoint | None:
         """The point on a free boundary that this reading depends on."""
         level = self.sample(run).value if self.locates else math.nan
         if isinstance(self.reading, kinds.Margin):
@@ -59,7 +60,7 @@ class Measure:
             ).value
         level = min(self._near_miss(run), key=lambda miss: abs(miss - self.point[self.name]), default=level)
         lower, upper = self.stage.limits(self.axis)
-        return Landmark({**self.point, self.name: level}) if lower < level < upper else None
+        return BoundaryPoint({**self.point, self.name: level}) if lower < level < upper else None
 
     def pays_beyond(self, run: Run) -> bool:
         """Whether noise can carry a state past the refined grid, to where the data start to pay."""

@@ -6,9 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdsolve.discretise.dynamics import Dynamics
-from fdsolve.discretise.layout import Landmark, Side, Wishes
-from fdsolve.discretise.survey import Survey
+from fdsolve.arrays import Array
 from fdsolve.driver.frames import Freedom
 from fdsolve.driver.judge import Judge, Shortfall
 from fdsolve.driver.landmarks import (
@@ -20,9 +18,11 @@ from fdsolve.driver.measures import Measure
 from fdsolve.driver.run import Plan, Run
 from fdsolve.driver.settings import Settings
 from fdsolve.errors import NoFiniteValueError
+from fdsolve.mesh.dynamics import Dynamics
+from fdsolve.mesh.family import BoundaryPoint, MeshSpec, Side
+from fdsolve.mesh.scales import ProblemScales
 from fdsolve.model import quantities as kinds
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Array
 from fdsolve.results.extrapolate import extrapolate
 from fdsolve.solvers.options import SolverError
 
@@ -37,9 +37,9 @@ class Planner:
         locating = [measure for measure in judge.measures if measure.locates]
         self._sought = locating[0].name if locating else None
         self._lines = self._lines_through_points(locating[0]) if locating else []
-        self.wishes = Wishes(settings.rtol, self._points(), locating=bool(locating), by_hand=settings.grid)
+        self.wishes = MeshSpec(settings.rtol, self._points(), locating=bool(locating), by_hand=settings.grid)
         self._survey = self._surveyed(judge.stage)
-        self._surveys: dict[Stage, Survey] = {}
+        self._surveys: dict[Stage, ProblemScales] = {}
         self._blur = 1.0
         self._refocusings: Counter[int] = Counter()  # by refinement
         self._found_at = 0  # the refinement on which the landmarks were found
@@ -67,12 +67,12 @@ class Planner:
         self._focus_on(found, run)
         return True
 
-    def _focus_on(self, found: list[tuple[Stage, Landmark]], run: Run) -> None:
+    def _focus_on(self, found: list[tuple[Stage, BoundaryPoint]], run: Run) -> None:
         self.wishes = replace(self.wishes, landmarks=tuple(mark for _, mark in found))
         self._found_at = run.refinement
 
-    def _landmarks(self, run: Run) -> list[tuple[Stage, Landmark]]:
-        found: list[tuple[Stage, Landmark]] = []
+    def _landmarks(self, run: Run) -> list[tuple[Stage, BoundaryPoint]]:
+        found: list[tuple[Stage, BoundaryPoint]] = []
         for stage in list(run.levels):
             if len(stage.names) == 1:
                 everywhere = stage.perpetual or run.options.settle
@@ -201,13 +201,13 @@ class Planner:
         table = np.concatenate([np.reshape(block, (len(today), -1)) for block in blocks], axis=1)
         return dict(zip(today, table[:, np.isfinite(table).all(axis=0)], strict=True))
 
-    def _surveyed(self, stage: Stage) -> Survey:
+    def _surveyed(self, stage: Stage) -> ProblemScales:
         zeros = [
             name for name, start in stage.today.items() if start == 0 or 0 in self.wishes.points.get(name, ())
         ]
         moves, shears = self._freedom
         free = not any(isinstance(given, np.ndarray) for given in self._settings.grid.values())
-        return Survey(
+        return ProblemScales(
             Dynamics(stage, sought=self._sought, zeros=zeros, may_move=moves, may_shear=shears and free)
         )
 

@@ -7,7 +7,6 @@ import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 
-from fdsolve.discretise.finiteness import check_finite
 from fdsolve.discretise.schedule import step_count
 from fdsolve.driver.frames import Freedom
 from fdsolve.driver.goals import Apart, Goal
@@ -17,6 +16,7 @@ from fdsolve.driver.planner import Planner
 from fdsolve.driver.run import Plan, Run, effort
 from fdsolve.driver.settings import Settings
 from fdsolve.errors import ConvergenceError, InputError, NoFiniteValueError
+from fdsolve.mesh.finiteness import check_finite
 from fdsolve.model import quantities as kinds
 from fdsolve.model.stage import Stage
 from fdsolve.solvers.options import Options, SolverError

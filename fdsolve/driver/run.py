@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from fdsolve.discretise.dynamics import Dynamics
-from fdsolve.discretise.finiteness import check_finite
-from fdsolve.discretise.interpolate import inside, interpolate
-from fdsolve.discretise.layout import Layout, Side, Wishes, for_upstream
-from fdsolve.discretise.level import Level
-from fdsolve.discretise.survey import Survey
+from fdsolve.arrays import Array
+from fdsolve.discrete.interpolate import inside, interpolate
+from fdsolve.discrete.solution import GridSolution
 from fdsolve.errors import InputError
+from fdsolve.mesh.dynamics import Dynamics
+from fdsolve.mesh.family import MeshFamily, MeshSpec, Side, for_upstream
+from fdsolve.mesh.finiteness import check_finite
+from fdsolve.mesh.scales import ProblemScales
 from fdsolve.model.conditions import Slope, Value
 from fdsolve.model.stage import Mode, Stage
-from fdsolve.model.state import Array, State, evaluate
+from fdsolve.model.state import State, evaluate
 from fdsolve.solvers.options import Options
 from fdsolve.solvers.stage import CORRECTIONS, solve_stage, total_steps
 
@@ -28,12 +29,12 @@ _LAZY_STAGES = 10
 class Plan:
     """A layout for each stage, made when the stage is first read. `surveys` may be shared among plans."""
 
-    def __init__(self, survey: Survey, wishes: Wishes, surveys: dict[Stage, Survey]) -> None:
+    def __init__(self, survey: ProblemScales, wishes: MeshSpec, surveys: dict[Stage, ProblemScales]) -> None:
         self.stage, self.wishes, self._surveys = survey.stage, wishes, surveys
-        self.layouts = dict.fromkeys(survey.group, Layout(survey, wishes))
+        self.layouts = dict.fromkeys(survey.group, MeshFamily(survey, wishes))
         self._widened: tuple[Plan, list[Side], bool] | None = None
 
-    def layout(self, stage: Stage) -> Layout:
+    def layout(self, stage: Stage) -> MeshFamily:
         if stage not in self.layouts:
             if self._widened:
                 plan, sides, inwards = self._widened
@@ -43,8 +44,8 @@ class Plan:
                 wishes = for_upstream(self.layout(reader))
                 if stage not in self._surveys:
                     zeros = [name for name in stage.names if 0 in (stage.today[name], reader.today.get(name))]
-                    self._surveys[stage] = Survey(Dynamics(stage, zeros=zeros))
-                layout = Layout(self._surveys[stage], wishes)
+                    self._surveys[stage] = ProblemScales(Dynamics(stage, zeros=zeros))
+                layout = MeshFamily(self._surveys[stage], wishes)
             self.layouts.update(dict.fromkeys(layout.survey.group, layout))
         return self.layouts[stage]
 
@@ -62,11 +63,11 @@ class Run:
 
     def __init__(self, plan: Plan, refinement: int, options: Options, guess: "Run | None" = None) -> None:
         self.plan, self.refinement, self.options = plan, refinement, options
-        self.levels: dict[Stage, Level] = {}
+        self.levels: dict[Stage, GridSolution] = {}
         self.samples: dict[Any, Any] = {}  # readings, by the identity of their description
         self._guesses = guess.levels if guess else {}
 
-    def level(self, stage: Stage) -> Level:
+    def level(self, stage: Stage) -> GridSolution:
         if stage not in self.levels:
             if stage not in self._guesses and stage is not self.plan.stage:
                 check_finite(stage)
@@ -82,7 +83,7 @@ class Run:
             if twin in self.levels:
                 self.levels[stage], self.plan.layouts[stage] = self.levels[twin], self.plan.layouts[twin]
 
-    def solve(self, stage: Stage, snapshots: int = 0) -> Level:
+    def solve(self, stage: Stage, snapshots: int = 0) -> GridSolution:
         layout, reader = self.plan.layout(stage), partial(self._read, stage)
         negligible = 1e-5 * layout.survey.size * (len(stage.names) > 1)
         options = replace(

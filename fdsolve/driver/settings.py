@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.operator import Operator
 from fdsolve.model.parameters import NOT_NEGATIVE, POSITIVE, Range
 from fdsolve.model.processes import Process
-from fdsolve.model.state import Array
 
 METHODS = ("auto", "psor", "penalty")
 RTOL = Range(at_least=1e-12, below=1)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.driver.functions import contents_of
 from fdsolve.driver.settings import Limits
 from fdsolve.errors import InputError, UnknownNameError, unknown_name
-from fdsolve.model.state import Array
 from fdsolve.output import PathLike
 from fdsolve.results.arguments import clash_hint, given_states
 from fdsolve.results.contents import Boundary, Contents, ModeResult, Named, Policy, detached, with_infinities

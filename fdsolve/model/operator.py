@@ -6,10 +6,11 @@ from keyword import iskeyword
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.parameters import FINITE, Range
 from fdsolve.model.processes import Process
-from fdsolve.model.state import RESERVED_NAMES, Array, Coefficient
+from fdsolve.model.state import RESERVED_NAMES, Coefficient
 
 CORRELATION = Range(at_least=-1, at_most=1)
 

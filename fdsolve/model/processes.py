@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.errors import InputError
 from fdsolve.model.conditions import Condition, Slope
 from fdsolve.model.parameters import FINITE, NOT_NEGATIVE, POSITIVE, Range
-from fdsolve.model.state import Array, Coefficient, State, evaluate, reads
+from fdsolve.model.state import Coefficient, State, evaluate, reads
 
 
 @dataclass(frozen=True, kw_only=True)

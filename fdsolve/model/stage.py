@@ -7,6 +7,7 @@ from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.errors import InputError, suggestion, unknown_name
 from fdsolve.model.choices import Choices
 from fdsolve.model.conditions import Condition, Level
@@ -15,7 +16,7 @@ from fdsolve.model.parameters import FINITE, Range
 from fdsolve.model.problem import METHODS, Problem, check_parameters, overrides
 from fdsolve.model.processes import classified
 from fdsolve.model.quantities import Upstream
-from fdsolve.model.state import Array, Function, State, evaluate
+from fdsolve.model.state import Function, State, evaluate
 
 DEEPEST_CHAIN = 150
 Resolver: TypeAlias = Callable[[Problem, str], float]

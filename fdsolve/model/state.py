@@ -4,11 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fdsolve.arrays import Array
 from fdsolve.errors import InputError, unknown_name
 
-Array: TypeAlias = NDArray[Any]
 RESERVED_NAMES = ("t", "upstream", "mode", "control")
 
 
@@ -109,15 +108,6 @@ def evaluate(function: Coefficient, x: State, label: str, *, finite: bool = True
             "range with a condition in boundary()."
         )
     return values
-
-
-def filled(values: Array, shape: tuple[int, ...]) -> Array:
-    """`values` broadcast to `shape`, as the plain array of floats that kernels take."""
-    if values.shape == shape and values.flags.carray and values.dtype == float:
-        return values
-    whole = np.empty(shape)
-    whole[...] = values
-    return whole
 
 
 def moved(x: State, states: Mapping[str, Any], control: Any = None) -> State:

@@ -14,7 +14,7 @@ from fdsolve.driver.settings import available_cores
 from fdsolve.errors import InputError
 from fdsolve.model.parameters import Range
 from fdsolve.parallel.child import Child, Died
-from fdsolve.parallel.parcel import Call, Parcel, pack
+from fdsolve.parallel.serialise import Call, Serialised, pack
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -71,7 +71,7 @@ class _Pool:
     """One thread for each worker process hands it one item at a time, and replaces it if it dies."""
 
     def __init__(self, function: Callable[[Any], Any], items: Sequence[Any]) -> None:
-        self._parcel, self._items = Parcel(function), items
+        self._serialised, self._items = Serialised(function), items
         self._untaken = iter(range(len(items)))
         self._arrivals: queue.SimpleQueue[Any] = queue.SimpleQueue()  # (index, result), an error, or None
         self._threads: list[threading.Thread] = []
@@ -102,7 +102,7 @@ class _Pool:
 
     def _work_here(self, until: threading.Event) -> Iterator[tuple[int, Any]]:
         while not until.is_set() and (index := self._take()) is not None:
-            yield index, self._parcel.function(self._items[index])
+            yield index, self._serialised.function(self._items[index])
 
     def _collect(self) -> Iterator[tuple[int, Any]]:
         for _ in self._threads:
@@ -163,7 +163,7 @@ class _Pool:
             with self._lock:
                 if self._closed.is_set():
                     return None
-                packed, child = self._parcel.packed, Child(speaks=first)
+                packed, child = self._serialised.packed, Child(speaks=first)
                 self._children.append(child)
             child.ask(packed)
         except Exception as error:
@@ -188,14 +188,14 @@ def _next(arrivals: "queue.SimpleQueue[Any]") -> Any:
 def _on_executor(
     function: Callable[[Any], Any], items: Sequence[Any], executor: Executor
 ) -> Iterator[tuple[int, Any]]:
-    parcel, untaken = Parcel(function), iter(range(len(items)))
+    serialised, untaken = Serialised(function), iter(range(len(items)))
     window = 4 * getattr(executor, "_max_workers", 0) or IN_FLIGHT
     pending: dict[Future[Any], int] = {}
     finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
     try:
         for _ in range(len(items)):
             for index in islice(untaken, window - len(pending)):
-                future = _submitted(executor, Call(parcel, items[index]))
+                future = _submitted(executor, Call(serialised, items[index]))
                 pending[future] = index
                 future.add_done_callback(finished.put)
             future = _next(finished)

@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 from fdsolve.plots.figures import COLOURS
 from fdsolve.plots.maps import SHADES, Plane
 from fdsolve.plots.marks import TODAY, action_label, add_legend, add_note

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 from fdsolve.plots.figures import COLOURS, plain
 from fdsolve.plots.marks import INK, TODAY, action_label, add_legend
 from fdsolve.plots.view import View, Window

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba
 from scipy import ndimage
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 from fdsolve.plots.figures import COLOURS, plain
 from fdsolve.plots.marks import INK, TODAY, action_label, add_legend, add_note
 from fdsolve.plots.view import View, Window

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from fdsolve.arrays import Array
 from fdsolve.errors import InputError, unknown_name
-from fdsolve.model.state import Array
 from fdsolve.plots.convergence import convergence
 from fdsolve.plots.figures import new_axes
 from fdsolve.plots.history import history_line, history_map

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from fdsolve.arrays import Array
 from fdsolve.errors import InputError
-from fdsolve.model.state import Array
 from fdsolve.plots.figures import plain
 from fdsolve.results.contents import Contents, ModeResult
 from fdsolve.results.level_set import sample

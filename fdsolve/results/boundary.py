@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdsolve.discretise.coordinates import Scale
-from fdsolve.discretise.grid import Grid
-from fdsolve.discretise.interpolate import inside, interpolate, neighbourhood
-from fdsolve.discretise.level import Region, Snapshot
+from fdsolve.arrays import Array
+from fdsolve.discrete.coordinates import Scale
+from fdsolve.discrete.grid import Grid
+from fdsolve.discrete.interpolate import inside, interpolate, neighbourhood
+from fdsolve.discrete.solution import Region, Snapshot
 from fdsolve.errors import unknown_name
-from fdsolve.model.state import Array
 from fdsolve.results.edges import crossing_edge, edge_in_space, edge_on_nodes
 from fdsolve.results.ladder import Sample
 
@@ -98,13 +98,13 @@ def near_miss(
 def line_through(grid: Grid, axis: int, point: Mapping[str, float]) -> Line:
     """About one point per cell crossed, as far as the grid can see."""
     if len(grid.nodes) == 1:
-        seen = _in_sight(grid, 0)
+        seen = _undisturbed(grid, 0)
         return Line(grid.nodes[0][seen], [grid.nodes[0][seen]], (seen,))
     frame = grid.frame
     base = inside(grid, frame.coordinates({**point, frame.names[axis]: frame.scales[axis].state(0.0)}))
     base[axis] = frame.coordinates({**point, frame.names[axis]: frame.scales[axis].state(0.0)})[axis]
     direction = [row[axis] for row in frame.shear]
-    crossings = [(grid.nodes[j][_in_sight(grid, j)] - base[j]) / d for j, d in enumerate(direction) if d]
+    crossings = [(grid.nodes[j][_undisturbed(grid, j)] - base[j]) / d for j, d in enumerate(direction) if d]
     y, index = crossings[0], None
     if len(crossings) > 1:
         merged = np.sort(np.concatenate(crossings))
@@ -119,12 +119,12 @@ def line_through(grid: Grid, axis: int, point: Mapping[str, float]) -> Line:
             j == axis or abs(grid.nodes[j][k] - base[j]) < 1e-13 * (1 + abs(base[j]))
             for j, k in enumerate(nearest)
         ):
-            index = tuple(_in_sight(grid, j) if j == axis else k for j, k in enumerate(nearest))
+            index = tuple(_undisturbed(grid, j) if j == axis else k for j, k in enumerate(nearest))
     return Line(y, [c + d * y for c, d in zip(base, direction, strict=True)], index)
 
 
-def _in_sight(grid: Grid, axis: int) -> slice:
-    first, last = np.searchsorted(grid.nodes[axis], grid.sight[axis]).tolist()
+def _undisturbed(grid: Grid, axis: int) -> slice:
+    first, last = np.searchsorted(grid.nodes[axis], grid.undisturbed_range[axis]).tolist()
     return slice(first, last + 1)
 
 

@@ -6,8 +6,8 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.errors import unknown_name
-from fdsolve.model.state import Array
 from fdsolve.results.record import Record
 from fdsolve.text.values import jsonable
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from fdsolve.discretise.grid import part
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import part
 
 
 def curves(function: Array) -> list[Array]:

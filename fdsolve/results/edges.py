@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 from fdsolve.results.ladder import Sample
 
 _WINDOWS = np.array([5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160])

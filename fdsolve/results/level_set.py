@@ -7,9 +7,9 @@ from functools import reduce
 import numpy as np
 from scipy import ndimage
 
-from fdsolve.discretise.grid import Grid, part
-from fdsolve.discretise.level import Region, Snapshot
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import Grid, part
+from fdsolve.discrete.solution import Region, Snapshot
 from fdsolve.results.record import Record
 
 _TINY = 1e-150

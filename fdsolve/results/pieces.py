@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdsolve.discretise.level import Snapshot
+from fdsolve.discrete.solution import Snapshot
 from fdsolve.results import contours
 from fdsolve.results.boundary import find_intervals
 from fdsolve.results.contents import Action, Boundary, action_of, frozen

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from fdsolve.discretise.interpolate import differentiate, inside, interpolate, neighbourhood
-from fdsolve.discretise.level import Level, Snapshot
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
+from fdsolve.discrete.interpolate import differentiate, inside, interpolate, neighbourhood
+from fdsolve.discrete.solution import GridSolution, Snapshot
 from fdsolve.results.boundary import find_intervals, region_of
 from fdsolve.results.ladder import Sample
 
 ROUNDING = 1e-13
 
 
-def value_at(level: Level, mode: str, states: Mapping[str, Any]) -> Sample:
+def value_at(level: GridSolution, mode: str, states: Mapping[str, Any]) -> Sample:
     """The value. Next to a free boundary its error jumps about with the nodes, which `slack` covers."""
     snapshot, grid = level.modes[mode], level.grid
     z = inside(grid, grid.frame.coordinates(states))
@@ -42,7 +42,7 @@ def value_at(level: Level, mode: str, states: Mapping[str, Any]) -> Sample:
 
 
 def acting_at(
-    level: Level, mode: str, states: Mapping[str, Any], action: str | float | None, width: int
+    level: GridSolution, mode: str, states: Mapping[str, Any], action: str | float | None, width: int
 ) -> Array:
     """The share of the `width` nearest nodes a side at which `action` is best."""
     if action == "wait":
@@ -58,7 +58,7 @@ def acting_at(
     )
 
 
-def derivative_at(level: Level, mode: str, states: Mapping[str, Any], axis: int, order: int) -> Sample:
+def derivative_at(level: GridSolution, mode: str, states: Mapping[str, Any], axis: int, order: int) -> Sample:
     """The derivative in a state. In 1D it is taken from the point's own side of any free boundary."""
     snapshot, grid = level.modes[mode], level.grid
     values = differentiate(grid, snapshot.values, states, axis, order, _breaks(level, snapshot))
@@ -82,11 +82,11 @@ def derivative_at(level: Level, mode: str, states: Mapping[str, Any], axis: int,
     return Sample(values, 2e-15 * size / step**order + level.iteration_error * size / (10 * step) ** order)
 
 
-def _noise(level: Level, values: Any) -> Any:
+def _noise(level: GridSolution, values: Any) -> Any:
     return level.iteration_error * (abs(values) + 1e-2 * level.scale) + ROUNDING * abs(values)
 
 
-def _node(level: Level, z: list[Any]) -> tuple[int, ...] | None:
+def _node(level: GridSolution, z: list[Any]) -> tuple[int, ...] | None:
     """The index of a single point that is a node."""
     index = []
     for nodes, c in zip(level.grid.nodes, z, strict=True):
@@ -97,7 +97,7 @@ def _node(level: Level, z: list[Any]) -> tuple[int, ...] | None:
     return tuple(index)
 
 
-def _breaks(level: Level, snapshot: Snapshot) -> list[float]:
+def _breaks(level: GridSolution, snapshot: Snapshot) -> list[float]:
     """In 1D, the coordinates of kinks and free boundaries."""
     grid = level.grid
     if len(grid.nodes) > 1:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fdsolve.discretise.level import Level
+from fdsolve.arrays import Array
+from fdsolve.discrete.solution import GridSolution
 from fdsolve.errors import InputError, unknown_name
-from fdsolve.model.state import Array
 from fdsolve.results.boundary import find_intervals
 from fdsolve.results.estimate import Estimate
 from fdsolve.results.ladder import Sample, as_estimate, budgets
@@ -56,8 +56,8 @@ class Record:
     horizon: float
     minimise: bool
     mode: str
-    levels: list[Level]
-    checks: list[tuple[Level, Level]]
+    levels: list[GridSolution]
+    checks: list[tuple[GridSolution, GridSolution]]
     quantities: dict[str, Estimate] = field(default_factory=dict)
     refinement: list[RefinementRow] = field(default_factory=list)
 
@@ -115,7 +115,7 @@ class Record:
         return self.mode if mode is None else mode
 
     def estimate(
-        self, read: Callable[[Level], Sample], shape: tuple[int, ...] = (), erratic: bool = False
+        self, read: Callable[[GridSolution], Sample], shape: tuple[int, ...] = (), erratic: bool = False
     ) -> Estimate:
         """Among many `erratic` readings some agree by chance across the grids, so bars widen further."""
         found = budgets(self.levels, self.checks, read, erratic) if math.prod(shape) else []
@@ -135,15 +135,15 @@ class Record:
     ) -> list[tuple[Estimate, Estimate]]:
         """The finest grid's intervals. Each end is followed through the other grids to get its error."""
         limits = list(self.states.values())[axis].limits
-        found: dict[Level, Any] = {}
+        found: dict[GridSolution, Any] = {}
 
-        def on(level: Level) -> list[tuple[Sample, Sample]]:
+        def on(level: GridSolution) -> list[tuple[Sample, Sample]]:
             if level not in found:
                 found[level] = find_intervals(level.grid, level.modes[mode], axis, point, action)
             return found[level]
 
         def follow(end: Sample, side: int) -> Estimate:
-            def nearest(level: Level) -> Sample:
+            def nearest(level: GridSolution) -> Sample:
                 rivals = [interval[side] for interval in on(level) if math.isfinite(interval[side].value)]
                 return min(rivals, key=lambda rival: abs(rival.value - end.value), default=Sample(math.nan))
 

@@ -7,10 +7,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from fdsolve.discretise.axis import thinned
-from fdsolve.discretise.interpolate import inside, interpolate
-from fdsolve.discretise.level import Level, Snapshot
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import thinned
+from fdsolve.discrete.interpolate import inside, interpolate
+from fdsolve.discrete.solution import GridSolution, Snapshot
 from fdsolve.results import pieces
 from fdsolve.results.boundary import line_through
 from fdsolve.results.contents import Boundary, Contents, Policy, action_of, frozen, named_arrays
@@ -85,7 +85,7 @@ class _Shared:
             for mode in self.finest.modes
         }
 
-    def read(self, level: Level, values: Array) -> Array:
+    def read(self, level: GridSolution, values: Array) -> Array:
         z = inside(level.grid, level.grid.frame.coordinates(self.states))
         return interpolate(level.grid, values, z, breaks=level.kinks)
 

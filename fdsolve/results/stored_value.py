@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fdsolve.discretise.interpolate import inside, interpolate
-from fdsolve.discretise.level import Level
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
+from fdsolve.discrete.interpolate import inside, interpolate
+from fdsolve.discrete.solution import GridSolution
 from fdsolve.results.estimate import Estimate
 from fdsolve.results.ladder import Sample
 from fdsolve.results.readings import acting_at, value_at
@@ -24,7 +24,7 @@ def value_with_payoff(record: Record, point: Mapping[str, Array], mode: str) -> 
         return record.value(point, mode)
     worse = 1.0 if record.minimise else -1.0
 
-    def read(level: Level) -> Sample:
+    def read(level: GridSolution) -> Sample:
         values, slack = value_at(level, mode, point)
         payoff, doubt = _payoff(level, mode, point)
         stopping = acting_at(level, mode, point, "stop", 2) == 1
@@ -36,7 +36,7 @@ def value_with_payoff(record: Record, point: Mapping[str, Array], mode: str) -> 
     return Estimate(value, found.error + 2 * doubt * decides + np.abs(value - found.value))
 
 
-def _payoff(level: Level, mode: str, point: Mapping[str, Array]) -> tuple[Array, Array]:
+def _payoff(level: GridSolution, mode: str, point: Mapping[str, Array]) -> tuple[Array, Array]:
     """The payoff and its error, by the polynomial that changes least with a node more or less."""
     grid, payoff = level.grid, np.broadcast_to(np.asarray(level.modes[mode].payoff), level.grid.shape)
     z = inside(grid, grid.frame.coordinates(point))

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.linalg.lapack import dgtsv
 from scipy.sparse.linalg import bicgstab, splu
 
+from fdsolve.arrays import Array
 from fdsolve.errors import ConvergenceError
-from fdsolve.model.state import Array
 
 _MOST_FACTORED = 400_000  # nodes in 2D; in 3D factoring is always too dear
 

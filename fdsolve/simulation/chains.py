@@ -9,48 +9,48 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdsolve.discretise.coordinates import Scale
-from fdsolve.discretise.dynamics import Coefficients
-from fdsolve.discretise.grid import face
+from fdsolve.arrays import Array
+from fdsolve.discrete.coordinates import Scale
+from fdsolve.discrete.grid import face
+from fdsolve.discrete.stencil import Coefficients, Generator, Stencil, shifted
 from fdsolve.discretise.sampler import Sampler
-from fdsolve.discretise.stencil import Generator, Stencil, shifted
 from fdsolve.model.conditions import Value
-from fdsolve.model.state import Array, evaluate
+from fdsolve.model.state import evaluate
 from fdsolve.simulation.chain import Chain
-from fdsolve.simulation.edges import Edge, real_edges
-from fdsolve.simulation.policy import Policy
-from fdsolve.simulation.world import Points, World
+from fdsolve.simulation.edges import Barrier, barriers_of
+from fdsolve.simulation.path_model import PathModel, Points
+from fdsolve.simulation.policy import SolvedRule
 
 _SAMPLES = 12  # of the rule along a cell that the boundary cuts, since the rule's own cells may be finer
 
 
 class Chains:
-    """The chain of a `Passage` at any time, stopped by `policy`. `world` is that of the user's problem."""
+    """The chain of a `Passage` at any time, stopped by `policy`. `model` is that of the user's problem."""
 
-    def __init__(self, world: World, sampler: Sampler, policy: Policy) -> None:
-        self.world, self.sampler, self.grid, self.policy = world, sampler, sampler.grid, policy
-        self._edges = [edge for edge in real_edges(world.stage) if isinstance(edge.condition, Value)]
+    def __init__(self, model: PathModel, sampler: Sampler, policy: SolvedRule) -> None:
+        self.model, self.sampler, self.grid, self.policy = model, sampler, sampler.grid, policy
+        self._edges = [edge for edge in barriers_of(model.stage) if isinstance(edge.condition, Value)]
         self._stencils: dict[int, tuple[Generator, Stencil]] = {}
         self._steady: Chain | None = None
 
     def at(self, t: float) -> Chain:
         chain = self._steady or self._build(t)
-        stage = self.world.stage
+        stage = self.model.stage
         self._steady = chain if stage.perpetual or self._is_steady(t) else None
         return chain
 
     def today(self) -> Array:
         """All the mass at today's state, shared among the nodes round it. Beyond a knock-out, none."""
-        world, grid = self.world, self.grid
-        start = world.today()
-        z = grid.frame.coordinates(world.states(start.moved(world.clip(start.levels))))
+        model, grid = self.model, self.grid
+        start = model.today()
+        z = grid.frame.coordinates(model.states(start.moved(model.clip(start.levels))))
         if any(edge.outward * (start.levels[edge.axis, 0] - edge.level) > 0 for edge in self._edges):
-            return np.zeros(len(world.modes) * grid.size)
+            return np.zeros(len(model.modes) * grid.size)
         shares = []
         for nodes, (c,) in zip(grid.nodes, z, strict=True):
             place = np.interp(c, nodes, np.arange(len(nodes)))
             shares.append(np.maximum(1 - np.abs(np.arange(len(nodes)) - place), 0.0))
-        return functools.reduce(np.multiply.outer, shares, np.eye(len(world.modes))[start.modes[0]]).ravel()
+        return functools.reduce(np.multiply.outer, shares, np.eye(len(model.modes))[start.modes[0]]).ravel()
 
     def nodes(self, mode: int) -> Points:
         levels = np.array([np.broadcast_to(s, self.grid.shape).ravel() for s in self.grid.states.values()])
@@ -58,13 +58,13 @@ class Chains:
 
     def _is_steady(self, t: float) -> bool:
         """Whether no rule holds between dates, and the dynamics never change."""
-        sampler, world = self.sampler, self.world
-        return not any(c.stop and c.dates is None for c in world.choices) and all(
-            sampler.generator(mode, t) is sampler.generator(mode, t) for mode in world.modes
+        sampler, model = self.sampler, self.model
+        return not any(c.stop and c.dates is None for c in model.choices) and all(
+            sampler.generator(mode, t) is sampler.generator(mode, t) for mode in model.modes
         )
 
     def _build(self, t: float) -> Chain:
-        world, grid, modes = self.world, self.grid, range(len(self.world.modes))
+        model, grid, modes = self.model, self.grid, range(len(self.model.modes))
         shape = (len(modes), *grid.shape)
         strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
         margins = np.array(
@@ -87,8 +87,8 @@ class Chains:
                     leaving[mode] += hastened - rates
                     rates = hastened
                 moves.append((mode, int(np.dot(offset, strides[1:])), rates))
-            for move in world.choices[mode].transitions:
-                jump = (world.modes.index(move.target) - mode) * strides[0]
+            for move in model.choices[mode].transitions:
+                jump = (model.modes.index(move.target) - mode) * strides[0]
                 moves.append((mode, jump, self.sampler.intensity(move, t) * free[mode]))
         flows: dict[int, Array] = defaultdict(lambda: np.zeros(shape))
         for mode, jump, rates in moves:
@@ -101,11 +101,11 @@ class Chains:
 
     def _stencil(self, mode: int, t: float) -> Stencil:
         """Differences in the grid's coordinates, not in the states, keep a drift exact on wide cells."""
-        given, grid = self.sampler.generator(self.world.modes[mode], t), self.grid
+        given, grid = self.sampler.generator(self.model.modes[mode], t), self.grid
         if mode not in self._stencils or self._stencils[mode][0] is not given:
             found, scales = given.coefficients, grid.frame.scales
             drift, diffusion = list(found.drift), list(found.diffusion)
-            for axis, (scale, process) in enumerate(zip(scales, self.world.stage.processes, strict=True)):
+            for axis, (scale, process) in enumerate(zip(scales, self.model.stage.processes, strict=True)):
                 drift[axis] = drift[axis] - diffusion[axis] * scale.bend(grid.mesh[axis])
                 if process._geometric and not process.start:  # it stays at zero
                     drift[axis] = diffusion[axis] = 0.0
@@ -117,10 +117,10 @@ class Chains:
 
     def _margin(self, mode: int, states: Mapping[str, Array], t: float) -> Array:
         """Not negative where paths stop between dates."""
-        world, choices = self.world, self.world.choices[mode]
+        model, choices = self.model, self.model.choices[mode]
         if choices.stop and choices.stop.when:
-            return evaluate(choices.stop.when, world.x_at(states, mode, t), "when of Stop")
-        return self.policy.margin(states, world.modes[mode], t) if choices.stops_freely else -np.ones(())
+            return evaluate(choices.stop.when, model.x_at(states, mode, t), "when of Stop")
+        return self.policy.margin(states, model.modes[mode], t) if choices.stops_freely else -np.ones(())
 
     def _way_to_boundary(self, mode: int, margin: Array, offset: tuple[int, ...], t: float) -> Array:
         """The share of the way to each node's neighbour at which the boundary lies, or 1 if it does not."""
@@ -141,11 +141,11 @@ class Chains:
         shares[crossing] = np.maximum((first - inside / (inside - outside)) / _SAMPLES, 1e-6)
         return shares
 
-    def _knocks(self, edge: Edge, mode: int, t: float) -> Array:
+    def _knocks(self, edge: Barrier, mode: int, t: float) -> Array:
         """Where an edge ends the problem without the holder's stopping just before it."""
-        world = self.world
+        model = self.model
         nodes = np.arange(self.grid.size).reshape(self.grid.shape)[face(edge.axis, edge.outward > 0)]
-        if not world.choices[mode].stops_freely:
+        if not model.choices[mode].stops_freely:
             return np.ones(nodes.shape, dtype=bool)
         points = self.nodes(mode).take(nodes.ravel())
-        return (world.payoff(points, t) <= edge.given(world, points, t)).reshape(nodes.shape)
+        return (model.payoff(points, t) <= edge.given(model, points, t)).reshape(nodes.shape)

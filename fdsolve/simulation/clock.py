@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.discretise.schedule import periods
 from fdsolve.model.processes import OU
-from fdsolve.model.state import Array
+from fdsolve.simulation.path_model import PathModel
 from fdsolve.simulation.steps import reversion
-from fdsolve.simulation.world import World
 
 STRIDES = (1, 2, 4)  # the same shocks are also followed on every second and every fourth date
 BLOCK = STRIDES[-1]
@@ -23,27 +23,27 @@ _FINE_STEP = 0.05  # of the time in which a state reverts to its mean or a mode 
 class Clock:
     """Steps are even in asinh √(2·rate·t), and each of `dates` and of the exercise dates ends one."""
 
-    def __init__(self, world: World, dates: Iterable[float]) -> None:
-        self._world, stage = world, world.stage
-        self.rate = float(np.mean(world.discount(world.today(), 0.0)))
+    def __init__(self, model: PathModel, dates: Iterable[float]) -> None:
+        self._model, stage = model, model.stage
+        self.rate = float(np.mean(model.discount(model.today(), 0.0)))
         if callable(stage.discount) or self.rate <= 0:
             self.rate = max(self.rate, _UNDISCOUNTED_RATE)
         self.span = _LIFE / self.rate if stage.perpetual else stage.horizon
-        self._dates = [*dates, *(date for choices in world.choices for date in choices.dates or ())]
+        self._dates = [*dates, *(date for choices in model.choices for date in choices.dates or ())]
 
     def usual_steps(self, least: int) -> int:
         """Enough steps to resolve the fastest mean reversion or change of mode."""
-        world, today = self._world, self._world.today()
+        model, today = self._model, self._model.today()
         speeds = [
-            world.read(process.speed, "speed", today, 0.0)
+            model.read(process.speed, "speed", today, 0.0)
             if isinstance(process, OU)
-            else reversion(world, axis, today, 0.0)
-            for axis, process in enumerate(world.stage.processes)
+            else reversion(model, axis, today, 0.0)
+            for axis, process in enumerate(model.stage.processes)
         ]
-        for mode, choices in enumerate(world.choices):
+        for mode, choices in enumerate(model.choices):
             today.modes[:] = mode
             speeds += [
-                world.read(move.rate, "rate of Transition", today, 0.0) for move in choices.transitions
+                model.read(move.rate, "rate of Transition", today, 0.0) for move in choices.transitions
             ]
         t = min(0.5 * self.span, 0.5 / self.rate)
         all_steps = 2 * math.sqrt(t * (t + 0.5 / self.rate)) * self._phase(self.span)
@@ -52,7 +52,7 @@ class Clock:
 
     def times(self, steps: int, *, overtime: bool) -> Array:
         """About `steps` steps over the span, in blocks. With `overtime` a perpetual problem's run on."""
-        end = _LONGEST_LIFE / self.rate if overtime and self._world.stage.perpetual else self.span
+        end = _LONGEST_LIFE / self.rate if overtime and self._model.stage.perpetual else self.span
         times = [np.zeros(1)]
         for later, earlier in periods(end, self._dates)[::-1]:
             first, last = self._phase(earlier), self._phase(later)

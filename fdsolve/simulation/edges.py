@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.model.conditions import Slope, Value
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Array
+from fdsolve.simulation.path_model import PathModel, Points
 from fdsolve.simulation.steps import Step
-from fdsolve.simulation.world import Points, World
 
 
 @dataclass(frozen=True)
-class Edge:
+class Barrier:
     """An end of a state's range that paths can reach. `outward` is 1 at the upper end and −1 at the lower."""
 
     axis: int
@@ -22,34 +22,34 @@ class Edge:
     level: float
     condition: Value | Slope
 
-    def given(self, world: World, points: Points, t: float) -> Array:
+    def given(self, model: PathModel, points: Points, t: float) -> Array:
         """The condition's value or slope at the points."""
         if isinstance(self.condition, Value):
-            given = world.read(self.condition.value, "value of Value", points, t)  # type: ignore[arg-type]
+            given = model.read(self.condition.value, "value of Value", points, t)  # type: ignore[arg-type]
         else:
-            given = world.read(self.condition.slope, "slope of Slope", points, t)  # type: ignore[arg-type]
-        return np.full(len(points), world.stage.sign * given)
+            given = model.read(self.condition.slope, "slope of Slope", points, t)  # type: ignore[arg-type]
+        return np.full(len(points), model.stage.sign * given)
 
-    def chance_of_touching(self, world: World, step: Step) -> Array:
-        before, after, deviation = self._distances(world, step)
+    def chance_of_touching(self, model: PathModel, step: Step) -> Array:
+        before, after, deviation = self._distances(model, step)
         with np.errstate(all="ignore"):
             return np.where(after > 0, np.nan_to_num(np.exp(-2 * before * after / deviation**2)), 1.0)
 
-    def reflect(self, world: World, step: Step, rng: np.random.Generator) -> Array:
+    def reflect(self, model: PathModel, step: Step, rng: np.random.Generator) -> Array:
         """Push the step's end back by as much as its bridge went too far, and return that, in the state."""
-        before, after, deviation = self._distances(world, step)
+        before, after, deviation = self._distances(model, step)
         swing = (after - before) ** 2 + 2 * deviation**2 * rng.standard_exponential(len(before))
         push = np.maximum(0.5 * (np.sqrt(swing) - before - after), 0.0)
-        if world.geometric[self.axis]:
+        if model.geometric[self.axis]:
             step.levels[self.axis] *= np.exp(-self.outward * push)
             return self.level * push
         step.levels[self.axis] -= self.outward * push
         return push
 
-    def _distances(self, world: World, step: Step) -> tuple[Array, Array, Array]:
+    def _distances(self, model: PathModel, step: Step) -> tuple[Array, Array, Array]:
         """From the edge to the two ends of the step, and the step's spread: in logarithms if geometric."""
         before, after, spread = step.start.levels[self.axis], step.levels[self.axis], step.spread[self.axis]
-        if not world.geometric[self.axis]:
+        if not model.geometric[self.axis]:
             return self.outward * (self.level - before), self.outward * (self.level - after), spread
         before, after = np.maximum(before, 1e-200), np.maximum(after, 1e-200)
         return (
@@ -59,7 +59,7 @@ class Edge:
         )
 
 
-def real_edges(stage: Stage) -> list[Edge]:
+def barriers_of(stage: Stage) -> list[Barrier]:
     """Those with `at`, and the finite ends of a process's own range that have a condition."""
     edges = []
     for axis, (process, pair) in enumerate(zip(stage.processes, stage.conditions, strict=True)):
@@ -69,5 +69,5 @@ def real_edges(stage: Stage) -> list[Edge]:
             # CIR and CEV behave at zero as their own law says; a slope there adds nothing.
             ends_there = isinstance(condition, Value) and not process._geometric
             if condition.at is not None or isinstance(process, Diffusion) or ends_there:
-                edges.append(Edge(axis, outward, level, condition))
+                edges.append(Barrier(axis, outward, level, condition))
     return edges

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdsolve.model.state import Array
-from fdsolve.simulation.edges import real_edges
+from fdsolve.arrays import Array
+from fdsolve.simulation.edges import barriers_of
+from fdsolve.simulation.path_model import PathModel, Points
 from fdsolve.simulation.paths import Draws, Paths
 from fdsolve.simulation.regression import Fit, Regression
 from fdsolve.simulation.rules import Rule, exercise
 from fdsolve.simulation.steps import Step
-from fdsolve.simulation.world import Points, World
 
 _FEWEST_PATHS = 20  # for a regression; with fewer, the rule is to wait
 
@@ -29,24 +29,26 @@ class _Leg:
 
 
 class FittedRule:
-    """A stopping rule and a guide, both from regressions on `count` paths over `times`.
+    """A stopping rule and an approximation, both from regressions on `count` paths over `times`.
 
     Beside the worth of waiting, each date gets a fit of how that responds to the next shocks. Taking this
     part out of the paths' cash leaves its mean alone, and makes the earlier regressions far less noisy.
     """
 
-    def __init__(self, world: World, times: Array, count: int, degree: int, rng: np.random.Generator) -> None:
-        self._world, self._degree = world, degree
+    def __init__(
+        self, model: PathModel, times: Array, count: int, degree: int, rng: np.random.Generator
+    ) -> None:
+        self._model, self._degree = model, degree
         self._times: list[float] = times.tolist()
         self._gains: dict[tuple[int, float], Fit] = {}
         self._responses: dict[tuple[int, float], Fit] = {}
-        stage = world.stage
-        forced = any(choices.stop and choices.stop.when for choices in world.choices)
-        self._waiting_is_free = not (stage.has_flow or stage.has_terminal or forced or real_edges(stage))
+        stage = model.stage
+        forced = any(choices.stop and choices.stop.when for choices in model.choices)
+        self._waiting_is_free = not (stage.has_flow or stage.has_terminal or forced or barriers_of(stage))
         self.rule = Rule(self._stops, optimal=True, continuous=False)
         legs, end = self._walk(count, rng)
-        cash = np.zeros(count) if stage.perpetual else world.terminal(end)
-        cash = np.where(*exercise(world, self.rule, end, self._times[-1], None), cash)
+        cash = np.zeros(count) if stage.perpetual else model.terminal(end)
+        cash = np.where(*exercise(model, self.rule, end, self._times[-1], None), cash)
         for t, leg in zip(self._times[-2::-1], legs[::-1], strict=True):
             cash = self._learn(leg, t, leg.cash + leg.factor * cash)
 
@@ -54,29 +56,29 @@ class FittedRule:
         """Not known without a grid."""
         return np.zeros(len(points))
 
-    def surprise(self, step: Step) -> Array:
-        world, index = self._world, bisect.bisect_right(self._times, step.t) - 1
+    def martingale_increment(self, step: Step) -> Array:
+        model, index = self._model, bisect.bisect_right(self._times, step.t) - 1
         t, later = self._times[index : index + 2]
-        surprise = np.zeros(len(step.start))
-        for mode, rows in world.by_mode(step.start):
+        martingale_increment = np.zeros(len(step.start))
+        for mode, rows in model.by_mode(step.start):
             if response := self._responses.get((mode, t)):
                 points = step.start.take(rows)
                 slopes = response(self._coordinates(points), self._payoff(points, t))
-                surprise[rows] = (slopes * step.normals[:, rows]).sum(axis=0)
-        return surprise * math.sqrt(step.length / (later - t))
+                martingale_increment[rows] = (slopes * step.normals[:, rows]).sum(axis=0)
+        return martingale_increment * math.sqrt(step.length / (later - t))
 
     def _walk(self, count: int, rng: np.random.Generator) -> tuple[list[_Leg], Points]:
-        paths, legs = Paths(self._world, [self.rule], None, count, rng), []
+        paths, legs = Paths(self._model, [self.rule], None, count, rng), []
         for _, t in itertools.pairwise(self._times):
             paths.weight, paths.earned = np.ones(count), np.zeros((1, count))
-            step = paths.move(t, Draws.of(self._world, count, rng))
+            step = paths.move(t, Draws.of(self._model, count, rng))
             legs.append(_Leg(step.start, step.normals.astype(np.float32), paths.earned[0], paths.weight))
         return legs, paths.points
 
     def _learn(self, leg: _Leg, t: float, cash: Array) -> Array:
         """Fit one date to the `cash` of waiting, and return the cash of following the rule from then on."""
-        world = self._world
-        for mode, rows in world.by_mode(leg.start):
+        model = self._model
+        for mode, rows in model.by_mode(leg.start):
             points, normals = leg.start.take(rows), leg.normals[:, rows]
             if len(points) < _FEWEST_PATHS:
                 continue
@@ -86,11 +88,11 @@ class FittedRule:
             self._responses[mode, t], slopes = regression.fit(unforeseen * normals)
             cash[rows] -= (slopes * normals).sum(axis=0)
             tempted = self._tempted(payoff)
-            if world.may_choose(mode, t) and tempted.sum() >= _FEWEST_PATHS:
+            if model.may_choose(mode, t) and tempted.sum() >= _FEWEST_PATHS:
                 if not tempted.all():
                     regression = Regression(coordinates[:, tempted], payoff[tempted], self._degree)
                 self._gains[mode, t] = regression.fit((payoff - cash[rows])[None, tempted])[0]
-        return np.where(*exercise(world, self.rule, leg.start, t, None), cash)
+        return np.where(*exercise(model, self.rule, leg.start, t, None), cash)
 
     def _stops(self, points: Points, mode: int, t: float) -> Array:
         stopping = np.zeros(len(points), dtype=bool)
@@ -106,14 +108,14 @@ class FittedRule:
 
     def _payoff(self, points: Points, t: float) -> Array:
         """What can be had at once: the most useful regressor."""
-        world = self._world
-        if not world.stage.has_payoff:
-            return np.zeros(len(points)) + world.flow(points, t)
-        payoff = world.payoff(points, t)
+        model = self._model
+        if not model.stage.has_payoff:
+            return np.zeros(len(points)) + model.flow(points, t)
+        payoff = model.payoff(points, t)
         return np.maximum(payoff, 0.0) if self._waiting_is_free else payoff
 
     def _coordinates(self, points: Points) -> Array:
         coordinates = points.levels.copy()
-        for axis in np.flatnonzero(self._world.geometric):
+        for axis in np.flatnonzero(self._model.geometric):
             coordinates[axis] = np.log(np.maximum(coordinates[axis], 1e-300))
         return coordinates

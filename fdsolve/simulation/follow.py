@@ -6,19 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.driver.solution import Solution
 from fdsolve.errors import InputError
 from fdsolve.model.problem import Problem
-from fdsolve.model.state import Array, Function
+from fdsolve.model.state import Function
 from fdsolve.results.estimate import Estimate
+from fdsolve.simulation.approximation import GridApproximation
 from fdsolve.simulation.clock import Clock
-from fdsolve.simulation.guide import GridGuide
-from fdsolve.simulation.policy import Policy, upstream_error
+from fdsolve.simulation.path_model import PathModel
+from fdsolve.simulation.policy import SolvedRule, upstream_error
 from fdsolve.simulation.result import CONFIDENCE, Simulation
 from fdsolve.simulation.rules import Rule, users_rule
 from fdsolve.simulation.scope import has_choice, sample_sizes, solved, stopping_stage
 from fdsolve.simulation.trial import Trial, run_trial
-from fdsolve.simulation.world import World
 
 _PATH_STEPS = 6_144_000  # the default effort, doubled to measure a loss
 _LEFT = 0.75  # of the change between two extrapolations; 0.55 is left if the error falls as step^1.5
@@ -58,15 +59,15 @@ def simulate(
     if rule is not None and not has_choice(stage):
         raise InputError(f"{type(problem).__name__} has no choice of when to stop: leave rule out.")
     solution, live = solved(problem, solution)
-    world, policy = World(live.stage, live), Policy(live.finest, live.stage)
-    guide = GridGuide(world, policy)
-    rules = [Rule(guide.stops, optimal=True), *([] if rule is None else [users_rule(world, rule)])]
-    clock = Clock(world, policy.breaks)
-    watched = any(choices.stop and choices.dates is None for choices in world.choices)
+    model, policy = PathModel(live.stage, live), SolvedRule(live.finest, live.stage)
+    approximation = GridApproximation(model, policy)
+    rules = [Rule(approximation.stops, optimal=True), *([] if rule is None else [users_rule(model, rule)])]
+    clock = Clock(model, policy.breaks)
+    watched = any(choices.stop and choices.dates is None for choices in model.choices)
     steps = steps or clock.usual_steps(512 if watched else 256)
     paths = paths or min(max(len(rules) * _PATH_STEPS // steps, 4000), 20_000)
     times, rng = clock.times(steps, overtime=True), np.random.default_rng(seed)
-    trial = run_trial(world, rules, guide, times, clock.rate, paths, rng)
+    trial = run_trial(model, rules, approximation, times, clock.rate, paths, rng)
 
     pde = solution.at()
     own = _extrapolated(trial, stage.sign * np.eye(len(rules))[-1], upstream_error(live, pde))

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import maximum_filter, minimum_filter
 
-from fdsolve.discretise.grid import Grid
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import Grid
 from fdsolve.discretise.schedule import periods
-from fdsolve.model.state import Array
 from fdsolve.simulation.chain import Chain
 from fdsolve.simulation.chains import Chains
 
@@ -34,8 +34,8 @@ def through_time(chains: Chains, dates: Array, soonest: float, refinement: int) 
 
     `soonest` is the first date that matters.
     """
-    world, end = chains.world, chains.sampler.stage.horizon
-    restarts = [*chains.policy.breaks, *(date for choices in world.choices for date in choices.dates or ())]
+    model, end = chains.model, chains.sampler.stage.horizon
+    restarts = [*chains.policy.breaks, *(date for choices in model.choices for date in choices.dates or ())]
     mass, chances, area = chains.today(), np.zeros(len(dates)), 0.0
     knocked = 1 - mass[~chains.at(0.0).knocks].sum()
     mass = _after_exercise(chains, mass * chains.at(0.0).free, 0.0)
@@ -46,7 +46,7 @@ def through_time(chains: Chains, dates: Array, soonest: float, refinement: int) 
         count = refinement * max(
             2, round(_STEPS_PER_REFINEMENT * _phase((later - earlier) / end * (later - earlier) / pace))
         )
-        times = _graded(earlier, later, pace, count, both_ends=not world.stage.perpetual)
+        times = _graded(earlier, later, pace, count, both_ends=not model.stage.perpetual)
         mass, knocked, stopped = _march(chains, times, mass, knocked)
         curve = CubicSpline(times, stopped)
         within = dates >= earlier - 2e-9 * end
@@ -97,23 +97,23 @@ def _step(chain: Chain, shift: float, known: Array, guess: Array) -> Array:
 
 def _after_exercise(chains: Chains, mass: Array, t: float) -> Array:
     """The mass left once those have stopped who do so on an exercise date or at the horizon."""
-    world = chains.world
+    model = chains.model
     left = mass.reshape(-1, *chains.grid.shape).copy()
-    for mode, choices in enumerate(world.choices):
-        if t == world.stage.horizon or (choices.dates and world.may_choose(mode, t)):
+    for mode, choices in enumerate(model.choices):
+        if t == model.stage.horizon or (choices.dates and model.may_choose(mode, t)):
             stops = partial(_stops, chains, mode, t)
             left[mode] *= 1 - (_share_of_cells(chains.grid, stops) if t else stops(chains.grid.states))
     return left.ravel()
 
 
 def _stops(chains: Chains, mode: int, t: float, states: Mapping[str, Array]) -> Array:
-    world, stage = chains.world, chains.world.stage
+    model, stage = chains.model, chains.model.stage
     if t < stage.horizon:
-        return chains.policy.margin(states, world.modes[mode], t) >= 0
-    x = world.x_at(states, mode, t)
+        return chains.policy.margin(states, model.modes[mode], t) >= 0
+    x = model.x_at(states, mode, t)
     if not stage.has_terminal:
         return stage.payoff(x) > 0
-    return (stage.payoff(x) > stage.terminal(x)) & world.may_choose(mode, t)
+    return (stage.payoff(x) > stage.terminal(x)) & model.may_choose(mode, t)
 
 
 def _share_of_cells(grid: Grid, stops: Callable[[Mapping[str, Array]], Array]) -> Array:

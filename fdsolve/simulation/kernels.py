@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.compiling import kernel
-from fdsolve.model.state import Array
 
 
 @kernel
@@ -62,7 +62,7 @@ def _parabola(nodes: Array, x: float, slope: float, bend: float, weights: Array,
 
 
 @kernel
-def quadratic_surprise(
+def quadratic_increment(
     first: Array,
     second: Array,
     third: Array,

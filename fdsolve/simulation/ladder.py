@@ -7,21 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsolve.discretise.dynamics import Dynamics
-from fdsolve.discretise.layout import Landmark, Layout, Wishes
+from fdsolve.arrays import Array
 from fdsolve.discretise.sampler import Sampler
-from fdsolve.discretise.survey import Survey
 from fdsolve.driver.live import Live
+from fdsolve.mesh.dynamics import Dynamics
+from fdsolve.mesh.family import BoundaryPoint, MeshFamily, MeshSpec
+from fdsolve.mesh.scales import ProblemScales
 from fdsolve.model.processes import Process
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Array
 from fdsolve.results.extrapolate import extrapolate
 from fdsolve.results.ladder import CHECK_SAFETY, KEPT_GRIDS
 from fdsolve.simulation.chains import Chains
 from fdsolve.simulation.passage import Passage
+from fdsolve.simulation.path_model import PathModel
 from fdsolve.simulation.policies import Policies
-from fdsolve.simulation.policy import Policy
-from fdsolve.simulation.world import World
+from fdsolve.simulation.policy import SolvedRule
 
 LOG = logging.getLogger("fdsolve")
 Reading = Callable[[Chains, int], Array]  # the numbers from one grid, given its refinement
@@ -63,11 +63,11 @@ class Ladder:
         most_nodes: float,
     ) -> None:
         self._live, self._policies, self._read, self._most_nodes = live, policies, read, most_nodes
-        self._world, self._refinements = World(live.stage, live), _REFINEMENTS[len(processes)]
+        self._model, self._refinements = PathModel(live.stage, live), _REFINEMENTS[len(processes)]
         self._layout, self._widenings = _first_layout(live.stage, processes, horizon), 0
         self._count = 4 if len(processes) == 1 else 3  # of grids so far
         self._domains = self._layout, _widened(self._layout)
-        self._known: dict[tuple[Layout, Policy, int], Array] = {}
+        self._known: dict[tuple[MeshFamily, SolvedRule, int], Array] = {}
 
     def climb(self, allowed: Callable[[Array], Array]) -> Found:
         """Cure the sources of error in turn, until each value's error is `allowed` or nothing helps."""
@@ -133,28 +133,28 @@ class Ladder:
         with np.errstate(all="ignore"):
             return Found(values, np.sum(errors, axis=0) + _ROUNDING, wide / narrow), errors
 
-    def _on(self, layout: Layout, policy: Policy, refinement: int) -> Array:
+    def _on(self, layout: MeshFamily, policy: SolvedRule, refinement: int) -> Array:
         if (key := (layout, policy, refinement)) not in self._known:
             sampler = Sampler(layout.survey.dynamics, layout.grid(refinement), self._upstream)
-            self._known[key] = self._read(Chains(self._world, sampler, policy), refinement)
+            self._known[key] = self._read(Chains(self._model, sampler, policy), refinement)
         return self._known[key]
 
     def _upstream(self, name: str, states: Mapping[str, Any]) -> Array:
         return self._live.x(states).upstream[name]
 
 
-def _first_layout(stage: Stage, processes: dict[str, Process], horizon: float) -> Layout:
+def _first_layout(stage: Stage, processes: dict[str, Process], horizon: float) -> MeshFamily:
     passage = Stage(Passage(stage, processes, horizon), stage._resolve)
     dynamics = Dynamics(passage, zeros=[name for name, start in stage.today.items() if start == 0])
-    wishes = Wishes(1e-4 if len(processes) == 1 else 1e-2, landmarks=(Landmark(stage.today, 1.5),))
-    return Layout(Survey(dynamics), wishes)
+    wishes = MeshSpec(1e-4 if len(processes) == 1 else 1e-2, landmarks=(BoundaryPoint(stage.today, 1.5),))
+    return MeshFamily(ProblemScales(dynamics), wishes)
 
 
-def _widened(layout: Layout) -> Layout:
+def _widened(layout: MeshFamily) -> MeshFamily:
     return layout.widened(layout.open_sides())
 
 
-def _doubles(layout: Layout, wide: Layout) -> bool:
+def _doubles(layout: MeshFamily, wide: MeshFamily) -> bool:
     """Whether every open side has really moved out, which it cannot where the states would overflow."""
     return all(
         abs(outer.knots[-side] - survey.start) > 1.3 * abs(inner.knots[-side] - survey.start)

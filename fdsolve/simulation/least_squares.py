@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from fdsolve.discretise.finiteness import check_finite
 from fdsolve.errors import InputError
+from fdsolve.mesh.finiteness import check_finite
 from fdsolve.model.problem import Problem
 from fdsolve.results.estimate import Estimate
 from fdsolve.simulation.clock import Clock
 from fdsolve.simulation.fitted import FittedRule
+from fdsolve.simulation.path_model import PathModel
 from fdsolve.simulation.policy import upstream_error
 from fdsolve.simulation.regression import USUAL_DEGREE
 from fdsolve.simulation.result import CONFIDENCE, Simulation
 from fdsolve.simulation.scope import sample_sizes, solved, stopping_stage, whole_number
 from fdsolve.simulation.trial import Trial, run_trial
-from fdsolve.simulation.world import World
 
 _USUAL_PATHS = 40_000
 _MOST_FITTING_PATHS, _FEWEST_FITTING_PATHS = 100_000, 100
@@ -44,19 +44,19 @@ def least_squares(
     paths, steps, seed = sample_sizes(paths, steps, seed)
     degree = USUAL_DEGREE[len(stage.names)] if degree is None else whole_number("degree", degree, 0, 10)
     check_finite(stage)
-    world, inherited = World(stage, None), 0.0
+    model, inherited = PathModel(stage, None), 0.0
     if stage.upstream:
         solution, live = solved(problem, None)
-        world, inherited = World(live.stage, live), upstream_error(live, solution.at())
-    clock = Clock(world, [] if stage.perpetual else stage.breakpoints.get("t", []))
+        model, inherited = PathModel(live.stage, live), upstream_error(live, solution.at())
+    clock = Clock(model, [] if stage.perpetual else stage.breakpoints.get("t", []))
     times = clock.times(steps or clock.usual_steps(256) // (2 if stage.perpetual else 4), overtime=False)
     paths = paths or min(_USUAL_PATHS, max(_STORED_STEPS // len(times), 2000))
     fitting = min(paths, _MOST_FITTING_PATHS, _STORED_STEPS // len(times))
     if fitting < _FEWEST_FITTING_PATHS:
         raise InputError(f"{len(times) - 1} steps are too many to store: give fewer steps or exercise dates.")
     for_fitting, for_valuing = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
-    fitted = FittedRule(world, times, fitting, degree, for_fitting)
-    trial = run_trial(world, [fitted.rule], fitted, times, clock.rate, paths, for_valuing)
+    fitted = FittedRule(model, times, fitting, degree, for_fitting)
+    trial = run_trial(model, [fitted.rule], fitted, times, clock.rate, paths, for_valuing)
 
     value, standard_error = trial.mean([stage.sign], [1, 0, 0])
     bias, cutoff = _bias(trial), float(trial.cutoff[0])

@@ -6,10 +6,10 @@ from functools import reduce
 
 import numpy as np
 
-from fdsolve.discretise.grid import Grid, part
-from fdsolve.discretise.level import Snapshot
-from fdsolve.discretise.stencil import shifted
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import Grid, part
+from fdsolve.discrete.solution import Snapshot
+from fdsolve.discrete.stencil import shifted
 from fdsolve.results.boundary import find_intervals
 
 _LAYERS = 4  # of nodes inside the region to which the field is continued

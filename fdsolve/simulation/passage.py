@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fdsolve.discretise.dynamics import probe
 from fdsolve.errors import InputError
+from fdsolve.mesh.dynamics import probe
 from fdsolve.model.conditions import Condition, Slope, Value
 from fdsolve.model.decisions import Decision, Modes
 from fdsolve.model.operator import Operator
@@ -16,7 +16,7 @@ from fdsolve.model.problem import Problem
 from fdsolve.model.processes import OU, Diffusion, Process
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Coefficient, evaluate, reads
-from fdsolve.simulation.edges import real_edges
+from fdsolve.simulation.edges import barriers_of
 
 
 def with_drifts(stage: Stage, drift: Any) -> dict[str, Process]:
@@ -64,7 +64,7 @@ class Passage(Problem):
 
     def boundary(self) -> dict[str, Any]:
         sides: dict[str, list[Condition | None]] = {name: [None, None] for name in self._stage.names}
-        for edge in real_edges(self._stage):
+        for edge in barriers_of(self._stage):
             kind = Value if isinstance(edge.condition, Value) else Slope
             sides[self._stage.names[edge.axis]][edge.outward > 0] = kind(0.0, at=edge.condition.at)
         return sides

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 from fdsolve.plots.figures import new_axes
 from fdsolve.results.estimate import Estimate
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from fdsolve.driver.live import Live
 from fdsolve.driver.run import Plan, Run, effort
-from fdsolve.simulation.policy import Policy
+from fdsolve.simulation.policy import SolvedRule
 
 _FIRST_REFINEMENT = {1: 64, 2: 8, 3: 4}
 _USUAL_REFINEMENT, _USUAL_WORK = 256, 5e7  # the most that is spent unless more is asked for
@@ -21,20 +21,20 @@ class Policies:
 
     def __init__(self, live: Live, allowance: float) -> None:
         self._live, self._allowance = live, allowance
-        self._known: dict[tuple[int, int], Policy] = {}
+        self._known: dict[tuple[int, int], SolvedRule] = {}
         first = _FIRST_REFINEMENT[len(live.stage.names)]
         self._refinement, self._widening = (
             4 * math.ceil(min(max(live.finest.refinement, first), 1.5 * first) / 4),
             2,
         )
 
-    def get(self, *, coarser: int = 1, narrower: int = 1) -> Policy:
+    def get(self, *, coarser: int = 1, narrower: int = 1) -> SolvedRule:
         """The best rule so far, or one from a grid that is worse by those factors."""
         key = refinement, widening = self._refinement // coarser, self._widening // narrower
         if key not in self._known:
             finest = self._live.finest
             run = Run(self._plan(widening), refinement, replace(finest.options, step_factor=1.0), finest)
-            self._known[key] = Policy(run, self._live.stage)
+            self._known[key] = SolvedRule(run, self._live.stage)
         return self._known[key]
 
     def improve(self, *, finer: int = 1, wider: int = 1) -> bool:

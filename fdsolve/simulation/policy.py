@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.driver.live import Live
 from fdsolve.driver.run import Run
 from fdsolve.errors import InputError
 from fdsolve.model.processes import Process
 from fdsolve.model.stage import Mode, Stage
-from fdsolve.model.state import Array
 from fdsolve.results.estimate import Estimate
 from fdsolve.results.readings import value_at
 from fdsolve.simulation.kernels import read_linear
@@ -21,7 +21,7 @@ _KEPT_VALUES = 6e6  # over all the snapshots of a march
 _SNAPSHOTS = 12, 400  # the fewest and the most
 
 
-class Policy:
+class SolvedRule:
     """One run's snapshots through time, joined linearly. Values carry the stage's sign."""
 
     def __init__(self, run: Run, stage: Stage) -> None:
@@ -36,8 +36,10 @@ class Policy:
         level = run.solve(stage, int(np.clip(count, *_SNAPSHOTS))) if marches else run.level(stage)
         self.grid, self.nodes = level.grid, _padded(level.grid.nodes)
         self.breaks = list(run.plan.layout(stage).survey.dates[stage]) if marches else []
-        self._sight = np.array(self.grid.sight).T[..., None]
-        self._rays = [axis for axis, p in enumerate(stage.processes) if _wanders(p, self.grid.sight[axis])]
+        self._undisturbed_range = np.array(self.grid.undisturbed_range).T[..., None]
+        self._rays = [
+            axis for axis, p in enumerate(stage.processes) if _wanders(p, self.grid.undisturbed_range[axis])
+        ]
         self._today = np.array(self.grid.frame.coordinates(stage.today))[self._rays, None]
         self._blends: dict[tuple[int, float], Array] = {}
         history = [(0.0, level.modes), *level.history]
@@ -63,15 +65,15 @@ class Policy:
     def margin(self, states: Mapping[str, Any], mode: Mode, t: float) -> Array:
         """Not negative where to stop.
 
-        Beyond the sight of the grid, it is constant along rays from today's state in the states that
-        wander freely, and along the axis in the others.
+        Beyond the grid's undisturbed range, it is constant along rays from today's state in the states
+        that wander freely, and along the axis in the others.
         """
         return self._read(self._blend(self._margins[mode], t), states, t)
 
     def _read(self, table: Array, states: Mapping[str, Any], t: float) -> Array:
         z = np.array(np.broadcast_arrays(*self.grid.frame.coordinates(states, t)), dtype=float)
         flat = z.reshape(len(z), -1)
-        lower, upper = self._sight
+        lower, upper = self._undisturbed_range
         if len(self._rays) > 1 and ((flat < lower) | (flat > upper)).any():
             away = flat[self._rays] - self._today
             excess = np.maximum(
@@ -109,10 +111,10 @@ def upstream_error(live: Live, value: Estimate) -> float:
     return abs(float(raw) - value.value) + value.error
 
 
-def _wanders(process: Process, sight: tuple[float, float]) -> bool:
+def _wanders(process: Process, undisturbed_range: tuple[float, float]) -> bool:
     """Whether it moves alike at every level, with no edge to hold it."""
     at_zero = process._geometric and not process.start
-    return process._constants is not None and not at_zero and bool(np.isfinite(sight).all())
+    return process._constants is not None and not at_zero and bool(np.isfinite(undisturbed_range).all())
 
 
 def _padded(nodes: tuple[Array, ...]) -> list[Array]:

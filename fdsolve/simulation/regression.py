@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 
 USUAL_DEGREE = {1: 8, 2: 6, 3: 4}
 _SQUEEZE = 3.0  # standard deviations; beyond about this the basis levels off, so that no path is an outlier

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdsolve.model.state import Array, Function, State, evaluate
-from fdsolve.simulation.world import Points, World
+from fdsolve.arrays import Array
+from fdsolve.model.state import Function, State, evaluate
+from fdsolve.simulation.path_model import PathModel, Points
 
 PROBE = 0.5627  # a Gaussian random walk X, stopped once X + PROBE·|normal| >= 0, stops at 0 on average
 Region = Callable[[Points, int, float], Array]  # whether to stop, at points of one mode and a time
@@ -28,7 +29,7 @@ class Rule:
     continuous: bool = True
 
 
-def region_of(world: World, function: Function, label: str) -> Region:
+def region_of(model: PathModel, function: Function, label: str) -> Region:
     """Where a function of x is true, or not negative."""
 
     def signed(x: State) -> Array:
@@ -36,7 +37,7 @@ def region_of(world: World, function: Function, label: str) -> Region:
         return returned if np.asarray(returned).dtype != bool else np.where(returned, 1.0, -1.0)
 
     def stops(points: Points, mode: int, t: float) -> Array:
-        x = world.x(points, mode, t)
+        x = model.x(points, mode, t)
         margin = evaluate(signed, x, label, finite=False)
         if np.isnan(margin).any():
             evaluate(lambda _: np.where(np.isnan(margin), np.nan, 0.0), x, label)
@@ -45,55 +46,57 @@ def region_of(world: World, function: Function, label: str) -> Region:
     return stops
 
 
-def users_rule(world: World, function: Function) -> Rule:
-    return Rule(region_of(world, function, "rule"), optimal=False)
+def users_rule(model: PathModel, function: Function) -> Rule:
+    return Rule(region_of(model, function, "rule"), optimal=False)
 
 
-def exercise(world: World, rule: Rule, points: Points, t: float, reach: Array | None) -> tuple[Array, Array]:
+def exercise(
+    model: PathModel, rule: Rule, points: Points, t: float, reach: Array | None
+) -> tuple[Array, Array]:
     """Which points stop at `t`, and their payoffs. `reach` leads to the probes; None asks at the points."""
     stopping, payoffs = np.zeros(len(points), dtype=bool), np.zeros(len(points))
-    for mode, rows in world.by_mode(points):
-        here, choices = points.take(rows), world.choices[mode]
+    for mode, rows in model.by_mode(points):
+        here, choices = points.take(rows), model.choices[mode]
         if choices.stop and choices.stop.when:
-            stops, probed = region_of(world, choices.stop.when, "when of Stop"), True
-        elif not world.may_choose(mode, t):
+            stops, probed = region_of(model, choices.stop.when, "when of Stop"), True
+        elif not model.may_choose(mode, t):
             continue
-        elif t == world.stage.horizon and rule.optimal:
-            payoffs[rows] = payoff = world.payoff(here, t)
-            stopping[rows] = payoff > world.terminal(here)
+        elif t == model.stage.horizon and rule.optimal:
+            payoffs[rows] = payoff = model.payoff(here, t)
+            stopping[rows] = payoff > model.terminal(here)
             continue
         else:
             stops, probed = rule.stops, rule.continuous and choices.stops_freely
         if probed and reach is not None:
-            stopping[rows], payoffs[rows] = _probed(world, stops, here, mode, t, reach[:, rows])
+            stopping[rows], payoffs[rows] = _probed(model, stops, here, mode, t, reach[:, rows])
         else:
-            stopping[rows], payoffs[rows] = _plain(world, stops, here, mode, t)
+            stopping[rows], payoffs[rows] = _plain(model, stops, here, mode, t)
     return stopping, payoffs
 
 
-def _plain(world: World, stops: Region, points: Points, mode: int, t: float) -> tuple[Array, Array]:
+def _plain(model: PathModel, stops: Region, points: Points, mode: int, t: float) -> tuple[Array, Array]:
     stopping, payoffs = stops(points, mode, t), np.zeros(len(points))
     rows = np.flatnonzero(stopping)
-    payoffs[rows] = world.payoff(points.take(rows), t)
+    payoffs[rows] = model.payoff(points.take(rows), t)
     return stopping, payoffs
 
 
 def _probed(
-    world: World, stops: Region, points: Points, mode: int, t: float, reach: Array
+    model: PathModel, stops: Region, points: Points, mode: int, t: float, reach: Array
 ) -> tuple[Array, Array]:
     """The payoff is continued from inside the region, since it may jump or bend at the boundary."""
-    ahead, behind = (stops(_beside(world, points, way), mode, t) for way in (reach, -reach))
+    ahead, behind = (stops(_beside(model, points, way), mode, t) for way in (reach, -reach))
     stopping, payoffs = ahead | behind, np.zeros(len(points))
     if (rows := np.flatnonzero(stopping)).size:
         stopped = points.take(rows)
         inwards = reach[:, rows] * (ahead[rows].astype(float) - behind[rows])
-        near, far = (world.payoff(_beside(world, stopped, way), t) for way in (inwards, 2 * inwards))
+        near, far = (model.payoff(_beside(model, stopped, way), t) for way in (inwards, 2 * inwards))
         payoffs[rows] = 2 * near - far
     return stopping, payoffs
 
 
-def _beside(world: World, points: Points, offset: Array) -> Points:
+def _beside(model: PathModel, points: Points, offset: Array) -> Points:
     levels = points.levels + offset
-    for axis in np.flatnonzero(world.geometric):
+    for axis in np.flatnonzero(model.geometric):
         np.maximum(levels[axis], 0.05 * points.levels[axis], out=levels[axis])
-    return points.moved(world.clip(levels))
+    return points.moved(model.clip(levels))

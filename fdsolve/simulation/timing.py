@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.driver.live import Live
 from fdsolve.driver.solution import Solution
 from fdsolve.errors import ConvergenceError, InputError
 from fdsolve.model.parameters import Range
 from fdsolve.model.problem import Problem
 from fdsolve.model.processes import Process
-from fdsolve.model.state import Array, Coefficient
+from fdsolve.model.state import Coefficient
 from fdsolve.results.estimate import Estimate
 from fdsolve.simulation.chains import Chains
 from fdsolve.simulation.forward import in_the_long_run, through_time

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.errors import InputError
-from fdsolve.model.state import Array
 from fdsolve.simulation.clock import BLOCK, STRIDES
-from fdsolve.simulation.paths import Draws, Guide, Paths
+from fdsolve.simulation.path_model import PathModel
+from fdsolve.simulation.paths import Draws, Paths, ValueApproximation
 from fdsolve.simulation.rules import Rule
-from fdsolve.simulation.world import World
 
 BATCH = 20_000
 _NEGLIGIBLE = 2e-5  # of what has been earned; once no more is at stake, a perpetual problem is cut off
@@ -56,9 +56,9 @@ class Trial:
 
 
 def run_trial(
-    world: World,
+    model: PathModel,
     rules: Sequence[Rule],
-    guide: Guide | None,
+    approximation: ValueApproximation | None,
     times: Array,
     rate: float,
     paths: int,
@@ -69,19 +69,22 @@ def run_trial(
     batches = math.ceil(paths / BATCH)
     for batch in range(batches):
         count = (paths + batch) // batches
-        walks = [Paths(world, rules, guide, count, rng) for _ in STRIDES]
-        steps = max(steps, _follow(world, walks, times, rate, rng))
+        walks = [Paths(model, rules, approximation, count, rng) for _ in STRIDES]
+        steps = max(steps, _follow(model, walks, times, rate, rng))
         cutoff += np.max([walk.at_stake(rate) for walk in walks], axis=0) / paths
         for walk in walks:
             walk.cut_off()
-        totals, luck = np.concatenate([w.totals for w in walks]), np.concatenate([w.luck for w in walks])
-        if not (np.abs([totals, luck]) < 1e140).all():
+        totals, control_variate = (
+            np.concatenate([w.totals for w in walks]),
+            np.concatenate([w.control_variate for w in walks]),
+        )
+        if not (np.abs([totals, control_variate]) < 1e140).all():
             raise InputError("The paths' earnings overflow: raise the discount rate, or shorten the horizon.")
-        tally.add(totals, luck)
+        tally.add(totals, control_variate)
     return Trial(tally, cutoff, steps)
 
 
-def _follow(world: World, walks: list[Paths], times: Array, rate: float, rng: np.random.Generator) -> int:
+def _follow(model: PathModel, walks: list[Paths], times: Array, rate: float, rng: np.random.Generator) -> int:
     """Drive every walk by the same shocks until all have ended, and return the number of steps taken."""
     for walk in walks:
         walk.decide()
@@ -89,10 +92,10 @@ def _follow(world: World, walks: list[Paths], times: Array, rate: float, rng: np
         followed = np.zeros(walks[0].totals.shape[1], dtype=bool)
         for walk in walks:
             followed[walk.ids] = True
-        if not followed.any() or (world.stage.perpetual and _is_spent(walks[0], rate)):
+        if not followed.any() or (model.stage.perpetual and _is_spent(walks[0], rate)):
             return first
         columns, dates = np.cumsum(followed) - 1, times[first : first + BLOCK + 1].tolist()
-        block = [Draws.of(world, columns[-1] + 1, rng) for _ in range(BLOCK)]
+        block = [Draws.of(model, columns[-1] + 1, rng) for _ in range(BLOCK)]
         for walk in walks:
             for t, draws in zip(dates[1:], block, strict=True):
                 if len(walk.ids):

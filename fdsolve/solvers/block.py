@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
+from fdsolve.arrays import Array
 from fdsolve.discretise.schedule import Steps
 from fdsolve.model.stage import Mode
-from fdsolve.model.state import Array
 
 Paths = dict[Mode, Array]  # each mode's flat values: one row, or one for every time of the block
 
 
 @dataclass(frozen=True)
-class Block:
+class StepBatch:
     """Time steps, or None for a perpetual problem, with the `times` at which data are read."""
 
     steps: Steps | None

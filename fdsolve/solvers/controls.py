@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fdsolve.discretise.grid import Grid, part
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import Grid, part
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.errors import InputError
 from fdsolve.model.decisions import Control
 from fdsolve.model.stage import Mode
-from fdsolve.model.state import Array, evaluate
+from fdsolve.model.state import evaluate
 
 Gain = Callable[[Any], Array]  # AV + flow under a control
 

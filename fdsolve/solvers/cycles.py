@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.errors import NoFiniteValueError
 from fdsolve.model.stage import Mode
-from fdsolve.model.state import Array
-from fdsolve.solvers.block import Block, Paths
+from fdsolve.solvers.block import Paths, StepBatch
 from fdsolve.solvers.equations import Equations
 from fdsolve.solvers.impulses import best_impulse
-from fdsolve.solvers.march import Front
+from fdsolve.solvers.march import StepState
 from fdsolve.solvers.options import SolverError
 from fdsolve.solvers.packed import packed
 
 
 @dataclass(frozen=True)
-class Policy:
+class PolicyRows:
     """What one mode of a perpetual 1D problem does, in terms of all modes' values laid end to end.
 
     A node that `acts` follows the node `source`, or stands alone if that is −1. An impulse that lands
@@ -35,7 +35,9 @@ class Policy:
     seen: Array
 
 
-def policy_of(equations: Equations, mode: Mode, front: Front, worth: dict[str, Array], high: Array) -> Policy:
+def policy_of(
+    equations: Equations, mode: Mode, front: StepState, worth: dict[str, Array], high: Array
+) -> PolicyRows:
     """The policy behind `front`, which was solved against `equations.paths` and the obstacles given."""
     sampler, order, values = equations.sampler, list(equations.paths), front.values
     choices, count = sampler.stage.choices.modes[mode], len(values)
@@ -53,13 +55,13 @@ def policy_of(equations: Equations, mode: Mode, front: Front, worth: dict[str, A
         acts |= values <= worth["stop"][0]
     if high.size:
         acts |= values >= high[0]
-    generator = equations.uncorrected(mode, Block(None, [0.0]), front.control)[0]
+    generator = equations.uncorrected(mode, StepBatch(None, [0.0]), front.control)[0]
     if generator.given is not None:
         acts |= generator.given >= 0
     source[acts] = -1
     rates = [(order.index(move.target) * count, sampler.intensity(move, 0.0)) for move in choices.transitions]
     seen = np.concatenate([path[0] for path in equations.paths.values()])
-    return Policy(acts | (source >= 0), source, leans, packed(generator).axes[2], rates, seen)
+    return PolicyRows(acts | (source >= 0), source, leans, packed(generator).axes[2], rates, seen)
 
 
 def _parabola_weights(levels: Array, node: Array, target: Array) -> Array:
@@ -70,7 +72,7 @@ def _parabola_weights(levels: Array, node: Array, target: Array) -> Array:
     return np.array([t * (t - forth) / (back * (back - forth)), t * (t - back) / (forth * (forth - back))])
 
 
-def evaluate_policies(policies: list[Policy], paths: Paths) -> Paths:
+def evaluate_policies(policies: list[PolicyRows], paths: Paths) -> Paths:
     """The values of following `policies` for ever, as a correction to the `paths` that they gave."""
     from scipy.sparse import csc_matrix
     from scipy.sparse.linalg import splu

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.arrays import Array
+from fdsolve.discrete.stencil import Generator
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.discretise.smoothing import antidiffusion
-from fdsolve.discretise.stencil import Generator
 from fdsolve.model.stage import Mode
-from fdsolve.model.state import Array
-from fdsolve.solvers.block import Block, Paths
+from fdsolve.solvers.block import Paths, StepBatch
 from fdsolve.solvers.impulses import best_impulse
 from fdsolve.solvers.lags import Deliveries
 from fdsolve.solvers.march import NO_OBSTACLE
@@ -36,7 +36,7 @@ class Equations:
     rough: "Equations | None" = None
     paths: Paths = field(default_factory=dict)
 
-    def equation(self, mode: Mode, block: Block, control: Any = None) -> tuple[Generator, Array]:
+    def equation(self, mode: Mode, block: StepBatch, control: Any = None) -> tuple[Generator, Array]:
         """The operator of one mode over a block, and its rows of flow."""
         generator, flow = self.uncorrected(mode, block, control)
         if self.rough:
@@ -44,7 +44,7 @@ class Equations:
             flow = flow + antidiffusion(generator, rough, self.corrected).reshape(len(rough), -1)
         return generator, flow
 
-    def uncorrected(self, mode: Mode, block: Block, control: Any) -> tuple[Generator, Array]:
+    def uncorrected(self, mode: Mode, block: StepBatch, control: Any) -> tuple[Generator, Array]:
         sampler = self.sampler
         generator = sampler.generator(mode, block.operator_time, control)
         flow = sampler.rows(block.times, partial(sampler.forcing, generator, mode, control=control))
@@ -53,12 +53,12 @@ class Equations:
             flow = flow + rates * self.paths[transition.target]
         return generator, flow
 
-    def gain(self, mode: Mode, block: Block, values: Array, control: Any) -> Array:
+    def gain(self, mode: Mode, block: StepBatch, values: Array, control: Any) -> Array:
         """AV + flow at the end of the block."""
         generator, flow = self.equation(mode, block, control)
         return packed(generator).add_to(flow[-1].copy(), values.ravel()).reshape(generator.grid.shape)
 
-    def alternatives(self, mode: Mode, block: Block, *, passive: bool = False) -> dict[str, Array]:
+    def alternatives(self, mode: Mode, block: StepBatch, *, passive: bool = False) -> dict[str, Array]:
         """Rows of what each action is worth, by the name of its region. The `passive` may only stop."""
         sampler, choices = self.sampler, self.sampler.stage.choices.modes[mode]
         worth = {}
@@ -80,7 +80,7 @@ class Equations:
             worth["impulse"] = np.maximum(worth.get("impulse", -np.inf), best.worth)
         return worth
 
-    def ceiling(self, mode: Mode, block: Block) -> Array:
+    def ceiling(self, mode: Mode, block: StepBatch) -> Array:
         sampler, rival = self.sampler, self.sampler.stage.choices.modes[mode].rival
         if rival is None:
             return NO_OBSTACLE

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.errors import InputError
 from fdsolve.model.decisions import Impulse
 from fdsolve.model.stage import Mode
-from fdsolve.model.state import Array
 from fdsolve.solvers.kernels.impulses import best_along
 
 

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.discretise.schedule import steps_between
 from fdsolve.model.decisions import Switch
 from fdsolve.model.stage import Mode
-from fdsolve.model.state import Array
-from fdsolve.solvers.block import Block, Paths
+from fdsolve.solvers.block import Paths, StepBatch
 from fdsolve.solvers.controls import first_control
-from fdsolve.solvers.march import NO_OBSTACLE, Front, Inputs, march
+from fdsolve.solvers.march import NO_OBSTACLE, StepData, StepState, march
 from fdsolve.solvers.options import Options
 
 _TOO_LATE = -1e300  # the worth of an order that would be delivered after the horizon
@@ -27,11 +27,11 @@ class Deliveries:
             switch.target: [] for mode in modes for switch in mode.switches if switch.lag
         }
 
-    def remember(self, block: Block, paths: Paths) -> None:
+    def remember(self, block: StepBatch, paths: Paths) -> None:
         for mode, known in self.later.items():
             known.extend(zip(block.times, paths[mode], strict=True))
 
-    def worth(self, switch: Switch, block: Block, path: Array) -> Array:
+    def worth(self, switch: Switch, block: StepBatch, path: Array) -> Array:
         """Rows of the old mode's flow during the lag, and then the new mode's value, which is `path` now."""
         if block.steps is None:
             return self._wait_out(switch, 0.0, path[0])[None]
@@ -52,5 +52,5 @@ class Deliveries:
         control = first_control(sampler, mode, t)
         generator = sampler.generator(mode, times[len(times) // 2], control, chance=False)
         flow = sampler.rows(times, lambda time: sampler.forcing(generator, mode, time, control))
-        inputs = Inputs(flow, NO_OBSTACLE, NO_OBSTACLE)
-        return march(generator, steps, inputs, Front(delivered, delivered), self._options, False).values
+        inputs = StepData(flow, NO_OBSTACLE, NO_OBSTACLE)
+        return march(generator, steps, inputs, StepState(delivered, delivered), self._options, False).values

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from fdsolve.arrays import Array
+from fdsolve.discrete.stencil import Generator
 from fdsolve.discretise.schedule import Steps
-from fdsolve.discretise.stencil import Generator
-from fdsolve.model.state import Array
 from fdsolve.solvers.kernels.lines import march_line
 from fdsolve.solvers.kernels.planes import FACTOR, FINISH, split_step
 from fdsolve.solvers.obstacle import solve_system
@@ -18,7 +18,7 @@ from fdsolve.solvers.threads import in_parallel
 
 
 @dataclass(eq=False)
-class Front:
+class StepState:
     """How far a solve has got, on flat arrays: the values, and those one step `before`.
 
     `path` holds the values at every time of the last block, if it was asked for.
@@ -32,7 +32,7 @@ class Front:
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
+class StepData:
     """Flat data, each with one row or one for every time of a block. An absent obstacle has no columns."""
 
     flow: Array
@@ -48,11 +48,11 @@ NO_OBSTACLE = np.empty((1, 0))
 
 
 def march(
-    generator: Generator, steps: Steps, inputs: Inputs, start: Front, options: Options, keep: bool
-) -> Front:
+    generator: Generator, steps: Steps, inputs: StepData, start: StepState, options: Options, keep: bool
+) -> StepState:
     """The front after `steps`. `start` is left as it was."""
     count = generator.grid.size
-    front = Front(start.values.copy(), start.before.copy())
+    front = StepState(start.values.copy(), start.before.copy())
     path = np.empty((len(steps) + 1 if keep else 0, count))
     path[:1] = start.values
     if options.method == "auto" and len(generator.grid.shape) == 1:
@@ -75,7 +75,7 @@ def march(
     return front
 
 
-def _march_line(generator: Generator, steps: Steps, inputs: Inputs, front: Front, path: Array) -> None:
+def _march_line(generator: Generator, steps: Steps, inputs: StepData, front: StepState, path: Array) -> None:
     count = len(front.values)
     low = inputs.low if inputs.low.size else np.full((1, count), -np.inf)
     high = inputs.high if inputs.high.size else np.full((1, count), np.inf)
@@ -85,7 +85,12 @@ def _march_line(generator: Generator, steps: Steps, inputs: Inputs, front: Front
 
 
 def _whole_step(
-    generator: Generator, inputs: Inputs, step: int, weights: list[float], front: Front, options: Options
+    generator: Generator,
+    inputs: StepData,
+    step: int,
+    weights: list[float],
+    front: StepState,
+    options: Options,
 ) -> None:
     implicit, explicit, last, earlier = weights
     flow, low, high = inputs.at(step + 1)
@@ -101,7 +106,12 @@ class _Splitter:
     """ADI steps, on several threads if the grid is large."""
 
     def __init__(
-        self, generator: Generator, inputs: Inputs, front: Front, multiplier: Array | None, options: Options
+        self,
+        generator: Generator,
+        inputs: StepData,
+        front: StepState,
+        multiplier: Array | None,
+        options: Options,
     ) -> None:
         self._stencil, self._inputs, self._front = packed(generator), inputs, front
         self._factors = tuple(np.zeros(axis.shape) for axis in self._stencil.axes)

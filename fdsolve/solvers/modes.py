@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.errors import NoFiniteValueError
 from fdsolve.model.stage import Mode
-from fdsolve.model.state import Array
-from fdsolve.solvers.block import Block
+from fdsolve.solvers.anderson import settle
+from fdsolve.solvers.block import StepBatch
 from fdsolve.solvers.controls import best_control, first_control
-from fdsolve.solvers.cycles import Policy, evaluate_policies, policy_of, refuse_money_pumps
+from fdsolve.solvers.cycles import PolicyRows, evaluate_policies, policy_of, refuse_money_pumps
 from fdsolve.solvers.equations import Equations
-from fdsolve.solvers.fixed_point import settle
 from fdsolve.solvers.lags import Deliveries
-from fdsolve.solvers.march import NO_OBSTACLE, Front, Inputs, march
+from fdsolve.solvers.march import NO_OBSTACLE, StepData, StepState, march
 from fdsolve.solvers.obstacle import solve_system
 from fdsolve.solvers.options import Options, SolverError
 from fdsolve.solvers.system import System, relative_change
@@ -27,7 +27,7 @@ _MOST_POLICIES = 200
 _LARGEST_VALUE = 1e180
 
 
-class Modes:
+class CoupledModes:
     """The state of a solve: each mode's `fronts`. `near` picks the nodes around today's state.
 
     With axes to be `corrected` for upwinding, the `rough` solve is advanced first.
@@ -38,10 +38,10 @@ class Modes:
         sampler: Sampler,
         options: Options,
         refinement: int,
-        fronts: dict[Mode, Front],
+        fronts: dict[Mode, StepState],
         near: tuple[slice, ...],
         corrected: Sequence[int] = (),
-        rough: "Modes | None" = None,
+        rough: "CoupledModes | None" = None,
     ) -> None:
         self.sampler, self.stage, self.shape = sampler, sampler.stage, sampler.grid.shape
         self.options, self.refinement, self.fronts, self.rough = options, refinement, fronts, rough
@@ -53,9 +53,9 @@ class Modes:
             sampler, deliveries, corrected, rough.equations if rough else None
         )
         self.equations.paths = {mode: fronts[mode].values[None] for mode in self._order}
-        self._policies: list[Policy] | None = None
+        self._policies: list[PolicyRows] | None = None
 
-    def passes(self) -> list["Modes"]:
+    def passes(self) -> list["CoupledModes"]:
         """The solves that correct each other, from the roughest to this one."""
         return [*self.rough.passes(), self] if self.rough else [self]
 
@@ -64,7 +64,7 @@ class Modes:
         sizes = [float(abs(f.values.reshape(self.shape)[self._near]).max()) for f in self.fronts.values()]
         return max(self.options.negligible, *sizes)
 
-    def advance(self, block: Block) -> None:
+    def advance(self, block: StepBatch) -> None:
         if self.rough:
             self.rough.advance(block)
             if block.steps is None:
@@ -80,7 +80,7 @@ class Modes:
         if block.steps is not None:
             self.equations.deliveries.remember(block, self.equations.paths)
 
-    def _start_from_below(self, block: Block, sweep: Any) -> None:
+    def _start_from_below(self, block: StepBatch, sweep: Any) -> None:
         """Begin with the values of never switching. From above they would fall by one cost a sweep."""
         refuse_money_pumps(self.sampler, block.times[-1])
         if any(choices.switches or choices.impulses for choices in self.stage.choices.modes.values()):
@@ -94,7 +94,7 @@ class Modes:
             with contextlib.suppress(SolverError, NoFiniteValueError):
                 return self._improve(sweep, 20)
             (self.fronts, self.equations.paths), self._policies = guessed, []
-        self._start_from_below(Block(None, [0.0]), sweep)
+        self._start_from_below(StepBatch(None, [0.0]), sweep)
         return self._improve(sweep, _MOST_POLICIES)
 
     def _improve(self, sweep: Any, rounds: int) -> None:
@@ -111,7 +111,7 @@ class Modes:
                 return
         raise SolverError("the modes or impulses did not settle")
 
-    def _iterate_values(self, block: Block, sweep: Any) -> None:
+    def _iterate_values(self, block: StepBatch, sweep: Any) -> None:
         def image(guess: Array) -> Array:
             rows = guess.reshape(len(self._order), -1, self.sampler.grid.size)
             self.equations.paths = dict(zip(self._order, rows, strict=True))
@@ -129,7 +129,9 @@ class Modes:
     def _floor(self) -> float:
         return 1e-2 * self.scale() + 1e-300
 
-    def _sweep(self, block: Block, starts: dict[Mode, Front], error: float, passive: bool = False) -> None:
+    def _sweep(
+        self, block: StepBatch, starts: dict[Mode, StepState], error: float, passive: bool = False
+    ) -> None:
         """Solve each mode once, against the latest values of the others."""
         equations, self.options.error = self.equations, error
         if self._policies:
@@ -145,8 +147,8 @@ class Modes:
                 self._policies.append(policy_of(equations, mode, front, worth, high))
             equations.paths[mode] = front.values[None] if front.path is None else front.path
 
-    def _steer(self, mode: Mode, block: Block, start: Front, low: Array, high: Array) -> Front:
-        """Policy iteration on the control.
+    def _steer(self, mode: Mode, block: StepBatch, start: StepState, low: Array, high: Array) -> StepState:
+        """PolicyRows iteration on the control.
 
         In mid-march the last step's control is used as it is: the value is stationary in the control,
         so that costs only second order.
@@ -173,8 +175,15 @@ class Modes:
         raise SolverError("the control did not settle; the value may be infinite")
 
     def _solve(
-        self, mode: Mode, block: Block, start: Front, guess: Front, control: Any, low: Array, high: Array
-    ) -> Front:
+        self,
+        mode: Mode,
+        block: StepBatch,
+        start: StepState,
+        guess: StepState,
+        control: Any,
+        low: Array,
+        high: Array,
+    ) -> StepState:
         generator, flow = self.equations.equation(mode, block, control)
         options = self.options
         if options.method != "auto" or len(self.shape) > 1 or control is not None:
@@ -184,9 +193,9 @@ class Modes:
         if block.steps is None:
             system, share = System(generator, 0.0, flow[0], low[0], high[0]), 1e-2 if self.cyclic else 1.0
             values = solve_system(system, guess.values, options, share * options.tolerance)
-            front = Front(values, values)
+            front = StepState(values, values)
         else:
-            front = march(generator, block.steps, Inputs(flow, low, high), start, options, self.coupled)
+            front = march(generator, block.steps, StepData(flow, low, high), start, options, self.coupled)
         if generator.given is not None:
             fixed = np.broadcast_to(generator.given >= 0, self.shape).ravel()
             given = self.sampler.rows(block.times, partial(self.sampler.given_values, mode))

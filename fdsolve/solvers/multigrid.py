@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from fdsolve.discretise.grid import Grid
-from fdsolve.model.state import Array
-from fdsolve.solvers.fixed_point import Mixer
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import Grid
+from fdsolve.solvers.anderson import Anderson
 from fdsolve.solvers.kernels.relax import relax_lines
 from fdsolve.solvers.kernels.transfer import add_interpolated, restrict
 from fdsolve.solvers.kernels.zebra import relax_colour
@@ -75,7 +75,7 @@ def _iterate(
         if count >= 20 and min(changes[-10:]) > 0.6 * min(changes[:-10]):
             break
         if mixer is None and count >= 3 and change > 0.2 * changes[-3]:
-            mixer = Mixer(max(2, min(8, 4_000_000 // len(values))))
+            mixer = Anderson(max(2, min(8, 4_000_000 // len(values))))
         if mixer:
             values[:] = mixer.next(values.copy(), values - old, 1 / (np.abs(values) + floor))
             system.clip(values)

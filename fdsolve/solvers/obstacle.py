@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 from fdsolve.solvers.kernels.lines import solve_line
 from fdsolve.solvers.multigrid import solve_by_multigrid
 from fdsolve.solvers.options import Options, SolverError

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fdsolve.discretise.stencil import Generator, Offset
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
+from fdsolve.discrete.stencil import Generator, Offset
 from fdsolve.solvers.kernels.lines import add_line_operator
 from fdsolve.solvers.kernels.planes import add_operator
 

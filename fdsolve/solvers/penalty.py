@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 from fdsolve.solvers.options import SolverError
 from fdsolve.solvers.packed import packed
 from fdsolve.solvers.system import System, relative_change

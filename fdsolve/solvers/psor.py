@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 from fdsolve.solvers.kernels.relax import relax_points
 from fdsolve.solvers.options import Options, SolverError
 from fdsolve.solvers.packed import packed
@@ -20,7 +20,7 @@ def solve_by_psor(system: System, values: Array, options: Options, tolerance: fl
     towards 1 and kept below.
     """
     weights, offsets, loss = packed(system.generator).by_node
-    spare, side = loss + system.shift, max(system.generator.grid.shape)
+    row_sum, side = loss + system.shift, max(system.generator.grid.shape)
     omega, ceiling = options.relaxation
     best, saved, last, idle = math.inf, values.copy(), math.nan, 0
     for _ in range(_MOST_ROUNDS):
@@ -28,7 +28,16 @@ def solve_by_psor(system: System, values: Array, options: Options, tolerance: fl
             break
         sweeps = min(math.ceil(4 / (2 - omega)) + 2, max(4, 20_000_000 // len(values)))
         change = relax_points(
-            weights, offsets, spare, system.rhs, system.low, system.high, values, omega, options.floor, sweeps
+            weights,
+            offsets,
+            row_sum,
+            system.rhs,
+            system.low,
+            system.high,
+            values,
+            omega,
+            options.floor,
+            sweeps,
         )
         idle = 0 if change < 0.95 * best else idle + sweeps
         if not np.isfinite(values).all() or change > 1e3 * best or (change > 1 and last > 1 and omega > 1):

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from fdsolve.discretise.level import Region
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
+from fdsolve.discrete.solution import Region
 from fdsolve.solvers.kernels.lines import line_region
 
 
-def contact_region(gap: Array, obstacle: Array, regret: Array, flow: Array, noise: Array) -> Region:
-    """Where the value touches an obstacle and waiting would lose: `regret` a year, above `noise`.
+def contact_region(gap: Array, obstacle: Array, residual: Array, flow: Array, noise: Array) -> Region:
+    """Where the value touches an obstacle and waiting would lose: `residual` a year, above `noise`.
 
     Where an obstacle is zero and waiting costs nothing, both are worth 0, and that is no exercise.
     In 1D, ties within rounding join the region if they border on it.
     """
     if gap.ndim > 1:
-        return Region((gap <= 0) & ((obstacle != 0) | (flow < 0)) & (np.abs(regret) > noise), gap)
-    return Region(line_region(gap, obstacle, regret, flow, noise), gap)
+        return Region((gap <= 0) & ((obstacle != 0) | (flow < 0)) & (np.abs(residual) > noise), gap)
+    return Region(line_region(gap, obstacle, residual, flow, noise), gap)
 
 
 def signed_region(gap: Array, obstacle: Array | float = 1.0) -> Region:

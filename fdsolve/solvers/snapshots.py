@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdsolve.discretise.grid import part
-from fdsolve.discretise.level import Region, Snapshot
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import part
+from fdsolve.discrete.solution import Region, Snapshot
 from fdsolve.discretise.smoothing import without_wiggles
 from fdsolve.model.conditions import Value
 from fdsolve.model.stage import Mode, Stage
-from fdsolve.model.state import Array
-from fdsolve.solvers.block import Block
+from fdsolve.solvers.block import StepBatch
 from fdsolve.solvers.impulses import best_impulse
-from fdsolve.solvers.modes import Modes
+from fdsolve.solvers.modes import CoupledModes
 from fdsolve.solvers.packed import packed
 from fdsolve.solvers.regions import contact_region, signed_region
 
 
-def snapshot(modes: Modes, mode: Mode, block: Block, held: Array | None = None) -> Snapshot:
+def snapshot(modes: CoupledModes, mode: Mode, block: StepBatch, held: Array | None = None) -> Snapshot:
     """One mode at the end of `block`. On an exercise date, `held` is the value of not exercising."""
     sampler, stage, shape, t = modes.sampler, modes.stage, modes.shape, block.times[-1]
     choices, front = stage.choices.modes[mode], modes.fronts[mode]
@@ -68,7 +68,7 @@ def _control_to_the_edges(stage: Stage, control: Array | None) -> Array | None:
     return control
 
 
-def _contact_regions(modes: Modes, mode: Mode, block: Block) -> dict[str, Region]:
+def _contact_regions(modes: CoupledModes, mode: Mode, block: StepBatch) -> dict[str, Region]:
     shape, front = modes.shape, modes.fronts[mode]
     values = front.values.reshape(shape)
     obstacles = {
@@ -84,23 +84,23 @@ def _contact_regions(modes: Modes, mode: Mode, block: Block) -> dict[str, Region
         }
     generator, rows = modes.equations.equation(mode, block, front.control)
     flow, stiffness = rows[-1].reshape(shape), generator.stencil.stiffness()
-    regret = packed(generator).add_to(-rows[-1], front.values, -1.0).reshape(shape)
+    residual = packed(generator).add_to(-rows[-1], front.values, -1.0).reshape(shape)
     if modes.rough:
         flow = modes.equations.uncorrected(mode, block, front.control)[1][-1].reshape(shape)
     if block.steps is not None:
         dt = block.steps.times[-2] - block.steps.times[-1]
-        regret, stiffness = regret + (values - front.before.reshape(shape)) / dt, stiffness + 1 / dt
+        residual, stiffness = residual + (values - front.before.reshape(shape)) / dt, stiffness + 1 / dt
     noise = 1e-13 * stiffness * np.abs(values)
     if generator.given is not None:
-        regret = np.where(generator.given >= 0, 0.0, regret)
+        residual = np.where(generator.given >= 0, 0.0, residual)
     # The modes were last moved after some obstacles were formed, by no more than the iteration error.
     slack = modes.cyclic and (modes.options.error + 1e-13) * (np.abs(values) + 1e-2 * modes.scale())
     regions = {}
     for name, (side, obstacle) in obstacles.items():
         gap = values - obstacle if side > 0 else obstacle - values
         if modes.cyclic:
-            gap = np.where((gap <= slack) & (side * regret > noise + 1e-7 * np.abs(flow)), 0.0, gap)
-        loss, income = (regret, flow) if side > 0 else (-regret, -flow)
+            gap = np.where((gap <= slack) & (side * residual > noise + 1e-7 * np.abs(flow)), 0.0, gap)
+        loss, income = (residual, flow) if side > 0 else (-residual, -flow)
         region = contact_region(np.maximum(gap, 0.0), obstacle, loss, income, noise)
         upwinded = (
             len(shape) == 1 and generator.stencil.excess[0][:-1][region.mask[1:] != region.mask[:-1]].any()

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fdsolve.discretise.layout import Layout
-from fdsolve.discretise.level import Level, Snapshot
+from fdsolve.arrays import Array
+from fdsolve.discrete.solution import GridSolution, Snapshot
 from fdsolve.discretise.sampler import Reader, Sampler
 from fdsolve.discretise.schedule import periods, splits_obstacle, step_count, steps_between
 from fdsolve.discretise.smoothing import smooth_maximum
+from fdsolve.mesh.family import MeshFamily
 from fdsolve.model.stage import Mode, Stage
-from fdsolve.model.state import Array
-from fdsolve.solvers.block import Block
+from fdsolve.solvers.block import StepBatch
 from fdsolve.solvers.controls import first_control
-from fdsolve.solvers.march import Front
-from fdsolve.solvers.modes import Modes
+from fdsolve.solvers.march import StepState
+from fdsolve.solvers.modes import CoupledModes
 from fdsolve.solvers.options import Options
 from fdsolve.solvers.snapshots import snapshot
 from fdsolve.solvers.transfer import carry_over
@@ -26,7 +26,7 @@ _MOMENT = 1e-10  # of the horizon
 History = list[tuple[float, dict[str, Snapshot]]]
 
 
-def dates_of(layout: Layout, stage: Stage) -> list[float]:
+def dates_of(layout: MeshFamily, stage: Stage) -> list[float]:
     """The dates at which a march restarts."""
     dates = list(layout.survey.dates[stage])
     for choices in stage.choices.modes.values():
@@ -34,7 +34,7 @@ def dates_of(layout: Layout, stage: Stage) -> list[float]:
     return dates
 
 
-def total_steps(layout: Layout, stage: Stage, refinement: int) -> int:
+def total_steps(layout: MeshFamily, stage: Stage, refinement: int) -> int:
     if stage.perpetual:
         return 0
     stretches = periods(stage.horizon, dates_of(layout, stage))
@@ -42,37 +42,44 @@ def total_steps(layout: Layout, stage: Stage, refinement: int) -> int:
 
 
 def solve_stage(
-    layout: Layout,
+    layout: MeshFamily,
     stage: Stage,
     refinement: int,
     upstream: Reader,
     options: Options,
-    guess: Level | None = None,
+    guess: GridSolution | None = None,
     snapshots: int = 0,
-) -> Level:
+) -> GridSolution:
     """Solve on the layout's grid of that refinement, keeping about `snapshots` of later dates."""
     grid, surveys = layout.grid(refinement), layout.survey.axes
-    pins = layout.axes[0].pins if len(surveys) == 1 else ()
-    sampler = Sampler(layout.survey.group[stage], grid, upstream, pins)
+    required_nodes = layout.axes[0].required_nodes if len(surveys) == 1 else ()
+    sampler = Sampler(layout.survey.group[stage], grid, upstream, required_nodes)
     fronts = {mode: _first_front(sampler, mode, guess) for mode in stage.choices.modes}
     ends = (z.searchsorted(survey.near).tolist() for z, survey in zip(grid.nodes, surveys, strict=True))
     near, corrected = tuple(slice(max(first - 1, 0), last + 1) for first, last in ends), layout.corrected
-    modes = Modes(sampler, options, refinement, fronts, near, corrected)
+    modes = CoupledModes(sampler, options, refinement, fronts, near, corrected)
     for _ in range(CORRECTIONS if corrected else 0):
-        modes = Modes(sampler, options, refinement, dict(fronts), near, corrected, modes)
+        modes = CoupledModes(sampler, options, refinement, dict(fronts), near, corrected, modes)
     history: History = []
     if stage.perpetual:
-        modes.advance(block := Block(None, [0.0]))
+        modes.advance(block := StepBatch(None, [0.0]))
         today, steps = _snapshots(modes, block, {}), 0
     else:
         today, steps = _march_home(modes, dates_of(layout, stage), snapshots, history)
     kinked = stage.has_flow or stage.upstream or stage.horizon == 0 or any(corrected)
-    return Level(
-        grid, refinement, today, steps, modes.scale(), options.error, pins if kinked else (), history[::-1]
+    return GridSolution(
+        grid,
+        refinement,
+        today,
+        steps,
+        modes.scale(),
+        options.error,
+        required_nodes if kinked else (),
+        history[::-1],
     )
 
 
-def _first_front(sampler: Sampler, mode: Mode, guess: Level | None) -> Front:
+def _first_front(sampler: Sampler, mode: Mode, guess: GridSolution | None) -> StepState:
     stage, control = sampler.stage, None
     if not stage.perpetual:
         values = sampler.terminal(mode).ravel()
@@ -97,16 +104,16 @@ def _first_front(sampler: Sampler, mode: Mode, guess: Level | None) -> Front:
                 if len(options) > 1
                 else None
             )
-    return Front(values, values, control=control)
+    return StepState(values, values, control=control)
 
 
 def _march_home(
-    modes: Modes, dates: Sequence[float], snapshots: int, history: History
+    modes: CoupledModes, dates: Sequence[float], snapshots: int, history: History
 ) -> tuple[dict[str, Snapshot], int]:
     """March from the horizon to today. Returns today's snapshots and the number of steps."""
     stage, sampler, horizon = modes.stage, modes.sampler, modes.stage.horizon
     dimension, taken = len(stage.names), 0
-    block = Block(None, [horizon])
+    block = StepBatch(None, [horizon])
     held = _exercise(modes, horizon, at_horizon=True)
     declared = stage.choices.control
     implicit = bool(declared) or any(c.stop and c.stop.when for c in stage.choices.modes.values())
@@ -137,7 +144,7 @@ def _march_home(
             length = 1
         for start in range(0, len(steps), length):
             stop = min(start + length, len(steps))
-            modes.advance(block := Block(steps.piece(start, stop), times[start : stop + 1]))
+            modes.advance(block := StepBatch(steps.piece(start, stop), times[start : stop + 1]))
             if snapshots and not dated and steps.times[stop] > 0:
                 history.append((float(steps.times[stop]), _snapshots(modes, block, {})))
         taken += len(steps)
@@ -150,7 +157,7 @@ def _march_home(
     return _snapshots(modes, block, held), taken
 
 
-def _steady_data(modes: Modes, t: float) -> bool:
+def _steady_data(modes: CoupledModes, t: float) -> bool:
     """Whether a block needs no rows of data, so that its length costs no memory."""
     sampler, stage = modes.sampler, modes.stage
     if modes.coupled or stage.choices.control or any(side for pair in stage.conditions for side in pair):
@@ -161,7 +168,7 @@ def _steady_data(modes: Modes, t: float) -> bool:
     return not stage.choices.modes[mode].stops_freely or sampler.payoff(mode, t) is sampler.payoff(mode, t)
 
 
-def _exercise(modes: Modes, t: float, at_horizon: bool = False) -> dict[Mode, Array]:
+def _exercise(modes: CoupledModes, t: float, at_horizon: bool = False) -> dict[Mode, Array]:
     """Apply the choice to stop in the modes that have it at `t`, and return their values without it."""
     stage, held = modes.stage, {}
     for mode, choices in stage.choices.modes.items():
@@ -178,7 +185,7 @@ def _exercise(modes: Modes, t: float, at_horizon: bool = False) -> dict[Mode, Ar
     return held
 
 
-def _exercise_before_jump(modes: Modes, date: float) -> None:
+def _exercise_before_jump(modes: CoupledModes, date: float) -> None:
     """A payoff that falls on a date can still be had a moment earlier."""
     before, payoff = date - _MOMENT * modes.stage.horizon, modes.sampler.payoff
     for mode, choices in modes.stage.choices.modes.items():
@@ -186,14 +193,14 @@ def _exercise_before_jump(modes: Modes, date: float) -> None:
             _stop_if_better(modes, mode, before)
 
 
-def _stop_if_better(modes: Modes, mode: Mode, t: float) -> None:
+def _stop_if_better(modes: CoupledModes, mode: Mode, t: float) -> None:
     payoff = modes.sampler.payoff(mode, t)
     for solve in modes.passes():
         values = solve.fronts[mode].values.reshape(modes.shape)
         jumps = t > 0 and (payoff > values + 1e-6 * abs(values)).any()
         values = (smooth_maximum if jumps else np.maximum)(values, payoff).ravel()
-        solve.fronts[mode] = Front(values, values, control=solve.fronts[mode].control)
+        solve.fronts[mode] = StepState(values, values, control=solve.fronts[mode].control)
 
 
-def _snapshots(modes: Modes, block: Block, held: dict[Mode, Array]) -> dict[str, Snapshot]:
+def _snapshots(modes: CoupledModes, block: StepBatch, held: dict[Mode, Array]) -> dict[str, Snapshot]:
     return {mode or "": snapshot(modes, mode, block, held.get(mode)) for mode in modes.fronts}

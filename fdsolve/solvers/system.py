@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from fdsolve.discretise.stencil import Generator
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
+from fdsolve.discrete.stencil import Generator
 from fdsolve.solvers.kernels.planes import fill_residual
 from fdsolve.solvers.kernels.relax import largest_change
 from fdsolve.solvers.packed import packed

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fdsolve.discretise.grid import Grid
-from fdsolve.discretise.kernels import SLOPE
-from fdsolve.discretise.stencil import Generator
-from fdsolve.model.state import Array, filled
+from fdsolve.arrays import Array, filled
+from fdsolve.discrete.grid import Grid
+from fdsolve.discrete.kernels import SLOPE
+from fdsolve.discrete.stencil import Generator
 from fdsolve.solvers.kernels.transfer import add_interpolated, mean_weights
 from fdsolve.solvers.packed import ABSENT, in_slots
 

@@ -12,7 +12,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 from fdsolve.text.values import jsonable
 
 _COMPACT_BYTES = 16_000  # smaller arrays sit in their header, which has a checksum of its own

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from fdsolve.discretise.coordinates import Frame, Scale
-from fdsolve.discretise.grid import Grid
-from fdsolve.discretise.level import Level, Region, Snapshot
+from fdsolve.discrete.coordinates import Frame, Scale
+from fdsolve.discrete.grid import Grid
+from fdsolve.discrete.solution import GridSolution, Region, Snapshot
 from fdsolve.results.record import Record
 from fdsolve.storage.folders import Folder, NewFolder
 
 
 def write_ladder(folder: NewFolder, record: Record) -> None:
-    links: dict[Level, str] = {}
+    links: dict[GridSolution, str] = {}
     for level in (*record.levels, *(level for pair in record.checks for level in pair)):
         if level not in links:
             links[level], child = folder.folder(f"grid_{len(links)}")
@@ -23,7 +23,9 @@ def write_ladder(folder: NewFolder, record: Record) -> None:
     )
 
 
-def read_ladder(folder: Folder, names: tuple[str, ...]) -> tuple[list[Level], list[tuple[Level, Level]]]:
+def read_ladder(
+    folder: Folder, names: tuple[str, ...]
+) -> tuple[list[GridSolution], list[tuple[GridSolution, GridSolution]]]:
     index = folder.json()
     links = dict.fromkeys([*index["levels"], *(link for pair in index["checks"] for link in pair)])
     found = {link: _read_level(folder.folder(link), names) for link in links}
@@ -35,7 +37,7 @@ def read_ladder(folder: Folder, names: tuple[str, ...]) -> tuple[list[Level], li
     return levels, [(found[base], found[changed]) for base, changed in index["checks"]]
 
 
-def _write_level(folder: NewFolder, level: Level) -> None:
+def _write_level(folder: NewFolder, level: GridSolution) -> None:
     grid = level.grid
     axes = [folder.axis(f"z{k}", nodes) for k, nodes in enumerate(grid.nodes)]
 
@@ -61,7 +63,7 @@ def _write_level(folder: NewFolder, level: Level) -> None:
         scales=[{"kind": s.kind, "origin": s.origin, "unit": s.unit} for s in grid.frame.scales],
         shear=grid.frame.shear,
         velocity=grid.frame.velocity,
-        sight=grid.sight,
+        sight=grid.undisturbed_range,
         refinement=level.refinement,
         steps=level.steps,
         scale=level.scale,
@@ -71,7 +73,7 @@ def _write_level(folder: NewFolder, level: Level) -> None:
     )
 
 
-def _read_level(folder: Folder, names: tuple[str, ...]) -> Level:
+def _read_level(folder: Folder, names: tuple[str, ...]) -> GridSolution:
     index, count = folder.json(), len(names)
     scales = tuple(Scale(s["kind"], float(s["origin"]), float(s["unit"])) for s in index["scales"])
     if not len(scales) == len(index["axes"]) == count or {s.kind for s in scales} - {"linear", "log", "sinh"}:
@@ -96,7 +98,7 @@ def _read_level(folder: Folder, names: tuple[str, ...]) -> Level:
         payoff = None if links["payoff"] is None else folder.array(links["payoff"], grid.shape)
         return Snapshot(folder.array(links["value"], grid.shape), regions, payoff)
 
-    return Level(
+    return GridSolution(
         grid=grid,
         refinement=int(index["refinement"]),
         modes={mode: snapshot(links) for mode, links in index["modes"].items()},

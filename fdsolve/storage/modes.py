@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 from fdsolve.results.contents import Action, Boundary, ModeResult, Policy, StoredMode, frozen, named_arrays
 from fdsolve.storage.folders import Folder, NewFolder
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 
 OK, PENDING, LOST = "ok", "pending", "lost: "
 _FIRST = {"value": (-2, 0), "threshold": (-1, 0)}

@@ -33,7 +33,7 @@ class Fixed:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     """`columns` are the design's cases and ranges, as the objects that the model takes."""
 
     design: Design
@@ -68,7 +68,7 @@ class Plan:
 class Selection(Sequence[dict[str, Any]]):
     """Some of a plan's cases, each made when it is needed."""
 
-    def __init__(self, plan: Plan, indices: Any) -> None:
+    def __init__(self, plan: SweepPlan, indices: Any) -> None:
         self._plan, self._indices = plan, indices
 
     def __len__(self) -> int:
@@ -78,7 +78,7 @@ class Selection(Sequence[dict[str, Any]]):
         return self._plan.case(int(self._indices[place]))
 
 
-def make_plan(problem: Any, ranges: Any, cases: Any, settings: dict[str, Any], max_cases: float) -> Plan:
+def make_plan(problem: Any, ranges: Any, cases: Any, settings: dict[str, Any], max_cases: float) -> SweepPlan:
     Range(at_least=1, infinite=True).check("max_cases", max_cases)
     if isinstance(ranges, str | os.PathLike) or not isinstance(ranges, Mapping | None):
         raise InputError('ranges must be like {"cost": [90, 100, 110]}. Give a CSV file or rows as cases=.')
@@ -109,7 +109,7 @@ def make_plan(problem: Any, ranges: Any, cases: Any, settings: dict[str, Any], m
         "cases": rows.params,
         "ranges": swept,
     }
-    return Plan(Design.from_document(jsonable(document)), CaseSolver(family, settings, VERSION), columns)
+    return SweepPlan(Design.from_document(jsonable(document)), CaseSolver(family, settings, VERSION), columns)
 
 
 def _is_plain(value: Any) -> bool:

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from fdsolve.arrays import Array
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.parameters import is_number
-from fdsolve.model.state import Array
 from fdsolve.plots.figures import COLOURS, new_axes, plain
 from fdsolve.results.estimate import Estimate
 from fdsolve.sweeps.design import Design

@@ -11,7 +11,7 @@ from fdsolve.errors import InputError
 from fdsolve.model.problem import Problem
 from fdsolve.output import PathLike, as_path
 from fdsolve.parallel.cluster import as_executor, connected
-from fdsolve.parallel.parcel import pack
+from fdsolve.parallel.serialise import pack
 from fdsolve.parallel.workers import Lost, checked_workers, map_unordered
 from fdsolve.solvers.options import Method
 from fdsolve.sweeps.outcomes import LOST, Outcome, Outcomes

@@ -163,4 +163,4 @@ def _identity(problem: Problem, apart_from: Sequence[str] = ()) -> object:
             [item for item in attributes.items() if item[0] not in apart_from]
         )
     except Exception:  # anything that cannot be compared is solved on its own
-        return id(problem)
+        return problem.operator  # a bound method, which is equal only for this very object

@@ -6,14 +6,15 @@ from typing import Any, Literal
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.model.quantities import ValueOf
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Array, Function, reads
+from fdsolve.model.state import Function, reads
 from fdsolve.results.estimate import Estimate
 from fdsolve.validation.batches import Options
 from fdsolve.validation.diagnosis import BoundaryGap, Diagnosis, Profile
 from fdsolve.validation.formulas import UnexplainedError, state_of, values_at
-from fdsolve.validation.residual import Equation
+from fdsolve.validation.residual import ModeEquation
 
 LEVELS = 97  # along each state; every fourth is put into the equation
 _STEP = 1e-3  # of a state's typical size
@@ -130,7 +131,7 @@ class Examination:
         points = {name: levels[inside] for name, levels in points.items()}
         steps = {name: self._step(name, levels) for name, levels in points.items()}
         with np.errstate(all="ignore"):
-            found, size = Equation(self.stage, self.mode, self.solution).residual(
+            found, size = ModeEquation(self.stage, self.mode, self.solution).residual(
                 self._candidate, points, steps
             )
         certain = np.abs(found.value) - found.error

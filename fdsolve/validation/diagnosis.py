@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 from fdsolve.results.estimate import Estimate
 from fdsolve.validation.wording import percent
 

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.model.decisions import Switch
 from fdsolve.model.quantities import Threshold
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Array, Function, State
+from fdsolve.model.state import Function, State
 from fdsolve.results.estimate import Estimate
 from fdsolve.validation.batches import RUNGS, Options
 from fdsolve.validation.formulas import UnexplainedError, values_at
@@ -22,7 +23,7 @@ _FAR = 1e150  # stands for an infinite distance, which the solver would refuse
 
 
 @dataclass(frozen=True)
-class Rule:
+class ThresholdRule:
     """Stop within the `intervals` of `state`, in which `formula` replaces the end at `position`."""
 
     state: str
@@ -67,7 +68,7 @@ def _share_lost(
     if np.isfinite(ends).any() and not (stage.perpetual and len(stage.names) == 1):
         raise UnexplainedError("the region has other edges, which move.")
     marks = {state: level} if len(stage.names) == 1 and lowest < level < highest else {}
-    follower = Following(stage, mode, switch, Rule(state, ends, position, formula), marks)
+    follower = Following(stage, mode, switch, ThresholdRule(state, ends, position, formula), marks)
     followed = options.best_effort(follower, ["value"]).quantities["value"]
     lost = combined(lambda most, got: stage.sign * (most - got) / abs(most), [optimal, followed])
     return Estimate(max(lost.value, 0.0), lost.error)  # no rule beats the best one

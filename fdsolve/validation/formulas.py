@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.errors import InputError
 from fdsolve.model.choices import Choices
 from fdsolve.model.formula import Formula
 from fdsolve.model.problem import Problem
 from fdsolve.model.stage import mapping
-from fdsolve.model.state import Array, Function, State, evaluate
+from fdsolve.model.state import Function, State, evaluate
 from fdsolve.validation.batches import Options
 
 

@@ -36,11 +36,11 @@ def pictures(sections: Sequence[Section], judge: Judge) -> list[list[Picture]]:
     """The pictures of each section. All their points are solved together."""
     chosen = [section.paper.figures or _longest_series(section.checks) for section in sections]
     claims = {
-        (id(figure), label): [
+        (number, place, label): [
             claim_of(_point(figure, params, level), section.paper) for level in figure.levels
         ]
-        for section, figures in zip(sections, chosen, strict=True)
-        for figure in figures
+        for number, (section, figures) in enumerate(zip(sections, chosen, strict=True))
+        for place, figure in enumerate(figures)
         for label, params in figure.curves.items()
     }
     judge.decide([claim for curve in claims.values() for claim in curve], rungs=1)
@@ -48,12 +48,12 @@ def pictures(sections: Sequence[Section], judge: Judge) -> list[list[Picture]]:
         [
             _picture(
                 figure,
-                {label: [c.check for c in claims[id(figure), label]] for label in figure.curves},
+                {label: [c.check for c in claims[number, place, label]] for label in figure.curves},
                 section,
             )
-            for figure in figures
+            for place, figure in enumerate(figures)
         ]
-        for section, figures in zip(sections, chosen, strict=True)
+        for number, (section, figures) in enumerate(zip(sections, chosen, strict=True))
     ]
 
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.driver.solution import Solution
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Array, evaluate
+from fdsolve.model.state import evaluate
 from fdsolve.results.estimate import Estimate
 from fdsolve.validation.formulas import state_of
 
@@ -45,7 +46,7 @@ class Differences:
 
 
 @dataclass(frozen=True)
-class Equation:
+class ModeEquation:
     """V_t + LV − rV + flow = 0 in one mode, with the values of other modes from the `solution`."""
 
     stage: Stage

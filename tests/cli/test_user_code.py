@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from fdsolve.cli.scenario import load_model
-from fdsolve.parallel.parcel import pack
+from fdsolve.parallel.serialise import pack
 
 
 def edit(folder, old, new):
@@ -72,12 +72,12 @@ def test_a_model_and_its_neighbours_travel_by_value(folder, statement):
     (folder / "ore_grades.py").write_text("def tonnes():\n    return 7\n")
     edit(folder, "import fdsolve as fd", f"import fdsolve as fd\n{statement}")
     edit(folder, "return 6", "return ore_grades.tonnes()")
-    parcel = pack(load_model("mine.py:Mine").model)
+    serialised = pack(load_model("mine.py:Mine").model)
     for name in ("mine.py", "ore_grades.py"):
         (folder / name).unlink()
     code = (
         "import pickle, sys, fdsolve as fd\n"
         "print(pickle.load(sys.stdin.buffer)(cost=4).payoff(fd.State({'price': 2})))"
     )
-    worker = subprocess.run([sys.executable, "-c", code], input=parcel, capture_output=True, timeout=300)
+    worker = subprocess.run([sys.executable, "-c", code], input=serialised, capture_output=True, timeout=300)
     assert worker.stdout.strip() == b"10", worker.stderr.decode()

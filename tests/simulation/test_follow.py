@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fdsolve as fd
-from fdsolve.simulation.policy import Policy
+from fdsolve.simulation.policy import SolvedRule
 from problems import CATALOGUE
 
 BETA = math.sqrt(3)  # for drift 0.02, sigma 0.2 and discount 0.06
@@ -70,8 +70,8 @@ def test_stopping_at_once_and_never(declare):
 
 
 def test_a_wrong_pde_value_adds_noise_but_no_bias(call, monkeypatch):
-    values = Policy.values
-    monkeypatch.setattr(Policy, "values", lambda *args: 3 + np.sqrt(np.abs(values(*args))))
+    values = SolvedRule.values
+    monkeypatch.setattr(SolvedRule, "values", lambda *args: 3 + np.sqrt(np.abs(values(*args))))
     assert agrees(fd.simulate(call, paths=4000).value, BEST, 0.05)
 
 

@@ -7,10 +7,10 @@ import pytest
 from scipy import special, stats
 
 import fdsolve as fd
+from fdsolve.simulation.path_model import PathModel
 from fdsolve.simulation.rules import PROBE
 from fdsolve.simulation.scope import stopping_stage
 from fdsolve.simulation.steps import take_step
-from fdsolve.simulation.world import World
 
 COUNT, YEARS = 100_000, 3.0
 
@@ -19,9 +19,9 @@ COUNT, YEARS = 100_000, 3.0
 def after_one_step(declare):
     def step(states, **parts):
         stage = stopping_stage(declare(states, flow=lambda x: 1.0, **parts), "simulate")
-        world, rng = World(stage, None), np.random.default_rng(1)
-        start = world.today(COUNT)
-        return take_step(world, start, 0.0, YEARS, rng.standard_normal(start.levels.shape), rng).levels
+        model, rng = PathModel(stage, None), np.random.default_rng(1)
+        start = model.today(COUNT)
+        return take_step(model, start, 0.0, YEARS, rng.standard_normal(start.levels.shape), rng).levels
 
     return step
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtr
 
 import fdsolve as fd
-from fdsolve.simulation.policy import Policy
+from fdsolve.simulation.policy import SolvedRule
 from problems import CATALOGUE
 
 DATES = np.array([1.0, 5.0, 10.0, 30.0])
@@ -124,7 +124,7 @@ def stopping_times(problem, end, steps, count=20_000):
     """Of correlated GBMs under the PDE's rule, probed to either side of each path."""
     live = fd.solve(problem, rtol=1e-5 if len(problem.operator().states) == 1 else 2e-4)._live
     stage, rng, dt = live.stage, np.random.default_rng(0), end / steps
-    policy, root = Policy(live.finest, stage), np.linalg.cholesky(stage.correlation)
+    policy, root = SolvedRule(live.finest, stage), np.linalg.cholesky(stage.correlation)
     drift, sigma = np.array([process._constants for process in stage.processes]).T[..., None]
     logs, times = np.log([[level] * count for level in stage.today.values()]), np.full(count, np.inf)
     rows = np.arange(count)

@@ -8,19 +8,18 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 from scipy.optimize import lsq_linear
 
-from fdsolve.discretise.coordinates import Frame, Scale
-from fdsolve.discretise.dynamics import Coefficients
-from fdsolve.discretise.grid import Grid
-from fdsolve.discretise.kernels import cell_offsets, mark_rough
-from fdsolve.discretise.kinks import find_kinks
+from fdsolve.discrete.coordinates import Frame, Scale
+from fdsolve.discrete.grid import Grid
+from fdsolve.discrete.stencil import Coefficients, EdgeRow, Generator
 from fdsolve.discretise.schedule import steps_between
-from fdsolve.discretise.stencil import Edge, Generator
+from fdsolve.mesh.kernels import cell_offsets, mark_rough
+from fdsolve.mesh.kinks import find_kinks
 from fdsolve.solvers.kernels.impulses import best_along
 from fdsolve.solvers.kernels.lines import line_region, solve_line
 from fdsolve.solvers.kernels.relax import largest_change, relax_lines, relax_points
 from fdsolve.solvers.kernels.transfer import restrict
 from fdsolve.solvers.kernels.zebra import relax_colour
-from fdsolve.solvers.march import NO_OBSTACLE, Front, Inputs, march
+from fdsolve.solvers.march import NO_OBSTACLE, StepData, StepState, march
 from fdsolve.solvers.obstacle import solve_system
 from fdsolve.solvers.options import Options
 from fdsolve.solvers.packed import ABSENT, packed
@@ -52,7 +51,7 @@ def make_generator(random, shape, *, varying=False, cross=False):
     found = Coefficients(
         [draw(1, 2) for _ in shape], [draw(-1, 1) for _ in shape], pairs, np.asarray(draw(0.1, 0.3))
     )
-    return Generator(grid, found, [(Edge(), Edge())] * count)
+    return Generator(grid, found, [(EdgeRow(), EdgeRow())] * count)
 
 
 def dense(generator, axis=None):
@@ -104,17 +103,17 @@ def test_operator_and_residual(random, shape, varying, cross):
 
 def test_a_line_with_many_contacts_is_a_bounded_least_squares_problem(random):
     count = 60
-    links, spare, rhs = (
+    links, row_sum, rhs = (
         random.uniform(1, 3, count - 1),
         random.uniform(0.1, 1, count),
         random.normal(0, 2, count),
     )
     lower, upper = np.append(0, links), np.append(links, 0)
     low, high = random.uniform(-0.8, 0, count), random.uniform(0.1, 0.8, count)
-    factor = np.linalg.cholesky(np.diag(spare + lower + upper) - np.diag(links, 1) - np.diag(links, -1))
+    factor = np.linalg.cholesky(np.diag(row_sum + lower + upper) - np.diag(links, 1) - np.diag(links, -1))
     expected = lsq_linear(factor.T, np.linalg.solve(factor, rhs), (low, high), "bvls", tol=1e-14).x
     values, contact = np.zeros(count), np.zeros(count, np.int8)
-    assert solve_line(spare, lower, upper, rhs, low, high, values, contact, np.empty((2, count)), 1, count)
+    assert solve_line(row_sum, lower, upper, rhs, low, high, values, contact, np.empty((2, count)), 1, count)
     np.testing.assert_allclose(values, expected, atol=1e-10)
     assert min((contact == 1).sum(), (contact == -1).sum()) > 3
 
@@ -187,7 +186,12 @@ def test_marching_along_a_line(random):
         rhs = last * expected + earlier * before + explicit * (matrix @ expected + flow) + implicit * flow
         before, expected = expected, complementary(np.eye(12) - implicit * matrix, rhs, low)
     front = march(
-        generator, steps, Inputs(flow[None], low[None], NO_OBSTACLE), Front(start, start), Options(), False
+        generator,
+        steps,
+        StepData(flow[None], low[None], NO_OBSTACLE),
+        StepState(start, start),
+        Options(),
+        False,
     )
     np.testing.assert_allclose(front.values, expected, atol=1e-12)
 
@@ -210,7 +214,12 @@ def test_split_steps_are_douglas_with_two_multiplier_passes(random, shape, varyi
             multiplier = (np.maximum(free, low) - free) / dt
         expected = np.maximum(free, low)
     front = march(
-        generator, steps, Inputs(flow[None], low[None], NO_OBSTACLE), Front(start, start), Options(), False
+        generator,
+        steps,
+        StepData(flow[None], low[None], NO_OBSTACLE),
+        StepState(start, start),
+        Options(),
+        False,
     )
     np.testing.assert_allclose(front.values, expected, atol=1e-11)
 
@@ -248,8 +257,8 @@ def test_the_best_impulse_reaches_the_peak_between_nodes(random):
 
 
 def test_ties_join_a_region_only_if_they_touch_it():
-    gap, regret = np.array([1.0, 0, 0, 1, 0, 0, 0, 1]), np.array([0.0, 0, 0, 0, 0, 1, 0, 0])
-    mask = line_region(gap, np.ones(8), regret, np.zeros(8), np.full(8, 1e-9))
+    gap, residual = np.array([1.0, 0, 0, 1, 0, 0, 0, 1]), np.array([0.0, 0, 0, 0, 0, 1, 0, 0])
+    mask = line_region(gap, np.ones(8), residual, np.zeros(8), np.full(8, 1e-9))
     assert np.flatnonzero(mask).tolist() == [4, 5, 6]
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.compiling import kernel
-from fdsolve.model.state import Array
 
 
 @kernel

@@ -1,18 +1,18 @@
 """The obstacle problem on one line, solved exactly, and 1D time stepping built on it.
 
-A line's rows are spare·v + lower·(v − v₋) + upper·(v − v₊) = rhs, with low ≤ v ≤ high.
+A line's rows are row_sum·v + lower·(v − v₋) + upper·(v − v₊) = rhs, with low ≤ v ≤ high.
 `contact` is 1 where v = low, −1 where v = high, and 0 elsewhere.
 """
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.compiling import kernel, uint64
-from fdsolve.model.state import Array
 
 
 @kernel
 def solve_line(
-    spare: Array,
+    row_sum: Array,
     lower: Array,
     upper: Array,
     rhs: Array,
@@ -38,7 +38,7 @@ def solve_line(
         kept, offset = 1.0, 0.0  # the node behind is offset + (1 − kept)·this one
         for k in range(n):
             i = uint64(first + direction * k)
-            rest = spare[i] + behind[i] * kept
+            rest = row_sum[i] + behind[i] * kept
             pivot = rest + ahead[i]
             if not pivot > 0:
                 return 0
@@ -55,7 +55,7 @@ def solve_line(
                     kept, offset = 1.0, high[i]
                 else:
                     contact[i] = 0
-        value, surprised = 0.0, False
+        value, changed = 0.0, False
         for k in range(n - 1, -1, -1):
             i = uint64(first + direction * k)
             value, touch = work[1, i] + work[0, i] * value, 0
@@ -63,28 +63,28 @@ def solve_line(
                 value, touch = low[i], 1
             elif value > high[i]:
                 value, touch = high[i], -1
-            surprised |= touch != contact[i]
+            changed |= touch != contact[i]
             v[i], contact[i] = value, touch
-        if not surprised or _complementary(spare, lower, upper, rhs, v, contact):
+        if not changed or _complementary(row_sum, lower, upper, rhs, v, contact):
             return direction
         direction = -direction
     return 0
 
 
 @kernel
-def _complementary(spare: Array, lower: Array, upper: Array, rhs: Array, v: Array, contact: Array) -> bool:
+def _complementary(row_sum: Array, lower: Array, upper: Array, rhs: Array, v: Array, contact: Array) -> bool:
     n = len(v)
     for i in range(n):
         before, after = v[uint64(max(i - 1, 0))], v[uint64(min(i + 1, n - 1))]
-        excess = spare[i] * v[i] + lower[i] * (v[i] - before) + upper[i] * (v[i] - after) - rhs[i]
-        size = abs(spare[i] * v[i]) + abs(lower[i] * before) + abs(upper[i] * after) + abs(rhs[i])
+        excess = row_sum[i] * v[i] + lower[i] * (v[i] - before) + upper[i] * (v[i] - after) - rhs[i]
+        size = abs(row_sum[i] * v[i]) + abs(lower[i] * before) + abs(upper[i] * after) + abs(rhs[i])
         if (abs(excess) if contact[i] == 0 else -contact[i] * excess) > 1e-14 * size + 1e-280:
             return False
     return True
 
 
 @kernel
-def line_region(gap: Array, obstacle: Array, regret: Array, flow: Array, noise: Array) -> Array:
+def line_region(gap: Array, obstacle: Array, residual: Array, flow: Array, noise: Array) -> Array:
     """The mask of `regions.contact_region`: each run of ties in which some node is certain."""
     n, start, certain = len(gap), 0, False
     mask = np.zeros(n, np.bool_)
@@ -92,7 +92,7 @@ def line_region(gap: Array, obstacle: Array, regret: Array, flow: Array, noise: 
         if i < n and gap[i] <= 1e-14 * abs(obstacle[i]):
             worthless = obstacle[i] == 0 and flow[i] >= 0
             if not worthless or i == 0 or i == n - 1:  # at an end, noise and flow may vanish together
-                certain |= not worthless and gap[i] <= 0 and regret[i] > noise[i]
+                certain |= not worthless and gap[i] <= 0 and residual[i] > noise[i]
                 continue
         for j in range(start, i):
             mask[j] = certain
@@ -130,7 +130,7 @@ def march_line(
     """
     n = len(v)
     rows, work = np.empty((4, n)), np.empty((2, n))
-    spare, lower, upper, rhs = rows[0], rows[1], rows[2], rows[3]
+    row_sum, lower, upper, rhs = rows[0], rows[1], rows[2], rows[3]
     down, up, loss = stencil[0], stencil[1], stencil[2]
     contact = np.empty(n, np.int8)
     for i in range(n):
@@ -145,14 +145,14 @@ def march_line(
         )
         old, new = flow[min(step, len(flow) - 1)], flow[min(step + 1, len(flow) - 1)]
         for i in range(n):
-            spare[i], lower[i], upper[i] = 1.0 + implicit * loss[i], implicit * down[i], implicit * up[i]
+            row_sum[i], lower[i], upper[i] = 1.0 + implicit * loss[i], implicit * down[i], implicit * up[i]
         for i in range(n):
             rhs[i] = last * v[i] + earlier * before[i] + explicit * old[i] + implicit * new[i]
         add_line_operator(stencil, v, rhs, explicit)
         for i in range(n):
             before[i] = v[i]
         floor, ceiling = low[min(step + 1, len(low) - 1)], high[min(step + 1, len(high) - 1)]
-        direction = solve_line(spare, lower, upper, rhs, floor, ceiling, v, contact, work, direction, n)
+        direction = solve_line(row_sum, lower, upper, rhs, floor, ceiling, v, contact, work, direction, n)
         if direction == 0:
             return False
         if len(path):

@@ -5,8 +5,8 @@ lower weights, upper weights and loss, either for one plane, which all share, or
 The first axis may instead hold one number per plane.
 """
 
+from fdsolve.arrays import Array
 from fdsolve.compiling import kernel, uint64
-from fdsolve.model.state import Array
 
 Dimensions = tuple[int, int, int]
 Axes = tuple[Array, Array, Array]

@@ -5,8 +5,8 @@ The stencil is packed as in `planes`. `low` and `high` are empty when absent.
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.compiling import kernel, uint64
-from fdsolve.model.state import Array
 from fdsolve.solvers.kernels.lines import solve_line
 from fdsolve.solvers.kernels.planes import Axes, Dimensions
 
@@ -31,7 +31,7 @@ def relax_lines(
     strides = (size, columns, 1)
     n, stride = dims[along], strides[along]
     table, work, contact = np.empty((7, n)), np.empty((2, n)), np.empty(n, np.int8)
-    spare, lower, upper, source, floor, ceiling, line = (
+    row_sum, lower, upper, source, floor, ceiling, line = (
         table[0],
         table[1],
         table[2],
@@ -46,7 +46,7 @@ def relax_lines(
         plane, within = start // size, start % size
         for k in range(n):
             p = uint64(start + k * stride)
-            line[k], spare[k], source[k] = v[p], shift, rhs[p]
+            line[k], row_sum[k], source[k] = v[p], shift, rhs[p]
             floor[k] = low[p] if len(low) else -np.inf
             ceiling[k] = high[p] if len(high) else np.inf
             contact[k] = 1 if line[k] <= floor[k] else -1 if line[k] >= ceiling[k] else 0
@@ -64,13 +64,13 @@ def relax_lines(
                 for k in range(n):
                     c = uint64(first + k * step)
                     lower[k], upper[k] = weights[0, c], weights[1, c]
-                    spare[k] += weights[2, c]
+                    row_sum[k] += weights[2, c]
                 continue
             position = start // apart % dims[axis]
             below, above = start - apart * (position > 0), start + apart * (position < dims[axis] - 1)
             for k in range(n):
                 c = uint64(first + k * step)
-                spare[k] += weights[0, c] + weights[1, c] + weights[2, c]
+                row_sum[k] += weights[0, c] + weights[1, c] + weights[2, c]
                 source[k] += (
                     weights[0, c] * v[uint64(below + k * stride)]
                     + weights[1, c] * v[uint64(above + k * stride)]
@@ -85,12 +85,12 @@ def relax_lines(
                 elif offset == stride:
                     upper[k] += weight
                 elif offset == 0:
-                    spare[k] -= weight
+                    row_sum[k] -= weight
                 else:
-                    spare[k] += weight
+                    row_sum[k] += weight
                     source[k] += weight * v[uint64(min(max(start + k * stride + offset, 0), top))]
         direction = (
-            solve_line(spare, lower, upper, source, floor, ceiling, line, contact, work, direction, 4) or 1
+            solve_line(row_sum, lower, upper, source, floor, ceiling, line, contact, work, direction, 4) or 1
         )
         for k in range(n):
             v[uint64(start + k * stride)] = line[k]
@@ -100,7 +100,7 @@ def relax_lines(
 def relax_points(
     weights: Array,
     offsets: Array,
-    spare: Array,
+    row_sum: Array,
     rhs: Array,
     low: Array,
     high: Array,
@@ -109,7 +109,7 @@ def relax_points(
     floor: float,
     sweeps: int,
 ) -> float:
-    """Projected SOR on spare·v + Σ weight·(v − neighbour) = rhs, with a row of `weights` for each node.
+    """Projected SOR on row_sum·v + Σ weight·(v − neighbour) = rhs, with a row of `weights` for each node.
 
     Returns the last sweep's largest change, relative to |v| + `floor`.
     """
@@ -117,7 +117,7 @@ def relax_points(
     for _ in range(sweeps):
         largest = 0.0
         for p in range(len(v)):
-            residual, diagonal = rhs[p] - spare[p] * v[p], spare[p]
+            residual, diagonal = rhs[p] - row_sum[p] * v[p], row_sum[p]
             for term in range(len(offsets)):
                 residual += weights[p, term] * (v[uint64(min(max(p + offsets[term], 0), top))] - v[p])
                 diagonal += weights[p, term]

@@ -5,8 +5,8 @@ A mixing gives, along each of the three axes, the nodes that each new node draws
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.compiling import kernel, uint64
-from fdsolve.model.state import Array
 from fdsolve.solvers.kernels.planes import Axes, Dimensions
 
 

@@ -6,8 +6,8 @@ interleaved to hide the latency of elimination, and shared among threads. Arrays
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.compiling import kernel, uint64
-from fdsolve.model.state import Array
 from fdsolve.solvers.kernels.planes import Axes, Dimensions
 
 
@@ -64,14 +64,14 @@ def relax_colour(
                 j = start + 2 * lane
                 p, e, f = base + j * side, uint64(at + j * a[inner]), uint64(bt + j * b[inner])
                 left, right = v[uint64(p - side * (j > 0))], v[uint64(p + side * (j < dims[inner] - 1))]
-                spare = shift + own[2, e] + beside[0, f] + beside[1, f] + beside[2, f]
+                row_sum = shift + own[2, e] + beside[0, f] + beside[1, f] + beside[2, f]
                 source = rhs[uint64(p)] + beside[0, f] * left + beside[1, f] * right
                 if dims[outer] > 1:
                     g = uint64(ct + j * c[inner])
-                    spare += far[0, g] + far[1, g] + far[2, g]
+                    row_sum += far[0, g] + far[1, g] + far[2, g]
                     source += far[0, g] * v[uint64(p - below)] + far[1, g] * v[uint64(p + above)]
                 back, forth = own[behind, e], own[ahead, e]
-                rest = spare + back * chain[0, lane]
+                rest = row_sum + back * chain[0, lane]
                 inverse = 1.0 / (rest + forth)
                 kept, offset = rest * inverse, (source + back * chain[1, lane]) * inverse
                 work[k, 0, lane], work[k, 1, lane] = forth * inverse, offset

@@ -14,7 +14,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 
 _LARGEST_LOG = 340.0
 

@@ -10,15 +10,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fdsolve.discretise.dynamics import Dynamics, probe
-from fdsolve.model.state import Array, State, reads
+from fdsolve.arrays import Array
+from fdsolve.mesh.dynamics import Dynamics, probe
+from fdsolve.model.state import State, reads
 
 UNDISCOUNTED_RATE = 0.01  # stands in for the discount rate of a perpetual problem that has none
 _OFFSETS = np.concatenate(([0.0], np.geomspace(1e-9, 1.0, 150)))
 _LAPLACE_RATES = np.concatenate(([0.0], np.geomspace(0.25, 256, 11)))[:, None]
 
 
-class Reach:
+class TailBound:
     """Distances travelled along `axis`, within `limits`. Other axes sit at any of their `others`."""
 
     def __init__(
@@ -29,7 +30,7 @@ class Reach:
         self._scale = dynamics.frame.scales[axis]
         self._constant = dynamics.constant[axis] and not callable(stage.discount)
         self._profiles: dict[tuple[float, int], tuple[Array, Array]] = {}
-        self.steered = False  # by a control that has no known bounds
+        self.unbounded_control = False  # by a control that has no known bounds
         self.noisy = dynamics.diffusion[axis] > 0
         self.undiscounted = not callable(stage.discount) and stage.discount <= 0
 
@@ -112,7 +113,9 @@ class Reach:
                 b = np.fmax(b, outward.max(axis=0))
                 rate = np.fmin(rate, np.broadcast_to(found.rate, shape).min(axis=0))
                 if control and control.best:
-                    self.steered |= _reads_control(self._dynamics, axis, probe(stage, x._states, mode, t))
+                    self.unbounded_control |= _reads_control(
+                        self._dynamics, axis, probe(stage, x._states, mode, t)
+                    )
                 if not reads(x, "t"):
                     break
         self.noisy |= bool(a[:100].any())

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
 from fdsolve.solvers.options import SolverError
 
 _MOST_SWEEPS = 400
 
 
-class Mixer:
+class Anderson:
     """Proposes the next iterate from the last `memory` steps."""
 
     def __init__(self, memory: int) -> None:
@@ -45,7 +45,7 @@ def settle(
     iteration goes back to plain sweeps for a while: those converge, being a monotone contraction.
     """
     memory = max(3, min(20, 20_000_000 // start.size))
-    current, mixer = start, Mixer(memory)
+    current, mixer = start, Anderson(memory)
     best, best_image, stalled, plain = np.inf, start, 0, 0
     for count in range(_MOST_SWEEPS):
         image = sweep(current)
@@ -59,7 +59,7 @@ def settle(
         if size < best or plain:
             best, best_image = size, image
         elif size > 30 * best or stalled > 20:
-            current, mixer, plain, stalled = best_image, Mixer(memory), 2 + count // 20, 0
+            current, mixer, plain, stalled = best_image, Anderson(memory), 2 + count // 20, 0
             continue
         plain = max(plain - 1, 0)
         current = image if plain or not count else mixer.next(image, image - current, weights)

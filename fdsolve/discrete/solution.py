@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from fdsolve.discretise.grid import Grid
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Snapshot:
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class GridSolution:
     """Today's snapshots by mode; "" is the mode of a problem that declares none.
 
     `iteration_error` is relative to |value| + `scale`, the size of the value near today's state.

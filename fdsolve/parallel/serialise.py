@@ -74,7 +74,7 @@ def pack(thing: Any) -> bytes:
         ) from error
 
 
-class Parcel:
+class Serialised:
     """A function that is packed once, and only if it has to travel."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
@@ -88,14 +88,14 @@ class Parcel:
 class Call:
     """A function with its argument, which survives any executor's pickling."""
 
-    def __init__(self, parcel: Parcel, item: Any) -> None:
-        self._parcel, self._item = parcel, item
+    def __init__(self, serialised: Serialised, item: Any) -> None:
+        self._serialised, self._item = serialised, item
 
     def __call__(self) -> Any:
-        return self._parcel.function(self._item)
+        return self._serialised.function(self._item)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _PackedCall, (self._parcel.packed, pack(self._item))
+        return _PackedCall, (self._serialised.packed, pack(self._item))
 
 
 class _PackedCall:

@@ -4,18 +4,19 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from fdsolve.discretise.axis import thinned
-from fdsolve.discretise.coordinates import Frame, cell_widths
-from fdsolve.model.state import Array
+import numpy as np
+
+from fdsolve.arrays import Array
+from fdsolve.discrete.coordinates import Frame, cell_widths
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`nodes` along each axis. Within `sight`, the grid's far edges do not disturb what is decided."""
+    """`nodes` along each axis. Within `undisturbed_range`, the far edges do not change what is decided."""
 
     frame: Frame
     nodes: tuple[Array, ...]
-    sight: tuple[tuple[float, float], ...]
+    undisturbed_range: tuple[tuple[float, float], ...]
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -54,7 +55,7 @@ class Grid:
     @cached_property
     def coarser(self) -> "Grid":
         nodes = tuple(nodes[indices] for nodes, indices in zip(self.nodes, self.kept, strict=True))
-        return Grid(self.frame, nodes, self.sight)
+        return Grid(self.frame, nodes, self.undisturbed_range)
 
     def states_at(self, t: float) -> dict[str, Array]:
         return self.frame.states(self.mesh, t) if any(self.frame.velocity) else self.states
@@ -71,3 +72,10 @@ def part(axis: int, index: int | slice | Array) -> tuple[slice | int | Array, ..
 def face(axis: int, side: int) -> tuple[slice | int | Array, ...]:
     """An index for the nodes at one end of an axis, which keeps that axis."""
     return part(axis, slice(-1, None) if side else slice(0, 1))
+
+
+def thinned(count: int, stride: int) -> Array:
+    """Every `stride`-th of `count` indices, and always the last."""
+    indices = np.arange(0, count + stride - 1, stride)
+    indices[-1] = count - 1
+    return indices

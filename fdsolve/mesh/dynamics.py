@@ -3,31 +3,19 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fdsolve.discretise.coordinates import Frame, scale_for
+from fdsolve.arrays import Array
+from fdsolve.discrete.coordinates import Frame, scale_for
+from fdsolve.discrete.stencil import Coefficients
 from fdsolve.errors import InputError
 from fdsolve.model.conditions import Linear, Slope
 from fdsolve.model.stage import Mode, Stage
-from fdsolve.model.state import Array, State, evaluate
+from fdsolve.model.state import State, evaluate
 
 DRIFT_DOMINATES = 3.0  # drift over the horizon, in standard deviations, beyond which a frame moves
-
-
-@dataclass
-class Coefficients:
-    """The generator Σ diffusion·V_uu + Σ drift·V_u + Σ cross·V_uv − rate·V.
-
-    Each u is its axis's state-like variable, in units of its slope at the point.
-    """
-
-    diffusion: list[Any]
-    drift: list[Any]
-    cross: dict[tuple[int, int], Any]
-    rate: Any
 
 
 class Dynamics:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdsolve.discretise.axis import Axis, Focus, place_knots, thinned
-from fdsolve.discretise.coordinates import combine
-from fdsolve.discretise.grid import Grid
-from fdsolve.discretise.survey import Survey
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
+from fdsolve.discrete.coordinates import combine
+from fdsolve.discrete.grid import Grid, thinned
+from fdsolve.mesh.axis import Axis, ClusterPoint, place_knots
+from fdsolve.mesh.scales import ProblemScales
 
 FURTHEST_LOG = 200.0  # beyond it, squares and cubes of a state overflow
 Side = tuple[str, int]
@@ -33,7 +33,7 @@ TUNING = {
 }
 
 
-class Landmark(NamedTuple):
+class BoundaryPoint(NamedTuple):
     """A point on a free boundary. `blur` scales the width of its focus."""
 
     states: Mapping[str, float]
@@ -41,12 +41,12 @@ class Landmark(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Wishes:
+class MeshSpec:
     """What a layout must serve, in the user's states. States left out of a point stay at today's."""
 
     rtol: float
     points: Mapping[str, Array] = field(default_factory=dict)
-    landmarks: tuple[Landmark, ...] = ()
+    landmarks: tuple[BoundaryPoint, ...] = ()
     locating: bool = False
     upwinded: bool = False  # whether a first-order error has shown that drift dominates somewhere
     today: tuple[float, ...] = ()  # widths of the focus on today's state, if not the usual ones
@@ -55,10 +55,10 @@ class Wishes:
     by_hand: Mapping[str, int | Array] = field(default_factory=dict)
 
 
-class Layout:
+class MeshFamily:
     """The axes of a survey's grids, and the box of states in which results are `trusted`."""
 
-    def __init__(self, survey: Survey, wishes: Wishes) -> None:
+    def __init__(self, survey: ProblemScales, wishes: MeshSpec) -> None:
         self.survey, self.wishes, self.frame = survey, wishes, survey.frame
         self.tuning = TUNING[len(survey.axes)]
         self.today_widths = wishes.today or tuple(self.tuning.today * s.spread for s in survey.axes)
@@ -77,7 +77,7 @@ class Layout:
             self._grids[refinement] = Grid(
                 self.frame,
                 tuple(axis.nodes(refinement) for axis in self.axes),
-                tuple(axis.sight for axis in self.axes),
+                tuple(axis.undisturbed_range for axis in self.axes),
             )
         return self._grids[refinement]
 
@@ -94,7 +94,7 @@ class Layout:
             for s in self.survey.axes
         ]
 
-    def resolves(self, landmark: Landmark) -> bool:
+    def resolves(self, landmark: BoundaryPoint) -> bool:
         """Whether the nodes already crowd round this point."""
         z = [c[0] for c in self._placed(landmark.states)]
         return any(
@@ -110,12 +110,12 @@ class Layout:
             if not axis.closed[side]
         ]
 
-    def widened(self, sides: list[Side], inwards: bool = False) -> "Layout":
+    def widened(self, sides: list[Side], inwards: bool = False) -> "MeshFamily":
         """The same nodes, with those of `sides` that are open pushed further out.
 
         With `inwards`, or if it can go no further, a side is pulled in, which also shows whether it matters.
         """
-        wide = object.__new__(Layout)
+        wide = object.__new__(MeshFamily)
         vars(wide).update(vars(self), axes=list(self.axes), _grids={})
         for name, side in self.open_sides():
             if (name, side) in sides:
@@ -126,8 +126,8 @@ class Layout:
                 if inwards or abs(end - self._hulls[index][side]) < 1.2 * abs(distance):
                     wide.axes[index] = axis.shortened(side, self._hulls[index][side] + 0.7 * distance)
                     continue
-                scouts = self._scouts(index, side, end, 1.5) if axis.scouts[side] else ()
-                wide.axes[index] = axis.extended(side, end, survey.largest_cell, scouts)
+                far_nodes = self._scouts(index, side, end, 1.5) if axis.far_nodes[side] else ()
+                wide.axes[index] = axis.extended(side, end, survey.largest_cell, far_nodes)
         return wide
 
     def box(self) -> dict[str, tuple[float, float]]:
@@ -152,7 +152,7 @@ class Layout:
         survey = self.survey.axes[index]
         anchors = [survey.start, *self._points[index], *(mark[index] for mark in self._marks)]
         if len(self.survey.axes) == 1 and (self.wishes.locating or self.survey.stage.perpetual):
-            nearby = 0.6 * survey.sight
+            nearby = 0.6 * survey.undisturbed_range
             anchors += [z for z in survey.kinks + survey.break_even if abs(z - survey.start) < nearby]
         return min(anchors), max(anchors)
 
@@ -218,7 +218,7 @@ class Layout:
         if isinstance(by_hand, np.ndarray):
             return self._given_axis(index, by_hand)
         action = self.tuning.margin - math.log(self.wishes.rtol)
-        ends, sight = list(survey.limits), [-math.inf, math.inf]
+        ends, undisturbed_range = list(survey.limits), [-math.inf, math.inf]
         for side in (0, 1):
             if not closed[side]:
                 origin, direction = self._hulls[index][side], 2 * side - 1
@@ -226,7 +226,7 @@ class Layout:
                 if not alone and self.survey.stage.perpetual:  # in 1D the edge itself allows for growth
                     decay = action / reach
                     longer = action / max(decay - survey.flow_growth[side], 0.2 * decay)
-                    unbounded = survey.steered and not survey.reaches[0].noisy
+                    unbounded = survey.unbounded_control and not survey.reaches[0].noisy
                     reach = max(
                         min(longer, 40.0) if survey.flow_growth[side] else reach,
                         40 * survey.spread * unbounded,
@@ -236,64 +236,75 @@ class Layout:
                 reach = max(reach, inner + 0.3 * reach, survey.least_reach[side])
                 reach *= self.wishes.widening.get((name, side), 1.0)
                 ends[side] = self._bounded(index, side, origin + direction * reach)
-                sight[side] = origin + direction * max(inner, 0.7 * abs(ends[side] - origin))
-        pins = [kink for kink in survey.kinks if ends[0] < kink < ends[1]]
+                undisturbed_range[side] = origin + direction * max(inner, 0.7 * abs(ends[side] - origin))
+        required_nodes = [kink for kink in survey.kinks if ends[0] < kink < ends[1]]
         wished = [survey.start, *(self._points[index] if len(set(self._points[index])) < 16 else ())]
         knots = place_knots(
             (ends[0], ends[1]),
-            self._foci(index, pins),
-            pins,
+            self._foci(index, required_nodes),
+            required_nodes,
             wished,
             max(survey.largest_cell, (ends[1] - ends[0]) / 200),
             self.tuning.step,
             None if by_hand is None else max(4, math.ceil((by_hand - 1) / 4)),
         )
-        scouts: list[tuple[float, ...]] = [(), ()]
+        far_nodes: list[tuple[float, ...]] = [(), ()]
         if by_hand is None and (alone or (name == self.survey.dynamics.sought and self.wishes.locating)):
             for side in (0, 1):
                 if (
                     not closed[side]
-                    and survey.tame[side]
+                    and survey.linear_growth[side]
                     and (found := self._scouts(index, side, ends[side], 1.0))
                 ):
-                    scouts[side] = found
-                    sight[side] = found[:: -1 if side else 1][min(1, len(found) - 1)]
-        return Axis(knots, closed, (sight[0], sight[1]), tuple(pins), (scouts[0], scouts[1]))
+                    far_nodes[side] = found
+                    undisturbed_range[side] = found[:: -1 if side else 1][min(1, len(found) - 1)]
+        return Axis(
+            knots,
+            closed,
+            (undisturbed_range[0], undisturbed_range[1]),
+            tuple(required_nodes),
+            (far_nodes[0], far_nodes[1]),
+        )
 
-    def _foci(self, index: int, pins: list[float]) -> list[Focus]:
+    def _foci(self, index: int, required_nodes: list[float]) -> list[ClusterPoint]:
         survey = self.survey.axes[index]
         width = self.tuning.today * survey.spread
         centres = {round((z - survey.start) / (0.5 * width)): z for z in (*self._points[index], survey.start)}
-        foci = [Focus(z, width) for z in centres.values()]
+        foci = [ClusterPoint(z, width) for z in centres.values()]
         if self.today_widths[index] < width:
-            foci.append(Focus(survey.start, self.today_widths[index], 1.3))
-        if survey.steered and survey.reaches[0].noisy:  # a control may hold the state far tighter
-            foci.append(Focus(survey.start, 0.1 * width))
+            foci.append(ClusterPoint(survey.start, self.today_widths[index], 1.3))
+        if survey.unbounded_control and survey.reaches[0].noisy:  # a control may hold the state far tighter
+            foci.append(ClusterPoint(survey.start, 0.1 * width))
         foci += [
-            Focus(z, width) for z in survey.break_even if self._hulls[index][0] <= z <= self._hulls[index][1]
+            ClusterPoint(z, width)
+            for z in survey.break_even
+            if self._hulls[index][0] <= z <= self._hulls[index][1]
         ]
         layer = min(width, 2 * survey.layer)
-        foci += [Focus(z, layer, 1.0 if len(self.survey.axes) == 1 else 0.8) for z in pins]
-        for first, second in itertools.pairwise(sorted(pins)) if len(self.survey.axes) == 1 else ():
+        foci += [ClusterPoint(z, layer, 1.0 if len(self.survey.axes) == 1 else 0.8) for z in required_nodes]
+        for first, second in itertools.pairwise(sorted(required_nodes)) if len(self.survey.axes) == 1 else ():
             if 1e-4 * layer < second - first < 0.1 * layer:
-                foci.append(Focus(first, second - first, 0.7))
+                foci.append(ClusterPoint(first, second - first, 0.7))
         for side, end in enumerate(survey.limits):
             hull = self._hulls[index][side]
             if math.isfinite(end) and abs(end - hull) <= 1.001 * survey.distance(hull, side, 6.0):
-                foci.append(Focus(end, 0.5 * layer))
+                foci.append(ClusterPoint(end, 0.5 * layer))
         for mark, landmark in zip(self._marks, self._landmarks, strict=True):
             foci += [
-                Focus(mark[index], width),
-                Focus(mark[index], self.focus_widths(landmark.blur)[index], 0.7),
+                ClusterPoint(mark[index], width),
+                ClusterPoint(mark[index], self.focus_widths(landmark.blur)[index], 0.7),
             ]
         return foci
 
     def _scouts(self, index: int, side: int, end: float, further: float) -> tuple[float, ...]:
-        """Sparse nodes from the `end` of the refined part out to the limit of sight."""
+        """Sparse nodes from the `end` of the refined part out to the limit of undisturbed_range."""
         survey, origin, direction = self.survey.axes[index], self._hulls[index][side], 2 * side - 1
         near = abs(end - origin)
         far = abs(
-            self._bounded(index, side, origin + direction * further * max(survey.sight, 1.5 * near)) - origin
+            self._bounded(
+                index, side, origin + direction * further * max(survey.undisturbed_range, 1.5 * near)
+            )
+            - origin
         )
         ratio = 3.0 if self.frame.scales[index].kind == "linear" else 1.6
         count = math.ceil(math.log(far / near) / math.log(ratio)) if far > 1.2 * near > 0 else 0
@@ -308,13 +319,16 @@ class Layout:
         closed = (math.isfinite(limits[0]), math.isfinite(limits[1]))
         nodes = np.concatenate(([limits[0]] * closed[0], nodes, [limits[1]] * closed[1]))
         name, scale, inset = self.frame.names[index], self.frame.scales[index], len(nodes) // 16
-        sight = (-math.inf if closed[0] else nodes[inset], math.inf if closed[1] else nodes[-1 - inset])
+        undisturbed_range = (
+            -math.inf if closed[0] else nodes[inset],
+            math.inf if closed[1] else nodes[-1 - inset],
+        )
         self.trusted[name] = (float(scale.state(nodes[0])), float(scale.state(nodes[-1])))
         self._hulls[index] = (self.survey.axes[index].start,) * 2
-        return Axis(nodes[thinned(len(nodes), 4)], closed, sight, given=nodes)
+        return Axis(nodes[thinned(len(nodes), 4)], closed, undisturbed_range, given=nodes)
 
 
-def for_upstream(layout: Layout) -> Wishes:
+def for_upstream(layout: MeshFamily) -> MeshSpec:
     """The wishes for a stage that `layout`'s stages read, but whose grid they do not share."""
     today = layout.survey.stage.today
     count = max(map(len, layout.wishes.points.values()), default=0)

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fdsolve.discretise.dynamics import Dynamics, probe
-from fdsolve.discretise.kinks import find_kinks, rough_points
+from fdsolve.arrays import Array
 from fdsolve.errors import InputError
-from fdsolve.model.state import Array, evaluate, reads
+from fdsolve.mesh.dynamics import Dynamics, probe
+from fdsolve.mesh.kinks import find_kinks, rough_points
+from fdsolve.model.state import evaluate, reads
 
 _MOST_DATES = 400
 _LATER_TIMES = (0.37, 0.81, 3.3, 17.1, 93.6, 1013.2)

@@ -6,15 +6,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsolve.discretise.dynamics import Coefficients
-from fdsolve.discretise.grid import Grid, face, part
-from fdsolve.discretise.kernels import FAR, SLOPE, fill_axis
-from fdsolve.model.state import Array, filled
+from fdsolve.arrays import Array, filled
+from fdsolve.discrete.grid import Grid, face, part
+from fdsolve.discrete.kernels import FAR, SLOPE, fill_axis
 
 Offset = tuple[int, ...]
 
 
-class Edge(NamedTuple):
+@dataclass
+class Coefficients:
+    """The generator Σ diffusion·V_uu + Σ drift·V_u + Σ cross·V_uv − rate·V.
+
+    Each u is its axis's state-like variable, in units of its slope at the point.
+    """
+
+    diffusion: list[Any]
+    drift: list[Any]
+    cross: dict[tuple[int, int], Any]
+    rate: Any
+
+
+class EdgeRow(NamedTuple):
     """The row at one end of an axis.
 
     FAR drops what would reach outwards, and assumes instead that the value's outward slope and its
@@ -72,7 +84,7 @@ class Generator:
 
     grid: Grid
     coefficients: Coefficients
-    edges: list[tuple[Edge, Edge]]
+    edges: list[tuple[EdgeRow, EdgeRow]]
     given: Array | None = None
     _stencil: Stencil | None = None
     _coarser: "Generator | None" = None

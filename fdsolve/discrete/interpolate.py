@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fdsolve.discretise.grid import Grid
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import Grid
 
 _CHUNK = 20_000
 _COARSE_CELL = 0.8  # in logarithms; across wider cells a cubic swings, and a line is used

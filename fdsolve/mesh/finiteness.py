@@ -5,11 +5,12 @@ import math
 
 import numpy as np
 
-from fdsolve.discretise.dynamics import probe
+from fdsolve.arrays import Array
 from fdsolve.errors import NoFiniteValueError
+from fdsolve.mesh.dynamics import probe
 from fdsolve.model.processes import GBM
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Array, reads
+from fdsolve.model.state import reads
 
 _FAR = 25.0  # in logarithms
 

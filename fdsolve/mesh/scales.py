@@ -7,17 +7,18 @@ from functools import partial
 
 import numpy as np
 
-from fdsolve.discretise.dates import abrupt_dates
-from fdsolve.discretise.dynamics import Dynamics, probe
-from fdsolve.discretise.kinks import find_kinks
-from fdsolve.discretise.reach import Reach
+from fdsolve.arrays import Array
 from fdsolve.errors import InputError
+from fdsolve.mesh.dates import abrupt_dates
+from fdsolve.mesh.dynamics import Dynamics, probe
+from fdsolve.mesh.kinks import find_kinks
+from fdsolve.mesh.tails import TailBound
 from fdsolve.model.conditions import Slope
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Mode, Stage
-from fdsolve.model.state import Array, State, evaluate
+from fdsolve.model.state import State, evaluate
 
-LOG_SIGHT = 30.0  # how far scouts look, in logarithms
+LOG_SIGHT = 30.0  # how far far_nodes look, in logarithms
 LINEAR_SIGHT = 1e7  # and in spreads, on a linear axis
 LARGEST_LOG_CELL = 2.0  # between knots, where data may grow as the state falls
 _SCANS = {count: np.linspace(-1.0, 1.0, count) + 1e-4 for count in (129, 1537)}
@@ -25,29 +26,29 @@ Data = Callable[..., Array]
 
 
 @dataclass
-class AxisSurvey:
+class AxisScales:
     """`spread` is the typical distance travelled along the axis, and `layer` the shortest decay length.
 
     `near` is the stretch round the start that is typically visited.
-    `tame` marks the sides on which the data grow at most linearly, and `finite` the stretch on which
+    `linear_growth` marks the sides on which the data grow at most linearly, and `finite` the stretch on which
     they can be evaluated. `flow_growth` is the rate at which the logarithm of the flow rises towards
-    each end. A `steered` state moves by a control that has no known bounds.
+    each end. A `unbounded_control` state moves by a control that has no known bounds.
     """
 
     start: float
     limits: tuple[float, float]
-    reaches: list[Reach]
+    reaches: list[TailBound]
     spread: float = 0.0
     layer: float = 0.0
     near: tuple[float, float] = (0.0, 0.0)
-    sight: float = LOG_SIGHT
+    undisturbed_range: float = LOG_SIGHT
     advective: bool = False
-    steered: bool = False
+    unbounded_control: bool = False
     flow_growth: list[float] = field(default_factory=lambda: [0.0, 0.0])
     least_reach: list[float] = field(default_factory=lambda: [0.0, 0.0])
     kinks: list[float] = field(default_factory=list)
     break_even: list[float] = field(default_factory=list)
-    tame: list[bool] = field(default_factory=lambda: [True, True])
+    linear_growth: list[bool] = field(default_factory=lambda: [True, True])
     finite: list[float] = field(default_factory=lambda: [-math.inf, math.inf])
     largest_cell: float = math.inf
 
@@ -55,7 +56,7 @@ class AxisSurvey:
         return max(reach.distance(origin, side, action) for reach in self.reaches)
 
 
-class Survey:
+class ProblemScales:
     """The survey of a stage, and of the upstream stages that share its grid."""
 
     def __init__(self, dynamics: Dynamics) -> None:
@@ -70,17 +71,19 @@ class Survey:
         if len(self.axes) == 1 and self.frame.scales[0].kind == "log":
             self._note_far_slopes(self.axes[0])
         self.dates = self._dates()
-        # Stretching the domain by this squares a normal tail, or an exponential one. Where one state is
-        # steered, its effect is soon lost in rounding beside another's, so that domain grows slowly too.
+        # Stretching the domain by this squares a normal tail, or an exponential one. Under an unbounded
+        # control one state's effect is soon lost in rounding beside another's, so that grows slowly too.
         normal = not self.stage.perpetual and all(dynamics.constant) and all(dynamics.diffusion)
-        self.stretch = 1.42 if normal or (len(self.axes) > 1 and any(s.steered for s in self.axes)) else 2.0
+        self.stretch = (
+            1.42 if normal or (len(self.axes) > 1 and any(s.unbounded_control for s in self.axes)) else 2.0
+        )
 
-    def _note_far_slopes(self, survey: AxisSurvey) -> None:
-        """A slope given in the far field may be felt from any distance; scouts are too sparse to carry it."""
+    def _note_far_slopes(self, survey: AxisScales) -> None:
+        """A slope given in the far field is felt from any distance, and far nodes cannot carry it."""
         for side in (0, 1):
             given = any(isinstance(stage.conditions[0][side], Slope) for stage in self.group)
             if given and math.isinf(survey.limits[side]):
-                survey.tame[side], survey.least_reach[side] = False, survey.sight
+                survey.linear_growth[side], survey.least_reach[side] = False, survey.undisturbed_range
                 survey.largest_cell = min(survey.largest_cell, LARGEST_LOG_CELL)
 
     def _gather(self, stage: Stage) -> None:
@@ -92,7 +95,7 @@ class Survey:
                     self.group[earlier] = dynamics
                     self._gather(earlier)
 
-    def _measure(self) -> list[AxisSurvey]:
+    def _measure(self) -> list[AxisScales]:
         scales, starts, limits = self.frame.scales, {}, []
         for axis, (name, scale) in enumerate(zip(self.stage.names, scales, strict=True)):
             lower, upper = self.stage.limits(axis)
@@ -113,7 +116,9 @@ class Survey:
         varying = len(today) > 1 and not all(all(dynamics.constant) for dynamics in self.group.values())
         for _ in range(1 + varying):  # one state's coefficients may depend on where the others go
             axes = [
-                AxisSurvey(z, ends, [Reach(dynamics, axis, ends, others) for dynamics in self.group.values()])
+                AxisScales(
+                    z, ends, [TailBound(dynamics, axis, ends, others) for dynamics in self.group.values()]
+                )
                 for axis, (z, ends) in enumerate(zip(today, limits, strict=True))
             ]
             for survey, scale in zip(axes, scales, strict=True):
@@ -140,7 +145,7 @@ class Survey:
         bounded = any(map(math.isfinite, process._range))
         return type(process) is Diffusion and bounded and not any(self.stage.barriers(axis))
 
-    def _lengths(self, survey: AxisSurvey, linear: bool, size: float) -> None:
+    def _lengths(self, survey: AxisScales, linear: bool, size: float) -> None:
         start, limits = survey.start, survey.limits
         sides = [survey.reaches[0].distance(start, side, 1.0) for side in (0, 1)]
         spread = max(sides) or max(survey.distance(start, side, 1.0) for side in (0, 1))
@@ -158,15 +163,15 @@ class Survey:
                     break
         survey.layer = min(max(shortest, 1e-5 * survey.spread), survey.spread) if noisy else survey.spread
         survey.advective = moves and (not noisy or shortest < 0.03 * survey.spread)
-        survey.sight = LINEAR_SIGHT * survey.spread if linear else LOG_SIGHT
+        survey.undisturbed_range = LINEAR_SIGHT * survey.spread if linear else LOG_SIGHT
         control = self.stage.choices.control
         if control and control.best:
-            survey.tame = [False, False]
-            survey.steered = survey.reaches[0].steered
-            survey.advective |= not noisy or (survey.steered and len(self.frame.names) > 1)
+            survey.linear_growth = [False, False]
+            survey.unbounded_control = survey.reaches[0].unbounded_control
+            survey.advective |= not noisy or (survey.unbounded_control and len(self.frame.names) > 1)
             survey.largest_cell = 1.0 if noisy and not linear else math.inf
         if self.stage.perpetual and survey.reaches[0].undiscounted:
-            survey.tame = [False, False]
+            survey.linear_growth = [False, False]
             survey.largest_cell = 4 * survey.spread
 
     def _scan(self, axis: int) -> None:
@@ -174,10 +179,14 @@ class Survey:
         survey, scale, name = self.axes[axis], self.frame.scales[axis], self.stage.names[axis]
         searched = [stage for stage in self.group if name not in stage.breakpoints]
         width, scan = 0.5 * survey.spread, _SCANS[1537 if searched else 129]
-        line = survey.start + width * np.sinh(math.asinh(1.6 * survey.sight / width) * scan)
+        line = survey.start + width * np.sinh(math.asinh(1.6 * survey.undisturbed_range / width) * scan)
         line = line[(line > survey.limits[0]) & (line < survey.limits[1])]
         if len(line) < 0.4 * len(scan):
-            first, last = np.clip(survey.limits, survey.start - survey.sight, survey.start + survey.sight)
+            first, last = np.clip(
+                survey.limits,
+                survey.start - survey.undisturbed_range,
+                survey.start + survey.undisturbed_range,
+            )
             line = np.union1d(line, np.linspace(first, last, len(scan) // 2)[1:-1])
         levels = scale.state(line)
         declared = [level for stage in self.group for level in stage.breakpoints.get(name, ())]
@@ -220,7 +229,7 @@ class Survey:
                     survey.break_even += (0.5 * (line[crossings] + line[crossings + 1])).tolist()
         if callable(self.stage.discount):
             rates = self._along(axis, self.stage, self.stage.choices.start, self.stage.rate, line[[0, -1]])
-            survey.tame = (survey.tame & (rates >= 0)).tolist()
+            survey.linear_growth = (survey.linear_growth & (rates >= 0)).tolist()
         lower, upper = survey.limits
         survey.kinks = [kink for kink in survey.kinks if lower < kink < upper]
         centre = min(survey.kinks + survey.break_even, key=lambda z: abs(z - survey.start), default=None)
@@ -236,7 +245,7 @@ class Survey:
         return data(probe(stage, self.frame.states(z, t), mode, t), finite=False)
 
     def _note_growth(
-        self, survey: AxisSurvey, line: Array, levels: Array, values: Array, is_flow: bool
+        self, survey: AxisScales, line: Array, levels: Array, values: Array, is_flow: bool
     ) -> None:
         sizes, middle = np.abs(values), int(np.searchsorted(line, survey.start))
         usable = sizes < 1e140
@@ -255,7 +264,7 @@ class Survey:
             if rate * is_flow > 0.1 and len(self.axes) > 1 and self.stage.perpetual:
                 survey.largest_cell = min(survey.largest_cell, 2 * LARGEST_LOG_CELL)
             if size[last] / size[before] > 1.05 * span[0] / span[1]:
-                survey.tame[side] = False
+                survey.linear_growth[side] = False
                 cell = min(2.0 / rate, LARGEST_LOG_CELL if levels[0] > 0 and not side else math.inf)
                 survey.largest_cell = min(survey.largest_cell, max(cell, 0.5 * survey.spread))
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fdsolve.discretise.kernels import mark_rough, narrow
-from fdsolve.model.state import Array, filled
+from fdsolve.arrays import Array, filled
+from fdsolve.mesh.kernels import mark_rough, narrow
 
 MOST_KINKS = 40
 _CLOSER = np.arange(8) / 8

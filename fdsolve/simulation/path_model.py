@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.driver.live import Live
 from fdsolve.model.stage import Mode, Stage
-from fdsolve.model.state import Array, Coefficient, State, evaluate
+from fdsolve.model.state import Coefficient, State, evaluate
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Points:
         return self.moved(levels)
 
 
-class World:
+class PathModel:
     """A stage, with upstream values from `live` if it has any. Sums of money carry the stage's sign."""
 
     def __init__(self, stage: Stage, live: Live | None) -> None:

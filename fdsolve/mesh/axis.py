@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdsolve.model.state import Array
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import thinned
 
 _TABLE = np.linspace(0.0, 1.0, 41)
 
 
-class Focus(NamedTuple):
+class ClusterPoint(NamedTuple):
     """Nodes crowd round `centre`, with density weight/√(width² + distance²)."""
 
     centre: float
@@ -26,25 +27,25 @@ class Axis:
     """Cells between `knots`, which refinement splits evenly along a smooth curve through them.
 
     Every knot is a node at every refinement, and errors expand in even powers of the step.
-    `scouts` are sparse nodes beyond the knots, never refined, which show whether anything happens
-    far away. `sight` is the stretch that the ends do not disturb, and `closed` marks real ends.
+    `far_nodes` are sparse nodes beyond the knots, never refined, which show whether anything happens
+    far away. `undisturbed_range` is the stretch that the ends do not disturb, and `closed` marks real ends.
     """
 
     knots: Array
     closed: tuple[bool, bool]
-    sight: tuple[float, float]
-    pins: tuple[float, ...] = ()
-    scouts: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
+    undisturbed_range: tuple[float, float]
+    required_nodes: tuple[float, ...] = ()
+    far_nodes: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
     given: Array | None = None  # nodes chosen by the user, which are refinement 4
 
     def size(self, refinement: int) -> int:
-        return (len(self.knots) - 1) * refinement + 1 + len(self.scouts[0]) + len(self.scouts[1])
+        return (len(self.knots) - 1) * refinement + 1 + len(self.far_nodes[0]) + len(self.far_nodes[1])
 
     def nodes(self, refinement: int) -> Array:
         if self.given is not None and refinement > 1:
             return self.given[thinned(len(self.given), 4 // refinement)]
         core = self._cubics.dot(_powers(refinement)).ravel()
-        return np.concatenate((self.scouts[0], core, (self.knots[-1], *self.scouts[1])))
+        return np.concatenate((self.far_nodes[0], core, (self.knots[-1], *self.far_nodes[1])))
 
     @cached_property
     def _cubics(self) -> Array:
@@ -59,26 +60,26 @@ class Axis:
             [self.knots[:-1], first, 3 * cells - 2 * first - second, first + second - 2 * cells]
         ).T
 
-    def extended(self, side: int, end: float, largest_cell: float, scouts: tuple[float, ...]) -> "Axis":
+    def extended(self, side: int, end: float, largest_cell: float, far_nodes: tuple[float, ...]) -> "Axis":
         """The same nodes, with more cells out to `end` on one side."""
         knots = self.knots.tolist()[:: 2 * side - 1]
         cell, direction = abs(knots[-1] - knots[-2]), 2 * side - 1
         while (end - knots[-1]) * direction > 0:
             cell = min(1.3 * cell, max(cell, largest_cell))
             knots.append(knots[-1] + direction * cell)
-        beyond = tuple(scout for scout in scouts if (scout - knots[-1]) * direction > cell)
+        beyond = tuple(scout for scout in far_nodes if (scout - knots[-1]) * direction > cell)
         return replace(
             self,
             knots=np.array(knots[::direction]),
-            scouts=(self.scouts[0], beyond) if side else (beyond, self.scouts[1]),
+            far_nodes=(self.far_nodes[0], beyond) if side else (beyond, self.far_nodes[1]),
             given=None,
         )
 
     def shortened(self, side: int, end: float) -> "Axis":
         """The same nodes, without those beyond `end` on one side."""
         kept = self.knots[self.knots <= end] if side else self.knots[self.knots >= end]
-        scouts = (self.scouts[0], ()) if side else ((), self.scouts[1])
-        return replace(self, knots=kept, scouts=scouts, given=None) if len(kept) > 3 else self
+        far_nodes = (self.far_nodes[0], ()) if side else ((), self.far_nodes[1])
+        return replace(self, knots=kept, far_nodes=far_nodes, given=None) if len(kept) > 3 else self
 
 
 @lru_cache(maxsize=16)
@@ -86,17 +87,10 @@ def _powers(count: int) -> Array:
     return (np.arange(count) / count) ** np.arange(4)[:, None]
 
 
-def thinned(count: int, stride: int) -> Array:
-    """Every `stride`-th of `count` indices, and always the last."""
-    indices = np.arange(0, count + stride - 1, stride)
-    indices[-1] = count - 1
-    return indices
-
-
 def place_knots(
     ends: tuple[float, float],
-    foci: Sequence[Focus],
-    pins: Sequence[float],
+    foci: Sequence[ClusterPoint],
+    required_nodes: Sequence[float],
     wishes: Sequence[float],
     largest_cell: float,
     step: float,
@@ -104,7 +98,7 @@ def place_knots(
 ) -> Array:
     """Knots between `ends`, `step` apart in the integral of the foci's density, or `cells` in all.
 
-    Each of `pins` is a knot, and each of `wishes` is one unless it would make a sliver of a cell.
+    Each of `required_nodes` is a knot, and each of `wishes` is one unless it would make a sliver of a cell.
     """
     lower, upper = ends
     centre, width, weight = np.array(foci).T[:, :, None]
@@ -116,11 +110,11 @@ def place_knots(
     step = position[-1] / cells if cells else min(step, position[-1] / 4)
 
     fixed = {0.0: lower, position[-1]: upper}
-    wanted = [*pins, *wishes]
+    wanted = [*required_nodes, *wishes]
     for index, (level, at) in enumerate(
         zip(wanted, np.interp(wanted, table, position).tolist(), strict=True)
     ):
-        clearance = step * (1e-5 if index < len(pins) and not cells else 0.35)
+        clearance = step * (1e-5 if index < len(required_nodes) and not cells else 0.35)
         if all(abs(at - other) > clearance for other in fixed) and len(fixed) <= (cells or math.inf):
             fixed[at] = level
     marks = sorted(fixed)

@@ -1,0 +1,1 @@
+"""From a `MeshSpec` to grids: coordinates, the domain and the placing of nodes."""
