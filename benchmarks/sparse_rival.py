@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import fdsolve as fd
-from fdsolve.discretise.sampler import Sampler
+from fdsolve.discretise.stage import discretise
 from fdsolve.solvers.packed import packed
 from fdsolve.solvers.transfer import carry_over
 
@@ -20,8 +20,8 @@ class SparseRival:
     def __init__(self, solution: fd.Solution) -> None:
         run, stage = solution._live.finest, solution._live.stage
         level, self.levels = run.level(stage), []
-        sampler = Sampler(run.plan.layout(stage).survey.dynamics, level.grid, None)
-        generator, payoff = sampler.generator(None, 0.0), sampler.payoff(None, 0.0)
+        (mode,) = discretise(run.plan.layout(stage), stage, level.refinement, None).modes.values()
+        generator, payoff = mode.operator.at(0.0), mode.payoff.at(0.0)
         self.ours, self._size = level.modes[""].values.ravel(), level.scale
         while min(generator.grid.shape) >= COARSEST:
             self.levels.insert(0, (generator.grid, _matrix(generator), payoff.ravel()))

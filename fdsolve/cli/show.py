@@ -108,8 +108,7 @@ def _parameter_table(model: type, params: Mapping[str, Any]) -> tuple[list[list[
 
 def _quantity_rows(problem: Problem) -> Iterator[tuple[str, str, str]]:
     choices, declared = _choices(problem), mapping(problem, "quantities")
-    today = choices.modes[choices.start]
-    has_threshold = len(problem.operator().states) == 1 and (today.stop or today.has_obstacle)
+    has_threshold = len(problem.operator().states) == 1 and choices.today.has_region
     for name in dict.fromkeys(["value", *(["threshold"] if has_threshold else []), *declared]):
         when = "on request" if getattr(declared.get(name), "on_demand", False) else "by default"
         yield name, when, meaning(name, declared)

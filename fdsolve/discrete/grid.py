@@ -6,8 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.coordinates import Frame, cell_widths
+
+TRIPLE = (slice(1, -1), slice(None, -2), slice(2, None))  # inner nodes, and their two neighbours
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,7 @@ class Grid:
     @cached_property
     def kept(self) -> list[Array]:
         """The nodes that `coarser` keeps along each axis."""
-        return [thinned(count, 2 if count > 5 else 1) for count in self.shape]
+        return [thinned(count, 2 if count > tuning.COARSEST_AXIS else 1) for count in self.shape]
 
     @cached_property
     def coarser(self) -> "Grid":

@@ -11,20 +11,20 @@ class Region:
     """The nodes at which an action is best, and the `gap` by which it falls short elsewhere.
 
     A `signed` gap crosses zero at the region's edge. Otherwise it is zero inside, and usually leaves
-    zero with no slope (smooth pasting). Upwinding may move the edge by up to `blur` cells.
+    zero with no slope (smooth pasting). Upwinding may move the edge by up to `smear` cells.
     """
 
     mask: Array
     gap: Array
     signed: bool = False
-    blur: float = 0.0
+    smear: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """One mode at one time, in the user's sign.
 
-    `regions` is keyed by "stop", "rival", "impulse", "switch:<mode>" and "control:<value>".
+    `regions` is keyed by action, as in "stop" or "switch:<mode>"; "control:<value>" are ways of waiting.
     `payoff` is there if the problem has one; `targets` maps a state to where an impulse takes it.
     """
 
@@ -41,6 +41,7 @@ class GridSolution:
 
     `iteration_error` is relative to |value| + `scale`, the size of the value near today's state.
     `kinks` are coordinates at which a 1D value may not be smooth. `history` holds later snapshots.
+    The scheme's error falls as the refinement to the power −`order`.
     """
 
     grid: Grid
@@ -51,3 +52,4 @@ class GridSolution:
     iteration_error: float = 0.0
     kinks: tuple[float, ...] = ()
     history: list[tuple[float, dict[str, Snapshot]]] = field(default_factory=list)
+    order: float = 2.0

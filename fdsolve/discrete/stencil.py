@@ -1,11 +1,13 @@
 """The monotone finite-difference form of a generator."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array, filled
 from fdsolve.discrete.grid import Grid, face, part
 from fdsolve.discrete.kernels import FAR, SLOPE, fill_axis
@@ -103,7 +105,17 @@ class Generator:
                 _eliminate(stencil, self.given)
         return self._stencil
 
-    def cross_flow(self, axis: int, side: int, slopes: Array) -> Any:
+    def edge_source(self, given: Array, slopes: Mapping[tuple[int, int], Array]) -> Array:
+        """The flat flow that comes from `given` values, and from the `slopes` by axis and side."""
+        source = np.zeros(self.grid.shape)
+        for offset, weight, fraction in self.stencil.links:
+            source += weight * (given + fraction * (shifted(given, offset) - given))
+        for (axis, side), weight in self.stencil.slope_weights.items():
+            slope = slopes[axis, side]
+            source[face(axis, side)] += weight * slope + self._cross_flow(axis, side, slope)
+        return source.ravel()
+
+    def _cross_flow(self, axis: int, side: int, slopes: Array) -> Any:
         """The cross terms on an edge, where they follow from the given `slopes` across it."""
         flow, end = 0.0, face(axis, side)
         for pair, coefficient in self.coefficients.cross.items():
@@ -202,7 +214,8 @@ def _eliminate(stencil: Stencil, given: Array) -> None:
             touches = (beside >= 0) & ~fixed
             if touches.any():
                 fraction = np.maximum(
-                    np.where(touches, given / np.where(touches, given - beside, 1.0), 1.0), 1e-6
+                    np.where(touches, given / np.where(touches, given - beside, 1.0), 1.0),
+                    tuning.THINNEST_CUT,
                 )
                 link = weights[axis] * touches / fraction
                 stencil.loss[axis] = stencil.loss[axis] + link

@@ -1,1 +1,1 @@
-"""From a declaration to arrays: coordinates, domains, grids and stencils. Plain NumPy."""
+"""A stage and a grid become a `DiscreteProblem`."""

@@ -1,13 +1,13 @@
 """The row that closes each end of each axis."""
 
 import math
-from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, filled
+from fdsolve.discrete.data import Data
 from fdsolve.discrete.grid import Grid, face, part
 from fdsolve.discrete.kernels import ABSORBING, FAR, LINEAR, SLOPE
 from fdsolve.discrete.stencil import Coefficients, EdgeRow
@@ -25,10 +25,12 @@ def _at_end(coefficient: Any, side: int) -> float:
 
 
 class FarField:
-    """Far out, the value is taken to grow as the `data` do: positive payoffs, flows and terminal values."""
+    """Far out, the value is taken to grow as the data do: the `sums`, and the `gains` where positive."""
 
-    def __init__(self, stage: Stage, grid: Grid, data: Callable[[], Iterable[Array]]) -> None:
-        self._stage, self._grid, self._sample = stage, grid, data
+    def __init__(self, stage: Stage, grid: Grid) -> None:
+        self._stage, self._grid = stage, grid
+        self.gains: list[Data[Array]] = []
+        self.sums: list[Data[Array]] = []
 
     def edges(self, found: Coefficients) -> list[tuple[EdgeRow, EdgeRow]]:
         return [(self._edge(found, axis, 0), self._edge(found, axis, 1)) for axis in range(len(found.drift))]
@@ -48,7 +50,7 @@ class FarField:
             return EdgeRow(ABSORBING)
         if len(found.drift) > 1:
             return self._losses[axis][side] if stage.perpetual else _PLAIN
-        edge = self._gains[side]
+        edge = self._growth[side]
         a, b = _at_end(found.diffusion[0], side), _at_end(found.drift[0], side)
         gain = max((2 * side - 1) * b, 0.0) * edge.growth + a * edge.curvature
         too_fast = gain >= rate if stage.perpetual else (gain - rate) * stage.horizon > 50
@@ -56,10 +58,12 @@ class FarField:
 
     @cached_property
     def _data(self) -> list[Array]:
-        return [values for values in self._sample() if values.ndim]
+        t = 0.0 if self._stage.perpetual else self._stage.horizon
+        found = [*(np.maximum(data.at(t), 0.0) for data in self.gains), *(data.at(t) for data in self.sums)]
+        return [filled(values, self._grid.shape) for values in found if values.ndim]
 
     @cached_property
-    def _gains(self) -> list[EdgeRow]:
+    def _growth(self) -> list[EdgeRow]:
         """In 1D: the outward slope and the curvature, relative to the value, of the fastest-growing data."""
         edges, scale = [], self._grid.frame.scales[0]
         for side, last in enumerate(_LAST_NODES):
@@ -87,12 +91,13 @@ class FarField:
         Without that, growth along the face could outrun the discount where the true growth does not.
         """
         grid = self._grid
-        data = [np.broadcast_to(values, grid.shape) for values in self._data]
         edges = [[_PLAIN, _PLAIN] for _ in grid.nodes]
         for axis, nodes in enumerate(grid.nodes):
             for side in (0, 1) if grid.frame.scales[axis].kind == "log" else ():
                 last = (-1, -2) if side else (0, 1)
-                outer, inner = (sum((abs(a[part(axis, k)]) for a in data), np.zeros(1)).ravel() for k in last)
+                outer, inner = (
+                    sum((abs(a[part(axis, k)]) for a in self._data), np.zeros(1)).ravel() for k in last
+                )
                 largest = inner.argmax()
                 if outer[largest] > 0 < inner[largest]:
                     power = math.log(outer[largest] / inner[largest]) / (nodes[last[0]] - nodes[last[1]])

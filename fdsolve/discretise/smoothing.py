@@ -1,12 +1,11 @@
-"""Corrections that keep the error regular where data have kinks or the scheme adds diffusion."""
+"""Cell means, which keep the error regular where data have kinks or jumps."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
 from fdsolve.arrays import Array, filled
-from fdsolve.discrete.grid import Grid, part
-from fdsolve.discrete.stencil import Generator
+from fdsolve.discrete.grid import TRIPLE, Grid, part
 from fdsolve.mesh.kernels import cell_offsets, mark_rough
 
 # By dimension, a centred lattice in the unit cell whose points differ along every axis.
@@ -16,7 +15,6 @@ _LATTICES = {
 }
 _SHARES = {count: np.full(points.shape[1], 1 / points.shape[1]) for count, points in _LATTICES.items()}
 _CELLS_AT_ONCE = 1000  # so that their points stay in cache
-_TRIPLE = (slice(1, -1), slice(None, -2), slice(2, None))  # inner nodes, and their two neighbours
 Sampled = Callable[[Mapping[str, Array]], Array]
 
 
@@ -76,7 +74,7 @@ def smooth_maximum(values: Array, payoff: Array) -> Array:
     positive = gain > 0
     crossed, variation = np.zeros(gain.shape, dtype=bool), np.zeros(gain.shape)
     for axis in range(gain.ndim):
-        inner, behind, ahead = (part(axis, piece) for piece in _TRIPLE)
+        inner, behind, ahead = (part(axis, piece) for piece in TRIPLE)
         crossed[inner] |= positive[ahead] != positive[behind]
         variation[inner] += (gain[ahead] - gain[behind]) ** 2
     width = 0.5 * np.sqrt(variation)
@@ -84,43 +82,3 @@ def smooth_maximum(values: Array, payoff: Array) -> Array:
     result = np.maximum(values, payoff)
     result[crossed] = values[crossed] + (gain[crossed] + 0.5 * width[crossed]) ** 2 / (2 * width[crossed])
     return result
-
-
-def antidiffusion(generator: Generator, rough: Array, axes: Sequence[int]) -> Array:
-    """The flow that cancels the diffusion added by upwinding along `axes`, which restores second order.
-
-    `rough` holds uncorrected solutions along a leading axis. Their curvature is limited by that at
-    the next node in the direction of the drift, so that kinks cause no oscillation.
-    """
-    flow = np.zeros(rough.shape)
-    for axis in axes:
-        inner, behind, ahead = (
-            (..., *part(axis, piece), *[slice(None)] * (rough.ndim - axis - 2)) for piece in _TRIPLE
-        )
-        back, forth = (widths[inner] for widths in generator.grid.widths[axis])
-        here = ((rough[ahead] - rough[inner]) / forth - (rough[inner] - rough[behind]) / back) / (
-            back + forth
-        )
-        curvature = np.zeros(rough.shape)
-        curvature[inner] = here
-        drift = generator.coefficients.drift[axis]
-        rising = (np.broadcast_to(drift, rough.shape)[inner] if np.ndim(drift) else drift) > 0
-        there = np.where(rising, curvature[ahead], curvature[behind])
-        alike = np.sign(here) * np.sign(there) > 0
-        limited = alike * here * (4 * there / np.where(alike, here + there, 1.0))
-        flow[inner] -= generator.stencil.excess[axis][inner] * limited
-    return flow
-
-
-def without_wiggles(values: Array, rough: Array, axes: Sequence[int]) -> Array:
-    """Corrected `values`, made monotone on each line on which the `rough` solution is."""
-    for axis in axes:
-        lines, guide = values.swapaxes(axis, -1), rough.swapaxes(axis, -1)
-        sign = np.sign(guide[..., -1:] - guide[..., :1])
-        setback = (np.maximum.accumulate(sign * guide, axis=-1) - sign * guide).max(axis=-1, keepdims=True)
-        monotone = (sign != 0) & (setback <= 1e-9 * np.abs(guide[..., guide.shape[-1] // 2, None]) + 1e-200)
-        rising = np.clip(sign * lines, sign * lines[..., :1], sign * lines[..., -1:])
-        above = np.maximum.accumulate(rising, axis=-1)
-        below = np.minimum.accumulate(rising[..., ::-1], axis=-1)[..., ::-1]
-        values = np.where(monotone, sign * 0.5 * (above + below), lines).swapaxes(axis, -1)
-    return np.ascontiguousarray(values)

@@ -57,14 +57,17 @@ def _candidates(stage: Stage) -> list[Freedom]:
     A shear removes cross terms, but where drift dominates it can turn linear data into steep powers.
     """
     constants = [pair for process in stage.processes if (pair := process._constants)]
-    modes = stage.choices.modes.values()
     if stage.perpetual:
         if len(constants) < 2 or not (dynamics := Dynamics(stage)).frame.sheared:
             return [Freedom()]
         drifts = any(abs(b) > _PECLET * a for a, b in zip(dynamics.diffusion, dynamics.drift, strict=True))
         mild = np.abs(stage.correlation - np.eye(len(stage.names))).max() < 0.55
         return [Freedom(), Freedom(shears=False)] if drifts and mild else [Freedom()]
-    if stage.upstream or not constants or any(mode.switches or mode.impulses for mode in modes):
+    if (
+        stage.upstream
+        or not constants
+        or any(d._moves or (d._chosen and d._target) for d in stage.choices.decisions)
+    ):
         return [Freedom()]
     if (
         len(stage.names) == 1

@@ -36,7 +36,7 @@ class Functions:
         self.discrete_control = control is not None and control.values is not None
 
     def may_stop(self, mode: str) -> bool:
-        stop = self._stage.choices.modes[mode or None].stop
+        stop = self._stage.choices.modes[mode].stop
         return stop is not None and stop.when is None
 
     def payoff_is_solved(self, mode: str) -> bool:

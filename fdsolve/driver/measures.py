@@ -197,16 +197,17 @@ class Measure:
         states = {name: np.full(2, level) for name, level in self.point.items()}
         states[self.name] = np.array(layout.trusted[self.name])
         choices, control = stage.choices.modes[self.mode], stage.choices.control and 0.0
-        if choices.impulses:
-            return choices.impulses[0].direction == "down"
+        for decision in choices.decisions:
+            for step in decision._moves.values():
+                return step < 0
         x = run.x(stage, states, self.mode, control=control)
         gain = np.zeros(2) + (stage.payoff(x) if choices.stop else 0.0)
         if stage.has_flow:
             found = layout.survey.group[stage].coefficients(layout.frame.coordinates(states), x)
             growth = found.drift[self.axis] * layout.frame.scales[self.axis].bend(0.0)
             gain = gain * max(float(np.mean(found.rate - growth)), 1 / stage.horizon, 1e-6) - stage.flow(x)
-            for switch in choices.switches[:1]:
-                gain = gain + stage.flow(run.x(stage, states, switch.target, control=control))
+            for switch in [d._target for d in choices.decisions if d._chosen and d._target][:1]:
+                gain = gain + stage.flow(run.x(stage, states, switch, control=control))
         return bool(gain[1] >= gain[0])
 
     def _ends(self, run: Run) -> list[Sample]:

@@ -24,7 +24,7 @@ from fdsolve.mesh.scales import ProblemScales
 from fdsolve.model import quantities as kinds
 from fdsolve.model.stage import Stage
 from fdsolve.results.extrapolate import extrapolate
-from fdsolve.solvers.options import SolverError
+from fdsolve.solvers.settings import SolverError
 
 _MOST_REFOCUSINGS, _MOST_WIDENINGS, _MOST_LINES = 10, 8, 12
 
@@ -75,7 +75,7 @@ class Planner:
         found: list[tuple[Stage, BoundaryPoint]] = []
         for stage in list(run.levels):
             if len(stage.names) == 1:
-                everywhere = stage.perpetual or run.options.settle
+                everywhere = stage.perpetual or run.options[0].damped_end
                 marks = boundaries_in_one_dimension(run, stage, everywhere)
                 found += [(stage, mark._replace(blur=self._blur)) for mark in marks]
             elif len(stage.names) == 2 and stage.perpetual:

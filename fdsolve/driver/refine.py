@@ -6,8 +6,9 @@ import logging
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from typing import Any
 
-from fdsolve.discretise.schedule import step_count
+from fdsolve.discrete.steps import step_count
 from fdsolve.driver.frames import Freedom
 from fdsolve.driver.goals import Apart, Goal
 from fdsolve.driver.judge import Checks, Judge, Outcome, Shortfall
@@ -19,7 +20,7 @@ from fdsolve.errors import ConvergenceError, InputError, NoFiniteValueError
 from fdsolve.mesh.finiteness import check_finite
 from fdsolve.model import quantities as kinds
 from fdsolve.model.stage import Stage
-from fdsolve.solvers.options import Options, SolverError
+from fdsolve.solvers.settings import SolverError, SolverSettings
 
 LOG = logging.getLogger("fdsolve")
 _CHECK_SHARE = 0.2  # of the tolerance, for the domain and for each upstream number
@@ -221,9 +222,15 @@ def _checks_mislead(outcome: Outcome) -> bool:
     )
 
 
-def _options(judge: Judge, settings: Settings) -> Options:
+def _options(judge: Judge, settings: Settings) -> Any:
     """A grid given by hand keeps the usual ratio of time steps to nodes, unless `steps` is given too."""
     plain = all(isinstance(m.reading, kinds.ValueOf | kinds.Field | kinds.ActNow) for m in judge.measures)
     counts = [count if isinstance(count, int) else len(count) for count in settings.grid.values()]
-    factor = settings.steps / step_count(judge.stage, 1.0, 4) if settings.steps else max([50, *counts]) / 50
-    return Options(settings.method, max(1e-3 * settings.rtol, 1e-12), not plain, settings.threads, factor)
+    factor = (
+        settings.steps / step_count(len(judge.stage.names), judge.stage.choices.has_obstacle, 1.0, 4)
+        if settings.steps
+        else max([50, *counts]) / 50
+    )
+    return SolverSettings(
+        settings.method, max(1e-3 * settings.rtol, 1e-12), not plain, settings.threads
+    ), factor

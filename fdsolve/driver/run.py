@@ -1,10 +1,9 @@
 """A chain of stages laid out once (`Plan`), and solved at one refinement (`Run`)."""
 
 import copy
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from fdsolve.arrays import Array
 from fdsolve.discrete.interpolate import inside, interpolate
 from fdsolve.discrete.solution import GridSolution
+from fdsolve.discretise.stage import discretise
 from fdsolve.errors import InputError
 from fdsolve.mesh.dynamics import Dynamics
 from fdsolve.mesh.family import MeshFamily, MeshSpec, Side, for_upstream
@@ -20,8 +20,8 @@ from fdsolve.mesh.scales import ProblemScales
 from fdsolve.model.conditions import Slope, Value
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import State, evaluate
-from fdsolve.solvers.options import Options
-from fdsolve.solvers.stage import CORRECTIONS, solve_stage, total_steps
+from fdsolve.solvers.backward import solve_backward
+from fdsolve.solvers.cost import Cost, backward_cost
 
 _LAZY_STAGES = 10
 
@@ -61,7 +61,7 @@ class Plan:
 class Run:
     """The stages of a plan at one refinement, each solved when it is first read."""
 
-    def __init__(self, plan: Plan, refinement: int, options: Options, guess: "Run | None" = None) -> None:
+    def __init__(self, plan: Plan, refinement: int, options: Any, guess: "Run | None" = None) -> None:
         self.plan, self.refinement, self.options = plan, refinement, options
         self.levels: dict[Stage, GridSolution] = {}
         self.samples: dict[Any, Any] = {}  # readings, by the identity of their description
@@ -84,15 +84,19 @@ class Run:
                 self.levels[stage], self.plan.layouts[stage] = self.levels[twin], self.plan.layouts[twin]
 
     def solve(self, stage: Stage, snapshots: int = 0) -> GridSolution:
-        layout, reader = self.plan.layout(stage), partial(self._read, stage)
-        negligible = 1e-5 * layout.survey.size * (len(stage.names) > 1)
-        options = replace(
-            self.options, relaxation=[1.0, 2.0], negligible=negligible, downstream=bool(layout.corrected)
+        root = stage is self.plan.stage
+        problem = discretise(
+            self.plan.layout(stage),
+            stage,
+            self.refinement,
+            partial(self._read, stage),
+            self.options[1] if root else 1.0,
         )
-        if stage is not self.plan.stage:
-            options = replace(options, settle=True, step_factor=1.0)
-        level = solve_stage(
-            layout, stage, self.refinement, reader, options, self._guesses.get(stage), snapshots
+        level = solve_backward(
+            problem,
+            self.options[0] if root else self.options[0]._replace(damped_end=True),
+            self._guesses.get(stage),
+            snapshots,
         )
         inherited = sum(
             self.levels[earlier].iteration_error
@@ -151,27 +155,14 @@ class Run:
         return self.extended(stage, mode, point, between_nodes)
 
 
-def effort(plan: Plan, refinement: int, options: Options) -> tuple[float, float, float]:
+def effort(plan: Plan, refinement: int, options: Any) -> tuple[float, float, float]:
     """The nodes, bytes and work that the stages laid out so far would take at a refinement."""
-    most_nodes = memory = work = 0.0
-    for stage, layout in plan.layouts.items():
-        nodes, dimension, modes = layout.size(refinement), len(stage.names), stage.choices.modes.values()
-        iterative = 150.0 if dimension > 1 else 15.0
-        if options.method != "auto":
-            iterative = 3 * nodes ** (1 / dimension) if stage.perpetual or dimension == 1 else 100.0
-            iterative = min(iterative, 100.0) if options.method == "penalty" and dimension == 1 else iterative
-        steps = total_steps(layout, stage, refinement) * options.step_factor
-        whole = (
-            options.method != "auto" or stage.choices.control or any(m.stop and m.stop.when for m in modes)
-        )
-        cost = iterative if stage.perpetual else steps * (iterative / 5 if whole else 1.0)
-        running = stage.has_flow or stage.choices.has_obstacle
-        cost *= 10 if running and any(layout.frame.velocity) else 1  # the data are sampled at every step
-        cost *= 4 if layout.corrected and not stage.perpetual else 1  # so is the correction
-        cost += sum(4 * refinement * max(steps, 1) for m in modes for switch in m.switches if switch.lag)
-        cost *= (10 if stage.choices.order[1] else 1) * (5 if stage.choices.control else 1)
-        copies = len(modes) * (1 + CORRECTIONS if layout.corrected else 1)
-        lean = all(layout.survey.group[stage].constant) and options.method == "auto" and dimension > 1
-        most_nodes, work = max(most_nodes, nodes), work + nodes * cost * copies
-        memory += nodes * math.sqrt(copies) * (200 if lean else 700)
-    return most_nodes, memory, work
+    return reduce(
+        Cost.plus,
+        (
+            backward_cost(
+                discretise(layout, stage, refinement, lambda *_: np.ones(()), options[1]), options[0].method
+            )
+            for stage, layout in plan.layouts.items()
+        ),
+    )

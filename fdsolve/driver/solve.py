@@ -13,7 +13,7 @@ from fdsolve.model.parameters import FINITE, NOT_NEGATIVE
 from fdsolve.model.problem import Problem
 from fdsolve.model.quantities import Inversion
 from fdsolve.results.estimate import Estimate
-from fdsolve.solvers.options import Method
+from fdsolve.solvers.settings import Method
 
 
 def solve(

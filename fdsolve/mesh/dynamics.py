@@ -53,7 +53,7 @@ class Dynamics:
         shear, variance, self._loadings = np.eye(count), [s * s for s in noise], np.diag(noise)
         if count > 1:
             covariance = stage.correlation * np.outer(noise, noise)
-            if may_shear and not any(mode.impulses for mode in stage.choices.modes.values()):
+            if may_shear and not any(decision._moves for decision in stage.choices.decisions):
                 free = [i for i in range(count) if self.constant[i] and stage.names[i] not in zeros]
                 # A shear would turn a condition on one state's derivative into an oblique one.
                 free = [
@@ -120,8 +120,9 @@ def probe(stage: Stage, states: Mapping[str, Any], mode: Mode, t: float = 0.0, c
         return np.ones(())
 
     if control is None and (declared := stage.choices.control):
-        start = declared.start if declared.values is None else declared.values[0]
-        control = evaluate(start, State(states, t=t, mode=mode, upstream=unsolved), "start of Control")
+        control = evaluate(
+            declared._first, State(states, t=t, mode=mode, upstream=unsolved), "start of Control"
+        )
     return State(states, t=t, mode=mode, control=control, upstream=unsolved)
 
 

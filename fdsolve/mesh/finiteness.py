@@ -20,16 +20,13 @@ def check_finite(stage: Stage) -> None:
 
     Only clear cases are judged here. The rest show as a value that grows with the domain.
     """
-    choices = stage.choices.modes[stage.choices.start]
+    choices = stage.choices.today
     constants = [p._constants if isinstance(p, GBM) and p.start > 0 else None for p in stage.processes]
     if (
         not stage.perpetual
         or callable(stage.discount)
         or stage.has_barrier
-        or stage.choices.control
-        or choices.rival
-        or choices.transitions
-        or (choices.stop and choices.stop.when)
+        or any(decision._may_cap_growth for decision in choices.decisions)
         or not any(constants)
     ):
         return

@@ -22,7 +22,7 @@ LOG_SIGHT = 30.0  # how far far_nodes look, in logarithms
 LINEAR_SIGHT = 1e7  # and in spreads, on a linear axis
 LARGEST_LOG_CELL = 2.0  # between knots, where data may grow as the state falls
 _SCANS = {count: np.linspace(-1.0, 1.0, count) + 1e-4 for count in (129, 1537)}
-Data = Callable[..., Array]
+DataFunction = Callable[..., Array]
 
 
 @dataclass
@@ -239,7 +239,7 @@ class ProblemScales:
             size = min(there, 1e3 * size or there)
         self.size = max(self.size, size)
 
-    def _along(self, axis: int, stage: Stage, mode: Mode, data: Data, line: Array) -> Array:
+    def _along(self, axis: int, stage: Stage, mode: Mode, data: DataFunction, line: Array) -> Array:
         z = [line if other == axis else np.array([s.start]) for other, s in enumerate(self.axes)]
         t = 0.0 if stage.perpetual else stage.horizon
         return data(probe(stage, self.frame.states(z, t), mode, t), finite=False)
@@ -280,10 +280,10 @@ def _largest(sizes: Array, line: Array, stretch: tuple[float, float]) -> float:
     return float(nearby.max(initial=0.0, where=nearby < math.inf))
 
 
-def _data(stage: Stage) -> Iterator[tuple[Mode, Data, str]]:
+def _data(stage: Stage) -> Iterator[tuple[Mode, DataFunction, str]]:
     """Each function of a stage that can put a kink into the value, with its mode and its kind."""
 
-    def plain(function: object, label: str) -> Data:
+    def plain(function: object, label: str) -> DataFunction:
         def data(x: State, finite: bool) -> Array:
             return evaluate(function, x, label, finite=finite)  # type: ignore[arg-type]
 
@@ -296,8 +296,7 @@ def _data(stage: Stage) -> Iterator[tuple[Mode, Data, str]]:
             yield mode, stage.flow, "flow"
         if not stage.perpetual and (stage.has_terminal or stage.has_payoff):
             yield mode, stage.terminal, "terminal value"
-        if choices.rival and callable(choices.rival.payoff):
-            yield mode, plain(choices.rival.payoff, "payoff of RivalStop"), "cost"
-        for switch in choices.switches:
-            if callable(switch.cost):
-                yield mode, plain(switch.cost, "cost of Switch"), "cost"
+        for decision in choices.decisions:
+            for name, function in decision._functions.items():
+                if name in decision._cash:
+                    yield mode, plain(function, decision._label(name)), "cost"

@@ -3,21 +3,77 @@
 A cost is always a cost, whether the problem is maximised or minimised. A negative one is income.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
 
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.parameters import FINITE, NOT_NEGATIVE, POSITIVE, Range
 from fdsolve.model.state import Coefficient, Function, State
 
+MOST_DATES = 100_000
+
 
 class Decision:
-    """Base of the objects that `Problem.decisions` returns."""
+    """Base of the objects that `Problem.decisions` returns.
+
+    The members with an underscore are all that the engine knows of a kind, apart from the terms that its
+    file in `discretise/decisions` adds to the discrete problem.
+    """
+
+    _unique: ClassVar[bool] = False  # whether a mode may have only one
+    _takes_payoff: ClassVar[bool] = False
+    _cash: ClassVar[tuple[str, ...]] = ()  # the fields that are sums of money, whose kinks get nodes
+
+    @property
+    def _modes(self) -> Sequence[str] | None:
+        """The modes in which it is open, or None for all."""
+        return None
+
+    @property
+    def _chosen(self) -> bool:
+        """Whether someone picks the moment to act, so that it has a free boundary."""
+        return False
+
+    @property
+    def _obstacle(self) -> bool:
+        """Whether that can be any moment."""
+        return self._chosen
+
+    @property
+    def _may_cap_growth(self) -> bool:
+        """Whether it may keep the value finite, although the data outgrow the discount."""
+        return True
+
+    @property
+    def _target(self) -> str | None:
+        """The other mode to which it leads."""
+        return None
+
+    @property
+    def _moves(self) -> Mapping[str, int]:
+        """The states that it moves at once, each with 1 for upwards, −1 for downwards or 0 for either."""
+        return {}
+
+    @property
+    def _functions(self) -> dict[str, Function]:
+        """Its functions of x, by field."""
+        return {name: member for name, member in vars(self).items() if callable(member)}
+
+    def _for_horizon(self, horizon: float) -> Self:
+        """The same decision, with any dates checked and listed."""
+        return self
+
+    def _label(self, name: str) -> str:
+        return f"{name} of {type(self).__name__}"
 
     def _check(self, name: str, valid: Range) -> None:
         if not callable(value := getattr(self, name)):
-            valid.check(f"{name} of {type(self).__name__}", value)
+            valid.check(self._label(name), value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +81,26 @@ class InModes(Decision):
     """A decision that is open in the named `modes`, or in all of them."""
 
     modes: Sequence[str] | None = None
+
+    @property
+    def _modes(self) -> Sequence[str] | None:
+        return [self.modes] if isinstance(self.modes, str) else self.modes
+
+
+@dataclass(frozen=True)
+class BetweenModes(Decision):
+    """A move from the mode `source` to `target`."""
+
+    source: str
+    target: str
+
+    @property
+    def _modes(self) -> Sequence[str]:
+        return [self.source]
+
+    @property
+    def _target(self) -> str:
+        return self.target
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,9 +115,26 @@ class Stop(InModes):
     dates: int | Sequence[float] | None = None
     when: Function | None = None
 
+    _unique = _takes_payoff = True
+
     def __post_init__(self) -> None:
         if self.when is not None and (self.dates is not None or not callable(self.when)):
             raise InputError("when of Stop must be a function of x, and cannot be combined with dates.")
+
+    @property
+    def _chosen(self) -> bool:
+        return self.when is None
+
+    @property
+    def _obstacle(self) -> bool:
+        return self.when is None and self.dates is None
+
+    @property
+    def _may_cap_growth(self) -> bool:
+        return self.when is not None
+
+    def _for_horizon(self, horizon: float) -> Self:
+        return self if self.dates is None else replace(self, dates=listed_dates(self.dates, horizon, "Stop"))
 
 
 @dataclass(frozen=True)
@@ -52,6 +145,9 @@ class RivalStop(InModes):
     """
 
     payoff: Coefficient
+
+    _unique = _chosen = True
+    _cash = ("payoff",)
 
     def __post_init__(self) -> None:
         self._check("payoff", FINITE)
@@ -77,11 +173,9 @@ class Modes(Decision):
 
 
 @dataclass(frozen=True)
-class Transition(Decision):
+class Transition(BetweenModes):
     """The mode jumps from `source` to `target` by chance, at the Poisson `rate` a year."""
 
-    source: str
-    target: str
     _: KW_ONLY
     rate: Coefficient
 
@@ -90,17 +184,17 @@ class Transition(Decision):
 
 
 @dataclass(frozen=True)
-class Switch(Decision):
+class Switch(BetweenModes):
     """The holder may move from mode `source` to `target`, paying `cost` when the move is ordered.
 
     It takes effect `lag` years later. Until then the old mode's flow runs and nothing is decided.
     """
 
-    source: str
-    target: str
     _: KW_ONLY
     cost: Coefficient = 0.0
     lag: float = 0.0
+
+    _chosen, _may_cap_growth, _cash = True, False, ("cost",)
 
     def __post_init__(self) -> None:
         self._check("cost", FINITE)
@@ -120,11 +214,17 @@ class Impulse(InModes):
     fixed_cost: Coefficient
     unit_cost: Coefficient = 0.0
 
+    _chosen, _may_cap_growth = True, False
+
     def __post_init__(self) -> None:
         if self.direction not in ("up", "down"):
             raise unknown_name("direction of Impulse", self.direction, ["up", "down"])
         self._check("fixed_cost", POSITIVE)
         self._check("unit_cost", FINITE)
+
+    @property
+    def _moves(self) -> Mapping[str, int]:
+        return {self.state: 1 if self.direction == "up" else -1}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,3 +249,28 @@ class Control(Decision):
             for value in self.values:
                 FINITE.check("values of Control", value)
         self._check("start", FINITE)
+
+    @property
+    def _functions(self) -> dict[str, Function]:
+        return {}  # its own only guide the search
+
+    @property
+    def _first(self) -> Coefficient:
+        """The control with which a search starts."""
+        return self.start if self.values is None else self.values[0]
+
+
+def listed_dates(dates: Any, horizon: float, kind: str) -> tuple[float, ...]:
+    """The `dates` of a decision of that `kind`, in rising order."""
+    if math.isinf(horizon):
+        raise InputError(f"dates of {kind} need a finite horizon: set horizon, or leave the dates out.")
+    if isinstance(dates, numbers.Real):
+        Range(at_least=1, at_most=MOST_DATES).check(f"dates of {kind}", dates)
+        if dates != int(float(dates)):
+            raise InputError(f"dates of {kind} is {dates}: give a whole count, or a list of times.")
+        return tuple(np.linspace(0, horizon, int(float(dates)) + 1)[1:].tolist())
+    if not isinstance(dates, list | tuple | range | np.ndarray):
+        raise InputError(f"dates of {kind} is {dates!r}: give a count, or a list of times in years.")
+    for date in dates:
+        Range(at_least=0, at_most=horizon * (1 + 1e-12)).check(f"A date of {kind}", date)
+    return tuple(sorted({min(float(date), horizon) for date in dates}))

@@ -20,7 +20,7 @@ from fdsolve.model.state import Function, State, evaluate
 
 DEEPEST_CHAIN = 150
 Resolver: TypeAlias = Callable[[Problem, str], float]
-Mode: TypeAlias = str | None
+Mode: TypeAlias = str  # "" in a problem that declares none
 
 
 class Stage:
@@ -91,19 +91,23 @@ class Stage:
 
     def running_functions(self) -> dict[Mode, list[tuple[str, Function]]]:
         """By mode, the labelled functions that may change before the horizon, the dynamics aside."""
-        shared: list[Any] = [c for pair in self.conditions for c in pair if c is not None]
-        functions: dict[Mode, list[tuple[str, Any]]] = {}
-        for mode, choices in self.choices.modes.items():
-            found = [("payoff()", self.problem.payoff)] * self.has_payoff + [
-                ("flow()", self.problem.flow)
-            ] * self.has_flow
-            owners = [choices.stop, choices.rival, *choices.transitions, *choices.switches, *choices.impulses]
-            for owner in filter(None, owners + shared):
-                found += [
-                    (f"{name} of {type(owner).__name__}", f) for name, f in vars(owner).items() if callable(f)
-                ]
-            functions[mode] = found
-        return functions
+        own = [("payoff()", self.problem.payoff)] * self.has_payoff
+        own += [("flow()", self.problem.flow)] * self.has_flow
+        edges = [
+            (f"{name} of {type(condition).__name__}", member)
+            for pair in self.conditions
+            for condition in filter(None, pair)
+            for name, member in vars(condition).items()
+            if callable(member)
+        ]
+        return {
+            mode: [
+                *own,
+                *((d._label(n), f) for d in choices.decisions for n, f in d._functions.items()),
+                *edges,
+            ]
+            for mode, choices in self.choices.modes.items()
+        }
 
     def signed(self, values: Array) -> Array:
         return values if self.sign > 0 else -values

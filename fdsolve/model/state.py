@@ -48,7 +48,7 @@ class State:
 
     @property
     def mode(self) -> str:
-        if self._mode is None:
+        if not self._mode:
             raise InputError("x.mode is read, but there are no modes: add fd.Modes(...) to decisions().")
         return self._mode
 
@@ -110,9 +110,9 @@ def evaluate(function: Coefficient, x: State, label: str, *, finite: bool = True
     return values
 
 
-def moved(x: State, states: Mapping[str, Any], control: Any = None) -> State:
-    """`x` at other states. What is read from it counts as read from `x`."""
-    there = State(states, t=x._t, mode=x._mode, control=control, upstream=x._reader)
+def moved(x: State, states: Mapping[str, Any], control: Any = None, mode: str | None = None) -> State:
+    """`x` at other states, or in another mode. What is read from it counts as read from `x`."""
+    there = State(states, t=x._t, mode=mode or x._mode, control=control, upstream=x._reader)
     there._read = x._read
     return there
 
@@ -183,7 +183,7 @@ def _describe(x: State, where: Array | None = None) -> str:
         return "no point"
     index = flagged[np.argmin(np.abs(flagged - flags.size // 2))]
     parts = [f"{name}={array.flat[index]:.6g}" for name, array in zip(x._states, arrays, strict=True)]
-    if x._mode is not None:
+    if x._mode:
         parts.append(f"mode={x._mode!r}")
     if reads(x, "t"):
         parts.append(f"t={x._t:.6g}")

@@ -38,7 +38,7 @@ def region_of(snapshot: Snapshot, action: str | float | None) -> Region | None:
             reduce(np.logical_or, (r.mask for r in acting)),
             reduce(np.minimum, (r.gap for r in acting)),
         )
-        return Region(mask, gap, all(region.signed for region in acting), max(r.blur for r in acting))
+        return Region(mask, gap, all(region.signed for region in acting), max(r.smear for r in acting))
     names = {name.partition(":")[2] or name: name for name in regions}
     key = action if isinstance(action, str) else repr(float(action))
     if key not in names and key != "stop":
@@ -143,5 +143,5 @@ def _edge(
     slope = float(scale.slope(y[last]))
     return Sample(
         float(scale.state(y[last]) + slope * offset),
-        float(slope * (abs(slack) + region.blur * abs(t[k + 1]))),
+        float(slope * (abs(slack) + region.smear * abs(t[k + 1]))),
     )

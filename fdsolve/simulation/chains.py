@@ -12,8 +12,8 @@ import numpy as np
 from fdsolve.arrays import Array
 from fdsolve.discrete.coordinates import Scale
 from fdsolve.discrete.grid import face
+from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.stencil import Coefficients, Generator, Stencil, shifted
-from fdsolve.discretise.sampler import Sampler
 from fdsolve.model.conditions import Value
 from fdsolve.model.state import evaluate
 from fdsolve.simulation.chain import Chain
@@ -27,8 +27,8 @@ _SAMPLES = 12  # of the rule along a cell that the boundary cuts, since the rule
 class Chains:
     """The chain of a `Passage` at any time, stopped by `policy`. `model` is that of the user's problem."""
 
-    def __init__(self, model: PathModel, sampler: Sampler, policy: SolvedRule) -> None:
-        self.model, self.sampler, self.grid, self.policy = model, sampler, sampler.grid, policy
+    def __init__(self, model: PathModel, problem: DiscreteProblem, policy: SolvedRule) -> None:
+        self.model, self.problem, self.grid, self.policy = model, problem, problem.grid, policy
         self._edges = [edge for edge in barriers_of(model.stage) if isinstance(edge.condition, Value)]
         self._stencils: dict[int, tuple[Generator, Stencil]] = {}
         self._steady: Chain | None = None
@@ -58,9 +58,9 @@ class Chains:
 
     def _is_steady(self, t: float) -> bool:
         """Whether no rule holds between dates, and the dynamics never change."""
-        sampler, model = self.sampler, self.model
+        model = self.model
         return not any(c.stop and c.dates is None for c in model.choices) and all(
-            sampler.generator(mode, t) is sampler.generator(mode, t) for mode in model.modes
+            not mode.operator.varies(t) for mode in self.problem.modes.values()
         )
 
     def _build(self, t: float) -> Chain:
@@ -87,9 +87,9 @@ class Chains:
                     leaving[mode] += hastened - rates
                     rates = hastened
                 moves.append((mode, int(np.dot(offset, strides[1:])), rates))
-            for move in model.choices[mode].transitions:
-                jump = (model.modes.index(move.target) - mode) * strides[0]
-                moves.append((mode, jump, self.sampler.intensity(move, t) * free[mode]))
+            for target, rate in self.problem.modes[model.modes[mode]].terms.couplings:
+                jump = (model.modes.index(target) - mode) * strides[0]
+                moves.append((mode, jump, rate.at(t) * free[mode]))
         flows: dict[int, Array] = defaultdict(lambda: np.zeros(shape))
         for mode, jump, rates in moves:
             lands, knock = (np.roll(flags, -jump)[mode] for flags in (free, knocks))
@@ -101,7 +101,7 @@ class Chains:
 
     def _stencil(self, mode: int, t: float) -> Stencil:
         """Differences in the grid's coordinates, not in the states, keep a drift exact on wide cells."""
-        given, grid = self.sampler.generator(self.model.modes[mode], t), self.grid
+        given, grid = self.problem.modes[self.model.modes[mode]].operator.at(t), self.grid
         if mode not in self._stencils or self._stencils[mode][0] is not given:
             found, scales = given.coefficients, grid.frame.scales
             drift, diffusion = list(found.drift), list(found.diffusion)

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from fdsolve.arrays import Array
-from fdsolve.discretise.schedule import periods
+from fdsolve.discrete.steps import between_dates
+from fdsolve.model.decisions import Transition
 from fdsolve.model.processes import OU
 from fdsolve.simulation.path_model import PathModel
 from fdsolve.simulation.steps import reversion
@@ -43,7 +44,7 @@ class Clock:
         for mode, choices in enumerate(model.choices):
             today.modes[:] = mode
             speeds += [
-                model.read(move.rate, "rate of Transition", today, 0.0) for move in choices.transitions
+                model.read(move.rate, "rate of Transition", today, 0.0) for move in choices.of(Transition)
             ]
         t = min(0.5 * self.span, 0.5 / self.rate)
         all_steps = 2 * math.sqrt(t * (t + 0.5 / self.rate)) * self._phase(self.span)
@@ -54,7 +55,7 @@ class Clock:
         """About `steps` steps over the span, in blocks. With `overtime` a perpetual problem's run on."""
         end = _LONGEST_LIFE / self.rate if overtime and self._model.stage.perpetual else self.span
         times = [np.zeros(1)]
-        for later, earlier in periods(end, self._dates)[::-1]:
+        for later, earlier in between_dates(end, self._dates)[::-1]:
             first, last = self._phase(earlier), self._phase(later)
             blocks = max(1, round(steps / BLOCK * (last - first) / self._phase(self.span)))
             stretch = np.sinh(np.linspace(first, last, BLOCK * blocks + 1)[1:]) ** 2 / (2 * self.rate)

@@ -11,7 +11,7 @@ from scipy.ndimage import maximum_filter, minimum_filter
 
 from fdsolve.arrays import Array
 from fdsolve.discrete.grid import Grid
-from fdsolve.discretise.schedule import periods
+from fdsolve.discrete.steps import between_dates
 from fdsolve.simulation.chain import Chain
 from fdsolve.simulation.chains import Chains
 
@@ -34,12 +34,12 @@ def through_time(chains: Chains, dates: Array, soonest: float, refinement: int) 
 
     `soonest` is the first date that matters.
     """
-    model, end = chains.model, chains.sampler.stage.horizon
+    model, end = chains.model, chains.problem.horizon
     restarts = [*chains.policy.breaks, *(date for choices in model.choices for date in choices.dates or ())]
     mass, chances, area = chains.today(), np.zeros(len(dates)), 0.0
     knocked = 1 - mass[~chains.at(0.0).knocks].sum()
     mass = _after_exercise(chains, mass * chains.at(0.0).free, 0.0)
-    for later, earlier in periods(end, restarts)[::-1]:
+    for later, earlier in between_dates(end, restarts)[::-1]:
         pace = min(
             max(soonest - earlier, 1e-3 * (later - earlier)) if not earlier else math.inf, later - earlier
         )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdsolve.arrays import Array
-from fdsolve.discretise.sampler import Sampler
+from fdsolve.discretise.stage import discretise
 from fdsolve.driver.live import Live
 from fdsolve.mesh.dynamics import Dynamics
 from fdsolve.mesh.family import BoundaryPoint, MeshFamily, MeshSpec
@@ -135,8 +135,8 @@ class Ladder:
 
     def _on(self, layout: MeshFamily, policy: SolvedRule, refinement: int) -> Array:
         if (key := (layout, policy, refinement)) not in self._known:
-            sampler = Sampler(layout.survey.dynamics, layout.grid(refinement), self._upstream)
-            self._known[key] = self._read(Chains(self._model, sampler, policy), refinement)
+            problem = discretise(layout, layout.survey.stage, refinement, self._upstream)
+            self._known[key] = self._read(Chains(self._model, problem, policy), refinement)
         return self._known[key]
 
     def _upstream(self, name: str, states: Mapping[str, Any]) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from fdsolve.errors import InputError
 from fdsolve.mesh.dynamics import probe
 from fdsolve.model.conditions import Condition, Slope, Value
-from fdsolve.model.decisions import Decision, Modes
+from fdsolve.model.decisions import Decision, Modes, Transition
 from fdsolve.model.operator import Operator
 from fdsolve.model.parameters import FINITE
 from fdsolve.model.problem import Problem
@@ -79,6 +79,6 @@ class Passage(Problem):
 
     def decisions(self) -> list[Decision]:
         choices = self._stage.choices
-        moves = [move for mode in choices.modes.values() for move in mode.transitions]
+        moves = [move for mode in choices.modes.values() for move in mode.of(Transition)]
         modes = [Modes(*filter(None, choices.modes), start=choices.start)] if choices.start else []
         return [*modes, *moves]

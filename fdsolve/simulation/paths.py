@@ -9,6 +9,7 @@ import numpy as np
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError
 from fdsolve.model.conditions import Value
+from fdsolve.model.decisions import Transition
 from fdsolve.simulation.edges import Barrier, barriers_of
 from fdsolve.simulation.path_model import PathModel, Points
 from fdsolve.simulation.rules import PROBE, Rule, exercise
@@ -186,7 +187,7 @@ class Paths:
         """Change mode by chance, at most once in a step."""
         model, modes = self._model, points.modes.copy()
         for mode, rows in model.by_mode(points):
-            here, moves = points.take(rows), model.choices[mode].transitions
+            here, moves = points.take(rows), model.choices[mode].of(Transition)
             if not moves:
                 continue
             rates = np.array(

@@ -33,7 +33,7 @@ class Policies:
         key = refinement, widening = self._refinement // coarser, self._widening // narrower
         if key not in self._known:
             finest = self._live.finest
-            run = Run(self._plan(widening), refinement, replace(finest.options, step_factor=1.0), finest)
+            run = Run(self._plan(widening), refinement, (finest.options[0], 1.0), finest)
             self._known[key] = SolvedRule(run, self._live.stage)
         return self._known[key]
 

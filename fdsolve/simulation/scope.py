@@ -9,6 +9,7 @@ from fdsolve.driver.solution import Solution
 from fdsolve.driver.solve import solve
 from fdsolve.errors import InputError
 from fdsolve.model.conditions import Linear
+from fdsolve.model.decisions import Stop, Transition
 from fdsolve.model.parameters import Range
 from fdsolve.model.problem import Problem, parameters_of
 from fdsolve.model.stage import Stage, checked_operator
@@ -20,14 +21,8 @@ def stopping_stage(problem: Problem, tool: str) -> Stage:
     """The problem's declaration, if stopping is its only decision."""
     checked_operator(problem)
     stage = Job(problem, Settings(rtol=_UPSTREAM_RTOL)).stage
-    modes = stage.choices.modes.values()
-    others = {
-        "Switch": any(mode.switches for mode in modes),
-        "Impulse": any(mode.impulses for mode in modes),
-        "Control": stage.choices.control,
-        "RivalStop": any(mode.rival for mode in modes),
-    }
-    if found := [f"fd.{kind}" for kind, present in others.items() if present]:
+    others = (d for d in stage.choices.decisions if not isinstance(d, Stop | Transition))
+    if found := dict.fromkeys(f"fd.{type(decision).__name__}" for decision in others):
         raise InputError(
             f"{tool} is for problems whose only decision is when to stop, but decisions() of "
             f"{type(problem).__name__} has {' and '.join(found)}. Use fd.solve for it."
@@ -42,7 +37,7 @@ def stopping_stage(problem: Problem, tool: str) -> Stage:
 
 
 def has_choice(stage: Stage) -> bool:
-    return any(mode.stop and not mode.stop.when for mode in stage.choices.modes.values())
+    return any(mode.may_stop for mode in stage.choices.modes.values())
 
 
 def solved(problem: Problem, solution: Any) -> tuple[Solution, Live]:

@@ -1,1 +1,1 @@
-"""Solving one stage on one grid. The inner loops are in `kernels`."""
+"""Solving a `DiscreteProblem`: arrays in; values, policy and error out. The loops are in `kernels`."""

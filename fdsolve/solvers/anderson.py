@@ -1,13 +1,13 @@
 """Anderson's acceleration of an iteration that converges, but slowly."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.solvers.options import SolverError
-
-_MOST_SWEEPS = 400
+from fdsolve.solvers.settings import SolverError
 
 
 class Anderson:
@@ -29,14 +29,14 @@ class Anderson:
         gains = np.array(self._gains)
         gains *= weights
         products = gains @ gains.T
-        lengths = np.sqrt(products.diagonal()) + 1e-150
-        scaled = products / np.outer(lengths, lengths) + 1e-13 * np.eye(len(lengths))
+        lengths = np.sqrt(products.diagonal()) + math.sqrt(tuning.TINY)
+        scaled = products / np.outer(lengths, lengths) + tuning.ROUNDING * np.eye(len(lengths))
         mixture = np.linalg.solve(scaled, gains @ (residual * weights) / lengths) / lengths
         leap = sum(share * move for share, move in zip(mixture, self._moves, strict=True))
-        return image - leap / max(1.0, 0.3 * float(np.abs(leap * weights).mean()))
+        return image - leap / max(1.0, float(np.abs(leap * weights).mean()) / tuning.ANDERSON.longest_leap)
 
 
-def settle(
+def fixed_point(
     sweep: Callable[[Array], Array], start: Array, floor: Callable[[], float], tolerance: float
 ) -> float:
     """Iterate `sweep` to its fixed point, and return the last relative change.
@@ -44,23 +44,24 @@ def settle(
     The caller keeps the result of the last sweep. When a mixed step makes matters much worse, the
     iteration goes back to plain sweeps for a while: those converge, being a monotone contraction.
     """
-    memory = max(3, min(20, 20_000_000 // start.size))
-    current, mixer = start, Anderson(memory)
+    limits = tuning.ANDERSON
+    memory = max(3, min(limits.memory, limits.stored_values // start.size))
+    current, anderson = start, Anderson(memory)
     best, best_image, stalled, plain = np.inf, start, 0, 0
-    for count in range(_MOST_SWEEPS):
+    for count in range(limits.most_sweeps):
         image = sweep(current)
         weights = 1 / (np.abs(image) + floor())
         size = float(np.abs((image - current) * weights).max())
         if not np.isfinite(size):
             break
-        if size <= tolerance or (size < 1e3 * tolerance and stalled > 5):
+        if size <= tolerance or (size < limits.near_enough * tolerance and stalled > limits.patience // 4):
             return size
         stalled = 0 if size < best else stalled + 1
         if size < best or plain:
             best, best_image = size, image
-        elif size > 30 * best or stalled > 20:
-            current, mixer, plain, stalled = best_image, Anderson(memory), 2 + count // 20, 0
+        elif size > limits.blow_up * best or stalled > limits.patience:
+            current, anderson, plain, stalled = best_image, Anderson(memory), 2 + count // limits.patience, 0
             continue
         plain = max(plain - 1, 0)
-        current = image if plain or not count else mixer.next(image, image - current, weights)
+        current = image if plain or not count else anderson.next(image, image - current, weights)
     raise SolverError("the modes or impulses did not settle; a cycle of them may make money without end")

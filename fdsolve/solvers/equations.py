@@ -1,88 +1,76 @@
-"""Each mode's obstacle problem, given the values of all the modes.
+"""Each mode's equation and obstacles, given the values of all the modes."""
 
-Transitions add to its flow, switches and impulses raise its obstacle, and a control changes its operator.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from fdsolve.arrays import Array
+from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.stencil import Generator
-from fdsolve.discretise.sampler import Sampler
-from fdsolve.discretise.smoothing import antidiffusion
-from fdsolve.model.stage import Mode
-from fdsolve.solvers.block import Paths, StepBatch
-from fdsolve.solvers.impulses import best_impulse
-from fdsolve.solvers.lags import Deliveries
-from fdsolve.solvers.march import NO_OBSTACLE
+from fdsolve.discrete.terms import Constraint
+from fdsolve.solvers.correction import antidiffusion
+from fdsolve.solvers.lags import LaggedValues, Paths
+from fdsolve.solvers.march import NO_OBSTACLE, StepBatch
 from fdsolve.solvers.packed import packed
+from fdsolve.solvers.settings import SolverSettings
+
+Obstacles = list[tuple[Constraint, Array]]
 
 
 @dataclass
-class Equations:
-    """`paths` are the latest values of the modes over a block.
+class ModeEquations:
+    """`paths` are the latest values of the modes over a batch.
 
-    Where upwinding adds diffusion along the `corrected` axes, the curvature of a `rough` solve gives
-    the flow that cancels it.
+    The curvature of a `low_order` solve gives the flow that cancels the diffusion of upwinding.
     """
 
-    sampler: Sampler
-    deliveries: Deliveries
-    corrected: Sequence[int] = ()
-    rough: "Equations | None" = None
-    paths: Paths = field(default_factory=dict)
+    problem: DiscreteProblem
+    lagged: LaggedValues
+    low_order: "ModeEquations | None"
+    paths: Paths
 
-    def equation(self, mode: Mode, block: StepBatch, control: Any = None) -> tuple[Generator, Array]:
-        """The operator of one mode over a block, and its rows of flow."""
-        generator, flow = self.uncorrected(mode, block, control)
-        if self.rough:
-            rough = self.rough.paths[mode].reshape(-1, *generator.grid.shape)
-            flow = flow + antidiffusion(generator, rough, self.corrected).reshape(len(rough), -1)
+    def equation(self, mode: str, batch: StepBatch, control: Any = None) -> tuple[Generator, Array]:
+        """The operator of one mode over a batch, and its rows of flow."""
+        generator, flow = self.uncorrected(mode, batch, control)
+        if self.low_order:
+            values = self.low_order.paths[mode].reshape(-1, *generator.grid.shape)
+            flow = flow + antidiffusion(generator, values, self.problem.corrected).reshape(len(values), -1)
         return generator, flow
 
-    def uncorrected(self, mode: Mode, block: StepBatch, control: Any) -> tuple[Generator, Array]:
-        sampler = self.sampler
-        generator = sampler.generator(mode, block.operator_time, control)
-        flow = sampler.rows(block.times, partial(sampler.forcing, generator, mode, control=control))
-        for transition in sampler.stage.choices.modes[mode].transitions:
-            rates = sampler.rows(block.times, partial(sampler.intensity, transition))
-            flow = flow + rates * self.paths[transition.target]
+    def uncorrected(self, mode: str, batch: StepBatch, control: Any) -> tuple[Generator, Array]:
+        discrete = self.problem.modes[mode]
+        generator = discrete.operator.at(batch.operator_time, control)
+        flow = discrete.source(generator, batch.times, control)
+        for other, rate in discrete.terms.couplings:
+            flow = flow + rate.rows(batch.times) * self.paths[other]
         return generator, flow
 
-    def gain(self, mode: Mode, block: StepBatch, values: Array, control: Any) -> Array:
-        """AV + flow at the end of the block."""
-        generator, flow = self.equation(mode, block, control)
+    def gain(self, mode: str, batch: StepBatch, values: Array, control: Any) -> Array:
+        """AV + flow at the end of the batch."""
+        generator, flow = self.equation(mode, batch, control)
         return packed(generator).add_to(flow[-1].copy(), values.ravel()).reshape(generator.grid.shape)
 
-    def alternatives(self, mode: Mode, block: StepBatch, *, passive: bool = False) -> dict[str, Array]:
-        """Rows of what each action is worth, by the name of its region. The `passive` may only stop."""
-        sampler, choices = self.sampler, self.sampler.stage.choices.modes[mode]
-        worth = {}
-        if choices.stops_freely:
-            worth["stop"] = sampler.rows(block.times, partial(sampler.payoff, mode))
-        if passive:
-            return worth
-        for switch in choices.switches:
-            cost = sampler.rows(block.times, partial(sampler.sample, switch.cost, "cost of Switch", mode))
-            arrival = self.paths[switch.target]
-            if switch.lag:
-                arrival = self.deliveries.worth(switch, block, arrival)
-            name = f"switch:{switch.target}"
-            worth[name] = np.maximum(worth.get(name, -np.inf), arrival - cost)
-        for impulse in choices.impulses:
-            best = best_impulse(
-                sampler, impulse, mode, block.times[-len(self.paths[mode]) :], self.paths[mode]
-            )
-            worth["impulse"] = np.maximum(worth.get("impulse", -np.inf), best.worth)
-        return worth
+    def obstacles(
+        self, mode: str, batch: StepBatch, settings: SolverSettings, fixed_only: bool = False
+    ) -> tuple[Obstacles, float]:
+        """The rows of each constraint, or of those that read no values, and their iteration error."""
+        found, error = [], 0.0
+        for constraint in self.problem.modes[mode].terms.constraints:
+            if fixed_only and constraint.reads is not None:
+                continue
+            read = mode if constraint.reads is None else constraint.reads
+            values = self.paths[read]
+            if constraint.lag:
+                values, added = self.lagged.read(constraint.lag, read, batch, values, settings)
+                error += added
+            found.append((constraint, constraint.obstacle(batch.times, values)))
+        return found, error
 
-    def ceiling(self, mode: Mode, block: StepBatch) -> Array:
-        sampler, rival = self.sampler, self.sampler.stage.choices.modes[mode].rival
-        if rival is None:
-            return NO_OBSTACLE
-        payoff = partial(sampler.sample, rival.payoff, "payoff of RivalStop", mode)
-        return sampler.stage.signed(sampler.rows(block.times, payoff))
+
+def bounds(obstacles: Obstacles) -> tuple[Array, Array]:
+    """The lower and the upper obstacle. Where they cross, the holder goes first."""
+    lows, highs = ([rows for c, rows in obstacles if c.upper == upper] for upper in (False, True))
+    low, high = reduce(np.maximum, lows or [NO_OBSTACLE]), reduce(np.minimum, highs or [NO_OBSTACLE])
+    return low, np.maximum(low, high) if lows and highs else high

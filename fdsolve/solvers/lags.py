@@ -1,56 +1,59 @@
-"""What a switch is worth when it takes effect only after a lag."""
+"""The values that a constraint reads after a lag."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discretise.sampler import Sampler
-from fdsolve.discretise.schedule import steps_between
-from fdsolve.model.decisions import Switch
-from fdsolve.model.stage import Mode
-from fdsolve.solvers.block import Paths, StepBatch
-from fdsolve.solvers.controls import first_control
-from fdsolve.solvers.march import NO_OBSTACLE, StepData, StepState, march
-from fdsolve.solvers.options import Options
+from fdsolve.discrete.problem import DiscreteProblem
+from fdsolve.discrete.steps import steps_between
+from fdsolve.discrete.terms import Lag
+from fdsolve.solvers.march import StepBatch, StepData, StepState, march
+from fdsolve.solvers.settings import SolverSettings
 
-_TOO_LATE = -1e300  # the worth of an order that would be delivered after the horizon
+Paths = dict[str, Array]  # each mode's flat values: one row, or one for every time of a batch
+_TOO_LATE = -1 / tuning.TINY  # the value of what would arrive after the horizon
 
 
-class Deliveries:
-    """Remembers the later values of the modes that are reached with a lag."""
+class LaggedValues:
+    """Remembers the later values of the modes that are read after a lag."""
 
-    def __init__(self, sampler: Sampler, options: Options, refinement: int) -> None:
-        self._sampler, self._options, self._steps = sampler, options, 4 * refinement
-        modes = sampler.stage.choices.modes.values()
-        self.later: dict[Mode, list[tuple[float, Array]]] = {
-            switch.target: [] for mode in modes for switch in mode.switches if switch.lag
-        }
+    def __init__(self, problem: DiscreteProblem) -> None:
+        self._horizon, self._damped_end = problem.horizon, len(problem.grid.shape) == 1
+        self.later: dict[Any, list[tuple[float, Array]]] = {c.reads: [] for c in problem.constraints if c.lag}
 
-    def remember(self, block: StepBatch, paths: Paths) -> None:
+    def remember(self, batch: StepBatch, paths: Paths) -> None:
         for mode, known in self.later.items():
-            known.extend(zip(block.times, paths[mode], strict=True))
+            known.extend(zip(batch.times, paths[mode], strict=True))
 
-    def worth(self, switch: Switch, block: StepBatch, path: Array) -> Array:
-        """Rows of the old mode's flow during the lag, and then the new mode's value, which is `path` now."""
-        if block.steps is None:
-            return self._wait_out(switch, 0.0, path[0])[None]
-        known = [*self.later[switch.target], *zip(block.times, path, strict=False)]
+    def read(
+        self, lag: Lag, mode: str, batch: StepBatch, path: Array, settings: SolverSettings
+    ) -> tuple[Array, float]:
+        """Rows of the flow during the lag plus the value of `mode` after it, and their iteration error.
+
+        `path` is that mode's value over the batch.
+        """
+        if batch.steps is None:
+            values, error = self._wait(lag, 0.0, path[0], settings)
+            return values[None], error
+        known = [*self.later[mode], *zip(batch.times, path, strict=False)]
         times = -np.array([t for t, _ in known])
-        rows = np.full((len(block.times), path.shape[1]), _TOO_LATE)
-        for row, t in zip(rows, block.times, strict=True):
-            if t + switch.lag <= self._sampler.stage.horizon:
-                place = float(np.interp(-t - switch.lag, times, np.arange(len(times))))
+        rows, errors = np.full((len(batch.times), path.shape[1]), _TOO_LATE), np.zeros(len(batch.times))
+        for index, t in enumerate(batch.times):
+            if t + lag.years <= self._horizon:
+                place = float(np.interp(-t - lag.years, times, np.arange(len(times))))
                 early, late = known[math.floor(place)][1], known[math.ceil(place)][1]
-                row[:] = self._wait_out(switch, t, early + (place % 1) * (late - early))
-        return rows
+                rows[index], errors[index] = self._wait(
+                    lag, t, early + (place % 1) * (late - early), settings
+                )
+        return rows, float(errors.sum())
 
-    def _wait_out(self, switch: Switch, t: float, delivered: Array) -> Array:
-        sampler, mode = self._sampler, switch.source
-        steps = steps_between(t + switch.lag, t, self._steps, settle=len(sampler.grid.shape) == 1)
-        times = [t] if sampler.stage.perpetual else steps.times.tolist()
-        control = first_control(sampler, mode, t)
-        generator = sampler.generator(mode, times[len(times) // 2], control, chance=False)
-        flow = sampler.rows(times, lambda time: sampler.forcing(generator, mode, time, control))
-        inputs = StepData(flow, NO_OBSTACLE, NO_OBSTACLE)
-        return march(generator, steps, inputs, StepState(delivered, delivered), self._options, False).values
+    def _wait(self, lag: Lag, t: float, values: Array, settings: SolverSettings) -> tuple[Array, float]:
+        steps = steps_between(t + lag.years, t, lag.steps, damped_end=self._damped_end)
+        times, control = steps.times.tolist(), lag.control.at(t) if lag.control else None
+        generator = lag.meanwhile.operator.at(times[len(times) // 2], control)
+        data = StepData(lag.meanwhile.source(generator, times, control))
+        state, error = march(generator, steps, data, StepState(values, values), settings, keep=False)
+        return state.values, error

@@ -1,105 +1,121 @@
-"""Advancing one mode through a block of time steps."""
+"""Advancing one mode through a batch of time steps."""
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.stencil import Generator
-from fdsolve.discretise.schedule import Steps
+from fdsolve.discrete.steps import Steps
 from fdsolve.solvers.kernels.lines import march_line
 from fdsolve.solvers.kernels.planes import FACTOR, FINISH, split_step
 from fdsolve.solvers.obstacle import solve_system
-from fdsolve.solvers.options import Options, SolverError
 from fdsolve.solvers.packed import ABSENT, packed
+from fdsolve.solvers.psor import Relaxation
+from fdsolve.solvers.settings import SolverError, SolverSettings
 from fdsolve.solvers.system import System
 from fdsolve.solvers.threads import in_parallel
+
+NO_OBSTACLE = np.empty((1, 0))
+_CRAIG_SNEYD_THETA = {2: 1 / 3, 3: 6 / 13}  # the least that are stable with cross terms, by dimension
+
+
+@dataclass(frozen=True)
+class StepBatch:
+    """Time steps that are taken in one go, or None if perpetual, with the `times` at which data are read."""
+
+    steps: Steps | None
+    times: list[float]
+
+    @property
+    def operator_time(self) -> float:
+        """When a changing operator is read: mid-step for a trapezoid step, else at the new time."""
+        trapezoid = self.steps is not None and self.steps.weights[0, 1] > 0
+        return 0.5 * (self.times[0] + self.times[1]) if trapezoid else self.times[min(1, len(self.times) - 1)]
 
 
 @dataclass(eq=False)
 class StepState:
     """How far a solve has got, on flat arrays: the values, and those one step `before`.
 
-    `path` holds the values at every time of the last block, if it was asked for.
+    `path` holds the values at every time of the last batch, if it was asked for.
     """
 
     values: Array
     before: Array
     multiplier: Array | None = None
+    relaxation: Relaxation | None = None
     control: Array | None = None
     path: Array | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class StepData:
-    """Flat data, each with one row or one for every time of a block. An absent obstacle has no columns."""
+class StepData(NamedTuple):
+    """Flat data, each with one row or one for every time of a batch. An absent obstacle has no columns."""
 
     flow: Array
-    low: Array
-    high: Array
+    low: Array = NO_OBSTACLE
+    high: Array = NO_OBSTACLE
 
     def at(self, index: int) -> tuple[Array, Array, Array]:
-        flow, low, high = self.flow, self.low, self.high
+        flow, low, high = self
         return flow[index % len(flow)], low[index % len(low)], high[index % len(high)]
 
 
-NO_OBSTACLE = np.empty((1, 0))
-
-
 def march(
-    generator: Generator, steps: Steps, inputs: StepData, start: StepState, options: Options, keep: bool
-) -> StepState:
-    """The front after `steps`. `start` is left as it was."""
-    count = generator.grid.size
-    front = StepState(start.values.copy(), start.before.copy())
-    path = np.empty((len(steps) + 1 if keep else 0, count))
-    path[:1] = start.values
-    if options.method == "auto" and len(generator.grid.shape) == 1:
-        _march_line(generator, steps, inputs, front, path)
-    else:
-        # Splitting loses accuracy beside an edge whose given value or slope changes.
-        edges_change = len(inputs.flow) > 1 and (generator.stencil.links or generator.stencil.slope_weights)
-        splitter, may_split = None, options.method == "auto" and not edges_change
-        whole = [*(steps.weights[:, 3] != 0).tolist(), False]
-        for step, weights in enumerate(steps.weights.tolist()):
-            # BDF2 steps, and the trapezoid steps paired with them, are taken whole.
-            if may_split and not (whole[step] or whole[step + 1]):
-                splitter = splitter or _Splitter(generator, inputs, front, start.multiplier, options)
-                splitter.step(step, weights[0], weights[1], last=step + 3 >= len(whole) or whole[step + 2])
-            else:
-                _whole_step(generator, inputs, step, weights, front, options)
-            if keep:
-                path[step + 1] = front.values
-    front.path = path if keep else None
-    return front
+    generator: Generator, steps: Steps, data: StepData, start: StepState, settings: SolverSettings, keep: bool
+) -> tuple[StepState, float]:
+    """A new state after `steps`, with its path if `keep`, and the iteration error."""
+    state, error = StepState(start.values.copy(), start.before.copy(), relaxation=start.relaxation), 0.0
+    path = np.empty((len(steps) + 1 if keep else 0, generator.grid.size))
+    path[:1], state.path = start.values, path if keep else None
+    if settings.method == "auto" and len(generator.grid.shape) == 1:
+        _march_line(generator, steps, data, state, path)
+        return state, error
+    # Splitting loses accuracy beside an edge whose given value or slope changes.
+    edges_change = len(data.flow) > 1 and (generator.stencil.links or generator.stencil.slope_weights)
+    splitter, may_split = None, settings.method == "auto" and not edges_change
+    whole = [*(steps.weights[:, 3] != 0).tolist(), False]
+    for step, weights in enumerate(steps.weights.tolist()):
+        # BDF2 steps, and the trapezoid steps paired with them, are taken whole.
+        if may_split and not (whole[step] or whole[step + 1]):
+            splitter = splitter or _Splitter(generator, data, state, start.multiplier, settings)
+            splitter.step(step, weights[0], weights[1], last=step + 3 >= len(whole) or whole[step + 2])
+        else:
+            error += _whole_step(generator, data, step, weights, state, settings.tighter(tuning.STEP_SHARE))
+        if keep:
+            path[step + 1] = state.values
+    return state, error
 
 
-def _march_line(generator: Generator, steps: Steps, inputs: StepData, front: StepState, path: Array) -> None:
-    count = len(front.values)
-    low = inputs.low if inputs.low.size else np.full((1, count), -np.inf)
-    high = inputs.high if inputs.high.size else np.full((1, count), np.inf)
+def _march_line(generator: Generator, steps: Steps, data: StepData, state: StepState, path: Array) -> None:
+    count = len(state.values)
+    low = data.low if data.low.size else np.full((1, count), -np.inf)
+    high = data.high if data.high.size else np.full((1, count), np.inf)
     stencil = packed(generator).axes[2]
-    if not march_line(stencil, steps.weights, inputs.flow, low, high, front.values, front.before, path):
+    if not march_line(stencil, steps.weights, data.flow, low, high, state.values, state.before, path):
         raise SolverError("the time step is too long for the rate of growth")
 
 
 def _whole_step(
     generator: Generator,
-    inputs: StepData,
+    data: StepData,
     step: int,
     weights: list[float],
-    front: StepState,
-    options: Options,
-) -> None:
+    state: StepState,
+    settings: SolverSettings,
+) -> float:
     implicit, explicit, last, earlier = weights
-    flow, low, high = inputs.at(step + 1)
-    rhs = last * front.values + earlier * front.before + explicit * inputs.at(step)[0]
+    flow, low, high = data.at(step + 1)
+    rhs = last * state.values + earlier * state.before + explicit * data.at(step)[0]
     if explicit:
-        packed(generator).add_to(rhs, front.values, explicit)
+        packed(generator).add_to(rhs, state.values, explicit)
     system = System(generator, 1 / implicit, rhs / implicit + flow, low, high)
-    guess = 2 * front.values - front.before if step else front.values
-    front.before, front.values = front.values, solve_system(system, guess, options, 0.1 * options.tolerance)
+    guess, state.before = 2 * state.values - state.before if step else state.values, state.values
+    state.values, error, state.relaxation = solve_system(system, guess, settings, state.relaxation)
+    return error
 
 
 class _Splitter:
@@ -108,27 +124,26 @@ class _Splitter:
     def __init__(
         self,
         generator: Generator,
-        inputs: StepData,
-        front: StepState,
+        data: StepData,
+        state: StepState,
         multiplier: Array | None,
-        options: Options,
+        settings: SolverSettings,
     ) -> None:
-        self._stencil, self._inputs, self._front = packed(generator), inputs, front
+        self._stencil, self._data, self._state = packed(generator), data, state
         self._factors = tuple(np.zeros(axis.shape) for axis in self._stencil.axes)
         self._work = np.empty((3, self._stencil.size))
-        self._flowing = bool(inputs.flow.any())
-        self._shares = options.shares(self._stencil.size)
-        mixed = len(self._stencil.offsets) > 0
-        self._theta = 0.5 if not mixed else 1 / 3 if len(self._stencil.shape) == 2 else 6 / 13
-        front.multiplier = np.zeros(self._stencil.size) if multiplier is None else multiplier.copy()
+        self._flowing = bool(data.flow.any())
+        self._shares = settings.shares(self._stencil.size)
+        self._theta = _CRAIG_SNEYD_THETA[len(self._stencil.shape)] if len(self._stencil.offsets) else 0.5
+        state.multiplier = np.zeros(self._stencil.size) if multiplier is None else multiplier.copy()
 
     def step(self, step: int, implicit: float, explicit: float, last: bool) -> None:
-        front, inputs = self._front, self._inputs
-        flow, low, high = inputs.at(step + 1)
-        if len(inputs.flow) > 1 and explicit:
-            flow = 0.5 * (flow + inputs.flow[step])
+        state, data = self._state, self._data
+        flow, low, high = data.at(step + 1)
+        if len(data.flow) > 1 and explicit:
+            flow = 0.5 * (flow + data.flow[step])
         if last:
-            front.before[:] = front.values
+            state.before[:] = state.values
         run = partial(
             split_step,
             *self._stencil.operator,
@@ -137,8 +152,8 @@ class _Splitter:
             flow if self._flowing else ABSENT,
             low,
             high,
-            front.values,
-            front.multiplier,
+            state.values,
+            state.multiplier,
             implicit + explicit,
             self._theta if explicit else 1.0,
         )

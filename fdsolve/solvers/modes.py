@@ -1,211 +1,203 @@
-"""Advancing all the modes of a stage together. Where they feed each other, sweeps repeat until they agree."""
+"""Advancing all the modes together. Where they feed each other, sweeps repeat until they agree."""
 
 import contextlib
 import math
-from collections.abc import Sequence
-from functools import partial, reduce
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discretise.sampler import Sampler
+from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.errors import NoFiniteValueError
-from fdsolve.model.stage import Mode
-from fdsolve.solvers.anderson import settle
-from fdsolve.solvers.block import StepBatch
-from fdsolve.solvers.controls import best_control, first_control
-from fdsolve.solvers.cycles import PolicyRows, evaluate_policies, policy_of, refuse_money_pumps
-from fdsolve.solvers.equations import Equations
-from fdsolve.solvers.lags import Deliveries
-from fdsolve.solvers.march import NO_OBSTACLE, StepData, StepState, march
+from fdsolve.solvers.anderson import fixed_point
+from fdsolve.solvers.equations import ModeEquations, bounds
+from fdsolve.solvers.howard import PolicyRows, evaluate_policies, policy_rows
+from fdsolve.solvers.lags import LaggedValues, Paths
+from fdsolve.solvers.march import StepBatch, StepData, StepState, march
 from fdsolve.solvers.obstacle import solve_system
-from fdsolve.solvers.options import Options, SolverError
+from fdsolve.solvers.settings import SolverError, SolverSettings
 from fdsolve.solvers.system import System, relative_change
 
-_MOST_POLICIES = 200
-_LARGEST_VALUE = 1e180
+Sweep = Callable[..., float]  # solves each mode once, and returns the iteration error
 
 
 class CoupledModes:
-    """The state of a solve: each mode's `fronts`. `near` picks the nodes around today's state.
+    """The `states` of all the modes. A `low_order` solve, which this one corrects, is advanced first.
 
-    With axes to be `corrected` for upwinding, the `rough` solve is advanced first.
+    Each method that solves returns its relative iteration error.
     """
 
     def __init__(
         self,
-        sampler: Sampler,
-        options: Options,
-        refinement: int,
-        fronts: dict[Mode, StepState],
-        near: tuple[slice, ...],
-        corrected: Sequence[int] = (),
-        rough: "CoupledModes | None" = None,
+        problem: DiscreteProblem,
+        settings: SolverSettings,
+        states: dict[str, StepState],
+        low_order: "CoupledModes | None" = None,
     ) -> None:
-        self.sampler, self.stage, self.shape = sampler, sampler.stage, sampler.grid.shape
-        self.options, self.refinement, self.fronts, self.rough = options, refinement, fronts, rough
-        self._near = near
-        self._order, self.cyclic = self.stage.choices.order
-        self.coupled = len(self._order) > 1 or self.cyclic or bool(corrected)
-        deliveries = Deliveries(sampler, options, refinement)
-        self.equations: Equations = Equations(
-            sampler, deliveries, corrected, rough.equations if rough else None
-        )
-        self.equations.paths = {mode: fronts[mode].values[None] for mode in self._order}
-        self._policies: list[PolicyRows] | None = None
+        self.problem, self.shape, self.states, self.low_order = problem, problem.grid.shape, states, low_order
+        self._settings, (self._order, self.cyclic) = settings, problem.sequence
+        self.keeps_paths = len(self._order) > 1 or self.cyclic or bool(problem.corrected)
+        earlier = low_order.equations if low_order else None
+        self.equations: ModeEquations = ModeEquations(problem, LaggedValues(problem), earlier, self._latest())
 
     def passes(self) -> list["CoupledModes"]:
-        """The solves that correct each other, from the roughest to this one."""
-        return [*self.rough.passes(), self] if self.rough else [self]
+        """The solves that correct each other, from the lowest order to this one."""
+        return [*self.low_order.passes(), self] if self.low_order else [self]
 
     def scale(self) -> float:
         """The size of the values near today's state, unless that is negligible."""
-        sizes = [float(abs(f.values.reshape(self.shape)[self._near]).max()) for f in self.fronts.values()]
-        return max(self.options.negligible, *sizes)
+        return max(self.problem.negligible, *(self._size(state.values) for state in self.states.values()))
 
-    def advance(self, block: StepBatch) -> None:
-        if self.rough:
-            self.rough.advance(block)
-            if block.steps is None:
-                self.fronts = dict(self.rough.fronts)
-        self.equations.paths = {mode: self.fronts[mode].values[None] for mode in self._order}
-        sweep = partial(self._sweep, block, dict(self.fronts), self.options.error)
+    def settings(self) -> SolverSettings:
+        """The settings for the present values. A direct solve needs no floor."""
+        direct = self._settings.method == "auto" and len(self.shape) == 1
+        return self._settings if direct else self._settings._replace(floor=self._floor())
+
+    def advance(self, batch: StepBatch) -> float:
+        error = self.low_order.advance(batch) if self.low_order else 0.0
+        if self.low_order and batch.steps is None:
+            self.states = dict(self.low_order.states)
+        self.equations.paths = self._latest()
+        sweep = partial(self._sweep, batch, dict(self.states))
         if not self.cyclic:
-            sweep()
-        elif block.steps is None and len(self.shape) == 1 and not self.equations.deliveries.later:
-            self._iterate_policies(sweep)
+            error += sweep()
+        elif batch.steps is None and len(self.shape) == 1 and not self.equations.lagged.later:
+            error += self._iterate_policies(sweep)
         else:
-            self._iterate_values(block, sweep)
-        if block.steps is not None:
-            self.equations.deliveries.remember(block, self.equations.paths)
+            error += self._iterate_values(batch, sweep)
+        if batch.steps is not None:
+            self.equations.lagged.remember(batch, self.equations.paths)
+        return error
 
-    def _start_from_below(self, block: StepBatch, sweep: Any) -> None:
-        """Begin with the values of never switching. From above they would fall by one cost a sweep."""
-        refuse_money_pumps(self.sampler, block.times[-1])
-        if any(choices.switches or choices.impulses for choices in self.stage.choices.modes.values()):
+    def _start_from_below(self, sweep: Sweep) -> None:
+        """Begin with the values of never moving. From above they would fall by one cost a sweep."""
+        if any(constraint.reads is not None for constraint in self.problem.constraints):
             with contextlib.suppress(SolverError):  # staying put for ever may have no finite value
-                sweep(passive=True)
+                sweep(fixed_only=True)
 
-    def _iterate_policies(self, sweep: Any) -> None:
+    def _iterate_policies(self, sweep: Sweep) -> float:
         """From the guess if there is one, and from below if that fails."""
-        guessed, self._policies = (dict(self.fronts), dict(self.equations.paths)), []
-        if any(front.values.any() for front in self.fronts.values()):
+        guessed = dict(self.states), dict(self.equations.paths)
+        if any(state.values.any() for state in self.states.values()):
             with contextlib.suppress(SolverError, NoFiniteValueError):
-                return self._improve(sweep, 20)
-            (self.fronts, self.equations.paths), self._policies = guessed, []
-        self._start_from_below(StepBatch(None, [0.0]), sweep)
-        return self._improve(sweep, _MOST_POLICIES)
+                return self._howard(sweep, [], tuning.POLICIES_FROM_GUESS)
+            self.states, self.equations.paths = guessed
+        policies: list[PolicyRows] = []
+        self._start_from_below(partial(sweep, policies=policies))
+        return self._howard(sweep, policies, tuning.MOST_POLICIES)
 
-    def _improve(self, sweep: Any, rounds: int) -> None:
-        """Howard's method: each sweep improves the policies, which are then evaluated exactly."""
+    def _howard(self, sweep: Sweep, policies: list[PolicyRows], rounds: int) -> float:
+        """Each sweep improves the policies, which are then evaluated exactly."""
+        share, amplification = tuning.HOWARD_CHANGE[self._settings.method == "auto"]
         for _ in range(rounds):
-            evaluated = self._policies is not None and len(self._policies) == len(self._order)
-            if self._policies and evaluated:
-                self.equations.paths = evaluate_policies(self._policies, self.equations.paths)
-            old = self._stacked()
-            sweep()
+            if evaluated := len(policies) == len(self._order):
+                self.equations.paths = evaluate_policies(policies, self.equations.paths)
+            old, policies = self._stacked(), []
+            error = sweep(policies=policies)
             change = relative_change(self._stacked(), old, self._floor()) if evaluated else math.inf
-            if change <= max(self.options.tolerance * (1e-4 if self.options.method == "auto" else 1), 1e-13):
-                self.options.error += 1e3 * change if self.options.method == "auto" else 10 * change
-                return
+            if change <= max(share * self._settings.tolerance, tuning.ROUNDING):
+                return error + amplification * change
         raise SolverError("the modes or impulses did not settle")
 
-    def _iterate_values(self, block: StepBatch, sweep: Any) -> None:
+    def _iterate_values(self, batch: StepBatch, sweep: Sweep) -> float:
+        self._start_from_below(sweep)
+        error, tolerance = sweep(), max(tuning.SWEEP_SHARE * self._settings.tolerance, tuning.ROUNDING)
+
         def image(guess: Array) -> Array:
-            rows = guess.reshape(len(self._order), -1, self.sampler.grid.size)
+            nonlocal error
+            rows = guess.reshape(len(self._order), -1, self.problem.grid.size)
             self.equations.paths = dict(zip(self._order, rows, strict=True))
-            sweep()
+            error = sweep()
             return self._stacked()
 
-        self._start_from_below(block, sweep)
-        sweep()
-        error = settle(image, self._stacked(), self._floor, max(1e-2 * self.options.tolerance, 1e-13))
-        self.options.error += error * (1e2 if block.steps is None else 1.0)
-
-    def _stacked(self) -> Array:
-        return np.concatenate(list(self.equations.paths.values()), axis=None)
-
-    def _floor(self) -> float:
-        return 1e-2 * self.scale() + 1e-300
+        change = fixed_point(image, self._stacked(), self._floor, tolerance)
+        return error + change / (tuning.SWEEP_SHARE if batch.steps is None else 1.0)
 
     def _sweep(
-        self, block: StepBatch, starts: dict[Mode, StepState], error: float, passive: bool = False
-    ) -> None:
-        """Solve each mode once, against the latest values of the others."""
-        equations, self.options.error = self.equations, error
-        if self._policies:
-            self._policies.clear()
+        self,
+        batch: StepBatch,
+        starts: dict[str, StepState],
+        fixed_only: bool = False,
+        policies: list[PolicyRows] | None = None,
+    ) -> float:
+        """Solve each mode once, against the latest values of the others, and list its policy if asked."""
+        equations, total = self.equations, 0.0
         for mode in self._order:
-            worth, high = equations.alternatives(mode, block, passive=passive), equations.ceiling(mode, block)
-            low = reduce(np.maximum, worth.values()) if worth else NO_OBSTACLE
-            if low.size and high.size:
-                high = np.maximum(low, high)  # where both would stop, the holder goes first
-            start = self.fronts[mode] if block.steps is None else starts[mode]
-            self.fronts[mode] = front = self._steer(mode, block, start, low, high)
-            if self._policies is not None:
-                self._policies.append(policy_of(equations, mode, front, worth, high))
-            equations.paths[mode] = front.values[None] if front.path is None else front.path
+            obstacles, lag_error = equations.obstacles(mode, batch, self.settings(), fixed_only)
+            start = self.states[mode] if batch.steps is None else starts[mode]
+            state, error = self._with_best_control(mode, batch, start, bounds(obstacles))
+            self.states[mode], total = state, total + lag_error + error
+            if policies is not None:
+                policies.append(policy_rows(equations, mode, state, obstacles))
+            equations.paths[mode] = state.values[None] if state.path is None else state.path
+        return total
 
-    def _steer(self, mode: Mode, block: StepBatch, start: StepState, low: Array, high: Array) -> StepState:
-        """PolicyRows iteration on the control.
+    def _with_best_control(
+        self, mode: str, batch: StepBatch, start: StepState, obstacles: tuple[Array, Array]
+    ) -> tuple[StepState, float]:
+        """Policy iteration on the control.
 
         In mid-march the last step's control is used as it is: the value is stationary in the control,
         so that costs only second order.
         """
-        if self.stage.choices.control is None:
-            return self._solve(mode, block, start, start, None, low, high)
-        front, t, error = start, block.times[-1], self.options.error
-        control: Any = first_control(self.sampler, mode, t) if start.control is None else start.control
-        midway = start.control is not None and block.steps is not None and t > 0
-        for count in range(_MOST_POLICIES):
-            self.options.error = error
-            old, front = front.values, self._solve(mode, block, start, front, control, low, high)
-            gain = partial(self.equations.gain, mode, block, front.values)
-            used, control = control, best_control(self.sampler, mode, t, front.values, control, gain)
-            front.control = control
+        discrete, state, t = self.problem.modes[mode], start, batch.times[-1]
+        if (controls := discrete.terms.controls) is None:
+            return self._solve(mode, batch, start, start, None, obstacles)
+        control, floor = controls.first(t) if start.control is None else start.control, self._floor()
+        midway = start.control is not None and batch.steps is not None and t > 0
+        for count in range(tuning.MOST_POLICIES):
+            old, (state, error) = state.values, self._solve(mode, batch, start, state, control, obstacles)
+            gain = partial(self.equations.gain, mode, batch, state.values)
+            used, control = control, controls.best(t, state.values, control, gain, discrete.operator)
+            state.control = control
             if midway or np.array_equal(used, control):
-                return front
-            change = relative_change(front.values, old, self.options.floor)
-            if count and change <= 3 * self.options.tolerance:
-                self.options.error += change
-                return front
-            if count > 25 and change > 1:
+                return state, error
+            change = relative_change(state.values, old, floor)
+            if count and change <= tuning.CONTROL_CHANGE * self._settings.tolerance:
+                return state, error + change
+            if count > tuning.POLICIES_TO_SETTLE and change > 1:
                 break
         raise SolverError("the control did not settle; the value may be infinite")
 
     def _solve(
         self,
-        mode: Mode,
-        block: StepBatch,
+        mode: str,
+        batch: StepBatch,
         start: StepState,
         guess: StepState,
         control: Any,
-        low: Array,
-        high: Array,
-    ) -> StepState:
-        generator, flow = self.equations.equation(mode, block, control)
-        options = self.options
-        if options.method != "auto" or len(self.shape) > 1 or control is not None:
-            options.floor = (
-                1e-2 * (self.scale() if guess.values.any() else self._size_of(flow, low)) or 1e-300
-            )
-        if block.steps is None:
-            system, share = System(generator, 0.0, flow[0], low[0], high[0]), 1e-2 if self.cyclic else 1.0
-            values = solve_system(system, guess.values, options, share * options.tolerance)
-            front = StepState(values, values)
+        obstacles: tuple[Array, Array],
+    ) -> tuple[StepState, float]:
+        generator, flow = self.equations.equation(mode, batch, control)
+        data, settings = StepData(flow, *obstacles), self.settings()
+        if batch.steps is None:
+            settings = settings.tighter(tuning.SWEEP_SHARE) if self.cyclic else settings
+            system = System(generator, 0.0, *data.at(0))
+            values, error, relaxation = solve_system(system, guess.values, settings, guess.relaxation)
+            state = StepState(values, values, relaxation=relaxation)
         else:
-            front = march(generator, block.steps, StepData(flow, low, high), start, options, self.coupled)
+            state, error = march(generator, batch.steps, data, start, settings, self.keeps_paths)
         if generator.given is not None:
             fixed = np.broadcast_to(generator.given >= 0, self.shape).ravel()
-            given = self.sampler.rows(block.times, partial(self.sampler.given_values, mode))
-            front.values[fixed] = given[-1, fixed]
-            if front.path is not None:
-                front.path[:, fixed] = given[:, fixed]
-        if not abs(front.values).max() < _LARGEST_VALUE:
+            given = self.problem.modes[mode].given.rows(batch.times)
+            state.values[fixed] = given[-1, fixed]
+            if state.path is not None:
+                state.path[:, fixed] = given[:, fixed]
+        if not abs(state.values).max() < tuning.LARGEST_VALUE:
             raise SolverError("the values overflowed", diverged=True)
-        return front
+        return state, error
 
-    def _size_of(self, *data: Array) -> float:
-        sizes = [abs(rows.reshape(-1, *self.shape)[:, *self._near]).max() for rows in data if rows.size]
-        return float(max(size for size in sizes if math.isfinite(size)))
+    def _latest(self) -> Paths:
+        return {mode: self.states[mode].values[None] for mode in self._order}
+
+    def _stacked(self) -> Array:
+        return np.concatenate(list(self.equations.paths.values()), axis=None)
+
+    def _size(self, values: Array) -> float:
+        return float(abs(values.reshape(self.shape)[self.problem.near]).max())
+
+    def _floor(self) -> float:
+        return tuning.FLOOR_SHARE * self.scale() + tuning.TINY

@@ -1,4 +1,4 @@
-"""The one discrete problem that every method solves."""
+"""The linear complementarity problem that every method solves."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -33,6 +33,11 @@ class System:
         out = np.empty(len(values))
         in_parallel(partial(fill_residual, *stencil.operator, self.shift, self.rhs, values, out), shares)
         return out
+
+    def bounds(self) -> tuple[Array, Array]:
+        """The obstacles, with an absent one at infinity."""
+        low, high, count = self.low, self.high, len(self.rhs)
+        return low if low.size else np.full(count, -np.inf), high if high.size else np.full(count, np.inf)
 
     def clip(self, values: Array) -> Array:
         """Move `values` between the obstacles, in place."""

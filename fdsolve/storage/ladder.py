@@ -47,7 +47,7 @@ def _write_level(folder: NewFolder, level: GridSolution) -> None:
                 "mask": folder.array(f"{prefix}{key}_mask", region.mask, axes),
                 "gap": folder.array(f"{prefix}{key}_gap", np.asarray(region.gap, dtype=float), axes),
                 "signed": bool(region.signed),
-                "blur": region.blur,
+                "blur": region.smear,
             }
             for key, region in today.regions.items()
         }

@@ -13,7 +13,7 @@ from fdsolve.output import PathLike, as_path
 from fdsolve.parallel.cluster import as_executor, connected
 from fdsolve.parallel.serialise import pack
 from fdsolve.parallel.workers import Lost, checked_workers, map_unordered
-from fdsolve.solvers.options import Method
+from fdsolve.solvers.settings import Method
 from fdsolve.sweeps.outcomes import LOST, Outcome, Outcomes
 from fdsolve.sweeps.plan import Selection, make_plan
 from fdsolve.sweeps.recorder import Recorder

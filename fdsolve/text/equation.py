@@ -11,7 +11,7 @@ from typing import Any
 
 from fdsolve.model.choices import Choices, ModeChoices
 from fdsolve.model.conditions import Condition, Linear, Slope, Value
-from fdsolve.model.decisions import Impulse, Switch
+from fdsolve.model.decisions import Impulse, RivalStop, Switch, Transition
 from fdsolve.model.operator import Operator, correlation_matrix
 from fdsolve.model.problem import Problem, overrides
 from fdsolve.model.processes import CEV, CIR, GBM, OU, Process
@@ -79,8 +79,8 @@ def boundary(problem: Problem, operator: Operator) -> Iterator[str]:
 
 def decisions(choices: Choices) -> Iterator[str]:
     """What may be decided, or may happen, in words."""
-    if choices.start is not None:
-        yield f"modes: {', '.join(map(str, choices.modes))}; today {choices.start}"
+    if choices.start:
+        yield f"modes: {', '.join(choices.modes)}; today {choices.start}"
     if (control := choices.control) is not None:
         among = "by a formula" if control.values is None else f"among {_listed(control.values)}"
         yield f"choose the control at every instant, {among}"
@@ -95,14 +95,14 @@ def _decisions_in(mode: ModeChoices) -> Iterator[str]:
         yield f"stop for the payoff, only at t = {_listed(mode.dates)}"
     elif mode.stop:
         yield "stop for the payoff, without a choice, where when(x) ≥ 0"
-    if mode.rival:
-        yield f"a rival may stop at any time, leaving {_level(mode.rival.payoff, 'rival')}"
-    for jump in mode.transitions:
+    for rival in mode.of(RivalStop):
+        yield f"a rival may stop at any time, leaving {_level(rival.payoff, 'rival')}"
+    for jump in mode.of(Transition):
         yield f"jump to {jump.target} by chance, at the rate {_level(jump.rate, 'rate')} a year"
-    for switch in mode.switches:
+    for switch in mode.of(Switch):
         lag = f", taking effect {switch.lag:g} years later" if switch.lag else ""
         yield f"switch to {switch.target} at a cost of {_level(switch.cost, 'cost')}{lag}"
-    for impulse in mode.impulses:
+    for impulse in mode.of(Impulse):
         fixed, unit = _level(impulse.fixed_cost, "fixed_cost"), _level(impulse.unit_cost, "unit_cost")
         yield f"move {impulse.state} {impulse.direction} by any amount, for {fixed} plus {unit} a unit"
 
@@ -112,15 +112,15 @@ def _inequality(problem: Problem, operator: Operator, choices: Choices, mode: Mo
     terms = [_symbol("∂V/∂t")] if math.isfinite(problem.horizon) else []
     terms += [_symbol("L V"), _Term(-1.0) * _coefficient(operator.discount, "discount") * _symbol("V")]
     terms += [_symbol("flow")] if overrides(problem, "flow") else []
-    terms += [_coefficient(j.rate, "rate") * _symbol(f"(V[{j.target}] − V)") for j in mode.transitions]
+    terms += [_coefficient(j.rate, "rate") * _symbol(f"(V[{j.target}] − V)") for j in mode.of(Transition)]
     waiting = f"{best} over the control of [{_sum(terms)}]" if choices.control else _sum(terms)
     actions = ["payoff"] if mode.stops_freely else []
-    actions += [_switched(switch, cost_sign) for switch in mode.switches]
-    actions += [_moved(impulse, best, cost_sign) for impulse in mode.impulses]
+    actions += [_switched(switch, cost_sign) for switch in mode.of(Switch)]
+    actions += [_moved(impulse, best, cost_sign) for impulse in mode.of(Impulse)]
     own = f"{best}({waiting},  {',  '.join(f'{action} − V' for action in actions)})" if actions else waiting
-    if mode.rival is None:
-        return own
-    return f"{'max' if problem.minimise else 'min'}({own},  {_level(mode.rival.payoff, 'rival')} − V)"
+    for rival in mode.of(RivalStop):
+        own = f"{'max' if problem.minimise else 'min'}({own},  {_level(rival.payoff, 'rival')} − V)"
+    return own
 
 
 def _switched(switch: Switch, cost_sign: _Term) -> str:

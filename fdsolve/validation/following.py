@@ -77,7 +77,7 @@ def _share_lost(
 def switch_at(stage: Stage, threshold: Threshold) -> Switch | None:
     """The switch that is made at the threshold, or None if the holder stops there."""
     choices = stage.choices.modes[stage.choices.mode(threshold.mode)]
-    switches = [s for s in choices.switches if threshold.action in (None, "wait", s.target)]
+    switches = [s for s in choices.of(Switch) if threshold.action in (None, "wait", s.target)]
     if not (threshold.stage or threshold.at):
         if choices.stops_freely and (threshold.action in (None, "wait", "stop")):
             return None

@@ -10,6 +10,7 @@ import numpy as np
 
 from fdsolve.arrays import Array
 from fdsolve.driver.solution import Solution
+from fdsolve.model.decisions import Transition
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import evaluate
 from fdsolve.results.estimate import Estimate
@@ -50,7 +51,7 @@ class ModeEquation:
     """V_t + LV − rV + flow = 0 in one mode, with the values of other modes from the `solution`."""
 
     stage: Stage
-    mode: str | None
+    mode: str
     solution: Solution
 
     def residual(
@@ -67,7 +68,7 @@ class ModeEquation:
         stage = self.stage
         common = [] if stage.perpetual else [candidate.in_time(stretch * _TIME_STEP * stage.horizon)]
         x, inherited = state_of(stage.problem, candidate.points, mode=self.mode), np.zeros(())
-        for transition in stage.choices.modes[self.mode].transitions:
+        for transition in stage.choices.modes[self.mode].of(Transition):
             rate = evaluate(transition.rate, x, "rate of Transition")
             after = self.solution.at(mode=transition.target, **candidate.points)
             common += [rate * after.value, -rate * candidate.value]

@@ -16,7 +16,7 @@ from fdsolve.model.parameters import is_number
 from fdsolve.model.problem import Problem, model_name, parameters_of
 from fdsolve.model.quantities import Solved
 from fdsolve.model.state import State
-from fdsolve.solvers.options import Method
+from fdsolve.solvers.settings import Method
 from fdsolve.text.family import Family
 from fdsolve.validation.batches import Options
 from fdsolve.validation.check import Check

@@ -106,5 +106,5 @@ class Following(_Variation):
         decisions = [d for d in self._problem.decisions() if not isinstance(d, Stop) and d != self._switch]
         for name, mode in self._stage.choices.modes.items():
             if stop := Stop(when=self._rule) if name == self._mode else mode.stop:
-                decisions.append(replace(stop, modes=None if name is None else [name]))
+                decisions.append(replace(stop, modes=[name] if name else None))
         return decisions

@@ -11,18 +11,18 @@ from scipy.optimize import lsq_linear
 from fdsolve.discrete.coordinates import Frame, Scale
 from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.stencil import Coefficients, EdgeRow, Generator
-from fdsolve.discretise.schedule import steps_between
+from fdsolve.discrete.steps import steps_between
+from fdsolve.discretise.decisions.impulse import best_along
 from fdsolve.mesh.kernels import cell_offsets, mark_rough
 from fdsolve.mesh.kinks import find_kinks
-from fdsolve.solvers.kernels.impulses import best_along
 from fdsolve.solvers.kernels.lines import line_region, solve_line
 from fdsolve.solvers.kernels.relax import largest_change, relax_lines, relax_points
 from fdsolve.solvers.kernels.transfer import restrict
 from fdsolve.solvers.kernels.zebra import relax_colour
 from fdsolve.solvers.march import NO_OBSTACLE, StepData, StepState, march
 from fdsolve.solvers.obstacle import solve_system
-from fdsolve.solvers.options import Options
 from fdsolve.solvers.packed import ABSENT, packed
+from fdsolve.solvers.settings import SolverSettings
 from fdsolve.solvers.system import System
 from fdsolve.solvers.transfer import carry_over, restriction
 
@@ -127,8 +127,8 @@ def test_every_method_solves_the_obstacle_problem(random, shape, method):
         random.uniform(-0.8, 0, count),
         random.uniform(0.1, 0.8, count),
     )
-    options = Options(method, floor=1.0)
-    values = solve_system(System(generator, 0.2, rhs, low, high), np.zeros(count), options, 1e-11)
+    settings = SolverSettings(method, tolerance=1e-11, floor=1.0)
+    values = solve_system(System(generator, 0.2, rhs, low, high), np.zeros(count), settings).values
     np.testing.assert_allclose(
         values, complementary(0.2 * np.eye(count) - dense(generator), rhs, low, high), atol=1e-9
     )
@@ -179,28 +179,34 @@ def test_a_sweep_of_psor(random):
 
 
 def test_marching_along_a_line(random):
-    generator, steps = make_generator(random, (12,), varying=True), steps_between(1.0, 0.0, 6, settle=True)
+    generator, steps = (
+        make_generator(random, (12,), varying=True),
+        steps_between(1.0, 0.0, 6, damped_end=True),
+    )
     matrix, (flow, start), low = dense(generator), random.normal(size=(2, 12)), random.uniform(-1, 0.3, 12)
     expected = before = start = np.maximum(start, low)
     for implicit, explicit, last, earlier in steps.weights:
         rhs = last * expected + earlier * before + explicit * (matrix @ expected + flow) + implicit * flow
         before, expected = expected, complementary(np.eye(12) - implicit * matrix, rhs, low)
-    front = march(
+    state, _ = march(
         generator,
         steps,
         StepData(flow[None], low[None], NO_OBSTACLE),
         StepState(start, start),
-        Options(),
+        SolverSettings(),
         False,
     )
-    np.testing.assert_allclose(front.values, expected, atol=1e-12)
+    np.testing.assert_allclose(state.values, expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("shape", SHAPES[1:])
 @pytest.mark.parametrize("varying", [False, True])
 def test_split_steps_are_douglas_with_two_multiplier_passes(random, shape, varying):
     generator, count = make_generator(random, shape, varying=varying), math.prod(shape)
-    steps, parts = steps_between(1.0, 0.0, 4, settle=False), [dense(generator, k) for k in range(len(shape))]
+    steps, parts = (
+        steps_between(1.0, 0.0, 4, damped_end=False),
+        [dense(generator, k) for k in range(len(shape))],
+    )
     flow, low = random.normal(size=count), random.uniform(-1, 0.3, count)
     expected = start = np.maximum(random.normal(size=count), low)
     multiplier = np.zeros(count)
@@ -213,15 +219,15 @@ def test_split_steps_are_douglas_with_two_multiplier_passes(random, shape, varyi
             free = expected + change - dt * multiplier
             multiplier = (np.maximum(free, low) - free) / dt
         expected = np.maximum(free, low)
-    front = march(
+    state, _ = march(
         generator,
         steps,
         StepData(flow[None], low[None], NO_OBSTACLE),
         StepState(start, start),
-        Options(),
+        SolverSettings(),
         False,
     )
-    np.testing.assert_allclose(front.values, expected, atol=1e-11)
+    np.testing.assert_allclose(state.values, expected, atol=1e-11)
 
 
 @pytest.mark.parametrize("shape", SHAPES[1:])

@@ -85,7 +85,7 @@ def _complementary(row_sum: Array, lower: Array, upper: Array, rhs: Array, v: Ar
 
 @kernel
 def line_region(gap: Array, obstacle: Array, residual: Array, flow: Array, noise: Array) -> Array:
-    """The mask of `regions.contact_region`: each run of ties in which some node is certain."""
+    """The nodes in contact: each run of ties in which waiting certainly loses at some node."""
     n, start, certain = len(gap), 0, False
     mask = np.zeros(n, np.bool_)
     for i in range(n + 1):

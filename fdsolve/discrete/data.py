@@ -1,0 +1,57 @@
+"""Arrays on a grid that may depend on the time and on a control."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from fdsolve.arrays import Array, filled
+
+Item = TypeVar("Item")
+
+
+class Data(Generic[Item]):
+    """Something on a grid of that `shape`, sampled when it is needed and kept if it cannot change.
+
+    `sample(t, control)` returns it, with whether it depends on the time and on the control. What depends
+    on the control alone is kept for each single number if `keep_controls`.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        sample: Callable[[float, Any], tuple[Item, bool, bool]],
+        keep_controls: bool = False,
+    ) -> None:
+        self._shape, self._sample, self._keep_controls = shape, sample, keep_controls
+        self._kept: dict[float | None, Item] = {}
+        self._timed: bool | None = None
+
+    def at(self, t: float, control: Any = None) -> Item:
+        if None in self._kept:
+            return self._kept[None]
+        listed = self._keep_controls and control is not None and not np.ndim(control)
+        if listed and control in self._kept:
+            return self._kept[control]
+        item, timed, controlled = self._sample(t, control)
+        self._timed = timed or bool(self._timed)
+        if not timed and (listed or not controlled):
+            self._kept[control if controlled else None] = item
+        return item
+
+    def varies(self, t: float) -> bool:
+        """Whether it depends on the time. If that is not yet known, one sample at `t` settles it."""
+        if self._timed is None:
+            self.at(t)
+        return bool(self._timed)
+
+    def rows(self: "Data[Array]", times: Sequence[float], control: Any = None) -> Array:
+        """A flat row for each of `times`, or one row if it does not vary."""
+        first = self.at(times[0], control)
+        later = [self.at(t, control) for t in times[1:]] if self._timed else []
+        if not later:
+            return filled(first, self._shape).reshape(1, -1)
+        rows = np.empty((len(times), *self._shape))
+        for row, array in zip(rows, (first, *later), strict=True):
+            row[...] = array
+        return rows.reshape(len(times), -1)

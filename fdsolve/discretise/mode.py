@@ -1,0 +1,111 @@
+"""One mode's linear equation, with its edges, to which its decisions add terms."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fdsolve.arrays import Array, filled
+from fdsolve.discrete.data import Data
+from fdsolve.discrete.grid import face
+from fdsolve.discrete.problem import DiscreteMode
+from fdsolve.discrete.stencil import Generator
+from fdsolve.discrete.terms import Terms
+from fdsolve.discretise.far_field import FarField
+from fdsolve.discretise.sampler import Sampler
+from fdsolve.mesh.dynamics import Dynamics
+from fdsolve.model.conditions import Condition, Slope, Value
+from fdsolve.model.stage import Stage
+from fdsolve.model.state import Coefficient, State, evaluate, moved
+
+
+class ModeBuilder:
+    """What the file of a decision works with: the `sampler`, and the mode's `payoff` on the grid."""
+
+    def __init__(self, sampler: Sampler, dynamics: Dynamics, far_field: FarField) -> None:
+        self.sampler, self.stage, self.grid = sampler, sampler.stage, sampler.grid
+        self._dynamics, self._far_field = dynamics, far_field
+        self.payoff = sampler.payoff() if self.stage.has_payoff else None
+        self._flow, self._terminal = sampler.flow(), sampler.terminal(self.payoff)
+        if self.payoff and self.stage.choices.modes[sampler.mode].takes_payoff:
+            far_field.gains.append(self.payoff)
+        far_field.sums += [self._flow] * (self.stage.has_flow and not self.stage.choices.control)
+        far_field.sums += [self._terminal] * (not self.stage.perpetual)
+
+    def build(self, terms: Terms) -> DiscreteMode:
+        sampler = self.sampler
+        # Regions are listed in this order: the holder's before a rival's, and ending before moving on.
+        ranked = sorted(
+            terms.constraints, key=lambda c: (c.upper, c.reads is not None, c.reads == sampler.mode)
+        )
+        terms = replace(terms, constraints=tuple(ranked)) if len(ranked) > 1 else terms
+        slopes = sampler.data(partial(_slopes, sampler), reads_states=bool(conditions(self.stage, Slope)))
+        operator, given = self._operator(terms), self._given(terms)
+        return DiscreteMode(operator, self._flow, given, slopes, self._terminal, self.payoff, terms)
+
+    def _operator(self, terms: Terms) -> Data[Generator]:
+        """The rate of leaving the mode adds to the discount."""
+        grid, dynamics, far_field = self.grid, self._dynamics, self._far_field
+        rates, level = (
+            [coupling.rate for coupling in terms.couplings],
+            terms.absorption and terms.absorption.level,
+        )
+        edges = [(axis, side) for axis, side, _ in conditions(self.stage, Value)]
+
+        def generator(x: State) -> Generator:
+            found, given = dynamics.coefficients(grid.mesh, x), None
+            for rate in rates:
+                found.rate = found.rate + rate.at(x._t)
+            for axis, side in edges:
+                edge = grid.along(
+                    axis, np.where(np.arange(grid.shape[axis]) == -side % grid.shape[axis], 0.0, -1.0)
+                )
+                given = edge if given is None else np.maximum(given, edge)
+            if level:
+                inside = filled(level.at(x._t), grid.shape)
+                given = inside if given is None else np.where(given >= 0, 0.0, inside)
+            return Generator(grid, found, far_field.edges(found), given)
+
+        varying = not all(dynamics.constant) or callable(self.stage.discount)
+        return self.sampler.data(generator, [*rates, *filter(None, [level])], varying)
+
+    def _given(self, terms: Terms) -> Data[Array]:
+        """On a real edge the holder may still end the problem instead."""
+        sampler, edges = self.sampler, conditions(self.stage, Value)
+        inside = [terms.absorption.value] if terms.absorption else []
+        instead = [c.cash for c in terms.constraints if edges and c.reads is None and not c.upper]
+
+        def given(x: State) -> Array:
+            values = sampler.whole(inside[0].at(x._t)).copy() if inside else np.zeros(sampler.grid.shape)
+            for axis, side, condition in edges:
+                end = face(axis, side)
+                values[end] = sampler.stage.signed(_on_face(condition.value, x, end, "value of Value"))
+                for cash in instead:
+                    values[end] = np.maximum(values[end], sampler.whole(cash.at(x._t))[end])
+            return values
+
+        return sampler.data(given if inside or edges else lambda _: np.zeros(()), [*inside, *instead])
+
+
+def conditions(stage: Stage, kind: type[Condition]) -> list[tuple[int, int, Any]]:
+    """Each condition of that kind, with its axis and side."""
+    return [
+        (axis, side, condition)
+        for axis, pair in enumerate(stage.conditions)
+        for side, condition in enumerate(pair)
+        if isinstance(condition, kind)
+    ]
+
+
+def _slopes(sampler: Sampler, x: State) -> dict[tuple[int, int], Array]:
+    grid, stage = sampler.grid, sampler.stage
+    return {
+        (axis, side): stage.signed(_on_face(condition.slope, x, face(axis, side), "slope of Slope"))
+        * grid.frame.scales[axis].slope(grid.nodes[axis][-side])
+        for axis, side, condition in conditions(stage, Slope)
+    }
+
+
+def _on_face(function: Coefficient, x: State, end: tuple[Any, ...], label: str) -> Array:
+    return evaluate(function, moved(x, {name: levels[end] for name, levels in x._states.items()}), label)

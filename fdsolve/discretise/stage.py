@@ -1,0 +1,53 @@
+"""The discrete problem of a stage on one grid of a mesh."""
+
+from functools import partial, reduce
+
+from fdsolve import tuning
+from fdsolve.discrete.problem import DiscreteProblem, Period
+from fdsolve.discrete.steps import between_dates, step_count
+from fdsolve.discrete.terms import Terms
+from fdsolve.discretise.decisions import terms_of
+from fdsolve.discretise.far_field import FarField
+from fdsolve.discretise.mode import ModeBuilder
+from fdsolve.discretise.sampler import Sampler, UpstreamValues
+from fdsolve.mesh.family import MeshFamily
+from fdsolve.model.stage import Stage
+
+
+def discretise(
+    mesh: MeshFamily, stage: Stage, refinement: int, upstream: UpstreamValues, step_factor: float = 1.0
+) -> DiscreteProblem:
+    """`step_factor` scales the number of time steps."""
+    grid, scales, dynamics = mesh.grid(refinement), mesh.survey, mesh.survey.group[stage]
+    required = mesh.axes[0].required_nodes if len(grid.shape) == 1 else ()
+    far_field, dates, modes = FarField(stage, grid), list(scales.dates[stage]), {}
+    for name, choices in stage.choices.modes.items():
+        sampler = Sampler(
+            stage, name, grid, refinement, upstream, required, scales.dates[stage], mesh.corrected
+        )
+        builder = ModeBuilder(sampler, dynamics, far_field)
+        found = [terms_of(decision, builder) for decision in choices.decisions]
+        modes[name] = builder.build(terms := reduce(Terms.__add__, found) if found else Terms())
+        dates += [date for event in terms.events for date in event.dates]
+        dates += [stage.horizon - constraint.lag.years for constraint in terms.constraints if constraint.lag]
+    count = partial(step_count, len(grid.shape), stage.choices.has_obstacle)
+    periods = [
+        Period(later, earlier, count((later - earlier) / stage.horizon, refinement, step_factor))
+        for later, earlier in ([] if stage.perpetual else between_dates(stage.horizon, dates))
+    ]
+    ends = (z.searchsorted(axis.near).tolist() for z, axis in zip(grid.nodes, scales.axes, strict=True))
+    kinked = stage.has_flow or stage.upstream or stage.horizon == 0
+    return DiscreteProblem(
+        grid=grid,
+        refinement=refinement,
+        modes=modes,
+        horizon=stage.horizon,
+        periods=periods,
+        sign=stage.sign,
+        corrected=mesh.corrected,
+        near=tuple(slice(max(first - 1, 0), last + 1) for first, last in ends),
+        negligible=tuning.NEGLIGIBLE_ITERATION * scales.size * (len(grid.shape) > 1),
+        kinks=required if kinked else (),
+        constant_coefficients=all(dynamics.constant),
+        has_flow=stage.has_flow,
+    )

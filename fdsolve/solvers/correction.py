@@ -1,0 +1,52 @@
+"""Defect correction: cancelling the diffusion that upwinding adds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import TRIPLE, part
+from fdsolve.discrete.stencil import Generator
+
+
+def antidiffusion(generator: Generator, low_order: Array, axes: Sequence[int]) -> Array:
+    """The flow that cancels the diffusion added by upwinding along `axes`, which restores second order.
+
+    `low_order` holds uncorrected solutions along a leading axis. Their curvature is limited, as by van
+    Leer, by that at the next node along the drift, so that kinks cause no oscillation.
+    """
+    flow = np.zeros(low_order.shape)
+    for axis in axes:
+        inner, behind, ahead = (
+            (..., *part(axis, piece), *[slice(None)] * (low_order.ndim - axis - 2)) for piece in TRIPLE
+        )
+        back, forth = (widths[inner] for widths in generator.grid.widths[axis])
+        here = (
+            (low_order[ahead] - low_order[inner]) / forth - (low_order[inner] - low_order[behind]) / back
+        ) / (back + forth)
+        curvature = np.zeros(low_order.shape)
+        curvature[inner] = here
+        drift = generator.coefficients.drift[axis]
+        rising = (np.broadcast_to(drift, low_order.shape)[inner] if np.ndim(drift) else drift) > 0
+        there = np.where(rising, curvature[ahead], curvature[behind])
+        alike = np.sign(here) * np.sign(there) > 0
+        limited = alike * here * (4 * there / np.where(alike, here + there, 1.0))
+        flow[inner] -= generator.stencil.excess[axis][inner] * limited
+    return flow
+
+
+def without_wiggles(values: Array, low_order: Array, axes: Sequence[int]) -> Array:
+    """Corrected `values`, made monotone on each line on which the `low_order` solution is."""
+    for axis in axes:
+        lines, guide = values.swapaxes(axis, -1), low_order.swapaxes(axis, -1)
+        sign = np.sign(guide[..., -1:] - guide[..., :1])
+        setback = (np.maximum.accumulate(sign * guide, axis=-1) - sign * guide).max(axis=-1, keepdims=True)
+        monotone = (sign != 0) & (
+            setback <= tuning.MONOTONE_SLACK * np.abs(guide[..., guide.shape[-1] // 2, None]) + tuning.TINY
+        )
+        rising = np.clip(sign * lines, sign * lines[..., :1], sign * lines[..., -1:])
+        above = np.maximum.accumulate(rising, axis=-1)
+        below = np.minimum.accumulate(rising[..., ::-1], axis=-1)[..., ::-1]
+        values = np.where(monotone, sign * 0.5 * (above + below), lines).swapaxes(axis, -1)
+    return np.ascontiguousarray(values)

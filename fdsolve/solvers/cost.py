@@ -1,0 +1,42 @@
+"""What solving a discrete problem will take, before anything is sampled."""
+
+import math
+from typing import NamedTuple
+
+from fdsolve import tuning
+from fdsolve.discrete.problem import DiscreteProblem
+from fdsolve.solvers.settings import Method
+
+
+class Cost(NamedTuple):
+    """The nodes of the largest grid, the bytes, and the updates of one node in one time step."""
+
+    nodes: float = 0.0
+    memory: float = 0.0
+    work: float = 0.0
+
+    def plus(self, other: "Cost") -> "Cost":
+        return Cost(max(self.nodes, other.nodes), self.memory + other.memory, self.work + other.work)
+
+
+def backward_cost(problem: DiscreteProblem, method: Method) -> Cost:
+    nodes, dimension, rates = problem.grid.size, len(problem.grid.shape), tuning.COST
+    if method == "auto":
+        system = rates.direct if dimension == 1 else rates.multigrid
+    else:  # as for PSOR, whose sweeps grow with the side of the grid unless a short step helps
+        system = (
+            rates.psor * nodes ** (1 / dimension) if problem.perpetual or dimension == 1 else rates.sparse
+        )
+        system = min(system, rates.sparse) if method == "penalty" and dimension == 1 else system
+    whole = method != "auto" or problem.operator_is_solved_for
+    work = system if problem.perpetual else problem.steps * (rates.warm_start * system if whole else 1.0)
+    if any(problem.grid.frame.velocity) and (problem.constraints or problem.has_flow):
+        work *= rates.resampling
+    work *= rates.correction if problem.corrected and not problem.perpetual else 1
+    work += max(problem.steps, 1) * sum(terms.extra_steps for terms in problem.terms)
+    work *= max(terms.work_factor for terms in problem.terms) * (rates.cycle if problem.sequence[1] else 1)
+    copies = len(problem.modes) * (1 + tuning.CORRECTIONS if problem.corrected else 1)
+    lean = problem.constant_coefficients and method == "auto" and dimension > 1
+    return Cost(
+        nodes, nodes * math.sqrt(copies) * (rates.lean_bytes if lean else rates.bytes), nodes * work * copies
+    )

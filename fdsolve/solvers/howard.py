@@ -1,0 +1,93 @@
+"""The evaluation step of Howard's policy iteration, over all the modes of a perpetual 1D problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array
+from fdsolve.errors import NoFiniteValueError
+from fdsolve.solvers.equations import ModeEquations, Obstacles
+from fdsolve.solvers.lags import Paths
+from fdsolve.solvers.march import StepState
+from fdsolve.solvers.packed import packed
+from fdsolve.solvers.settings import SolverError
+
+
+@dataclass(frozen=True)
+class PolicyRows:
+    """One mode's rows of the policy's matrix, over all modes' values laid end to end.
+
+    Each node's value is a constant plus `weights` times the values of the nodes in `others`, and times
+    those of its two neighbours by `beside`. A node that acts and goes on `follows` another, or else has −1.
+    `seen` are the values that the mode was solved against.
+    """
+
+    follows: Array
+    others: list[tuple[Array, Array]]
+    beside: tuple[Array, Array]
+    seen: Array
+
+
+def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles: Obstacles) -> PolicyRows:
+    """The policy behind `state`, which was solved against `equations.paths` and the `obstacles`."""
+    values, count, discrete = state.values, len(state.values), equations.problem.modes[mode]
+    first, own = {name: count * place for place, name in enumerate(equations.paths)}, np.arange(count)
+    generator = discrete.operator.at(0.0, state.control)
+    acts = np.zeros(count, dtype=bool) if generator.given is None else generator.given >= 0
+    follows, others = np.full(count, -1), list[tuple[Array, Array]]()
+    # Among ties, ending the problem comes first, and then the last of the moves.
+    for constraint, (obstacle,) in sorted(obstacles, key=lambda pair: pair[0].reads is None)[::-1]:
+        active = ~acts & (values >= obstacle if constraint.upper else values <= obstacle)
+        if constraint.reads is not None:
+            nodes, weights = constraint.rows(equations.paths[constraint.reads][0])
+            nodes = nodes + first[constraint.reads]
+            active &= nodes[0] != first[mode] + own  # far out, the cost of staying put rounds to 0
+            follows[active] = nodes[0, active]
+            others += zip(nodes, weights * active, strict=True)
+        acts = acts | active
+    lower, upper, loss = packed(generator).axes[2]
+    share = ~acts / np.where(acts, 1.0, lower + upper + loss)
+    others += [(first[other] + own, share * rate.at(0.0)) for other, rate in discrete.terms.couplings]
+    seen = np.concatenate([path[0] for path in equations.paths.values()])
+    return PolicyRows(follows, others, (share * lower, share * upper), seen)
+
+
+def evaluate_policies(policies: list[PolicyRows], paths: Paths) -> Paths:
+    """The values of following `policies` for ever, as a correction to the `paths` that they gave."""
+    from scipy.sparse import csc_matrix
+    from scipy.sparse.linalg import splu
+
+    values = np.concatenate([path[0] for path in paths.values()])
+    count, entries, residuals, monotone = len(policies[0].follows), [], [], True
+    circling = _circling(np.concatenate([policy.follows for policy in policies]))
+    for index, policy in enumerate(policies):
+        rows, change = index * count + np.arange(count), values - policy.seen
+        if (change[policy.follows] > tuning.CYCLE_GAIN * np.abs(values[rows]))[circling[rows]].any():
+            raise NoFiniteValueError(
+                "The problem has no finite value: a cycle of impulses or switches makes money at once, and "
+                "can be repeated without end. Every round trip must cost more than it brings."
+            )
+        links = [(columns, weight * ~circling[rows]) for columns, weight in policy.others]
+        monotone &= all(weight.min() >= 0 for _, weight in links)
+        residuals.append(sum((weight * change[columns] for columns, weight in links), np.zeros(count)))
+        links += zip(np.clip([rows - 1, rows + 1], 0, len(values) - 1), policy.beside, strict=True)
+        entries += [(rows, rows, np.ones(count)), *((rows, columns, -weight) for columns, weight in links)]
+    rows, columns, weights = map(np.concatenate, zip(*entries, strict=True))
+    matrix = csc_matrix((weights[weights != 0], (rows[weights != 0], columns[weights != 0])))
+    try:
+        factors = splu(matrix, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    except RuntimeError as error:
+        raise SolverError("a policy never ends, and is not discounted", diverged=True) from error
+    if monotone and (factors.U.diagonal() <= 0).any():
+        raise SolverError("the value grows faster than it is discounted", diverged=True)
+    values += factors.solve(np.concatenate(residuals))
+    return dict(zip(paths, values.reshape(len(paths), 1, count), strict=True))
+
+
+def _circling(sources: Array) -> Array:
+    """The nodes from which following `sources` never ends."""
+    ahead = np.append(sources, -1)
+    for _ in range(len(sources).bit_length()):
+        ahead = ahead[ahead]
+    return ahead[:-1] >= 0

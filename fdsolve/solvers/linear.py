@@ -1,0 +1,47 @@
+"""Sparse linear systems, by SciPy's solvers."""
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array
+from fdsolve.solvers.settings import SolverError
+
+
+def solve_linear(
+    rows: Array, offsets: Array, rhs: Array, dimension: int, scales: Array, shifted: bool
+) -> Array:
+    """Solve x − Σ rows·neighbour = rhs, with a column of `rows` for each of the flat `offsets`.
+
+    `scales` are the sizes of the unknowns, which can vary greatly. A system that is `shifted`, as that of a
+    time step is, suits an iterative solver.
+    """
+    from scipy import linalg, sparse
+    from scipy.sparse.linalg import bicgstab, splu
+
+    count = len(rhs)
+    if offsets.tolist() == [-1, 1]:
+        *_, solution, singular = linalg.lapack.dgtsv(-rows[1:, 0], np.ones(count), -rows[:-1, 1], rhs)
+        if singular:
+            raise SolverError("the linear system is singular")
+        return solution
+    columns = np.clip(np.arange(count)[:, None] + np.append(offsets, 0), 0, count - 1)
+    entries = np.column_stack((-rows, np.ones(count)))
+    pointers = np.arange(count + 1) * entries.shape[1]
+    factorable = count <= tuning.LARGEST_FACTORED[dimension]
+    if dimension == 3 or (dimension == 2 and shifted):
+        scaled = entries * scales[columns] / scales[:, None]
+        matrix = sparse.csr_matrix((scaled.ravel(), columns.ravel(), pointers), shape=(count, count))
+        size, most = np.abs(rhs / scales).max() or 1.0, tuning.KRYLOV_STEPS[factorable]
+        with np.errstate(all="ignore"):
+            solution, failed = bicgstab(matrix, rhs / scales / size, rtol=tuning.LINEAR_RTOL, maxiter=most)
+        if not failed:
+            return solution * scales * size
+    if not factorable:
+        raise SolverError("the linear system did not converge, and is too large to factor")
+    matrix = sparse.csr_matrix((entries.ravel(), columns.ravel(), pointers), shape=(count, count))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    try:
+        return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve(rhs)
+    except RuntimeError as error:
+        raise SolverError("the linear system is singular") from error

@@ -1,0 +1,92 @@
+"""Reading the policy off solved modes."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array
+from fdsolve.discrete.solution import Region, Snapshot
+from fdsolve.discrete.terms import Event
+from fdsolve.solvers.correction import without_wiggles
+from fdsolve.solvers.kernels.lines import line_region
+from fdsolve.solvers.march import StepBatch
+from fdsolve.solvers.modes import CoupledModes
+from fdsolve.solvers.packed import packed
+
+Applied = Sequence[tuple[Event, Array]]  # the events of a date, each with the values that it was given
+
+
+def snapshot(
+    modes: CoupledModes, mode: str, batch: StepBatch, error: float, applied: Applied = ()
+) -> Snapshot:
+    """One mode at the end of `batch`, where its iteration `error` is that given."""
+    problem, state, t = modes.problem, modes.states[mode], batch.times[-1]
+    discrete, values = problem.modes[mode], state.values.reshape(modes.shape)
+    terms, control, targets = discrete.terms, None, dict[str, Array]()
+    if modes.low_order and batch.steps is not None:
+        values = without_wiggles(
+            values, modes.passes()[0].states[mode].values.reshape(modes.shape), problem.corrected
+        )
+    regions = _contact_regions(modes, mode, batch, error) if terms.constraints else {}
+    regions |= {event.action: event.region(t, after) for event, after in applied if event.action}
+    if terms.absorption:
+        gap = -np.broadcast_to(terms.absorption.level.at(t), modes.shape)
+        regions[terms.absorption.action] = Region(gap <= 0, gap, signed=True)
+    if terms.controls:
+        chosen = terms.controls.first(t) if state.control is None else state.control
+        control, by_value = terms.controls.policy(chosen, partial(modes.equations.gain, mode, batch, values))
+        regions |= by_value
+    for constraint in terms.constraints:
+        if move := constraint.destination(t, state.values):
+            targets[move.state] = np.where(move.best, move.levels, targets.get(move.state, move.levels))
+    payoff = discrete.payoff.at(t) if discrete.payoff else None
+    if problem.sign < 0:
+        values, payoff = -values, None if payoff is None else -payoff
+    return Snapshot(values, regions, payoff, control, targets)
+
+
+def _contact_regions(modes: CoupledModes, mode: str, batch: StepBatch, error: float) -> dict[str, Region]:
+    """Where the value touches an obstacle, and waiting would lose more than rounding could explain."""
+    shape, state, equations = modes.shape, modes.states[mode], modes.equations
+    values, obstacles = state.values.reshape(shape), dict[str, tuple[int, Array]]()
+    for constraint, rows in equations.obstacles(mode, batch, modes.settings())[0]:
+        obstacle = rows[-1].reshape(shape)
+        if constraint.action in obstacles:
+            obstacle = (np.minimum if constraint.upper else np.maximum)(
+                obstacle, obstacles[constraint.action][1]
+            )
+        obstacles[constraint.action] = -1 if constraint.upper else 1, obstacle
+    if modes.problem.horizon == 0:
+        gaps = {name: (side * (values - g), g) for name, (side, g) in obstacles.items()}
+        return {name: Region((gap <= 0) & (g != 0), gap) for name, (gap, g) in gaps.items()}
+    generator, rows = equations.equation(mode, batch, state.control)
+    flow, stiffness = rows[-1].reshape(shape), generator.stencil.stiffness()
+    residual = packed(generator).add_to(-rows[-1], state.values, -1.0).reshape(shape)
+    if modes.low_order:
+        flow = equations.uncorrected(mode, batch, state.control)[1][-1].reshape(shape)
+    if batch.steps is not None:
+        dt = batch.steps.times[-2] - batch.steps.times[-1]
+        residual, stiffness = residual + (values - state.before.reshape(shape)) / dt, stiffness + 1 / dt
+    noise = tuning.ROUNDING * stiffness * np.abs(values)
+    if generator.given is not None:
+        residual = np.where(generator.given >= 0, 0.0, residual)
+    regions = {}
+    for name, (side, obstacle) in obstacles.items():
+        gap, loss, income = (
+            (values - obstacle, residual, flow) if side > 0 else (obstacle - values, -residual, -flow)
+        )
+        if modes.cyclic:  # the modes last moved after the obstacle was formed, by the iteration error at most
+            slack = (error + tuning.ROUNDING) * (np.abs(values) + tuning.FLOOR_SHARE * modes.scale())
+            gap = np.where((gap <= slack) & (loss > noise + tuning.LINEAR_RTOL * np.abs(flow)), 0.0, gap)
+        gap = np.maximum(gap, 0.0)
+        if len(shape) > 1:  # where the obstacle is 0 and waiting costs nothing, both are worth nothing
+            regions[name] = Region(
+                (gap <= 0) & ((obstacle != 0) | (income < 0)) & (np.abs(loss) > noise), gap
+            )
+            continue
+        mask = line_region(gap, obstacle, loss, income, noise)
+        upwinded = generator.stencil.excess[0][:-1][mask[1:] != mask[:-1]].any()
+        regions[name] = Region(mask, gap, smear=tuning.UPWIND_SMEAR if upwinded else 0.0)
+    return regions
