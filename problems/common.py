@@ -1,9 +1,18 @@
-"""Arithmetic and checks that the declarations share."""
+"""Arithmetic, checks and helpers that the declarations share."""
 
 import math
 from collections.abc import Mapping
+from typing import TypeVar
 
 import fdsolve as fd
+from fdsolve.model.parameters import declared_parameters
+
+Record = TypeVar("Record")
+
+
+def built_from(kind: type[Record], model: fd.Problem) -> Record:
+    """A stage or a closed form of this `kind`, with each field taken from `model` by name."""
+    return kind(**{name: getattr(model, name) for name in declared_parameters(kind)})
 
 
 def annuity(rate: float, years: float) -> float:

@@ -12,7 +12,7 @@ from problems.adkins_paxson_2016.facility import Facility, SubsidisedFacility
 from problems.adkins_paxson_2016.models import SubsidyPQSRetractable
 from problems.adkins_paxson_2016.published import product_of_powers
 from problems.adkins_paxson_2016.scaled import Answer, Scaled
-from problems.common_formulas import PerpetualCall, characteristic_roots
+from problems.closed_forms.gbm import PerpetualCall, characteristic_roots
 
 
 def facility_formulas(model: Facility) -> dict[str, fd.Formula]:

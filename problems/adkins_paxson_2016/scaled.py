@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from problems.common_formulas import PerpetualCall, characteristic_roots
+from problems.closed_forms.gbm import PerpetualCall, characteristic_roots
 
 
 class Answer(NamedTuple):

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import fdsolve as fd
-from problems.aid_2012.stages import stage
-from problems.common import check_drift
+from problems.common import built_from, check_drift
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +48,7 @@ class _Leader(_Market):
     """The net value of having just entered first. The cost is carried as interest for ever."""
 
     def upstream(self) -> dict[str, fd.Problem]:
-        return {"follower": stage(_Follower, self)}
+        return {"follower": built_from(_Follower, self)}
 
     def flow(self, x: fd.State) -> Any:
         return x.demand * self.price_alone - self.r * self.cost
@@ -77,7 +76,7 @@ class Duopoly(_Market, name="duopoly"):
     """
 
     def upstream(self) -> dict[str, fd.Problem]:
-        return {"follower": stage(_Follower, self), "leader": stage(_Leader, self)}
+        return {"follower": built_from(_Follower, self), "leader": built_from(_Leader, self)}
 
     def payoff(self, x: fd.State) -> Any:
         return x.upstream["leader"]

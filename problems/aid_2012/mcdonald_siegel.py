@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import fdsolve as fd
-from problems.aid_2012.stages import stage
-from problems.common import check_drift
+from problems.common import built_from, check_drift
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,7 +80,7 @@ class _Passage(_Project):
         return fd.Operator({"project": process}, discount=0.0)
 
     def upstream(self) -> dict[str, fd.Problem]:
-        return {"option": stage(_Option, self)}
+        return {"option": built_from(_Option, self)}
 
 
 class _MeanWait(_Passage):
@@ -126,14 +125,16 @@ class McDonaldSiegel(_Option, name="mcdonald-siegel"):
         doc = "expected years until investment"
         mean_wait: fd.Solved | fd.Combination
         if self.ratio_log_drift > 0:
-            mean_wait = fd.Solved(stage(_MeanWait, self), doc=doc, on_demand=True)
+            mean_wait = fd.Solved(built_from(_MeanWait, self), doc=doc, on_demand=True)
         else:
             mean_wait = fd.Combination(_now_or_never, [fd.ActNow("project")], doc=doc, on_demand=True)
         return {
             **super().quantities(),
             "mean_wait": mean_wait,
             "probability_by": fd.Solved(
-                stage(_ProbabilityBy, self), doc="probability of investing by `within` years", on_demand=True
+                built_from(_ProbabilityBy, self),
+                doc="probability of investing by `within` years",
+                on_demand=True,
             ),
         }
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import fdsolve as fd
-from problems.aid_2012.stages import stage
-from problems.common import check_drift
+from problems.common import built_from, check_drift
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +67,7 @@ class Oligopoly(_Industry, name="oligopoly"):
     """
 
     def upstream(self) -> dict[str, fd.Problem]:
-        return {"marginal": stage(_MarginalUnit, self)}
+        return {"marginal": built_from(_MarginalUnit, self)}
 
     def flow(self, x: fd.State) -> Any:
         return self.market_price(x.demand)

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 import fdsolve as fd
 from problems.benchmarks.contract import Contract
 from problems.benchmarks.option import AmericanOption
-from problems.common_formulas import characteristic_roots
+from problems.closed_forms.gbm import characteristic_roots
 
 TINY = 1e-50  # stands for a price of 0 in logarithms and powers
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 import fdsolve as fd
+from problems.closed_forms.numerics import first_root
 from problems.dias_cev_floor.fundamental import Fundamental, OutOfReachError
 from problems.dias_cev_floor.option import CevFloor
 from problems.dias_cev_floor.policy import Policy
-from problems.roots import first_root
 
 
 def cev_floor_formulas(model: CevFloor) -> dict[str, fd.Formula]:

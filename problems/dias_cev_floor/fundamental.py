@@ -12,7 +12,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from problems.common_formulas import characteristic_roots
+from problems.closed_forms.gbm import characteristic_roots
 from problems.dias_cev_floor.option import CevFloor
 
 DIGITS = 20

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from problems.closed_forms.numerics import first_root
 from problems.common import annuity
 from problems.dias_cev_floor.fundamental import Fundamental, OutOfReachError
 from problems.dias_cev_floor.option import CevFloor
 from problems.dias_cev_floor.plant_formulas import PlantValue
 from problems.dias_cev_floor.transition import discounted_price, discounted_put
-from problems.roots import first_root
 
 MAX_ROUNDS = 50
 

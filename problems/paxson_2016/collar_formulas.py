@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 import fdsolve as fd
-from problems.common_formulas import characteristic_roots
+from problems.closed_forms.gbm import characteristic_roots
+from problems.closed_forms.numerics import first_root
 from problems.paxson_2016.collar import Collar
-from problems.roots import first_root
 
 
 class CollarSolution:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 import fdsolve as fd
-from problems.common_formulas import characteristic_roots
+from problems.closed_forms.gbm import characteristic_roots
+from problems.closed_forms.numerics import first_root
 from problems.paxson_2016.revenue import ExpectedSubsidy, PolicyChange, RetractableSubsidy, RevenueModel
-from problems.roots import first_root
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy.special import log_ndtr, ndtr
 
 import fdsolve as fd
 from problems.aid_2012.capacity_lag import CapacityLag
-from problems.aid_2012.closed_forms.tools import normal_density, root, root_from
+from problems.closed_forms.numerics import normal_density, root, root_from
 
 
 class _Policy:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 import fdsolve as fd
-from problems.aid_2012.closed_forms.tools import root
 from problems.aid_2012.duopoly import Duopoly
-from problems.common_formulas import characteristic_roots
+from problems.closed_forms.gbm import characteristic_roots
+from problems.closed_forms.numerics import root
 
 
 class _Game:

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 import fdsolve as fd
-from problems.aid_2012.closed_forms.tools import root, root_from
 from problems.aid_2012.entry_exit import EntryExit
-from problems.common_formulas import characteristic_roots
+from problems.closed_forms.gbm import characteristic_roots
+from problems.closed_forms.numerics import root, root_from
 
 
 class _Firm:

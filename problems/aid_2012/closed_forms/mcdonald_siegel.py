@@ -8,7 +8,7 @@ from scipy.special import log_ndtr, ndtr
 
 import fdsolve as fd
 from problems.aid_2012.mcdonald_siegel import McDonaldSiegel
-from problems.common_formulas import PerpetualCall, characteristic_roots
+from problems.closed_forms.gbm import PerpetualCall, characteristic_roots
 
 
 def formulas(model: McDonaldSiegel) -> dict[str, fd.Formula]:

@@ -6,7 +6,7 @@ import numpy as np
 
 import fdsolve as fd
 from problems.aid_2012.oligopoly import Oligopoly
-from problems.common_formulas import characteristic_roots
+from problems.closed_forms.gbm import characteristic_roots
 
 
 def formulas(model: Oligopoly) -> dict[str, fd.Formula]:

@@ -14,8 +14,8 @@ from scipy.integrate import quad_vec
 from scipy.special import ndtr
 
 import fdsolve as fd
-from problems.aid_2012.closed_forms.tools import normal_density, tanh_sinh
 from problems.aid_2012.spread_plant import SpreadPlant
+from problems.closed_forms.numerics import normal_density, tanh_sinh
 
 _NODES, _WEIGHTS = tanh_sinh(121)
 _REACH = 8.0  # standard deviations

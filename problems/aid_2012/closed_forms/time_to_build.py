@@ -17,9 +17,9 @@ from scipy import optimize
 from scipy.special import log_ndtr, ndtr
 
 import fdsolve as fd
-from problems.aid_2012.closed_forms.tools import normal_density, tanh_sinh
 from problems.aid_2012.time_to_build import TimeToBuild
-from problems.common_formulas import characteristic_roots
+from problems.closed_forms.gbm import characteristic_roots
+from problems.closed_forms.numerics import normal_density, tanh_sinh
 
 _SHARES, _WEIGHTS = tanh_sinh(201)  # t/T
 _ACCURACY = 1e-7

@@ -22,6 +22,21 @@ def root_from(function: Callable[[float], Any], start: float, step: float) -> fl
     raise ArithmeticError("The function never changes sign.")
 
 
+def first_root(function: Callable[[float], float], start: float, end: float) -> float:
+    """Where `function` stops being negative on the way from `start` > 0 to `end`, or else `end`.
+
+    The level is doubled or halved until the sign changes, so `end` may lie on either side.
+    """
+    if function(start) >= 0:
+        return start
+    while start != end:
+        ahead = min(2 * start, end) if end > start else max(start / 2, end)
+        if function(ahead) >= 0:
+            return brentq(function, start, ahead, xtol=1e-13 * start)
+        start = ahead
+    return end
+
+
 def tanh_sinh(count: int) -> tuple[Any, Any]:
     """Nodes and weights on (0, 1), crowded at both ends to absorb layers and singularities."""
     u, step = np.linspace(-3.0, 3.0, count, retstep=True)

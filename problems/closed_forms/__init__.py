@@ -1,0 +1,1 @@
+"""What the papers' closed forms share. A closed form takes plain numbers, and imports no model."""
