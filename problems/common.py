@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import fdsolve as fd
 from fdsolve.model.parameters import declared_parameters
+from fdsolve.model.state import Function
 
 Record = TypeVar("Record")
 
@@ -13,6 +14,10 @@ Record = TypeVar("Record")
 def built_from(kind: type[Record], model: fd.Problem) -> Record:
     """A stage or a closed form of this `kind`, with each field taken from `model` by name."""
     return kind(**{name: getattr(model, name) for name in declared_parameters(kind)})
+
+
+def exact_as_published(function: Function) -> fd.Formula:
+    return fd.Formula(published=function, exact=function)
 
 
 def annuity(rate: float, years: float) -> float:

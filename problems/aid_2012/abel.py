@@ -99,6 +99,18 @@ class Abel(fd.Problem, name="abel"):
         }
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.aid_2012.closed_forms.abel import formulas
+        from problems.aid_2012.closed_forms.abel import Firm, published_growth
 
-        return formulas(self)
+        def solution(profit_growth: float, rent_growth: float) -> dict[str, Callable[[fd.State], Any]]:
+            discounts = self.r + self.depreciation - profit_growth, self.r - rent_growth
+            firm = Firm(self.adjustment_cost, self.adjustment_power, *discounts)
+            return {
+                "value": lambda x: firm.value(self.unit_profit(x.price), x.capital),
+                "marginal_value": lambda x: firm.marginal_value(self.unit_profit(x.price)),
+                "investment_rate": lambda x: firm.investment_rate(self.unit_profit(x.price)),
+            }
+
+        exact, published = solution(self.growth(self.profit_power), self.growth(self.rent_power)), {}
+        if self.drift == 0:
+            published = solution(*published_growth(self.labour_share, self.adjustment_power, self.sigma))
+        return {name: fd.Formula(published=published.get(name), exact=exact[name]) for name in exact}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import fdsolve as fd
+from problems.common import built_from
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,9 +75,16 @@ class CapacityLag(fd.Problem, name="capacity-lag"):
         }
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.aid_2012.closed_forms.capacity_lag import formulas
+        from problems.aid_2012.closed_forms.capacity_lag import Policy
 
-        return formulas(self)
+        if self.sigma == 0:
+            return {}
+        policy = built_from(Policy, self)
+        return {
+            "value": fd.Formula(exact=lambda x: policy.value(x.excess)),
+            "threshold": fd.Formula(exact=lambda x: policy.trigger),
+            "target": fd.Formula(exact=lambda x: policy.target),
+        }
 
 
 def _overshoot(level: Any) -> Any:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import fdsolve as fd
-from problems.common import built_from, check_drift
+from problems.common import built_from, check_drift, exact_as_published
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +102,24 @@ class Duopoly(_Market, name="duopoly"):
         }
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.aid_2012.closed_forms.duopoly import formulas
+        from problems.aid_2012.closed_forms.duopoly import Game
 
-        return formulas(self)
+        if self.sigma == 0:
+            return {}
+        game = Game(self.sigma, self.drift, self.r, self.cost, self.price_alone, self.price_shared)
+
+        def money(scaled: Any) -> Any:
+            return lambda x: self.cost * scaled(x.demand / game.entry)
+
+        return {
+            "value": fd.Formula(exact=money(game.named_leader)),
+            "threshold": fd.Formula(exact=lambda x: game.entry / game.advantage),
+            "gap_start": fd.Formula(exact=lambda x: game.entry * game.gap[0]),
+            "gap_end": fd.Formula(exact=lambda x: game.entry * game.gap[1]),
+            "preemption_threshold": fd.Formula(exact=lambda x: game.entry * game.preemption()),
+            "follower_threshold": exact_as_published(lambda x: game.entry),
+            "follower_value": fd.Formula(
+                published=money(game.published_follower), exact=money(game.follower)
+            ),
+            "leader_value": fd.Formula(published=money(game.published_leader), exact=money(game.leader)),
+        }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import fdsolve as fd
-from problems.common import check_drift
+from problems.common import built_from, check_drift, exact_as_published
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +66,14 @@ class EntryExit(fd.Problem, name="entry-exit"):
         }
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.aid_2012.closed_forms.entry_exit import formulas
+        from problems.aid_2012.closed_forms.entry_exit import Terms, solution
 
-        return formulas(self)
+        if (firm := solution(built_from(Terms, self))) is None:
+            return {}
+        entry = exact_as_published(lambda x: firm.entry)
+        return {
+            "value": fd.Formula(exact=lambda x: firm.idle(x.price)),
+            "active_value": fd.Formula(exact=lambda x: firm.active(x.price)),
+            "threshold": entry if self.sigma == 0 else fd.Formula(exact=entry.exact),
+            "exit_threshold": fd.Formula(exact=lambda x: firm.exit),
+        }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import fdsolve as fd
-from problems.common import built_from, check_drift
+from problems.common import built_from, check_drift, exact_as_published
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,9 +139,27 @@ class McDonaldSiegel(_Option, name="mcdonald-siegel"):
         }
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.aid_2012.closed_forms.mcdonald_siegel import formulas
+        from problems.aid_2012.closed_forms.mcdonald_siegel import mean_wait, probability_by
+        from problems.closed_forms.gbm import PerpetualCall, characteristic_roots
 
-        return formulas(self)
+        sigma, nu = self.ratio_sigma, self.ratio_log_drift
+        beta, _ = characteristic_roots(sigma, self.drift_project - self.drift_cost, self.r - self.drift_cost)
+
+        def call(x: fd.State) -> PerpetualCall:
+            return PerpetualCall(self.cost if self.sigma_cost == 0 else x.cost, beta)
+
+        def wait(x: fd.State) -> Any:
+            return mean_wait(x.project, call(x).threshold, nu)
+
+        constant_cost = self.sigma_cost == 0 and self.drift_cost == 0  # the review's only mean wait
+        return {
+            "value": exact_as_published(lambda x: call(x).value(x.project)),
+            "threshold": exact_as_published(lambda x: call(x).threshold),
+            "mean_wait": fd.Formula(published=wait if constant_cost else None, exact=wait),
+            "probability_by": fd.Formula(
+                exact=lambda x: probability_by(self.within, x.project, call(x).threshold, nu, sigma)
+            ),
+        }
 
 
 def _now_or_never(invest_now: float) -> float:

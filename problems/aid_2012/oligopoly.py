@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import fdsolve as fd
-from problems.common import built_from, check_drift
+from problems.common import built_from, check_drift, exact_as_published
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +88,13 @@ class Oligopoly(_Industry, name="oligopoly"):
         }
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.aid_2012.closed_forms.oligopoly import formulas
+        from problems.aid_2012.closed_forms.oligopoly import Equilibrium, option_premium
 
-        return formulas(self)
+        revenue = self.marginal_share * self.market_price(1.0)
+        market = Equilibrium(self.sigma, self.drift, self.r, cost=self.cost, revenue=revenue)
+        return {
+            "value": fd.Formula(exact=lambda x: market.marginal_value(x.demand) / self.marginal_share),
+            "marginal_value": exact_as_published(lambda x: market.marginal_value(x.demand)),
+            "threshold": exact_as_published(lambda x: market.trigger),
+            "option_premium": exact_as_published(lambda x: option_premium(self.firms, self.elasticity)),
+        }

@@ -93,6 +93,18 @@ class SpreadPlant(fd.Problem, name="spread-plant"):
         }
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.aid_2012.closed_forms.spread_plant import formulas
+        from problems.aid_2012.closed_forms.spread_plant import strip
 
-        return formulas(self)
+        drifts = self.drift_price, self.drift_fuel, self.drift_carbon
+        sigmas = self.sigma_price, self.sigma_fuel, self.sigma_carbon
+        rhos = self.rho_price_fuel, self.rho_price_carbon, self.rho_fuel_carbon
+
+        def gross_value(x: fd.State) -> Any:
+            levels = x.price, self.heat_rate * x.fuel, self.emission_rate * x.carbon
+            years = strip(levels, drifts, sigmas, rhos, self.r, self.life)
+            return self.hours * self.availability * x.price * years
+
+        return {
+            "value": fd.Formula(exact=lambda x: gross_value(x) - self.lifetime_fixed_cost),
+            "gross_value": fd.Formula(exact=gross_value),
+        }

@@ -55,6 +55,12 @@ class TimeToBuild(fd.Problem, name="time-to-build"):
         return {"threshold": fd.Threshold("project", action=self.max_rate, end="lower", doc=doc)}
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.aid_2012.closed_forms.time_to_build import formulas
+        from problems.aid_2012.closed_forms.time_to_build import Construction
 
-        return formulas(self)
+        if self.sigma == 0:
+            return {}
+        work = Construction(self.sigma, self.drift, self.r, max_rate=self.max_rate, cost=self.cost)
+        return {
+            "value": fd.Formula(exact=lambda x: work.value(x.project, x.cost)),
+            "threshold": fd.Formula(exact=lambda x: work.threshold(x.cost)),
+        }

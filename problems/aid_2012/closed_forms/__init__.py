@@ -1,1 +1,1 @@
-"""Published and exact formulas, one module for each model. They check the solver and never feed it."""
+"""The review's formulas and the exact solutions, one module for each model."""

@@ -1,38 +1,28 @@
 """Abel's value: installed capital at its shadow price, plus the rents from future investment."""
 
-from typing import Any
-
-import fdsolve as fd
-from fdsolve.model.state import Function
-from problems.aid_2012.abel import Abel
+from typing import Any, NamedTuple
 
 
-def _solution(model: Abel, profit_growth: float, rent_growth: float) -> dict[str, Function]:
-    cost, power = model.adjustment_cost, model.adjustment_power
+class Firm(NamedTuple):
+    """Investing at rate i costs cost·i^power. Methods take today's profit on a unit of capital."""
 
-    def marginal_value(x: fd.State) -> Any:
-        return model.unit_profit(x.price) / (model.r + model.depreciation - profit_growth)
+    cost: float
+    power: float
+    profit_discount: float  # both rates are net of growth
+    rent_discount: float
 
-    def investment_rate(x: fd.State) -> Any:
-        return (marginal_value(x) / (power * cost)) ** (1 / (power - 1))
+    def marginal_value(self, profit: Any) -> Any:
+        return profit / self.profit_discount
 
-    def value(x: fd.State) -> Any:
-        rent = (power - 1) * cost * investment_rate(x) ** power
-        return marginal_value(x) * x.capital + rent / (model.r - rent_growth)
+    def investment_rate(self, profit: Any) -> Any:
+        return (self.marginal_value(profit) / (self.power * self.cost)) ** (1 / (self.power - 1))
 
-    return {"value": value, "marginal_value": marginal_value, "investment_rate": investment_rate}
-
-
-def _published(model: Abel) -> dict[str, Function]:
-    """With the growth rates as the review writes them. It has no drift."""
-    if model.drift != 0:
-        return {}
-    alpha, b = model.labour_share, model.adjustment_power
-    scale = model.sigma**2 / (2 * (1 - alpha) ** 2)
-    return _solution(model, alpha * scale, b * (1 - alpha + alpha * b) * scale / (b - 1) ** 2)
+    def value(self, profit: Any, capital: Any) -> Any:
+        rent = (self.power - 1) * self.cost * self.investment_rate(profit) ** self.power
+        return self.marginal_value(profit) * capital + rent / self.rent_discount
 
 
-def formulas(model: Abel) -> dict[str, fd.Formula]:
-    exact = _solution(model, model.growth(model.profit_power), model.growth(model.rent_power))
-    published = _published(model)
-    return {name: fd.Formula(published=published.get(name), exact=exact[name]) for name in exact}
+def published_growth(alpha: float, b: float, sigma: float) -> tuple[float, float]:
+    """The growth rates of the profit and of the rent as the review writes them. It has no drift."""
+    scale = sigma**2 / (2 * (1 - alpha) ** 2)
+    return alpha * scale, b * (1 - alpha + alpha * b) * scale / (b - 1) ** 2

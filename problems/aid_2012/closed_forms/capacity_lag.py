@@ -1,28 +1,36 @@
 """The trigger and the target of the optimal orders."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-import fdsolve as fd
-from problems.aid_2012.capacity_lag import CapacityLag
 from problems.closed_forms.numerics import normal_density, root, root_from
 
 
-class _Policy:
+@dataclass(kw_only=True)
+class Policy:
     """Above the trigger the cost is that of never ordering, less a decaying exponential."""
 
-    def __init__(self, model: CapacityLag) -> None:
-        self.model = model
-        self.radical = math.sqrt(model.growth**2 + 2 * model.r * model.sigma**2)
-        total = model.growth + math.copysign(self.radical, model.growth)
-        self.down, self.up = sorted((total / model.sigma**2, -2 * model.r / total))
+    growth: float
+    sigma: float
+    r: float
+    lag: float
+    shortage_cost: float
+    holding_cost: float
+    fixed_cost: float
+    unit_cost: float
+
+    def __post_init__(self) -> None:
+        self.radical = math.sqrt(self.growth**2 + 2 * self.r * self.sigma**2)
+        total = self.growth + math.copysign(self.radical, self.growth)
+        self.down, self.up = sorted((total / self.sigma**2, -2 * self.r / total))
 
         # Orders end below `last`, where one more unit only just repays its cost if none follows.
         # They start below `pivot`, the trigger and target of an order with no fixed cost.
-        centre, step = model.growth * model.lag, min(self.up, -self.down) ** -1
+        centre, step = self.growth * self.lag, min(self.up, -self.down) ** -1
         self.last = root_from(self._margin, centre, -math.copysign(step, self._margin(centre)))
         self.pivot = root_from(lambda x: self._never(x)[2] - self.down * self._margin(x), self.last, -step)
         self.trigger = root_from(self._order_gain, self.pivot, -step)
@@ -30,21 +38,20 @@ class _Policy:
 
     def _never(self, excess: Any) -> tuple[Any, Any, Any]:
         """The cost of never ordering, and its first two derivatives."""
-        model = self.model
-        mean, spread = excess - model.growth * model.lag, model.sigma * math.sqrt(model.lag)
+        mean, spread = excess - self.growth * self.lag, self.sigma * math.sqrt(self.lag)
         z = mean / spread if spread else np.where(mean > 0, math.inf, -math.inf)
         falling = np.exp(self.down * mean + (self.down * spread) ** 2 / 2 + log_ndtr(z + self.down * spread))
         rising = np.exp(self.up * mean + (self.up * spread) ** 2 / 2 + log_ndtr(-z - self.up * spread))
         tails = [(falling / self.down**n + rising / self.up**n) / self.radical for n in (2, 1, 0)]
-        line = (mean - model.growth / model.r) / model.r
-        surplus = line * ndtr(z) + spread * normal_density(z) / model.r + tails[0]
-        discount = math.exp(-model.r * model.lag)
-        shortage, both = discount * model.shortage_cost, discount * (model.shortage_cost + model.holding_cost)
-        slope = both * (ndtr(z) / model.r + tails[1]) - shortage / model.r
+        line = (mean - self.growth / self.r) / self.r
+        surplus = line * ndtr(z) + spread * normal_density(z) / self.r + tails[0]
+        discount = math.exp(-self.r * self.lag)
+        shortage, both = discount * self.shortage_cost, discount * (self.shortage_cost + self.holding_cost)
+        slope = both * (ndtr(z) / self.r + tails[1]) - shortage / self.r
         return both * surplus - shortage * line, slope, both * tails[2]
 
     def _margin(self, excess: float) -> float:
-        return self._never(excess)[1] + self.model.unit_cost
+        return self._never(excess)[1] + self.unit_cost
 
     def _waiting(self, excess: Any, trigger: float) -> Any:
         """The cost above a trigger at which its slope is −unit_cost."""
@@ -66,19 +73,8 @@ class _Policy:
     def _order_gain(self, trigger: float) -> float:
         target = self._target(trigger)
         saved = self._waiting(trigger, trigger) - self._waiting(target, trigger)
-        return saved - self.model.fixed_cost - self.model.unit_cost * (target - trigger)
+        return saved - self.fixed_cost - self.unit_cost * (target - trigger)
 
     def value(self, excess: Any) -> Any:
         above = np.maximum(excess, self.trigger)
-        return self._waiting(above, self.trigger) + self.model.unit_cost * (above - excess)
-
-
-def formulas(model: CapacityLag) -> dict[str, fd.Formula]:
-    if model.sigma == 0:
-        return {}
-    policy = _Policy(model)
-    return {
-        "value": fd.Formula(exact=lambda x: policy.value(x.excess)),
-        "threshold": fd.Formula(exact=lambda x: policy.trigger),
-        "target": fd.Formula(exact=lambda x: policy.target),
-    }
+        return self._waiting(above, self.trigger) + self.unit_cost * (above - excess)

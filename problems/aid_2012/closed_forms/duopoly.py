@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 
-import fdsolve as fd
-from problems.aid_2012.duopoly import Duopoly
 from problems.closed_forms.gbm import characteristic_roots
 from problems.closed_forms.numerics import root
 
 
-class _Game:
-    """The game with money in units of the cost, and z the demand over the follower's threshold."""
+class Game:
+    """The game with money in units of the cost, and z the demand over `entry`, the follower's threshold."""
 
-    def __init__(self, model: Duopoly) -> None:
-        self.up, self.down = characteristic_roots(model.sigma, model.drift, model.r)
+    def __init__(
+        self, sigma: float, drift: float, r: float, cost: float, alone: float, shared: float
+    ) -> None:
+        self.up, self.down = characteristic_roots(sigma, drift, r)
         self.markup = self.up / (self.up - 1)
-        self.advantage = model.price_alone / model.price_shared
+        self.advantage = alone / shared
+        self.entry = self.markup * (r - drift) * cost / shared
 
     def follower(self, z: Any) -> Any:
         return np.where(z < 1, (self.markup - 1) * np.minimum(z, 1.0) ** self.up, self.markup * z - 1)
@@ -69,24 +70,3 @@ class _Game:
         in_gap = self._tangent(end)[0] * (inside / end) ** self.up
         in_gap += self._tangent(self.advantage * start)[1] * (inside / start) ** self.down
         return np.where(z < first, early, np.where(z == inside, in_gap, self.leader(z)))
-
-
-def formulas(model: Duopoly) -> dict[str, fd.Formula]:
-    if model.sigma == 0:
-        return {}
-    game = _Game(model)
-    entry = game.markup * (model.r - model.drift) * model.cost / model.price_shared
-
-    def money(scaled: Any) -> Any:
-        return lambda x: model.cost * scaled(x.demand / entry)
-
-    return {
-        "value": fd.Formula(exact=money(game.named_leader)),
-        "threshold": fd.Formula(exact=lambda x: entry / game.advantage),
-        "gap_start": fd.Formula(exact=lambda x: entry * game.gap[0]),
-        "gap_end": fd.Formula(exact=lambda x: entry * game.gap[1]),
-        "preemption_threshold": fd.Formula(exact=lambda x: entry * game.preemption()),
-        "follower_threshold": fd.Formula(published=lambda x: entry, exact=lambda x: entry),
-        "follower_value": fd.Formula(published=money(game.published_follower), exact=money(game.follower)),
-        "leader_value": fd.Formula(published=money(game.published_leader), exact=money(game.leader)),
-    }

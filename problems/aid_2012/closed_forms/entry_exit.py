@@ -5,26 +5,37 @@ time to order then implies a new B. The solution is the fixed point, found by br
 """
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
 
-import fdsolve as fd
-from problems.aid_2012.entry_exit import EntryExit
 from problems.closed_forms.gbm import characteristic_roots
 from problems.closed_forms.numerics import root, root_from
+
+
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    sigma: float
+    drift: float
+    r: float
+    operating_cost: float
+    cost: float
+    exit_cost: float
+    lag: float
 
 
 class _Firm:
     """The values that follow from a guess of ln B. Logarithms keep large powers in range."""
 
-    def __init__(self, model: EntryExit, log_b: float) -> None:
-        self.model, self.log_b = model, log_b
-        self.up, self.down = characteristic_roots(model.sigma, model.drift, model.r)
-        self.payout = model.r - model.drift
-        self.running = model.operating_cost / model.r
-        self.saving = self.running - model.exit_cost  # what closing for good would save
+    def __init__(self, terms: Terms, log_b: float) -> None:
+        self.terms, self.log_b = terms, log_b
+        self.up, self.down = characteristic_roots(terms.sigma, terms.drift, terms.r)
+        self.payout = terms.r - terms.drift
+        self.running = terms.operating_cost / terms.r
+        self.saving = self.running - terms.exit_cost  # what closing for good would save
         self.exit = self._exit_threshold() if self.saving > 0 else 0.0
         # The worth of the option to close, at the exit threshold.
         self.put = (self.up * self.saving - (self.up - 1) * self.exit / self.payout) / (self.up - self.down)
@@ -37,7 +48,7 @@ class _Firm:
     def _exit_threshold(self) -> float:
         """It lies between the threshold with no re-entry and the price at which closing breaks even."""
         lowest = self.payout * self.saving * self.down / (self.down - 1)
-        highest = self.model.r * self.saving
+        highest = self.terms.r * self.saving
 
         def mismatch(price: float) -> float:
             return math.tanh(self.log_b_at(price) - self.log_b)
@@ -48,17 +59,17 @@ class _Firm:
 
     def _log_moment(self, price: Any, power: float, lag: float, *, closed: bool = False) -> Any:
         """ln E[P^power] after the lag, over the prices at which the plant is open, or closed."""
-        mean = np.log(price) + (self.model.drift - self.model.sigma**2 / 2) * lag
-        spread = self.model.sigma * math.sqrt(lag)
+        mean = np.log(price) + (self.terms.drift - self.terms.sigma**2 / 2) * lag
+        spread = self.terms.sigma * math.sqrt(lag)
         height = mean - (math.log(self.exit) if self.exit else -math.inf)
         z = height / spread + power * spread if lag else np.where(height > 0, math.inf, -math.inf)
         return power * mean + (power * spread) ** 2 / 2 + log_ndtr(-z if closed else z)
 
-    def _terms(self, price: Any, lag: float) -> tuple[Any, Any, Any, Any]:
+    def _parts(self, price: Any, lag: float) -> tuple[Any, Any, Any, Any]:
         """The parts of the expected active value that go as P^up, P^down, P and 1."""
         still_open = np.exp(self._log_moment(price, 0.0, lag))
         revenue = np.exp(self._log_moment(price, 1.0, lag)) / self.payout
-        costs = self.running * still_open + self.model.exit_cost * (1 - still_open)
+        costs = self.running * still_open + self.terms.exit_cost * (1 - still_open)
         if not self.exit:
             return 0.0, 0.0, revenue, -costs
         reentry = np.exp(self.log_b + self._log_moment(price, self.up, lag, closed=True))
@@ -66,82 +77,70 @@ class _Firm:
         return reentry, closing, revenue, -costs
 
     def active(self, price: Any) -> Any:
-        return sum(self._terms(price, 0.0))
+        return sum(self._parts(price, 0.0))
 
     def ordered(self, price: Any) -> Any:
-        lag = self.model.lag
-        return math.exp(-self.model.r * lag) * (sum(self._terms(price, lag)) - self.model.cost)
+        lag = self.terms.lag
+        return math.exp(-self.terms.r * lag) * (sum(self._parts(price, lag)) - self.terms.cost)
 
-    def entry_threshold(self) -> float:
+    def idle(self, price: Any) -> Any:
+        return self.ordered(np.maximum(price, self.entry)) * np.minimum(price / self.entry, 1.0) ** self.up
+
+    @cached_property
+    def entry(self) -> float:
         """The price that maximises ordered(P)/P^up."""
 
         def slope(log_price: float) -> float:
-            _, closing, revenue, constant = self._terms(math.exp(log_price), self.model.lag)
+            _, closing, revenue, constant = self._parts(math.exp(log_price), self.terms.lag)
             return (
                 (self.down - self.up) * closing
                 + (1 - self.up) * revenue
-                + self.up * (self.model.cost - constant)
+                + self.up * (self.terms.cost - constant)
             )
 
-        start = math.log(self.payout * (self.running + self.model.cost))
+        start = math.log(self.payout * (self.running + self.terms.cost))
         return math.exp(root_from(slope, start, math.copysign(0.25, slope(start))))
 
     def implied_log_b(self) -> float:
-        entry = self.entry_threshold()
-        return math.log(self.ordered(entry)) - self.up * math.log(entry)
+        return math.log(self.ordered(self.entry)) - self.up * math.log(self.entry)
 
 
-def _solve(model: EntryExit) -> _Firm:
-    once = _Firm(model, -math.inf)  # a firm that never re-enters bounds B from below
+def _solve(terms: Terms) -> _Firm:
+    once = _Firm(terms, -math.inf)  # a firm that never re-enters bounds B from below
     lowest = once.implied_log_b()
 
     def gain(log_b: float) -> float:
-        return _Firm(model, log_b).implied_log_b() - log_b
+        return _Firm(terms, log_b).implied_log_b() - log_b
 
     if not once.exit or gain(lowest) <= 0:
-        return _Firm(model, lowest)
-    highest = once.log_b_at(model.r * once.saving)
-    return _Firm(model, highest if gain(highest) >= 0 else root(gain, lowest, highest))
+        return _Firm(terms, lowest)
+    highest = once.log_b_at(terms.r * once.saving)
+    return _Firm(terms, highest if gain(highest) >= 0 else root(gain, lowest, highest))
 
 
-def _constant_price(model: EntryExit) -> dict[str, fd.Formula]:
+class _ConstantPrice:
     """With a constant price each decision is now or never."""
 
-    def active(x: fd.State) -> Any:
-        return np.maximum((x.price - model.operating_cost) / model.r, -model.exit_cost)
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+        self.entry = terms.operating_cost + terms.r * terms.cost
+        self.exit = max(terms.operating_cost - terms.r * terms.exit_cost, 0.0)
 
-    def idle(x: fd.State) -> Any:
-        return math.exp(-model.r * model.lag) * np.maximum(active(x) - model.cost, 0.0)
+    def active(self, price: Any) -> Any:
+        return np.maximum((price - self.terms.operating_cost) / self.terms.r, -self.terms.exit_cost)
 
-    def entry(x: fd.State) -> float:
-        return model.operating_cost + model.r * model.cost
-
-    return {
-        "value": fd.Formula(exact=idle),
-        "active_value": fd.Formula(exact=active),
-        "threshold": fd.Formula(published=entry, exact=entry),
-        "exit_threshold": fd.Formula(
-            exact=lambda x: max(model.operating_cost - model.r * model.exit_cost, 0.0)
-        ),
-    }
+    def idle(self, price: Any) -> Any:
+        return math.exp(-self.terms.r * self.terms.lag) * np.maximum(
+            self.active(price) - self.terms.cost, 0.0
+        )
 
 
-def formulas(model: EntryExit) -> dict[str, fd.Formula]:
-    if model.sigma == 0:
-        return _constant_price(model) if model.drift == 0 else {}
-    if model.operating_cost == model.cost == 0:  # a free plant is ordered at any price
-        return {}
-    firm = _solve(model)
-    entry = firm.entry_threshold()
-    if firm.exit >= entry:  # the firm would close and reorder at once, which these conditions omit
-        return {}
-
-    def idle(x: fd.State) -> Any:
-        return firm.ordered(np.maximum(x.price, entry)) * np.minimum(x.price / entry, 1.0) ** firm.up
-
-    return {
-        "value": fd.Formula(exact=idle),
-        "active_value": fd.Formula(exact=lambda x: firm.active(x.price)),
-        "threshold": fd.Formula(exact=lambda x: entry),
-        "exit_threshold": fd.Formula(exact=lambda x: firm.exit),
-    }
+def solution(terms: Terms) -> _Firm | _ConstantPrice | None:
+    """The `idle` and `active` values and the `entry` and `exit` thresholds, if they are known."""
+    if terms.sigma == 0:
+        return _ConstantPrice(terms) if terms.drift == 0 else None
+    if terms.operating_cost == terms.cost == 0:  # a free plant is ordered at any price
+        return None
+    firm = _solve(terms)
+    # A firm that would close and reorder at once is outside these conditions.
+    return None if firm.exit >= firm.entry else firm

@@ -4,29 +4,21 @@ from typing import Any
 
 import numpy as np
 
-import fdsolve as fd
-from problems.aid_2012.oligopoly import Oligopoly
 from problems.closed_forms.gbm import characteristic_roots
 
 
-def formulas(model: Oligopoly) -> dict[str, fd.Formula]:
-    beta, _ = characteristic_roots(model.sigma, model.drift, model.r)
-    markup = 1 / (1 - 1 / beta)
-    trigger = markup * (model.r - model.drift) * model.cost / (model.marginal_share * model.market_price(1.0))
+class Equilibrium:
+    """`revenue` is a firm's marginal revenue at a demand of 1."""
 
-    def marginal_value(x: fd.State) -> Any:
-        z = np.minimum(x.demand / trigger, 1.0)
-        return model.cost * markup * (z - z**beta / beta)
+    def __init__(self, sigma: float, drift: float, r: float, *, cost: float, revenue: float) -> None:
+        self.cost, self.beta = cost, characteristic_roots(sigma, drift, r)[0]
+        self.markup = 1 / (1 - 1 / self.beta)
+        self.trigger = self.markup * (r - drift) * cost / revenue
 
-    def threshold(x: fd.State) -> float:
-        return trigger
+    def marginal_value(self, demand: Any) -> Any:
+        z = np.minimum(demand / self.trigger, 1.0)
+        return self.cost * self.markup * (z - z**self.beta / self.beta)
 
-    def premium(x: fd.State) -> float:
-        return 1 / (model.firms * model.elasticity - 1)
 
-    return {
-        "value": fd.Formula(exact=lambda x: marginal_value(x) / model.marginal_share),
-        "marginal_value": fd.Formula(published=marginal_value, exact=marginal_value),
-        "threshold": fd.Formula(published=threshold, exact=threshold),
-        "option_premium": fd.Formula(published=premium, exact=premium),
-    }
+def option_premium(firms: float, elasticity: float) -> float:
+    return 1 / (firms * elasticity - 1)

@@ -13,21 +13,21 @@ import numpy as np
 from scipy.integrate import quad_vec
 from scipy.special import ndtr
 
-import fdsolve as fd
-from problems.aid_2012.spread_plant import SpreadPlant
 from problems.closed_forms.numerics import normal_density, tanh_sinh
+
+Triple = tuple[Any, Any, Any]  # for electricity, fuel and carbon, or for their pairs in that order
 
 _NODES, _WEIGHTS = tanh_sinh(121)
 _REACH = 8.0  # standard deviations
 _TINY = 1e-150
 
 
-def _ratio_volatilities(model: SpreadPlant) -> tuple[float, float, float]:
+def _ratio_volatilities(sigmas: Triple, rhos: Triple) -> tuple[float, float, float]:
     """Of carbon/price; of fuel/price along that shock; and of fuel/price across it."""
-    price, fuel, carbon = model.sigma_price, model.sigma_fuel, model.sigma_carbon
-    with_fuel, with_carbon = model.rho_price_fuel * price * fuel, model.rho_price_carbon * price * carbon
+    (price, fuel, carbon), (rho_price_fuel, rho_price_carbon, rho_fuel_carbon) = sigmas, rhos
+    with_fuel, with_carbon = rho_price_fuel * price * fuel, rho_price_carbon * price * carbon
     lead = math.sqrt(max(carbon**2 + price**2 - 2 * with_carbon, 0.0))
-    covariance = model.rho_fuel_carbon * fuel * carbon + price**2 - with_fuel - with_carbon
+    covariance = rho_fuel_carbon * fuel * carbon + price**2 - with_fuel - with_carbon
     along = covariance / lead if lead > 1e-7 else 0.0
     return lead, along, math.sqrt(max(fuel**2 + price**2 - 2 * with_fuel - along**2, 0.0))
 
@@ -68,27 +68,20 @@ def _put(log_fuel: Any, log_carbon: Any, lead: float, along: float, across: floa
     return total
 
 
-def gross_value(model: SpreadPlant, x: fd.State) -> Any:
-    volatilities = _ratio_volatilities(model)
+def strip(levels: Triple, drifts: Triple, sigmas: Triple, rhos: Triple, r: float, life: float) -> Any:
+    """The options' worth over today's electricity price. `levels` are per MWh of electricity."""
+    (price, fuel, carbon), (drift_price, drift_fuel, drift_carbon) = levels, drifts
+    volatilities = _ratio_volatilities(sigmas, rhos)
     with np.errstate(divide="ignore"):
-        log_fuel = np.log(model.heat_rate * x.fuel / x.price)
-        log_carbon = np.log(model.emission_rate * x.carbon / x.price)
+        log_fuel, log_carbon = np.log(fuel / price), np.log(carbon / price)
 
     def integrand(root_t: float) -> Any:
         t = root_t**2
         put = _put(
-            log_fuel + (model.drift_fuel - model.drift_price) * t,
-            log_carbon + (model.drift_carbon - model.drift_price) * t,
+            log_fuel + (drift_fuel - drift_price) * t,
+            log_carbon + (drift_carbon - drift_price) * t,
             *(volatility * root_t for volatility in volatilities),
         )
-        return 2 * root_t * math.exp((model.drift_price - model.r) * t) * put
+        return 2 * root_t * math.exp((drift_price - r) * t) * put
 
-    years, _ = quad_vec(integrand, 0.0, math.sqrt(model.life), epsabs=1e-11, epsrel=1e-9, norm="max")
-    return model.hours * model.availability * x.price * years
-
-
-def formulas(model: SpreadPlant) -> dict[str, fd.Formula]:
-    return {
-        "value": fd.Formula(exact=lambda x: gross_value(model, x) - model.lifetime_fixed_cost),
-        "gross_value": fd.Formula(exact=lambda x: gross_value(model, x)),
-    }
+    return quad_vec(integrand, 0.0, math.sqrt(life), epsabs=1e-11, epsrel=1e-9, norm="max")[0]

@@ -8,7 +8,7 @@ With T the years of work left, the boundary b satisfies
 It is written b = β/(β − 1)·max_rate·T·e^y, and the smooth y is collocated at Chebyshev points in √T.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,6 @@ from numpy.polynomial import chebyshev
 from scipy import optimize
 from scipy.special import log_ndtr, ndtr
 
-import fdsolve as fd
-from problems.aid_2012.time_to_build import TimeToBuild
 from problems.closed_forms.gbm import characteristic_roots
 from problems.closed_forms.numerics import normal_density, tanh_sinh
 
@@ -28,18 +26,18 @@ _ACCURACY = 1e-7
 class _Boundary:
     """The boundary for up to `longest` years of work, and the value above it."""
 
-    def __init__(self, model: TimeToBuild, longest: float, size: int) -> None:
-        self.model, self.longest = model, longest
-        self.beta, _ = characteristic_roots(model.sigma, model.drift, model.r)
+    def __init__(self, sigma: float, drift: float, r: float, rate: float, longest: float, size: int) -> None:
+        self.sigma, self.drift, self.r, self.rate, self.longest = sigma, drift, r, rate, longest
+        self.beta, _ = characteristic_roots(sigma, drift, r)
         nodes = chebyshev.chebpts1(size)
         years = longest * ((nodes[:, None] + 1) / 2) ** 2
         t = years * _SHARES
-        spread = model.sigma * np.sqrt(t)
+        spread = sigma * np.sqrt(t)
         here = chebyshev.chebvander(nodes, size - 1)
         change = here[:, None] - chebyshev.chebvander(self._position(years - t), size - 1)
-        offset = (model.drift - model.sigma**2 / 2) * t - np.log1p(-_SHARES)
-        weights = _WEIGHTS * np.exp(-model.r * t)
-        growth = (model.r - model.drift) * years[:, 0]
+        offset = (drift - sigma**2 / 2) * t - np.log1p(-_SHARES)
+        weights = _WEIGHTS * np.exp(-r * t)
+        growth = (r - drift) * years[:, 0]
 
         def residual(series: Any) -> tuple[Any, Any]:
             d = (change @ series + offset) / spread
@@ -57,41 +55,38 @@ class _Boundary:
 
     def level(self, years: Any) -> Any:
         y = chebyshev.chebval(self._position(years), self.series)
-        return self.beta / (self.beta - 1) * self.model.max_rate * years * np.exp(y)
+        return self.beta / (self.beta - 1) * self.rate * years * np.exp(y)
 
     def value(self, project: Any, years: Any) -> Any:
-        model, beta = self.model, self.beta
-        finished = years == 0
+        beta, finished = self.beta, years == 0
         years = np.where(finished, self.longest, years)
         level = self.level(years)
         building = np.maximum(project, level)
         spending = 0.0
         for share, weight in zip(_SHARES, _WEIGHTS, strict=True):
             t = years * share
-            spread = model.sigma * np.sqrt(t)
-            mean = np.log(building / self.level(years - t)) + (model.drift - model.sigma**2 / 2) * t
+            spread = self.sigma * np.sqrt(t)
+            mean = np.log(building / self.level(years - t)) + (self.drift - self.sigma**2 / 2) * t
             paused = np.exp(beta * mean + (beta * spread) ** 2 / 2 + log_ndtr(-mean / spread - beta * spread))
-            spending = spending + weight * np.exp(-model.r * t) * (ndtr(mean / spread) + paused)
-        worth = building * np.exp((model.drift - model.r) * years) - model.max_rate * years * spending
+            spending = spending + weight * np.exp(-self.r * t) * (ndtr(mean / spread) + paused)
+        worth = building * np.exp((self.drift - self.r) * years) - self.rate * years * spending
         return np.where(finished, project, worth * (project / building) ** beta)[()]
 
 
-def formulas(model: TimeToBuild) -> dict[str, fd.Formula]:
-    if model.sigma == 0:
-        return {}
+class Construction:
+    """A project with `cost` still to spend. Methods return None if the collocation does not converge."""
 
-    @lru_cache(maxsize=8)
-    def covering(cost: float) -> _Boundary | None:
-        """The boundary up to this cost, or None if the collocation does not converge."""
-        attempts = (_Boundary(model, cost / model.max_rate, size) for size in (24, 48, 96))
+    def __init__(self, sigma: float, drift: float, r: float, *, max_rate: float, cost: float) -> None:
+        self.max_rate, self.cost = max_rate, cost
+        self._boundary = lru_cache(maxsize=24)(partial(_Boundary, sigma, drift, r, max_rate))
+
+    def _covering(self, cost: Any) -> _Boundary | None:
+        longest = max(self.cost, float(np.max(cost))) / self.max_rate
+        attempts = (self._boundary(longest, size) for size in (24, 48, 96))
         return next((boundary for boundary in attempts if boundary.error < _ACCURACY), None)
 
-    def threshold(x: fd.State) -> Any:
-        boundary = covering(max(model.cost, float(np.max(x.cost))))
-        return None if boundary is None else boundary.level(x.cost / model.max_rate)
+    def threshold(self, cost: Any) -> Any:
+        return boundary.level(cost / self.max_rate) if (boundary := self._covering(cost)) else None
 
-    def value(x: fd.State) -> Any:
-        boundary = covering(max(model.cost, float(np.max(x.cost))))
-        return None if boundary is None else boundary.value(x.project, x.cost / model.max_rate)
-
-    return {"value": fd.Formula(exact=value), "threshold": fd.Formula(exact=threshold)}
+    def value(self, project: Any, cost: Any) -> Any:
+        return boundary.value(project, cost / self.max_rate) if (boundary := self._covering(cost)) else None
