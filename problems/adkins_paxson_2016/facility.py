@@ -6,11 +6,15 @@ start at today's price and subsidy, whose names and units they keep.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 import fdsolve as fd
-from problems.common import annuity, check_correlations, check_drift
+from problems.common import annuity, check_correlations, check_drift, exact_as_published
 
 
 def sigma_parameter(default: float, of: str) -> Any:
@@ -103,14 +107,22 @@ class Facility(_Absent):
         }
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.adkins_paxson_2016.formulas import facility_formulas
+        from problems.closed_forms.gbm import PerpetualCall, characteristic_roots
 
-        return facility_formulas(self)
+        worth, state = self.quantity * self.price_annuity, self.price_state
+        call = PerpetualCall(self.cost, characteristic_roots(state.sigma, state.drift, self.r)[0])
+        return {
+            "value": exact_as_published(lambda x: call.value(worth * x.price)),
+            "threshold": exact_as_published(lambda x: call.threshold / worth),
+            "delta_price": exact_as_published(lambda x: worth * call.delta(worth * x.price)),
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
 class SubsidisedFacility(Facility):
     """A facility that also earns a subsidy on each unit of output."""
+
+    _retractable = False  # Model VI has a published formula of its own, even at intensity 0
 
     subsidy: float = fd.parameter(0.1, "subsidy today", unit="money/unit", at_least=0)
     drift_subsidy: float = drift_parameter("subsidy")
@@ -173,6 +185,34 @@ class SubsidisedFacility(Facility):
         return super().quantities() | {"threshold": threshold}
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.adkins_paxson_2016.formulas import subsidised_formulas
+        from problems.adkins_paxson_2016.closed_forms.facility import Scaled, exact_answer, product_of_powers
 
-        return subsidised_formulas(self)
+        scaled = Scaled(
+            sigma_x=self.price_state.sigma,
+            sigma_y=self.subsidy_state.sigma,
+            drift_x=self.price_state.drift,
+            drift_y=self.subsidy_state.drift,
+            correlation=self.state_correlation,
+            r=self.r,
+            intensity=self.intensity,
+        )
+        per_price = self.quantity * self.price_annuity / self.cost
+        per_subsidy = self.quantity * self.subsidy_annuity / self.cost
+        published = partial(product_of_powers, retractable=self._retractable)
+
+        def read(solve: Callable[..., Any], part: str, unit: float, x: fd.State) -> Any:
+            # The threshold is a subsidy, so it is a function of the price alone.
+            subsidy = self.subsidy if part == "threshold" else x.subsidy
+            answer = solve(scaled, np.multiply(per_price, x.price), np.multiply(per_subsidy, subsidy))
+            return None if (found := getattr(answer, part)) is None else unit * found
+
+        def formula(part: str, unit: float) -> fd.Formula:
+            return fd.Formula(
+                published=partial(read, published, part, unit), exact=partial(read, exact_answer, part, unit)
+            )
+
+        return {
+            "value": formula("value", self.cost),
+            "threshold": formula("threshold", 1 / per_subsidy),
+            "delta_price": formula("slope", self.cost * per_price),
+        }

@@ -120,4 +120,6 @@ class SubsidyPQSRetractable(SubsidyPQS, name="subsidy-pqs-retractable"):
     ρ = rho_*, λ = intensity.
     """
 
+    _retractable = True
+
     intensity: float = fd.parameter(0.1, "Poisson rate of withdrawal", unit="1/year", at_least=0)

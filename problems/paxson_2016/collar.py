@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import fdsolve as fd
-from problems.common import check_drift
+from problems.common import built_from, check_drift
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,9 +64,18 @@ class Collar(fd.Problem, name="collar"):
         }
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.paxson_2016.collar_formulas import collar_formulas
+        from problems.paxson_2016.closed_forms.collar import CollarSolution
 
-        return collar_formulas(self)
+        collar = built_from(CollarSolution, self)
+        return {
+            "value": fd.Formula(
+                published=lambda x: collar.published_value(x.price), exact=lambda x: collar.value(x.price)
+            ),
+            "threshold": fd.Formula(
+                published=lambda x: collar.published_threshold(), exact=lambda x: collar.threshold
+            ),
+            "project_value": fd.Formula(exact=lambda x: collar.project_value(x.price)),
+        }
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,10 +1,13 @@
 """The option to build a plant whose revenue is, or may come to be, subsidised."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import fdsolve as fd
-from problems.common import check_drift
+from problems.common import built_from, check_drift, exact_as_published
+
+if TYPE_CHECKING:
+    from problems.paxson_2016.closed_forms.revenue import Policy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +47,15 @@ class RevenueModel(fd.Problem):
             "project_value": self.weight / self.shortfall * self.revenue,
         }
 
+    def _formulas(self, published: "Policy", exact: "Policy") -> dict[str, fd.Formula]:
+        return {
+            "value": fd.Formula(
+                published=lambda x: published.value(x.revenue), exact=lambda x: exact.value(x.revenue)
+            ),
+            "threshold": fd.Formula(published=lambda x: published.threshold, exact=lambda x: exact.threshold),
+            "project_value": exact_as_published(lambda x: exact.payoff(x.revenue) + self.cost),
+        }
+
 
 @dataclass(frozen=True, kw_only=True)
 class ProportionalSubsidy(RevenueModel, name="proportional-subsidy"):
@@ -59,9 +71,10 @@ class ProportionalSubsidy(RevenueModel, name="proportional-subsidy"):
     """
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.paxson_2016.revenue_formulas import proportional_formulas
+        from problems.paxson_2016.closed_forms.revenue import Terms, permanent
 
-        return proportional_formulas(self)
+        policy = permanent(built_from(Terms, self), self.weight)
+        return self._formulas(policy, policy)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,9 +146,10 @@ class RetractableSubsidy(PolicyChange, name="retractable-subsidy"):
         return 1.0
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.paxson_2016.revenue_formulas import retractable_formulas
+        from problems.paxson_2016.closed_forms.revenue import Change, retractable_exact, retractable_published
 
-        return retractable_formulas(self)
+        change = built_from(Change, self)
+        return self._formulas(retractable_published(change), retractable_exact(change))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,6 +179,7 @@ class ExpectedSubsidy(PolicyChange, name="expected-subsidy"):
         return 1 + self.subsidy_rate
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.paxson_2016.revenue_formulas import expected_formulas
+        from problems.paxson_2016.closed_forms.revenue import Change, expected_exact, expected_published
 
-        return expected_formulas(self)
+        change = built_from(Change, self)
+        return self._formulas(expected_published(change), expected_exact(change))

@@ -1,25 +1,32 @@
 """The collar in closed form: as the chapter has it, and exactly."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-import fdsolve as fd
 from problems.closed_forms.gbm import characteristic_roots
 from problems.closed_forms.numerics import first_root
-from problems.paxson_2016.collar import Collar
 
 
+@dataclass(kw_only=True)
 class CollarSolution:
     """b1 and b2 are the characteristic roots. The private values are per unit of output."""
 
-    def __init__(self, model: Collar) -> None:
-        self.model = model
-        self.shortfall = model.r - model.drift
-        self.b1, self.b2 = characteristic_roots(model.sigma, model.drift, model.r)
-        self.unit_cost = model.cost / model.quantity
+    quantity: float
+    cost: float
+    sigma: float
+    r: float
+    drift: float
+    floor: float
+    ceiling: float
+
+    def __post_init__(self) -> None:
+        self.shortfall = self.r - self.drift
+        self.b1, self.b2 = characteristic_roots(self.sigma, self.drift, self.r)
+        self.unit_cost = self.cost / self.quantity
 
     def _rising(self, price: Any, limit: float) -> Any:
         """The value of max(P − limit, 0) a year, for prices below the limit."""
@@ -30,19 +37,18 @@ class CollarSolution:
         return limit * self._weight(self.b1) * (price / limit) ** self.b2 if limit else 0.0
 
     def _weight(self, root: float) -> float:
-        return (root / self.model.r - (root - 1) / self.shortfall) / (self.b1 - self.b2)
+        return (root / self.r - (root - 1) / self.shortfall) / (self.b1 - self.b2)
 
     def _excess(self, price: Any, limit: float) -> Any:
         """The value of max(P − limit, 0) a year, at any price."""
         if limit in (0, math.inf):
             return price / self.shortfall * (limit == 0)
-        above = price / self.shortfall - limit / self.model.r + self._falling(np.maximum(price, limit), limit)
+        above = price / self.shortfall - limit / self.r + self._falling(np.maximum(price, limit), limit)
         return np.where(price < limit, self._rising(np.minimum(price, limit), limit), above)[()]
 
     def project_value(self, price: Any) -> Any:
-        model = self.model
-        spread = self._excess(price, model.floor) - self._excess(price, model.ceiling)
-        return model.quantity * (model.floor / model.r + spread)
+        spread = self._excess(price, self.floor) - self._excess(price, self.ceiling)
+        return self.quantity * (self.floor / self.r + spread)
 
     def _pasting(self, price: float, floor_term: float) -> float:
         """Zero at a threshold that lies between the limits."""
@@ -51,7 +57,7 @@ class CollarSolution:
 
     @cached_property
     def threshold(self) -> float:
-        floor, ceiling, interest = self.model.floor, self.model.ceiling, self.model.r * self.unit_cost
+        floor, ceiling, interest = self.floor, self.ceiling, self.r * self.unit_cost
         if floor >= interest:
             return 0.0
         if ceiling <= interest:
@@ -60,26 +66,25 @@ class CollarSolution:
         if inside < ceiling:
             return inside
         withheld = (self.b1 - self.b2) * (self._falling(ceiling, ceiling) - self._falling(ceiling, floor))
-        return ceiling * (self.b1 * (ceiling - interest) / self.model.r / withheld) ** (1 / self.b2)
+        return ceiling * (self.b1 * (ceiling - interest) / self.r / withheld) ** (1 / self.b2)
 
     def value(self, price: Any) -> Any:
         if math.isinf(self.threshold):
             return 0.0 * price
-        payoff = self.project_value(np.maximum(price, self.threshold)) - self.model.cost
+        payoff = self.project_value(np.maximum(price, self.threshold)) - self.cost
         return payoff * np.minimum(price / self.threshold, 1.0) ** self.b1 if self.threshold else payoff
 
     @property
     def is_published(self) -> bool:
         """The chapter treats only a threshold between the limits."""
-        return self.model.floor < self.threshold <= self.model.ceiling and math.isfinite(self.threshold)
+        return self.floor < self.threshold <= self.ceiling and math.isfinite(self.threshold)
 
     def published_threshold(self) -> float | None:
         """Equation 7, in which the floor's term has the power b1 in place of b2."""
         if not self.is_published:
             return None
-        floor = self.model.floor
         with np.errstate(over="ignore"):
-            coefficient = float(self._falling(np.float64(1.0), floor))
+            coefficient = float(self._falling(np.float64(1.0), self.floor))
         if math.isinf(coefficient):
             return None
 
@@ -92,18 +97,5 @@ class CollarSolution:
         """Equation 8, which adds the ceiling's term instead of subtracting it, at the true threshold."""
         if not self.is_published:
             return None
-        slip = 2 * self.model.quantity * self._rising(np.minimum(price, self.threshold), self.model.ceiling)
+        slip = 2 * self.quantity * self._rising(np.minimum(price, self.threshold), self.ceiling)
         return self.value(price) + slip * (price < self.threshold)
-
-
-def collar_formulas(model: Collar) -> dict[str, fd.Formula]:
-    collar = CollarSolution(model)
-    return {
-        "value": fd.Formula(
-            published=lambda x: collar.published_value(x.price), exact=lambda x: collar.value(x.price)
-        ),
-        "threshold": fd.Formula(
-            published=lambda x: collar.published_threshold(), exact=lambda x: collar.threshold
-        ),
-        "project_value": fd.Formula(exact=lambda x: collar.project_value(x.price)),
-    }

@@ -1,0 +1,1 @@
+"""The chapter's formulas and the exact solutions."""
