@@ -1,13 +1,16 @@
 """The option to build the plant: the second stage of the problem."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from operator import sub
 from typing import Any
 
+import numpy as np
+
 import fdsolve as fd
-from problems.common import annuity
+from problems.common import annuity, built_from, exact_as_published
 from problems.dias_cev_floor.plant import Plant
 
 
@@ -118,9 +121,33 @@ class CevFloor(fd.Problem, name="cev-floor"):
         )
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.dias_cev_floor.formulas import cev_floor_formulas
+        from problems.dias_cev_floor.closed_forms.fundamental import Fundamental, OutOfReachError
+        from problems.dias_cev_floor.closed_forms.option import Policy
+        from problems.dias_cev_floor.closed_forms.terms import Terms
 
-        return cev_floor_formulas(self)
+        terms = built_from(Terms, self)
+        policy = Policy(terms, Fundamental(terms), self.floor)
+
+        def within_reach(function: Callable[[fd.State], Any], x: fd.State) -> Any:
+            try:
+                return function(x)
+            except OutOfReachError:
+                return None
+
+        functions: dict[str, Callable[[fd.State], Any]] = {
+            "value": lambda x: policy.value(x.price),
+            "threshold": lambda x: policy.waiting[1],
+            "lower_threshold": lambda x: policy.waiting[0],
+            "project_value": lambda x: policy.plant(np.maximum(x.price, policy.lowest))[0],
+            "project_delta": lambda x: policy.plant(np.maximum(x.price, policy.lowest))[1],
+            "bubble": lambda x: policy.plant.bubble(np.maximum(x.price, policy.lowest))[0],
+            "trigger_cost": lambda x: np.vectorize(policy.highest_cost, otypes=[float])(x.price)[()],
+            "boundary_cost": lambda x: policy.highest_cost(self.floor) if self.floor else 0.0,
+            "trigger_floor": lambda x: policy.trigger_floor(),
+            "riskless_floor": lambda x: self.riskless_floor,
+            "immediate_floor": lambda x: np.vectorize(policy.immediate_floor, otypes=[float])(x.price)[()],
+        }
+        return {name: exact_as_published(partial(within_reach, each)) for name, each in functions.items()}
 
 
 def _margin_at_floor(model: CevFloor) -> fd.Margin:

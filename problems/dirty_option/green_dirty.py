@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import fdsolve as fd
-from problems.common import annuity, check_drift
+from problems.common import annuity, built_from, check_drift
 
 PRICE_UNIT = "kEUR/MWh"
 
@@ -115,6 +115,12 @@ class GreenDirty(fd.Problem, name="green-dirty"):
         }
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.dirty_option.formulas import formulas
+        from problems.dirty_option.closed_forms.green_dirty import Mix
 
-        return formulas(self)
+        if self.slip_linear_mix:
+            return {}
+        mix = built_from(Mix, self)
+        return {
+            "green_capacity": fd.Formula(exact=lambda x: mix.best_capacity(*self.unit_values(x))),
+            "npv": fd.Formula(exact=lambda x: mix.best_npv(*self.unit_values(x))),
+        }

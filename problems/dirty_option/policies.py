@@ -77,6 +77,9 @@ class GreenDirtyTax(_MovingPolicy, name="green-dirty-tax"):
     def green_share(self, x: fd.State) -> Any:
         return self._share(*super().unit_values(x)) if self.slip_untaxed_mix else super().green_share(x)
 
+    def formulas(self) -> dict[str, fd.Formula]:
+        return {} if self.slip_untaxed_mix else super().formulas()
+
 
 @dataclass(frozen=True, kw_only=True)
 class GreenDirtyCertificates(GreenDirty, name="green-dirty-certificates"):

@@ -8,10 +8,10 @@ import numpy as np
 
 from problems.closed_forms.numerics import first_root
 from problems.common import annuity
-from problems.dias_cev_floor.fundamental import Fundamental, OutOfReachError
-from problems.dias_cev_floor.option import CevFloor
-from problems.dias_cev_floor.plant_formulas import PlantValue
-from problems.dias_cev_floor.transition import discounted_price, discounted_put
+from problems.dias_cev_floor.closed_forms.fundamental import Fundamental, OutOfReachError
+from problems.dias_cev_floor.closed_forms.plant import PlantValue
+from problems.dias_cev_floor.closed_forms.terms import Terms
+from problems.dias_cev_floor.closed_forms.transition import discounted_price, discounted_put
 
 MAX_ROUNDS = 50
 
@@ -22,19 +22,19 @@ class Policy:
     Prices below `lowest` count as 0, and those above `highest` as infinite.
     """
 
-    def __init__(self, model: CevFloor, fundamental: Fundamental, floor: float) -> None:
-        self.model, self.fundamental, self.floor = model, fundamental, floor
-        self.plant = PlantValue(model, fundamental, floor)
-        self.guaranteed = floor * annuity(model.r, model.duration)  # the plant's value at a price of 0
-        self.interest = model.r * model.cost
-        self.lowest = 1e-12 * min(model.price, self.interest)
-        self.highest = 1e9 * max(model.price, self.interest)
+    def __init__(self, terms: Terms, fundamental: Fundamental, floor: float) -> None:
+        self.terms, self.fundamental, self.floor = terms, fundamental, floor
+        self.plant = PlantValue(terms, fundamental, floor)
+        self.guaranteed = floor * annuity(terms.r, terms.duration)  # the plant's value at a price of 0
+        self.interest = terms.r * terms.cost
+        self.lowest = 1e-12 * min(terms.price, self.interest)
+        self.highest = 1e9 * max(terms.price, self.interest)
 
     @cached_property
     def waiting(self) -> tuple[float, float]:
         """The ends of the one interval in which to wait; (0, 0) if it is empty."""
-        cost = self.model.cost
-        if self.floor < self.model.riskless_floor:
+        cost = self.terms.cost
+        if self.floor < self.terms.riskless_floor:
             return 0.0, self._single_threshold()
         if not self.plant.closes or self._break_even(self.floor) >= cost:
             return 0.0, 0.0
@@ -57,14 +57,14 @@ class Policy:
 
     def _single_threshold(self) -> float:
         def surplus(price: float) -> float:
-            return self._one_sided_cost(price) - self.model.cost
+            return self._one_sided_cost(price) - self.terms.cost
 
         if surplus(self.interest) >= 0:
             return first_root(lambda price: -surplus(price), self.interest, self.lowest)
         threshold = first_root(surplus, self.interest, self.highest)
         if threshold < self.highest:
             return threshold
-        if self.model.elasticity <= 3:  # the plant's value is unbounded, so there is one further out
+        if self.terms.elasticity <= 3:  # the plant's value is unbounded, so there is one further out
             raise OutOfReachError
         return math.inf
 
@@ -81,13 +81,13 @@ class Policy:
         return result[()]
 
     def _payoff(self, price: Any) -> Any:
-        return self.plant(price)[0] - self.model.cost
+        return self.plant(price)[0] - self.terms.cost
 
     def _waiting_value(self, price: Any, low: float, high: float) -> Any:
         rising, falling = self.fundamental.rising, self.fundamental.falling
         up = rising(price)[0]
         at_high = self._payoff(high) * np.exp(up - rising(high)[0])
-        if self.floor < self.model.riskless_floor:
+        if self.floor < self.terms.riskless_floor:
             return at_high
         down = falling(price)[0]
         at_low = self._payoff(low) * np.exp(down - falling(low)[0])
@@ -110,6 +110,22 @@ class Policy:
             )
         return max(cost, 0.0)
 
+    def trigger_floor(self) -> float:
+        """The floor that the threshold meets."""
+        floor = first_root(lambda floor: self._surplus(floor, floor), self.interest, self.highest)
+        return floor if floor < self.highest else math.inf
+
+    def immediate_floor(self, price: float) -> float:
+        """The least floor at which it is best to invest at `price`."""
+        if self._surplus(0.0, price) >= 0:
+            return 0.0
+        if self._surplus(self.interest, price) >= 0:
+            return first_root(lambda floor: -self._surplus(floor, price), self.interest, self.lowest)
+        return first_root(lambda floor: self._surplus(floor, price), self.interest, self.highest)
+
+    def _surplus(self, floor: float, price: float) -> float:
+        return Policy(self.terms, self.fundamental, floor).highest_cost(price) - self.terms.cost
+
     def _one_sided_cost(self, price: float) -> float:
         """The cost that makes `price` the threshold, if one waits everywhere below: V − V′ψ/ψ′."""
         value, slope = self.plant.up_to_rising(price)
@@ -130,6 +146,6 @@ class Policy:
 
     def _break_even(self, price: float) -> float:
         """For a plant that closes, the cost whose interest equals the income lost by a short delay."""
-        model, years = self.model, self.model.duration
-        last = discounted_price(model, price, years)[0] + discounted_put(model, price, self.floor, years)[0]
-        return float(max(price, self.floor) - last) / model.r
+        terms, years = self.terms, self.terms.duration
+        last = discounted_price(terms, price, years)[0] + discounted_put(terms, price, self.floor, years)[0]
+        return float(max(price, self.floor) - last) / terms.r

@@ -8,48 +8,48 @@ from typing import Any
 import numpy as np
 from scipy.special import chndtr, exprel, gammainc, ndtr
 
-from problems.dias_cev_floor.option import CevFloor
+from problems.dias_cev_floor.closed_forms.terms import Terms
 
 NEARLY_NORMAL = 1e5  # noncentrality above which the series is slow and its approximation is sharp
 
 
-def discounted_price(model: CevFloor, price: Any, time: Any) -> tuple[Any, Any]:
+def discounted_price(terms: Terms, price: Any, time: Any) -> tuple[Any, Any]:
     """e^(−rt) E[P_t]. Above elasticity 2 it falls short of the discounted forward price."""
-    carry = np.exp(-model.shortfall * time)
-    if model.elasticity <= 2:
+    carry = np.exp(-terms.shortfall * time)
+    if terms.elasticity <= 2:
         return carry * price, carry * np.ones_like(price)
-    order, half = 1 / (model.elasticity - 2), _squared_distance(model, price, -time) / 2
+    order, half = 1 / (terms.elasticity - 2), _squared_distance(terms, price, -time) / 2
     return carry * price * gammainc(order, half), carry * gammainc(order + 1, half)
 
 
-def discounted_put(model: CevFloor, price: Any, strike: float, time: Any) -> tuple[Any, Any]:
+def discounted_put(terms: Terms, price: Any, strike: float, time: Any) -> tuple[Any, Any]:
     """e^(−rt) E[max(strike − P_t, 0)]."""
     if strike == 0:
         return 0.0 * price * time, 0.0 * price * time
-    if model.elasticity == 2:
-        spread = model.sigma * np.sqrt(time)
-        d = (np.log(price / strike) + (model.r - model.shortfall) * time) / spread + spread / 2
+    if terms.elasticity == 2:
+        spread = terms.sigma * np.sqrt(time)
+        d = (np.log(price / strike) + (terms.r - terms.shortfall) * time) / spread + spread / 2
         paid, share = ndtr(spread - d), ndtr(-d)
         slope = share
     else:
-        degrees = 2 / abs(model.elasticity - 2)
-        x, y = _squared_distance(model, price, -time), _squared_distance(model, strike, time)
-        if model.elasticity < 2:
+        degrees = 2 / abs(terms.elasticity - 2)
+        x, y = _squared_distance(terms, price, -time), _squared_distance(terms, strike, time)
+        if terms.elasticity < 2:
             paid = 1 - noncentral_chi2(x, degrees, y)
             share, slope = noncentral_chi2(y, degrees + 2, x), noncentral_chi2(y, degrees, x)
         else:
             paid = 1 - noncentral_chi2(y, degrees + 2, x)
             share, slope = noncentral_chi2(x, degrees, y), noncentral_chi2(x, degrees + 2, y)
-    carry = np.exp(-model.shortfall * time)
-    return strike * np.exp(-model.r * time) * paid - carry * price * share, -carry * slope
+    carry = np.exp(-terms.shortfall * time)
+    return strike * np.exp(-terms.r * time) * paid - carry * price * share, -carry * slope
 
 
-def _squared_distance(model: CevFloor, level: Any, time: Any) -> Any:
+def _squared_distance(terms: Terms, level: Any, time: Any) -> Any:
     """A level on the scale of the noncentral χ² law, seen from `time` earlier (later, if negative)."""
-    power = 2 - model.elasticity
-    clock = np.abs(time) * exprel((model.r - model.shortfall) * power * time)
+    power = 2 - terms.elasticity
+    clock = np.abs(time) * exprel((terms.r - terms.shortfall) * power * time)
     return (
-        4 / (power * model.sigma) ** 2 / clock * np.exp(np.minimum(power * np.log(level / model.price), 300))
+        4 / (power * terms.sigma) ** 2 / clock * np.exp(np.minimum(power * np.log(level / terms.price), 300))
     )
 
 

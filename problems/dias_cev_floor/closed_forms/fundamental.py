@@ -13,7 +13,7 @@ import mpmath
 import numpy as np
 
 from problems.closed_forms.gbm import characteristic_roots
-from problems.dias_cev_floor.option import CevFloor
+from problems.dias_cev_floor.closed_forms.terms import Terms
 
 DIGITS = 20
 
@@ -28,26 +28,26 @@ class Fundamental:
     Above elasticity 2, ψ is scaled so that ψ/P tends to 1.
     """
 
-    def __init__(self, model: CevFloor) -> None:
-        self._model = model
-        self._drift = model.r - model.shortfall
+    def __init__(self, terms: Terms) -> None:
+        self._terms = terms
+        self._drift = terms.r - terms.shortfall
         self.rising = self._on_arrays(rising=True)
         self.falling = self._on_arrays(rising=False)
 
     def _on_arrays(self, *, rising: bool) -> Callable[[Any], Any]:
-        model = self._model
-        if model.elasticity == 2:
-            root = characteristic_roots(model.sigma, self._drift, model.r)[0 if rising else 1]
+        terms = self._terms
+        if terms.elasticity == 2:
+            root = characteristic_roots(terms.sigma, self._drift, terms.r)[0 if rising else 1]
             return lambda price: (root * np.log(price), root)
         return np.vectorize(lru_cache(4096)(partial(self._evaluate, rising)), otypes=[float, float])
 
     def _evaluate(self, rising: bool, price: float) -> tuple[float, float]:
-        model = self._model
+        terms = self._terms
         # Large arguments cancel in the elasticity, and cost as many digits as they have.
-        lost = max(0, int((2 - model.elasticity) * math.log10(price / model.price)))
+        lost = max(0, int((2 - terms.elasticity) * math.log10(price / terms.price)))
         with mpmath.workdps(DIGITS + lost):
-            power, level = 2 - mpmath.mpf(model.elasticity), mpmath.mpf(price)
-            variance = mpmath.mpf(model.sigma) ** 2 * (level / model.price) ** -power
+            power, level = 2 - mpmath.mpf(terms.elasticity), mpmath.mpf(price)
+            variance = mpmath.mpf(terms.sigma) ** 2 * (level / terms.price) ** -power
             family = self._bessel if self._drift == 0 else self._kummer
             try:
                 value, elasticity = family(level, power, variance, first_kind=rising == (power > 0))
@@ -57,7 +57,7 @@ class Fundamental:
 
     def _bessel(self, price: Any, power: Any, variance: Any, *, first_kind: bool) -> tuple[Any, Any]:
         order = 1 / abs(power)
-        z = 2 * order * mpmath.sqrt(2 * self._model.r / variance)
+        z = 2 * order * mpmath.sqrt(2 * self._terms.r / variance)
         if first_kind:
             value = mpmath.besseli(order, z)
             slope = order + z * mpmath.besseli(order + 1, z) / value
@@ -71,7 +71,7 @@ class Fundamental:
         order, drift = 1 / abs(power), self._drift
         x = 2 * order * abs(drift) / variance
         damped = power * drift > 0
-        a = order * self._model.r / abs(drift) + (order if drift < 0 else 0) + damped
+        a = order * self._terms.r / abs(drift) + (order if drift < 0 else 0) + damped
         b = 1 + order
         if first_kind:
             value = mpmath.hyp1f1(a, b, x)

@@ -1,0 +1,1 @@
+"""The exact mix. The option itself has no closed form."""
