@@ -11,7 +11,7 @@ import numpy as np
 
 import fdsolve as fd
 from problems.benchmarks.contract import Contract, exercise_parameter, kind_parameter
-from problems.common import check_correlations
+from problems.common import built_from, check_correlations
 
 INDICES = {
     "max": lambda prices: reduce(np.maximum, prices),
@@ -114,9 +114,23 @@ class AmericanBasket(Contract, name="american-basket"):
         return self.intrinsic(self.index(x))
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.benchmarks.basket_formulas import basket_formulas
+        from problems.benchmarks.closed_forms.basket import stulz
+        from problems.benchmarks.closed_forms.option import OneAsset, Terms
 
-        return basket_formulas(self)
+        terms, rho = built_from(Terms, self), float(self.correlation_matrix[0, 1])
+
+        def value(x: fd.State) -> Any:
+            if x.t >= self.horizon:
+                return self.payoff(x)
+            if self.payoff_on == "geometric":
+                greeks = OneAsset(terms, *self.geometric_mean_dynamics).greeks(self.index(x), x.t)
+                return None if greeks is None else greeks.value
+            if self.payoff_on != "average" and len(self.prices) == 2 and self.dates == 1:
+                years, pick = self.horizon - x.t, 1 if self.payoff_on == "max" else -1
+                return stulz(terms, [x.price_1, x.price_2], years, pick, self.sigmas, self.dividends, rho)
+            return None
+
+        return {"value": fd.Formula(exact=value)}
 
 
 def _shape(value: Any) -> tuple[int, ...] | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 import fdsolve as fd
 from problems.benchmarks.contract import Contract, exercise_parameter, kind_parameter
+from problems.common import built_from
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,9 +61,19 @@ class AmericanHeston(Contract, name="american-heston"):
         return {"price": [self.strike]}
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.benchmarks.heston_formulas import heston_formulas
+        from problems.benchmarks.closed_forms.heston import HestonTerms, european_value
+        from problems.benchmarks.closed_forms.option import is_held_to_expiry
 
-        return heston_formulas(self)
+        terms = built_from(HestonTerms, self)
+
+        def value(x: fd.State) -> Any:
+            if x.t >= self.horizon:
+                return self.payoff(x)
+            if is_held_to_expiry(terms, self.dividend):
+                return european_value(terms, x.price, x.variance, self.horizon - x.t)
+            return None
+
+        return {"value": fd.Formula(exact=value)}
 
 
 def _volatility(x: fd.State) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 
 import fdsolve as fd
 from problems.benchmarks.contract import Contract, exercise_parameter, kind_parameter
+from problems.common import built_from
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +63,12 @@ class AmericanOption(Contract, name="american-option"):
         return fd.Threshold("price", end="lower", doc="lowest price to exercise at today")
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.benchmarks.option_formulas import option_formulas
+        from problems.benchmarks.closed_forms.option import Greeks, OneAsset, Terms
 
-        return option_formulas(self)
+        option = OneAsset(built_from(Terms, self), self.sigma, self.dividend)
+
+        def greek(name: str) -> fd.Formula:
+            return fd.Formula(exact=lambda x: getattr(option.greeks(x.price, x.t), name, None))
+
+        threshold = fd.Formula(exact=lambda x: option.threshold(x.t))
+        return {name: greek(name) for name in Greeks._fields} | {"threshold": threshold}

@@ -7,9 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-import fdsolve as fd
-from problems.benchmarks.contract import Contract
-from problems.benchmarks.option import AmericanOption
 from problems.closed_forms.gbm import characteristic_roots
 
 TINY = 1e-50  # stands for a price of 0 in logarithms and powers
@@ -21,20 +18,29 @@ class Greeks(NamedTuple):
     gamma: Any
 
 
-def sign_of(contract: Contract) -> int:
-    """The slope of the payoff in the money."""
-    return 1 if contract.kind == "call" else -1
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    kind: str
+    strike: float
+    r: float
+    horizon: float
+    dates: int | None  # None for American exercise
+
+    @property
+    def sign(self) -> int:
+        """The slope of the payoff in the money."""
+        return 1 if self.kind == "call" else -1
 
 
-def is_held_to_expiry(contract: Contract, dividend: float) -> bool:
+def is_held_to_expiry(contract: Terms, dividend: float) -> bool:
     """Whether early exercise is forbidden or never pays."""
     earned, forgone = (contract.r, dividend) if contract.kind == "put" else (dividend, contract.r)
     return contract.dates == 1 or (earned <= min(0, forgone) and math.isfinite(contract.horizon))
 
 
-def black_scholes(contract: Contract, price: Any, dividend: float, spread: Any, years: float) -> Greeks:
+def black_scholes(contract: Terms, price: Any, dividend: float, spread: Any, years: float) -> Greeks:
     """The European option, where `spread` is the standard deviation of the final log price."""
-    sign, carry = sign_of(contract), math.exp(-dividend * years)
+    sign, carry = contract.sign, math.exp(-dividend * years)
     strike = contract.strike * math.exp(-contract.r * years)
     d = np.log(price * carry / strike) / spread + spread / 2
     delta = sign * carry * ndtr(sign * d)
@@ -46,7 +52,7 @@ def black_scholes(contract: Contract, price: Any, dividend: float, spread: Any, 
 class OneAsset:
     """The contract on an asset with this volatility and yield. None means no closed form."""
 
-    contract: Contract
+    contract: Terms
     sigma: float
     dividend: float
 
@@ -77,15 +83,17 @@ class OneAsset:
         """The exponent and the level of the perpetual threshold, then of a band's far edge."""
         contract = self.contract
         roots = characteristic_roots(self.sigma, contract.r - self.dividend, contract.r)
-        near, far = roots[:: sign_of(contract)]
+        near, far = roots[:: contract.sign]
         has_band = (contract.r if contract.kind == "put" else self.dividend) < 0
         return [
             (root, contract.strike * root / (root - 1)) for root in ((near, far) if has_band else (near,))
         ]
 
     def _perpetual(self, price: Any) -> Greeks:
-        sign = sign_of(self.contract)
-        value, delta, gamma = Greeks(self.contract.intrinsic(price), sign, 0.0 * price)
+        sign = self.contract.sign
+        value, delta, gamma = Greeks(
+            np.maximum(sign * (price - self.contract.strike), 0.0), sign, 0.0 * price
+        )
         for side, (root, edge) in zip((sign, -sign), self._edges(), strict=False):
             waiting = side * (edge - price) > 0
             level = np.where(waiting, price, edge)
@@ -97,7 +105,7 @@ class OneAsset:
 
     def _certain(self, price: Any, years: float) -> Greeks:
         """The best discounted payoff along a path with no noise."""
-        contract, r, q, sign = self.contract, self.contract.r, self.dividend, sign_of(self.contract)
+        contract, r, q, sign = self.contract, self.contract.r, self.dividend, self.contract.sign
         times: list[Any]
         if contract.dates is None:
             times = [0.0, years] if math.isfinite(years) else [0.0]
@@ -117,13 +125,3 @@ class OneAsset:
             pairs = zip((value, delta, gamma), best, strict=True)
             best = Greeks(*(np.where(better, new, old)[()] for new, old in pairs))
         return best
-
-
-def option_formulas(model: AmericanOption) -> dict[str, fd.Formula]:
-    option = OneAsset(model, model.sigma, model.dividend)
-
-    def greek(name: str) -> fd.Formula:
-        return fd.Formula(exact=lambda x: getattr(option.greeks(x.price, x.t), name, None))
-
-    threshold = fd.Formula(exact=lambda x: option.threshold(x.t))
-    return {name: greek(name) for name in Greeks._fields} | {"threshold": threshold}

@@ -1,0 +1,1 @@
+"""The exact values of the contracts that have one."""
