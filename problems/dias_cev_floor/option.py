@@ -121,9 +121,9 @@ class CevFloor(fd.Problem, name="cev-floor"):
         )
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.dias_cev_floor.closed_forms.fundamental import Fundamental, OutOfReachError
+        from problems.dias_cev_floor.closed_forms import Terms
+        from problems.dias_cev_floor.closed_forms.cev import Fundamental, OutOfReachError
         from problems.dias_cev_floor.closed_forms.option import Policy
-        from problems.dias_cev_floor.closed_forms.terms import Terms
 
         terms = built_from(Terms, self)
         policy = Policy(terms, Fundamental(terms), self.floor)

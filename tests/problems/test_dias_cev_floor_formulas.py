@@ -7,7 +7,7 @@ from scipy.special import chndtr
 
 import fdsolve as fd
 from problems.dias_cev_floor import CevFloor
-from problems.dias_cev_floor.closed_forms.transition import NEARLY_NORMAL, noncentral_chi2
+from problems.dias_cev_floor.closed_forms.cev import NEARLY_NORMAL, noncentral_chi2
 
 
 def exact(model, name, price=25.0):

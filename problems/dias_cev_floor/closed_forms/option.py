@@ -8,10 +8,14 @@ import numpy as np
 
 from problems.closed_forms.numerics import first_root
 from problems.common import annuity
-from problems.dias_cev_floor.closed_forms.fundamental import Fundamental, OutOfReachError
+from problems.dias_cev_floor.closed_forms import Terms
+from problems.dias_cev_floor.closed_forms.cev import (
+    Fundamental,
+    OutOfReachError,
+    discounted_price,
+    discounted_put,
+)
 from problems.dias_cev_floor.closed_forms.plant import PlantValue
-from problems.dias_cev_floor.closed_forms.terms import Terms
-from problems.dias_cev_floor.closed_forms.transition import discounted_price, discounted_put
 
 MAX_ROUNDS = 50
 

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from problems.dias_cev_floor.closed_forms.fundamental import Fundamental
-from problems.dias_cev_floor.closed_forms.terms import Terms
-from problems.dias_cev_floor.closed_forms.transition import discounted_price, discounted_put
+from problems.dias_cev_floor.closed_forms import Terms
+from problems.dias_cev_floor.closed_forms.cev import Fundamental, discounted_price, discounted_put
 
 CHUNK = 2048  # prices integrated at once, to bound the memory
 
