@@ -107,10 +107,10 @@ class Facility(_Absent):
         }
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.closed_forms.gbm import PerpetualCall, characteristic_roots
+        from problems.closed_forms.gbm import PerpetualCall
 
         worth, state = self.quantity * self.price_annuity, self.price_state
-        call = PerpetualCall(self.cost, characteristic_roots(state.sigma, state.drift, self.r)[0])
+        call = PerpetualCall(self.cost, state.sigma, state.drift, self.r)
         return {
             "value": exact_as_published(lambda x: call.value(worth * x.price)),
             "threshold": exact_as_published(lambda x: call.threshold / worth),

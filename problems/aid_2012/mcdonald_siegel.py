@@ -128,25 +128,19 @@ class McDonaldSiegel(_Option, name="mcdonald-siegel"):
             mean_wait = fd.Solved(built_from(_MeanWait, self), doc=doc, on_demand=True)
         else:
             mean_wait = fd.Combination(_now_or_never, [fd.ActNow("project")], doc=doc, on_demand=True)
-        return {
-            **super().quantities(),
-            "mean_wait": mean_wait,
-            "probability_by": fd.Solved(
-                built_from(_ProbabilityBy, self),
-                doc="probability of investing by `within` years",
-                on_demand=True,
-            ),
-        }
+        doc = "probability of investing by `within` years"
+        probability_by = fd.Solved(built_from(_ProbabilityBy, self), doc=doc, on_demand=True)
+        return super().quantities() | {"mean_wait": mean_wait, "probability_by": probability_by}
 
     def formulas(self) -> dict[str, fd.Formula]:
         from problems.aid_2012.closed_forms.mcdonald_siegel import mean_wait, probability_by
-        from problems.closed_forms.gbm import PerpetualCall, characteristic_roots
+        from problems.closed_forms.gbm import PerpetualCall
 
         sigma, nu = self.ratio_sigma, self.ratio_log_drift
-        beta, _ = characteristic_roots(sigma, self.drift_project - self.drift_cost, self.r - self.drift_cost)
+        drift, discount = self.drift_project - self.drift_cost, self.r - self.drift_cost
 
         def call(x: fd.State) -> PerpetualCall:
-            return PerpetualCall(self.cost if self.sigma_cost == 0 else x.cost, beta)
+            return PerpetualCall(self.cost if self.sigma_cost == 0 else x.cost, sigma, drift, discount)
 
         def wait(x: fd.State) -> Any:
             return mean_wait(x.project, call(x).threshold, nu)

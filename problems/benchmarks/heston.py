@@ -62,14 +62,13 @@ class AmericanHeston(Contract, name="american-heston"):
 
     def formulas(self) -> dict[str, fd.Formula]:
         from problems.benchmarks.closed_forms.heston import HestonTerms, european_value
-        from problems.benchmarks.closed_forms.option import is_held_to_expiry
 
         terms = built_from(HestonTerms, self)
 
         def value(x: fd.State) -> Any:
             if x.t >= self.horizon:
                 return self.payoff(x)
-            if is_held_to_expiry(terms, self.dividend):
+            if terms.is_held_to_expiry(self.dividend):
                 return european_value(terms, x.price, x.variance, self.horizon - x.t)
             return None
 

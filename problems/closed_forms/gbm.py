@@ -1,7 +1,6 @@
 """Closed forms for perpetual claims on dX = drift·X dt + sigma·X dW."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,15 +22,14 @@ def characteristic_roots(sigma: float, drift: float, discount: float) -> tuple[f
     return max(near, far), min(near, far)
 
 
-@dataclass(frozen=True)
 class PerpetualCall:
-    """The right to swap `strike` for X at any time. `exponent` is the larger root, above 1.
+    """The right to swap `strike` for X at any time. The drift is below the discount rate.
 
     Levels and strikes may be arrays. A strike that is not positive is paid at once.
     """
 
-    strike: Any
-    exponent: float
+    def __init__(self, strike: Any, sigma: float, drift: float, discount: float) -> None:
+        self.strike, self.exponent = strike, characteristic_roots(sigma, drift, discount)[0]
 
     @property
     def threshold(self) -> Any:

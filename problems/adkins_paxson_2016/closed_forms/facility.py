@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from problems.closed_forms.gbm import PerpetualCall, characteristic_roots
+from problems.closed_forms.gbm import PerpetualCall
 
 MAX_ITERATIONS = 100
 
@@ -33,10 +33,10 @@ class Scaled:
 
     def call_on_x(self, strike: Any = 1.0) -> PerpetualCall:
         """With the default strike, the option without a subsidy."""
-        return PerpetualCall(strike, characteristic_roots(self.sigma_x, self.drift_x, self.r)[0])
+        return PerpetualCall(strike, self.sigma_x, self.drift_x, self.r)
 
     def call_on_y(self, strike: Any) -> PerpetualCall:
-        return PerpetualCall(strike, characteristic_roots(self.sigma_y, self.drift_y, self.r)[0])
+        return PerpetualCall(strike, self.sigma_y, self.drift_y, self.r)
 
 
 def product_of_powers(option: Scaled, x: Any, y: Any, *, retractable: bool) -> Answer:

@@ -1,1 +1,1 @@
-"""The review's formulas and the exact solutions, one module for each model."""
+"""Published and exact formulas, one module for each model. They check the solver and never feed it."""

@@ -130,9 +130,8 @@ class _ConstantPrice:
         return np.maximum((price - self.terms.operating_cost) / self.terms.r, -self.terms.exit_cost)
 
     def idle(self, price: Any) -> Any:
-        return math.exp(-self.terms.r * self.terms.lag) * np.maximum(
-            self.active(price) - self.terms.cost, 0.0
-        )
+        discount = math.exp(-self.terms.r * self.terms.lag)
+        return discount * np.maximum(self.active(price) - self.terms.cost, 0.0)
 
 
 def solution(terms: Terms) -> _Firm | _ConstantPrice | None:

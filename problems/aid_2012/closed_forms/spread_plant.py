@@ -16,7 +16,6 @@ from scipy.special import ndtr
 from problems.closed_forms.numerics import normal_density, tanh_sinh
 
 Triple = tuple[Any, Any, Any]  # for electricity, fuel and carbon, or for their pairs in that order
-
 _NODES, _WEIGHTS = tanh_sinh(121)
 _REACH = 8.0  # standard deviations
 _TINY = 1e-150

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import quad_vec
 from scipy.special import log1p
 
-from problems.benchmarks.closed_forms.option import TINY, Terms, black_scholes
+from problems.benchmarks.closed_forms.option import TINY, Terms
 from problems.common import annuity
 
 
@@ -51,5 +51,5 @@ def european_value(terms: HestonTerms, price: Any, variance: Any, years: float) 
     correction, error = quad_vec(integrand, 0, math.inf, epsabs=1e-12, epsrel=1e-10, norm="max", limit=2000)
     if not error < 1e-7:
         return None
-    lognormal = black_scholes(terms, price, terms.dividend, np.sqrt(total), years).value
+    lognormal = terms.black_scholes(price, terms.dividend, np.sqrt(total), years).value
     return np.maximum(lognormal + np.maximum(asset, strike) / math.pi * correction, 0.0)

@@ -31,21 +31,19 @@ class Terms:
         """The slope of the payoff in the money."""
         return 1 if self.kind == "call" else -1
 
+    def is_held_to_expiry(self, dividend: float) -> bool:
+        """Whether early exercise is forbidden or never pays."""
+        earned, forgone = (self.r, dividend) if self.kind == "put" else (dividend, self.r)
+        return self.dates == 1 or (earned <= min(0, forgone) and math.isfinite(self.horizon))
 
-def is_held_to_expiry(contract: Terms, dividend: float) -> bool:
-    """Whether early exercise is forbidden or never pays."""
-    earned, forgone = (contract.r, dividend) if contract.kind == "put" else (dividend, contract.r)
-    return contract.dates == 1 or (earned <= min(0, forgone) and math.isfinite(contract.horizon))
-
-
-def black_scholes(contract: Terms, price: Any, dividend: float, spread: Any, years: float) -> Greeks:
-    """The European option, where `spread` is the standard deviation of the final log price."""
-    sign, carry = contract.sign, math.exp(-dividend * years)
-    strike = contract.strike * math.exp(-contract.r * years)
-    d = np.log(price * carry / strike) / spread + spread / 2
-    delta = sign * carry * ndtr(sign * d)
-    gamma = carry * np.exp(-d * d / 2) / (math.sqrt(2 * math.pi) * price * spread)
-    return Greeks(price * delta - sign * strike * ndtr(sign * (d - spread)), delta, gamma)
+    def black_scholes(self, price: Any, dividend: float, spread: Any, years: float) -> Greeks:
+        """The European option, where `spread` is the standard deviation of the final log price."""
+        sign, carry = self.sign, math.exp(-dividend * years)
+        strike = self.strike * math.exp(-self.r * years)
+        d = np.log(price * carry / strike) / spread + spread / 2
+        delta = sign * carry * ndtr(sign * d)
+        gamma = carry * np.exp(-d * d / 2) / (math.sqrt(2 * math.pi) * price * spread)
+        return Greeks(price * delta - sign * strike * ndtr(sign * (d - spread)), delta, gamma)
 
 
 @dataclass(frozen=True)
@@ -62,15 +60,15 @@ class OneAsset:
             return self._certain(price, years)
         if math.isinf(years):
             return self._perpetual(price)
-        if is_held_to_expiry(self.contract, self.dividend):
-            return black_scholes(self.contract, price, self.dividend, self.sigma * math.sqrt(years), years)
+        if self.contract.is_held_to_expiry(self.dividend):
+            return self.contract.black_scholes(price, self.dividend, self.sigma * math.sqrt(years), years)
         return None
 
     def threshold(self, t: float) -> float | None:
         contract, put = self.contract, self.contract.kind == "put"
         if contract.dates is None and t >= contract.horizon:
             return contract.strike
-        if contract.dates is not None or is_held_to_expiry(contract, self.dividend):
+        if contract.dates is not None or contract.is_held_to_expiry(self.dividend):
             return 0.0 if put else math.inf
         if self.sigma == 0:
             # Exercise as soon as the interest on the strike and the dividends balance.
