@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import fdsolve as fd
-from problems.aid_2012.stages import stage
-from problems.common import check_drift
+from problems.common import built_from, check_drift, exact_as_published
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,7 +80,7 @@ class _Passage(_Project):
         return fd.Operator({"project": process}, discount=0.0)
 
     def upstream(self) -> dict[str, fd.Problem]:
-        return {"option": stage(_Option, self)}
+        return {"option": built_from(_Option, self)}
 
 
 class _MeanWait(_Passage):
@@ -126,21 +125,35 @@ class McDonaldSiegel(_Option, name="mcdonald-siegel"):
         doc = "expected years until investment"
         mean_wait: fd.Solved | fd.Combination
         if self.ratio_log_drift > 0:
-            mean_wait = fd.Solved(stage(_MeanWait, self), doc=doc, on_demand=True)
+            mean_wait = fd.Solved(built_from(_MeanWait, self), doc=doc, on_demand=True)
         else:
             mean_wait = fd.Combination(_now_or_never, [fd.ActNow("project")], doc=doc, on_demand=True)
-        return {
-            **super().quantities(),
-            "mean_wait": mean_wait,
-            "probability_by": fd.Solved(
-                stage(_ProbabilityBy, self), doc="probability of investing by `within` years", on_demand=True
-            ),
-        }
+        doc = "probability of investing by `within` years"
+        probability_by = fd.Solved(built_from(_ProbabilityBy, self), doc=doc, on_demand=True)
+        return super().quantities() | {"mean_wait": mean_wait, "probability_by": probability_by}
 
     def formulas(self) -> dict[str, fd.Formula]:
-        from problems.aid_2012.closed_forms.mcdonald_siegel import formulas
+        from problems.aid_2012.closed_forms.mcdonald_siegel import mean_wait, probability_by
+        from problems.closed_forms.gbm import PerpetualCall
 
-        return formulas(self)
+        sigma, nu = self.ratio_sigma, self.ratio_log_drift
+        drift, discount = self.drift_project - self.drift_cost, self.r - self.drift_cost
+
+        def call(x: fd.State) -> PerpetualCall:
+            return PerpetualCall(self.cost if self.sigma_cost == 0 else x.cost, sigma, drift, discount)
+
+        def wait(x: fd.State) -> Any:
+            return mean_wait(x.project, call(x).threshold, nu)
+
+        constant_cost = self.sigma_cost == 0 and self.drift_cost == 0  # the review's only mean wait
+        return {
+            "value": exact_as_published(lambda x: call(x).value(x.project)),
+            "threshold": exact_as_published(lambda x: call(x).threshold),
+            "mean_wait": fd.Formula(published=wait if constant_cost else None, exact=wait),
+            "probability_by": fd.Formula(
+                exact=lambda x: probability_by(self.within, x.project, call(x).threshold, nu, sigma)
+            ),
+        }
 
 
 def _now_or_never(invest_now: float) -> float:

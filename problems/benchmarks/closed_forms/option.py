@@ -7,10 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-import fdsolve as fd
-from problems.benchmarks.contract import Contract
-from problems.benchmarks.option import AmericanOption
-from problems.common_formulas import characteristic_roots
+from problems.closed_forms.gbm import characteristic_roots
 
 TINY = 1e-50  # stands for a price of 0 in logarithms and powers
 
@@ -21,32 +18,39 @@ class Greeks(NamedTuple):
     gamma: Any
 
 
-def sign_of(contract: Contract) -> int:
-    """The slope of the payoff in the money."""
-    return 1 if contract.kind == "call" else -1
+@dataclass(frozen=True, kw_only=True)
+class Terms:
+    kind: str
+    strike: float
+    r: float
+    horizon: float
+    dates: int | None  # None for American exercise
 
+    @property
+    def sign(self) -> int:
+        """The slope of the payoff in the money."""
+        return 1 if self.kind == "call" else -1
 
-def is_held_to_expiry(contract: Contract, dividend: float) -> bool:
-    """Whether early exercise is forbidden or never pays."""
-    earned, forgone = (contract.r, dividend) if contract.kind == "put" else (dividend, contract.r)
-    return contract.dates == 1 or (earned <= min(0, forgone) and math.isfinite(contract.horizon))
+    def is_held_to_expiry(self, dividend: float) -> bool:
+        """Whether early exercise is forbidden or never pays."""
+        earned, forgone = (self.r, dividend) if self.kind == "put" else (dividend, self.r)
+        return self.dates == 1 or (earned <= min(0, forgone) and math.isfinite(self.horizon))
 
-
-def black_scholes(contract: Contract, price: Any, dividend: float, spread: Any, years: float) -> Greeks:
-    """The European option, where `spread` is the standard deviation of the final log price."""
-    sign, carry = sign_of(contract), math.exp(-dividend * years)
-    strike = contract.strike * math.exp(-contract.r * years)
-    d = np.log(price * carry / strike) / spread + spread / 2
-    delta = sign * carry * ndtr(sign * d)
-    gamma = carry * np.exp(-d * d / 2) / (math.sqrt(2 * math.pi) * price * spread)
-    return Greeks(price * delta - sign * strike * ndtr(sign * (d - spread)), delta, gamma)
+    def black_scholes(self, price: Any, dividend: float, spread: Any, years: float) -> Greeks:
+        """The European option, where `spread` is the standard deviation of the final log price."""
+        sign, carry = self.sign, math.exp(-dividend * years)
+        strike = self.strike * math.exp(-self.r * years)
+        d = np.log(price * carry / strike) / spread + spread / 2
+        delta = sign * carry * ndtr(sign * d)
+        gamma = carry * np.exp(-d * d / 2) / (math.sqrt(2 * math.pi) * price * spread)
+        return Greeks(price * delta - sign * strike * ndtr(sign * (d - spread)), delta, gamma)
 
 
 @dataclass(frozen=True)
 class OneAsset:
     """The contract on an asset with this volatility and yield. None means no closed form."""
 
-    contract: Contract
+    contract: Terms
     sigma: float
     dividend: float
 
@@ -56,15 +60,15 @@ class OneAsset:
             return self._certain(price, years)
         if math.isinf(years):
             return self._perpetual(price)
-        if is_held_to_expiry(self.contract, self.dividend):
-            return black_scholes(self.contract, price, self.dividend, self.sigma * math.sqrt(years), years)
+        if self.contract.is_held_to_expiry(self.dividend):
+            return self.contract.black_scholes(price, self.dividend, self.sigma * math.sqrt(years), years)
         return None
 
     def threshold(self, t: float) -> float | None:
         contract, put = self.contract, self.contract.kind == "put"
         if contract.dates is None and t >= contract.horizon:
             return contract.strike
-        if contract.dates is not None or is_held_to_expiry(contract, self.dividend):
+        if contract.dates is not None or contract.is_held_to_expiry(self.dividend):
             return 0.0 if put else math.inf
         if self.sigma == 0:
             # Exercise as soon as the interest on the strike and the dividends balance.
@@ -77,15 +81,17 @@ class OneAsset:
         """The exponent and the level of the perpetual threshold, then of a band's far edge."""
         contract = self.contract
         roots = characteristic_roots(self.sigma, contract.r - self.dividend, contract.r)
-        near, far = roots[:: sign_of(contract)]
+        near, far = roots[:: contract.sign]
         has_band = (contract.r if contract.kind == "put" else self.dividend) < 0
         return [
             (root, contract.strike * root / (root - 1)) for root in ((near, far) if has_band else (near,))
         ]
 
     def _perpetual(self, price: Any) -> Greeks:
-        sign = sign_of(self.contract)
-        value, delta, gamma = Greeks(self.contract.intrinsic(price), sign, 0.0 * price)
+        sign = self.contract.sign
+        value, delta, gamma = Greeks(
+            np.maximum(sign * (price - self.contract.strike), 0.0), sign, 0.0 * price
+        )
         for side, (root, edge) in zip((sign, -sign), self._edges(), strict=False):
             waiting = side * (edge - price) > 0
             level = np.where(waiting, price, edge)
@@ -97,7 +103,7 @@ class OneAsset:
 
     def _certain(self, price: Any, years: float) -> Greeks:
         """The best discounted payoff along a path with no noise."""
-        contract, r, q, sign = self.contract, self.contract.r, self.dividend, sign_of(self.contract)
+        contract, r, q, sign = self.contract, self.contract.r, self.dividend, self.contract.sign
         times: list[Any]
         if contract.dates is None:
             times = [0.0, years] if math.isfinite(years) else [0.0]
@@ -117,13 +123,3 @@ class OneAsset:
             pairs = zip((value, delta, gamma), best, strict=True)
             best = Greeks(*(np.where(better, new, old)[()] for new, old in pairs))
         return best
-
-
-def option_formulas(model: AmericanOption) -> dict[str, fd.Formula]:
-    option = OneAsset(model, model.sigma, model.dividend)
-
-    def greek(name: str) -> fd.Formula:
-        return fd.Formula(exact=lambda x: getattr(option.greeks(x.price, x.t), name, None))
-
-    threshold = fd.Formula(exact=lambda x: option.threshold(x.t))
-    return {name: greek(name) for name in Greeks._fields} | {"threshold": threshold}
