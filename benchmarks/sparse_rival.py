@@ -18,9 +18,8 @@ class SparseRival:
     """The matrices of a perpetual stopping problem on a solution's finest grid, and on coarser ones."""
 
     def __init__(self, solution: fd.Solution) -> None:
-        run, stage = solution._live.finest, solution._live.stage
-        level, self.levels = run.level(stage), []
-        (mode,) = discretise(run.plan.layout(stage), stage, level.refinement, None).modes.values()
+        run, self.levels = solution._live.finest, []
+        level, (mode,) = run.solution, discretise(run.mesh, run.stage, run.refinement, None).modes.values()
         generator, payoff = mode.operator.at(0.0), mode.payoff.at(0.0)
         self.ours, self._size = level.modes[""].values.ravel(), level.scale
         while min(generator.grid.shape) >= COARSEST:

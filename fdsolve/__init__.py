@@ -33,7 +33,7 @@ from fdsolve.model.state import State
 from fdsolve.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from fdsolve.driver.settings import Limits
+    from fdsolve.adapt.settings import Limits
     from fdsolve.driver.solution import Solution, load
     from fdsolve.driver.solve import invert, solve
     from fdsolve.results.estimate import Estimate

@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from fdsolve.adapt.settings import Limits
 from fdsolve.cli.words import assignments
-from fdsolve.driver.settings import Limits
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.parameters import is_number
 from fdsolve.text.values import parse_value, split_items

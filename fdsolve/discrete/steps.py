@@ -1,4 +1,4 @@
-"""Time steps, taken backwards from the horizon."""
+"""Time steps, backwards from the horizon or forwards from today."""
 
 import math
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ _TRAPEZOID_SHARE = 2 - math.sqrt(2)  # of a TR-BDF2 step, which makes it L-stabl
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """Steps between falling `times`, over which nothing changes abruptly.
+    """Steps between `times`, over which nothing changes abruptly.
 
     A row (implicit, explicit, last, before) of `weights` stands for
     V − implicit·(AV + f) = last·V' + before·V'' + explicit·(AV' + f'), primes marking earlier steps.
@@ -68,6 +68,19 @@ def steps_between(
     weights = pattern.copy()
     weights[:, :2] *= later - earlier
     return Steps(times, weights)
+
+
+def steps_forward(earlier: float, later: float, count: int, first: float, *, shrinking: bool) -> Steps:
+    """BDF2 steps that grow from an implicit one, with `count` of them in the `first` years.
+
+    Beyond that they grow geometrically. If `shrinking`, they shorten again towards the end, where the
+    boundary of a problem with a horizon moves fast.
+    """
+    phase = math.asinh(math.sqrt((later - earlier) / first))
+    share = np.linspace(0.0, 1.0, count * max(1, round(phase)) + 1)
+    times = earlier + first * np.sinh(phase * (np.sin(0.5 * np.pi * share) if shrinking else share)) ** 2
+    times[-1] = later
+    return Steps(times, step_weights(np.diff(times), range(1, len(times) - 1)))
 
 
 def step_weights(lengths: Array, backward: Iterable[int]) -> Array:

@@ -1,5 +1,6 @@
 """The discrete problem of a stage on one grid of a mesh."""
 
+from collections.abc import Callable
 from functools import partial, reduce
 
 from fdsolve import tuning
@@ -13,12 +14,14 @@ from fdsolve.discretise.sampler import Sampler, UpstreamValues
 from fdsolve.mesh.family import MeshFamily
 from fdsolve.model.stage import Stage
 
+GivenRule = Callable[[ModeBuilder], Terms]
+
 
 def discretise(
-    mesh: MeshFamily, stage: Stage, refinement: int, upstream: UpstreamValues, step_factor: float = 1.0
+    mesh: MeshFamily, stage: Stage, refinement: int, upstream: UpstreamValues, rule: GivenRule | None = None
 ) -> DiscreteProblem:
-    """`step_factor` scales the number of time steps."""
-    grid, scales, dynamics = mesh.grid(refinement), mesh.survey, mesh.survey.group[stage]
+    """A given `rule` adds its terms to those of the stage's own decisions."""
+    grid, scales, dynamics = mesh.grid(refinement), mesh.scales, mesh.scales.group[stage]
     required = mesh.axes[0].required_nodes if len(grid.shape) == 1 else ()
     far_field, dates, modes = FarField(stage, grid), list(scales.dates[stage]), {}
     for name, choices in stage.choices.modes.items():
@@ -27,9 +30,11 @@ def discretise(
         )
         builder = ModeBuilder(sampler, dynamics, far_field)
         found = [terms_of(decision, builder) for decision in choices.decisions]
+        found += [rule(builder)] if rule else []
         modes[name] = builder.build(terms := reduce(Terms.__add__, found) if found else Terms())
         dates += [date for event in terms.events for date in event.dates]
         dates += [stage.horizon - constraint.lag.years for constraint in terms.constraints if constraint.lag]
+    step_factor = mesh.spec.step_factor if stage is scales.stage else 1.0
     count = partial(step_count, len(grid.shape), stage.choices.has_obstacle)
     periods = [
         Period(later, earlier, count((later - earlier) / stage.horizon, refinement, step_factor))

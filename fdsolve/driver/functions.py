@@ -32,12 +32,10 @@ class Functions:
 
     def __init__(self, live: "Live") -> None:
         self._live, self._stage, self.history = live, live.stage, live.history
-        control = live.stage.choices.control
-        self.discrete_control = control is not None and control.values is not None
+        self.discrete_control = len(live.stage.choices.listed_controls) > 0
 
     def may_stop(self, mode: str) -> bool:
-        stop = self._stage.choices.modes[mode].stop
-        return stop is not None and stop.when is None
+        return self._stage.choices.modes[mode].may_stop
 
     def payoff_is_solved(self, mode: str) -> bool:
         """Whether it reads an upstream value, and so has a grid's error."""

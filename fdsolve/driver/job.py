@@ -1,24 +1,28 @@
 """A problem with its settings: the source of every quantity, whether asked for now or later."""
 
 import math
-from collections.abc import Generator, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from fdsolve.driver.frames import Freedom, best_outcome
-from fdsolve.driver.goals import DEFAULT_THRESHOLD, Goal, described
+from fdsolve import tuning
+from fdsolve.adapt.estimator import ErrorBudget
+from fdsolve.adapt.frames import best_outcome
+from fdsolve.adapt.goals import Goal
+from fdsolve.adapt.loop import Loop
+from fdsolve.adapt.numbers import Numbers
+from fdsolve.adapt.outcome import Outcome
+from fdsolve.adapt.settings import Settings
+from fdsolve.adapt.start import first_plan
+from fdsolve.driver.descriptions import DEFAULT_THRESHOLD, described
 from fdsolve.driver.inversion import find_parameter
-from fdsolve.driver.judge import Outcome
-from fdsolve.driver.numbers import Numbers
-from fdsolve.driver.refine import Refiner
-from fdsolve.driver.settings import Settings, checked_settings
+from fdsolve.driver.settings import checked_settings
 from fdsolve.errors import ConvergenceError, InputError, UnknownNameError, unknown_name
+from fdsolve.functionals.values import ValueAt
 from fdsolve.model import quantities as kinds
 from fdsolve.model.problem import Problem
 from fdsolve.model.stage import Stage, checked_operator
 from fdsolve.results.estimate import Estimate
-
-_DEEPEST_PART = 24
 
 
 class Job:
@@ -27,14 +31,14 @@ class Job:
     def __init__(
         self, problem: Problem, settings: Settings | None = None, depth: int = 0, **arguments: Any
     ) -> None:
-        if depth > _DEEPEST_PART:
+        if depth > tuning.DEEPEST_PART:
             raise InputError(
                 f"The quantities of {type(problem).__name__} depend on themselves: break the cycle."
             )
         self.problem, self._depth = problem, depth
         self.settings = settings or checked_settings(checked_operator(problem), **arguments)
-        self._numbers = Numbers(self._upstream_number)
-        self.stage = Stage(problem, self._numbers)
+        self.numbers = Numbers(self._upstream_number)
+        self.stage = Stage(problem, self.numbers)
         self.descriptions = described(self.stage)
 
     def goals(self, names: Iterable[str] | None) -> list[Goal]:
@@ -56,63 +60,78 @@ class Job:
         return goals
 
     def refine(self, goals: list[Goal]) -> Outcome:
-        """Meet the goals if that can be done."""
-
-        def attempt(freedom: Freedom) -> Generator[float, None, Outcome]:
-            refiner = Refiner(self.stage, self._numbers, goals, self.settings, self.apart, freedom)
-            return (yield from refiner.solve())
-
-        return best_outcome(self.stage, self.settings, attempt)
+        """Meet the goals, and the tolerance on the value at the points, if that can be done."""
+        stage, settings = self.stage, self.settings
+        goals = [goal.bound(stage, self.descriptions) for goal in goals]
+        value = ValueAt(stage.today | dict(settings.points), stage.choices.start)
+        if settings.points:
+            name = "the value at one of the points"
+            goals.append(Goal(name, None, settings.rtol, settings.atol_of("value"), functional=value))
+        plan = first_plan(
+            stage, [functional for goal in goals for functional in goal.functionals()], settings
+        )
+        return best_outcome(
+            stage, plan, lambda plan: Loop(stage, self.numbers, goals, settings, self.separately).run(plan)
+        )
 
     def estimate(self, goal: Goal, *, lenient: bool = False) -> Estimate:
         """One quantity. With `lenient`, the best that can be had is returned even if it misses."""
         if isinstance(goal.description, kinds.Upstream | kinds.Solved | kinds.Inversion):
-            return self.apart(goal.description, goal.rtol, goal.atol)
+            return self._by_itself(goal.description, goal.rtol, goal.atol)
         if not isinstance(goal.description, kinds.Quantity):
             return Estimate(goal.description)
         outcome = self.refine([goal])
-        if outcome.failure and not (lenient and math.isfinite(outcome.budgets[0].error)):
+        found = next(iter(outcome.budgets.values()))
+        if outcome.failure and not (lenient and math.isfinite(found.error)):
             raise ConvergenceError(outcome.failure)
-        return existing(goal, outcome.budgets[0].estimate(goal.rtol))
+        return existing(goal, found, goal.rtol)
 
-    def _part(self, problem: Problem, rtol: float) -> "Job":
-        settings = replace(
-            self.settings, rtol=max(rtol, 1e-11), atol=0.0, points={}, grid={}, steps=None, binding=True
+    def _part(self, problem: Problem, rtol: float, **changes: Any) -> "Job":
+        whole = dict[str, Any](atol=0.0, points={}, grid={}, steps=None, binding=True, **changes)
+        return Job(
+            problem, replace(self.settings, rtol=max(rtol, tuning.LEAST_RTOL), **whole), self._depth + 1
         )
-        return Job(problem, settings, self._depth + 1)
 
-    def _upstream_number(self, problem: Problem, quantity: str, share: float) -> Estimate:
+    def _upstream_number(self, problem: Problem, quantity: str, share: float) -> tuple[float, float]:
         job = self._part(problem, share * self.settings.rtol)
-        return job.estimate(job.goals([quantity])[0], lenient=True)
+        found = job.estimate(job.goals([quantity])[0], lenient=True)
+        return found.value, found.error
 
-    def apart(self, description: kinds.Quantity, rtol: float, atol: float) -> Estimate:
+    def separately(self, goal: Goal, factor: float) -> ErrorBudget:
+        found = self.estimate(replace(goal, rtol=factor * goal.rtol))
+        return ErrorBudget(found.value, separate=found.error)
+
+    def _by_itself(
+        self, description: kinds.Upstream | kinds.Solved | kinds.Inversion, rtol: float, atol: float
+    ) -> Estimate:
         if isinstance(description, kinds.Inversion):
             return find_parameter(self.problem, description, rtol, atol, self._sided)
-        assert isinstance(description, kinds.Upstream | kinds.Solved)
-        solved = isinstance(description, kinds.Solved)
-        job = self._part(description.problem if solved else self.stage.stage(description.stage).problem, rtol)  # type: ignore[union-attr]
+        problem = (
+            description.problem
+            if isinstance(description, kinds.Solved)
+            else self.stage.stage(description.stage).problem
+        )
+        job = self._part(problem, rtol)
         return job.estimate(replace(job.goals([description.quantity])[0], atol=atol))
 
     def _sided(self, problem: Problem, quantity: kinds.Quantity | str, pivot: float, atol: float) -> Estimate:
-        job = self._part(problem, self.settings.rtol)
-        job.settings = replace(
-            job.settings, limits=replace(job.settings.limits, work=0.05 * job.settings.limits.work)
-        )
+        limits = replace(self.settings.limits, work=tuning.SHARE.search_work * self.settings.limits.work)
+        job = self._part(problem, self.settings.rtol, limits=limits)
         goal = (
             job.goals([quantity])[0]
             if isinstance(quantity, str)
             else Goal("the quantity", quantity, job.settings.rtol)
         )
         if math.isfinite(atol):
-            goal = replace(goal, rtol=1e-10, atol=atol)
-        outcome = job.refine([replace(goal, pivot=pivot)])
-        return existing(goal, outcome.budgets[0].estimate(goal.rtol))
+            goal = replace(goal, rtol=tuning.LEAST_RTOL, atol=atol)
+        (found,) = job.refine([replace(goal, pivot=pivot)]).budgets.values()
+        return existing(goal, found, goal.rtol)
 
 
-def existing(goal: Goal, estimate: Estimate) -> Estimate:
-    """`estimate`, unless the quantity does not exist."""
-    if not math.isnan(estimate.value):
-        return estimate
+def existing(goal: Goal, found: ErrorBudget, rtol: float | None) -> Estimate:
+    """What was found, with its bar, unless the quantity does not exist."""
+    if not math.isnan(found.value):
+        return Estimate(found.value, found.bar(rtol))
     if isinstance(goal.description, kinds.Threshold):
         raise unknown_threshold(goal.name)
     raise InputError(

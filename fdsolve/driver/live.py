@@ -2,70 +2,79 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
-from fdsolve.arrays import Array
+from fdsolve import tuning
+from fdsolve.adapt.estimator import ErrorBudget, Ladder
+from fdsolve.adapt.extrapolate import extrapolate
+from fdsolve.adapt.goals import Goal
+from fdsolve.adapt.outcome import Outcome
+from fdsolve.adapt.run import Run
 from fdsolve.discrete.solution import Snapshot
-from fdsolve.driver.goals import DEFAULT_THRESHOLD, at_points
+from fdsolve.driver.descriptions import DEFAULT_THRESHOLD
 from fdsolve.driver.job import Job, existing, unknown_threshold
-from fdsolve.driver.judge import Outcome
-from fdsolve.driver.measures import Measure
+from fdsolve.functionals.described import functional_of
+from fdsolve.functionals.values import ValueAt
 from fdsolve.model import quantities as kinds
 from fdsolve.model.problem import model_name, parameters_of
-from fdsolve.model.stage import Stage
 from fdsolve.model.state import State
 from fdsolve.results.estimate import Estimate
-from fdsolve.results.extrapolate import extrapolate
-from fdsolve.results.ladder import KEPT_GRIDS, as_estimate
 from fdsolve.results.record import Record, RefinementRow, StateRange
 
 
 class Live:
-    """The runs behind a solution, seen from one of their stages: by default the problem's own."""
+    """The `ladder` of runs behind a solution. With no `outcome`, it is that of an upstream stage."""
 
-    def __init__(self, job: Job, outcome: Outcome, stage: Stage | None = None) -> None:
-        self.job, self._outcome = job, outcome
-        self.stage = stage or outcome.stage
-        self._runs, self.finest = outcome.runs[-KEPT_GRIDS:], outcome.runs[-1]
-        self._is_root = self.stage is outcome.stage
+    def __init__(self, job: Job, ladder: Ladder[Run], outcome: Outcome | None = None) -> None:
+        self.job, self.ladder, self._outcome = job, ladder, outcome
+        self.finest, self.stage = ladder.grids[-1], ladder.grids[-1].stage
         self._rtol = job.settings.rtol if job.settings.binding else None
+        self._found: dict[Goal, ErrorBudget] = {}
         self._absent: set[str] = set()
+        for goal, found in outcome.budgets.items() if outcome else ():
+            if math.isnan(found.value) and (goal.optional or (outcome and outcome.failure)):
+                self._absent.add(goal.name)
+            elif goal.description is not None:
+                self._found[goal] = found
 
     @property
     def names(self) -> list[str]:
         """The quantities that can be asked for."""
-        if not self._is_root:
+        if not self._outcome:
             return ["value"]
         names = [name for name in self.job.descriptions if name not in self._absent]
         default = self.job.descriptions.get("threshold") is DEFAULT_THRESHOLD and "threshold" in names
-        if default and math.isnan(Measure(self.stage, DEFAULT_THRESHOLD).threshold(self.finest).value):
+        if default and math.isnan(functional_of(DEFAULT_THRESHOLD, self.stage).read(self.finest).value):
             names.remove("threshold")
         return names
 
     def upstream(self) -> dict[str, "Live"]:
         """The earlier stages whose values were read."""
+        grids, checks = self.ladder
         return {
-            name: Live(self.job, self._outcome, stage)
-            for name, stage in self.stage.upstream.items()
-            if all(
-                stage in run.levels
-                for run in (*self._runs, *(run for pair in self._outcome.checks for run in pair))
+            name: Live(
+                self.job,
+                Ladder(
+                    [run.upstream(name) for run in grids],
+                    [(a.upstream(name), b.upstream(name)) for a, b in checks],
+                ),
             )
+            for name in self.stage.upstream
+            if all(run.has_solved(name) for run in (*grids, *(run for pair in checks for run in pair)))
         }
 
     def record(self) -> Record:
-        stage, settings, trusted = self.stage, self.job.settings, self.finest.plan.layout(self.stage).trusted
-        record = Record(
+        stage, settings, trusted = self.stage, self.job.settings, self.finest.mesh.trusted
+        quantities = {goal.name: existing(goal, found, self._rtol) for goal, found in self._found.items()}
+        return Record(
             problem=model_name(type(stage.problem)),
             params=parameters_of(stage.problem),
             settings={
                 "rtol": self._rtol,
                 "atol": settings.atol,
                 "method": settings.method,
-                "quantities": [goal.name for goal in self._outcome.goals],
+                "quantities": [goal.name for goal in self._found],
                 "points": settings.points or None,
                 "grid": settings.grid or None,
                 "steps": settings.steps,
@@ -79,57 +88,35 @@ class Live:
             },
             horizon=stage.horizon,
             minimise=stage.sign < 0,
-            mode=stage.choices.start or "",
-            levels=[run.level(stage) for run in self._runs],
-            checks=[(base.level(stage), changed.level(stage)) for base, changed in self._outcome.checks],
+            mode=stage.choices.start,
+            levels=[run.solution for run in self.ladder.grids],
+            checks=[(base.solution, changed.solution) for base, changed in self.ladder.checks],
+            quantities=quantities,
+            refinement=[row for goal in self._found for row in self._rows(goal, quantities[goal.name])],
         )
-        for goal, found in (
-            zip(self._outcome.goals, self._outcome.budgets, strict=True) if self._is_root else ()
-        ):
-            if math.isnan(found.value) and (goal.optional or self._outcome.failure):
-                self._absent.add(goal.name)
-                record.settings["quantities"].remove(goal.name)
-                continue
-            record.quantities[goal.name] = estimate = existing(goal, found.estimate(self._rtol))
-            if goal.measure:
-                record.refinement += self._rows(goal.name, goal.measure, estimate)
-        return record
 
     def quantity(self, name: str) -> Estimate:
         """A quantity not asked for at first: from these grids if they suffice, else from new ones."""
         if name in self._absent:
             raise unknown_threshold(name)
-        if not self._is_root:
-            return self.value({state: np.asarray(level) for state, level in self.stage.today.items()}, None)
-        (goal,) = self.job.goals([name])
-        plain = (
-            isinstance(goal.description, kinds.ValueOf | kinds.Derivative | kinds.Field)
-            and not goal.description.at
-        )
-        by_hand = self.job.settings.grid and isinstance(goal.description, kinds.Reading)
-        if (plain or by_hand) and len(self._outcome.checks) == 1:
-            bound = goal.bind(self.stage, self.job.descriptions)
-            found = bound.assess(self._runs, self._outcome.checks, self.job.apart)
-            if found.error <= bound.tolerance(found, self.finest, False) or not self.job.settings.binding:
-                return existing(goal, found.estimate(self._rtol))
-        job = Job(self.job.problem, dataclasses.replace(self.job.settings, points={}))
-        return job.estimate(goal)
-
-    def value(self, point: Mapping[str, Array], mode: str | None) -> Estimate:
-        """The value at points, with the payoff and the conditions beyond real edges taken exactly."""
-        measure = Measure(self.stage, kinds.ValueOf(mode=mode), point)
-        shape = next(iter(point.values())).shape
-        found = at_points(measure, self._runs, self._outcome.checks) if math.prod(shape) else []
-        for run in (*self._runs, *(run for pair in self._outcome.checks for run in pair)):
-            run.samples.pop(id(measure), None)
-        plain = as_estimate(found, shape, self._rtol)
-        return Estimate(measure.at_least_payoff(self.finest, plain.value), plain.error) if found else plain
+        if not self._outcome:
+            (found,) = self.ladder.budgets(ValueAt(self.stage.today, self.stage.choices.start))
+            return Estimate(found.value, found.bar(self._rtol))
+        (goal,), settings = self.job.goals([name]), self.job.settings
+        described = goal.description
+        plain = isinstance(described, kinds.ValueOf | kinds.Derivative | kinds.Field) and not described.at
+        if isinstance(described, kinds.Reading) and (plain or settings.grid) and len(self.ladder.checks) == 1:
+            goal = goal.bound(self.stage, {})
+            (found,) = self.ladder.budgets(next(goal.functionals()))
+            if found.error <= goal.tolerance(found, self.ladder) or not settings.binding:
+                return existing(goal, found, self._rtol)
+        return Job(self.job.problem, dataclasses.replace(settings, points={})).estimate(goal)
 
     def x(
         self, states: Mapping[str, Any], mode: str | None = None, t: float = 0.0, control: Any = None
     ) -> State:
         """The argument for the problem's functions, with upstream values from the finest grid."""
-        return self.finest.x(self.stage, states, self.stage.choices.mode(mode), t, control)
+        return self.finest.x(states, self.stage.choices.mode(mode), t, control)
 
     def history(self, count: int) -> list[tuple[float, dict[str, Snapshot]]]:
         """About `count` snapshots of the finest grid after today, earliest first; all of any exercise dates.
@@ -137,23 +124,29 @@ class Live:
         The march is repeated to get them, so that a solve never pays for a history that is not used.
         In a moving frame, `grid.frame.states(z, t)` gives the states of their nodes.
         """
-        return [] if self.stage.perpetual else self.finest.solve(self.stage, count).history
+        return [] if self.stage.perpetual else self.finest.solve(count).history
 
-    def _rows(self, name: str, measure: Measure, final: Estimate) -> list[RefinementRow]:
-        runs, rows = self._outcome.runs, []
+    def _rows(self, goal: Goal, final: Estimate) -> Iterator[RefinementRow]:
+        if not (self._outcome and (functional := goal.functional)):
+            return
+        runs, expected = self._outcome.runs, functional.expected_order(self.finest)
         refinements, raw = (
             [run.refinement for run in runs],
-            [float(measure.sample(run).value) for run in runs],
+            [float(functional.sample(run).value) for run in runs],
         )
         for count, run in enumerate(runs, start=1):
-            window = slice(max(count - KEPT_GRIDS, 0), count)
-            value, error, order = extrapolate(refinements[window], raw[window])
+            window = slice(max(count - tuning.KEPT_GRIDS, 0), count)
+            value, error, order = extrapolate(refinements[window], raw[window], expected)
             if run is runs[-1]:
                 value, error = final.value, final.error
-            level = run.level(measure.stage)
-            rows.append(
-                RefinementRow(
-                    name, run.refinement, level.grid.size, level.steps, raw[count - 1], value, error, order
-                )
+            solution = run.upstream(functional.stage).solution
+            yield RefinementRow(
+                goal.name,
+                run.refinement,
+                solution.grid.size,
+                solution.steps,
+                raw[count - 1],
+                value,
+                error,
+                order,
             )
-        return rows

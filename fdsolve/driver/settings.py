@@ -3,11 +3,12 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
+from fdsolve import tuning
+from fdsolve.adapt.settings import Limits, Settings
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.operator import Operator
@@ -16,42 +17,6 @@ from fdsolve.model.processes import Process
 
 METHODS = ("auto", "psor", "penalty")
 RTOL = Range(at_least=1e-12, below=1)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Limits:
-    """How much one solve may take.
-
-    `nodes` and `memory` (in bytes) bound the finest grid. `work` bounds the effort on it, counted in
-    updates of one node in one time step; the default is about a minute. `points` bounds their number.
-    """
-
-    nodes: float = 2e7
-    memory: float = 4e9
-    work: float = 4e9
-    points: float = 1e5
-
-    def __post_init__(self) -> None:
-        for limit in fields(self):
-            Range(above=0, infinite=True).check(f"{limit.name} of Limits", getattr(self, limit.name))
-
-
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """`binding` is false when a grid is given without a tolerance, so that any error is accepted."""
-
-    rtol: float
-    atol: float | Mapping[str, float] = 0.0
-    method: Any = "auto"
-    points: Mapping[str, Array] = field(default_factory=dict)
-    grid: Mapping[str, int | Array] = field(default_factory=dict)
-    steps: int | None = None
-    limits: Limits = Limits()
-    threads: int = 1
-    binding: bool = True
-
-    def atol_of(self, name: str) -> float:
-        return self.atol.get(name, 0.0) if isinstance(self.atol, Mapping) else self.atol
 
 
 def checked_settings(
@@ -81,14 +46,14 @@ def checked_settings(
         raise InputError("steps belongs to a grid given by hand: give grid too, or leave both out.")
     limits = limits or Limits()
     return Settings(
-        rtol=rtol or (1e-4 if len(operator.states) == 1 else 1e-3),
+        rtol=rtol or tuning.USUAL_RTOL[len(operator.states)],
         atol=atol or 0.0,
         method=method,
         points=_points(operator, points, limits),
         grid=_grid(operator, grid, limits),
         steps=steps and int(steps),
         limits=limits,
-        threads=int(threads or min(available_cores(), 8)),
+        threads=int(threads or min(available_cores(), tuning.USUAL_THREADS)),
         binding=grid is None or rtol is not None,
     )
 

@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fdsolve.adapt.estimator import Ladder
+from fdsolve.adapt.settings import Limits
 from fdsolve.arrays import Array
 from fdsolve.driver.functions import contents_of
-from fdsolve.driver.settings import Limits
 from fdsolve.errors import InputError, UnknownNameError, unknown_name
+from fdsolve.functionals.reader import Reader
+from fdsolve.functionals.values import DerivativeAt, ValueAt
 from fdsolve.output import PathLike
 from fdsolve.results.arguments import clash_hint, given_states
 from fdsolve.results.contents import Boundary, Contents, ModeResult, Named, Policy, detached, with_infinities
 from fdsolve.results.estimate import Estimate
 from fdsolve.results.record import Record
-from fdsolve.results.stored_value import value_with_payoff
 from fdsolve.results.tables import Refinement, summary_html, summary_text
 
 if TYPE_CHECKING:
@@ -149,11 +151,9 @@ class Solution:
         """The value at the given states, with arrays for arrays. States left out stay at today's."""
         record = self._record
         key = record.mode_key(mode)
-        if self._live:
-            return self._live.value(record.point(states, beyond_edges=True), mode)
-        if key in self._contents.may_stop:
-            return value_with_payoff(record, record.point(states), key)
-        return record.value(record.point(states), key)
+        return record.estimate(
+            self._ladder, ValueAt(record.point(states, beyond_edges=bool(self._live)), key)
+        )
 
     def derivative(
         self,
@@ -173,7 +173,9 @@ class Solution:
         if not isinstance(order, int | float | np.integer) or order not in (1, 2):
             raise InputError(f"order is {order!r}: it must be 1 or 2.{clash_hint(record, 'order')}")
         point = record.point(given_states(at, states))
-        return record.derivative(point, record.mode_key(mode), record.axis(state), int(order))
+        return record.estimate(
+            self._ladder, DerivativeAt(int(order), point, record.mode_key(mode), record.axis(state))
+        )
 
     def intervals(
         self,
@@ -243,6 +245,12 @@ class Solution:
     def _contents(self) -> Contents:
         assert self._live is not None  # other solutions are made with their contents
         return contents_of(self._record, self._live)
+
+    @property
+    def _ladder(self) -> Ladder[Reader]:
+        if self._live:
+            return self._live.ladder
+        return self._record.ladder(self._contents.may_stop, solved=bool(self._contents.upstream))
 
     @property
     def _today(self) -> ModeResult:

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fdsolve.driver.goals import Goal
+from fdsolve.adapt.goals import Goal
+from fdsolve.adapt.settings import Limits
 from fdsolve.driver.job import Job
 from fdsolve.driver.live import Live
-from fdsolve.driver.settings import Limits
 from fdsolve.driver.solution import Solution
 from fdsolve.errors import ConvergenceError, unknown_name
 from fdsolve.model.parameters import FINITE, NOT_NEGATIVE
@@ -61,7 +61,7 @@ def solve(
             raise unknown_name("quantity in atol", name, job.descriptions)
     names = [quantities] if isinstance(quantities, str) else quantities
     outcome = job.refine(job.goals(names))
-    live = Live(job, outcome)
+    live = Live(job, outcome.ladder, outcome)
     solution = Solution(live.record(), live)
     if outcome.failure:
         raise ConvergenceError(outcome.failure, solution)

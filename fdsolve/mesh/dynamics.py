@@ -11,10 +11,12 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.coordinates import Frame, scale_for
 from fdsolve.discrete.stencil import Coefficients
 from fdsolve.errors import InputError
+from fdsolve.mesh.spec import FrameChoice
 from fdsolve.model.conditions import Linear, Slope
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import State, evaluate
 
+USUAL_FRAME = FrameChoice()
 DRIFT_DOMINATES = 3.0  # drift over the horizon, in standard deviations, beyond which a frame moves
 
 
@@ -27,11 +29,9 @@ class Dynamics:
     which the drift dominates move with it.
     """
 
-    def __init__(
-        self, stage: Stage, *, sought: str | None = None, zeros: Sequence[str] = (), may_move: bool = False,
-        may_shear: bool = True,
-    ) -> None:  # fmt: skip
-        self.stage, self.sought, self.zeros = stage, sought, zeros
+    def __init__(self, stage: Stage, choice: FrameChoice = USUAL_FRAME, zeros: Sequence[str] = ()) -> None:
+        self.stage, self.choice, self.zeros = stage, choice, zeros
+        may_move, may_shear, sought = choice
         count = len(stage.names)
         constants = [process._constants for process in stage.processes]
         self.constant = [pair is not None for pair in constants]

@@ -1,9 +1,8 @@
-"""The domain and the placing of nodes for one survey."""
+"""The domain and the placing of nodes for one along."""
 
 import itertools
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +12,9 @@ from fdsolve.discrete.coordinates import combine
 from fdsolve.discrete.grid import Grid, thinned
 from fdsolve.mesh.axis import Axis, ClusterPoint, place_knots
 from fdsolve.mesh.scales import ProblemScales
+from fdsolve.mesh.spec import BoundaryPoint, MeshSpec, Side
 
 FURTHEST_LOG = 200.0  # beyond it, squares and cubes of a state overflow
-Side = tuple[str, int]
 
 
 class Tuning(NamedTuple):
@@ -33,44 +32,25 @@ TUNING = {
 }
 
 
-class BoundaryPoint(NamedTuple):
-    """A point on a free boundary. `blur` scales the width of its focus."""
-
-    states: Mapping[str, float]
-    blur: float = 1.0
-
-
-@dataclass(frozen=True)
-class MeshSpec:
-    """What a layout must serve, in the user's states. States left out of a point stay at today's."""
-
-    rtol: float
-    points: Mapping[str, Array] = field(default_factory=dict)
-    landmarks: tuple[BoundaryPoint, ...] = ()
-    locating: bool = False
-    upwinded: bool = False  # whether a first-order error has shown that drift dominates somewhere
-    today: tuple[float, ...] = ()  # widths of the focus on today's state, if not the usual ones
-    cover: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    widening: Mapping[Side, float] = field(default_factory=dict)
-    by_hand: Mapping[str, int | Array] = field(default_factory=dict)
-
-
 class MeshFamily:
-    """The axes of a survey's grids, and the box of states in which results are `trusted`."""
+    """The axes of a along's grids, and the box of states in which results are `trusted`."""
 
-    def __init__(self, survey: ProblemScales, wishes: MeshSpec) -> None:
-        self.survey, self.wishes, self.frame = survey, wishes, survey.frame
-        self.tuning = TUNING[len(survey.axes)]
-        self.today_widths = wishes.today or tuple(self.tuning.today * s.spread for s in survey.axes)
-        self._points = self._placed(wishes.points)
-        self._landmarks = [mark for mark in wishes.landmarks if set(self.frame.names) <= set(mark.states)]
+    def __init__(self, scales: ProblemScales, spec: MeshSpec) -> None:
+        self.scales, self.spec, self.frame = scales, spec, scales.frame
+        self.tuning = TUNING[len(scales.axes)]
+        self.today_widths = [
+            self.tuning.today * s.spread * share
+            for s, share in zip(scales.axes, spec.today or [1.0] * len(scales.axes), strict=True)
+        ]
+        self._points = self._placed(spec.points)
+        self._landmarks = [mark for mark in spec.boundary_points if set(self.frame.names) <= set(mark.states)]
         self._marks = [[z[0] for z in self._placed(mark.states)] for mark in self._landmarks]
-        self._hulls = [self._hull(axis) for axis in range(len(survey.axes))]
+        self._hulls = [self._hull(axis) for axis in range(len(scales.axes))]
         needed = self._trust()
-        self.axes = [self._axis(axis, needed[axis]) for axis in range(len(survey.axes))]
+        self.axes = [self._axis(axis, needed[axis]) for axis in range(len(scales.axes))]
         self._grids: dict[int, Grid] = {}
         # The axes along which the diffusion that upwinding adds is taken out again.
-        self.corrected = [axis for axis, s in enumerate(survey.axes) if s.advective or wishes.upwinded]
+        self.corrected = [axis for axis, s in enumerate(scales.axes) if s.advective or spec.corrected]
 
     def grid(self, refinement: int) -> Grid:
         if refinement not in self._grids:
@@ -88,17 +68,19 @@ class MeshFamily:
         """The width, along each axis, of the focus on a free boundary."""
         return [
             max(
-                blur * self.tuning.boundary * max(s.layer, 0.5 * s.spread * (len(self.survey.axes) > 1)),
+                blur * self.tuning.boundary * max(s.layer, 0.5 * s.spread * (len(self.scales.axes) > 1)),
                 1e-6 * s.spread,
             )
-            for s in self.survey.axes
+            for s in self.scales.axes
         ]
 
     def resolves(self, landmark: BoundaryPoint) -> bool:
         """Whether the nodes already crowd round this point."""
         z = [c[0] for c in self._placed(landmark.states)]
         return any(
-            all(abs(a - b) <= 1.5 * w for a, b, w in zip(z, mark, self.focus_widths(known.blur), strict=True))
+            all(
+                abs(a - b) <= 1.5 * w for a, b, w in zip(z, mark, self.focus_widths(known.width), strict=True)
+            )
             for mark, known in zip(self._marks, self._landmarks, strict=True)
         )
 
@@ -110,7 +92,7 @@ class MeshFamily:
             if not axis.closed[side]
         ]
 
-    def widened(self, sides: list[Side], inwards: bool = False) -> "MeshFamily":
+    def widened(self, sides: Sequence[Side], inwards: bool = False) -> "MeshFamily":
         """The same nodes, with those of `sides` that are open pushed further out.
 
         With `inwards`, or if it can go no further, a side is pulled in, which also shows whether it matters.
@@ -120,15 +102,24 @@ class MeshFamily:
         for name, side in self.open_sides():
             if (name, side) in sides:
                 index = self.frame.names.index(name)
-                axis, survey = wide.axes[index], self.survey.axes[index]
+                axis, along = wide.axes[index], self.scales.axes[index]
                 distance = float(axis.knots[-side]) - self._hulls[index][side]
-                end = self._bounded(index, side, self._hulls[index][side] + distance * self.survey.stretch)
+                end = self._bounded(index, side, self._hulls[index][side] + distance * self.scales.stretch)
                 if inwards or abs(end - self._hulls[index][side]) < 1.2 * abs(distance):
                     wide.axes[index] = axis.shortened(side, self._hulls[index][side] + 0.7 * distance)
                     continue
                 far_nodes = self._scouts(index, side, end, 1.5) if axis.far_nodes[side] else ()
-                wide.axes[index] = axis.extended(side, end, survey.largest_cell, far_nodes)
+                wide.axes[index] = axis.extended(side, end, along.largest_cell, far_nodes)
         return wide
+
+    def pays_beyond(self) -> bool:
+        """Whether noise can carry a state past the refined grid, to where the data start to pay."""
+        return self.scales.stage.horizon > 0 and any(
+            not axis.knots[0] < z < axis.knots[-1]
+            for axis, along in zip(self.axes, self.scales.axes, strict=True)
+            if along.reaches[0].noisy
+            for z in along.kinks + along.break_even
+        )
 
     def box(self) -> dict[str, tuple[float, float]]:
         """The range of each state over the refined part of the grid."""
@@ -139,32 +130,32 @@ class MeshFamily:
     def _placed(self, points: Mapping[str, Array] | Mapping[str, float]) -> list[list[float]]:
         """Grid coordinates of points, moved inside any real edge. Zeros on a log axis count as today."""
         if not any(name in points for name in self.frame.names):
-            return [[] if not points else [s.start] for s in self.survey.axes]
-        today = self.frame.states([s.start for s in self.survey.axes])
+            return [[] if not points else [s.start] for s in self.scales.axes]
+        today = self.frame.states([s.start for s in self.scales.axes])
         states = {}
         for name, scale in zip(self.frame.names, self.frame.scales, strict=True):
             levels = np.atleast_1d(points.get(name, today[name]))
             states[name] = np.where(levels > 0, levels, today[name]) if scale.kind == "log" else levels
         placed = np.broadcast_arrays(*self.frame.coordinates(states))
-        return [np.clip(z, *s.limits).tolist() for z, s in zip(placed, self.survey.axes, strict=True)]
+        return [np.clip(z, *s.limits).tolist() for z, s in zip(placed, self.scales.axes, strict=True)]
 
     def _hull(self, index: int) -> tuple[float, float]:
-        survey = self.survey.axes[index]
-        anchors = [survey.start, *self._points[index], *(mark[index] for mark in self._marks)]
-        if len(self.survey.axes) == 1 and (self.wishes.locating or self.survey.stage.perpetual):
-            nearby = 0.6 * survey.undisturbed_range
-            anchors += [z for z in survey.kinks + survey.break_even if abs(z - survey.start) < nearby]
+        along = self.scales.axes[index]
+        anchors = [along.start, *self._points[index], *(mark[index] for mark in self._marks)]
+        if len(self.scales.axes) == 1 and (self.spec.locating or self.scales.stage.perpetual):
+            nearby = 0.6 * along.undisturbed_range
+            anchors += [z for z in along.kinks + along.break_even if abs(z - along.start) < nearby]
         return min(anchors), max(anchors)
 
     def _reach(self, index: int, side: int, action: float, log_cap: float) -> float:
-        survey, origin = self.survey.axes[index], self._hulls[index][side]
-        cap = 1e3 * survey.spread if self.frame.scales[index].kind == "linear" else log_cap
-        least = survey.spread * min(0.25 * action, 3.0) * (0.3 if survey.advective else 1.0)
-        return min(max(survey.distance(origin, side, action), least), cap)
+        along, origin = self.scales.axes[index], self._hulls[index][side]
+        cap = 1e3 * along.spread if self.frame.scales[index].kind == "linear" else log_cap
+        least = along.spread * min(0.25 * action, 3.0) * (0.3 if along.advective else 1.0)
+        return min(max(along.distance(origin, side, action), least), cap)
 
     def _trust(self) -> list[tuple[float, float]]:
         """Set `trusted`, and return the range that it and `cover` need along each grid axis."""
-        frame, count = self.frame, len(self.survey.axes)
+        frame, count = self.frame, len(self.scales.axes)
         log_cap = 7.0 if count == 1 else 2.5
         spans = [
             [(2 * side - 1) * self._reach(index, side, self.tuning.trust, log_cap) for side in (0, 1)]
@@ -172,7 +163,7 @@ class MeshFamily:
         ]
         anchors = [
             [s.start, *self._points[i], *(mark[i] for mark in self._marks)]
-            for i, s in enumerate(self.survey.axes)
+            for i, s in enumerate(self.scales.axes)
         ]
         if frame.sheared:  # each state's own spread is the root of a sum of squares
             anchors = [y.tolist() for y in combine(frame.unshear, list(np.array(anchors)))]
@@ -180,19 +171,19 @@ class MeshFamily:
             spans = [[-radius, radius] for radius in radii]
         self.trusted, boxes = {}, []
         for index, (name, scale) in enumerate(zip(frame.names, frame.scales, strict=True)):
-            limits, stage = self.survey.axes[index].limits, self.survey.stage
+            limits, stage = self.scales.axes[index].limits, self.scales.stage
             ends = [min(anchors[index]) + spans[index][0], max(anchors[index]) + spans[index][1]]
             ends = [self._bounded(index, side, min(max(ends[side], limits[0]), limits[1])) for side in (0, 1)]
-            at_zero = scale.kind == "log" and limits[0] == -math.inf and name in self.survey.dynamics.zeros
+            at_zero = scale.kind == "log" and limits[0] == -math.inf and name in self.scales.dynamics.zeros
             levels = [
                 stage.limits(index)[s] if ends[s] == limits[s] else float(scale.state(ends[s]))
                 for s in (0, 1)
             ]
             self.trusted[name] = (0.0 if at_zero else levels[0], levels[1])
             if at_zero:
-                ends[0] = min(ends[0], math.log(1e-3 * self.wishes.rtol))
-            if name in self.wishes.cover:
-                lower, upper = scale.coordinate(np.array(self.wishes.cover[name]))
+                ends[0] = min(ends[0], math.log(1e-3 * self.spec.rtol))
+            if name in self.spec.cover:
+                lower, upper = scale.coordinate(np.array(self.spec.cover[name]))
                 ends = [
                     min(ends[0], max(lower, -FURTHEST_LOG if scale.kind == "log" else lower)),
                     max(ends[1], upper),
@@ -206,54 +197,54 @@ class MeshFamily:
     def _bounded(self, index: int, side: int, end: float) -> float:
         """`end`, pulled in to where the states and the data can be represented."""
         furthest = math.inf if self.frame.scales[index].kind == "linear" else FURTHEST_LOG
-        finite = self.survey.axes[index].finite
-        if abs(finite[side] - self.survey.axes[index].start) < 6 * self.survey.axes[index].spread:
+        finite = self.scales.axes[index].finite
+        if abs(finite[side] - self.scales.axes[index].start) < 6 * self.scales.axes[index].spread:
             finite = [-math.inf, math.inf]  # a fault this near is the model's, and is reported
         return min(end, furthest, finite[1]) if side else max(end, -furthest, finite[0])
 
     def _axis(self, index: int, needed: tuple[float, float]) -> Axis:
-        survey, name, alone = self.survey.axes[index], self.frame.names[index], len(self.survey.axes) == 1
-        by_hand = self.wishes.by_hand.get(name)
-        closed = (math.isfinite(survey.limits[0]), math.isfinite(survey.limits[1]))
+        along, name, alone = self.scales.axes[index], self.frame.names[index], len(self.scales.axes) == 1
+        by_hand = self.spec.by_hand.get(name)
+        closed = (math.isfinite(along.limits[0]), math.isfinite(along.limits[1]))
         if isinstance(by_hand, np.ndarray):
             return self._given_axis(index, by_hand)
-        action = self.tuning.margin - math.log(self.wishes.rtol)
-        ends, undisturbed_range = list(survey.limits), [-math.inf, math.inf]
+        action = self.tuning.margin - math.log(self.spec.rtol)
+        ends, undisturbed_range = list(along.limits), [-math.inf, math.inf]
         for side in (0, 1):
             if not closed[side]:
                 origin, direction = self._hulls[index][side], 2 * side - 1
                 reach = self._reach(index, side, action, 30.0 if alone else 14.0)
-                if not alone and self.survey.stage.perpetual:  # in 1D the edge itself allows for growth
+                if not alone and self.scales.stage.perpetual:  # in 1D the edge itself allows for growth
                     decay = action / reach
-                    longer = action / max(decay - survey.flow_growth[side], 0.2 * decay)
-                    unbounded = survey.unbounded_control and not survey.reaches[0].noisy
+                    longer = action / max(decay - along.flow_growth[side], 0.2 * decay)
+                    unbounded = along.unbounded_control and not along.reaches[0].noisy
                     reach = max(
-                        min(longer, 40.0) if survey.flow_growth[side] else reach,
-                        40 * survey.spread * unbounded,
+                        min(longer, 40.0) if along.flow_growth[side] else reach,
+                        40 * along.spread * unbounded,
                         reach,
                     )
                 inner = max(direction * (needed[side] - origin), 0.0)
-                reach = max(reach, inner + 0.3 * reach, survey.least_reach[side])
-                reach *= self.wishes.widening.get((name, side), 1.0)
+                reach = max(reach, inner + 0.3 * reach, along.least_reach[side])
+                reach *= self.spec.widening.get((name, side), 1.0)
                 ends[side] = self._bounded(index, side, origin + direction * reach)
                 undisturbed_range[side] = origin + direction * max(inner, 0.7 * abs(ends[side] - origin))
-        required_nodes = [kink for kink in survey.kinks if ends[0] < kink < ends[1]]
-        wished = [survey.start, *(self._points[index] if len(set(self._points[index])) < 16 else ())]
+        required_nodes = [kink for kink in along.kinks if ends[0] < kink < ends[1]]
+        wished = [along.start, *(self._points[index] if len(set(self._points[index])) < 16 else ())]
         knots = place_knots(
             (ends[0], ends[1]),
             self._foci(index, required_nodes),
             required_nodes,
             wished,
-            max(survey.largest_cell, (ends[1] - ends[0]) / 200),
+            max(along.largest_cell, (ends[1] - ends[0]) / 200),
             self.tuning.step,
             None if by_hand is None else max(4, math.ceil((by_hand - 1) / 4)),
         )
         far_nodes: list[tuple[float, ...]] = [(), ()]
-        if by_hand is None and (alone or (name == self.survey.dynamics.sought and self.wishes.locating)):
+        if by_hand is None and (alone or (name == self.scales.dynamics.choice.sought and self.spec.locating)):
             for side in (0, 1):
                 if (
                     not closed[side]
-                    and survey.linear_growth[side]
+                    and along.linear_growth[side]
                     and (found := self._scouts(index, side, ends[side], 1.0))
                 ):
                     far_nodes[side] = found
@@ -267,42 +258,42 @@ class MeshFamily:
         )
 
     def _foci(self, index: int, required_nodes: list[float]) -> list[ClusterPoint]:
-        survey = self.survey.axes[index]
-        width = self.tuning.today * survey.spread
-        centres = {round((z - survey.start) / (0.5 * width)): z for z in (*self._points[index], survey.start)}
+        along = self.scales.axes[index]
+        width = self.tuning.today * along.spread
+        centres = {round((z - along.start) / (0.5 * width)): z for z in (*self._points[index], along.start)}
         foci = [ClusterPoint(z, width) for z in centres.values()]
         if self.today_widths[index] < width:
-            foci.append(ClusterPoint(survey.start, self.today_widths[index], 1.3))
-        if survey.unbounded_control and survey.reaches[0].noisy:  # a control may hold the state far tighter
-            foci.append(ClusterPoint(survey.start, 0.1 * width))
+            foci.append(ClusterPoint(along.start, self.today_widths[index], 1.3))
+        if along.unbounded_control and along.reaches[0].noisy:  # a control may hold the state far tighter
+            foci.append(ClusterPoint(along.start, 0.1 * width))
         foci += [
             ClusterPoint(z, width)
-            for z in survey.break_even
+            for z in along.break_even
             if self._hulls[index][0] <= z <= self._hulls[index][1]
         ]
-        layer = min(width, 2 * survey.layer)
-        foci += [ClusterPoint(z, layer, 1.0 if len(self.survey.axes) == 1 else 0.8) for z in required_nodes]
-        for first, second in itertools.pairwise(sorted(required_nodes)) if len(self.survey.axes) == 1 else ():
+        layer = min(width, 2 * along.layer)
+        foci += [ClusterPoint(z, layer, 1.0 if len(self.scales.axes) == 1 else 0.8) for z in required_nodes]
+        for first, second in itertools.pairwise(sorted(required_nodes)) if len(self.scales.axes) == 1 else ():
             if 1e-4 * layer < second - first < 0.1 * layer:
                 foci.append(ClusterPoint(first, second - first, 0.7))
-        for side, end in enumerate(survey.limits):
+        for side, end in enumerate(along.limits):
             hull = self._hulls[index][side]
-            if math.isfinite(end) and abs(end - hull) <= 1.001 * survey.distance(hull, side, 6.0):
+            if math.isfinite(end) and abs(end - hull) <= 1.001 * along.distance(hull, side, 6.0):
                 foci.append(ClusterPoint(end, 0.5 * layer))
         for mark, landmark in zip(self._marks, self._landmarks, strict=True):
             foci += [
                 ClusterPoint(mark[index], width),
-                ClusterPoint(mark[index], self.focus_widths(landmark.blur)[index], 0.7),
+                ClusterPoint(mark[index], self.focus_widths(landmark.width)[index], 0.7),
             ]
         return foci
 
     def _scouts(self, index: int, side: int, end: float, further: float) -> tuple[float, ...]:
         """Sparse nodes from the `end` of the refined part out to the limit of undisturbed_range."""
-        survey, origin, direction = self.survey.axes[index], self._hulls[index][side], 2 * side - 1
+        along, origin, direction = self.scales.axes[index], self._hulls[index][side], 2 * side - 1
         near = abs(end - origin)
         far = abs(
             self._bounded(
-                index, side, origin + direction * further * max(survey.undisturbed_range, 1.5 * near)
+                index, side, origin + direction * further * max(along.undisturbed_range, 1.5 * near)
             )
             - origin
         )
@@ -314,7 +305,7 @@ class MeshFamily:
         ]
 
     def _given_axis(self, index: int, levels: Array) -> Axis:
-        nodes, limits = self.frame.scales[index].coordinate(levels), self.survey.axes[index].limits
+        nodes, limits = self.frame.scales[index].coordinate(levels), self.scales.axes[index].limits
         nodes = nodes[(nodes > limits[0]) & (nodes < limits[1])]
         closed = (math.isfinite(limits[0]), math.isfinite(limits[1]))
         nodes = np.concatenate(([limits[0]] * closed[0], nodes, [limits[1]] * closed[1]))
@@ -324,16 +315,5 @@ class MeshFamily:
             math.inf if closed[1] else nodes[-1 - inset],
         )
         self.trusted[name] = (float(scale.state(nodes[0])), float(scale.state(nodes[-1])))
-        self._hulls[index] = (self.survey.axes[index].start,) * 2
+        self._hulls[index] = (self.scales.axes[index].start,) * 2
         return Axis(nodes[thinned(len(nodes), 4)], closed, undisturbed_range, given=nodes)
-
-
-def for_upstream(layout: MeshFamily) -> MeshSpec:
-    """The wishes for a stage that `layout`'s stages read, but whose grid they do not share."""
-    today = layout.survey.stage.today
-    count = max(map(len, layout.wishes.points.values()), default=0)
-    points = {
-        name: np.append(layout.wishes.points.get(name, np.full(count, start)), start)
-        for name, start in today.items()
-    }
-    return replace(layout.wishes, points=points, cover=layout.box(), by_hand={}, today=())

@@ -12,6 +12,7 @@ from fdsolve.errors import InputError
 from fdsolve.mesh.dates import abrupt_dates
 from fdsolve.mesh.dynamics import Dynamics, probe
 from fdsolve.mesh.kinks import find_kinks
+from fdsolve.mesh.spec import FrameChoice
 from fdsolve.mesh.tails import TailBound
 from fdsolve.model.conditions import Slope
 from fdsolve.model.processes import Diffusion
@@ -78,6 +79,10 @@ class ProblemScales:
             1.42 if normal or (len(self.axes) > 1 and any(s.unbounded_control for s in self.axes)) else 2.0
         )
 
+    def length(self, axis: int) -> float:
+        """The typical distance travelled, in the state's own unit."""
+        return self.axes[axis].spread * float(self.frame.scales[axis].slope(self.axes[axis].start))
+
     def _note_far_slopes(self, survey: AxisScales) -> None:
         """A slope given in the far field is felt from any distance, and far nodes cannot carry it."""
         for side in (0, 1):
@@ -90,7 +95,7 @@ class ProblemScales:
         for earlier in stage.upstream.values():
             if earlier.names == stage.names and not earlier.has_barrier:
                 zeros = [name for name, start in earlier.today.items() if start == 0]
-                dynamics = Dynamics(earlier, sought=self.dynamics.sought, zeros=zeros)
+                dynamics = Dynamics(earlier, FrameChoice(sought=self.dynamics.choice.sought), zeros)
                 if dynamics.frame == self.frame:
                     self.group[earlier] = dynamics
                     self._gather(earlier)

@@ -49,6 +49,7 @@ class Choices:
                 raise InputError(f"decisions() has more than one {kind.__name__}: keep one.")
         declared = next((d for d in decisions if isinstance(d, Modes)), None)
         self.control = next((d for d in decisions if isinstance(d, Control)), None)
+        self.listed_controls = () if not self.control or self.control.values is None else self.control.values
         self.start = declared.start if declared else ""
         self._open: dict[str, list[Decision]] = {name: [] for name in (declared.names if declared else [""])}
         if taken := [name for name in ACTIONS if name in self._open]:

@@ -27,11 +27,11 @@ class Stage:
     """One problem in a chain of problems, with numbers from earlier stages filled in.
 
     The engine always maximises: `payoff`, `flow` and `terminal` here carry the `sign` that makes it so.
-    `resolve` gives a quantity of another problem.
+    `resolve` gives a quantity of another problem. `depth` counts the stages in its longest chain.
     """
 
-    def __init__(self, problem: Problem, resolve: Resolver, depth: int = 0) -> None:
-        if depth > DEEPEST_CHAIN:
+    def __init__(self, problem: Problem, resolve: Resolver, later: int = 0) -> None:
+        if later > DEEPEST_CHAIN:
             raise InputError(
                 f"upstream() of {type(problem).__name__} leads back to itself, or through over "
                 f"{DEEPEST_CHAIN} stages. Stages cannot form a cycle: "
@@ -60,8 +60,9 @@ class Stage:
             for name, process in operator.states.items()
         )
         self.upstream = {
-            name: Stage(earlier, resolve, depth + 1) for name, earlier in mapping(problem, "upstream").items()
+            name: Stage(earlier, resolve, later + 1) for name, earlier in mapping(problem, "upstream").items()
         }
+        self.depth: int = 1 + max((earlier.depth for earlier in self.upstream.values()), default=0)
         self.conditions = self._read_conditions(declared)
         self.has_barrier = any(any(self.barriers(axis)) for axis in range(len(self.names)))
         self.breakpoints = self._read_breakpoints()
@@ -144,12 +145,6 @@ class Stage:
         """Which ends of a state's range are real edges."""
         lower, upper = (side is not None and side.at is not None for side in self.conditions[axis])
         return lower, upper
-
-    def chain(self) -> Iterator["Stage"]:
-        """This stage and all those before it."""
-        yield self
-        for earlier in self.upstream.values():
-            yield from earlier.chain()
 
     def _near_zero(self, name: str) -> Iterator[State]:
         states = {other: np.full(2, level) for other, level in self.today.items()}

@@ -11,13 +11,13 @@ from matplotlib.colors import ListedColormap, to_rgba
 from scipy import ndimage
 
 from fdsolve.arrays import Array
+from fdsolve.functionals.level_set import positions, sample
 from fdsolve.plots.figures import COLOURS, plain
 from fdsolve.plots.marks import INK, TODAY, action_label, add_legend, add_note
 from fdsolve.plots.view import View, Window
 from fdsolve.results.contents import action_of
 from fdsolve.results.contours import curves
-from fdsolve.results.level_set import level_set, positions, sample
-from fdsolve.results.pieces import outlined
+from fdsolve.results.pieces import outline, outlined
 
 SHADES = ListedColormap(colormaps["viridis"](np.linspace(0.25, 0.95, 256)))
 _PIXELS = 300
@@ -29,7 +29,7 @@ class Plane:
     def __init__(self, view: View, marks: Mapping[str, list[float]] | None = None) -> None:
         self.view, level = view, view.record.levels[-1]
         self._grid, self._snapshot = level.grid, level.modes[view.mode]
-        self.functions = {key: level_set(view.record, self._snapshot, key) for key in self._snapshot.regions}
+        self.functions = {key: outline(view.record, self._snapshot, key) for key in self._snapshot.regions}
         nearest = self._nearest_edges()
         self.windows = [view.window(name, nearest[name] + (marks or {}).get(name, [])) for name in view.free]
         self.x, self.y = (window.levels(_PIXELS) for window in self.windows)

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError
+from fdsolve.functionals.level_set import sample
 from fdsolve.plots.figures import plain
 from fdsolve.results.contents import Contents, ModeResult
-from fdsolve.results.level_set import sample
 from fdsolve.results.record import Record
 
 _WIDEST_LINEAR_RATIO = 40.0  # between the levels that matter; beyond it the axis is logarithmic

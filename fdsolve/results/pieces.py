@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdsolve.discrete.solution import Snapshot
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import part
+from fdsolve.discrete.solution import Region, Snapshot
+from fdsolve.functionals.boundary import find_intervals
+from fdsolve.functionals.level_set import level_set, states_at
 from fdsolve.results import contours
-from fdsolve.results.boundary import find_intervals
 from fdsolve.results.contents import Action, Boundary, action_of, frozen
-from fdsolve.results.level_set import level_set, states_at, trusted
 from fdsolve.results.record import Record
 
 Dated = Sequence[tuple[float, Snapshot]]
@@ -21,6 +23,22 @@ def outlined(snapshot: Snapshot) -> list[str]:
     """The regions whose edges make up the boundary. That of a control's first value adds no new edge."""
     controls = [key for key in snapshot.regions if key.startswith("control:")]
     return [key for key in snapshot.regions if key not in controls[:1]]
+
+
+def outline(record: Record, snapshot: Snapshot, key: str, t: float = 0.0) -> Array:
+    """The level set of the region `key` on the finest nodes of a 2D or 3D grid.
+
+    A condition holds on a real edge, where nothing is decided: ties and controls follow the next nodes.
+    """
+    grid, region = record.levels[-1].grid, snapshot.regions[key]
+    for axis, state in enumerate(record.states.values()):
+        for side in np.flatnonzero(state.barriers).tolist():
+            edge, inner = part(axis, -side), part(axis, -2 if side else 1)
+            mask, gap = region.mask.copy(), np.broadcast_to(region.gap, region.mask.shape).copy()
+            follows = key.startswith("control:") | (gap[edge] == 0)
+            mask[edge], gap[edge] = (np.where(follows, a[inner], a[edge]) for a in (mask, gap))
+            region = Region(mask, gap, region.signed)
+    return level_set(grid, region, pasting=record.horizon > 0, wanted=record.trusts(grid.states_at(t)))
 
 
 def boundary_today(record: Record, mode: str) -> tuple[Boundary, ...]:
@@ -65,7 +83,7 @@ def _pieces(record: Record, snapshot: Snapshot, t: float) -> Iterator[Boundary]:
     grid = record.levels[-1].grid
     lower, upper = np.array([state.trusted for state in record.states.values()]).T
     for key in outlined(snapshot):
-        function = level_set(record, snapshot, key, t)
+        function = outline(record, snapshot, key, t)
         if function.ndim == 2:
             for curve in contours.curves(function):
                 levels = np.array(list(states_at(grid, curve, t).values()))
@@ -74,7 +92,7 @@ def _pieces(record: Record, snapshot: Snapshot, t: float) -> Iterator[Boundary]:
             continue
         corners, triangles = contours.surface(function)
         states = states_at(grid, corners, t)
-        for used, mesh in contours.separate(triangles[trusted(record, states)[triangles].all(axis=1)]):
+        for used, mesh in contours.separate(triangles[record.trusts(states)[triangles].all(axis=1)]):
             yield Boundary(action_of(key), {name: x[used] for name, x in states.items()}, frozen(mesh))
 
 

@@ -1,19 +1,22 @@
 """Everything that a solve leaves behind, as plain data that can be saved."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
+from fdsolve import tuning
+from fdsolve.adapt.estimator import Ladder
 from fdsolve.arrays import Array
 from fdsolve.discrete.solution import GridSolution
 from fdsolve.errors import InputError, unknown_name
-from fdsolve.results.boundary import find_intervals
+from fdsolve.functionals.functional import AtPoint
+from fdsolve.functionals.reader import Reader, StoredReader
+from fdsolve.functionals.regions import NearestEnd
 from fdsolve.results.estimate import Estimate
-from fdsolve.results.ladder import Sample, as_estimate, budgets
-from fdsolve.results.readings import derivative_at, value_at
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,12 @@ class StateRange:
     trusted: tuple[float, float]
     unit: str = ""
     barriers: tuple[bool, bool] = (False, False)  # which ends of the range are real edges
+
+    def trusts(self, levels: Array) -> Array:
+        lower, upper = self.trusted
+        return (levels >= lower - tuning.SAME_LEVEL * abs(lower)) & (
+            levels <= upper + tuning.SAME_LEVEL * abs(upper)
+        )
 
 
 @dataclass(frozen=True)
@@ -77,7 +86,7 @@ class Record:
                     f"{name} must be a number or an array of numbers, not {given[name]!r}."
                 ) from None
             lower, upper = state.trusted
-            outside = ~((levels >= lower - 1e-12 * abs(lower)) & (levels <= upper + 1e-12 * abs(upper)))
+            outside = ~state.trusts(levels)
             if beyond_edges and outside.any():
                 outside &= ~(
                     (levels < state.limits[0]) & state.barriers[0]
@@ -114,47 +123,35 @@ class Record:
             raise unknown_name("mode", mode, filter(None, self.levels[-1].modes))
         return self.mode if mode is None else mode
 
-    def estimate(
-        self, read: Callable[[GridSolution], Sample], shape: tuple[int, ...] = (), erratic: bool = False
-    ) -> Estimate:
-        """Among many `erratic` readings some agree by chance across the grids, so bars widen further."""
-        found = budgets(self.levels, self.checks, read, erratic) if math.prod(shape) else []
-        rtol = self.settings["rtol"]
-        return as_estimate(found, shape, rtol and rtol * (5 if erratic and shape else 1))
+    def trusts(self, states: Mapping[str, Array]) -> Array:
+        """Which points lie in the trusted domain."""
+        return reduce(np.logical_and, (state.trusts(states[name]) for name, state in self.states.items()))
 
-    def value(self, point: Mapping[str, Array], mode: str) -> Estimate:
-        return self.estimate(lambda level: value_at(level, mode, point), _shape(point))
+    def ladder(self, may_stop: Collection[str] = (), solved: bool = False) -> Ladder[Reader]:
+        """The grids, ready to be read. `StoredReader` describes the arguments."""
+        reader = partial(StoredReader, sign=-1.0 if self.minimise else 1.0, may_stop=may_stop, solved=solved)
+        return Ladder([*map(reader, self.levels)], [(reader(a), reader(b)) for a, b in self.checks])
 
-    def derivative(self, point: Mapping[str, Array], mode: str, axis: int, order: int) -> Estimate:
-        return self.estimate(
-            lambda level: derivative_at(level, mode, point, axis, order), _shape(point), order > 1
+    def estimate(self, ladder: Ladder[Reader], functional: AtPoint) -> Estimate:
+        """Among many readings that depend on the grid, some agree by chance, so their bars widen further."""
+        shape, rtol = np.broadcast(*functional.point.values(), 0).shape, self.settings["rtol"]
+        found = ladder.budgets(functional) if math.prod(shape) else []
+        if rtol and shape and functional.grid_dependent:
+            rtol *= tuning.BAR.among_many
+        return Estimate(
+            np.reshape([b.value for b in found], shape), np.reshape([b.bar(rtol) for b in found], shape)
         )
 
     def intervals(
         self, point: Mapping[str, float], mode: str, axis: int, action: str | float | None
     ) -> list[tuple[Estimate, Estimate]]:
         """The finest grid's intervals. Each end is followed through the other grids to get its error."""
-        limits = list(self.states.values())[axis].limits
-        found: dict[GridSolution, Any] = {}
+        limits, ladder = list(self.states.values())[axis].limits, self.ladder()
 
-        def on(level: GridSolution) -> list[tuple[Sample, Sample]]:
-            if level not in found:
-                found[level] = find_intervals(level.grid, level.modes[mode], axis, point, action)
-            return found[level]
+        def follow(level: float, side: int) -> Estimate:
+            if math.isinf(level):
+                return Estimate(limits[level > 0])
+            return self.estimate(ladder, NearestEnd(action, side, level, point, mode, axis))
 
-        def follow(end: Sample, side: int) -> Estimate:
-            def nearest(level: GridSolution) -> Sample:
-                rivals = [interval[side] for interval in on(level) if math.isfinite(interval[side].value)]
-                return min(rivals, key=lambda rival: abs(rival.value - end.value), default=Sample(math.nan))
-
-            return (
-                self.estimate(nearest, erratic=True)
-                if math.isfinite(end.value)
-                else Estimate(limits[end.value > 0])
-            )
-
-        return [(follow(lower, 0), follow(upper, 1)) for lower, upper in on(self.levels[-1])]
-
-
-def _shape(point: Mapping[str, Array]) -> tuple[int, ...]:
-    return next(iter(point.values())).shape
+        found = ladder.grids[-1].intervals(mode, point, axis, action)
+        return [(follow(lower.value, 0), follow(upper.value, 1)) for lower, upper in found]

@@ -11,10 +11,11 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.grid import thinned
 from fdsolve.discrete.interpolate import inside, interpolate
 from fdsolve.discrete.solution import GridSolution, Snapshot
+from fdsolve.functionals.boundary import line_through
+from fdsolve.functionals.level_set import positions, sample
 from fdsolve.results import pieces
-from fdsolve.results.boundary import line_through
 from fdsolve.results.contents import Boundary, Contents, Policy, action_of, frozen, named_arrays
-from fdsolve.results.level_set import level_set, positions, sample
+from fdsolve.results.pieces import outline
 from fdsolve.results.record import Record
 
 MOST_LEVELS = {1: math.inf, 2: 400, 3: 64}  # of each state, by dimension
@@ -154,7 +155,7 @@ class ResampledMode:
     def _mask(self, key: str) -> Array:
         shared = self._shared
         if len(shared.shape) > 1:
-            function = level_set(self._record, self._snapshot, key)
+            function = outline(self._record, self._snapshot, key)
             return sample(function, shared.positions) < 0
         (levels,) = shared.grid.values()
         mask = np.zeros(shared.shape, dtype=bool)
@@ -169,7 +170,7 @@ class ResampledMode:
         """
         levels = self._record.levels[-2:]
         coarse, fine = (self._shared.read(levels[k], pick(levels[k].modes[self._mode])) for k in (0, -1))
-        ratio = (levels[-1].refinement / levels[0].refinement) ** 2
+        ratio = (levels[-1].refinement / levels[0].refinement) ** levels[-1].order
         step = (fine - coarse) / (ratio - 1 or 1)
         limit = 0.5 * np.abs(fine) * (np.abs(step).max() <= 0.01 * np.abs(fine).max())
         return fine, np.clip(step, -limit, limit)

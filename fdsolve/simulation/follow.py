@@ -59,7 +59,7 @@ def simulate(
     if rule is not None and not has_choice(stage):
         raise InputError(f"{type(problem).__name__} has no choice of when to stop: leave rule out.")
     solution, live = solved(problem, solution)
-    model, policy = PathModel(live.stage, live), SolvedRule(live.finest, live.stage)
+    model, policy = PathModel(live.stage, live), SolvedRule(live.finest)
     approximation = GridApproximation(model, policy)
     rules = [Rule(approximation.stops, optimal=True), *([] if rule is None else [users_rule(model, rule)])]
     clock = Clock(model, policy.breaks)

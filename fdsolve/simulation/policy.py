@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.adapt.run import Run
 from fdsolve.arrays import Array
+from fdsolve.discrete.grid import Grid
+from fdsolve.discrete.solution import Snapshot
 from fdsolve.driver.live import Live
-from fdsolve.driver.run import Run
 from fdsolve.errors import InputError
+from fdsolve.functionals.level_set import level_set
 from fdsolve.model.processes import Process
-from fdsolve.model.stage import Mode, Stage
+from fdsolve.model.stage import Mode
 from fdsolve.results.estimate import Estimate
-from fdsolve.results.readings import value_at
 from fdsolve.simulation.kernels import read_linear
-from fdsolve.simulation.margin import margin_of
 
 _KEPT_VALUES = 6e6  # over all the snapshots of a march
 _SNAPSHOTS = 12, 400  # the fewest and the most
@@ -24,40 +25,40 @@ _SNAPSHOTS = 12, 400  # the fewest and the most
 class SolvedRule:
     """One run's snapshots through time, joined linearly. Values carry the stage's sign."""
 
-    def __init__(self, run: Run, stage: Stage) -> None:
-        modes = stage.choices.modes
+    def __init__(self, run: Run) -> None:
+        stage, modes = run.stage, run.stage.choices.modes
         if any(mode.dates for mode in modes.values()) and any(mode.stops_freely for mode in modes.values()):
             raise InputError(
                 "The PDE's rule cannot be followed when stopping is tied to dates in some modes and free in "
                 "others: give the free modes closely spaced dates too."
             )
         marches = 0 < stage.horizon < np.inf
-        count = _KEPT_VALUES / (run.plan.layout(stage).size(run.refinement) * len(modes))
-        level = run.solve(stage, int(np.clip(count, *_SNAPSHOTS))) if marches else run.level(stage)
+        count = _KEPT_VALUES / (run.mesh.size(run.refinement) * len(modes))
+        level = run.solve(int(np.clip(count, *_SNAPSHOTS))) if marches else run.solution
         self.grid, self.nodes = level.grid, _padded(level.grid.nodes)
-        self.breaks = list(run.plan.layout(stage).survey.dates[stage]) if marches else []
+        self.breaks = list(run.mesh.scales.dates[stage]) if marches else []
         self._undisturbed_range = np.array(self.grid.undisturbed_range).T[..., None]
         self._rays = [
             axis for axis, p in enumerate(stage.processes) if _wanders(p, self.grid.undisturbed_range[axis])
         ]
         self._today = np.array(self.grid.frame.coordinates(stage.today))[self._rays, None]
-        self._blends: dict[tuple[int, float], Array] = {}
+        self._blends: dict[tuple[bool, Mode, float], Array] = {}
         history = [(0.0, level.modes), *level.history]
         self._times = [t for t, _ in history] + [stage.horizon] * marches
         self._values: dict[Mode, list[Array]] = {}
         self._margins: dict[Mode, list[Array]] = {}
         for mode in modes:
-            snapshots = [kept[mode or ""] for _, kept in history]
+            snapshots = [kept[mode] for _, kept in history]
             self._values[mode] = [stage.signed(snapshot.values) for snapshot in snapshots]
-            self._margins[mode] = [margin_of(self.grid, snapshot) for snapshot in snapshots]
+            self._margins[mode] = [_margin(self.grid, snapshot) for snapshot in snapshots]
             if marches:
-                x = run.x(stage, self.grid.states_at(stage.horizon), mode, stage.horizon)
+                x = run.x(self.grid.states_at(stage.horizon), mode, stage.horizon)
                 self._values[mode].append(np.broadcast_to(stage.terminal(x), self.grid.shape))
                 self._margins[mode].append(self._margins[mode][-1])
 
     def values(self, mode: Mode, t: float) -> Array:
         """The values at the nodes, with three axes."""
-        return self._blend(self._values[mode], t)
+        return self._blend(False, mode, t)
 
     def value(self, states: Mapping[str, Any], mode: Mode, t: float) -> Array:
         return self._read(self.values(mode, t), states, t)
@@ -68,7 +69,7 @@ class SolvedRule:
         Beyond the grid's undisturbed range, it is constant along rays from today's state in the states
         that wander freely, and along the axis in the others.
         """
-        return self._read(self._blend(self._margins[mode], t), states, t)
+        return self._read(self._blend(True, mode, t), states, t)
 
     def _read(self, table: Array, states: Mapping[str, Any], t: float) -> Array:
         z = np.array(np.broadcast_arrays(*self.grid.frame.coordinates(states, t)), dtype=float)
@@ -83,8 +84,9 @@ class SolvedRule:
         np.minimum(np.maximum(flat, lower, out=flat), upper, out=flat)
         return read_linear(*self.nodes, table, flat).reshape(z.shape[1:])
 
-    def _blend(self, tables: list[Array], t: float) -> Array:
-        key = id(tables), t if len(tables) > 1 else 0.0
+    def _blend(self, margin: bool, mode: Mode, t: float) -> Array:
+        tables = (self._margins if margin else self._values)[mode]
+        key = margin, mode, t if len(tables) > 1 else 0.0
         if key not in self._blends:
             if len(self._blends) > 4 * len(self._values):
                 self._blends.clear()
@@ -107,8 +109,13 @@ def upstream_error(live: Live, value: Estimate) -> float:
     }
     if today != stage.today:
         return value.error
-    raw = value_at(live.finest.level(stage), stage.choices.start or "", today).value
+    raw = live.finest.value(stage.choices.start, today).value
     return abs(float(raw) - value.value) + value.error
+
+
+def _margin(grid: Grid, snapshot: Snapshot) -> Array:
+    region = snapshot.regions.get("stop")
+    return -level_set(grid, region) if region and region.mask.any() else np.full(grid.shape, -1.0)
 
 
 def _wanders(process: Process, undisturbed_range: tuple[float, float]) -> bool:

@@ -2,16 +2,17 @@
 
 from typing import Any
 
+from fdsolve.adapt.settings import Settings
 from fdsolve.driver.job import Job
 from fdsolve.driver.live import Live
-from fdsolve.driver.settings import Settings
 from fdsolve.driver.solution import Solution
 from fdsolve.driver.solve import solve
 from fdsolve.errors import InputError
 from fdsolve.model.conditions import Linear
 from fdsolve.model.decisions import Stop, Transition
+from fdsolve.model.equality import same
 from fdsolve.model.parameters import Range
-from fdsolve.model.problem import Problem, parameters_of
+from fdsolve.model.problem import Problem
 from fdsolve.model.stage import Stage, checked_operator
 
 _UPSTREAM_RTOL = 1e-4
@@ -49,7 +50,7 @@ def solved(problem: Problem, solution: Any) -> tuple[Solution, Live]:
     live = solution._live
     if live is None:
         raise InputError("solution was loaded from a file, which keeps too little of its rule: leave it out.")
-    if not _alike(live.stage.problem, problem):
+    if not same(live.stage.problem, problem):
         raise InputError("solution belongs to another problem or to other parameters: leave it out.")
     return solution, live
 
@@ -67,12 +68,3 @@ def whole_number(name: str, value: Any, least: int, most: float | None = None) -
     if value != int(value):
         raise InputError(f"{name} is {value}: give a whole number.")
     return int(value)
-
-
-def _alike(first: Any, second: Any) -> bool:
-    if first is second or type(first) is not type(second):
-        return first is second
-    if isinstance(first, Problem):
-        ours, theirs = parameters_of(first), parameters_of(second)
-        return ours.keys() == theirs.keys() and all(_alike(ours[name], theirs[name]) for name in ours)
-    return repr(first) == repr(second)

@@ -2,35 +2,37 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fdsolve.adapt.estimator import ErrorBudget
+from fdsolve.adapt.goals import Goal
+from fdsolve.adapt.loop import Loop, finished
+from fdsolve.adapt.settings import Settings
+from fdsolve.adapt.start import first_plan
 from fdsolve.arrays import Array
-from fdsolve.driver.live import Live
+from fdsolve.driver.job import Job
 from fdsolve.driver.solution import Solution
 from fdsolve.errors import ConvergenceError, InputError
 from fdsolve.model.parameters import Range
 from fdsolve.model.problem import Problem
 from fdsolve.model.processes import Process
+from fdsolve.model.stage import Stage
 from fdsolve.model.state import Coefficient
 from fdsolve.results.estimate import Estimate
-from fdsolve.simulation.chains import Chains
-from fdsolve.simulation.forward import in_the_long_run, through_time
-from fdsolve.simulation.ladder import Found, Ladder
-from fdsolve.simulation.passage import with_drifts
-from fdsolve.simulation.policies import Policies
+from fdsolve.simulation.chances import Chances, Some
+from fdsolve.simulation.drifts import with_drifts
+from fdsolve.simulation.passage import Passage
 from fdsolve.simulation.scope import solved, stopping_stage
 from fdsolve.text.notebook import as_printed
+from fdsolve.tuning import TIMING
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_USUAL_ATOL = {1: 2e-4, 2: 5e-3, 3: 2e-2}
-_USUAL_NODES = {1: 5e3, 2: 3e4, 3: 4e4}  # and ten times as many for a tolerance that was asked for
-_WAIT_LENIENCY = 5.0  # the mean wait's relative tolerance, over that of the probabilities
-_ENDLESS_GROWTH = 1.5  # of a mean wait as the domain doubles
 _CURVE = np.linspace(0.0, 1.0, 241)
 
 
@@ -93,31 +95,33 @@ def timing(
     asked, processes = _checked_dates(dates), with_drifts(stage, drift)
     if atol is not None:
         Range(at_least=1e-6, below=1).check("atol", atol)
-    latest = float(asked[np.isfinite(asked)].max(initial=0.0))
-    shown = _CURVE * (latest or min(stage.horizon, 1.0))
-    found = _chances(solved(problem, solution)[1], processes, asked.ravel(), shown, atol)
+    job, finite = solved(problem, solution)[1].job, asked[np.isfinite(asked)]
+    shown = _CURVE * (finite.max(initial=0.0) or min(stage.horizon, 1.0))
+    follow = partial(_follow, job, processes, atol)
+    end = shown[-1] if stage.perpetual else stage.horizon
+    *chances, ever, wait = follow(end, finite, shown, long_run=not stage.perpetual)
+    if stage.perpetual:
+        ever, wait = follow(math.inf, finite[:0], shown[:0], long_run=True)
+    by_date, curve = iter(chances), _chances(chances[finite.size :], shown.shape)
+    probability = _chances([next(by_date) if date < math.inf else ever for date in asked.flat], asked.shape)
+    return _checked(atol, asked, probability, _chances([ever], ()), _wait(wait), (shown, curve))
 
-    chances = np.clip(found.values[:-1], 0.0, 1.0)
-    probability, curve, ever = (
-        Estimate(*(part[window].reshape(shape) for part in (chances, np.minimum(found.errors, 1.0))))
-        for window, shape in (
-            (slice(asked.size), asked.shape),
-            (slice(asked.size, len(chances) - 1), shown.shape),
-            (slice(len(chances) - 1, len(chances)), ()),
-        )
-    )
-    wait = Estimate(max(found.values[-1], 0.0), found.errors[-1])
-    if found.growth[-1] > _ENDLESS_GROWTH:
-        wait = Estimate(math.inf, math.inf)
-    elif math.isinf(wait.value):
-        wait = Estimate(math.inf)
+
+def _checked(
+    atol: float | None,
+    asked: Array,
+    probability: Estimate,
+    ever: Estimate,
+    wait: Estimate,
+    curve: tuple[Array, Estimate],
+) -> Timing:
     result = Timing(
         dates=asked[()],
         probability=probability,
         ever=ever,
         mean_wait=wait if ever.value + ever.error >= 1 else Estimate(math.inf),
         mean_wait_if_stopped=wait,
-        _curve=(shown, curve),
+        _curve=curve,
     )
     if atol is not None and (worst := max(np.max(probability.error), ever.error)) > atol:
         raise ConvergenceError(
@@ -128,35 +132,49 @@ def timing(
     return result
 
 
-def _chances(
-    live: Live, processes: dict[str, Process], asked: Array, shown: Array, atol: float | None
-) -> Found:
-    """In order: the chances by the dates `asked` and `shown` and of ever stopping, then the mean wait."""
-    stage, allowance = live.stage, 1 if atol is None else 10
-    tolerance, most_nodes = atol or _USUAL_ATOL[len(processes)], allowance * _USUAL_NODES[len(processes)]
-    policies, dates = Policies(live, allowance), np.concatenate((asked, shown))
-    soonest = float(asked[asked > 0].min(initial=math.inf))
+def _follow(
+    job: Job,
+    processes: dict[str, Process],
+    atol: float | None,
+    horizon: float,
+    asked: Array,
+    shown: Array,
+    long_run: bool,
+) -> list[ErrorBudget]:
+    """The numbers of `Chances`. The tolerance binds those `asked` for, and the last two if `long_run`."""
+    dimension, first = len(processes), max(asked[asked > 0].min(initial=horizon), TIMING.earliest * horizon)
+    tolerance, chances = atol or TIMING.atol[dimension], Chances(np.concatenate((asked, shown)), first)
+    bound = [*range(len(asked)), *[-2] * long_run] or [-2]
+    goals = [Goal("a probability", None, 0.0, tolerance, functional=Some(chances, bound))]
+    if long_run:
+        rtol = TIMING.wait_leniency * tolerance
+        goals.append(
+            Goal("the mean wait", None, rtol, rtol * TIMING.short_wait, functional=Some(chances, [-1]))
+        )
+    nodes = TIMING.nodes[dimension] * (TIMING.allowance if atol else 1)
+    settings = Settings(rtol=tolerance, threads=job.settings.threads, affordable_nodes=nodes)
+    stage = Stage(Passage(job.stage, processes, horizon), job.numbers)
+    plan = first_plan(stage, [chances], settings)
+    widths = (math.sqrt(first / horizon),) * dimension if horizon < math.inf else ()
+    plan = replace(plan, mesh=replace(plan.mesh, today=widths, step_factor=TIMING.step_factor))
+    loop = Loop(stage, job.numbers, goals, settings, job.separately)
+    return finished(loop.run(plan)).ladder.budgets(chances)
 
-    def at_the_end(values: Array) -> Array:
-        return np.array([tolerance, _WAIT_LENIENCY * tolerance * max(values[-1], 1e-3)])
 
-    def allowed(values: Array) -> Array:
-        ends = [math.inf] * 2 if stage.perpetual else at_the_end(values)
-        return np.concatenate((np.full(len(asked), tolerance), np.full(len(shown), math.inf), ends))
+def _chances(found: Sequence[ErrorBudget], shape: tuple[int, ...]) -> Estimate:
+    values, errors = np.reshape([b.value for b in found], shape), np.reshape([b.error for b in found], shape)
+    return Estimate(np.clip(values, 0.0, 1.0), np.minimum(errors, 1.0))
 
-    def march(chains: Chains, refinement: int) -> Array:
-        return through_time(chains, dates, soonest, refinement)
 
-    end = shown[-1] if stage.perpetual else stage.horizon
-    found = Ladder(live, policies, processes, end, march, most_nodes).climb(allowed)
-    if stage.perpetual:
-        last = Ladder(
-            live, policies, processes, math.inf, lambda chains, _: in_the_long_run(chains), 3 * most_nodes
-        ).climb(at_the_end)
-        found.values[-2:], found.errors[-2:], found.growth[-2:] = last.values, last.errors, last.growth
-        for part in (found.values, found.errors):
-            part[np.flatnonzero(np.isinf(asked))] = part[-2]
-    return found
+def _wait(found: ErrorBudget) -> Estimate:
+    """It has no known bound if it grows with the domain."""
+    if math.isinf(found.value):
+        return Estimate(math.inf)
+    return (
+        Estimate(math.inf, math.inf)
+        if found.domain > found.value > 0
+        else Estimate(max(found.value, 0.0), found.error)
+    )
 
 
 def _checked_dates(dates: Any) -> Array:

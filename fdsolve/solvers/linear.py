@@ -8,12 +8,18 @@ from fdsolve.solvers.settings import SolverError
 
 
 def solve_linear(
-    rows: Array, offsets: Array, rhs: Array, dimension: int, scales: Array, shifted: bool
+    rows: Array,
+    offsets: Array,
+    rhs: Array,
+    dimension: int,
+    scales: Array,
+    shifted: bool,
+    guess: Array | None = None,
 ) -> Array:
     """Solve x − Σ rows·neighbour = rhs, with a column of `rows` for each of the flat `offsets`.
 
     `scales` are the sizes of the unknowns, which can vary greatly. A system that is `shifted`, as that of a
-    time step is, suits an iterative solver.
+    time step is, suits an iterative solver, which starts from any `guess`.
     """
     from scipy import linalg, sparse
     from scipy.sparse.linalg import bicgstab, splu
@@ -33,7 +39,10 @@ def solve_linear(
         matrix = sparse.csr_matrix((scaled.ravel(), columns.ravel(), pointers), shape=(count, count))
         size, most = np.abs(rhs / scales).max() or 1.0, tuning.KRYLOV_STEPS[factorable]
         with np.errstate(all="ignore"):
-            solution, failed = bicgstab(matrix, rhs / scales / size, rtol=tuning.LINEAR_RTOL, maxiter=most)
+            start = None if guess is None else guess / scales / size
+            solution, failed = bicgstab(
+                matrix, rhs / scales / size, start, rtol=tuning.LINEAR_RTOL, maxiter=most
+            )
         if not failed:
             return solution * scales * size
     if not factorable:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from fdsolve.driver.settings import Limits
+from fdsolve.adapt.settings import Limits
 from fdsolve.errors import InputError
 from fdsolve.output import PathLike, as_path, check_writable
 from fdsolve.results.contents import Named

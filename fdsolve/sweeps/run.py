@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from fdsolve.driver.settings import Limits
+from fdsolve.adapt.settings import Limits
 from fdsolve.errors import InputError
 from fdsolve.model.problem import Problem
 from fdsolve.output import PathLike, as_path

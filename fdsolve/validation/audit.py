@@ -7,7 +7,8 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from fdsolve.driver.settings import RTOL, Limits
+from fdsolve.adapt.settings import Limits
+from fdsolve.driver.settings import RTOL
 from fdsolve.errors import InputError
 from fdsolve.model.parameters import NOT_NEGATIVE
 from fdsolve.model.problem import Problem, model_name

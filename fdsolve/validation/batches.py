@@ -7,7 +7,7 @@ from typing import Any
 
 import cloudpickle
 
-from fdsolve.driver.settings import Limits
+from fdsolve.adapt.settings import Limits
 from fdsolve.driver.solution import Solution
 from fdsolve.driver.solve import solve
 from fdsolve.errors import ConvergenceError, InputError

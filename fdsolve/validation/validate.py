@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.adapt.settings import Limits
 from fdsolve.driver.job import Job
-from fdsolve.driver.settings import Limits
 from fdsolve.errors import InputError
 from fdsolve.model.parameters import is_number
 from fdsolve.model.problem import Problem, model_name, parameters_of

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from fdsolve.driver.goals import described
+from fdsolve.driver.descriptions import described
 from fdsolve.model.parameters import declared_parameters
 from fdsolve.model.stage import Stage
 from problems import CATALOGUE

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fdsolve.results.edges import edge_in_space, edge_on_nodes
+from fdsolve.functionals.edges import edge_in_space, edge_on_nodes
 
 
 def test_smooth_pasting_is_placed_at_the_stationary_point():

@@ -7,7 +7,7 @@ from problems import CATALOGUE
 def test_the_put_of_longstaff_and_schwartz_without_solving(monkeypatch):
     problem = CATALOGUE["american-option"](price=36, strike=40, r=0.06, sigma=0.2, exercise=50)
     pde = fd.solve(problem).at().value
-    monkeypatch.setattr("fdsolve.driver.run.solve_backward", None)
+    monkeypatch.setattr("fdsolve.adapt.run.solve_backward", None)
     found = fd.least_squares(problem, paths=10_000)
     assert abs(found.value.value - pde) <= found.value.error < 0.005 * pde
     assert found.pde is None

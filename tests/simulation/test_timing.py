@@ -124,7 +124,7 @@ def stopping_times(problem, end, steps, count=20_000):
     """Of correlated GBMs under the PDE's rule, probed to either side of each path."""
     live = fd.solve(problem, rtol=1e-5 if len(problem.operator().states) == 1 else 2e-4)._live
     stage, rng, dt = live.stage, np.random.default_rng(0), end / steps
-    policy, root = SolvedRule(live.finest, stage), np.linalg.cholesky(stage.correlation)
+    policy, root = SolvedRule(live.finest), np.linalg.cholesky(stage.correlation)
     drift, sigma = np.array([process._constants for process in stage.processes]).T[..., None]
     logs, times = np.log([[level] * count for level in stage.today.values()]), np.full(count, np.inf)
     rows = np.arange(count)
@@ -175,7 +175,7 @@ def test_a_bermudan_put_against_quadrature():
 def test_a_tolerance_is_met_or_refused(call, monkeypatch):
     truth = first_passage(log_threshold(0.01, 0.2), -0.01, 0.2, DATES)
     assert holds(fd.timing(call, DATES, atol=1e-5).probability, truth, 1e-5)
-    monkeypatch.setattr("fdsolve.simulation.timing._USUAL_NODES", {1: 10})
+    monkeypatch.setattr("fdsolve.tuning.TIMING.nodes", {1: 10})
     with pytest.raises(fd.ConvergenceError, match="atol") as caught:
         fd.timing(call, DATES, atol=1e-6)
     assert holds(caught.value.solution.probability, truth, 0.01)

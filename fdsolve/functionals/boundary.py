@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.coordinates import Scale
 from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.interpolate import inside, interpolate, neighbourhood
 from fdsolve.discrete.solution import Region, Snapshot
 from fdsolve.errors import unknown_name
-from fdsolve.results.edges import crossing_edge, edge_in_space, edge_on_nodes
-from fdsolve.results.ladder import Sample
+from fdsolve.functionals.edges import End, crossing_edge, edge_in_space, edge_on_nodes
 
-Interval = tuple[Sample, Sample]  # in the user's state; an end that the region runs off is infinite
+Interval = tuple[End, End]  # in the user's state; an end that the region runs off is infinite
 
 
 class Line(NamedTuple):
@@ -52,7 +52,7 @@ def find_intervals(
     """The intervals of state `axis`, the others as in `point`, on which `action` is best."""
     if action == "wait":
         ends = [end for interval in find_intervals(grid, snapshot, axis, point) for end in interval]
-        ends = [Sample(-math.inf), *ends, Sample(math.inf)]
+        ends = [End(-math.inf), *ends, End(math.inf)]
         return [(a, b) for a, b in zip(ends[::2], ends[1::2], strict=True) if a.value != b.value]
     region = region_of(snapshot, action)
     if region is None:
@@ -63,22 +63,26 @@ def find_intervals(
         clean = ~mask
     else:
         share = interpolate(grid, region.mask.view(np.int8), line.z)
-        gap, clean = interpolate(grid, region.gap, line.z), np.abs(share) < 1e-9
+        gap, clean = interpolate(grid, region.gap, line.z), np.abs(share) < tuning.NEARLY
         mask = gap < 0 if region.signed else share >= 0.5
     scale = grid.frame.scales[axis]
-    ends = [Sample(-math.inf)] if mask[0] else []
+    ends = [End(-math.inf)] if mask[0] else []
     for before in np.flatnonzero(mask[1:] != mask[:-1]).tolist():
         order = slice(None, None, 1 if mask[before] else -1)  # from the region outwards
         last = before if mask[before] else len(mask) - 2 - before
         beside = None
         if len(grid.nodes) > 1 and not region.signed:
-            beside = float(neighbourhood(grid, region.gap, [z[order][last, None] for z in line.z], 4).max())
+            beside = float(
+                neighbourhood(
+                    grid, region.gap, [z[order][last, None] for z in line.z], tuning.BESIDE_BOUNDARY.nodes
+                ).max()
+            )
         ends.append(_edge(scale, line.y[order], gap[order], clean[order], last, region, beside))
-    ends += [Sample(math.inf)] if mask[-1] else []
+    ends += [End(math.inf)] if mask[-1] else []
     for k in range(1, len(ends)):
         if ends[k].value < ends[k - 1].value:  # the two edges of a sliver have crossed
-            middle, slack = 0.5 * (ends[k].value + ends[k - 1].value), ends[k - 1].value - ends[k].value
-            ends[k - 1 : k + 1] = [Sample(middle, end.slack + slack) for end in ends[k - 1 : k + 1]]
+            middle, subgrid = 0.5 * (ends[k].value + ends[k - 1].value), ends[k - 1].value - ends[k].value
+            ends[k - 1 : k + 1] = [End(middle, end.subgrid + subgrid) for end in ends[k - 1 : k + 1]]
     return list(zip(ends[::2], ends[1::2], strict=True))
 
 
@@ -90,7 +94,7 @@ def near_miss(
     if region is None or len(grid.nodes) == 1:
         return []
     line = line_through(grid, axis, point)
-    around = neighbourhood(grid, region.mask, line.z, 4)
+    around = neighbourhood(grid, region.mask, line.z, tuning.BESIDE_BOUNDARY.nodes)
     mixed = around.any(axis=1) & ~around.all(axis=1)
     return grid.frame.scales[axis].state(line.y[mixed]).tolist()
 
@@ -112,11 +116,11 @@ def line_through(grid: Grid, axis: int, point: Mapping[str, float]) -> Line:
             (merged >= max(c.min() for c in crossings)) & (merged <= min(c.max() for c in crossings))
         ]
         progress = sum(np.interp(merged, np.sort(c), np.arange(len(c))) for c in crossings)
-        y = np.interp(np.arange(progress[0], progress[-1], 1.4), progress, merged)  # type: ignore[index]
+        y = np.interp(np.arange(progress[0], progress[-1], tuning.OBLIQUE_STRIDE), progress, merged)  # type: ignore[index]
     else:
         nearest = [int(np.abs(nodes - c).argmin()) for nodes, c in zip(grid.nodes, base, strict=True)]
         if all(
-            j == axis or abs(grid.nodes[j][k] - base[j]) < 1e-13 * (1 + abs(base[j]))
+            j == axis or abs(grid.nodes[j][k] - base[j]) < tuning.ROUNDING * (1 + abs(base[j]))
             for j, k in enumerate(nearest)
         ):
             index = tuple(_undisturbed(grid, j) if j == axis else k for j, k in enumerate(nearest))
@@ -130,18 +134,18 @@ def _undisturbed(grid: Grid, axis: int) -> slice:
 
 def _edge(
     scale: Scale, y: Array, gap: Array, free: Array, last: int, region: Region, beside: float | None
-) -> Sample:
+) -> End:
     """Where the region ends, just beyond point `last`. In 2D and 3D, `beside` is the largest gap near it."""
     window = slice(max(last - 1, 0), last + 4) if beside is None else slice(0, None)
     t, k = scale.offset(y[window], y[last]), last - window.start
     if region.signed:
-        offset, slack = crossing_edge(t.tolist(), gap[window].tolist(), k)
+        offset, subgrid = crossing_edge(t.tolist(), gap[window].tolist(), k)
     elif beside is None:
-        offset, slack = edge_on_nodes(t.tolist(), gap[window].tolist(), free[window].tolist(), k)
+        offset, subgrid = edge_on_nodes(t.tolist(), gap[window].tolist(), free[window].tolist(), k)
     else:
-        offset, slack = edge_in_space(t, gap[window], free[window], k, 0.5 * beside)
+        offset, subgrid = edge_in_space(t, gap[window], free[window], k, 0.5 * beside)
     slope = float(scale.slope(y[last]))
-    return Sample(
+    return End(
         float(scale.state(y[last]) + slope * offset),
-        float(slope * (abs(slack) + region.smear * abs(t[k + 1]))),
+        float(slope * (abs(subgrid) + region.smear * abs(t[k + 1]))),
     )

@@ -1,0 +1,76 @@
+"""From one number on a ladder of grids to its limit and the error of that."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from fdsolve.tuning import EXTRAPOLATION as TUNING
+
+
+class Limit(NamedTuple):
+    value: float
+    error: float
+    order: float  # as observed on the last three grids; NaN if they show none
+
+
+def extrapolate(
+    refinements: Sequence[int], values: Sequence[float], expected: float, grid_dependent: bool = False
+) -> Limit:
+    """The limit of `values`, whose error should fall as the refinement to the power −`expected`.
+
+    Richardson's extrapolation is used only where the observed order is near that. The change between
+    extrapolants bounds their error for any order of at least 1; older and smaller terms guard against
+    two of them agreeing by chance. The error of a `grid_dependent` number also depends on where the nodes
+    fall, so its order must be seen twice running to be relied on.
+    """
+    last = values[-1]
+    if len(values) < 3:
+        return Limit(last, math.inf, math.nan)
+    if not all(map(math.isfinite, values[-3:])):
+        return Limit(last, 0.0 if values[-3] == values[-2] == last else math.inf, math.nan)
+    count = next((k for k in range(3, len(values)) if not math.isfinite(values[-k - 1])), len(values))
+    m, q = refinements[-count:], values[-count:]
+    order = observed_order(m[-3:], q[-3:])
+    extrapolants = [_richardson(m, q, k, expected) for k in range(1, count)]
+    best, correction = extrapolants[-1], abs(extrapolants[-1] - last)
+    error = 0.0
+    for older, extrapolant in zip(m[-2:0:-1], extrapolants[-2::-1], strict=False):
+        ratio = m[-1] / older
+        error = max(error, abs(best - extrapolant) / (ratio - 1 if ratio <= 2 else ratio**expected - 1))
+    if (miss := abs(order / expected - 1)) < TUNING.near:
+        share = TUNING.least_share if count > 3 else max(TUNING.first_share, TUNING.miss_share + 2 * miss)
+        if grid_dependent:
+            earlier = abs(observed_order(m[-4:-1], q[-4:-1]) / expected - 1) if count > 3 else None
+            if earlier is not None and not earlier < TUNING.near:
+                share = TUNING.unconfirmed_share
+            elif earlier is None or max(earlier, miss) > TUNING.close:
+                share = 1.0
+        return Limit(best, max(error, share * correction), order)
+    # Without the expected order the finest value stands, and the bar allows for slow convergence.
+    change = max(
+        abs(last - value) / ((m[-1] / older) ** expected - 1)
+        for older, value in zip(m[-2::-1], q[-2:-5:-1], strict=False)
+    )
+    slow = TUNING.growing * correction if order <= 0 else 0.0
+    if 0 < order < expected:
+        slow = TUNING.slow * abs(last - q[-2]) / ((m[-1] / m[-2]) ** max(order, TUNING.least_order) - 1)
+    error = max(TUNING.irregular * change, slow, min(error + correction, 2 * TUNING.irregular * change))
+    return Limit(last, error * (TUNING.grid_dependent if grid_dependent else 1.0), order)
+
+
+def observed_order(m: Sequence[int], q: Sequence[float]) -> float:
+    """The p for which three values `q` fit a + b/m^p, or NaN if they do not change the same way twice."""
+    first, second = q[1] - q[0], q[2] - q[1]
+    if first == 0 or not second / first > 0:
+        return math.nan
+    coarse, fine, order, (least, most) = m[1] / m[0], m[2] / m[1], 2.0, TUNING.orders
+    for _ in range(1 if coarse == fine else TUNING.order_rounds):
+        order = math.log(first / second * (1 - fine**-order) / (1 - coarse**-order)) / math.log(coarse)
+        order = math.copysign(min(max(abs(order), least), most), order)
+    return order
+
+
+def _richardson(m: Sequence[int], q: Sequence[float], k: int, order: float) -> float:
+    """From grid k and the coarsest that is at most twice as coarse."""
+    j = k - 2 if k >= 2 and m[k] <= 2 * m[k - 2] else k - 1
+    return q[k] + (q[k] - q[j]) / ((m[k] / m[j]) ** order - 1)

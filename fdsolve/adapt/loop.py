@@ -1,0 +1,227 @@
+"""Climbing ladders of ever finer grids until every goal is met."""
+
+import contextlib
+import itertools
+import logging
+import math
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+from fdsolve import tuning
+from fdsolve.adapt.clustering import reclustered
+from fdsolve.adapt.estimator import ErrorBudget
+from fdsolve.adapt.goals import Goal
+from fdsolve.adapt.numbers import Numbers
+from fdsolve.adapt.outcome import Checks, Outcome
+from fdsolve.adapt.remedies import remedy
+from fdsolve.adapt.run import Guesses, Run
+from fdsolve.adapt.settings import Plan, Settings
+from fdsolve.errors import ConvergenceError, InputError, NoFiniteValueError
+from fdsolve.functionals.values import ValueAt
+from fdsolve.mesh.chain import MeshChain
+from fdsolve.mesh.finiteness import check_finite
+from fdsolve.mesh.scales import ProblemScales
+from fdsolve.model.stage import Stage
+from fdsolve.solvers.cost import Cost
+from fdsolve.solvers.settings import SolverError
+
+LOG = logging.getLogger("fdsolve")
+Separate = Callable[[Goal, float], ErrorBudget]  # solves a goal by itself, to that factor of its rtol
+
+
+class Loop:
+    """One solve of `stage`, whose upstream `numbers` it may find anew.
+
+    Each ladder follows one `Plan`. A finer grid is the remedy for the error of the grid; any other remedy
+    gives a new plan, and so a new ladder.
+    """
+
+    def __init__(
+        self, stage: Stage, numbers: Numbers, goals: Sequence[Goal], settings: Settings, separate: Separate
+    ) -> None:
+        check_finite(stage)
+        self._stage, self._numbers, self._goals, self._settings = stage, numbers, goals, settings
+        self._functionals = [functional for goal in goals for functional in goal.functionals()]
+        self._separate = cache(separate)
+        self._scales: dict[Stage, ProblemScales] = {}
+        self._guesses: Guesses = {}
+        self._best: Outcome | None = None
+
+    def run(self, plan: Plan) -> Generator[float, None, Outcome]:
+        """Pauses before each expensive grid, with the best ratio of error to tolerance so far."""
+        while isinstance(result := (yield from self._climb(plan)), Plan):
+            plan = result
+            if plan.upstream_share != self._numbers.share:
+                self._numbers = Numbers(self._numbers.solve, plan.upstream_share)
+                self._stage = Stage(self._stage.problem, self._numbers)
+        return result
+
+    def _climb(self, plan: Plan) -> Generator[float, None, Outcome | Plan]:
+        chain, by_hand = MeshChain.of(self._stage, plan.mesh, self._scales), self._settings.grid
+        runs: tuple[Run, ...] = ()
+        checks: Checks = ()
+        failed, trail = 0, []
+        if by_hand and (excess := self._excess(Run(chain, tuning.BY_HAND[-1], plan.solver).cost())):
+            raise InputError(f"The grid given {excess}")
+        for refinement in self._refinements(chain, plan):
+            run = Run(chain, refinement, plan.solver, self._guesses)
+            if excess := self._excess(cost := run.cost()):
+                return self._give_up(f"the next grid {excess}")
+            if self._best and cost.nodes > self._settings.affordable_nodes:
+                return self._give_up("the next grid is too large.")
+            if expensive := cost.work > tuning.EXPENSIVE_WORK:
+                yield self._best.worst if self._best else 0.0
+            try:
+                self._read(run)
+                checks = checks or (self._checks(runs[0], plan) if len(runs) >= 2 else ())
+            except SolverError as error:
+                runs, checks, failed, self._guesses = (), (), failed + 1, {}
+                if failed < tuning.MOST_FAILED_GRIDS and not by_hand:
+                    continue
+                return self._fail(error)
+            self._guesses = run.solutions()
+            if not by_hand and (better := reclustered(plan, run, self._functionals)):
+                return better
+            if len(runs := (*runs, run)) < 3:
+                continue
+            outcome = self._assess(plan, runs, checks, expensive)
+            if _checks_mislead(outcome):
+                with contextlib.suppress(SolverError):
+                    outcome = self._assess(plan, runs, checks := self._checks(run, plan), expensive)
+            if not outcome.shortfalls and self._may_agree_by_chance(outcome):
+                continue
+            if not outcome.shortfalls or not self._settings.binding:
+                return outcome
+            trail.append(worst := outcome.worst)
+            LOG.info("error is %.3g times the tolerance", worst, extra={"shortfall": worst})
+            best = self._best  # along one ladder a finer grid is to be believed, though it may look worse
+            if best is None or worst <= best.worst * (tuning.FINER_IS_BETTER if best.plan is plan else 1):
+                self._best = outcome
+            if not by_hand and (better := remedy(outcome)):
+                return better
+            if reason := self._hopeless(outcome, trail):
+                return self._give_up(reason)
+        return self._give_up("the grid given is too coarse: refine it, or leave it out.")
+
+    def _refinements(self, chain: MeshChain, plan: Plan) -> Iterator[int]:
+        """Cells halve in 1D. In more dimensions that would make each grid too much dearer than the last."""
+        stage = self._stage
+        if self._settings.grid:
+            return iter(tuning.BY_HAND)
+        if len(stage.names) == 1:
+            loose = not stage.perpetual and self._settings.rtol >= tuning.LOOSE_RTOL
+            return (2**k for k in itertools.count(1 if loose else 2))
+        cramped = [1] if self._excess(Run(chain, 4, plan.solver).cost()) else []
+        return itertools.chain(cramped, (first * 2**k for k in itertools.count() for first in (2, 3)))
+
+    def _read(self, run: Run) -> Run:
+        if all(functional.backward for functional in self._functionals):
+            run.ensure_solved()
+        for functional in self._functionals:
+            functional.sample(run)
+        return run
+
+    def _checks(self, base: Run, plan: Plan) -> Checks:
+        """Refining cannot reveal a small domain, or an error in an upstream number. These solves do."""
+        sides = base.chain.open_sides()
+        try:
+            changed = [self._read(base.on(base.chain.widened(sides)))]
+        except SolverError as error:
+            if error.diverged:
+                raise
+            changed = [
+                self._read(base.on(base.chain.widened(sides, inwards=True)))
+            ]  # further out is rounding
+        for numbers in self._numbers.shifted():
+            changed.append(
+                self._read(base.on(MeshChain.of(Stage(base.stage.problem, numbers), plan.mesh, {})))
+            )
+        return tuple((base, run) for run in changed)
+
+    def _assess(self, plan: Plan, runs: tuple[Run, ...], checks: Checks, expensive: bool) -> Outcome:
+        outcome = Outcome(plan, runs, checks, {})
+        ladder, budgets, shortfalls = outcome.ladder, {}, []
+        for goal in self._goals:
+            found = goal.budgets(ladder, partial(self._separately, plan))
+            judged = [goal.judge(budget, ladder, expensive) for budget in found]
+            budgets[goal] = judged[0][0]
+            shortfalls += [shortfall for _, shortfall in judged if shortfall]
+        return replace(outcome, budgets=budgets, shortfalls=tuple(shortfalls))
+
+    def _separately(self, plan: Plan, goal: Goal) -> ErrorBudget:
+        return self._separate(goal, plan.separate.get(goal.name, 1.0))
+
+    def _may_agree_by_chance(self, outcome: Outcome) -> bool:
+        """A boundary that stays in place in 2D can sit alike among the nodes of the three coarsest grids."""
+        stage, run = self._stage, outcome.runs[-1]
+        if len(outcome.runs) > 3 or run.refinement != 4 or len(stage.names) != 2 or self._settings.grid:
+            return False
+        still = stage.perpetual and stage.choices.has_obstacle
+        return still and not self._excess(Run(run.chain, 6, run.settings).cost())
+
+    def _hopeless(self, outcome: Outcome, trail: list[float]) -> str:
+        """Why finer grids are not worth trying, given the ratios of error to tolerance on this ladder."""
+        rule, run = tuning.GIVING_UP, outcome.runs[-1]
+        steady = [
+            found.grid / allowed
+            for goal, found, allowed in outcome.shortfalls
+            if goal.functional
+            and abs(found.order / goal.functional.expected_order(run) - 1) < tuning.EXTRAPOLATION.close
+            if allowed
+        ]
+        if len(outcome.runs) > 3 and rule.far_off < (ratio := max(steady, default=0.0)) < math.inf:
+            needed = round(run.refinement * ratio ** (1 / rule.best_order))
+            if excess := self._excess(Run(run.chain, needed, run.settings).cost()):
+                return f"a grid that could meet it {excess}"
+        if len(trail) > rule.grids + 1 and min(trail[-rule.grids :]) >= rule.progress * min(
+            trail[: -rule.grids]
+        ):
+            return "finer grids no longer reduce the error."
+        return ""
+
+    def _excess(self, cost: Cost) -> str:
+        for name, needed in zip(cost._fields, cost, strict=True):
+            if needed > (limit := getattr(self._settings.limits, name)):
+                return (
+                    f"needs {name}={needed:.3g}, above the limit of {limit:.3g}: raise fd.Limits({name}=...)."
+                )
+        return ""
+
+    def _fail(self, error: SolverError) -> Outcome:
+        never_near = self._best is None or self._best.worst > tuning.GIVING_UP.far_off
+        if error.diverged and self._stage.perpetual and never_near:
+            raise NoFiniteValueError(
+                f"The problem has no finite value: {error}. Raise the discount rate, lower the drift, or "
+                "give a finite horizon."
+            )
+        return self._give_up(f"{error}.")
+
+    def _give_up(self, reason: str) -> Outcome:
+        if self._best is None:
+            raise ConvergenceError(f"No error estimate could be made: {reason}")
+        culprit = max(self._best.shortfalls, key=lambda shortfall: shortfall.ratio)
+        return replace(
+            self._best, failure=f"The tolerance is not met: {culprit}, and {reason} Or loosen rtol or atol."
+        )
+
+
+def finished(attempt: Generator[float, None, Outcome]) -> Outcome:
+    """The outcome of a loop that is not paused."""
+    while True:
+        try:
+            next(attempt)
+        except StopIteration as ended:
+            return ended.value
+
+
+def _checks_mislead(outcome: Outcome) -> bool:
+    """Whether a check stands in the way that was made on a grid too coarse to tell anything."""
+    base, share = outcome.checks[0][0], tuning.SHARE
+    return base is not outcome.runs[-1] and any(
+        isinstance(goal.functional, ValueAt)
+        and goal.description is not None
+        and found.domain + found.upstream > max(share.check * allowed, share.of_grid * found.grid)
+        and abs(goal.functional.sample(base).value - found.value) > 0.5 * abs(found.value)
+        for goal, found, allowed in outcome.shortfalls
+    )

@@ -1,0 +1,159 @@
+"""A remedy for each source of error. It gives a new plan, or None if that source is not the trouble."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.adapt.clustering import clustered_round
+from fdsolve.adapt.extrapolate import observed_order
+from fdsolve.adapt.goals import Shortfall
+from fdsolve.adapt.outcome import Outcome
+from fdsolve.adapt.settings import Plan
+from fdsolve.errors import NoFiniteValueError
+from fdsolve.functionals.regions import Located
+from fdsolve.functionals.values import ValueAt
+from fdsolve.mesh.spec import Side
+from fdsolve.solvers.settings import SolverError
+from fdsolve.tuning import SHARE
+
+
+def remedy(outcome: Outcome) -> Plan | None:
+    """The first plan that cures an error which a finer grid cannot."""
+    for shortfall in outcome.shortfalls:
+        for cure in REMEDIES.values():
+            if plan := cure(shortfall, outcome):
+                return plan
+    return None
+
+
+def widen_domain(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
+    """Push out the far edges that matter, or find that the value grows without end."""
+    (goal, found, _), plan, base, rule = shortfall, outcome.plan, outcome.checks[0][0], tuning.WIDENING
+    size, scales = abs(found.value), base.mesh.scales
+    if not found.domain > _room(shortfall):
+        return None
+    if found.grid > rule.unsettled * size > scales.size and base.refinement < rule.settled_refinement:
+        return None  # on so coarse a grid, a finite value can seem to grow with the domain
+    effects = (*plan.domain_effects, found.domain / size if size else 0.0)
+    exhausted = len(effects) > rule.most
+    grows = (exhausted and min(effects) > rule.undiminished) or (len(effects) >= 3 and min(effects[-3:]) > 1)
+    if grows and isinstance(goal.functional, ValueAt) and size > scales.size:
+        raise NoFiniteValueError(
+            "The problem has no finite value: it keeps growing as the domain is widened. Raise the "
+            "discount rate, lower the drift or the volatility, or give a finite horizon."
+        )
+    if exhausted or not (sides := base.chain.open_sides()):
+        return None
+
+    def effect(side: Side) -> float:
+        wide = base.on(base.chain.widened([side]))
+        with np.errstate(invalid="ignore"):
+            changes = [
+                np.abs(f.sample(wide).value - np.asarray(f.sample(base).value)) for f in goal.functionals()
+            ]
+        return float(np.nan_to_num(max(map(np.max, changes)), nan=0.0))
+
+    try:
+        each = {side: effect(side) for side in sides}
+    except SolverError:
+        each = dict.fromkeys(sides, 1.0)
+    widening = plan.mesh.widening
+    wider = {
+        s: scales.stretch * widening.get(s, 1.0) for s in sides if each[s] >= rule.side * max(each.values())
+    }
+    return replace(plan, mesh=replace(plan.mesh, widening={**widening, **wider}), domain_effects=effects)
+
+
+def tighten_upstream(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
+    """Find the numbers that come from earlier stages more exactly."""
+    if not (error := shortfall.found.upstream) > 2 * (room := _room(shortfall)):
+        return None
+    share = outcome.plan.upstream_share * _tightening(room / error)
+    return replace(outcome.plan, upstream_share=share) if share > SHARE.least_upstream else None
+
+
+def tighten_separate(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
+    """Ask more of the parts of a combination that are solved separately."""
+    goal, found, _ = shortfall
+    if not found.separate > 2 * (room := SHARE.separate * _allowed(shortfall)):
+        return None
+    factors = outcome.plan.separate
+    factor = factors.get(goal.name, 1.0) * room / found.separate
+    if not factor * goal.rtol > tuning.LEAST_RTOL:
+        return None
+    return replace(outcome.plan, separate={**factors, goal.name: factor})
+
+
+def tighten_iteration(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
+    """Iterate further on each grid."""
+    error, solver = shortfall.found.iteration, outcome.plan.solver
+    if not error > 2 * (room := _room(shortfall)) or solver.tolerance <= tuning.LEAST_ITERATION:
+        return None
+    tolerance = max(solver.tolerance * _tightening(room / error), tuning.LEAST_ITERATION)
+    return replace(outcome.plan, solver=solver._replace(tolerance=tolerance))
+
+
+def correct_upwinding(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
+    """Where a value converges at first order, drift dominates somewhere that the scales did not show."""
+    functional, plan, runs, rule = shortfall.goal.functional, outcome.plan, outcome.runs, tuning.UPWINDING
+    if plan.mesh.corrected or len(runs) < 4 or shortfall.ratio < rule.shortfall:
+        return None
+    if not isinstance(functional, ValueAt) or np.ndim(functional.sample(runs[0]).value):
+        return None
+    for window in (runs[-4:-1], runs[-3:]):
+        order = observed_order(
+            [run.refinement for run in window], [functional.sample(run).value for run in window]
+        )
+        if not rule.orders[0] < order < rule.orders[1]:
+            return None
+    return replace(plan, mesh=replace(plan.mesh, corrected=True))
+
+
+def narrow_clusters(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
+    """Cluster the nodes tighter, if the error comes from placing an edge between them, or falls slowly."""
+    (goal, found, _), plan, run, allowed = shortfall, outcome.plan, outcome.runs[-1], _allowed(shortfall)
+    if not (isinstance(goal.functional, Located) and plan.mesh.boundary_points):
+        return None
+    dimension, rule = len(goal.functional.point), tuning.NARROWING
+    needed = run.refinement * math.sqrt(found.grid / allowed)  # at second order
+    if dimension == 1:
+        patience, slow = rule.patience, needed > rule.slow_1d and 0 < found.order < rule.low_order
+    else:
+        patience = rule.fine_patience if run.refinement >= rule.fine else rule.patience
+        slow = run.refinement >= rule.judged_from and needed > rule.slow[found.order > rule.low_order]
+    placed = found.subgrid <= max(patience * allowed, 0.5 * found.grid)
+    if plan.cluster_width < rule.least[dimension] or (
+        placed and not (slow and plan.cluster_width > rule.least_if_slow)
+    ):
+        return None
+    return clustered_round(
+        replace(plan, cluster_width=plan.cluster_width / rule.factor), run, outcome.functionals
+    )
+
+
+REMEDIES: dict[str, Callable[[Shortfall, Outcome], Plan | None]] = {
+    "domain": widen_domain,
+    "upstream": tighten_upstream,
+    "separate": tighten_separate,
+    "iteration": tighten_iteration,
+    "grid": correct_upwinding,  # and otherwise the next grid of the ladder
+    "subgrid": narrow_clusters,
+}
+
+
+def _allowed(shortfall: Shortfall) -> float:
+    """While the grid's own error is far larger, no other is worth a new ladder."""
+    grid = shortfall.found.grid
+    return max(shortfall.allowed, SHARE.of_grid * grid) if math.isfinite(grid) else shortfall.allowed
+
+
+def _room(shortfall: Shortfall) -> float:
+    """What one source may take. Nothing can be said of that before the grids converge at all."""
+    return SHARE.check * _allowed(shortfall) if math.isfinite(shortfall.found.grid) else math.inf
+
+
+def _tightening(needed: float) -> float:
+    return min(max(needed, tuning.TIGHTENING[0]), tuning.TIGHTENING[1])

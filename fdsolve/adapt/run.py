@@ -1,0 +1,104 @@
+"""A chain of stages at one refinement."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import reduce
+
+from fdsolve import tuning
+from fdsolve.discrete.problem import DiscreteProblem
+from fdsolve.discrete.solution import GridSolution
+from fdsolve.discretise.stage import discretise
+from fdsolve.functionals.model_reader import ModelReader
+from fdsolve.mesh.chain import MeshChain
+from fdsolve.mesh.finiteness import check_finite
+from fdsolve.model.stage import Stage
+from fdsolve.solvers.backward import solve_backward
+from fdsolve.solvers.cost import Cost, backward_cost
+from fdsolve.solvers.settings import SolverSettings
+
+Guesses = Mapping[Stage, GridSolution]
+
+
+class Run(ModelReader):
+    """One stage on one grid, solved when it is first read, as are the runs of its upstream stages.
+
+    `guesses` are solutions on other grids.
+    """
+
+    def __init__(
+        self, chain: MeshChain, refinement: int, settings: SolverSettings, guesses: Guesses | None = None
+    ) -> None:
+        super().__init__(chain.stage, chain.mesh)
+        self.chain, self.settings, self._refinement, self._guesses = (
+            chain,
+            settings,
+            refinement,
+            guesses or {},
+        )
+        self._solution: GridSolution | None = None
+        self._upstream: dict[str, Run] = {}
+
+    @property
+    def refinement(self) -> int:
+        return self._refinement
+
+    @property
+    def solution(self) -> GridSolution:
+        return self._solution or self.ensure_solved()
+
+    @property
+    def is_solved(self) -> bool:
+        return self._solution is not None
+
+    def upstream(self, name: str | None) -> "Run":
+        if name is None:
+            return self
+        if name not in self._upstream:
+            chain, settings = self.chain.upstream(name), self.settings._replace(damped_end=True)
+            if chain.stage not in self._guesses:
+                check_finite(chain.stage)
+            self._upstream[name] = Run(chain, self.refinement, settings, self._guesses)
+        return self._upstream[name]
+
+    def has_solved(self, name: str) -> bool:
+        return name in self._upstream and self._upstream[name].is_solved
+
+    def solved(self) -> Iterator["Run"]:
+        """This run and those upstream that have been solved, the earliest stages first."""
+        for run in self._upstream.values():
+            yield from run.solved()
+        if self.is_solved:
+            yield self
+
+    def solutions(self) -> Guesses:
+        return {run.stage: run.solution for run in self.solved()}
+
+    def on(self, chain: MeshChain) -> "Run":
+        """The same refinement of other meshes."""
+        return Run(chain, self.refinement, self.settings, self.solutions())
+
+    def ensure_solved(self) -> GridSolution:
+        self._solution = self._solution or self.solve()
+        return self._solution
+
+    def solve(self, snapshots: int = 0) -> GridSolution:
+        """A new solution, which keeps about that many `snapshots` of later times."""
+        for name, stage in self.stage.upstream.items():
+            if stage.depth > tuning.LAZY_STAGES:  # solved before it is read, to keep the stack shallow
+                self.upstream(name).ensure_solved()
+        solution = solve_backward(self._problem(), self.settings, self._guesses.get(self.stage), snapshots)
+        for earlier in (run.solution for run in self._upstream.values() if run.is_solved):
+            error, order = (
+                solution.iteration_error + earlier.iteration_error,
+                min(solution.order, earlier.order),
+            )
+            solution = replace(solution, iteration_error=error, order=order)
+        return solution
+
+    def cost(self) -> Cost:
+        """What the stages that have a mesh so far would take."""
+        earlier = (Run(chain, self.refinement, self.settings).cost() for chain in self.chain.meshed.values())
+        return reduce(Cost.plus, earlier, backward_cost(self._problem(), self.settings.method))
+
+    def _problem(self) -> DiscreteProblem:
+        return discretise(self.mesh, self.stage, self.refinement, self.upstream_values)

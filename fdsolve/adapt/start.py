@@ -1,0 +1,54 @@
+"""The first plan of a solve, which is only a guess."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.adapt.settings import Plan, Settings
+from fdsolve.arrays import Array
+from fdsolve.discrete.steps import step_count
+from fdsolve.functionals.functional import AtPoint, Functional
+from fdsolve.functionals.regions import Located
+from fdsolve.mesh.spec import FrameChoice, MeshSpec
+from fdsolve.model.stage import Stage
+from fdsolve.solvers.settings import SolverSettings
+
+
+def first_plan(stage: Stage, functionals: Sequence[Functional], settings: Settings) -> Plan:
+    sought = next((list(f.point)[f.axis] for f in functionals if isinstance(f, Located)), None)
+    shears = not any(isinstance(given, np.ndarray) for given in settings.grid.values())
+    mesh = MeshSpec(
+        settings.rtol,
+        FrameChoice(shears=shears, sought=sought),
+        _points(stage, functionals),
+        locating=sought is not None,
+        by_hand=settings.grid,
+        step_factor=_step_factor(stage, settings),
+    )
+    tolerance = max(tuning.SHARE.iteration * settings.rtol, tuning.LEAST_ITERATION)
+    damped_end = not all(functional.smooth for functional in functionals)
+    return Plan(mesh, SolverSettings(settings.method, tolerance, damped_end, settings.threads))
+
+
+def _points(stage: Stage, functionals: Sequence[Functional]) -> dict[str, Array]:
+    """Every point, other than today's, at which something is read."""
+    today, blocks = stage.today, []
+    for point in (functional.where(stage) for functional in functionals if isinstance(functional, AtPoint)):
+        levels = [point.get(name, start) for name, start in today.items()]
+        if any(np.ndim(level) or level != start for level, start in zip(levels, today.values(), strict=True)):
+            blocks.append(np.reshape(np.broadcast_arrays(*levels), (len(today), -1)))
+    if not blocks:
+        return {}
+    table = np.concatenate(blocks, axis=1)
+    return dict(zip(today, table[:, np.isfinite(table).all(axis=0)], strict=True))
+
+
+def _step_factor(stage: Stage, settings: Settings) -> float:
+    """A grid given by hand keeps the usual ratio of time steps to nodes, unless `steps` is given too."""
+    if settings.steps:
+        return settings.steps / step_count(
+            len(stage.names), stage.choices.has_obstacle, 1.0, tuning.BY_HAND[-1]
+        )
+    counts = (count if isinstance(count, int) else len(count) for count in settings.grid.values())
+    return max([tuning.USUAL_NODES, *counts]) / tuning.USUAL_NODES

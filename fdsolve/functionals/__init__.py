@@ -1,0 +1,1 @@
+"""Numbers read off one grid: values, derivatives and boundaries, of live and loaded solutions alike."""

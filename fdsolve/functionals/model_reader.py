@@ -1,0 +1,110 @@
+"""Reading one grid with the problem's own functions at hand."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array
+from fdsolve.discrete.interpolate import inside, interpolate
+from fdsolve.errors import InputError
+from fdsolve.functionals.reader import Payoff, Point, Reader, Sample
+from fdsolve.mesh.family import MeshFamily
+from fdsolve.model.conditions import Slope, Value
+from fdsolve.model.stage import Stage
+from fdsolve.model.state import State, evaluate, reads
+
+
+class ModelReader(Reader):
+    """The payoff is exact, and beyond a real edge the value continues as the edge's condition says."""
+
+    def __init__(self, stage: Stage, mesh: MeshFamily) -> None:
+        super().__init__(stage.sign)
+        self.stage, self.mesh = stage, mesh
+
+    def x(self, states: Point, mode: str, t: float = 0.0, control: Any = None) -> State:
+        """The argument for one of the stage's functions, with upstream values of the same refinement."""
+        return State(states, t=t, mode=mode, control=control, upstream=self.upstream_values)
+
+    def upstream_values(self, name: str, states: Point) -> Array:
+        earlier = self.upstream(name)
+        stage, solution = earlier.stage, earlier.solution
+        grid, values = solution.grid, solution.modes[stage.choices.start].values
+        if states is grid.states:
+            return values.copy()
+        if not any(shared in states for shared in stage.names) and len(stage.names) == len(states) == 1:
+            raise InputError(
+                f"The upstream stage {name!r} has the state {stage.names[0]!r}, and its reader "
+                f"{self.stage.names[0]!r}. Give them one name, or use fd.Upstream(...) for a single number."
+            )
+
+        def between_nodes(point: Point) -> Sample:
+            z = inside(grid, grid.frame.coordinates(point))
+            return Sample(interpolate(grid, values, z, breaks=solution.kinks))
+
+        point = {shared: states.get(shared, stage.today[shared]) for shared in stage.names}
+        return earlier._continued(stage.choices.start, point, between_nodes).value
+
+    def payoff(self, mode: str, point: Point) -> Payoff | None:
+        if not self.stage.choices.modes[mode].may_stop or "stop" not in self.solution.modes[mode].regions:
+            return None
+        arrays = np.broadcast_arrays(*(np.asarray(levels, dtype=float) for levels in point.values()))
+        x = self.x(dict(zip(point, map(np.atleast_1d, arrays), strict=True)), mode)
+        payoff = self.stage.signed(self.stage.payoff(x)) + np.zeros(arrays[0].shape or 1)
+        return Payoff(payoff.reshape(arrays[0].shape), solved=reads(x, "upstream"))
+
+    def value(self, mode: str, point: Point) -> Sample:
+        return self._continued(mode, point, lambda within: Reader.value(self, mode, within))
+
+    def at_least_payoff(self, mode: str, point: Point, values: Array) -> Array:
+        within = self._within(point)
+        beyond = sum(within[name] != point[name] for name in within)
+        return np.where(beyond, values, super().at_least_payoff(mode, within, values))
+
+    def derivative(self, mode: str, point: Point, axis: int, order: int) -> Sample:
+        """Beyond a real edge the value is the condition's own function, which is differenced."""
+        stage, name = self.stage, self.stage.names[axis]
+        beyond: Any = False
+        for (state, within), pair in zip(self._within(point).items(), stage.conditions, strict=True):
+            for outside, condition in zip((point[state] < within, point[state] > within), pair, strict=True):
+                beyond = beyond | (outside & isinstance(condition, Value | Slope))
+        if not np.all(beyond):
+            return super().derivative(mode, point, axis, order)
+
+        def difference(step: float) -> float:
+            below, here, above = self.value(
+                mode, {**point, name: point[name] + step * np.arange(-1, 2)}
+            ).value
+            return float((above - below) / (2 * step) if order == 1 else (above - 2 * here + below) / step**2)
+
+        step = tuning.DIFFERENCE_STEP * (abs(point[name]) or 1.0)
+        return Sample(difference(step), abs(difference(step) - difference(2 * step)))
+
+    def _within(self, point: Point) -> Point:
+        stage = self.stage
+        if not stage.has_barrier:
+            return {name: point[name] for name in stage.names}
+        return {name: np.clip(point[name], *stage.limits(axis)) for axis, name in enumerate(stage.names)}
+
+    def _continued(self, mode: str, point: Point, read: Callable[[Point], Sample]) -> Sample:
+        """`read` inside the stage's real edges, continued beyond them as their conditions say."""
+        stage = self.stage
+        if not stage.has_barrier:
+            return read(point)
+        found = read(within := self._within(point))
+        values = found.value
+        for name, pair in zip(stage.names, stage.conditions, strict=True):
+            for side, condition in enumerate(pair):
+                beyond = (point[name] - within[name]) * (2 * side - 1) > 0
+                if not np.any(beyond):
+                    continue
+                if isinstance(condition, Value):
+                    given = evaluate(condition.value, self.x(point, mode), "value of Value", finite=False)  # type: ignore[arg-type]
+                elif isinstance(condition, Slope):
+                    slope = evaluate(condition.slope, self.x(within, mode), "slope of Slope")  # type: ignore[arg-type]
+                    given = values + slope * (point[name] - within[name])
+                else:
+                    given = read({**within, name: point[name]}).value
+                values = np.where(beyond, given, values)
+        return found._replace(value=values)

@@ -1,0 +1,193 @@
+"""Values, derivatives and regions at any points of one grid."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple, Self
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array
+from fdsolve.discrete.interpolate import differentiate, inside, interpolate, neighbourhood
+from fdsolve.discrete.solution import GridSolution
+from fdsolve.functionals.boundary import Interval, find_intervals, region_of
+
+Point = Mapping[str, Any]  # each state's level, or an array of levels
+
+
+class Sample(NamedTuple):
+    """A number or an array read on one grid, with the errors that comparing grids may not show.
+
+    The `subgrid` error comes from where a boundary falls among the nodes, and from rounding.
+    """
+
+    value: Any
+    subgrid: Any = 0.0
+    iteration: Any = 0.0
+
+
+class Payoff(NamedTuple):
+    """The payoff in the user's sign, known to within `error`. It is `solved` if it reads an earlier stage."""
+
+    value: Array
+    error: Any = 0.0
+    solved: bool = False
+
+
+class Reader:
+    """Reads the `solution` of a problem that maximises `sign` times its value.
+
+    Live and loaded solutions differ only in where the payoff comes from, and in what lies beyond an edge.
+    """
+
+    def __init__(self, sign: float) -> None:
+        self.sign = sign
+        self.samples: WeakKeyDictionary[Any, Sample] = WeakKeyDictionary()  # by functional
+        self._intervals: dict[tuple[Any, ...], list[Interval]] = {}
+
+    @property
+    def solution(self) -> GridSolution:
+        raise NotImplementedError
+
+    @property
+    def refinement(self) -> int:
+        return self.solution.refinement
+
+    def upstream(self, name: str | None) -> Self:
+        """The reader of an earlier stage, or this one for None."""
+        assert name is None
+        return self
+
+    def payoff(self, mode: str, point: Point) -> Payoff | None:
+        """None unless stopping is a choice today."""
+        raise NotImplementedError
+
+    def value(self, mode: str, point: Point) -> Sample:
+        """It is the payoff well inside the exercise region, and no worse than that elsewhere."""
+        solution = self.solution
+        snapshot, grid = solution.modes[mode], solution.grid
+        z, region = inside(grid, grid.frame.coordinates(point)), region_of(snapshot, None)
+        node = self._node(z)
+        if node and (
+            region is None or not region.mask[tuple(slice(max(k - 1, 0), k + 2) for k in node)].any()
+        ):
+            value = float(snapshot.values[node])
+            return Sample(value, tuning.ROUNDING * abs(value), self._iteration_error(value))
+        points = np.broadcast_arrays(*z)
+        values = interpolate(grid, snapshot.values, points, breaks=self._breaks(mode))
+        subgrid, iteration = tuning.ROUNDING * np.abs(values), self._iteration_error(values)
+        if region is None:
+            return Sample(values, subgrid, iteration)
+        # Beside a free boundary the error jumps about with the nodes, by a part of the gaps there.
+        flat, beside = [c.ravel() for c in points], tuning.BESIDE_BOUNDARY
+        acting, gaps = (neighbourhood(grid, a, flat, beside.nodes) for a in (region.mask, region.gap))
+        least, most = np.where(acting, np.inf, np.abs(gaps)).min(axis=1), np.abs(gaps).max(axis=1)
+        typical = np.minimum(beside.most * most, beside.nearest * least + beside.least * most)
+        some, every = (found(axis=1).reshape(values.shape) for found in (acting.any, acting.all))
+        subgrid = subgrid + np.where(some & ~every, typical.reshape(values.shape), 0.0)
+        if (payoff := self.payoff(mode, point)) is not None:
+            decides = some | (self.sign * values < self.sign * payoff.value)
+            subgrid = subgrid + tuning.CHECK_SAFETY * payoff.error * decides
+            stopping = self.acting(mode, point, "stop", 2) == 1
+            values = np.where(stopping, payoff.value, self._no_worse(values, payoff))
+        return Sample(values, subgrid, iteration * ~every)
+
+    def at_least_payoff(self, mode: str, point: Point, values: Array) -> Array:
+        """For extrapolated `values`, which can dip below the payoff just outside the exercise region."""
+        payoff = self.payoff(mode, point)
+        return values if payoff is None or payoff.solved else self._no_worse(values, payoff)
+
+    def derivative(self, mode: str, point: Point, axis: int, order: int) -> Sample:
+        """In a state. In 1D it is taken from the point's own side of any free boundary."""
+        solution, breaks = self.solution, self._breaks(mode)
+        snapshot, grid = solution.modes[mode], solution.grid
+        values = differentiate(grid, snapshot.values, point, axis, order, breaks)
+        if "stop" in snapshot.regions and snapshot.payoff is not None and len(grid.nodes) == 1:
+            levels, stopping = np.asarray(point[grid.frame.names[0]]), np.zeros(values.shape, dtype=bool)
+            for lower, upper in self.intervals(mode, {}, 0, "stop"):
+                stopping |= (lower.value <= levels) & (levels <= upper.value)
+            if stopping.any():
+                values = np.where(
+                    stopping, differentiate(grid, snapshot.payoff, point, axis, order, breaks), values
+                )
+        points = np.broadcast_arrays(*inside(grid, grid.frame.coordinates(point)))
+        nodes, scale = grid.nodes[axis], grid.frame.scales[axis]
+        cell = np.clip(np.searchsorted(nodes, points[axis]), 1, len(nodes) - 1)
+        y = scale.coordinate(grid.frame.states(points)[grid.frame.names[axis]])
+        step = (nodes[cell] - nodes[cell - 1]) * scale.slope(y)
+        size = np.abs(interpolate(grid, snapshot.values, points)) / step**order
+        smooth = tuning.ITERATION_CELLS**order
+        return Sample(values, 2 * tuning.EPSILON * size, solution.iteration_error * size / smooth)
+
+    def intervals(
+        self, mode: str, point: Point, axis: int, action: str | float | None = None
+    ) -> list[Interval]:
+        """The intervals of one state, the others as in `point`, on which `action` is best."""
+        grid = self.solution.grid
+        others = (float(point[name]) for k, name in enumerate(grid.frame.names) if k != axis)
+        if (key := (mode, axis, action, *others)) not in self._intervals:
+            self._intervals[key] = find_intervals(grid, self.solution.modes[mode], axis, point, action)
+        return self._intervals[key]
+
+    def acting(self, mode: str, point: Point, action: str | float | None, width: int) -> Array:
+        """The share of the `width` nearest nodes a side at which `action` is best."""
+        if action == "wait":
+            return 1 - self.acting(mode, point, None, width)
+        grid, region = self.solution.grid, region_of(self.solution.modes[mode], action)
+        points = np.broadcast_arrays(*inside(grid, grid.frame.coordinates(point)))
+        if region is None:
+            return np.zeros(points[0].shape)
+        near = neighbourhood(grid, region.mask, [c.ravel() for c in points], width)
+        return near.mean(axis=1).reshape(points[0].shape)
+
+    def _no_worse(self, values: Array, payoff: Payoff) -> Array:
+        return self.sign * np.maximum(self.sign * values, self.sign * payoff.value - payoff.error)
+
+    def _iteration_error(self, values: Any) -> Any:
+        return self.solution.iteration_error * (abs(values) + tuning.FLOOR_SHARE * self.solution.scale)
+
+    def _node(self, z: list[Any]) -> tuple[int, ...]:
+        """The index of a single point that is a node, or else nothing."""
+        index = []
+        for nodes, c in zip(self.solution.grid.nodes, z, strict=True):
+            k = len(nodes) if np.ndim(c) else int(nodes.searchsorted(c))
+            if k == len(nodes) or nodes[k] != c:
+                return ()
+            index.append(k)
+        return tuple(index)
+
+    def _breaks(self, mode: str) -> list[float]:
+        """In 1D, the coordinates of kinks and free boundaries."""
+        scale, *others = self.solution.grid.frame.scales
+        if others:
+            return []
+        ends = [end.value for interval in self.intervals(mode, {}, 0) for end in interval]
+        return [*self.solution.kinks, *(float(scale.coordinate(end)) for end in ends if math.isfinite(end))]
+
+
+class StoredReader(Reader):
+    """For a solution without its problem. The holder `may_stop` today in those modes.
+
+    The payoff is taken to be `solved` if the problem has earlier stages.
+    """
+
+    def __init__(self, solution: GridSolution, sign: float, may_stop: Collection[str], solved: bool) -> None:
+        super().__init__(sign)
+        self._solution, self._may_stop, self._solved = solution, may_stop, solved
+
+    @property
+    def solution(self) -> GridSolution:
+        return self._solution
+
+    def payoff(self, mode: str, point: Point) -> Payoff | None:
+        """From the nodes, by the polynomial that changes least with a node more or less."""
+        grid, payoff = self.solution.grid, self.solution.modes[mode].payoff
+        if mode not in self._may_stop or payoff is None:
+            return None
+        z, payoff = inside(grid, grid.frame.coordinates(point)), np.broadcast_to(payoff, grid.shape)
+        fits = np.array([interpolate(grid, payoff, z, width=width) for width in tuning.PAYOFF_WIDTHS])
+        changes = np.abs(np.diff(fits, axis=0))
+        errors = np.maximum(changes[1:], changes[:-1])
+        best = np.take_along_axis(fits[1:], errors.argmin(axis=0)[None], axis=0)[0]
+        return Payoff(best, errors.min(axis=0), self._solved)

@@ -1,0 +1,203 @@
+"""Levels found along one state: the ends of a region, a crossing, and where an impulse leads."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.discrete.interpolate import inside, interpolate
+from fdsolve.errors import InputError
+from fdsolve.functionals.boundary import line_through, near_miss
+from fdsolve.functionals.edges import End
+from fdsolve.functionals.functional import AtPoint
+from fdsolve.functionals.reader import Point, Reader, Sample
+from fdsolve.model import quantities as kinds
+from fdsolve.model.state import evaluate
+
+if TYPE_CHECKING:
+    from fdsolve.functionals.model_reader import ModelReader
+
+
+class Located(AtPoint):
+    """A level of the state on `axis`, round which the nodes should cluster. `asked` is its description."""
+
+    grid_dependent = True
+
+    def __init__(self, asked: Any, *place: Any) -> None:
+        super().__init__(*place)
+        self.asked = asked
+
+    def scale(self, root: "ModelReader") -> float:
+        return root.upstream(self.stage).mesh.scales.length(self.axis)
+
+    def boundary_point(self, root: "ModelReader") -> Point | None:
+        """The point on a free boundary that the reading depends on."""
+        stage = root.upstream(self.stage).stage
+        (lower, upper), level = stage.limits(self.axis), self._level(root)
+        return {**self.point_on(root), stage.names[self.axis]: level} if lower < level < upper else None
+
+    def _level(self, root: "ModelReader") -> float:
+        return self.sample(root).value
+
+    def _ends(self, reader: "ModelReader", point: Point) -> list[End]:
+        """The ends of the region that lie within the state's range, the nearest first."""
+        (lower, upper), here = reader.stage.limits(self.axis), point[reader.stage.names[self.axis]]
+        intervals = reader.intervals(self.mode, point, self.axis, self.asked.action)
+        ends = [end for interval in intervals for end in interval if lower < end.value < upper]
+        return sorted(ends, key=lambda end: abs(end.value - here))
+
+
+class NearestEnd(AtPoint):
+    """The lower (`side` 0) or upper end of an interval of `action` that is nearest to `level`."""
+
+    grid_dependent = True
+
+    def __init__(self, action: str | float | None, side: int, level: float, *place: Any) -> None:
+        super().__init__(*place)
+        self._action, self._side, self._level = action, side, level
+
+    def at(self, reader: Reader, point: Point) -> Sample:
+        ends = [
+            interval[self._side] for interval in reader.intervals(self.mode, point, self.axis, self._action)
+        ]
+        finite = [Sample(*end) for end in ends if math.isfinite(end.value)]
+        return min(finite, key=lambda end: abs(end.value - self._level), default=Sample(math.nan))
+
+
+class ThresholdAt(Located):
+    """It is NaN if a half-line is asked for, and the region is not one."""
+
+    def at(self, reader: "ModelReader", point: Point) -> Sample:
+        asked: kinds.Threshold = self.asked
+        intervals = reader.intervals(self.mode, point, self.axis, asked.action)
+        limits, end = reader.stage.limits(self.axis), asked.end
+        if end is None:
+            open_ends = [math.isinf(edge.value) for interval in intervals for edge in interval]
+            if len(intervals) > 1 or open_ends == [False, False]:
+                return Sample(math.nan)
+            rising = open_ends == [False, True] or (open_ends != [True, False] and self._rises(reader, point))
+            end = "lower" if rising else "upper"
+        if -len(intervals) <= asked.interval < len(intervals):
+            level, subgrid = intervals[asked.interval][end == "upper"]
+            level = min(max(level, limits[0]), limits[1])
+        else:
+            level, subgrid = limits[end == "lower"] if asked.otherwise is None else asked.otherwise, 0.0
+        subgrid += self._unresolved_layer(reader, point, level)
+        return Sample(
+            level, max([subgrid, *(abs(level - other) for other in self._near_misses(reader, point))])
+        )
+
+    def _level(self, root: "ModelReader") -> float:
+        reader, point = root.upstream(self.stage), self.point_on(root)
+        here, misses = point[reader.stage.names[self.axis]], self._near_misses(reader, point)
+        return min(misses, key=lambda miss: abs(miss - here), default=self.sample(root).value)
+
+    def _unresolved_layer(self, reader: "ModelReader", point: Point, level: float) -> float:
+        """Against a strong drift, noise moves an edge by a thin layer. Wider cells all miss that alike."""
+        grid, scales, stage = reader.solution.grid, reader.mesh.scales.axes[self.axis], reader.stage
+        lower, upper = stage.limits(self.axis)
+        if len(grid.nodes) == 1 or scales.layer >= scales.spread or not lower < level < upper:
+            return 0.0
+        nodes, scale = grid.nodes[self.axis], grid.frame.scales[self.axis]
+        z = grid.frame.coordinates({**point, stage.names[self.axis]: level})[self.axis]
+        cell = min(max(int(nodes.searchsorted(z)), 1), len(nodes) - 1)
+        unresolved = nodes[cell] - nodes[cell - 1] > tuning.RESOLVED_LAYER * scales.layer
+        return float(unresolved * scales.layer * scale.slope(scale.coordinate(level)))
+
+    def _near_misses(self, reader: "ModelReader", point: Point) -> list[float]:
+        """Where a line with no edge passes so close to one that finer grids may find it there."""
+        if len(point) == 1 or self._ends(reader, point):
+            return []
+        solution = reader.solution
+        return near_miss(solution.grid, solution.modes[self.mode], self.axis, point, self.asked.action)
+
+    def _rises(self, reader: "ModelReader", point: Point) -> bool:
+        """With no edge to go by: whether acting belongs to high levels, because it gains on waiting there."""
+        stage, mesh, name = reader.stage, reader.mesh, reader.stage.names[self.axis]
+        states = {other: np.full(2, level) for other, level in point.items()} | {
+            name: np.array(mesh.trusted[name])
+        }
+        choices, control = stage.choices.modes[self.mode], stage.choices.control and 0.0
+        for decision in choices.decisions:
+            for step in decision._moves.values():
+                return step < 0
+        x = reader.x(states, self.mode, control=control)
+        gain = np.zeros(2) + (stage.payoff(x) if choices.takes_payoff else 0.0)
+        if stage.has_flow:
+            found = mesh.scales.group[stage].coefficients(mesh.frame.coordinates(states), x)
+            growth = found.drift[self.axis] * mesh.frame.scales[self.axis].bend(0.0)
+            rate = max(float(np.mean(found.rate - growth)), 1 / stage.horizon, tuning.LEAST_YIELD)
+            gain = gain * rate - stage.flow(x)
+            for target in [d._target for d in choices.decisions if d._chosen and d._target][:1]:
+                gain = gain + stage.flow(reader.x(states, target, control=control))
+        return bool(gain[1] >= gain[0])
+
+
+class MarginAt(Located):
+    def at(self, reader: "ModelReader", point: Point) -> Sample:
+        here = point[reader.stage.names[self.axis]]
+        intervals = reader.intervals(self.mode, point, self.axis, self.asked.action)
+        within = any(lower.value <= here <= upper.value for lower, upper in intervals)
+        level, subgrid = next(iter(self._ends(reader, point)), (math.inf, 0.0))
+        return Sample(abs(level - here) if within else -abs(level - here), subgrid)
+
+    def _level(self, root: "ModelReader") -> float:
+        return next(
+            (end.value for end in self._ends(root.upstream(self.stage), self.point_on(root))), math.nan
+        )
+
+
+class CrossingAt(Located):
+    def at(self, reader: "ModelReader", point: Point) -> Sample:
+        """The first change of sign, narrowed down on ever finer points."""
+        grid, name, search = reader.solution.grid, reader.stage.names[self.axis], tuning.CROSSING
+        levels = grid.frame.scales[self.axis].state(line_through(grid, self.axis, point).y)
+        for _ in range(search.rounds):
+            states = {other: np.full(len(levels), level) for other, level in point.items()} | {name: levels}
+            found = evaluate(self.asked.function, reader.x(states, self.mode), "the function of Crossing")
+            values = np.broadcast_to(found, levels.shape)
+            nonzero = np.flatnonzero(values)
+            flips = np.flatnonzero(np.diff(np.sign(values[nonzero])))
+            if not flips.size:
+                return Sample(math.inf)
+            pair = nonzero[flips[0] : flips[0] + 2]
+            (lower, upper), (before, after) = levels[pair], values[pair]
+            root = lower + (upper - lower) * before / (before - after)
+            if upper - lower < search.bracket * abs(root):
+                break
+            levels = np.linspace(lower, upper, search.points)
+        return Sample(float(root))
+
+
+class TargetAt(Located):
+    def at(self, reader: "ModelReader", point: Point) -> Sample:
+        """Read two nodes inside the region, since the nodes at its edge may not move at all."""
+        grid, name = reader.solution.grid, reader.stage.names[self.axis]
+        nodes, targets = grid.nodes[self.axis], reader.solution.modes[self.mode].targets.get(name)
+        if targets is None:
+            raise InputError(f"Target needs an fd.Impulse on {name!r} in decisions(): add one.")
+        for lower, upper in reader.intervals(self.mode, point, self.axis, "impulse"):
+            for trigger, inwards in ((upper, -2), (lower, 2)):
+                if math.isfinite(trigger.value):
+                    z = inside(grid, grid.frame.coordinates({**point, name: trigger.value}))
+                    z[self.axis] = nodes[
+                        np.clip(nodes.searchsorted(z[self.axis]) + inwards, 0, len(nodes) - 1)
+                    ]
+                    return Sample(float(interpolate(grid, targets, z)))
+        return Sample(math.nan)
+
+
+class ActingAt(AtPoint):
+    """1 or 0, with an error of 1 if the nodes around the point disagree."""
+
+    discrete = smooth = True
+
+    def __init__(self, action: str | float | None, *place: Any) -> None:
+        super().__init__(*place)
+        self._action = action
+
+    def at(self, reader: Reader, point: Point) -> Sample:
+        widths = (2, tuning.BESIDE_BOUNDARY.nodes)
+        close, around = (float(reader.acting(self.mode, point, self._action, width)) for width in widths)
+        return Sample(float(close >= 0.5), float(0 < around < 1))

@@ -1,0 +1,83 @@
+"""The value, its derivatives, and other functions at a point."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array
+from fdsolve.discrete.interpolate import inside, interpolate
+from fdsolve.errors import InputError
+from fdsolve.functionals.functional import AtPoint
+from fdsolve.functionals.reader import Point, Reader, Sample
+from fdsolve.model.state import Function, evaluate
+
+if TYPE_CHECKING:
+    from fdsolve.functionals.model_reader import ModelReader
+
+
+class ValueAt(AtPoint):
+    smooth = True
+
+    def at(self, reader: Reader, point: Point) -> Sample:
+        return reader.value(self.mode, point)
+
+    def bounded(self, root: Reader, values: Array) -> Array:
+        return root.upstream(self.stage).at_least_payoff(self.mode, self.point_on(root), values)
+
+    def scale(self, root: "ModelReader") -> float:
+        reader = root.upstream(self.stage)
+        solution, scales = reader.solution, reader.mesh.scales
+        size, payoff = max(solution.scale, scales.size), solution.modes[self.mode].payoff
+        if payoff is None:
+            return size
+        # The scales know neither a payoff that comes from another stage, nor one that pays off today's lines.
+        today = tuple(
+            abs(z - s.start).argmin() for z, s in zip(solution.grid.nodes, scales.axes, strict=True)
+        )
+        if scales.size or payoff[today]:
+            return max(size, abs(float(payoff[today])))
+        sizes = abs(payoff[payoff != 0]) if payoff.any() else abs(solution.modes[self.mode].values).max()
+        return max(size, float(np.quantile(sizes, tuning.SMALL_PAYOFFS)))
+
+
+def value_beside(functional: AtPoint) -> ValueAt:
+    """The value at the same point."""
+    return ValueAt(functional.point, functional.mode, stage=functional.stage)
+
+
+class DerivativeAt(AtPoint):
+    """The derivative of that `degree`."""
+
+    def __init__(self, degree: int, *place: Any) -> None:
+        super().__init__(*place)
+        self.degree, self.grid_dependent = degree, degree > 1
+
+    def at(self, reader: Reader, point: Point) -> Sample:
+        return reader.derivative(self.mode, point, self.axis, self.degree)
+
+    def scale(self, root: "ModelReader") -> float:
+        length = root.upstream(self.stage).mesh.scales.length(self.axis)
+        return value_beside(self).scale(root) / length**self.degree
+
+
+class FieldAt(AtPoint):
+    smooth = True
+
+    def __init__(self, function: Function, *place: Any) -> None:
+        super().__init__(*place)
+        self._function = function
+
+    def at(self, reader: "ModelReader", point: Point) -> Sample:
+        x = reader.x({name: np.array([level]) for name, level in point.items()}, self.mode)
+        return Sample(float(np.ravel(evaluate(self._function, x, "the function of Field"))[0]))
+
+
+class ControlAt(AtPoint):
+    def at(self, reader: "ModelReader", point: Point) -> Sample:
+        grid, control = reader.solution.grid, reader.solution.modes[self.mode].control
+        if control is None:
+            raise InputError("BestControl needs an fd.Control in decisions(): add one.")
+        chosen = float(interpolate(grid, control, inside(grid, grid.frame.coordinates(point))))
+        listed = reader.stage.choices.listed_controls
+        return Sample(min(listed, key=lambda value: abs(value - chosen), default=chosen))

@@ -1,0 +1,80 @@
+"""The meshes of a stage and of the stages before it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fdsolve.mesh.dynamics import Dynamics
+from fdsolve.mesh.family import MeshFamily
+from fdsolve.mesh.scales import ProblemScales
+from fdsolve.mesh.spec import FrameChoice, MeshSpec, Side
+from fdsolve.model.stage import Stage
+
+
+class MeshChain:
+    """A stage's `mesh`, and those of its upstream stages. One is `meshed` when it is first read.
+
+    `scales` keeps what has been learnt of each stage, for other specs with the same choice of frame.
+    """
+
+    def __init__(self, stage: Stage, mesh: MeshFamily, scales: dict[Stage, ProblemScales]) -> None:
+        self.stage, self.mesh, self._scales = stage, mesh, scales
+        self.meshed = {
+            name: MeshChain(earlier, mesh, scales)
+            for name, earlier in stage.upstream.items()
+            if earlier in mesh.scales.group
+        }
+        self._widened: tuple[MeshChain, Sequence[Side], bool] | None = None
+
+    @classmethod
+    def of(cls, stage: Stage, spec: MeshSpec, scales: dict[Stage, ProblemScales]) -> "MeshChain":
+        if stage not in scales:
+            zeros = [
+                name for name, start in stage.today.items() if start == 0 or 0 in spec.points.get(name, ())
+            ]
+            scales[stage] = ProblemScales(Dynamics(stage, spec.frame, zeros))
+        return cls(stage, MeshFamily(scales[stage], spec), scales)
+
+    def upstream(self, name: str) -> "MeshChain":
+        if name in self.meshed:
+            return self.meshed[name]
+        if self._widened:
+            chain, sides, inwards = self._widened
+            self.meshed[name] = chain.upstream(name).widened(sides, inwards)
+        else:
+            self.meshed[name] = MeshChain.of(self.stage.stage(name), self._upstream_spec(), self._scales)
+        return self.meshed[name]
+
+    def open_sides(self) -> list[Side]:
+        earlier = (side for chain in self.meshed.values() for side in chain.open_sides())
+        return list(dict.fromkeys([*self.mesh.open_sides(), *earlier]))
+
+    def widened(self, sides: Sequence[Side], inwards: bool = False) -> "MeshChain":
+        """The same nodes, with those `sides` of every mesh moved."""
+        wide = MeshChain(self.stage, self.mesh.widened(sides, inwards), self._scales)
+        wide._follow(self, sides, inwards)
+        return wide
+
+    def _follow(self, original: "MeshChain", sides: Sequence[Side], inwards: bool) -> None:
+        self._widened = original, sides, inwards
+        for name, chain in self.meshed.items():
+            chain._follow(original.meshed[name], sides, inwards)
+
+    def _upstream_spec(self) -> MeshSpec:
+        """For a stage that is read from this mesh, but does not share it."""
+        spec = self.mesh.spec
+        count = max(map(len, spec.points.values()), default=0)
+        points = {
+            name: np.append(spec.points.get(name, np.full(count, start)), start)
+            for name, start in self.mesh.scales.stage.today.items()
+        }
+        return replace(
+            spec,
+            frame=FrameChoice(),
+            points=points,
+            cover=self.mesh.box(),
+            today=(),
+            by_hand={},
+            step_factor=1.0,
+        )
