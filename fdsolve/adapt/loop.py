@@ -112,7 +112,8 @@ class Loop:
         if len(stage.names) == 1:
             loose = not stage.perpetual and self._settings.rtol >= tuning.LOOSE_RTOL
             return (2**k for k in itertools.count(1 if loose else 2))
-        cramped = [1] if self._excess(Run(chain, 4, plan.solver).cost()) else []
+        third = Run(chain, 4, plan.solver).cost()
+        cramped = [1] if self._excess(third) or third.nodes > self._settings.affordable_nodes else []
         return itertools.chain(cramped, (first * 2**k for k in itertools.count() for first in (2, 3)))
 
     def _read(self, run: Run) -> Run:

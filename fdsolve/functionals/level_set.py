@@ -3,32 +3,41 @@
 import itertools
 import math
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 from scipy import ndimage
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discrete.grid import Grid
+from fdsolve.discrete.grid import Grid, part
 from fdsolve.discrete.solution import Region, Snapshot
+from fdsolve.discrete.stencil import shifted
 from fdsolve.functionals.boundary import find_intervals
 
+_MEAN_DIP = 24
 
-def level_set(grid: Grid, region: Region, *, pasting: bool = True, wanted: Array | None = None) -> Array:
-    """With smooth `pasting` the root of the gap grows in proportion to the distance from the edge.
 
-    In 2D and 3D it is continued into the region by local fits round the `wanted` nodes. Their sign overrules
-    the mask only at the nodes next to the edge, and never where a region or a gap is so thin that it could
-    vanish.
+def level_set(grid: Grid, region: Region) -> Array:
+    """It is about linear across the boundary, and its zero has no bias."""
+    if region.signed:
+        return _with_sign(region.gap, region.mask)
+    return _distance_to_ends(grid, region) if region.mask.ndim == 1 else _root_of_gap(grid, region)
+
+
+def smoothed(region: Region, wanted: Array, *, pasting: bool) -> Array:
+    """The level set for a picture in 2D or 3D. It shows no staircase, but takes far longer.
+
+    With smooth `pasting`, the root of the gap is continued into the region by local fits round the `wanted`
+    nodes. Their sign overrules the mask only at the nodes next to the edge, and never where a region or a
+    gap is so thin that it could vanish.
     """
     mask = region.mask
     if region.signed:
         return _with_sign(region.gap, mask)
-    if mask.ndim == 1:
-        return _distance_to_ends(grid, region)
     height = np.maximum(region.gap, 0.0) ** (0.5 if pasting else 1.0)
     core, clear = ~_grown(~mask, 1), ~_grown(mask, 1)
-    band = _grown(~mask, 2) & _grown(mask, 2) & (True if wanted is None else _grown(wanted, 2))
+    band = _grown(~mask, 2) & _grown(mask, 2) & _grown(wanted, 2)
     fitted = np.where(mask, 0.0, height)
     fitted[band] = _fit(
         height, np.where(clear, 1.0, tuning.LEVEL_SET.rough_weight) * ~mask, np.argwhere(band)
@@ -67,6 +76,56 @@ def _distance_to_ends(grid: Grid, region: Region) -> Array:
         )
         distance = np.minimum(distance, np.maximum(lower - nodes, nodes - upper))
     return np.maximum(distance, -span)
+
+
+def _root_of_gap(grid: Grid, region: Region) -> Array:
+    """With smooth pasting the gap's root is linear in the distance, and is continued into the region.
+
+    If it does not reach zero in time, the value meets the payoff at a kink, which is on the last node.
+    """
+    mask, rule = region.mask, tuning.LEVEL_SET
+    depth = np.where(mask, np.nan, np.sqrt(np.maximum(_lifted(region.gap), tuning.TINY)))
+    unknown = mask.copy()
+    for layer in range(rule.layers):
+        beside = (
+            shifted(~unknown, tuple(step)) for way in (1, -1) for step in way * np.eye(mask.ndim, dtype=int)
+        )
+        front = np.nonzero(unknown & reduce(np.logical_or, beside))
+        continued, drop = _continued(grid, depth, front)
+        depth[front] = np.where(continued > rule.deepest * drop * (layer == 0), 0.0, continued)
+        unknown[front] = False
+    depth[unknown] = depth[~unknown].min(initial=0.0)
+    return _with_sign(depth, depth <= 0)
+
+
+def _lifted(gap: Array) -> Array:
+    """A discrete gap is a parabola that dips below zero between nodes, by 1/24 of its second difference on
+    average. Left so, the boundary would be off by a share of a cell, always to one side."""
+    lifted = gap.copy()
+    for axis in range(gap.ndim):
+        lifted[part(axis, slice(1, -1))] += np.maximum(np.diff(gap, 2, axis), 0.0) / _MEAN_DIP
+    return lifted
+
+
+def _continued(grid: Grid, depth: Array, front: tuple[Array, ...]) -> tuple[Array, Array]:
+    """The values at `front` from pairs of known nodes beside it, the steepest counting most, and their drop.
+
+    Both are 0 where there is no such pair.
+    """
+    weights, values, drops = np.zeros((3, len(front[0])))
+    for (axis, nodes), way in itertools.product(enumerate(grid.nodes), (1, -1)):
+        here = front[axis]
+        near, far = (np.clip(here + way * count, 0, len(nodes) - 1) for count in (1, 2))
+        first, second = (depth[(*front[:axis], index, *front[axis + 1 :])] for index in (near, far))
+        with np.errstate(all="ignore"):
+            drop = (second - first) * (nodes[near] - nodes[here]) / (nodes[far] - nodes[near])
+        usable = np.flatnonzero(drop > 0)
+        drop = drop[usable]
+        weights[usable] += drop**2
+        values[usable] += drop**2 * (first[usable] - drop)
+        drops[usable] += drop**3
+    total = np.where(weights > 0, weights, 1.0)
+    return values / total, drops / total
 
 
 def _with_sign(values: Array, inside: Array) -> Array:

@@ -33,7 +33,7 @@ class MeshChain:
             zeros = [
                 name for name, start in stage.today.items() if start == 0 or 0 in spec.points.get(name, ())
             ]
-            scales[stage] = ProblemScales(Dynamics(stage, spec.frame, zeros))
+            scales[stage] = ProblemScales(Dynamics(stage, spec.frame, zeros), spec.shared)
         return cls(stage, MeshFamily(scales[stage], spec), scales)
 
     def upstream(self, name: str) -> "MeshChain":
@@ -77,4 +77,5 @@ class MeshChain:
             today=(),
             by_hand={},
             step_factor=1.0,
+            shared=True,
         )

@@ -60,10 +60,10 @@ class AxisScales:
 class ProblemScales:
     """The survey of a stage, and of the upstream stages that share its grid."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
+    def __init__(self, dynamics: Dynamics, shared: bool = True) -> None:
         self.dynamics, self.frame, self.stage = dynamics, dynamics.frame, dynamics.stage
         self.group = {self.stage: dynamics}
-        if not self.stage.has_barrier:
+        if shared and not self.stage.has_barrier:
             self._gather(self.stage)
         self.axes = self._measure()
         self.size = 0.0  # of the data, near the kink or break-even point closest to today's state

@@ -48,4 +48,5 @@ class MeshSpec:
     widening: Mapping[Side, float] = field(default_factory=dict)
     by_hand: Mapping[str, int | Array] = field(default_factory=dict)
     corrected: bool = False
+    shared: bool = True  # with the upstream stages that have the same frame
     step_factor: float = 1.0

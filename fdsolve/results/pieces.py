@@ -10,7 +10,7 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.grid import part
 from fdsolve.discrete.solution import Region, Snapshot
 from fdsolve.functionals.boundary import find_intervals
-from fdsolve.functionals.level_set import level_set, states_at
+from fdsolve.functionals.level_set import smoothed, states_at
 from fdsolve.results import contours
 from fdsolve.results.contents import Action, Boundary, action_of, frozen
 from fdsolve.results.record import Record
@@ -38,7 +38,7 @@ def outline(record: Record, snapshot: Snapshot, key: str, t: float = 0.0) -> Arr
             follows = key.startswith("control:") | (gap[edge] == 0)
             mask[edge], gap[edge] = (np.where(follows, a[inner], a[edge]) for a in (mask, gap))
             region = Region(mask, gap, region.signed)
-    return level_set(grid, region, pasting=record.horizon > 0, wanted=record.trusts(grid.states_at(t)))
+    return smoothed(region, record.trusts(grid.states_at(t)), pasting=record.horizon > 0)
 
 
 def boundary_today(record: Record, mode: str) -> tuple[Boundary, ...]:

@@ -10,7 +10,7 @@ from fdsolve import tuning
 from fdsolve.adapt.run import Run
 from fdsolve.arrays import Array
 from fdsolve.functionals.functional import Functional
-from fdsolve.functionals.reader import Reader, Sample
+from fdsolve.functionals.reader import Sample
 from fdsolve.simulation.passage import RULE, mass_today, under_the_rule
 from fdsolve.solvers.forward import moments, solve_forward
 from fdsolve.tuning import TIMING
@@ -21,8 +21,14 @@ class _OfPassage(Functional):
 
     grid_dependent, backward, domain_safety = True, False, TIMING.domain_safety
 
-    def expected_order(self, root: Reader) -> float:
-        return self.order
+    def expected_order(self, root: Any) -> float:
+        """In 2D and 3D a solved boundary is placed only to a share of a cell."""
+        stage = root.upstream(RULE).stage
+        return (
+            TIMING.solved_boundary_order
+            if len(stage.names) > 1 and stage.choices.has_obstacle
+            else self.order
+        )
 
 
 class Chances(_OfPassage):

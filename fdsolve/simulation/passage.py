@@ -29,6 +29,7 @@ from fdsolve.model.stage import Stage
 from fdsolve.model.state import State, evaluate
 from fdsolve.simulation.edges import barriers_of
 from fdsolve.simulation.policy import SolvedRule
+from fdsolve.tuning import TIMING
 
 RULE = "the problem that is timed"
 
@@ -70,7 +71,10 @@ class Passage(Problem):
 def under_the_rule(run: Run) -> DiscreteProblem:
     """The discrete problem of a run of a `Passage`, stopped by the rule that its upstream run finds."""
     timed = run.upstream(RULE)
-    terms = partial(_stopping, timed, SolvedRule(timed))
+    timed.ensure_solved()
+    finer = TIMING.rule_refinement[len(run.stage.names)] * run.refinement
+    rule = SolvedRule(Run(timed.chain, finer, timed.settings, timed.solutions()))
+    terms = partial(_stopping, timed, rule)
     problem = discretise(run.mesh, run.stage, run.refinement, run.upstream_values, terms)
     modes = {name: _with_edges(timed, name, mode, problem.grid) for name, mode in problem.modes.items()}
     return replace(problem, modes=modes)
@@ -185,8 +189,8 @@ def _share_of_cells(grid: Grid, stops: Callable[[Mapping[str, Array]], Array]) -
     share = np.broadcast_to(stops(grid.states), grid.shape).astype(float)
     cut = np.nonzero(maximum_filter(share, 3) > minimum_filter(share, 3))
     if cut[0].size:
-        count, z = tuning.TIMING.cell_points[len(cut)], []
-        for nodes, index, stride in zip(grid.nodes, cut, tuning.TIMING.lattice, strict=False):
+        count, z = TIMING.cell_points[len(cut)], []
+        for nodes, index, stride in zip(grid.nodes, cut, TIMING.lattice, strict=False):
             offsets = (np.arange(count) * stride % count + 0.5) / count - 0.5
             z.append(np.interp(index[:, None] + offsets, np.arange(len(nodes)), nodes))
         share[cut] = stops(grid.frame.states(z)).mean(axis=1)

@@ -151,12 +151,22 @@ def _follow(
         goals.append(
             Goal("the mean wait", None, rtol, rtol * TIMING.short_wait, functional=Some(chances, [-1]))
         )
-    nodes = TIMING.nodes[dimension] * (TIMING.allowance if atol else 1)
+    nodes = (
+        TIMING.nodes[dimension]
+        * (TIMING.allowance if atol else 1)
+        * (TIMING.stationary if math.isinf(horizon) else 1)
+    )
+    nodes = min(nodes, TIMING.rule_nodes / TIMING.rule_refinement[dimension] ** dimension)
     settings = Settings(rtol=tolerance, threads=job.settings.threads, affordable_nodes=nodes)
     stage = Stage(Passage(job.stage, processes, horizon), job.numbers)
     plan = first_plan(stage, [chances], settings)
     widths = (math.sqrt(first / horizon),) * dimension if horizon < math.inf else ()
-    plan = replace(plan, mesh=replace(plan.mesh, today=widths, step_factor=TIMING.step_factor))
+    plan = replace(
+        plan,
+        mesh=replace(
+            plan.mesh, today=widths, step_factor=TIMING.step_factor, shared=horizon == job.stage.horizon
+        ),
+    )
     loop = Loop(stage, job.numbers, goals, settings, job.separately)
     return finished(loop.run(plan)).ladder.budgets(chances)
 

@@ -1,5 +1,7 @@
 """Sparse linear systems, by SciPy's solvers."""
 
+from typing import Any
+
 import numpy as np
 
 from fdsolve import tuning
@@ -30,27 +32,28 @@ def solve_linear(
         if singular:
             raise SolverError("the linear system is singular")
         return solution
-    columns = np.clip(np.arange(count)[:, None] + np.append(offsets, 0), 0, count - 1)
-    entries = np.column_stack((-rows, np.ones(count)))
-    pointers = np.arange(count + 1) * entries.shape[1]
     factorable = count <= tuning.LARGEST_FACTORED[dimension]
+
+    def matrix(scales: Array) -> Any:
+        bands = {0: np.ones(count)}
+        for row, offset in zip(rows.T, offsets.tolist(), strict=True):
+            bands[offset] = bands.get(offset, 0.0) - np.roll(row / scales, offset) * scales
+        return sparse.dia_array(([*bands.values()], [*bands]), shape=(count, count))
+
     if dimension == 3 or (dimension == 2 and shifted):
-        scaled = entries * scales[columns] / scales[:, None]
-        matrix = sparse.csr_matrix((scaled.ravel(), columns.ravel(), pointers), shape=(count, count))
         size, most = np.abs(rhs / scales).max() or 1.0, tuning.KRYLOV_STEPS[factorable]
+        start = None if guess is None else guess / scales / size
         with np.errstate(all="ignore"):
-            start = None if guess is None else guess / scales / size
             solution, failed = bicgstab(
-                matrix, rhs / scales / size, start, rtol=tuning.LINEAR_RTOL, maxiter=most
+                matrix(scales), rhs / scales / size, start, rtol=tuning.LINEAR_RTOL, maxiter=most
             )
         if not failed:
             return solution * scales * size
     if not factorable:
         raise SolverError("the linear system did not converge, and is too large to factor")
-    matrix = sparse.csr_matrix((entries.ravel(), columns.ravel(), pointers), shape=(count, count))
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
     try:
-        return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve(rhs)
+        return splu(matrix(np.ones(count)).tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve(
+            rhs
+        )
     except RuntimeError as error:
         raise SolverError("the linear system is singular") from error
