@@ -120,6 +120,10 @@ FORWARD = SimpleNamespace(
 HAIR = 1e-3  # a relative margin, so that a distance which equals another is not lost to rounding
 NEARLY = 1e-9  # a relative difference that can only be rounding
 SAME_LEVEL = 1e-12  # relative: levels closer than this are one
+DERIVATIVE_ROUNDING = {
+    1: 2.4e-15,
+    2: 1.2e-14,
+}  # by order: the last place, times a one-sided stencil's weights
 ITERATION_CELLS = 10  # over which iteration errors are smooth, unlike rounding
 DIFFERENCE_STEP = 1e-4  # relative, for a user's function: near the fourth root of rounding
 PAYOFF_WIDTHS = range(2, 8)  # nodes of the polynomials tried on a stored payoff, from a line to a sextic

@@ -118,7 +118,9 @@ class Reader:
         step = (nodes[cell] - nodes[cell - 1]) * scale.slope(y)
         size = np.abs(interpolate(grid, snapshot.values, points)) / step**order
         smooth = tuning.ITERATION_CELLS**order
-        return Sample(values, 2 * tuning.EPSILON * size, solution.iteration_error * size / smooth)
+        return Sample(
+            values, tuning.DERIVATIVE_ROUNDING[order] * size, solution.iteration_error * size / smooth
+        )
 
     def intervals(
         self, mode: str, point: Point, axis: int, action: str | float | None = None

@@ -30,7 +30,10 @@ def _(switch: Switch, mode: ModeBuilder) -> Terms:
         lag = Lag(
             switch.lag, steps, mode.build(Terms()), first_control(control, sampler) if control else None
         )
-        return Terms(constraints=(Constraint(action, cash, reads=switch.target, lag=lag),), extra_steps=steps)
+        order = 1.0 if sampler.corrected else 2.0  # upwinding is not corrected during a lag
+        return Terms(
+            (Constraint(action, cash, reads=switch.target, lag=lag),), extra_steps=steps, order=order
+        )
     instant = [d for d in mode.stage.choices.decisions if isinstance(d, Switch) and not d.lag]
     check = sampler.data(partial(_refuse_money_pumps, instant if switch is instant[0] else []))
     return Terms(constraints=(_Instant(action, cash, reads=switch.target, check=check),))
