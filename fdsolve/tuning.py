@@ -10,10 +10,120 @@ from types import SimpleNamespace
 
 EPSILON = 1e-15  # a few units in the last place
 ROUNDING = 1e-13  # what rounding leaves of a relative error after a solve
+CANCELLED = 1e-14  # an entry of a shear below this is 0
+LARGEST_LOG = 340.0  # the square of its exponential is still finite
 TINY = 1e-300  # stands for 0 under a division or a logarithm
 LARGEST_VALUE = 1e180  # beyond it a solve has overflowed, though products are still finite
 SAME_DATE = 1e-9  # of the horizon: dates closer than this are one
 MOMENT = 1e-10  # of the horizon: data are read this far inside a period, on one side of any jump
+
+# ---- What a declaration shows. A spread is the distance that a state typically travels
+
+TAILS = SimpleNamespace(
+    undiscounted=0.01,  # a year: it stands for the discount rate of a perpetual problem that has none
+    offsets=(1e-9, 1.0, 150),  # the first, last and count, as shares of a span: each 15% beyond the last
+    nearby=100,  # of those offsets, within a thousandth of the span, show whether today's state has noise
+    log_span=40.0,  # beyond any domain, in logarithms...
+    linear_span=1e4,  # ...and at first on a linear axis, in units of today's level
+    early=20,  # the offset at which the exponent must still be below...
+    exponents=(0.1, 30.0),  # ...the first of these, while at the end it must pass the second
+    rescale=1e6,  # the factor on a span that fails that,...
+    rescalings=8,  # ...this often at most
+    laplace_rates=(0.25, 256.0, 11),  # over the horizon, each twice the last: the best gives Chernoff's bound
+    dates=9,  # at which coefficients that read the time are tried
+    steepest=1e100,  # the decay against a drift with no noise, which is infinite
+)
+SCALES = SimpleNamespace(
+    inset=1e-9,  # of a process's own scale, inside a bound on which its functions may be singular
+    least_spread=1e-7,  # of the level: cells within less would be mostly rounding
+    still=0.25,  # of the level: the spread of a state that does not move, for plots and derivatives
+    most_log_spread=1.5,  # data change on this scale, however far the state goes
+    least_layer=1e-5,  # of the spread: a thinner boundary layer is not resolved
+    advective=0.03,  # of the spread: with a thinner layer, affordable cells are upwinded
+    far_log=30.0,  # the reach of unrefined nodes, in logarithms...
+    far_linear=1e7,  # ...or in spreads: no threshold lies further off
+    largest_log_cell=2.0,  # between knots, where the data grow faster than the differences are exact for
+    controlled_cell=1.0,  # in logarithms: under a control with no bounds, the value outgrows the data
+    most_size=1e3,  # times the data near today's state: those round a distant kink count for no more
+    undiscounted_cell=4.0,  # spreads: with no discount, far cells count as much as near ones
+)
+SCAN = SimpleNamespace(  # of the data along a line through today's state
+    points={False: 1537, True: 129},  # by whether the kinks are declared: one call on either is quick
+    offset=1e-4,  # keeps the points off round levels, where kinks sit
+    beyond=1.6,  # times the far reach, to take in the check on the domain
+    enough=0.4,  # of the points: if edges leave fewer, even ones are added
+    shrink={1: 1e12, 2: 1e6, 3: 1e6},  # of their spacing, to which a kink is placed; cell means do the rest
+    largest_data=1e140,  # larger ones could overflow when squared
+    tail=6,  # last points, from which growth is judged
+    superlinear=1.05,  # times linear growth, which leaves room for a constant
+    from_zero=(1e-30, 1e30, 241),  # levels at which a state that starts at 0 is tried: four to a decade
+)
+KINKS = SimpleNamespace(
+    most=40,  # along a line: each adds a cluster to every grid
+    distances=(2, 6),  # points away, at which slopes are compared, since close kinks mask each other
+    closer=8,  # points to a cell in the second look
+    zoom=64,  # in each later look, which is one call
+    strict=1e5,  # beyond this zoom, a change of slope may fade by rounding alone
+)
+DATES = SimpleNamespace(  # on which the data change abruptly
+    counts=(131, 1049),  # primes, so that no season is met at one phase; the second if the first is...
+    crowded=12,  # ...crowded with more suspects than this,...
+    sharp=0.2,  # ...whose third difference is this share of the largest change
+    points=(-1.1, 0.1, 0.9),  # in spreads from today's state: uneven, so that nothing cancels
+    later=(0.37, 0.81, 3.3, 17.1, 93.6, 1013.2),  # years at which a perpetual model must be as it is today
+    most=400,  # each restarts the steps
+    zoom=8,  # in each look: small, since every date is a call of its own
+    shrink=1e13,  # of their spacing: to rounding
+)
+GROWTH = SimpleNamespace(  # of perpetual data, against the discount
+    far=25.0,  # in logarithms, where the leading power rules
+    step=0.1,  # in logarithms, over which that power is measured
+    least_power=1e-3,  # a smaller one is 0
+    misfit=0.01,  # in logarithms, within which the power must hold further out
+)
+
+# ---- Meshes. An exponent is minus the logarithm of the discounted chance of getting somewhere
+
+DOMAIN = SimpleNamespace(
+    margin={1: 3.0, 2: 2.0, 3: 1.0},  # exponent beyond the tolerance's: less where nodes are dear
+    longest={1: 30.0, 2: 14.0, 3: 14.0},  # first reach in logarithms, and...
+    longest_linear=1e3,  # ...in spreads; the check on the domain asks for more if it must
+    trusted={1: 12.0, 2: 4.0, 3: 3.0},  # exponent out to which results are offered...
+    longest_trusted={1: 7.0, 2: 2.5, 3: 2.5},  # ...up to this, in logarithms
+    least=3.0,  # spreads on a side that is hardly reached, to be read and drawn there, or...
+    least_rate=0.25,  # ...this many for each unit of the exponent, and...
+    upwind=0.3,  # ...this share of that where only the drift counts
+    least_decay=0.2,  # the share of the decay that a growing flow is taken to leave,...
+    longest_growing=40.0,  # ...and the reach in logarithms that this may ask for
+    controlled=40.0,  # spreads for a noiseless state under a control, whose first guess may barely move it
+    disturbed=0.3,  # of the reach, next to a far edge, in which decisions are not believed
+    stretch={True: 1.42, False: 2.0},  # squares the chance of reaching an end, by whether the tail is normal
+    least_gain=1.2,  # an end that cannot move out by this factor is at its limit
+    furthest_log=200.0,  # beyond it, squares and cubes of a state overflow
+    own_fault=6.0,  # spreads: data that are not finite so near are the model's fault, and are reported
+    zero=1e-3,  # of rtol times a state's unit, which stands for a level of 0
+    far_nodes=SimpleNamespace(
+        ratio={False: 1.6, True: 3.0},  # of their distances, by whether linear: a few reach any threshold
+        beyond=1.5,  # times the refined reach at least, and times as far in a check
+    ),
+)
+NODES = SimpleNamespace(
+    step={1: 0.5, 2: 0.5, 3: 0.66},  # between knots, in the integral of the density: a dozen or so an axis
+    today={1: 0.6, 2: 0.6, 3: 0.5},  # spreads: the width of the cluster round today's state...
+    controlled=0.1,  # ...and the share of that for a second one, where a control may hold the state tight
+    boundary={1: 0.05, 2: 0.15, 3: 0.3},  # layers: the width of the cluster round a boundary...
+    narrowest=1e-6,  # ...but at least this many spreads
+    within=1.5,  # widths: a boundary that has moved less is still resolved
+    narrow_weight=0.7,  # of such a cluster, which would otherwise take most of the nodes
+    kink_weight={1: 1.0, 2: 0.8, 3: 0.8},  # of the cluster round a kink
+    close_kinks=(1e-4, 0.1),  # of its width: two kinks so far apart get a cluster as narrow as their gap
+    felt_edge=6.0,  # exponent within which a real edge gets a cluster
+    most_points=16,  # with more levels to be read at, none is made a node
+    most_cells=200,  # that a limit on the largest cell may ask for
+    clearance={True: 1e-5, False: 0.35},  # steps from another fixed knot, by whether a knot is required
+    growth=1.3,  # of the cells that a check on the domain adds
+    table=41,  # points for each cluster, on which the density is integrated
+)
 
 # ---- Time steps
 
@@ -36,6 +146,15 @@ GAIN_ROUNDING = 1e-14  # of the diagonal times the value: the rounding in AV
 CONTROL_LEAP = 0.01  # a relative change of the control beyond this must gain more than that rounding
 CORRECTIONS = 2  # passes that each cancel the numerical diffusion left by the one before
 MONOTONE_SLACK = 1e-9  # a relative setback within which a line of values counts as monotone
+CELL_LATTICES = ((32, [1]), (34, [1, 13]), (14, [1, 3, 5]))  # points and strides that fill a cell evenly
+CELLS_AT_ONCE = 1000  # whose means are taken, so that their points stay in cache
+ONE_SIDED = 1e-4  # of a cell, on either side of a kink: near enough for the one-sided limits
+FAR_FIELD = SimpleNamespace(
+    most_growth=50.0,  # in logarithms over the horizon: an edge that grew faster would swamp the solve
+    least_curvature=1e-6,  # of the slope squared: less is the rounding of linear data
+    no_drift=1e-3,  # of the drift one node in: less at a bound is none, and the inverse is a repulsion
+    no_noise=0.1,  # of the diffusion one node in: less at a bound is none
+)
 UPWIND_SMEAR = 1.5  # cells by which upwinding may move a 1D boundary
 
 # ---- Iterations. A share is of the solver's tolerance
@@ -126,8 +245,9 @@ DERIVATIVE_ROUNDING = {
 }  # by order: the last place, times a one-sided stencil's weights
 ITERATION_CELLS = 10  # over which iteration errors are smooth, unlike rounding
 DIFFERENCE_STEP = 1e-4  # relative, for a user's function: near the fourth root of rounding
+POINTS_AT_ONCE = 20_000  # that are interpolated, so that their stencils stay in cache
+COARSE_CELL = 0.8  # in logarithms: across wider cells a cubic swings, and a line is used
 PAYOFF_WIDTHS = range(2, 8)  # nodes of the polynomials tried on a stored payoff, from a line to a sextic
-SMALL_PAYOFFS = 0.1  # the quantile that sizes a payoff which is 0 today, low since it may grow without end
 RESOLVED_LAYER = 0.3  # a cell wider than this share of a boundary layer does not see it
 LEAST_YIELD = 1e-6  # a year, so that a payoff still counts beside a flow when nothing is discounted
 OBLIQUE_STRIDE = 1.4  # cells crossed between the points of a line through a sheared grid: about a diagonal
@@ -161,6 +281,12 @@ LEVEL_SET = SimpleNamespace(
     ridge=(1e-12, 1e-5, 2e-3),  # on the constant, slopes and bends, which a thin outside cannot show
     chunk=4000,  # fits at once, so that they stay in cache
 )
+ARRAYS = SimpleNamespace(  # of a solution
+    most_levels={1: float("inf"), 2: 400, 3: 64},  # of each state: a few megabytes for each array
+    dates={1: 200, 2: 10, 3: 4},  # in a boundary's history: a smooth curve, or a few that can be told apart
+    spare_dates=1.5,  # times as many are kept rather than thinned to half
+    largest_step=0.01,  # of the largest value: Richardson's step is not taken if it is larger anywhere
+)
 
 # ---- Error bars
 
@@ -179,7 +305,6 @@ EXTRAPOLATION = SimpleNamespace(
     irregular=3.0,  # times the error that the expected order would imply, where that order is not seen
     slow=1.5,  # times the error that a low observed order implies...
     least_order=0.5,  # ...taken as at least this, since the sum has no bound at 0
-    growing=4.0,  # times the correction, where the changes grow
     grid_dependent=1.6,  # a further factor for such a number
     orders=(1e-3, 20.0),  # the sizes between which an order is sought...
     order_rounds=8,  # ...by this many substitutions, where the ratios of the grids differ
@@ -196,6 +321,7 @@ BAR = SimpleNamespace(
 USUAL_RTOL = {1: 1e-4, 2: 1e-3, 3: 1e-3}  # each takes well under a second on most models
 USUAL_THREADS = 8  # at most; memory bandwidth gives no gain beyond
 USUAL_NODES = 50  # along an axis at the refinement of a grid by hand, which sets its usual time steps
+LEAST_BY_HAND = 17  # nodes along an axis, which leaves four cells on the coarsest grid
 BY_HAND = (1, 2, 4)  # the refinements of a grid by hand: every fourth node, every second, and all
 LOOSE_RTOL = 3e-4  # from it up, a 1D march starts a grid coarser
 LEAST_RTOL = 1e-11  # for a part, and...
@@ -240,27 +366,32 @@ NARROWING = SimpleNamespace(
     patience=4.0,  # times the tolerance: so much subgrid error the next grid will cure...
     fine=8,  # ...but in 2D and 3D from this refinement, where grids are dear,...
     fine_patience=0.8,  # ...only so much
-    low_order=1.5,  # below it convergence counts as slow...
-    slow_1d=200,  # ...if it would need this refinement in 1D,...
-    slow={False: 16, True: 30},  # ...or this in 2D and 3D, by whether the order is above that,...
+    low_order=1.5,  # below it convergence counts as slow, if it would need...
+    slow={False: 16, True: 30},  # ...this refinement in 2D or 3D, by whether the order is above that,...
     judged_from=6,  # ...as judged from this refinement
     least_if_slow=0.01,  # width, where slowness is the only reason
 )
 CLUSTERS = SimpleNamespace(
-    most_moves={True: (10, 10), False: (3, 1)},  # on a refinement, by whether 1D and whether above 2
-    most_points=12,  # each adds nodes to every grid
+    most_moves={1: 10, 2: 3, 3: 3},  # on one refinement, since each starts the ladder again
+    most_points={1: 12, 2: 4},  # on boundaries, since each adds nodes to every grid
     usual_rtol=1e-3,  # at which a cluster in 2D has its usual width...
     widths=(0.1, 2.5),  # ...and the range of that width
-    reach=14.0,
     convex=0.01,  # of the slope: a smaller rise across a node is curvature, not a kink
 )
-BENDING = SimpleNamespace(
-    tight=0.25,  # of the cluster round today's state: a value that bends within less needs a narrower one,...
-    width=1.5,  # ...this many times that length,...
-    most_narrowing=0.1,  # ...but at least this share of the last, since a coarse grid may mislead
-    neighbours=0.3,  # of their values, which stand in for a value near 0
+SEARCH = SimpleNamespace(  # for a parameter. A share is of its tolerance
+    first_step=0.2,  # of the parameter; each later one is twice as long
+    most_steps=14,  # on each side: out to 3,000 times the parameter
+    approach=0.25,  # of the way to a level that the model refuses is left after each step
+    near_zero=1e-3,  # of the bracket: a smaller root is held to this size
+    root_share=0.2,  # for Brent's method, and...
+    solve_share=0.1,  # ...for each solve, which together fit in...
+    brackets=(0.3, 0.95),  # ...the first of the shares at which both signs are then confirmed,...
+    sign_share=0.01,  # ...by solves to this share of that
 )
 FRAMES = SimpleNamespace(
+    drift_dominates=3.0,  # standard deviations of drift over the horizon, beyond which a grid may move
+    steep=1.6,  # a shear by more than this against a calm state makes the data too steep for the grid
+    least_drift=0.05,  # of a noiseless state's drift: shearing against less would take too large a factor
     promising=20.0,  # times the tolerance: a frame that is this close is not left for an untried one
     behind=10.0,  # times the error of one that failed: a frame with more is dropped
     peclet=4.0,  # drift over diffusion, for each unit of a logarithm, from which a shear may do harm

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdsolve import tuning
 from fdsolve.adapt.run import Run
 from fdsolve.adapt.settings import Plan
 from fdsolve.functionals.functional import Functional
@@ -17,25 +16,18 @@ from fdsolve.tuning import CLUSTERS
 
 
 def reclustered(plan: Plan, run: Run, functionals: Sequence[Functional]) -> Plan | None:
-    """A plan whose nodes cluster round what `run` has shown, or None if they already do."""
-    most = CLUSTERS.most_moves[len(run.stage.names) == 1][run.refinement > 2]
-    if run.refinement < max(plan.clustered, default=0) or plan.clustered.count(run.refinement) >= most:
+    """A plan whose nodes cluster round the boundaries that `run` has shown, or None if they already do."""
+    if plan.clustered.count(run.refinement) >= CLUSTERS.most_moves[len(run.stage.names)]:
         return None
-    found, today = list(_boundary_points(plan, run, functionals)), _today_widths(plan, run)
-    if not today and all(on.mesh.resolves(point) for on, point in found):
+    if all(shown_by.mesh.resolves(point) for shown_by, point in _boundary_points(plan, run, functionals)):
         return None
-    mesh = replace(
-        plan.mesh, today=today or plan.mesh.today, boundary_points=tuple(point for _, point in found)
-    )
-    return replace(plan, mesh=mesh, clustered=(*plan.clustered, run.refinement))
+    return clustered_round(replace(plan, clustered=(*plan.clustered, run.refinement)), run, functionals)
 
 
 def clustered_round(plan: Plan, run: Run, functionals: Sequence[Functional]) -> Plan:
     """The plan, with clusters of its own width round the boundaries that `run` has shown."""
     points = tuple(point for _, point in _boundary_points(plan, run, functionals))
-    return replace(
-        plan, mesh=replace(plan.mesh, boundary_points=points), clustered=(*plan.clustered, run.refinement)
-    )
+    return replace(plan, mesh=replace(plan.mesh, boundary_points=points))
 
 
 def _boundary_points(
@@ -49,15 +41,11 @@ def _boundary_points(
             # A boundary along a line of coarse cells stays on one node through several grids, which then
             # agree on the wrong value. That error goes as the square of the cell, hence the root.
             width = float(np.clip(math.sqrt(plan.mesh.rtol / CLUSTERS.usual_rtol), *CLUSTERS.widths))
-            for start in [run.stage.today, *(_outermost(plan) if run is root else ())]:
-                yield from ((run, BoundaryPoint(point, width)) for point in _reached_from(run, start))
-    located = [functional for functional in functionals if isinstance(functional, Located)]
-    through = [*_through_points(plan, located[0])] if located else []
-    for functional in located + through:
-        covered = len(functional.point) == 1 and not isinstance(functional, CrossingAt)
-        if not covered and (point := functional.boundary_point(root)):
-            width = plan.cluster_width * (2 if functional in through else 1)
-            yield root.upstream(functional.stage), BoundaryPoint(point, width)
+            yield from ((run, BoundaryPoint(point, width)) for point in _reached_from_today(run))
+    for located in (functional for functional in functionals if isinstance(functional, Located)):
+        covered = len(located.point) == 1 and not isinstance(located, CrossingAt)
+        if not covered and (point := located.boundary_point(root)):
+            yield root.upstream(located.stage), BoundaryPoint(point, plan.cluster_width)
 
 
 def _on_a_line(run: Run) -> list[Point]:
@@ -73,7 +61,7 @@ def _on_a_line(run: Run) -> list[Point]:
                 levels += [end.value for interval in intervals for end in interval]
             levels += [TargetAt(None, stage.today, mode).read(run).value] if snapshot.targets else []
     found = sorted({x for x in levels if lower < x < upper}, key=lambda x: abs(x - stage.today[name]))
-    return [{name: x} for x in found[: CLUSTERS.most_points]]
+    return [{name: x} for x in found[: CLUSTERS.most_points[1]]]
 
 
 def _buried_kinks(run: Run, mode: str) -> list[float]:
@@ -91,59 +79,15 @@ def _buried_kinks(run: Run, mode: str) -> list[float]:
     return buried
 
 
-def _reached_from(run: Run, start: Point) -> list[Point]:
-    """Where each state alone would reach a free boundary from `start`, and where an impulse then leads."""
-    stage, mode, points = run.stage, run.stage.choices.start, list[Point]()
-    for axis, (name, scales) in enumerate(zip(stage.names, run.mesh.scales.axes, strict=True)):
-        scale, (lower, upper) = run.mesh.frame.scales[axis], stage.limits(axis)
-        intervals = run.intervals(mode, start, axis) if start[name] or scale.kind != "log" else []
-        for end in (end.value for interval in intervals for end in interval if lower < end.value < upper):
-            distance = scale.coordinate(end) - scale.coordinate(start[name])
-            if abs(distance) < scales.distance(scales.start, int(distance > 0), CLUSTERS.reach):
-                points.append({**start, name: end})
+def _reached_from_today(run: Run) -> list[Point]:
+    """Where each state alone would reach a free boundary, and where an impulse then leads."""
+    stage, mode, today, points = run.stage, run.stage.choices.start, run.stage.today, list[Point]()
+    for axis, (name, scale) in enumerate(zip(stage.names, run.mesh.frame.scales, strict=True)):
+        lower, upper = stage.limits(axis)
+        intervals = run.intervals(mode, today, axis) if today[name] or scale.kind != "log" else []
+        points += [
+            {**today, name: end.value} for pair in intervals for end in pair if lower < end.value < upper
+        ]
         if name in run.solution.modes[mode].targets:
-            points += filter(None, [TargetAt(None, start, mode, axis).boundary_point(run)])
-    return points[:4]
-
-
-def _outermost(plan: Plan) -> list[Point]:
-    """The points that lie furthest out in each state."""
-    points = plan.mesh.points
-    chosen = {
-        int(end(levels)) for levels in points.values() if np.ptp(levels) for end in (np.argmin, np.argmax)
-    }
-    return [{name: float(levels[k]) for name, levels in points.items()} for k in sorted(chosen)]
-
-
-def _through_points(plan: Plan, first: Located) -> Iterator[Located]:
-    """In 2D and 3D, the `first` boundary that is sought, on the line through each point."""
-    others = [name for k, name in enumerate(first.point) if k != first.axis and name in plan.mesh.points]
-    rows = sorted(set(zip(*(plan.mesh.points[name].tolist() for name in others), strict=True)))
-    if first.stage is None and len(rows) <= CLUSTERS.most_points:
-        yield from (first.moved(dict(zip(others, row, strict=True))) for row in rows)
-
-
-def _today_widths(plan: Plan, run: Run) -> tuple[float, ...]:
-    """If perpetual in 2D or 3D, widths round today's state as tight as the value bends, unless they are."""
-    stage, rule = run.stage, tuning.BENDING
-    if len(stage.names) == 1 or not stage.perpetual or run.refinement > 3 or not run.is_solved:
-        return ()
-    lengths = np.array(_bending_lengths(run)) / run.mesh.today_widths
-    if (lengths > rule.tight).all():
-        return ()
-    return tuple(np.clip(rule.width * lengths, rule.most_narrowing, 1.0) * (plan.mesh.today or 1.0))
-
-
-def _bending_lengths(run: Run) -> list[float]:
-    """Along each axis, the distance over which curvature alone would double the value at today's state."""
-    grid, values, lengths = run.solution.grid, run.solution.modes[run.stage.choices.start].values, []
-    starts = zip(grid.nodes, run.mesh.scales.axes, strict=True)
-    node = [min(max(int(abs(z - axis.start).argmin()), 1), len(z) - 2) for z, axis in starts]
-    for axis, k in enumerate(node):
-        along: tuple[int | slice, ...] = (*node[:axis], slice(k - 1, k + 2), *node[axis + 1 :])
-        before, here, after = values[along].tolist()
-        behind, ahead = (float(widths.flat[k]) for widths in grid.widths[axis])
-        bend = 2 * abs((after - here) / ahead - (here - before) / behind) / (behind + ahead)
-        size = max(abs(here), tuning.BENDING.neighbours * max(abs(before), abs(after)))
-        lengths.append(math.sqrt(size / bend) if bend else math.inf)
-    return lengths
+            points += filter(None, [TargetAt(None, today, mode, axis).boundary_point(run)])
+    return points[: CLUSTERS.most_points[2]]

@@ -90,10 +90,6 @@ def _budget(
 ) -> ErrorBudget:
     values = [float(sample.value) for sample in samples]
     value, error, observed = extrapolate(refinements, values, order, functional.grid_dependent)
-    if functional.grid_dependent:  # grids that were themselves in doubt may have agreed by chance
-        earlier = zip(refinements[-3:-1], samples[-3:-1], strict=True)
-        doubts = ((s.subgrid + s.iteration) * (m / refinements[-1]) ** order for m, s in earlier)
-        error = max([error, *filter(math.isfinite, doubts)])
     domain, *upstream = [_effect(base, changed, value) for base, changed in checks] or [0.0]
     return ErrorBudget(
         value,

@@ -49,9 +49,9 @@ def extrapolate(
     # Without the expected order the finest value stands, and the bar allows for slow convergence.
     change = max(
         abs(last - value) / ((m[-1] / older) ** expected - 1)
-        for older, value in zip(m[-2::-1], q[-2:-5:-1], strict=False)
+        for older, value in zip(m[-2::-1], q[-4:-1][::-1], strict=False)
     )
-    slow = TUNING.growing * correction if order <= 0 else 0.0
+    slow = 0.0
     if 0 < order < expected:
         slow = TUNING.slow * abs(last - q[-2]) / ((m[-1] / m[-2]) ** max(order, TUNING.least_order) - 1)
     error = max(TUNING.irregular * change, slow, min(error + correction, 2 * TUNING.irregular * change))

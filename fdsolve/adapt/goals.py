@@ -71,19 +71,16 @@ class Goal:
             return [separately(self)]
         return [ErrorBudget(float(self.description or 0.0))]
 
-    def tolerance(self, found: ErrorBudget, ladder: Ladder[Run], expensive: bool = False) -> float:
-        """The error allowed. What is negligible against the problem's own scale is held to that scale.
-
-        More counts as negligible once the grids have become `expensive`.
-        """
+    def tolerance(self, found: ErrorBudget, ladder: Ladder[Run], share: float = 0.0) -> float:
+        """The error allowed. What is below a `share` of the problem's own scale is held to that size."""
         size, finest = abs(found.value) if math.isfinite(found.value) else 0.0, ladder.grids[-1]
-        share = tuning.NEGLIGIBLE_AT_MOST if expensive or (self.parts and size < found.error) else 0.0
-        if self.functional and not expensive:
+        if self.functional and not share:
             share = tuning.NEGLIGIBLE[len(finest.upstream(self.functional.stage).stage.names)]
-        if size <= found.error and isinstance(
-            self.functional, DerivativeAt
-        ):  # if only rounding tells it from 0
-            share = 1.0 if found.subgrid + found.iteration > found.grid else tuning.NEGLIGIBLE_AT_MOST
+        if self.parts and size < found.error:
+            share = tuning.NEGLIGIBLE_AT_MOST
+        if isinstance(self.functional, DerivativeAt) and size <= found.error:
+            only_rounding = found.subgrid + found.iteration > found.grid  # tells it from 0
+            share = 1.0 if only_rounding else tuning.NEGLIGIBLE_AT_MOST
         if share:
             size = max([size, *(share * functional.scale(finest) for functional in self.functionals())])
         decided = (
@@ -92,7 +89,7 @@ class Goal:
         return max(self.atol + self.rtol * size, decided)
 
     def judge(
-        self, found: ErrorBudget, ladder: Ladder[Run], expensive: bool
+        self, found: ErrorBudget, ladder: Ladder[Run], share: float = 0.0
     ) -> "tuple[ErrorBudget, Shortfall | None]":
         """The budget to report, and how far it falls short if finer grids could still be needed."""
         functional, finest = self.functional, ladder.grids[-1]
@@ -109,7 +106,7 @@ class Goal:
         met = found.error <= self.atol + self.rtol * abs(found.value) and found.error < math.inf
         if (met and not unseen) or not self._binds(found, ladder):
             return found, None
-        allowed = self.tolerance(found, ladder, expensive)
+        allowed = self.tolerance(found, ladder, share)
         if found.error > allowed:
             return found, Shortfall(self, found, allowed)
         if isinstance(functional, ValueAt) and found.error >= tuning.SHARE.unsized * abs(found.value):
@@ -125,7 +122,7 @@ class Goal:
             # On the boundary itself, acting and waiting are the same to within the tolerance.
             value = Goal(self.name, None, self.rtol, functional=value_beside(functional))
             (worth,) = Ladder(ladder.grids).budgets(value_beside(functional))
-            return worth.error > 0.5 * value.tolerance(worth, ladder, expensive=True)
+            return worth.error > 0.5 * value.tolerance(worth, ladder, tuning.NEGLIGIBLE_AT_MOST)
         return not all(np.all(np.isnan(functional.sample(grid).value)) for grid in ladder.grids[-3:])
 
 

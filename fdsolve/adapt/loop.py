@@ -70,7 +70,7 @@ class Loop:
                 return self._give_up(f"the next grid {excess}")
             if self._best and cost.nodes > self._settings.affordable_nodes:
                 return self._give_up("the next grid is too large.")
-            if expensive := cost.work > tuning.EXPENSIVE_WORK:
+            if cost.work > tuning.EXPENSIVE_WORK:
                 yield self._best.worst if self._best else 0.0
             try:
                 self._read(run)
@@ -85,10 +85,10 @@ class Loop:
                 return better
             if len(runs := (*runs, run)) < 3:
                 continue
-            outcome = self._assess(plan, runs, checks, expensive)
+            outcome = self._assess(plan, runs, checks, cost)
             if _checks_mislead(outcome):
                 with contextlib.suppress(SolverError):
-                    outcome = self._assess(plan, runs, checks := self._checks(run, plan), expensive)
+                    outcome = self._assess(plan, runs, checks := self._checks(run, plan), cost)
             if not outcome.shortfalls and self._may_agree_by_chance(outcome):
                 continue
             if not outcome.shortfalls or not self._settings.binding:
@@ -125,27 +125,20 @@ class Loop:
 
     def _checks(self, base: Run, plan: Plan) -> Checks:
         """Refining cannot reveal a small domain, or an error in an upstream number. These solves do."""
-        sides = base.chain.open_sides()
-        try:
-            changed = [self._read(base.on(base.chain.widened(sides)))]
-        except SolverError as error:
-            if error.diverged:
-                raise
-            changed = [
-                self._read(base.on(base.chain.widened(sides, inwards=True)))
-            ]  # further out is rounding
+        changed = [self._read(base.on(base.chain.widened(base.chain.open_sides())))]
         for numbers in self._numbers.shifted():
             changed.append(
                 self._read(base.on(MeshChain.of(Stage(base.stage.problem, numbers), plan.mesh, {})))
             )
         return tuple((base, run) for run in changed)
 
-    def _assess(self, plan: Plan, runs: tuple[Run, ...], checks: Checks, expensive: bool) -> Outcome:
+    def _assess(self, plan: Plan, runs: tuple[Run, ...], checks: Checks, cost: Cost) -> Outcome:
         outcome = Outcome(plan, runs, checks, {})
         ladder, budgets, shortfalls = outcome.ladder, {}, []
+        negligible = tuning.NEGLIGIBLE_AT_MOST if cost.work > tuning.EXPENSIVE_WORK else 0.0
         for goal in self._goals:
             found = goal.budgets(ladder, partial(self._separately, plan))
-            judged = [goal.judge(budget, ladder, expensive) for budget in found]
+            judged = [goal.judge(budget, ladder, negligible) for budget in found]
             budgets[goal] = judged[0][0]
             shortfalls += [shortfall for _, shortfall in judged if shortfall]
         return replace(outcome, budgets=budgets, shortfalls=tuple(shortfalls))
@@ -159,7 +152,9 @@ class Loop:
         if len(outcome.runs) > 3 or run.refinement != 4 or len(stage.names) != 2 or self._settings.grid:
             return False
         still = stage.perpetual and stage.choices.has_obstacle
-        return still and not self._excess(Run(run.chain, 6, run.settings).cost())
+        return still and not self._excess(
+            Run(run.chain, 2 * outcome.runs[-2].refinement, run.settings).cost()
+        )
 
     def _hopeless(self, outcome: Outcome, trail: list[float]) -> str:
         """Why finer grids are not worth trying, given the ratios of error to tolerance on this ladder."""

@@ -119,11 +119,13 @@ def narrow_clusters(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
         return None
     dimension, rule = len(goal.functional.point), tuning.NARROWING
     needed = run.refinement * math.sqrt(found.grid / allowed)  # at second order
-    if dimension == 1:
-        patience, slow = rule.patience, needed > rule.slow_1d and 0 < found.order < rule.low_order
-    else:
-        patience = rule.fine_patience if run.refinement >= rule.fine else rule.patience
-        slow = run.refinement >= rule.judged_from and needed > rule.slow[found.order > rule.low_order]
+    fine = dimension > 1 and run.refinement >= rule.fine
+    patience = rule.fine_patience if fine else rule.patience
+    slow = (
+        dimension > 1
+        and run.refinement >= rule.judged_from
+        and needed > rule.slow[found.order > rule.low_order]
+    )
     placed = found.subgrid <= max(patience * allowed, 0.5 * found.grid)
     if plan.cluster_width < rule.least[dimension] or (
         placed and not (slow and plan.cluster_width > rule.least_if_slow)

@@ -22,7 +22,6 @@ def first_plan(stage: Stage, functionals: Sequence[Functional], settings: Settin
         settings.rtol,
         FrameChoice(shears=shears, sought=sought),
         _points(stage, functionals),
-        locating=sought is not None,
         by_hand=settings.grid,
         step_factor=_step_factor(stage, settings),
     )

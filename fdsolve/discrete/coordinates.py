@@ -14,9 +14,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
-
-_LARGEST_LOG = 340.0
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Scale:
     def coordinate(self, x: Any) -> Any:
         """The inverse of `state`. On a log scale, zero maps to a finite point beyond any grid."""
         if self.kind == "log":
-            return np.log(np.maximum(x / self.unit, 1e-300))
+            return np.log(np.maximum(x / self.unit, tuning.TINY))
         ratio = (x - self.origin) / self.unit
         return np.arcsinh(ratio) if self.kind == "sinh" else ratio
 
@@ -84,7 +83,7 @@ class Frame:
         if not self.sheared:
             return [list(row) for row in self.shear]
         inverse = np.linalg.inv(self.shear)
-        return np.where(np.abs(inverse) < 1e-14, 0.0, inverse).tolist()
+        return np.where(np.abs(inverse) < tuning.CANCELLED, 0.0, inverse).tolist()
 
     def states(self, z: Sequence[Any], t: float = 0.0, rows: Sequence[Array] = ()) -> dict[str, Any]:
         """The states at `z`, or at the given `rows` of each of its arrays."""
@@ -99,7 +98,7 @@ class Frame:
         states, sizes = {}, [float(np.abs(c).max(initial=0.0)) for c in z]
         for name, scale, row in zip(self.names, self.scales, self.unshear, strict=True):
             terms = [(axis, weight * z[axis]) for axis, weight in enumerate(row) if weight]
-            if scale.kind == "log" and sum(map(mul, map(abs, row), sizes)) < _LARGEST_LOG:
+            if scale.kind == "log" and sum(map(mul, map(abs, row), sizes)) < tuning.LARGEST_LOG:
                 # A product of small arrays saves taking the exponential of a large one.
                 units = [scale.unit, 1.0, 1.0]
                 factors = [
@@ -108,7 +107,9 @@ class Frame:
                 states[name] = reduce(mul, factors)
                 continue
             y = sum(picked(axis, term) for axis, term in terms)
-            states[name] = scale.state(np.clip(y, -_LARGEST_LOG, _LARGEST_LOG) if scale.kind == "log" else y)
+            states[name] = scale.state(
+                np.clip(y, -tuning.LARGEST_LOG, tuning.LARGEST_LOG) if scale.kind == "log" else y
+            )
         return states
 
     def coordinates(self, states: Mapping[str, Any], t: float = 0.0) -> list[Any]:

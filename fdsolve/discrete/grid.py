@@ -77,6 +77,15 @@ def face(axis: int, side: int) -> tuple[slice | int | Array, ...]:
     return part(axis, slice(-1, None) if side else slice(0, 1))
 
 
+def shifted(values: Array, offset: tuple[int, ...]) -> Array:
+    """Each node's neighbour at `offset`. Nodes that have none get their own value."""
+    for axis, step in enumerate(offset):
+        if step and values.shape[axis] > 1:
+            pieces = (slice(1, None), slice(-1, None)) if step > 0 else (slice(0, 1), slice(None, -1))
+            values = np.concatenate([values[part(axis, piece)] for piece in pieces], axis=axis)
+    return values
+
+
 def thinned(count: int, stride: int) -> Array:
     """Every `stride`-th of `count` indices, and always the last."""
     indices = np.arange(0, count + stride - 1, stride)

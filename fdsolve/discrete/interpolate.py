@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.grid import Grid
-
-_CHUNK = 20_000
-_COARSE_CELL = 0.8  # in logarithms; across wider cells a cubic swings, and a line is used
 
 
 def interpolate(
@@ -32,8 +30,8 @@ def interpolate(
     orders = orders or [0] * len(flat)
     width = width or 4 + sum(orders)
     result = np.empty(len(flat[0]))
-    for start in range(0, len(result), _CHUNK):
-        chunk = slice(start, start + _CHUNK)
+    for start in range(0, len(result), tuning.POINTS_AT_ONCE):
+        chunk = slice(start, start + tuning.POINTS_AT_ONCE)
         stencils = [
             _weights(grid, axis, c[chunk], orders[axis], width, breaks) for axis, c in enumerate(flat)
         ]
@@ -79,7 +77,7 @@ def neighbourhood(grid: Grid, values: Array, z: Sequence[Array], width: int) -> 
     """
     indices = []
     for nodes, c in zip(grid.nodes, z, strict=True):
-        slack = 1e-12 * (np.abs(c) + 1e-3 * (nodes[-1] - nodes[0]))
+        slack = tuning.SAME_LEVEL * (np.abs(c) + tuning.HAIR * (nodes[-1] - nodes[0]))
         first = np.searchsorted(nodes, c + slack, side="right") - width // 2
         last = np.searchsorted(nodes, c - slack) + width // 2 - 1
         indices.append(
@@ -131,7 +129,7 @@ def _weights(
             weights = np.where(same, 1.0, t[:, None, :] / apart).prod(axis=2)
     crude = (z < nodes[0]) | (z > nodes[-1])
     if scale.kind != "linear":
-        crude |= nodes[indices[:, -1]] - nodes[indices[:, 0]] > _COARSE_CELL * (width + 1)
+        crude |= nodes[indices[:, -1]] - nodes[indices[:, 0]] > tuning.COARSE_CELL * (width + 1)
     if crude.any():
         rows = np.flatnonzero(crude)
         indices[rows] = cell[rows, None] + (np.arange(width) > 0)

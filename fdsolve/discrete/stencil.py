@@ -9,7 +9,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array, filled
-from fdsolve.discrete.grid import Grid, face, part
+from fdsolve.discrete.grid import Grid, face, part, shifted
 from fdsolve.discrete.kernels import FAR, SLOPE, fill_axis
 
 Offset = tuple[int, ...]
@@ -189,15 +189,6 @@ class Generator:
                 corner = tuple(p + q for p, q in zip(along_first, along_second, strict=True))
                 for offset, sign in ((corner, 1), (along_first, -1), (along_second, -1)):
                     stencil.cross[offset] = stencil.cross.get(offset, 0.0) + sign * weight
-
-
-def shifted(values: Array, offset: Offset) -> Array:
-    """Each node's neighbour at `offset`. Nodes that have none get their own value."""
-    for axis, step in enumerate(offset):
-        if step and values.shape[axis] > 1:
-            pieces = (slice(1, None), slice(-1, None)) if step > 0 else (slice(0, 1), slice(None, -1))
-            values = np.concatenate([values[part(axis, piece)] for piece in pieces], axis=axis)
-    return values
 
 
 def _step(count: int, axis: int, step: int) -> Offset:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array, filled
 from fdsolve.discrete.data import Data
 from fdsolve.discrete.grid import Grid, face, part
@@ -53,7 +54,9 @@ class FarField:
         edge = self._growth[side]
         a, b = _at_end(found.diffusion[0], side), _at_end(found.drift[0], side)
         gain = max((2 * side - 1) * b, 0.0) * edge.growth + a * edge.curvature
-        too_fast = gain >= rate if stage.perpetual else (gain - rate) * stage.horizon > 50
+        too_fast = (
+            gain >= rate if stage.perpetual else (gain - rate) * stage.horizon > tuning.FAR_FIELD.most_growth
+        )
         return _PLAIN if too_fast else edge
 
     @cached_property
@@ -77,7 +80,9 @@ class FarField:
                     curvature = (
                         2 * (slope - (inner - innermost) / end / (far - near)) / far if far > near else 0.0
                     )
-                    curvature = curvature if curvature > 1e-6 * slope * slope else 0.0
+                    curvature = (
+                        curvature if curvature > tuning.FAR_FIELD.least_curvature * slope * slope else 0.0
+                    )
                     best = max(
                         best, (min(slope, 0.5 * (bend + math.sqrt(bend * bend + 4 * curvature))), curvature)
                     )
@@ -109,9 +114,11 @@ class FarField:
     def _check_contained(self, found: Coefficients, axis: int, side: int) -> None:
         stage, end, beside = self._stage, part(axis, -side), part(axis, -2 if side else 1)
         a, b = (np.broadcast_to(c, self._grid.shape) for c in (found.diffusion[axis], found.drift[axis]))
-        leaves = ((2 * side - 1) * b[end] > 1e-3 * np.abs(b[beside])).any() and not stage.choices.control
-        repelled = ((1 - 2 * side) * b[end] > 1e3 * np.abs(b[beside])).all()
-        if (leaves or (a[end] > 0.1 * a[beside]).any()) and not repelled:
+        leaves = (
+            (2 * side - 1) * b[end] > tuning.FAR_FIELD.no_drift * np.abs(b[beside])
+        ).any() and not stage.choices.control
+        repelled = ((1 - 2 * side) * b[end] > np.abs(b[beside]) / tuning.FAR_FIELD.no_drift).all()
+        if (leaves or (a[end] > tuning.FAR_FIELD.no_noise * a[beside]).any()) and not repelled:
             raise InputError(
                 f"{stage.names[axis]!r} can cross its bound at {stage.limits(axis)[side]:g}, so the equation "
                 "alone does not settle the value. Say in boundary() what happens there: fd.Value(v) ends the "

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array, filled
 from fdsolve.discrete.grid import TRIPLE, Grid, part
 from fdsolve.mesh.kernels import cell_offsets, mark_rough
@@ -11,10 +12,9 @@ from fdsolve.mesh.kernels import cell_offsets, mark_rough
 # By dimension, a centred lattice in the unit cell whose points differ along every axis.
 _LATTICES = {
     len(steps): np.outer(steps, 2 * np.arange(count) + 1) % (2 * count) / (2 * count) - 0.5
-    for count, steps in ((32, [1]), (34, [1, 13]), (14, [1, 3, 5]))
+    for count, steps in tuning.CELL_LATTICES
 }
 _SHARES = {count: np.full(points.shape[1], 1 / points.shape[1]) for count, points in _LATTICES.items()}
-_CELLS_AT_ONCE = 1000  # so that their points stay in cache
 Sampled = Callable[[Mapping[str, Array]], Array]
 
 
@@ -39,8 +39,8 @@ def cell_means(
     for nodes, scale in zip(grid.nodes, grid.frame.scales, strict=True):
         after //= len(nodes)
         mark_rough(values.ravel(), scale.state(nodes), after, 2, True, rough)  # not among far_nodes
-    for pin in required_nodes:
-        rough[grid.nodes[0].searchsorted(pin)] = True
+    for node in required_nodes:
+        rough[grid.nodes[0].searchsorted(node)] = True
     flat = rough.nonzero()[0]
     if not flat.size:
         return values
@@ -51,7 +51,9 @@ def cell_means(
         ]
     else:
         points = [_cell_points(grid, axis, np.arange(count), ()) for axis, count in enumerate(shape)]
-        pieces = (flat[start : start + _CELLS_AT_ONCE] for start in range(0, len(flat), _CELLS_AT_ONCE))
+        pieces = (
+            flat[start : start + tuning.CELLS_AT_ONCE] for start in range(0, len(flat), tuning.CELLS_AT_ONCE)
+        )
         chunks = ((cells, grid.frame.states(points, t, np.unravel_index(cells, shape))) for cells in pieces)
     for cells, states in chunks:
         shares = _SHARES[len(shape)]
@@ -64,7 +66,7 @@ def _cell_points(grid: Grid, axis: int, index: Array, required_nodes: Sequence[f
     nodes, (behind, ahead) = grid.nodes[axis][index, None], grid.widths[axis]
     offsets = cell_offsets(behind.ravel(), ahead.ravel(), index, _LATTICES[len(grid.nodes)][axis])
     if len(required_nodes):
-        offsets *= np.where((nodes == required_nodes).any(axis=1, keepdims=True), 1e-4, 1.0)
+        offsets *= np.where((nodes == required_nodes).any(axis=1, keepdims=True), tuning.ONE_SIDED, 1.0)
     return grid.frame.scales[axis].moved(nodes, offsets)
 
 

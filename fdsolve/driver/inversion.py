@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable
 
+from fdsolve import tuning
 from fdsolve.errors import ConvergenceError, InputError, unknown_name
 from fdsolve.model.parameters import is_number
 from fdsolve.model.problem import Problem, parameters_of
 from fdsolve.model.quantities import Inversion, Quantity
 from fdsolve.results.estimate import Estimate
 from fdsolve.text.family import Family
+from fdsolve.tuning import SEARCH
 
 # Gives a quantity of a problem, until its side of a pivot is known or its error is within an atol.
 Sided = Callable[[Problem, Quantity | str, float, float], Estimate]
-_MOST_EXPANSIONS = 14
 
 
 def find_parameter(
@@ -58,26 +59,26 @@ def find_parameter(
     slope = (sum(finite) or size) / (b - a)
 
     def tolerance(level: float) -> float:
-        return atol + rtol * max(abs(level), 1e-3 * size)
+        return atol + rtol * max(abs(level), SEARCH.near_zero * size)
 
     def bounded(level: float) -> float:
-        return max(
-            min(miss(level, 0.1 * slope * tolerance(level)).value, 1e3 * slope * size), -1e3 * slope * size
-        )
+        largest = slope * size / SEARCH.near_zero
+        return max(min(miss(level, SEARCH.solve_share * slope * tolerance(level)).value, largest), -largest)
 
+    xtol, relative = SEARCH.root_share * tolerance(0.0), max(SEARCH.root_share * rtol, tuning.EPSILON)
     root = (
-        float(brentq(bounded, a, b, xtol=0.2 * (atol + 1e-3 * rtol * size), rtol=max(0.2 * rtol, 1e-15)))
+        float(brentq(bounded, a, b, xtol=xtol, rtol=relative))
         if bounded(a) * bounded(b) < 0
         else min(bracket, key=lambda level: abs(bounded(level)))
     )
-    for widths in (0.3, 0.95, 3.0, 30.0):
+    for widths in SEARCH.brackets:
         step = widths * tolerance(root)
-        sides = [miss(min(max(root + k * step, lower), upper), 0.01 * slope * step) for k in (-1, 1)]
+        sides = [
+            miss(min(max(root + k * step, lower), upper), SEARCH.sign_share * slope * step) for k in (-1, 1)
+        ]
         if sides[0].value * sides[1].value < 0 and all(abs(side.value) > side.error for side in sides):
-            if widths < 1:
-                jumps = any(math.isinf(side.value) for side in sides)  # where a jump falls is less sure
-                return Estimate(root, 0.95 * tolerance(root) if jumps else step)
-            break
+            jumps = any(math.isinf(side.value) for side in sides)  # where a jump falls is less sure
+            return Estimate(root, SEARCH.brackets[-1] * tolerance(root) if jumps else step)
     raise ConvergenceError(
         f"The search for {name} ends near {root:.8g}, but the quantity is too flat there to place it within "
         f"{tolerance(root):.2g}. Loosen rtol or atol."
@@ -89,17 +90,17 @@ def _bracket(
 ) -> tuple[float, float] | None:
     """Step outwards on both sides, the more promising first, until the sign changes.
 
-    A level that the model refuses becomes a limit, which is then approached by halving.
+    A level that the model refuses becomes a limit, which is then approached in ever shorter steps.
     """
     first = miss(start)
-    unit = 0.2 * (abs(start) or (upper - lower if math.isfinite(upper - lower) else 1.0))
+    unit = SEARCH.first_step * (abs(start) or (upper - lower if math.isfinite(upper - lower) else 1.0))
     reached, misses, limits, open_ended = [start, start], [first, first], [lower, upper], [False, False]
-    steps, left = [unit, unit], [_MOST_EXPANSIONS] * 2
+    steps, left = [unit, unit], [SEARCH.most_steps] * 2
     while sides := [side for side in (1, 0) if left[side] and reached[side] != limits[side]]:
         side = min(sides, key=lambda s: (reached[s] != start, abs(misses[s]), steps[s]))
         level = min(max(reached[side] + (2 * side - 1) * steps[side], limits[0]), limits[1])
         if level == limits[side] and open_ended[side]:
-            level = 0.25 * reached[side] + 0.75 * limits[side]
+            level = limits[side] + SEARCH.approach * (reached[side] - limits[side])
         left[side], steps[side] = left[side] - 1, 2 * steps[side]
         try:
             value = miss(level)

@@ -111,13 +111,15 @@ def _grid(operator: Operator, grid: Any, limits: Limits) -> dict[str, int | Arra
     for name, given in grid.items():
         if np.ndim(given) == 0:
             _process(operator, name)
-            Range(at_least=17).check(f"grid of {name!r}", given)
+            Range(at_least=tuning.LEAST_BY_HAND).check(f"grid of {name!r}", given)
             checked[name] = int(given)
             continue
         checked[name] = levels = _levels(operator, name, given, "grid")
         process = _process(operator, name)
-        if levels.ndim != 1 or len(levels) < 17 or (np.diff(levels) <= 0).any():
-            raise InputError(f"grid of {name!r} must be a count, or at least 17 increasing levels.")
+        if levels.ndim != 1 or len(levels) < tuning.LEAST_BY_HAND or (np.diff(levels) <= 0).any():
+            raise InputError(
+                f"grid of {name!r} must be a count, or at least {tuning.LEAST_BY_HAND} increasing levels."
+            )
         if not levels[0] <= process.start <= levels[-1] or (process._geometric and levels[0] <= 0):
             raise InputError(
                 f"grid of {name!r} must hold today's level, and stay above 0 for a geometric process."

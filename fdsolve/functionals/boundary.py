@@ -70,14 +70,7 @@ def find_intervals(
     for before in np.flatnonzero(mask[1:] != mask[:-1]).tolist():
         order = slice(None, None, 1 if mask[before] else -1)  # from the region outwards
         last = before if mask[before] else len(mask) - 2 - before
-        beside = None
-        if len(grid.nodes) > 1 and not region.signed:
-            beside = float(
-                neighbourhood(
-                    grid, region.gap, [z[order][last, None] for z in line.z], tuning.BESIDE_BOUNDARY.nodes
-                ).max()
-            )
-        ends.append(_edge(scale, line.y[order], gap[order], clean[order], last, region, beside))
+        ends.append(_edge(scale, line.y[order], gap[order], clean[order], last, region))
     ends += [End(math.inf)] if mask[-1] else []
     for k in range(1, len(ends)):
         if ends[k].value < ends[k - 1].value:  # the two edges of a sliver have crossed
@@ -132,18 +125,17 @@ def _undisturbed(grid: Grid, axis: int) -> slice:
     return slice(first, last + 1)
 
 
-def _edge(
-    scale: Scale, y: Array, gap: Array, free: Array, last: int, region: Region, beside: float | None
-) -> End:
-    """Where the region ends, just beyond point `last`. In 2D and 3D, `beside` is the largest gap near it."""
-    window = slice(max(last - 1, 0), last + 4) if beside is None else slice(0, None)
+def _edge(scale: Scale, y: Array, gap: Array, free: Array, last: int, region: Region) -> End:
+    """Where the region ends, just beyond point `last`."""
+    on_nodes = region.signed or region.mask.ndim == 1
+    window = slice(max(last - 1, 0), last + 4) if on_nodes else slice(0, None)
     t, k = scale.offset(y[window], y[last]), last - window.start
     if region.signed:
         offset, subgrid = crossing_edge(t.tolist(), gap[window].tolist(), k)
-    elif beside is None:
+    elif on_nodes:
         offset, subgrid = edge_on_nodes(t.tolist(), gap[window].tolist(), free[window].tolist(), k)
     else:
-        offset, subgrid = edge_in_space(t, gap[window], free[window], k, 0.5 * beside)
+        offset, subgrid = edge_in_space(t, gap[window], free[window], k)
     slope = float(scale.slope(y[last]))
     return End(
         float(scale.state(y[last]) + slope * offset),

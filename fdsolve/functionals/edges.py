@@ -13,6 +13,7 @@ from fdsolve import tuning
 from fdsolve.arrays import Array
 
 _WINDOWS = np.array(tuning.EDGE.windows)
+_POWERS = np.arange(5)  # of a quartic
 
 
 class End(NamedTuple):
@@ -55,16 +56,11 @@ def edge_on_nodes(t: list[float], gap: list[float], free: list[bool], k: int) ->
     return End(vertex, 0.5 * outer)
 
 
-def edge_in_space(t: Array, gap: Array, free: Array, k: int, beside: float) -> End:
-    """On a line through a 2D or 3D grid, where the points nearest the region are too rough to use.
-
-    A line that grazes the region stays near it for long: until the gap is like that at the nodes `beside`.
-    """
+def edge_in_space(t: Array, gap: Array, free: Array, k: int) -> End:
+    """On a line through a 2D or 3D grid, where the points nearest the region are too rough to use."""
     ahead = np.flatnonzero(free[k + 2 :]) + k + 2
     breaks = np.flatnonzero(np.diff(ahead) > 1)
     used = ahead[: max(4, int(breaks[0]) // 2)][: breaks[0] + 1] if breaks.size else ahead
-    skipped = min(int(np.argmax(gap[used] >= beside)), len(used) // 3) if len(used) else 0
-    used = used[skipped :: 1 + skipped // 3]
     if len(used) < 3:
         return End(0.5 * t[k + 1], tuning.EDGE.unplaced * t[min(*used[:1], len(t) - 1, k + 3)])
     outer, inner = float(t[used[0]]), float(t[max(2 * k - used[0], 0)])
@@ -72,7 +68,7 @@ def edge_in_space(t: Array, gap: Array, free: Array, k: int, beside: float) -> E
     if _plausible(pasting.value, inner, outer):
         return pasting
     root, subgrid = _sloped_edge(t[used[:4]].tolist(), gap[used[:4]].tolist(), inner / outer, outer)
-    return End(root, abs(subgrid) + 0.5 * abs(t[k + 1 + skipped]))
+    return End(root, abs(subgrid) + 0.5 * abs(t[k + 1]))
 
 
 def _plausible(edge: float, inner: float, outer: float) -> bool:
@@ -90,7 +86,7 @@ def _pasting_point(t: Array, gap: Array) -> End:
     if len(counts) < 2:
         _, slope, bend = _newton(t[:3].tolist(), gap[:3].tolist())
         return End(0.5 * (t[0] + t[1] - slope / bend) if bend > 0 else math.inf, 0.5 * t[0])
-    t, gap, span, powers = t[: counts[-1]], gap[: counts[-1]], t[counts - 1], np.arange(5)
+    t, gap, span, powers = t[: counts[-1]], gap[: counts[-1]], t[counts - 1], _POWERS
     within, quartic = np.arange(len(t)) < counts[:, None], counts >= tuning.EDGE.quartic_from
     design = (within * t / span[:, None])[:, :, None] ** powers * within[:, :, None]
     design[~quartic, :, 4] = 0.0
@@ -105,7 +101,7 @@ def _pasting_point(t: Array, gap: Array) -> End:
     with np.errstate(all="ignore"):
         for _ in range(tuning.EDGE.newton_steps):
             slopes = powers * root[:, None] ** np.maximum(powers - 1, 0)
-            bend = 2 * terms[:, 2] + root * (6 * terms[:, 3] + 12 * root * terms[:, 4])
+            bend = (powers * (powers - 1) * root[:, None] ** np.maximum(powers - 2, 0) * terms).sum(axis=1)
             root -= (slopes * terms).sum(axis=1) / bend
         scatter = np.abs(span / bend) * np.sqrt(misfit * np.einsum("wi,wij,wj->w", slopes, inverse, slopes))
         roots = np.where(bend > 0, root * span, np.inf)

@@ -1,7 +1,6 @@
 """What the refinement loop needs to know of a number."""
 
-import copy
-from typing import Any, Self
+from typing import Any
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
@@ -60,12 +59,6 @@ class AtPoint(Functional):
 
     def point_on(self, root: Any) -> Point:
         return self.where(root.stage) if self._numbers else self.point
-
-    def moved(self, levels: Point) -> Self:
-        """The same reading, with some states at other `levels`."""
-        other = copy.copy(self)
-        AtPoint.__init__(other, {**self.point, **levels}, self.mode, self.axis, self.stage)
-        return other
 
     def read(self, root: Reader) -> Sample:
         return self.at(root.upstream(self.stage), self.point_on(root))

@@ -10,9 +10,8 @@ from scipy import ndimage
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discrete.grid import Grid, part
+from fdsolve.discrete.grid import Grid, part, shifted
 from fdsolve.discrete.solution import Region, Snapshot
-from fdsolve.discrete.stencil import shifted
 from fdsolve.functionals.boundary import find_intervals
 
 _MEAN_DIP = 24

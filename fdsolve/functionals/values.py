@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.interpolate import inside, interpolate
 from fdsolve.errors import InputError
@@ -31,14 +30,11 @@ class ValueAt(AtPoint):
         size, payoff = max(solution.scale, scales.size), solution.modes[self.mode].payoff
         if payoff is None:
             return size
-        # The scales know neither a payoff that comes from another stage, nor one that pays off today's lines.
+        # The scales cannot size a payoff that comes from another stage.
         today = tuple(
             abs(z - s.start).argmin() for z, s in zip(solution.grid.nodes, scales.axes, strict=True)
         )
-        if scales.size or payoff[today]:
-            return max(size, abs(float(payoff[today])))
-        sizes = abs(payoff[payoff != 0]) if payoff.any() else abs(solution.modes[self.mode].values).max()
-        return max(size, float(np.quantile(sizes, tuning.SMALL_PAYOFFS)))
+        return max(size, abs(float(payoff[today])))
 
 
 def value_beside(functional: AtPoint) -> ValueAt:

@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.grid import thinned
+from fdsolve.tuning import NODES
 
-_TABLE = np.linspace(0.0, 1.0, 41)
+_TABLE = np.linspace(0.0, 1.0, NODES.table)
 
 
 class ClusterPoint(NamedTuple):
-    """Nodes crowd round `centre`, with density weight/√(width² + distance²)."""
+    """Nodes cluster round `centre`, with density weight/√(width² + distance²)."""
 
     centre: float
     width: float
@@ -43,7 +45,7 @@ class Axis:
 
     def nodes(self, refinement: int) -> Array:
         if self.given is not None and refinement > 1:
-            return self.given[thinned(len(self.given), 4 // refinement)]
+            return self.given[thinned(len(self.given), tuning.BY_HAND[-1] // refinement)]
         core = self._cubics.dot(_powers(refinement)).ravel()
         return np.concatenate((self.far_nodes[0], core, (self.knots[-1], *self.far_nodes[1])))
 
@@ -65,9 +67,11 @@ class Axis:
         knots = self.knots.tolist()[:: 2 * side - 1]
         cell, direction = abs(knots[-1] - knots[-2]), 2 * side - 1
         while (end - knots[-1]) * direction > 0:
-            cell = min(1.3 * cell, max(cell, largest_cell))
+            cell = min(NODES.growth * cell, max(cell, largest_cell))
             knots.append(knots[-1] + direction * cell)
-        beyond = tuple(scout for scout in far_nodes if (scout - knots[-1]) * direction > cell)
+        # Regions are read as far as before, and no further, where gaps may be lost in rounding.
+        far_nodes = tuple(sorted({*far_nodes, self.undisturbed_range[side]})) if far_nodes else ()
+        beyond = tuple(node for node in far_nodes if (node - knots[-1]) * direction > cell)
         return replace(
             self,
             knots=np.array(knots[::direction]),
@@ -82,26 +86,26 @@ class Axis:
         return replace(self, knots=kept, far_nodes=far_nodes, given=None) if len(kept) > 3 else self
 
 
-@lru_cache(maxsize=16)
+@lru_cache
 def _powers(count: int) -> Array:
     return (np.arange(count) / count) ** np.arange(4)[:, None]
 
 
 def place_knots(
     ends: tuple[float, float],
-    foci: Sequence[ClusterPoint],
+    clusters: Sequence[ClusterPoint],
     required_nodes: Sequence[float],
-    wishes: Sequence[float],
+    wanted_nodes: Sequence[float],
     largest_cell: float,
     step: float,
     cells: int | None = None,
 ) -> Array:
-    """Knots between `ends`, `step` apart in the integral of the foci's density, or `cells` in all.
+    """Knots between `ends`, `step` apart in the integral of the clusters' density, or `cells` in all.
 
-    Each of `required_nodes` is a knot, and each of `wishes` is one unless it would make a sliver of a cell.
+    Each of `required_nodes` is a knot, and so is each of `wanted_nodes` that makes no sliver of a cell.
     """
     lower, upper = ends
-    centre, width, weight = np.array(foci).T[:, :, None]
+    centre, width, weight = np.array(clusters).T[:, :, None]
     first, last = np.arcsinh((lower - centre) / width), np.arcsinh((upper - centre) / width)
     table = np.sort((centre + width * np.sinh(first + (last - first) * _TABLE)).ravel())
     middles = 0.5 * (table[1:] + table[:-1])
@@ -110,11 +114,11 @@ def place_knots(
     step = position[-1] / cells if cells else min(step, position[-1] / 4)
 
     fixed = {0.0: lower, position[-1]: upper}
-    wanted = [*required_nodes, *wishes]
+    wanted = [*required_nodes, *wanted_nodes]
     for index, (level, at) in enumerate(
         zip(wanted, np.interp(wanted, table, position).tolist(), strict=True)
     ):
-        clearance = step * (1e-5 if index < len(required_nodes) and not cells else 0.35)
+        clearance = step * NODES.clearance[index < len(required_nodes) and not cells]
         if all(abs(at - other) > clearance for other in fixed) and len(fixed) <= (cells or math.inf):
             fixed[at] = level
     marks = sorted(fixed)

@@ -25,7 +25,7 @@ class MeshChain:
             for name, earlier in stage.upstream.items()
             if earlier in mesh.scales.group
         }
-        self._widened: tuple[MeshChain, Sequence[Side], bool] | None = None
+        self._widened: tuple[MeshChain, Sequence[Side]] | None = None
 
     @classmethod
     def of(cls, stage: Stage, spec: MeshSpec, scales: dict[Stage, ProblemScales]) -> "MeshChain":
@@ -40,8 +40,8 @@ class MeshChain:
         if name in self.meshed:
             return self.meshed[name]
         if self._widened:
-            chain, sides, inwards = self._widened
-            self.meshed[name] = chain.upstream(name).widened(sides, inwards)
+            chain, sides = self._widened
+            self.meshed[name] = chain.upstream(name).widened(sides)
         else:
             self.meshed[name] = MeshChain.of(self.stage.stage(name), self._upstream_spec(), self._scales)
         return self.meshed[name]
@@ -50,16 +50,16 @@ class MeshChain:
         earlier = (side for chain in self.meshed.values() for side in chain.open_sides())
         return list(dict.fromkeys([*self.mesh.open_sides(), *earlier]))
 
-    def widened(self, sides: Sequence[Side], inwards: bool = False) -> "MeshChain":
+    def widened(self, sides: Sequence[Side]) -> "MeshChain":
         """The same nodes, with those `sides` of every mesh moved."""
-        wide = MeshChain(self.stage, self.mesh.widened(sides, inwards), self._scales)
-        wide._follow(self, sides, inwards)
+        wide = MeshChain(self.stage, self.mesh.widened(sides), self._scales)
+        wide._follow(self, sides)
         return wide
 
-    def _follow(self, original: "MeshChain", sides: Sequence[Side], inwards: bool) -> None:
-        self._widened = original, sides, inwards
+    def _follow(self, original: "MeshChain", sides: Sequence[Side]) -> None:
+        self._widened = original, sides
         for name, chain in self.meshed.items():
-            chain._follow(original.meshed[name], sides, inwards)
+            chain._follow(original.meshed[name], sides)
 
     def _upstream_spec(self) -> MeshSpec:
         """For a stage that is read from this mesh, but does not share it."""
@@ -74,7 +74,7 @@ class MeshChain:
             frame=FrameChoice(),
             points=points,
             cover=self.mesh.box(),
-            today=(),
+            today_width=1.0,
             by_hand={},
             step_factor=1.0,
             shared=True,

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError
 from fdsolve.mesh.dynamics import Dynamics, probe
 from fdsolve.mesh.kinks import find_kinks, rough_points
 from fdsolve.model.state import evaluate, reads
-
-_MOST_DATES = 400
-_LATER_TIMES = (0.37, 0.81, 3.3, 17.1, 93.6, 1013.2)
+from fdsolve.tuning import DATES
 
 
 def abrupt_dates(dynamics: Dynamics, z: Sequence[Array]) -> list[float]:
@@ -37,25 +36,27 @@ def abrupt_dates(dynamics: Dynamics, z: Sequence[Array]) -> list[float]:
     if not (today := signature(0.0)):
         return []
     if stage.perpetual:
-        if any(signature(t) != today for t in _LATER_TIMES):
+        if any(signature(t) != today for t in DATES.later):
             raise InputError(
                 "The model depends on x.t, but its horizon is inf, and a perpetual problem is the same at "
                 "all times. Set horizon to the date after which nothing changes, and take terminal() from a "
                 "perpetual upstream stage."
             )
         return []
-    for count in (131, 1049):
-        times = stage.horizon * np.linspace(1e-9, 1 - 1e-9, count)
+    for count in DATES.counts:
+        times = stage.horizon * np.linspace(tuning.SAME_DATE, 1 - tuning.SAME_DATE, count)
         table = np.array([signature(t) for t in times])
-        weights = np.linspace(1, 2, table.shape[1]) / np.maximum(np.abs(table).max(axis=0), 1e-300)
+        weights = np.linspace(1, 2, table.shape[1]) / np.maximum(np.abs(table).max(axis=0), tuning.TINY)
         if not _crowded(table @ weights, times):
             break
     mixed = np.vectorize(lambda t: float(weights @ signature(t)))
-    return find_kinks(mixed, times, table @ weights, lambda t: t, most=_MOST_DATES, zoom=8, shrink=1e13)
+    return find_kinks(
+        mixed, times, table @ weights, lambda t: t, most=DATES.most, zoom=DATES.zoom, shrink=DATES.shrink
+    )
 
 
 def _crowded(values: Array, times: Array) -> bool:
     """Whether abrupt changes may be too close together to be told apart."""
     third = np.abs(np.diff(values, 3))
-    sharp = third > 0.2 * np.abs(np.diff(values)).max() + 1e-12
-    return bool(sharp.sum() > 12 or len(rough_points(values, times)) > 12)
+    sharp = third > DATES.sharp * np.abs(np.diff(values)).max() + tuning.SAME_LEVEL
+    return bool(max(sharp.sum(), len(rough_points(values, times))) > DATES.crowded)

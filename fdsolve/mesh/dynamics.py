@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.coordinates import Frame, scale_for
 from fdsolve.discrete.stencil import Coefficients
@@ -15,18 +16,17 @@ from fdsolve.mesh.spec import FrameChoice
 from fdsolve.model.conditions import Linear, Slope
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import State, evaluate
+from fdsolve.tuning import FRAMES
 
 USUAL_FRAME = FrameChoice()
-DRIFT_DOMINATES = 3.0  # drift over the horizon, in standard deviations, beyond which a frame moves
 
 
 class Dynamics:
     """Chooses a frame for a stage, and evaluates the coefficients in it.
 
     States with constant coefficients are sheared so that their shocks are independent. Those with a
-    real edge or an impulse keep their own axis, and `sought` remains a grid line if it can. `zeros` names
-    geometric states that are read at zero, where a shear would be infinite. If `may_move`, axes on
-    which the drift dominates move with it.
+    real edge or an impulse keep their own axis. `zeros` names geometric states that are read at zero, where
+    a shear would be infinite.
     """
 
     def __init__(self, stage: Stage, choice: FrameChoice = USUAL_FRAME, zeros: Sequence[str] = ()) -> None:
@@ -60,20 +60,28 @@ class Dynamics:
                     i for i in free if not any(isinstance(c, Slope | Linear) for c in stage.conditions[i])
                 ]
                 # Noisier states go first, since shearing against a calm one makes the data steep.
-                steep = np.abs(covariance[stage.axis(sought)]) > 1.6 * np.diag(covariance) if sought else [0]
+                steep = (
+                    np.abs(covariance[stage.axis(sought)]) > FRAMES.steep * np.diag(covariance)
+                    if sought
+                    else [0]
+                )
                 free.sort(
                     key=lambda i: (not walled[i], stage.names[i] == sought and not any(steep), -noise[i])
                 )
                 shear = _decorrelate(covariance, np.array(drift), free, walled)
             self._loadings = shear * noise
             covariance = shear @ covariance @ shear.T
-            covariance[np.abs(covariance) < 1e-13 * np.outer(noise, noise)] = 0.0
+            covariance[np.abs(covariance) < tuning.ROUNDING * np.outer(noise, noise)] = 0.0
             variance, self._covariance = np.diag(covariance).tolist(), covariance
             moved = shear @ drift
-            drift = np.where(np.abs(moved) < 1e-13 * (np.abs(shear) @ np.abs(drift)), 0.0, moved).tolist()
+            drift = np.where(
+                np.abs(moved) < tuning.ROUNDING * (np.abs(shear) @ np.abs(drift)), 0.0, moved
+            ).tolist()
         velocity = tuple(
             b
-            if may_move and not wall and abs(b) * math.sqrt(stage.horizon) > DRIFT_DOMINATES * math.sqrt(v)
+            if may_move
+            and not wall
+            and abs(b) * math.sqrt(stage.horizon) > FRAMES.drift_dominates * math.sqrt(v)
             else 0.0
             for b, v, wall in zip(drift, variance, walled, strict=True)
         )
@@ -134,7 +142,7 @@ def _decorrelate(covariance: Array, drift: Array, order: list[int], walled: list
         return float(shear[i] @ covariance @ shear[j])
 
     def noisy(i: int) -> bool:
-        return inner(i, i) > 1e-13 * covariance[i, i]
+        return inner(i, i) > tuning.ROUNDING * covariance[i, i]
 
     for position, i in enumerate(order):
         if walled[i]:
@@ -143,14 +151,18 @@ def _decorrelate(covariance: Array, drift: Array, order: list[int], walled: list
             if noisy(j):
                 shear[i] -= inner(i, j) / inner(j, j) * shear[j]
         for j in order[:position]:
-            if not noisy(i) and not noisy(j) and abs(shear[j] @ drift) > 0.05 * abs(shear[i] @ drift):
+            if (
+                not noisy(i)
+                and not noisy(j)
+                and abs(shear[j] @ drift) > FRAMES.least_drift * abs(shear[i] @ drift)
+            ):
                 shear[i] -= (shear[i] @ drift) / (shear[j] @ drift) * shear[j]
-    return np.where(np.abs(shear) < 1e-14, 0.0, shear)
+    return np.where(np.abs(shear) < tuning.CANCELLED, 0.0, shear)
 
 
 def _size_of(stage: Stage, name: str) -> float:
     """For a geometric state that starts at zero: the level at which it begins to matter."""
-    levels = np.geomspace(1e-30, 1e30, 241)
+    levels = np.geomspace(*tuning.SCAN.from_zero)
     states = {other: np.full(len(levels), start) for other, start in stage.today.items()} | {name: levels}
     x = probe(stage, states, stage.choices.start)
     functions = [stage.payoff] * stage.has_payoff + [stage.flow] + [stage.terminal] * (not stage.perpetual)

@@ -5,14 +5,14 @@ import math
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.errors import NoFiniteValueError
 from fdsolve.mesh.dynamics import probe
 from fdsolve.model.processes import GBM
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import reads
-
-_FAR = 25.0  # in logarithms
+from fdsolve.tuning import GROWTH
 
 
 def check_finite(stage: Stage) -> None:
@@ -33,7 +33,9 @@ def check_finite(stage: Stage) -> None:
     drift, sigma = np.array([pair or (0.0, 0.0) for pair in constants]).T
     covariance = stage.correlation * np.outer(sigma, sigma)
     log_drift = drift - 0.5 * sigma**2
-    rays = _FAR * np.array(list(itertools.product(*[(-1, 0, 1) if pair else (0,) for pair in constants])))
+    rays = GROWTH.far * np.array(
+        list(itertools.product(*[(-1, 0, 1) if pair else (0,) for pair in constants]))
+    )
     start = np.array(list(stage.today.values()))
     for label, function, present in (
         ("payoff", stage.payoff, stage.has_payoff),
@@ -51,25 +53,30 @@ def check_finite(stage: Stage) -> None:
             )
 
         with np.errstate(all="ignore"):
-            moved = logs(np.concatenate([rays, *(rays + 0.1 * step for step in np.eye(len(start)))]))
+            moved = logs(np.concatenate([rays, *(rays + GROWTH.step * step for step in np.eye(len(start)))]))
             here, powers = (
                 moved[: len(rays)],
-                10 * (moved[len(rays) :].reshape(-1, len(rays)) - moved[: len(rays)]).T,
+                (moved[len(rays) :].reshape(-1, len(rays)) - moved[: len(rays)]).T / GROWTH.step,
             )
             growth = powers @ log_drift + 0.5 * ((powers @ covariance) * powers).sum(axis=1)
-            grows = (growth >= float(stage.discount) - 1e-9) & (np.abs(powers).max(axis=1) > 1e-3)
+            grows = (growth >= float(stage.discount) - tuning.NEARLY) & (
+                np.abs(powers).max(axis=1) > GROWTH.least_power
+            )
             if not grows.any():
                 continue
             # The paths that carry the mean must stay where that power holds.
             heading = log_drift + powers @ covariance
-            heading *= 4 * _FAR / np.abs(heading).max(axis=1, keepdims=True)
+            heading *= 4 * GROWTH.far / np.abs(heading).max(axis=1, keepdims=True)
             grows &= (
-                np.abs(logs(rays + np.nan_to_num(heading)) - here - (powers * heading).sum(axis=1)) < 0.01
+                np.abs(logs(rays + np.nan_to_num(heading)) - here - (powers * heading).sum(axis=1))
+                < GROWTH.misfit
             )
         if grows.any():
             worst = np.flatnonzero(grows)[0]
             names = " and ".join(
-                repr(name) for name, p in zip(stage.names, powers[worst], strict=True) if abs(p) > 1e-3
+                repr(name)
+                for name, p in zip(stage.names, powers[worst], strict=True)
+                if abs(p) > GROWTH.least_power
             )
             raise NoFiniteValueError(
                 f"The problem has no finite value: with the drift of {names}, the expected {label} grows at "

@@ -5,18 +5,19 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array, filled
 from fdsolve.mesh.kernels import mark_rough, narrow
+from fdsolve.tuning import KINKS
 
-MOST_KINKS = 40
-_CLOSER = np.arange(8) / 8
+_CLOSER = np.arange(KINKS.closer) / KINKS.closer
 _AROUND = np.arange(-2, 2)
 
 
 def rough_points(values: Array, levels: Array, distances: tuple[int, ...] = (2,)) -> Array:
     """The indices at which the slope changes far more than it does at one of these `distances`."""
     rough = np.zeros(len(values), dtype=bool)
-    for apart in distances if len(values) > 6 else ():
+    for apart in distances if len(values) > 2 * (min(distances) + 1) else ():
         mark_rough(filled(values, levels.shape), levels, 1, apart, False, rough)
     return rough.nonzero()[0]
 
@@ -27,16 +28,16 @@ def find_kinks(
     values: Array,
     level_of: Callable[[Array], Array],
     *,
-    most: int = MOST_KINKS,
-    zoom: int = 64,
-    shrink: float = 1e12,
+    most: int = KINKS.most,
+    zoom: int = KINKS.zoom,
+    shrink: float = tuning.SCAN.shrink[1],
 ) -> list[float]:
     """The points at which `function` has a kink or a jump, to about 1/`shrink` of their spacing.
 
     `values` is the function at `points`. Slopes are taken in `level_of(points)`. Each suspect is
     zoomed into, and dropped if its change of slope fades, as that of a smooth bend does.
     """
-    suspects = rough_points(values, level_of(points), (2, 6))  # kinks close together mask each other
+    suspects = rough_points(values, level_of(points), KINKS.distances)
     if not suspects.size:
         return []
     # A closer look round each suspect tells apart kinks that share it.
@@ -52,6 +53,6 @@ def find_kinks(
         if not len(windows) or (depth and not sizes.any()):
             break
         inside = filled(function(windows.ravel()), (windows.size,)).reshape(windows.shape)
-        kept = narrow(windows, level_of(windows), inside, sizes, zoom**depth < 1e5)
+        kept = narrow(windows, level_of(windows), inside, sizes, zoom**depth < KINKS.strict)
         windows, sizes = windows[:kept], sizes[:kept]
     return sorted(windows[:, zoom].tolist())

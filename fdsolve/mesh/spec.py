@@ -33,7 +33,7 @@ class MeshSpec:
 
     The domain is wide enough for `rtol` round the `points`, takes in `cover`, and then reaches further on
     each side by its `widening`. Nodes cluster round the points, the `boundary_points`, and today's state,
-    where `today` gives the widths by axis as shares of the usual ones. Some axes may be given `by_hand`.
+    there within `today_width` times the usual width. Some axes may be given `by_hand`.
     If `corrected`, the diffusion that upwinding adds is cancelled along every axis. `step_factor` scales
     the number of time steps.
     """
@@ -42,8 +42,7 @@ class MeshSpec:
     frame: FrameChoice = FrameChoice()
     points: Mapping[str, Array] = field(default_factory=dict)
     boundary_points: tuple[BoundaryPoint, ...] = ()
-    locating: bool = False  # whether a boundary is to be located, however far off it lies
-    today: tuple[float, ...] = ()
+    today_width: float = 1.0
     cover: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     widening: Mapping[Side, float] = field(default_factory=dict)
     by_hand: Mapping[str, int | Array] = field(default_factory=dict)

@@ -1,6 +1,6 @@
 """How far a process gets along one axis, from its declaration alone.
 
-Distances are measured in `action`: minus the logarithm of the discounted chance of getting there
+Distances are measured by their `exponent`: minus the logarithm of the discounted chance of getting there
 before the horizon. That is Chernoff's bound, with the decay rates of the local coefficients.
 """
 
@@ -10,13 +10,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.mesh.dynamics import Dynamics, probe
 from fdsolve.model.state import State, reads
+from fdsolve.tuning import TAILS
 
-UNDISCOUNTED_RATE = 0.01  # stands in for the discount rate of a perpetual problem that has none
-_OFFSETS = np.concatenate(([0.0], np.geomspace(1e-9, 1.0, 150)))
-_LAPLACE_RATES = np.concatenate(([0.0], np.geomspace(0.25, 256, 11)))[:, None]
+_OFFSETS = np.concatenate(([0.0], np.geomspace(*TAILS.offsets)))
+_LAPLACE_RATES = np.concatenate(([0.0], np.geomspace(*TAILS.laplace_rates)))[:, None]
 
 
 class TailBound:
@@ -34,59 +35,67 @@ class TailBound:
         self.noisy = dynamics.diffusion[axis] > 0
         self.undiscounted = not callable(stage.discount) and stage.discount <= 0
 
-    def distance(self, origin: float, side: int, action: float) -> float:
-        """How far from `origin` the action reaches `action`, downwards (side 0) or upwards (side 1)."""
+    def distance(self, origin: float, side: int, exponent: float) -> float:
+        """How far from `origin` the exponent reaches `exponent`, downwards (side 0) or upwards (side 1)."""
         room = abs(self._limits[side] - origin)
         if self._constant:
-            return min(room, self._with_constants(side, action))
+            return min(room, self._with_constants(side, exponent))
         if (origin, side) not in self._profiles:
             self._profiles[origin, side] = self._profile(origin, side, room)
-        offsets, actions = self._profiles[origin, side]
-        distance = float(np.interp(action, actions, offsets))
+        offsets, exponents = self._profiles[origin, side]
+        distance = float(np.interp(exponent, exponents, offsets))
         return 0.0 if distance <= offsets[1] else distance
 
-    def _with_constants(self, side: int, action: float) -> float:
+    def _with_constants(self, side: int, exponent: float) -> float:
         a = self._dynamics.diffusion[self._axis]
         b = self._dynamics.drift[self._axis] * (2 * side - 1)
         rate, horizon = float(self._stage.discount), self._stage.horizon  # type: ignore[arg-type]
         if self._stage.perpetual:
-            rate = rate if rate > 0 else UNDISCOUNTED_RATE
+            rate = rate if rate > 0 else TAILS.undiscounted
         else:
             rate = 0.0 if self._scale.kind == "log" and side else max(rate, 0.0)
             b += 2 * a * (self._scale.kind == "log" and side)  # values may grow with the state
         if a == 0:
-            return min(b * horizon, action * b / rate if rate else math.inf) if b > 0 else 0.0
+            return min(b * horizon, exponent * b / rate if rate else math.inf) if b > 0 else 0.0
         root = math.sqrt(b * b + 4 * a * rate)
         decay = 2 * rate / (root + b) if b > 0 else (root - b) / (2 * a)
-        left = action - rate * horizon
+        left = exponent - rate * horizon
         if left > decay**2 * a * horizon:
             return 2 * math.sqrt(left * a * horizon) + b * horizon
-        return action / decay
+        return exponent / decay
 
     def _profile(self, origin: float, side: int, room: float) -> tuple[Array, Array]:
-        """The action at growing offsets, for the worst of all modes, controls, dates and other states."""
-        furthest = 40.0 if self._scale.kind != "linear" else 1e4 * (abs(self._scale.origin) + 1.0)
-        for _ in range(8):
+        """The exponent at growing offsets, for the worst of all modes, controls, dates and other states."""
+        furthest = (
+            TAILS.log_span
+            if self._scale.kind != "linear"
+            else TAILS.linear_span * (abs(self._scale.origin) + 1.0)
+        )
+        for _ in range(TAILS.rescalings):
             offsets = min(room, furthest) * _OFFSETS
-            actions = self._actions(origin, side, offsets)
-            if self._scale.kind != "linear" or (actions[20] < 0.1 and (actions[-1] > 30 or room <= furthest)):
+            exponents = self._exponents(origin, side, offsets)
+            too_long = not exponents[TAILS.early] < TAILS.exponents[0]
+            too_short = not exponents[-1] > TAILS.exponents[1] and room > furthest
+            if self._scale.kind != "linear" or not (too_long or too_short):
                 break
-            if not self.noisy and actions[1] > 1e6:
+            if not self.noisy and exponents[1] > TAILS.rescale:
                 break  # it does not move this way
-            furthest *= 1e-6 if actions[20] >= 0.1 else 1e6
-        return offsets, actions
+            furthest *= 1 / TAILS.rescale if too_long else TAILS.rescale
+        return offsets, exponents
 
-    def _actions(self, origin: float, side: int, offsets: Array) -> Array:
+    def _exponents(self, origin: float, side: int, offsets: Array) -> Array:
         a, b, rate = self._worst(origin + (2 * side - 1) * offsets, side)
         horizon = self._stage.horizon
         if self._stage.perpetual:
-            rates, spent = np.where(rate > 0, rate, UNDISCOUNTED_RATE)[None], np.zeros((1, 1))
+            rates, spent = np.where(rate > 0, rate, TAILS.undiscounted)[None], np.zeros((1, 1))
         else:
-            rates, spent = np.maximum(rate, 0.0) + _LAPLACE_RATES / max(horizon, 1e-300), _LAPLACE_RATES
+            rates, spent = np.maximum(rate, 0.0) + _LAPLACE_RATES / max(horizon, tuning.TINY), _LAPLACE_RATES
         with np.errstate(all="ignore"):
             root = np.sqrt(b * b + 4 * a * rates)
-            decay = np.nan_to_num(np.where(b > 0, 2 * rates / (root + b), (root - b) / (2 * a)), nan=1e100)
-        decay = np.minimum(decay, 1e100)
+            decay = np.nan_to_num(
+                np.where(b > 0, 2 * rates / (root + b), (root - b) / (2 * a)), nan=TAILS.steepest
+            )
+        decay = np.minimum(decay, TAILS.steepest)
         cells = np.minimum(decay[:, 1:], decay[:, :-1]) * np.diff(offsets)
         return np.concatenate(([0.0], np.maximum((np.cumsum(cells, axis=1) - spent).max(axis=0), 0.0)))
 
@@ -100,7 +109,7 @@ class TailBound:
         tried = (
             [min(control.values), max(control.values)] if control and control.values is not None else [None]
         )
-        dates = [0.0] if stage.perpetual else np.linspace(0.0, stage.horizon, 9)
+        dates = [0.0] if stage.perpetual else np.linspace(0.0, stage.horizon, TAILS.dates)
         a, b, rate = np.zeros(len(line)), np.full(len(line), -np.inf), np.full(len(line), np.inf)
         for mode, value in itertools.product(stage.choices.modes, tried):
             for t in dates:
@@ -118,7 +127,7 @@ class TailBound:
                     )
                 if not reads(x, "t"):
                     break
-        self.noisy |= bool(a[:100].any())
+        self.noisy |= bool(a[: TAILS.nearby].any())
         self.undiscounted |= bool(rate[0] <= 0)
         return a, b, rate
 

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.grid import thinned
 from fdsolve.discrete.interpolate import inside, interpolate
@@ -17,9 +18,7 @@ from fdsolve.results import pieces
 from fdsolve.results.contents import Boundary, Contents, Policy, action_of, frozen, named_arrays
 from fdsolve.results.pieces import outline
 from fdsolve.results.record import Record
-
-MOST_LEVELS = {1: math.inf, 2: 400, 3: 64}  # of each state, by dimension
-DATES = {1: 200, 2: 10, 3: 4}  # in a boundary's history
+from fdsolve.tuning import ARRAYS
 
 
 class Model(Protocol):
@@ -53,11 +52,11 @@ def _levels(record: Record, axis: int) -> Array:
             y = np.concatenate((y, 0.5 * (y[1:] + y[:-1])))
     levels = np.sort(grid.frame.scales[axis].state(y))
     levels = levels[(levels > lower) & (levels < upper)]
-    if len(levels) > MOST_LEVELS[len(grid.nodes)]:
-        levels = levels[thinned(len(levels), math.ceil(len(levels) / MOST_LEVELS[len(grid.nodes)]))]
+    if len(levels) > ARRAYS.most_levels[len(grid.nodes)]:
+        levels = levels[thinned(len(levels), math.ceil(len(levels) / ARRAYS.most_levels[len(grid.nodes)]))]
     fixed = np.clip([lower, state.today, upper], lower, upper)
     spacing = np.gradient(levels) if len(levels) > 1 else np.zeros(len(levels))
-    return np.union1d(fixed, levels[np.abs(levels[:, None] - fixed).min(axis=1) > 1e-3 * spacing])
+    return np.union1d(fixed, levels[np.abs(levels[:, None] - fixed).min(axis=1) > tuning.HAIR * spacing])
 
 
 class _Shared:
@@ -75,9 +74,9 @@ class _Shared:
 
     @cached_property
     def histories(self) -> dict[str, tuple[Boundary, ...]]:
-        count = DATES[len(self.shape)]
+        count = ARRAYS.dates[len(self.shape)]
         later = self.model.history(count) if self.record.horizon < math.inf else []
-        if len(later) > 1.5 * count:
+        if len(later) > ARRAYS.spare_dates * count:
             later = [later[k] for k in thinned(len(later), math.ceil(len(later) / count))]
         return {
             mode: pieces.boundary_history(self.record, mode, [(t, modes[mode]) for t, modes in later])
@@ -172,7 +171,7 @@ class ResampledMode:
         coarse, fine = (self._shared.read(levels[k], pick(levels[k].modes[self._mode])) for k in (0, -1))
         ratio = (levels[-1].refinement / levels[0].refinement) ** levels[-1].order
         step = (fine - coarse) / (ratio - 1 or 1)
-        limit = 0.5 * np.abs(fine) * (np.abs(step).max() <= 0.01 * np.abs(fine).max())
+        limit = 0.5 * np.abs(fine) * (np.abs(step).max() <= ARRAYS.largest_step * np.abs(fine).max())
         return fine, np.clip(step, -limit, limit)
 
     def _control(self) -> Array | None:
@@ -191,5 +190,5 @@ class ResampledMode:
         region = self._snapshot.regions.get("impulse")
         acting = np.broadcast_to(region.mask if region else False, grid.shape)
         share = sample(acting, where)
-        inner = sample(np.where(acting, levels, 0.0), where) / np.maximum(share, 1e-300)
+        inner = sample(np.where(acting, levels, 0.0), where) / np.maximum(share, tuning.TINY)
         return np.where(share > 0, inner, sample(np.broadcast_to(levels, grid.shape), where, nearest=True))

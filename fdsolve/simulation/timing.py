@@ -160,11 +160,11 @@ def _follow(
     settings = Settings(rtol=tolerance, threads=job.settings.threads, affordable_nodes=nodes)
     stage = Stage(Passage(job.stage, processes, horizon), job.numbers)
     plan = first_plan(stage, [chances], settings)
-    widths = (math.sqrt(first / horizon),) * dimension if horizon < math.inf else ()
+    width = math.sqrt(first / horizon) if 0 < horizon < math.inf else 1.0
     plan = replace(
         plan,
         mesh=replace(
-            plan.mesh, today=widths, step_factor=TIMING.step_factor, shared=horizon == job.stage.horizon
+            plan.mesh, today_width=width, step_factor=TIMING.step_factor, shared=horizon == job.stage.horizon
         ),
     )
     loop = Loop(stage, job.numbers, goals, settings, job.separately)

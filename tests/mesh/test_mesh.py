@@ -84,7 +84,11 @@ def test_a_check_on_the_domain_keeps_every_node():
     (axis,), (wide,) = mesh.axes, mesh.widened([("p", 1)]).axes
     assert wide.knots[: len(axis.knots)].tolist() == axis.knots.tolist()
     assert wide.knots[-1] > 1.4 * axis.knots[-1]
-    assert mesh.widened([("p", 1)], inwards=True).axes[0].knots[-1] < axis.knots[-1]
+
+
+def test_an_end_that_can_go_no_further_is_pulled_in():
+    mesh = chain(widening={("p", 1): 1e3}).mesh
+    assert mesh.widened([("p", 1)]).axes[0].knots[-1] < mesh.axes[0].knots[-1] < math.log(1e100)
 
 
 def test_a_real_edge_is_the_last_node_and_cannot_be_widened():
