@@ -90,6 +90,10 @@ def _budget(
 ) -> ErrorBudget:
     values = [float(sample.value) for sample in samples]
     value, error, observed = extrapolate(refinements, values, order, functional.grid_dependent)
+    if functional.grid_dependent:  # grids that were themselves in doubt may have agreed by chance
+        earlier = zip(refinements[-3:-1], samples[-3:-1], strict=True)
+        doubts = (sample.subgrid * (m / refinements[-1]) ** order for m, sample in earlier)
+        error = max([error, *filter(math.isfinite, doubts)])
     domain, *upstream = [_effect(base, changed, value) for base, changed in checks] or [0.0]
     return ErrorBudget(
         value,

@@ -23,7 +23,10 @@ def best_outcome(
     An `attempt` pauses before each expensive grid, and yields its ratio of error to tolerance so far.
     """
     frames = [plan.mesh.frame] if plan.mesh.by_hand else _candidates(stage, plan.mesh.frame)
-    attempts = [attempt(replace(plan, mesh=replace(plan.mesh, frame=frame))) for frame in frames]
+    plans = [
+        plan if f == plan.mesh.frame else replace(plan, mesh=replace(plan.mesh, frame=f)) for f in frames
+    ]
+    attempts = map(attempt, plans)
     waiting, failed = dict.fromkeys(attempts, FRAMES.promising), list[Outcome]()
     while waiting:
         leader = min(waiting, key=waiting.__getitem__)

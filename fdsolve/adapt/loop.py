@@ -10,7 +10,7 @@ from functools import cache, partial
 
 from fdsolve import tuning
 from fdsolve.adapt.clustering import reclustered
-from fdsolve.adapt.estimator import ErrorBudget
+from fdsolve.adapt.estimator import ErrorBudget, Ladder
 from fdsolve.adapt.goals import Goal
 from fdsolve.adapt.numbers import Numbers
 from fdsolve.adapt.outcome import Checks, Outcome
@@ -20,7 +20,6 @@ from fdsolve.adapt.settings import Plan, Settings
 from fdsolve.errors import ConvergenceError, InputError, NoFiniteValueError
 from fdsolve.functionals.values import ValueAt
 from fdsolve.mesh.chain import MeshChain
-from fdsolve.mesh.finiteness import check_finite
 from fdsolve.mesh.scales import ProblemScales
 from fdsolve.model.stage import Stage
 from fdsolve.solvers.cost import Cost
@@ -40,7 +39,6 @@ class Loop:
     def __init__(
         self, stage: Stage, numbers: Numbers, goals: Sequence[Goal], settings: Settings, separate: Separate
     ) -> None:
-        check_finite(stage)
         self._stage, self._numbers, self._goals, self._settings = stage, numbers, goals, settings
         self._functionals = [functional for goal in goals for functional in goal.functionals()]
         self._separate = cache(separate)
@@ -133,15 +131,14 @@ class Loop:
         return tuple((base, run) for run in changed)
 
     def _assess(self, plan: Plan, runs: tuple[Run, ...], checks: Checks, cost: Cost) -> Outcome:
-        outcome = Outcome(plan, runs, checks, {})
-        ladder, budgets, shortfalls = outcome.ladder, {}, []
+        ladder, budgets, shortfalls = Ladder(runs[-tuning.KEPT_GRIDS :], checks), {}, []
         negligible = tuning.NEGLIGIBLE_AT_MOST if cost.work > tuning.EXPENSIVE_WORK else 0.0
         for goal in self._goals:
             found = goal.budgets(ladder, partial(self._separately, plan))
             judged = [goal.judge(budget, ladder, negligible) for budget in found]
             budgets[goal] = judged[0][0]
             shortfalls += [shortfall for _, shortfall in judged if shortfall]
-        return replace(outcome, budgets=budgets, shortfalls=tuple(shortfalls))
+        return Outcome(plan, runs, checks, budgets, tuple(shortfalls))
 
     def _separately(self, plan: Plan, goal: Goal) -> ErrorBudget:
         return self._separate(goal, plan.separate.get(goal.name, 1.0))

@@ -36,6 +36,7 @@ class Run(ModelReader):
             guesses or {},
         )
         self._solution: GridSolution | None = None
+        self._costed: DiscreteProblem | None = None
         self._upstream: dict[str, Run] = {}
 
     @property
@@ -55,8 +56,6 @@ class Run(ModelReader):
             return self
         if name not in self._upstream:
             chain, settings = self.chain.upstream(name), self.settings._replace(damped_end=True)
-            if chain.stage not in self._guesses:
-                check_finite(chain.stage)
             self._upstream[name] = Run(chain, self.refinement, settings, self._guesses)
         return self._upstream[name]
 
@@ -83,10 +82,13 @@ class Run(ModelReader):
 
     def solve(self, snapshots: int = 0) -> GridSolution:
         """A new solution, which keeps about that many `snapshots` of later times."""
+        if self.stage not in self._guesses:
+            check_finite(self.stage)
         for name, stage in self.stage.upstream.items():
             if stage.depth > tuning.LAZY_STAGES:  # solved before it is read, to keep the stack shallow
                 self.upstream(name).ensure_solved()
-        solution = solve_backward(self._problem(), self.settings, self._guesses.get(self.stage), snapshots)
+        problem, self._costed = self._costed or self._discretised(), None  # its arrays go with the solve
+        solution = solve_backward(problem, self.settings, self._guesses.get(self.stage), snapshots)
         for earlier in (run.solution for run in self._upstream.values() if run.is_solved):
             error, order = (
                 solution.iteration_error + earlier.iteration_error,
@@ -97,8 +99,9 @@ class Run(ModelReader):
 
     def cost(self) -> Cost:
         """What the stages that have a mesh so far would take."""
-        earlier = (Run(chain, self.refinement, self.settings).cost() for chain in self.chain.meshed.values())
-        return reduce(Cost.plus, earlier, backward_cost(self._problem(), self.settings.method))
+        self._costed = self._discretised()
+        earlier = (self.upstream(name).cost() for name in self.chain.meshed)
+        return reduce(Cost.plus, earlier, backward_cost(self._costed, self.settings.method))
 
-    def _problem(self) -> DiscreteProblem:
+    def _discretised(self) -> DiscreteProblem:
         return discretise(self.mesh, self.stage, self.refinement, self.upstream_values)

@@ -36,9 +36,10 @@ class Job:
                 f"The quantities of {type(problem).__name__} depend on themselves: break the cycle."
             )
         self.problem, self._depth = problem, depth
-        self.settings = settings or checked_settings(checked_operator(problem), **arguments)
+        operator = checked_operator(problem)
+        self.settings = settings or checked_settings(operator, **arguments)
         self.numbers = Numbers(self._upstream_number)
-        self.stage = Stage(problem, self.numbers)
+        self.stage = Stage(problem, self.numbers, operator=operator)
         self.descriptions = described(self.stage)
 
     def goals(self, names: Iterable[str] | None) -> list[Goal]:

@@ -27,17 +27,20 @@ class Stage:
     """One problem in a chain of problems, with numbers from earlier stages filled in.
 
     The engine always maximises: `payoff`, `flow` and `terminal` here carry the `sign` that makes it so.
-    `resolve` gives a quantity of another problem. `depth` counts the stages in its longest chain.
+    `resolve` gives a quantity of another problem, and `operator` is the problem's, if it has been checked.
+    `depth` counts the stages in its longest chain.
     """
 
-    def __init__(self, problem: Problem, resolve: Resolver, later: int = 0) -> None:
+    def __init__(
+        self, problem: Problem, resolve: Resolver, later: int = 0, operator: Operator | None = None
+    ) -> None:
         if later > DEEPEST_CHAIN:
             raise InputError(
                 f"upstream() of {type(problem).__name__} leads back to itself, or through over "
                 f"{DEEPEST_CHAIN} stages. Stages cannot form a cycle: "
                 "declare problems that feed each other as fd.Modes of one problem."
             )
-        operator = checked_operator(problem)
+        operator = operator or checked_operator(problem)
         Range(at_least=0, infinite=True).check("horizon", problem.horizon)
         if not isinstance(problem.minimise, bool):
             raise InputError("minimise must be True or False; a parameter cannot have that name.")
