@@ -21,11 +21,11 @@ def growth() -> None:
     sides = (129, 257, 513, 1025)
     times = [t for t, _ in in_turn([partial(on_grid, SUBSIDY, grid=side) for side in sides], 3)]
     ratios = ", ".join(f"{fine / coarse:.1f}" for coarse, fine in zip(times, times[1:], strict=False))
-    print(f"Perpetual 2D, 129² to 1025²: each fourfold grid takes {ratios} times as long (aim 5).")
+    print(f"Perpetual 2D, 129² to 1025²: each fourfold grid takes {ratios} times as long.")
     costs = []
     for seconds, solution in in_turn([partial(on_grid, THREE_ASSETS, grid=side) for side in (33, 129)], 1):
         costs.append(1e9 * seconds / sum(row.nodes * row.steps for row in solution.refinement))
-    print(f"Marching: {costs[0]:.1f} ns per node and step on 33³, and {costs[1]:.1f} on 129³ (aim: twice).")
+    print(f"Marching: {costs[0]:.1f} ns per node and step on 33³, and {costs[1]:.1f} on 129³.")
 
 
 def memory() -> None:
@@ -38,7 +38,7 @@ def memory() -> None:
         command = [sys.executable, "-c", f"from scaling import *; on_grid({call}); {report}"]
         peak = int(subprocess.check_output(command, cwd=Path(__file__).parent))
         megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-        print(f"129³, {label}: the whole process peaks at {megabytes:.0f} MB (aim 600).")
+        print(f"129³, {label}: the whole process peaks at {megabytes:.0f} MB.")
 
 
 def threads() -> None:
@@ -52,14 +52,14 @@ def threads() -> None:
             [partial(on_grid, problem, grid=side, threads=n) for n in (1, 2)], 3
         )
         same = "the same" if first.quantities["value"] == second.quantities["value"] else "ANOTHER"
-        print(f"A second thread, {label}: {one / two:.2f} times as fast (aim 1.5), with {same} answer.")
+        print(f"A second thread, {label}: {one / two:.2f} times as fast, with {same} answer.")
 
 
 def waiting() -> None:
     run = partial(subprocess.run, check=True, capture_output=True)
     commands = [["-m", "fdsolve", "solve", "proportional-subsidy"], ["-c", "import numba"]]
     (ours, _), (numba, _) = in_turn([partial(run, [sys.executable, *words]) for words in commands], 7)
-    print(f"fdsolve solve proportional-subsidy: {ours:.2f} s, {ours / numba:.1f} times import numba (aim 3).")
+    print(f"fdsolve solve proportional-subsidy: {ours:.2f} s, {ours / numba:.1f} times import numba.")
 
 
 def catalogue() -> None:

@@ -1,7 +1,7 @@
 """Time to a given accuracy, beside QuantLib and SciPy. Run `make bench`.
 
 Both sides are timed in turn on one thread, and each is checked against the reference value. The exit
-status is 1 if either side misses its tolerance; a ratio below its aim is only marked.
+status is 1 if either side misses its tolerance.
 """
 
 import argparse
@@ -29,7 +29,6 @@ class Case(NamedTuple):
     rtol: float
     truth: float
     grid: Grid
-    aim: int
 
     def ours(self, rtol: float | None = None) -> float:
         solution = fd.solve(self.problem, rtol=rtol or self.rtol, quantities=["value"], threads=1)
@@ -48,11 +47,11 @@ THREE_ASSETS = BASKET(
 )
 # The true values come from an integral equation, from quadrature, and from extrapolated finite differences.
 CASES = [
-    Case("put", PUT, 1e-4, 4.8206438, (500, 850), 15),
-    Case("put", PUT, 1e-5, 4.8206438, (1200, 10_000), 100),
-    Case("max-call on 2 assets", BASKET(), 1e-3, 14.2345, (150, 150, 375), 150),
-    Case("Heston put", CATALOGUE["american-heston"](), 1e-4, 0.5200319, (480, 96, 950), 100),
-    Case("max-call on 3 assets", THREE_ASSETS, 1e-3, 18.20167, (47, 47, 47, 244), 300),
+    Case("put", PUT, 1e-4, 4.8206438, (500, 850)),
+    Case("put", PUT, 1e-5, 4.8206438, (1200, 10_000)),
+    Case("max-call on 2 assets", BASKET(), 1e-3, 14.2345, (150, 150, 375)),
+    Case("Heston put", CATALOGUE["american-heston"](), 1e-4, 0.5200319, (480, 96, 950)),
+    Case("max-call on 3 assets", THREE_ASSETS, 1e-3, 18.20167, (47, 47, 47, 244)),
 ]
 
 
@@ -107,7 +106,7 @@ def against_quantlib(case: Case, rounds: int) -> tuple[str, bool]:
     cells = [
         f"{case.label} | {case.rtol:.0e} | {1e3 * ours:.3g}",
         f"{' × '.join(map(str, case.grid))} | {1e3 * plain:.0f}",
-        f"**{plain / ours:.0f}** | {case.aim}{'' if plain / ours >= case.aim else ', missed'}",
+        f"**{plain / ours:.0f}**",
         *(f"{seconds / ours:.2g}" for seconds, _ in harder),
         *[""] * (2 - len(harder)),
     ]
@@ -121,7 +120,7 @@ def against_scipy(rounds: int) -> tuple[str, bool]:
     difference = rival.difference(values)
     text = (
         f"subsidy-pqs on 513²: fdsolve {our_time:.3f} s, policy iteration on spsolve {their_time:.2f} s, "
-        f"ratio **{their_time / our_time:.0f}** (aim 30); the values differ by at most {difference:.0e}."
+        f"ratio **{their_time / our_time:.0f}**; the values differ by at most {difference:.0e}."
     )
     return text, difference < 1e-5
 
@@ -155,10 +154,8 @@ def main() -> int:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--plot", metavar="FILE.png", help="also draw error against time")
     options, sound = parser.parse_args(), True
-    print(
-        "| Case | rtol | fdsolve, ms | QuantLib's grid | QuantLib, ms | Ratio | Aim | Extrapolated | QdFp |"
-    )
-    print("|---|---|---|---|---|---|---|---|---|")
+    print("| Case | rtol | fdsolve, ms | QuantLib's grid | QuantLib, ms | Ratio | Extrapolated | QdFp |")
+    print("|---|---|---|---|---|---|---|---|")
     for case in CASES:
         row, met = against_quantlib(case, options.rounds)
         print(row, flush=True)
