@@ -66,7 +66,7 @@ class Loop:
             run = Run(chain, refinement, plan.solver, self._guesses)
             if excess := self._excess(cost := run.cost()):
                 return self._give_up(f"the next grid {excess}")
-            if self._best and cost.nodes > self._settings.affordable_nodes:
+            if self._best and chain.mesh.size(refinement) > self._settings.affordable_nodes:
                 return self._give_up("the next grid is too large.")
             if cost.work > tuning.EXPENSIVE_WORK:
                 yield self._best.worst if self._best else 0.0
@@ -110,8 +110,8 @@ class Loop:
         if len(stage.names) == 1:
             loose = not stage.perpetual and self._settings.rtol >= tuning.LOOSE_RTOL
             return (2**k for k in itertools.count(1 if loose else 2))
-        third = Run(chain, 4, plan.solver).cost()
-        cramped = [1] if self._excess(third) or third.nodes > self._settings.affordable_nodes else []
+        dear = chain.mesh.size(4) > self._settings.affordable_nodes
+        cramped = [1] if dear or self._excess(Run(chain, 4, plan.solver).cost()) else []
         return itertools.chain(cramped, (first * 2**k for k in itertools.count() for first in (2, 3)))
 
     def _read(self, run: Run) -> Run:
@@ -124,10 +124,8 @@ class Loop:
     def _checks(self, base: Run, plan: Plan) -> Checks:
         """Refining cannot reveal a small domain, or an error in an upstream number. These solves do."""
         changed = [self._read(base.on(base.chain.widened(base.chain.open_sides())))]
-        for numbers in self._numbers.shifted():
-            changed.append(
-                self._read(base.on(MeshChain.of(Stage(base.stage.problem, numbers), plan.mesh, {})))
-            )
+        for stage in (Stage(base.stage.problem, numbers) for numbers in self._numbers.shifted()):
+            changed.append(self._read(base.on(MeshChain.of(stage, plan.mesh, {}))))
         return tuple((base, run) for run in changed)
 
     def _assess(self, plan: Plan, runs: tuple[Run, ...], checks: Checks, cost: Cost) -> Outcome:
@@ -167,9 +165,8 @@ class Loop:
             needed = round(run.refinement * ratio ** (1 / rule.best_order))
             if excess := self._excess(Run(run.chain, needed, run.settings).cost()):
                 return f"a grid that could meet it {excess}"
-        if len(trail) > rule.grids + 1 and min(trail[-rule.grids :]) >= rule.progress * min(
-            trail[: -rule.grids]
-        ):
+        earlier, latest = trail[: -rule.grids], trail[-rule.grids :]
+        if len(earlier) > 1 and min(latest) >= rule.progress * min(earlier):
             return "finer grids no longer reduce the error."
         return ""
 

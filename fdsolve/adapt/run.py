@@ -29,12 +29,8 @@ class Run(ModelReader):
         self, chain: MeshChain, refinement: int, settings: SolverSettings, guesses: Guesses | None = None
     ) -> None:
         super().__init__(chain.stage, chain.mesh)
-        self.chain, self.settings, self._refinement, self._guesses = (
-            chain,
-            settings,
-            refinement,
-            guesses or {},
-        )
+        self.chain, self.settings = chain, settings
+        self._refinement, self._guesses = refinement, guesses or {}
         self._solution: GridSolution | None = None
         self._costed: DiscreteProblem | None = None
         self._upstream: dict[str, Run] = {}
@@ -90,11 +86,8 @@ class Run(ModelReader):
         problem, self._costed = self._costed or self._discretised(), None  # its arrays go with the solve
         solution = solve_backward(problem, self.settings, self._guesses.get(self.stage), snapshots)
         for earlier in (run.solution for run in self._upstream.values() if run.is_solved):
-            error, order = (
-                solution.iteration_error + earlier.iteration_error,
-                min(solution.order, earlier.order),
-            )
-            solution = replace(solution, iteration_error=error, order=order)
+            error = solution.iteration_error + earlier.iteration_error
+            solution = replace(solution, iteration_error=error, order=min(solution.order, earlier.order))
         return solution
 
     def cost(self) -> Cost:

@@ -34,7 +34,7 @@ class Limits:
 class Settings:
     """`binding` is false when a grid is given without a tolerance, so that any error is accepted.
 
-    Once there is an estimate, no grid of more than `affordable_nodes` is begun.
+    Once there is an estimate, the last stage gets no grid of more than `affordable_nodes`.
     """
 
     rtol: float

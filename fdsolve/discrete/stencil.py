@@ -82,12 +82,16 @@ class Stencil:
 
 @dataclass(eq=False)
 class Generator:
-    """Coefficients on a grid, with its edges. The value is given wherever `given` is not negative."""
+    """Coefficients on a grid, with its edges. The value is given wherever `given` is not negative.
+
+    If `central`, no diffusion is added to a state that has some, except beside a given value.
+    """
 
     grid: Grid
     coefficients: Coefficients
     edges: list[tuple[EdgeRow, EdgeRow]]
     given: Array | None = None
+    central: bool = False
     _stencil: Stencil | None = None
     _coarser: "Generator | None" = None
     compiled: Any = None  # the solvers' packed copy of the stencil
@@ -161,6 +165,12 @@ class Generator:
         table, after = np.empty((4, math.prod(shape))), math.prod(shape[axis + 1 :])
         fill_axis(*flat, behind.ravel(), ahead.ravel(), after, np.array(ends), table)
         lower, upper, loss, excess = table.reshape(4, *shape)
+        if self.central:
+            removed = excess * (np.asarray(a) > 0)
+            for step in (-1, 1) if self.given is not None else ():
+                removed = removed * (shifted(self.given, _step(len(shape), axis, step)) < 0)  # type: ignore[arg-type]
+            share = 2 * removed / (behind + ahead)
+            lower, upper, excess = lower - share / behind, upper - share / ahead, excess - removed
         for side, edge in enumerate(self.edges[axis]):
             if edge.kind == SLOPE:
                 end = face(axis, side)

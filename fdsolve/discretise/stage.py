@@ -1,5 +1,6 @@
 """The discrete problem of a stage on one grid of a mesh."""
 
+import itertools
 from collections.abc import Callable
 from functools import partial, reduce
 
@@ -11,6 +12,7 @@ from fdsolve.discretise.decisions import terms_of
 from fdsolve.discretise.far_field import FarField
 from fdsolve.discretise.mode import ModeBuilder
 from fdsolve.discretise.sampler import Sampler, UpstreamValues
+from fdsolve.errors import InputError
 from fdsolve.mesh.family import MeshFamily
 from fdsolve.model.stage import Stage
 
@@ -32,6 +34,11 @@ def discretise(
         found = [terms_of(decision, builder) for decision in choices.decisions]
         found += [rule(builder)] if rule else []
         modes[name] = builder.build(terms := reduce(Terms.__add__, found) if found else Terms())
+        for event in terms.events:
+            if stage.perpetual or any(a >= b for a, b in itertools.pairwise(event.dates)):
+                raise InputError(
+                    f"The dates of a {type(event).__name__} must rise, and need a finite horizon."
+                )
         dates += [date for event in terms.events for date in event.dates]
         dates += [stage.horizon - constraint.lag.years for constraint in terms.constraints if constraint.lag]
     step_factor = mesh.spec.step_factor if stage is scales.stage else 1.0

@@ -78,4 +78,5 @@ class MeshChain:
             by_hand={},
             step_factor=1.0,
             shared=True,
+            clusters_at_boundaries=True,
         )

@@ -25,7 +25,7 @@ class MeshFamily:
         self._points = self._placed(spec.points)
         self._boundary = [
             ([z[0] for z in self._placed(point.states)], self._widths(point))
-            for point in spec.boundary_points
+            for point in (spec.boundary_points if spec.clusters_at_boundaries else ())
             if set(self.frame.names) <= set(point.states)
         ]
         anchors = [

@@ -42,6 +42,7 @@ class MeshSpec:
     frame: FrameChoice = FrameChoice()
     points: Mapping[str, Array] = field(default_factory=dict)
     boundary_points: tuple[BoundaryPoint, ...] = ()
+    clusters_at_boundaries: bool = True  # if not, only upstream stages with meshes of their own have them
     today_width: float = 1.0
     cover: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     widening: Mapping[Side, float] = field(default_factory=dict)

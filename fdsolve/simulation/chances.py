@@ -22,8 +22,10 @@ class _OfPassage(Functional):
     grid_dependent, backward, domain_safety = True, False, TIMING.domain_safety
 
     def expected_order(self, root: Any) -> float:
-        """In 2D and 3D a solved boundary is placed only to a share of a cell."""
+        """A state with no noise is upwinded. In 2D and 3D a solved boundary is off by part of a cell."""
         stage = root.upstream(RULE).stage
+        if any(along.advective and not along.noisy for along in root.mesh.scales.axes):
+            return 1.0
         return (
             TIMING.solved_boundary_order
             if len(stage.names) > 1 and stage.choices.has_obstacle

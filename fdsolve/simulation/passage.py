@@ -76,7 +76,7 @@ def under_the_rule(run: Run) -> DiscreteProblem:
     rule = SolvedRule(Run(timed.chain, finer, timed.settings, timed.solutions()))
     terms = partial(_stopping, timed, rule)
     problem = discretise(run.mesh, run.stage, run.refinement, run.upstream_values, terms)
-    modes = {name: _with_edges(timed, name, mode, problem.grid) for name, mode in problem.modes.items()}
+    modes = {name: _with_edges(timed, name, mode, problem) for name, mode in problem.modes.items()}
     return replace(problem, modes=modes)
 
 
@@ -137,15 +137,17 @@ def _stopping(timed: Run, rule: SolvedRule, builder: ModeBuilder) -> Terms:
             _Stopping(
                 [*(date for date in dates if date < stage.horizon - moment), stage.horizon], share=share
             ),
-            _Stopping(sorted(rule.breaks), share=lambda _: np.zeros(1)),
+            _Stopping(sorted({*rule.breaks}), share=lambda _: np.zeros(1)),
         ]
     absorption = Absorption("stop", sampler.data(level), sampler.data(lambda _: np.ones(())))
     return Terms(events=tuple(events), absorption=absorption if when or choices.stops_freely else None)
 
 
-def _with_edges(timed: Run, name: str, mode: DiscreteMode, grid: Grid) -> DiscreteMode:
+def _with_edges(timed: Run, name: str, mode: DiscreteMode, problem: DiscreteProblem) -> DiscreteMode:
     """An edge that ends the problem pays the unit only where the holder stops on it."""
-    stage, absorption = timed.stage, mode.terms.absorption
+    stage, absorption, grid = timed.stage, mode.terms.absorption, problem.grid
+    # Upwinding blurs the dates of a march, but the iterative solver of 2D and 3D needs it.
+    central = not problem.perpetual and len(grid.shape) == 1
     edges = [edge for edge in barriers_of(stage) if isinstance(edge.condition, Value)]
 
     def given(t: float, _: Any) -> tuple[Array, bool, bool]:
@@ -162,14 +164,14 @@ def _with_edges(timed: Run, name: str, mode: DiscreteMode, grid: Grid) -> Discre
         return paid, bool(edges and absorption) and not stage.perpetual, False
 
     def operator(t: float, _: Any) -> tuple[Generator, bool, bool]:
-        return _in_coordinates(mode.operator.at(t), flat, still), mode.operator.varies(t), False
+        return _in_coordinates(mode.operator.at(t), flat, still, central), mode.operator.varies(t), False
 
     flat = replace(grid, frame=replace(grid.frame, scales=(Scale("linear"),) * len(grid.shape)))
     still = [process._geometric and not process.start for process in stage.processes]
     return replace(mode, given=Data(grid.shape, given), operator=Data(grid.shape, operator))
 
 
-def _in_coordinates(generator: Generator, flat: Grid, still: list[bool]) -> Generator:
+def _in_coordinates(generator: Generator, flat: Grid, still: list[bool], central: bool) -> Generator:
     """Differences in the grid's coordinates, not in the states, keep a drift exact on wide cells.
 
     A geometric state that starts at zero stays `still`.
@@ -180,7 +182,11 @@ def _in_coordinates(generator: Generator, flat: Grid, still: list[bool]) -> Gene
     drift = [0.0 if stays else b - a * scale.bend(z) for b, a, scale, z, stays in axes]
     cross = {pair: c for pair, c in found.cross.items() if not any(still[axis] for axis in pair)}
     return Generator(
-        flat, Coefficients(diffusion, drift, cross, found.rate), generator.edges, generator.given
+        flat,
+        Coefficients(diffusion, drift, cross, found.rate),
+        generator.edges,
+        generator.given,
+        central,
     )
 
 

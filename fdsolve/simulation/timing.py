@@ -11,7 +11,7 @@ import numpy as np
 from fdsolve.adapt.estimator import ErrorBudget
 from fdsolve.adapt.goals import Goal
 from fdsolve.adapt.loop import Loop, finished
-from fdsolve.adapt.settings import Settings
+from fdsolve.adapt.settings import Limits, Settings
 from fdsolve.adapt.start import first_plan
 from fdsolve.arrays import Array
 from fdsolve.driver.job import Job
@@ -95,15 +95,17 @@ def timing(
     asked, processes = _checked_dates(dates), with_drifts(stage, drift)
     if atol is not None:
         Range(at_least=1e-6, below=1).check("atol", atol)
-    job, finite = solved(problem, solution)[1].job, asked[np.isfinite(asked)]
-    shown = _CURVE * (finite.max(initial=0.0) or min(stage.horizon, 1.0))
-    follow = partial(_follow, job, processes, atol)
+    follow = partial(_follow, solved(problem, solution)[1].job, processes, atol)
+    left = np.unique(asked[asked < (TIMING.never_reached if stage.perpetual else math.inf)])
+    shown = _CURVE * (left.max(initial=0.0) or min(stage.horizon, 1.0))
     end = shown[-1] if stage.perpetual else stage.horizon
-    *chances, ever, wait = follow(end, finite, shown, long_run=not stage.perpetual)
+    *chances, ever, wait = follow(end, left, shown, long_run=not stage.perpetual)
+    by_date, curve = dict(zip(left, chances, strict=False)), _chances(chances[left.size :], shown.shape)
     if stage.perpetual:
-        ever, wait = follow(math.inf, finite[:0], shown[:0], long_run=True)
-    by_date, curve = iter(chances), _chances(chances[finite.size :], shown.shape)
-    probability = _chances([next(by_date) if date < math.inf else ever for date in asked.flat], asked.shape)
+        ever, wait = follow(math.inf, left[:0], shown[:0], long_run=True)
+        while (left := left[(left > 0) & (left < TIMING.earliest * end)]).size:  # these need a shorter march
+            by_date.update(zip(left, follow(end := left[-1], left, shown[:0], long_run=False), strict=False))
+    probability = _chances([by_date.get(date, ever) for date in asked.flat], asked.shape)
     return _checked(atol, asked, probability, _chances([ever], ()), _wait(wait), (shown, curve))
 
 
@@ -156,17 +158,14 @@ def _follow(
         * (TIMING.allowance if atol else 1)
         * (TIMING.stationary if math.isinf(horizon) else 1)
     )
-    nodes = min(nodes, TIMING.rule_nodes / TIMING.rule_refinement[dimension] ** dimension)
-    settings = Settings(rtol=tolerance, threads=job.settings.threads, affordable_nodes=nodes)
+    limits = Limits(nodes=TIMING.rule_nodes / TIMING.rule_refinement[dimension] ** dimension)
+    settings = Settings(rtol=tolerance, threads=job.settings.threads, limits=limits, affordable_nodes=nodes)
     stage = Stage(Passage(job.stage, processes, horizon), job.numbers)
     plan = first_plan(stage, [chances], settings)
     width = math.sqrt(first / horizon) if 0 < horizon < math.inf else 1.0
-    plan = replace(
-        plan,
-        mesh=replace(
-            plan.mesh, today_width=width, step_factor=TIMING.step_factor, shared=horizon == job.stage.horizon
-        ),
-    )
+    shared = horizon == job.stage.horizon  # else the rule needs a far wider domain than the march
+    mesh = replace(plan.mesh, today_width=width, step_factor=TIMING.step_factor, shared=shared)
+    plan = replace(plan, mesh=replace(mesh, clusters_at_boundaries=shared or dimension > 1))
     loop = Loop(stage, job.numbers, goals, settings, job.separately)
     return finished(loop.run(plan)).ladder.budgets(chances)
 
@@ -194,6 +193,6 @@ def _checked_dates(dates: Any) -> Array:
         checked = np.array(math.nan)
     if not checked.size or checked.ndim > 1 or not (checked >= 0).all():
         raise InputError(
-            f"dates is {dates!r}: give years from today that are not negative, as in [5, 10, 20]."
+            f"dates is {dates!r}: give a flat list of years from today, none negative, as in [5, 10, 20]."
         )
     return checked

@@ -76,3 +76,11 @@ def test_a_kind_with_no_terms_is_refused(declare, solve):
 
     with pytest.raises(fd.InputError, match="not a decision that can be solved"):
         solve(declare({"p": PRICE}, 0.06, horizon=math.inf, flow=lambda x: x.p, decisions=[Ponder()]))
+
+
+@pytest.mark.parametrize(("dates", "horizon"), [((1.3, 0.5), 2.0), ((1.0, 1.0), 2.0), ((1.0,), math.inf)])
+def test_dates_that_would_be_passed_over_are_refused(declare, solve, dates, horizon):
+    with pytest.raises(fd.InputError, match="must rise, and need a finite horizon"):
+        solve(
+            declare({"p": PRICE}, 0.06, horizon=horizon, flow=lambda x: x.p, decisions=[Coupons(dates, 1.0)])
+        )

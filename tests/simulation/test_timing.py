@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from scipy.special import ndtr
+from scipy.stats import invgauss
 
 import fdsolve as fd
 from fdsolve.simulation.policy import SolvedRule
@@ -196,3 +197,25 @@ def test_the_plot_shows_the_curve_and_the_dates(call):
     assert list(dots.get_ydata()) == list(found.probability.value)
     assert level.get_ydata()[0] == found.ever.value
     assert "stopped by year 30" in str(found)
+
+
+@pytest.mark.parametrize("sigma", [0.05, 0.03, 0.02])
+def test_a_drift_far_stronger_than_the_noise(declare, sigma):
+    rule, dates = fd.Stop(when=lambda x: x.p - 1), np.array([1.9, 2.0, 2.1])
+    problem = declare({"p": fd.ABM(start=0, drift=0.5, sigma=sigma)}, payoff=lambda x: 1.0, decisions=[rule])
+    truth = invgauss.cdf(dates, 2 * sigma**2, scale=sigma**-2)
+    assert holds(fd.timing(problem, dates).probability, truth, 0.01)
+
+
+@pytest.mark.parametrize("drift", [0.02, 0.03])
+def test_with_no_noise_the_wait_is_certain(declare, drift):
+    found = fd.timing(declare({"p": fd.GBM(start=1, drift=drift, sigma=0)}, payoff=gain), [5, 40])
+    assert holds(found.probability, [0, 1], 1e-3)
+    assert holds(found.mean_wait, math.log(0.06 / (0.06 - drift)) / drift, 0.05)
+
+
+@pytest.mark.parametrize("last", [1e8, 1e11, 1e300])
+def test_a_distant_date_leaves_the_others_alone(call, last):
+    truth = first_passage(log_threshold(0.01, 0.2), -0.01, 0.2, np.array([1, 10, 1e8]))
+    found = fd.timing(call, [1, 10, last]).probability
+    assert holds(found, truth, np.array([2e-4, 2e-4, 0.05]))

@@ -28,7 +28,9 @@ def _(stop: Stop, mode: ModeBuilder) -> Terms:
     if isinstance(stop.dates, tuple):
         return Terms(events=(Exercise(stop.dates[: bisect.bisect(stop.dates, end)], "stop", payoff=payoff),))
     events = [Exercise([stage.horizon], payoff=payoff)] if stage.horizon < end else []
-    if stage.horizon < math.inf and (dates := sorted(d for d in mode.sampler.dates if 0 < d < stage.horizon)):
+    if stage.horizon < math.inf and (
+        dates := sorted({d for d in mode.sampler.dates if 0 < d < stage.horizon})
+    ):
         # A payoff that falls on a date can still be had a moment earlier.
         events.append(Exercise(dates, payoff=payoff, early=tuning.MOMENT * stage.horizon))
     return Terms(constraints=(Constraint("stop", payoff),), events=() if stage.perpetual else tuple(events))
