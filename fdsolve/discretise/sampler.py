@@ -31,6 +31,7 @@ class Sampler(NamedTuple):
     required_nodes: Sequence[float] = ()
     dates: Sequence[float] = ()
     corrected: Sequence[int] = ()
+    transports: bool = False
 
     def x(self, t: float, control: Any = None, states: Mapping[str, Array] | None = None) -> State:
         states = states or self.grid.states_at(t)

@@ -28,7 +28,15 @@ def discretise(
     far_field, dates, modes = FarField(stage, grid), list(scales.dates[stage]), {}
     for name, choices in stage.choices.modes.items():
         sampler = Sampler(
-            stage, name, grid, refinement, upstream, required, scales.dates[stage], mesh.corrected
+            stage,
+            name,
+            grid,
+            refinement,
+            upstream,
+            required,
+            scales.dates[stage],
+            mesh.corrected,
+            scales.transports,
         )
         builder = ModeBuilder(sampler, dynamics, far_field)
         found = [terms_of(decision, builder) for decision in choices.decisions]
@@ -37,7 +45,7 @@ def discretise(
         for event in terms.events:
             if stage.perpetual or any(a >= b for a, b in itertools.pairwise(event.dates)):
                 raise InputError(
-                    f"The dates of a {type(event).__name__} must rise, and need a finite horizon."
+                    f"The dates of each {type(event).__name__} must rise, and need a finite horizon."
                 )
         dates += [date for event in terms.events for date in event.dates]
         dates += [stage.horizon - constraint.lag.years for constraint in terms.constraints if constraint.lag]

@@ -65,7 +65,8 @@ class AxisScales:
 class ProblemScales:
     """Of a stage, and of the `group` of upstream stages that share its grid, if it is to be `shared`.
 
-    A check on the domain moves its ends out by the factor `stretch`.
+    A check on the domain moves its ends out by the factor `stretch`. If it `transports` a state that has no
+    noise, no grid is fine enough to do without upwinding.
     """
 
     def __init__(self, dynamics: Dynamics, shared: bool = True) -> None:
@@ -78,6 +79,7 @@ class ProblemScales:
         for axis in range(len(self.axes)):
             self._scan(axis)
         self.dates = self._dates()
+        self.transports = any(along.advective and not along.noisy for along in self.axes)
         normal = not self.stage.perpetual and all(dynamics.constant) and all(dynamics.diffusion)
         # Under an unbounded control, one state's effect is soon lost in rounding beside another's.
         controlled = len(self.axes) > 1 and any(along.unbounded_control for along in self.axes)

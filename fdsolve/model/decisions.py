@@ -268,7 +268,7 @@ def listed_dates(dates: Any, horizon: float, kind: str) -> tuple[float, ...]:
         Range(at_least=1, at_most=MOST_DATES).check(f"dates of {kind}", dates)
         if dates != int(float(dates)):
             raise InputError(f"dates of {kind} is {dates}: give a whole count, or a list of times.")
-        return tuple(np.linspace(0, horizon, int(float(dates)) + 1)[1:].tolist())
+        return tuple(np.unique(np.linspace(0, horizon, int(float(dates)) + 1)[1:]).tolist())
     if not isinstance(dates, list | tuple | range | np.ndarray):
         raise InputError(f"dates of {kind} is {dates!r}: give a count, or a list of times in years.")
     for date in dates:

@@ -24,7 +24,7 @@ class _OfPassage(Functional):
     def expected_order(self, root: Any) -> float:
         """A state with no noise is upwinded. In 2D and 3D a solved boundary is off by part of a cell."""
         stage = root.upstream(RULE).stage
-        if any(along.advective and not along.noisy for along in root.mesh.scales.axes):
+        if root.mesh.scales.transports:
             return 1.0
         return (
             TIMING.solved_boundary_order

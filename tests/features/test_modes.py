@@ -301,3 +301,16 @@ def test_stopping_beside_switching(declare, check, exact):
 def test_money_pump_is_refused(declare, solve, decisions, years):
     with pytest.raises(fd.InputError, match="cycle"):
         solve(declare(PRICE, R, horizon=years, flow=margin, decisions=decisions))
+
+
+def test_a_lag_with_no_noise_is_of_first_order(declare, solve, holds, tmp_path):
+    """Income of p² starts four years after paying 12. With no noise, the best date follows from calculus."""
+    decisions = [fd.Modes("off", "on"), fd.Switch("off", "on", cost=12, lag=4)]
+    price = fd.GBM(start=0.5, drift=0.02, sigma=0)
+    problem = declare({"p": price}, 0.09, flow=lambda x: x.p**2 * (x.mode == "on"), decisions=decisions)
+    income = 0.09 * 12 / 0.05
+    truth = (income - 12) * (0.5 / math.sqrt(income * 0.05 * math.exp(0.2))) ** 4.5
+    solution = solve(problem, quantities=["value"])
+    holds(solution.quantities["value"], truth, 1e-4)
+    solution.save(tmp_path / "lag.h5")
+    assert fd.load(tmp_path / "lag.h5").at() == solution.at()

@@ -235,3 +235,9 @@ def test_minimising_a_cost_is_maximising_its_negative(declare, solve, holds, yea
 
     gain, cost = (solve(version(sign), quantities=["value"]).quantities["value"] for sign in (1, -1))
     holds(cost, -gain.value, 1e-4, slack=gain.error / gain.value)
+
+
+def test_a_count_of_dates_with_no_time_left(declare, solve, holds):
+    price = fd.GBM(start=3, sigma=0.2)
+    problem = declare({"p": price}, 0.05, horizon=0, payoff=lambda x: x.p - 1, decisions=[fd.Stop(dates=4)])
+    holds(solve(problem, quantities=["value"]).quantities["value"], 2.0, 1e-4)

@@ -30,7 +30,7 @@ def _(switch: Switch, mode: ModeBuilder) -> Terms:
         lag = Lag(
             switch.lag, steps, mode.build(Terms()), first_control(control, sampler) if control else None
         )
-        order = 1.0 if sampler.corrected else 2.0  # upwinding is not corrected during a lag
+        order = 1.0 if sampler.transports else 2.0  # upwinding is not corrected during a lag
         return Terms(
             (Constraint(action, cash, reads=switch.target, lag=lag),), extra_steps=steps, order=order
         )
