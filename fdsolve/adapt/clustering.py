@@ -17,17 +17,20 @@ from fdsolve.tuning import CLUSTERS
 
 def reclustered(plan: Plan, run: Run, functionals: Sequence[Functional]) -> Plan | None:
     """A plan whose nodes cluster round the boundaries that `run` has shown, or None if they already do."""
+    if run.refinement < max(plan.clustered, default=0):
+        return None  # a finer grid placed them
     if plan.clustered.count(run.refinement) >= CLUSTERS.most_moves[len(run.stage.names)]:
         return None
     if all(shown_by.mesh.resolves(point) for shown_by, point in _boundary_points(plan, run, functionals)):
         return None
-    return clustered_round(replace(plan, clustered=(*plan.clustered, run.refinement)), run, functionals)
+    return clustered_round(plan, run, functionals)
 
 
 def clustered_round(plan: Plan, run: Run, functionals: Sequence[Functional]) -> Plan:
     """The plan, with clusters of its own width round the boundaries that `run` has shown."""
     points = tuple(point for _, point in _boundary_points(plan, run, functionals))
-    return replace(plan, mesh=replace(plan.mesh, boundary_points=points))
+    mesh = replace(plan.mesh, boundary_points=points)
+    return replace(plan, mesh=mesh, clustered=(*plan.clustered, run.refinement))
 
 
 def _boundary_points(

@@ -84,7 +84,7 @@ class DiscreteProblem:
     def steps(self) -> int:
         return sum(period.steps for period in self.periods)
 
-    @cached_property
+    @property
     def terms(self) -> list[Terms]:
         return [mode.terms for mode in self.modes.values()]
 
@@ -92,7 +92,7 @@ class DiscreteProblem:
     def constraints(self) -> list[Constraint]:
         return [constraint for terms in self.terms for constraint in terms.constraints]
 
-    @cached_property
+    @property
     def operator_is_solved_for(self) -> bool:
         """Whether the operator hangs on a control or a cut boundary, so that no step may reuse an old one."""
         return any(terms.controls or terms.absorption for terms in self.terms)

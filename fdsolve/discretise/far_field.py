@@ -70,22 +70,20 @@ class FarField:
         """In 1D: the outward slope and the curvature, relative to the value, of the fastest-growing data."""
         edges, scale = [], self._grid.frame.scales[0]
         for side, last in enumerate(_LAST_NODES):
-            best = (0.0, 0.0)
-            for values in self._data:
-                end, inner, innermost = values[last].tolist()
-                if abs(inner) < abs(end):
-                    nodes = self._grid.nodes[0][last]
-                    _, near, far = np.abs(scale.offset(nodes, nodes[0])).tolist()
-                    slope, bend = (1 - inner / end) / near, (2 * side - 1) * float(scale.bend(nodes[0]))
-                    curvature = (
-                        2 * (slope - (inner - innermost) / end / (far - near)) / far if far > near else 0.0
-                    )
-                    curvature = (
-                        curvature if curvature > tuning.FAR_FIELD.least_curvature * slope * slope else 0.0
-                    )
-                    best = max(
-                        best, (min(slope, 0.5 * (bend + math.sqrt(bend * bend + 4 * curvature))), curvature)
-                    )
+            best, ends = (0.0, 0.0), {tuple(values[last].tolist()) for values in self._data}
+            if growing := [three for three in ends if abs(three[1]) < abs(three[0])]:
+                nodes = self._grid.nodes[0][last]
+                _, near, far = map(abs, scale.offset(nodes, nodes[0]).tolist())
+                bend = (2 * side - 1) * float(scale.bend(nodes[0]))
+            for end, inner, innermost in growing:
+                slope = (1 - inner / end) / near
+                curvature = (
+                    2 * (slope - (inner - innermost) / end / (far - near)) / far if far > near else 0.0
+                )
+                curvature = curvature if curvature > tuning.FAR_FIELD.least_curvature * slope * slope else 0.0
+                best = max(
+                    best, (min(slope, 0.5 * (bend + math.sqrt(bend * bend + 4 * curvature))), curvature)
+                )
             edges.append(EdgeRow(FAR, *best))
         return edges
 

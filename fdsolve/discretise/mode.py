@@ -35,11 +35,12 @@ class ModeBuilder:
 
     def build(self, terms: Terms) -> DiscreteMode:
         sampler = self.sampler
-        # Regions are listed in this order: the holder's before a rival's, and ending before moving on.
-        ranked = sorted(
-            terms.constraints, key=lambda c: (c.upper, c.reads is not None, c.reads == sampler.mode)
-        )
-        terms = replace(terms, constraints=tuple(ranked)) if len(ranked) > 1 else terms
+        if len(terms.constraints) > 1:
+            # Regions are listed in this order: the holder's before a rival's, and ending before moving on.
+            ranked = sorted(
+                terms.constraints, key=lambda c: (c.upper, c.reads is not None, c.reads == sampler.mode)
+            )
+            terms = replace(terms, constraints=tuple(ranked))
         slopes = sampler.data(partial(_slopes, sampler), reads_states=bool(conditions(self.stage, Slope)))
         operator, given = self._operator(terms), self._given(terms)
         return DiscreteMode(operator, self._flow, given, slopes, self._terminal, self.payoff, terms)

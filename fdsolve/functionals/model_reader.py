@@ -58,6 +58,8 @@ class ModelReader(Reader):
         return self._continued(mode, point, lambda within: Reader.value(self, mode, within))
 
     def at_least_payoff(self, mode: str, point: Point, values: Array) -> Array:
+        if not self.stage.has_barrier:
+            return super().at_least_payoff(mode, point, values)
         within = self._within(point)
         beyond = sum(within[name] != point[name] for name in within)
         return np.where(beyond, values, super().at_least_payoff(mode, within, values))
