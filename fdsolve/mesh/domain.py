@@ -20,6 +20,13 @@ class Domain:
     def __init__(self, scales: ProblemScales, spec: MeshSpec, anchors: Sequence[Sequence[float]]) -> None:
         self._scales, self._spec, self._frame = scales, spec, scales.frame
         self.hulls = [(min(levels), max(levels)) for levels in anchors]
+        if len(anchors) == 1 and (spec.frame.sought or scales.stage.perpetual):  # a boundary lies near these
+            (along,), nearby = scales.axes, DOMAIN.felt_kinks * scales.axes[0].far_reach
+            felt = [
+                *anchors[0],
+                *(z for z in along.kinks + along.break_even if abs(z - along.start) < nearby),
+            ]
+            self.hulls = [(min(felt), max(felt))]
         self.trusted: dict[str, tuple[float, float]] = {}
         self._needed = self._trust(anchors)
 
@@ -34,7 +41,7 @@ class Domain:
             controlled = DOMAIN.controlled * along.spread * (along.unbounded_control and not along.noisy)
             reach = max(reach, min(reach / decay, DOMAIN.longest_growing), controlled)
         inner = max(direction * (self._needed[axis][side] - origin), 0.0)
-        reach = max(reach, inner + DOMAIN.disturbed * reach) * spec.widening.get(
+        reach = max(reach, inner + DOMAIN.disturbed * reach, along.least_reach[side]) * spec.widening.get(
             (self._frame.names[axis], side), 1.0
         )
         end = self.bounded(axis, side, origin + direction * reach)

@@ -159,6 +159,8 @@ class MeshFamily:
             self.spec.today_width, NODES.controlled if along.unbounded_control and along.noisy else 1.0
         )
         clusters += [ClusterPoint(along.start, share * width)] * (share < 1)
+        lowest, highest = self._domain.hulls[index]
+        clusters += [ClusterPoint(z, width) for z in along.break_even if lowest <= z <= highest]
         layer = min(width, 2 * along.layer)
         clusters += [ClusterPoint(z, layer, NODES.kink_weight[dimension]) for z in required]
         for first, second in itertools.pairwise(sorted(required)) if dimension == 1 else ():

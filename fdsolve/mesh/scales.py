@@ -15,6 +15,7 @@ from fdsolve.mesh.dynamics import Dynamics, probe
 from fdsolve.mesh.kinks import find_kinks
 from fdsolve.mesh.spec import FrameChoice
 from fdsolve.mesh.tails import TailBound
+from fdsolve.model.conditions import Slope
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import State, evaluate
@@ -43,6 +44,7 @@ class AxisScales:
     far_reach: float = 0.0
     advective: bool = False
     flow_growth: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    least_reach: list[float] = field(default_factory=lambda: [0.0, 0.0])
     kinks: list[float] = field(default_factory=list)
     break_even: list[float] = field(default_factory=list)
     linear_growth: list[bool] = field(default_factory=lambda: [True, True])
@@ -78,6 +80,8 @@ class ProblemScales:
         self.size = 0.0  # of the data, near the kink or break-even point closest to today's state
         for axis in range(len(self.axes)):
             self._scan(axis)
+        if len(self.axes) == 1 and self.frame.scales[0].kind == "log":
+            self._note_far_slopes(self.axes[0])
         self.dates = self._dates()
         self.transports = any(along.advective and not along.noisy for along in self.axes)
         normal = not self.stage.perpetual and all(dynamics.constant) and all(dynamics.diffusion)
@@ -88,6 +92,14 @@ class ProblemScales:
     def length(self, axis: int) -> float:
         """The typical distance travelled, in the state's own unit."""
         return self.axes[axis].spread * float(self.frame.scales[axis].slope(self.axes[axis].start))
+
+    def _note_far_slopes(self, along: AxisScales) -> None:
+        """A slope given in the far field is felt from any distance, and far nodes cannot carry it."""
+        for side in (0, 1):
+            given = any(isinstance(stage.conditions[0][side], Slope) for stage in self.group)
+            if given and math.isinf(along.limits[side]):
+                along.linear_growth[side], along.least_reach[side] = False, along.far_reach
+                along.largest_cell = min(along.largest_cell, SCALES.largest_log_cell)
 
     def _gather(self, stage: Stage) -> None:
         for earlier in stage.upstream.values():
