@@ -15,3 +15,20 @@ def filled(values: Array, shape: tuple[int, ...]) -> Array:
     whole = np.empty(shape)
     whole[...] = values
     return whole
+
+
+def typical_size(values: Array) -> float:
+    """The median size of the values that are neither zero nor infinite, or 0 if there are none."""
+    sizes = np.sort(np.abs(values), axis=None)
+    first, last = sizes.searchsorted(0.0, "right"), sizes.searchsorted(np.inf)
+    return float(sizes[(first + last - 1) // 2]) if first < last else 0.0
+
+
+def peaks(points: Array, values: Array) -> tuple[Array, Array]:
+    """Where the parabola through each local maximum peaks, and over what width it is above 0."""
+    k = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
+    behind, ahead = points[k] - points[k - 1], points[k + 1] - points[k]
+    rise, fall = (values[k] - values[k - 1]) / behind, (values[k + 1] - values[k]) / ahead
+    bend = (fall - rise) / (behind + ahead)
+    offset = -0.5 * (rise + bend * behind) / bend
+    return points[k] + offset, 2 * np.sqrt(np.maximum(offset**2 - values[k] / bend, 0.0))

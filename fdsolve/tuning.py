@@ -30,11 +30,14 @@ TAILS = SimpleNamespace(
     rescale=1e6,  # the factor on a span that fails that,...
     rescalings=8,  # ...this often at most
     laplace_rates=(0.25, 256.0, 11),  # over the horizon, each twice the last: the best gives Chernoff's bound
-    dates=9,  # at which coefficients that read the time are tried
+    stretches=(4, 128),  # the fewest and the most, in each of which coefficients are tried at two times
+    controls=8,  # of a longer list, only about so many are tried
     steepest=1e100,  # the decay against a drift with no noise, which is infinite
 )
 SCALES = SimpleNamespace(
     inset=1e-9,  # of a process's own scale, inside a bound on which its functions may be singular
+    visited=(0.25, 1.0, 2.25, 4.0, 9.0),  # exponents of the levels at which a state is tried as a driver
+    dwelling=3.0,  # times its exponent: a Brownian path's mean has a third of the variance of its end
     least_spread=1e-7,  # of the level: cells within less would be mostly rounding
     still=0.25,  # of the level: the spread of a state that does not move, for plots and derivatives
     most_log_spread=1.5,  # data change on this scale, however far the state goes
@@ -53,6 +56,7 @@ SCAN = SimpleNamespace(  # of the data along a line through today's state
     beyond=1.6,  # times the far reach, to take in the check on the domain
     enough=0.4,  # of the points: if edges leave fewer, even ones are added
     shrink={1: 1e12, 2: 1e6, 3: 1e6},  # of their spacing, to which a kink is placed; cell means do the rest
+    same_kink=1e-6,  # spreads: closer kinks are one, placed twice
     largest_data=1e140,  # larger ones could overflow when squared
     tail=6,  # last points, from which growth is judged
     superlinear=1.05,  # times linear growth, which leaves room for a constant
@@ -65,21 +69,61 @@ KINKS = SimpleNamespace(
     zoom=64,  # in each later look, which is one call
     strict=1e5,  # beyond this zoom, a change of slope may fade by rounding alone
 )
-DATES = SimpleNamespace(  # on which the data change abruptly
-    counts=(131, 1049),  # primes, so that no season is met at one phase; the second if the first is...
-    crowded=12,  # ...crowded with more suspects than this,...
-    sharp=0.2,  # ...whose third difference is this share of the largest change
-    points=(-1.1, 0.1, 0.9),  # in spreads from today's state: uneven, so that nothing cancels
-    later=(0.37, 0.81, 3.3, 17.1, 93.6, 1013.2),  # years at which a perpetual model must be as it is today
-    most=400,  # each restarts the steps
-    zoom=8,  # in each look: small, since every date is a call of its own
-    shrink=1e13,  # of their spacing: to rounding
-)
 GROWTH = SimpleNamespace(  # of perpetual data, against the discount
     far=25.0,  # in logarithms, where the leading power rules
     step=0.1,  # in logarithms, over which that power is measured
     least_power=1e-3,  # a smaller one is 0
     misfit=0.01,  # in logarithms, within which the power must hold further out
+)
+
+# ---- The survey
+
+GROUPS = SimpleNamespace(  # of times that take the same way through a user's function
+    rows=12,  # with fewer in a group, or in all, single calls are as quick...
+    least=64,  # ...but so many groups are always allowed
+)
+NUDGE = 1e-9  # spreads on either side of a jump, at which its limits are read: far beyond its own precision
+SURVEY = SimpleNamespace(
+    pairs=12,  # of probes, along which a function is searched, and...
+    many_pairs=128,  # ...at which what is found is then tried
+    twins=0.25,  # of a cell between knots, by which the two of a pair differ
+    line=513,  # points along a state
+    points_at_once=2048,  # in a round of narrowing down: fewer would take no less time
+    most_cuts=64,  # of a cell in one round
+    fading=0.3,  # of the rise that was first seen: a jump keeps more, and a smooth rise soon has less
+    most_branches=2000,  # along a state: more are a fine staircase, which cell means treat better than nodes
+    kink_step=1e-5,  # spreads, over which slopes are taken: a smooth bend changes them by about that share...
+    least_kink=1e-3,  # ...and a kink by more than this
+    narrow=0.3,  # spreads: the coarsest cells could step over a region that is narrower
+    spot=0.003,  # spreads: the width of the cluster round a jump that moves with an upstream value
+)
+TIMELINE = SimpleNamespace(
+    watched=257,  # times between which changes of branch are first sought
+    each_year=512,  # times in the scan of values, so that a day has one,...
+    scan=(2048, 65536),  # ...within these counts at first,...
+    points_each=16,  # ...and four times as many while there are fewer than this for each jump,...
+    most_times=2**22,  # ...up to this: 16 for each hour of 30 years
+    times_at_once=8192,  # so that their values stay in cache
+    sizing=64,  # times from which the size of a function is taken
+    misfit=1e-5,  # of that size, or...
+    misfit_share=0.1,  # ...this share of rtol if less: it leaves about two stretches to a cycle
+    kink_step=1e3,  # moments, over which slopes are taken
+    ever=1e3,  # years in which a perpetual model must be as it is today
+    most_dates=2_000_000,  # every quarter of an hour for 50 years
+    most_restarts=64,  # with more dates, the steps between them are short enough not to ring
+    most_refined=400,  # stretches: refining more with the grid would take far more steps than are needed
+    most_shortening=4.0,  # of their steps at a time, since the first error may be far from its order
+)
+HIDDEN = SimpleNamespace(  # between the nodes
+    points={1: 4096, 2: 65536, 3: 262144},  # of the grid that looks for it: a millisecond or so
+    looks={1: 8, 2: 4, 3: 2},  # at a function that reads the time or the control
+    roughness=2.0,  # times a node's distance from the chord of its neighbours, which explains any kink or jump
+    exponents=(0.25, 1.0, 2.0, 4.0, 8.0, 16.0, 30.0),  # between which the chance of getting there is joined
+    life=30.0,  # years for which a flow is taken to count at most
+    most_spots={1: 12, 2: 3, 3: 2},  # since each adds a cluster to every axis
+)
+CROSSING_FADES = (
+    0.6  # over three grids: what a control takes through a bound is otherwise no error of the grid
 )
 
 # ---- Meshes. An exponent is minus the logarithm of the discounted chance of getting somewhere
@@ -103,6 +147,11 @@ DOMAIN = SimpleNamespace(
     furthest_log=200.0,  # beyond it, squares and cubes of a state overflow
     own_fault=6.0,  # spreads: data that are not finite so near are the model's fault, and are reported
     zero=1e-3,  # of rtol times a state's unit, which stands for a level of 0
+    outlook=SimpleNamespace(  # of the check on a state that is steered
+        linear=1e6,  # times the reach, or...
+        log=14.0,  # ...as far beyond it in logarithms
+        ratio={False: 1.1, True: 1.5},  # of the distances of its nodes, by whether linear
+    ),
     far_nodes=SimpleNamespace(
         ratio={False: 1.6, True: 3.0},  # of their distances, by whether linear: a few reach any threshold
         beyond=1.5,  # times the refined reach at least, and times as far in a check
@@ -134,6 +183,7 @@ SPLIT_ORDER = 4 / 3  # in time, as observed for that splitting
 GRADING = 2.0  # the elapsed time is this power of the step's number, as a boundary moves with its root
 SPLIT_GRADING = 1.5  # less, since the error of splitting grows with the longest step
 UNSPLIT_SHARE = 0.2  # of the steps, at the end: enough for the boundary to forget the shift of splitting
+STEP_RATIO = 4.0  # of a step to the one before, from which BDF2 is not used: 3 when they grow from the start
 LAG_STEPS = 4  # through a lag, for each unit of refinement
 
 # ---- Discretising
@@ -165,13 +215,13 @@ NEGLIGIBLE_ITERATION = 1e-5  # of the data: in 2D and 3D, a value this small is 
 STEP_SHARE = 0.1  # for one time step, since the errors of many add up
 SWEEP_SHARE = 1e-2  # for the change in a sweep over modes, which stands for an error about 100 times as large
 HOWARD_CHANGE = {True: (1e-4, 1e3), False: (1.0, 10.0)}  # that share and factor, if inner solves are exact
-CONTROL_CHANGE = 3.0  # for the change between two controls, which carries the errors of two solves
+CONTROL_CHANGE = {False: 3.0, True: 100.0}  # for the change between two controls, by whether in mid-march
 MOST_POLICIES = 200  # from a cold start, a boundary may move by only a node a round
 POLICIES_FROM_GUESS = 20  # a good guess needs a few; after this many it is dropped
 POLICIES_TO_SETTLE = 25  # after this many, values that still double are diverging
 CYCLE_GAIN = 1e-9  # of the value: a round trip that gains more than this is no rounding error
 CYCLIC_STEPS = {1: 8, 2: 2, 3: 2}  # swept together: more need more sweeps, and fewer need more calls
-BATCH_VALUES = {True: 1_000_000, False: 4_000_000}  # node-steps in a batch, by whether its values are kept
+BATCH_VALUES = 1_000_000  # node-steps in a batch
 UPDATES_PER_CALL = 20_000_000  # of a kernel, since Ctrl-C is seen only between calls
 THREADED_NODES = 60_000  # below this, a second thread costs more than it saves
 COARSEST_AXIS = 5  # nodes, which multigrid thins no further
@@ -225,6 +275,7 @@ COST = SimpleNamespace(
     warm_start=0.2,  # of those, for a system that starts from the last step
     resampling=10.0,  # the factor for sampling the data at every step, as a moving frame must
     correction=4.0,  # the factor for forming a defect correction at every step
+    step=1e4,  # for building the operator anew at a step, however few the nodes
     cycle=10.0,  # sweeps over modes that feed each other
     bytes=700.0,  # at the peak, for each node
     lean_bytes=200.0,  # the same where the stencil is stored by axis
@@ -268,6 +319,7 @@ EDGE = SimpleNamespace(
     unplaced=1.5,  # cells of error, where too few points lie outside the region for any fit
 )
 CROSSING = SimpleNamespace(
+    first=2049,  # points at first
     points=65,  # in each round, which narrows the bracket 64 times
     rounds=5,  # enough for any cell to reach...
     bracket=1e-6,  # ...this relative width, across which the function is linear to rounding
@@ -310,12 +362,6 @@ EXTRAPOLATION = SimpleNamespace(
     orders=(1e-3, 20.0),  # the sizes between which an order is sought...
     order_rounds=8,  # ...by this many substitutions, where the ratios of the grids differ
 )
-BAR = SimpleNamespace(
-    most_widening=30.0,  # of an estimate far inside the tolerance, which may be so by luck...
-    share=0.2,  # ...up to this share of the tolerance
-    least=1e-8,  # of the value, since grids can agree to the last digit
-    among_many=5.0,  # times that share, for an array of grid-dependent numbers
-)
 
 # ---- The loop
 
@@ -352,7 +398,12 @@ GIVING_UP = SimpleNamespace(
 )
 WIDENING = SimpleNamespace(
     most=8,  # times: 256 times the first reach
-    undiminished=0.25,  # of the value: an effect that never falls below it means no finite value
+    undiminished=1.12,  # a perpetual value that grows by this factor every time is not finite,...
+    fast_growth={
+        True: 1.5,
+        False: 100.0,
+    },  # ...nor is one that does by this twice running, by whether perpetual
+    steered=8.0,  # the factor on a side to which a state is steered, since its first reach says nothing
     side=0.1,  # of the largest effect: a side with less stays where it is
     unsettled=0.3,  # of the value: with more error from the grid, growth with the domain is not believed...
     settled_refinement=8,  # ...below this refinement

@@ -14,7 +14,7 @@ from problems import CATALOGUE
 PACKAGE = Path(fd.__file__).parent
 ENGINE = [
     path
-    for folder in ("discrete", "mesh", "discretise", "solvers", "functionals", "adapt", "driver")
+    for folder in ("discrete", "mesh", "survey", "discretise", "solvers", "functionals", "adapt", "driver")
     for path in sorted((PACKAGE / folder).rglob("*.py"))
 ]
 ARITHMETIC = {0, 0.5, 1, 2, 3, 4}

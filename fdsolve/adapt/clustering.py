@@ -62,7 +62,9 @@ def _on_a_line(run: Run) -> list[Point]:
             for key in snapshot.regions:
                 intervals = run.intervals(mode, {}, 0, key.partition(":")[2] or key)
                 levels += [end.value for interval in intervals for end in interval]
-            levels += [TargetAt(None, stage.today, mode).read(run).value] if snapshot.targets else []
+            for region in run.intervals(mode, {}, 0, "impulse") if snapshot.targets else ():
+                edge = next((end.value for end in region if math.isfinite(end.value)), stage.today[name])
+                levels.append(TargetAt(None, {name: edge}, mode).read(run).value)
     found = sorted({x for x in levels if lower < x < upper}, key=lambda x: abs(x - stage.today[name]))
     return [{name: x} for x in found[: CLUSTERS.most_points[1]]]
 

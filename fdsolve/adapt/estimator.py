@@ -11,7 +11,18 @@ from fdsolve.adapt.extrapolate import extrapolate
 from fdsolve.functionals.functional import Functional
 from fdsolve.functionals.reader import Reader, Sample
 
-SOURCES = ("grid", "subgrid", "iteration", "domain", "upstream", "separate")
+SOURCES = (
+    "grid",
+    "subgrid",
+    "iteration",
+    "domain",
+    "upstream",
+    "separate",
+    "time",
+    "bound",
+    "hidden",
+    "upwinding",
+)
 AnyReader = TypeVar("AnyReader", bound=Reader, covariant=True)
 
 
@@ -19,7 +30,9 @@ class ErrorBudget(NamedTuple):
     """A value, with its error from each of the `SOURCES`, and the `order` of convergence that was observed.
 
     `grid` is that of the cells and time steps, `upstream` that of numbers taken from earlier stages, and
-    `separate` that of parts which are solved separately. `Sample` describes the next two.
+    `separate` that of parts which are solved separately. `time` is that of steps which are not refined,
+    `bound` that of a state which is driven through one; and `hidden` that of data which
+    lie between the nodes. `Sample` describes `subgrid` and `iteration`.
     """
 
     value: float
@@ -29,31 +42,28 @@ class ErrorBudget(NamedTuple):
     domain: float = 0.0
     upstream: float = 0.0
     separate: float = 0.0
+    time: float = 0.0
+    bound: float = 0.0
+    hidden: float = 0.0
+    upwinding: float = 0.0
     order: float = math.nan
 
     @property
     def error(self) -> float:
-        total = self.grid + self.subgrid + self.iteration + self.domain + self.upstream + self.separate
+        total = sum(self[1:-1])
         return math.inf if math.isnan(total) or math.isnan(self.value) else total
-
-    def bar(self, rtol: float | None) -> float:
-        """The error to report. An estimate far inside the tolerance may be so by luck, and is widened."""
-        error, size, bar = self.error, abs(self.value), tuning.BAR
-        if not error or math.isinf(size):
-            return error
-        least = min(max(bar.most_widening * error, bar.least * size), bar.share * (rtol or 0.0) * size)
-        return least if least > error else error
 
 
 class Ladder(NamedTuple, Generic[AnyReader]):
     """Ever finer `grids`, and `checks` for the errors that refining cannot reveal.
 
-    A check is a coarse grid beside the same with one thing changed: first the domain, then each number that
-    comes from an earlier stage.
+    A check is a coarse grid beside the same with one thing changed. `sources` names the error that each
+    shows; without them they all count as the domain's.
     """
 
     grids: Sequence[AnyReader]
     checks: Sequence[tuple[AnyReader, AnyReader]] = ()
+    sources: Sequence[str] = ()
 
     def budgets(self, functional: Functional) -> list[ErrorBudget]:
         """One for each number that the functional gives."""
@@ -64,8 +74,15 @@ class Ladder(NamedTuple, Generic[AnyReader]):
             return [ErrorBudget(a.value, subgrid=float(a.subgrid or a.value != b.value)) for a, b in pairs]
         order = functional.expected_order(finest)
         checks = [[_entries(functional.sample(grid)) for grid in pair] for pair in self.checks]
+        sources = self.sources or ["domain"] * len(checks)
         found = [
-            _budget(functional, order, refinements, row, [(a[k].value, b[k].value) for a, b in checks])
+            _budget(
+                functional,
+                order,
+                refinements,
+                row,
+                [(s, a[k].value, b[k].value) for s, (a, b) in zip(sources, checks, strict=True)],
+            )
             for k, row in enumerate(zip(*table, strict=True))
         ]
         if all(budget.value == raw.value for budget, raw in zip(found, table[-1], strict=True)):
@@ -86,7 +103,7 @@ def _budget(
     order: float,
     refinements: Sequence[int],
     samples: Sequence[Sample],
-    checks: Sequence[tuple[float, float]],
+    checks: Sequence[tuple[str, float, float]],
 ) -> ErrorBudget:
     values = [float(sample.value) for sample in samples]
     value, error, observed = extrapolate(refinements, values, order, functional.grid_dependent)
@@ -94,16 +111,11 @@ def _budget(
         earlier = zip(refinements[-3:-1], samples[-3:-1], strict=True)
         doubts = (sample.subgrid * (m / refinements[-1]) ** order for m, sample in earlier)
         error = max([error, *filter(math.isfinite, doubts)])
-    domain, *upstream = [_effect(base, changed, value) for base, changed in checks] or [0.0]
-    return ErrorBudget(
-        value,
-        grid=error,
-        subgrid=samples[-1].subgrid,
-        iteration=samples[-1].iteration,
-        domain=functional.domain_safety * domain,
-        upstream=tuning.CHECK_SAFETY * sum(upstream),
-        order=observed,
-    )
+    effects = dict[str, float]()
+    for source, base, changed in checks:
+        safety = functional.domain_safety if source == "domain" else tuning.CHECK_SAFETY
+        effects[source] = effects.get(source, 0.0) + safety * _effect(base, changed, value)
+    return ErrorBudget(value, error, samples[-1].subgrid, samples[-1].iteration, order=observed, **effects)
 
 
 def _effect(base: float, changed: float, final: float) -> float:

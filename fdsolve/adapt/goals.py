@@ -111,7 +111,9 @@ class Goal:
             return found, Shortfall(self, found, allowed)
         if isinstance(functional, ValueAt) and found.error >= tuning.SHARE.unsized * abs(found.value):
             # It passes as negligible, but the grids do not tell even its order of size.
-            found = found._replace(subgrid=found.subgrid + max(tuning.BAR.share * allowed - found.error, 0.0))
+            found = found._replace(
+                subgrid=found.subgrid + max(tuning.SHARE.check * allowed - found.error, 0.0)
+            )
         return found, None
 
     def _binds(self, found: ErrorBudget, ladder: Ladder[Run]) -> bool:

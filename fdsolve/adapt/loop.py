@@ -4,28 +4,31 @@ import contextlib
 import itertools
 import logging
 import math
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
 from fdsolve import tuning
 from fdsolve.adapt.clustering import reclustered
-from fdsolve.adapt.estimator import ErrorBudget, Ladder
+from fdsolve.adapt.estimator import ErrorBudget
 from fdsolve.adapt.goals import Goal
 from fdsolve.adapt.numbers import Numbers
-from fdsolve.adapt.outcome import Checks, Outcome
-from fdsolve.adapt.remedies import remedy
+from fdsolve.adapt.outcome import Check, Checks, Outcome, ladder_of
+from fdsolve.adapt.remedies import refuse_crossing, remedy
 from fdsolve.adapt.run import Guesses, Run
 from fdsolve.adapt.settings import Plan, Settings
+from fdsolve.adapt.verification import Doubts, changed_runs, doubts_of, surveyed
 from fdsolve.errors import ConvergenceError, InputError, NoFiniteValueError
 from fdsolve.functionals.values import ValueAt
 from fdsolve.mesh.chain import MeshChain
 from fdsolve.mesh.scales import ProblemScales
-from fdsolve.model.stage import Stage
+from fdsolve.mesh.spec import MeshSpec
+from fdsolve.model.stage import Path, Stage
 from fdsolve.solvers.cost import Cost
 from fdsolve.solvers.settings import SolverError
 
 LOG = logging.getLogger("fdsolve")
+_NO_DOUBTS = Doubts()
 Separate = Callable[[Goal, float], ErrorBudget]  # solves a goal by itself, to that factor of its rtol
 
 
@@ -45,10 +48,13 @@ class Loop:
         self._scales: dict[Stage, ProblemScales] = {}
         self._guesses: Guesses = {}
         self._best: Outcome | None = None
+        self._surveyed: set[Path] = set()
 
     def run(self, plan: Plan) -> Generator[float, None, Outcome]:
         """Pauses before each expensive grid, with the best ratio of error to tolerance so far."""
         while isinstance(result := (yield from self._climb(plan)), Plan):
+            if result.mesh.found is not plan.mesh.found:
+                self._scales, self._guesses, self._best = {}, {}, None
             plan = result
             if plan.upstream_share != self._numbers.share:
                 self._numbers = Numbers(self._numbers.solve, plan.upstream_share)
@@ -71,8 +77,9 @@ class Loop:
             if cost.work > tuning.EXPENSIVE_WORK:
                 yield self._best.worst if self._best else 0.0
             try:
-                self._read(run)
-                checks = checks or (self._checks(runs[0], plan) if len(runs) >= 2 else ())
+                if better := self._read_and_survey(run, plan):
+                    return better
+                checks = checks or (self._checks(runs[0]) if len(runs) >= 2 else ())
             except SolverError as error:
                 runs, checks, failed, self._guesses = (), (), failed + 1, {}
                 if failed < tuning.MOST_FAILED_GRIDS and not by_hand:
@@ -86,9 +93,13 @@ class Loop:
             outcome = self._assess(plan, runs, checks, cost)
             if _checks_mislead(outcome):
                 with contextlib.suppress(SolverError):
-                    outcome = self._assess(plan, runs, checks := self._checks(run, plan), cost)
+                    outcome = self._assess(plan, runs, checks := self._checks(run), cost)
             if not outcome.shortfalls and self._may_agree_by_chance(outcome):
                 continue
+            if (not outcome.shortfalls or not self._settings.binding) and any(doubts := doubts_of(run)):
+                outcome = self._assess(plan, runs, checks, cost, doubts)
+            if not self._settings.binding:
+                refuse_crossing(outcome)
             if not outcome.shortfalls or not self._settings.binding:
                 return outcome
             trail.append(worst := outcome.worst)
@@ -121,22 +132,43 @@ class Loop:
             functional.sample(run)
         return run
 
-    def _checks(self, base: Run, plan: Plan) -> Checks:
-        """Refining cannot reveal a small domain, or an error in an upstream number. These solves do."""
-        changed = [self._read(base.on(base.chain.widened(base.chain.open_sides())))]
-        for stage in (Stage(base.stage.problem, numbers) for numbers in self._numbers.shifted()):
-            changed.append(self._read(base.on(MeshChain.of(stage, plan.mesh, {}))))
-        return tuple((base, run) for run in changed)
+    def _read_and_survey(self, run: Run, plan: Plan) -> Plan | None:
+        """A better plan, if a stage that is read for the first time has more to it than its mesh allows for."""
+        control = run.stage.choices.control
+        if control and control.best:  # its values are known only from a solve
+            with contextlib.suppress(SolverError):
+                self._read(run)
+        spec = self._survey(plan.mesh, [run])
+        if spec is plan.mesh:
+            self._read(run)
+        spec = self._survey(spec, run.solved())
+        return None if spec is plan.mesh else replace(plan, mesh=spec)
 
-    def _assess(self, plan: Plan, runs: tuple[Run, ...], checks: Checks, cost: Cost) -> Outcome:
-        ladder, budgets, shortfalls = Ladder(runs[-tuning.KEPT_GRIDS :], checks), {}, []
+    def _survey(self, spec: MeshSpec, runs: Iterable[Run]) -> MeshSpec:
+        for run in runs:
+            if run.stage.path not in self._surveyed:
+                spec = surveyed(spec, run)
+                self._surveyed.add(run.stage.path)
+        return spec
+
+    def _checks(self, base: Run) -> Checks:
+        return tuple(
+            Check(source, base, self._read(run)) for source, run in changed_runs(base, self._numbers)
+        )
+
+    def _assess(
+        self, plan: Plan, runs: tuple[Run, ...], checks: Checks, cost: Cost, doubts: Doubts = _NO_DOUBTS
+    ) -> Outcome:
+        ladder, budgets, shortfalls = ladder_of(runs, checks), {}, []
         negligible = tuning.NEGLIGIBLE_AT_MOST if cost.work > tuning.EXPENSIVE_WORK else 0.0
         for goal in self._goals:
             found = goal.budgets(ladder, partial(self._separately, plan))
+            if any(doubts) and any(goal.functionals()):
+                found = [doubts.added_to(budget) for budget in found]
             judged = [goal.judge(budget, ladder, negligible) for budget in found]
             budgets[goal] = judged[0][0]
             shortfalls += [shortfall for _, shortfall in judged if shortfall]
-        return Outcome(plan, runs, checks, budgets, tuple(shortfalls))
+        return Outcome(plan, runs, checks, budgets, tuple(shortfalls), doubts)
 
     def _separately(self, plan: Plan, goal: Goal) -> ErrorBudget:
         return self._separate(goal, plan.separate.get(goal.name, 1.0))
@@ -207,11 +239,14 @@ def finished(attempt: Generator[float, None, Outcome]) -> Outcome:
 
 def _checks_mislead(outcome: Outcome) -> bool:
     """Whether a check stands in the way that was made on a grid too coarse to tell anything."""
-    base, share = outcome.checks[0][0], tuning.SHARE
+    base, share = outcome.checks[0].base, tuning.SHARE
     return base is not outcome.runs[-1] and any(
-        isinstance(goal.functional, ValueAt)
-        and goal.description is not None
-        and found.domain + found.upstream > max(share.check * allowed, share.of_grid * found.grid)
-        and abs(goal.functional.sample(base).value - found.value) > 0.5 * abs(found.value)
+        found.bound > share.check * allowed
+        or (
+            isinstance(goal.functional, ValueAt)
+            and goal.description is not None
+            and found.domain + found.upstream > max(share.check * allowed, share.of_grid * found.grid)
+            and abs(goal.functional.sample(base).value - found.value) > 0.5 * abs(found.value)
+        )
         for goal, found, allowed in outcome.shortfalls
     )

@@ -1,15 +1,33 @@
 """What one ladder of grids has shown."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from fdsolve import tuning
 from fdsolve.adapt.estimator import ErrorBudget, Ladder
 from fdsolve.adapt.goals import Goal, Shortfall
 from fdsolve.adapt.run import Run
 from fdsolve.adapt.settings import Plan
+from fdsolve.adapt.verification import Doubts
 from fdsolve.functionals.functional import Functional
 
-Checks = tuple[tuple[Run, Run], ...]
+
+class Check(NamedTuple):
+    """A `base` run beside the same with one thing `changed`, which shows one `source` of error."""
+
+    source: str
+    base: Run
+    changed: Run
+
+
+Checks = tuple[Check, ...]
+
+
+def ladder_of(runs: Sequence[Run], checks: Checks) -> Ladder[Run]:
+    return Ladder(
+        runs[-tuning.KEPT_GRIDS :], [check[1:] for check in checks], [check.source for check in checks]
+    )
 
 
 @dataclass(frozen=True)
@@ -21,11 +39,12 @@ class Outcome:
     checks: Checks
     budgets: dict[Goal, ErrorBudget]
     shortfalls: tuple[Shortfall, ...] = ()
+    doubts: Doubts = Doubts()
     failure: str = ""
 
     @property
     def ladder(self) -> Ladder[Run]:
-        return Ladder(self.runs[-tuning.KEPT_GRIDS :], self.checks)
+        return ladder_of(self.runs, self.checks)
 
     @property
     def functionals(self) -> list[Functional]:

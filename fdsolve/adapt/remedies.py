@@ -1,5 +1,6 @@
 """A remedy for each source of error. It gives a new plan, or None if that source is not the trouble."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,7 +13,8 @@ from fdsolve.adapt.extrapolate import observed_order
 from fdsolve.adapt.goals import Shortfall
 from fdsolve.adapt.outcome import Outcome
 from fdsolve.adapt.settings import Plan
-from fdsolve.errors import NoFiniteValueError
+from fdsolve.adapt.verification import with_tolls
+from fdsolve.errors import InputError, NoFiniteValueError
 from fdsolve.functionals.regions import Located
 from fdsolve.functionals.values import ValueAt
 from fdsolve.mesh.spec import Side
@@ -22,6 +24,7 @@ from fdsolve.tuning import SHARE
 
 def remedy(outcome: Outcome) -> Plan | None:
     """The first plan that cures an error which a finer grid cannot."""
+    refuse_crossing(outcome)
     for shortfall in outcome.shortfalls:
         for cure in REMEDIES.values():
             if plan := cure(shortfall, outcome):
@@ -31,15 +34,25 @@ def remedy(outcome: Outcome) -> Plan | None:
 
 def widen_domain(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
     """Push out the far edges that matter, or find that the value grows without end."""
-    (goal, found, _), plan, base, rule = shortfall, outcome.plan, outcome.checks[0][0], tuning.WIDENING
+    (goal, found, _), plan, (_, base, wide), rule = (
+        shortfall,
+        outcome.plan,
+        outcome.checks[0],
+        tuning.WIDENING,
+    )
     size, scales = abs(found.value), base.mesh.scales
     if not found.domain > _room(shortfall):
         return None
     if found.grid > rule.unsettled * size > scales.size and base.refinement < rule.settled_refinement:
         return None  # on so coarse a grid, a finite value can seem to grow with the domain
-    effects = (*plan.domain_effects, found.domain / size if size else 0.0)
-    exhausted = len(effects) > rule.most
-    grows = (exhausted and min(effects) > rule.undiminished) or (len(effects) >= 3 and min(effects[-3:]) > 1)
+    sizes = plan.wider_sizes
+    sizes += (float(np.max(np.abs(goal.functional.sample(wide).value))) if goal.functional else 0.0,)
+    exhausted, growth = len(sizes) > rule.most, [b / a if a else 1.0 for a, b in itertools.pairwise(sizes)]
+    # Within a horizon, a value that is infinite grows faster than any that the domain merely cuts short.
+    perpetual = any(run.stage.perpetual for run in base.solved())
+    grows = (exhausted and perpetual and min(growth) > rule.undiminished) or (
+        len(growth) >= 2 and min(growth[-2:]) > rule.fast_growth[perpetual]
+    )
     if grows and isinstance(goal.functional, ValueAt) and size > scales.size:
         raise NoFiniteValueError(
             "The problem has no finite value: it keeps growing as the domain is widened. Raise the "
@@ -49,10 +62,10 @@ def widen_domain(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
         return None
 
     def effect(side: Side) -> float:
-        wide = base.on(base.chain.widened([side]))
+        wider = base.on(base.chain.widened([side]))
         with np.errstate(invalid="ignore"):
             changes = [
-                np.abs(f.sample(wide).value - np.asarray(f.sample(base).value)) for f in goal.functionals()
+                np.abs(f.sample(wider).value - np.asarray(f.sample(base).value)) for f in goal.functionals()
             ]
         return float(np.nan_to_num(max(map(np.max, changes)), nan=0.0))
 
@@ -60,11 +73,57 @@ def widen_domain(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
         each = {side: effect(side) for side in sides}
     except SolverError:
         each = dict.fromkeys(sides, 1.0)
-    widening = plan.mesh.widening
+    widening, steered = plan.mesh.widening, [s for run in base.solved() for s in run.mesh.steered_sides()]
     wider = {
-        s: scales.stretch * widening.get(s, 1.0) for s in sides if each[s] >= rule.side * max(each.values())
+        s: (rule.steered if s in steered else scales.stretch) * widening.get(s, 1.0)
+        for s in sides
+        if each[s] >= rule.side * max(each.values())
     }
-    return replace(plan, mesh=replace(plan.mesh, widening={**widening, **wider}), domain_effects=effects)
+    return replace(plan, mesh=replace(plan.mesh, widening={**widening, **wider}), wider_sizes=sizes)
+
+
+def add_spot(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
+    """Cluster nodes round what lay between them."""
+    if not outcome.doubts.hidden or not shortfall.found.hidden > _room(shortfall):
+        return None
+    (path, hidden), spec = outcome.doubts.hidden, outcome.plan.mesh
+    run = next(run for run in outcome.runs[-1].solved() if run.stage.path == path)
+    findings = replace(run.mesh.scales.findings(run.stage), timeline=run.mesh.scales.timeline(run.stage))
+    if len(findings.spots) >= tuning.HIDDEN.most_spots[len(run.stage.names)]:
+        return None
+    found = {**spec.found, path: replace(findings, spots=(*findings.spots, hidden.spot))}
+    return replace(outcome.plan, mesh=replace(spec, found=found))
+
+
+def shorten_steps(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
+    """Take more steps between the dates of a crowded timeline. Their error is of second order."""
+    if not (error := shortfall.found.time) > 2 * (room := _room(shortfall)):
+        return None
+    spec = outcome.plan.mesh
+    least = math.ceil(spec.least_steps * min(math.sqrt(error / room), tuning.TIMELINE.most_shortening))
+    return replace(outcome.plan, mesh=replace(spec, least_steps=least))
+
+
+def refuse_crossing(outcome: Outcome) -> None:
+    """Raise if the result rests on a control that drives a state through its bound, on every grid alike."""
+    for goal, found, allowed in outcome.shortfalls:
+        if not (goal.functional and found.bound > SHARE.check * allowed):
+            continue
+        coarse, fine = (
+            np.max(np.abs(goal.functional.sample(with_tolls(run)).value - goal.functional.sample(run).value))
+            for run in (outcome.runs[-3], outcome.runs[-1])
+        )
+        if not fine < tuning.CROSSING_FADES * coarse:
+            run = next(run for run in outcome.runs[-1].solved() if run.mesh.crossable())
+            names = " or ".join(
+                dict.fromkeys(repr(run.stage.names[axis]) for axis, _ in run.mesh.crossable())
+            )
+            raise InputError(
+                f"The control drives {names} through its bound, and the result depends on that. A bound does "
+                "not limit a control by itself. Make the control do nothing there, in the drift and in the "
+                "flow, as in x.control * (x.stock > 0); or say in boundary() what happens, as with "
+                "fd.Value(0, at=0)."
+            )
 
 
 def tighten_upstream(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
@@ -97,9 +156,14 @@ def tighten_iteration(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
 
 
 def correct_upwinding(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
-    """Where a value converges at first order, drift dominates somewhere that the scales did not show."""
+    """Where drift dominates somewhere that the scales did not show. A value then converges at first order."""
     functional, plan, runs, rule = shortfall.goal.functional, outcome.plan, outcome.runs, tuning.UPWINDING
-    if plan.mesh.corrected or len(runs) < 4 or shortfall.ratio < rule.shortfall:
+    if plan.mesh.corrected or not any(run.solution.smear for run in runs[-1].solved()):
+        return None
+    corrected = replace(plan, mesh=replace(plan.mesh, corrected=True))
+    if shortfall.found.upwinding > 2 * _room(shortfall):
+        return corrected
+    if len(runs) < 4 or shortfall.ratio < rule.shortfall:
         return None
     if not isinstance(functional, ValueAt) or np.ndim(functional.sample(runs[0]).value):
         return None
@@ -109,7 +173,7 @@ def correct_upwinding(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
         )
         if not rule.orders[0] < order < rule.orders[1]:
             return None
-    return replace(plan, mesh=replace(plan.mesh, corrected=True))
+    return corrected
 
 
 def narrow_clusters(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
@@ -137,11 +201,13 @@ def narrow_clusters(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
 
 
 REMEDIES: dict[str, Callable[[Shortfall, Outcome], Plan | None]] = {
+    "hidden": add_spot,
     "domain": widen_domain,
+    "time": shorten_steps,
     "upstream": tighten_upstream,
     "separate": tighten_separate,
     "iteration": tighten_iteration,
-    "grid": correct_upwinding,  # and otherwise the next grid of the ladder
+    "upwinding": correct_upwinding,
     "subgrid": narrow_clusters,
 }
 

@@ -59,7 +59,7 @@ class Plan:
     Upstream numbers are found to `upstream_share` of the tolerance, and the parts of a quantity that are
     solved separately to its entry in `separate` times their usual one. The rest is what remedies remember:
     the `cluster_width` for boundaries, the refinements on which the nodes were `clustered` anew, and the
-    relative `domain_effects` that led to each widening.
+    `wider_sizes` of the result on the domains that led to each widening.
     """
 
     mesh: MeshSpec
@@ -68,4 +68,4 @@ class Plan:
     separate: Mapping[str, float] = field(default_factory=dict)
     cluster_width: float = 1.0
     clustered: tuple[int, ...] = ()
-    domain_effects: tuple[float, ...] = ()
+    wider_sizes: tuple[float, ...] = ()

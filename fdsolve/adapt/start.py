@@ -7,7 +7,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.adapt.settings import Plan, Settings
 from fdsolve.arrays import Array
-from fdsolve.discrete.steps import step_count
+from fdsolve.discrete.timeline import pace_of
 from fdsolve.functionals.functional import AtPoint, Functional
 from fdsolve.functionals.regions import Located
 from fdsolve.mesh.spec import FrameChoice, MeshSpec
@@ -46,8 +46,7 @@ def _points(stage: Stage, functionals: Sequence[Functional]) -> dict[str, Array]
 def _step_factor(stage: Stage, settings: Settings) -> float:
     """A grid given by hand keeps the usual ratio of time steps to nodes, unless `steps` is given too."""
     if settings.steps:
-        return settings.steps / step_count(
-            len(stage.names), stage.choices.has_obstacle, 1.0, tuning.BY_HAND[-1]
-        )
+        usual = pace_of(stage.horizon, len(stage.names), stage.choices.has_obstacle, tuning.BY_HAND[-1])
+        return settings.steps / int(usual.count(1.0))
     counts = (count if isinstance(count, int) else len(count) for count in settings.grid.values())
     return max([tuning.USUAL_NODES, *counts]) / tuning.USUAL_NODES

@@ -5,6 +5,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array, filled
 
 Item = TypeVar("Item")
@@ -14,18 +15,22 @@ class Data(Generic[Item]):
     """Something on a grid of that `shape`, sampled when it is needed and kept if it cannot change.
 
     `sample(t, control)` returns it, with whether it depends on the time and on the control. What depends
-    on the control alone is kept for each single number if `keep_controls`.
+    on the control alone is kept for each single number if `keep_controls`. If `together`, `t` may also
+    hold many times along a new first axis.
     """
 
     def __init__(
         self,
         shape: tuple[int, ...],
-        sample: Callable[[float, Any], tuple[Item, bool, bool]],
+        sample: Callable[[Any, Any], tuple[Item, bool, bool]],
         keep_controls: bool = False,
+        together: bool = False,
     ) -> None:
         self._shape, self._sample, self._keep_controls = shape, sample, keep_controls
         self._kept: dict[float | None, Item] = {}
         self._timed: bool | None = None
+        self._together = together
+        self._latest: tuple[float, Any, Item] | None = None
 
     def at(self, t: float, control: Any = None) -> Item:
         if None in self._kept:
@@ -33,7 +38,10 @@ class Data(Generic[Item]):
         listed = self._keep_controls and control is not None and not np.ndim(control)
         if listed and control in self._kept:
             return self._kept[control]
+        if self._latest and self._latest[0] == t and self._latest[1] is control:
+            return self._latest[2]
         item, timed, controlled = self._sample(t, control)
+        self._latest = t, control, item
         self._timed = timed or bool(self._timed)
         if not timed and (listed or not controlled):
             self._kept[control if controlled else None] = item
@@ -48,6 +56,9 @@ class Data(Generic[Item]):
     def rows(self: "Data[Array]", times: Sequence[float], control: Any = None) -> Array:
         """A flat row for each of `times`, or one row if it does not vary."""
         first = self.at(times[0], control)
+        if self._timed and self._together and len(times) >= tuning.GROUPS.rows:
+            many = np.reshape(times, (-1, *[1] * len(self._shape)))
+            return filled(self._sample(many, control)[0], (len(times), *self._shape)).reshape(len(times), -1)
         later = [self.at(t, control) for t in times[1:]] if self._timed else []
         if not later:
             return filled(first, self._shape).reshape(1, -1)

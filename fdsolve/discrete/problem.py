@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.data import Data
 from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.stencil import Generator
+from fdsolve.discrete.steps import Period
 from fdsolve.discrete.terms import Constraint, Event, Terms
 
 
@@ -46,14 +47,6 @@ class DiscreteMode:
         return self.given.varies(t) or self.slopes.varies(t)
 
 
-class Period(NamedTuple):
-    """A stretch of time in which nothing changes abruptly, and its number of steps."""
-
-    later: float
-    earlier: float
-    steps: int
-
-
 @dataclass(frozen=True, eq=False)
 class DiscreteProblem:
     """The equations of all the modes, whose values times `sign` are the user's. Building one samples nothing.
@@ -75,6 +68,7 @@ class DiscreteProblem:
     kinks: tuple[float, ...] = ()
     constant_coefficients: bool = False
     has_flow: bool = True
+    timed_operator: bool = False
 
     @property
     def perpetual(self) -> bool:
@@ -96,6 +90,11 @@ class DiscreteProblem:
     def operator_is_solved_for(self) -> bool:
         """Whether the operator hangs on a control or a cut boundary, so that no step may reuse an old one."""
         return any(terms.controls or terms.absorption for terms in self.terms)
+
+    @property
+    def needs_paths(self) -> bool:
+        """Whether the values at each step are read, by another mode or by a correction."""
+        return len(self.modes) > 1 or self.sequence[1] or bool(self.corrected)
 
     @cached_property
     def sequence(self) -> tuple[list[str], bool]:

@@ -10,18 +10,18 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.data import Data
 from fdsolve.discrete.solution import Region
 from fdsolve.discrete.stencil import Generator
+from fdsolve.discrete.steps import Period
 
 if TYPE_CHECKING:
     from fdsolve.discrete.problem import DiscreteMode
 
 
 class Lag(NamedTuple):
-    """A wait of `years`, taken in `steps`, during which the equation `meanwhile` holds under `control`."""
+    """A wait of `years`, in which the equation `meanwhile` holds. `period` gives its steps from a date."""
 
     years: float
-    steps: int
+    period: Callable[[float], Period]
     meanwhile: "DiscreteMode"
-    control: Data[Array] | None
 
 
 class Destination(NamedTuple):
@@ -100,6 +100,13 @@ class Absorption(NamedTuple):
 Gain = Callable[[Any], Array]  # AV + flow under a control
 
 
+class Held(NamedTuple):
+    """A `control`, and the time at which it was `chosen`, or None if it is only a first guess."""
+
+    control: Array
+    chosen: float | None
+
+
 class Controls(Protocol):
     """A set of controls, over which the operator and the flow are maximised."""
 
@@ -108,7 +115,7 @@ class Controls(Protocol):
     def nearest(self, control: Array) -> Array | None:
         """A first control from an interpolated one, if that helps."""
 
-    def best(self, t: float, values: Array, current: Array, gain: Gain, operator: Data[Generator]) -> Array:
+    def best(self, t: float, values: Array, held: Held, gain: Gain, operator: Data[Generator]) -> Array:
         """At each node, the control with most `gain`."""
 
     def policy(self, control: Array, gain: Gain) -> tuple[Array, dict[str, Region]]:

@@ -1,5 +1,6 @@
 """One mode's linear equation, with its edges, to which its decisions add terms."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,15 +20,22 @@ from fdsolve.model.conditions import Condition, Slope, Value
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Coefficient, State, evaluate, moved
 
+Tolls = Mapping[tuple[int, int], float]  # by axis and side
+
 
 class ModeBuilder:
-    """What the file of a decision works with: the `sampler`, and the mode's `payoff` on the grid."""
+    """What the file of a decision works with: the `sampler`, and the mode's `payoff` on the grid.
 
-    def __init__(self, sampler: Sampler, dynamics: Dynamics, far_field: FarField) -> None:
+    `tolls` are charged for each unit by which a state is driven through its bound.
+    """
+
+    def __init__(self, sampler: Sampler, dynamics: Dynamics, far_field: FarField, tolls: Tolls) -> None:
         self.sampler, self.stage, self.grid = sampler, sampler.stage, sampler.grid
         self._dynamics, self._far_field = dynamics, far_field
         self.payoff = sampler.payoff() if self.stage.has_payoff else None
         self._flow, self._terminal = sampler.flow(), sampler.terminal(self.payoff)
+        if tolls:
+            self._flow = sampler.data(partial(_less_tolls, sampler, dynamics, tolls, self._flow))
         if self.payoff and self.stage.choices.modes[sampler.mode].takes_payoff:
             far_field.gains.append(self.payoff)
         far_field.sums += [self._flow] * (self.stage.has_flow and not self.stage.choices.control)
@@ -52,10 +60,11 @@ class ModeBuilder:
             [coupling.rate for coupling in terms.couplings],
             terms.absorption and terms.absorption.level,
         )
+        jumps = self.sampler.jumps
         edges = [(axis, side) for axis, side, _ in conditions(self.stage, Value)]
 
         def generator(x: State) -> Generator:
-            found, given = dynamics.coefficients(grid.mesh, x), None
+            found, given = jumps.coefficients(x) if jumps else dynamics.coefficients(grid.mesh, x), None
             for rate in rates:
                 found.rate = found.rate + rate.at(x._t)
             for axis, side in edges:
@@ -97,6 +106,15 @@ def conditions(stage: Stage, kind: type[Condition]) -> list[tuple[int, int, Any]
         for side, condition in enumerate(pair)
         if isinstance(condition, kind)
     ]
+
+
+def _less_tolls(sampler: Sampler, dynamics: Dynamics, tolls: Tolls, flow: Data[Array], x: State) -> Array:
+    values = sampler.whole(flow.at(x.t, x.control)).copy()
+    drifts = dynamics.coefficients(sampler.grid.mesh, x).drift
+    for (axis, side), toll in tolls.items():
+        outward = (2 * side - 1) * np.broadcast_to(drifts[axis], values.shape)[face(axis, side)]
+        values[face(axis, side)] -= toll * np.maximum(outward, 0.0)
+    return values
 
 
 def _slopes(sampler: Sampler, x: State) -> dict[tuple[int, int], Array]:

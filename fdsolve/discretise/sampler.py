@@ -1,6 +1,7 @@
 """A stage's functions as `Data` on one grid."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,18 +10,22 @@ from fdsolve import tuning
 from fdsolve.arrays import Array, filled
 from fdsolve.discrete.data import Data, Item
 from fdsolve.discrete.grid import Grid
+from fdsolve.discrete.timeline import Timeline
+from fdsolve.discretise.jumps import JumpNodes
 from fdsolve.discretise.smoothing import cell_means
 from fdsolve.model.decisions import Decision
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import State, evaluate, reads
 
 UpstreamValues = Callable[[str, Mapping[str, Any]], Array]  # of a named stage, at some states
+Sampled = Callable[[State], Array]
 
 
 class Sampler(NamedTuple):
-    """Evaluates one mode of a stage on a grid. The stage's functions change abruptly on `dates`.
+    """Evaluates one mode of a stage on a grid.
 
-    A function can depend on the time or the control only by reading it from `x`, which notes that.
+    A function can depend on the time or the control only by reading it from `x`, which notes that. Each
+    stretch of a crowded `timeline` takes `least_steps`. A `rough_flow` jumps between the nodes.
     """
 
     stage: Stage
@@ -28,19 +33,24 @@ class Sampler(NamedTuple):
     grid: Grid
     refinement: int
     upstream: UpstreamValues
-    required_nodes: Sequence[float] = ()
-    dates: Sequence[float] = ()
-    corrected: Sequence[int] = ()
-    transports: bool = False
+    required_nodes: Sequence[float]
+    timeline: Timeline
+    least_steps: int
+    jumps: JumpNodes | None
+    rough_flow: bool
 
     def x(self, t: float, control: Any = None, states: Mapping[str, Array] | None = None) -> State:
         states = states or self.grid.states_at(t)
         return State(states, t=t, mode=self.mode, control=control, upstream=self.upstream)
 
     def data(
-        self, compute: Callable[[State], Item], inputs: Sequence[Data[Any]] = (), reads_states: bool = True
+        self,
+        compute: Callable[[State], Item],
+        inputs: Sequence[Data[Any]] = (),
+        reads_states: bool = True,
+        together: bool = False,
     ) -> Data[Item]:
-        """`compute` of the nodes, which may use other data as `inputs`."""
+        """`compute` of the nodes, which may use other data as `inputs`, or take many times `together`."""
         moving = reads_states and any(self.grid.frame.velocity)  # then the states change with time
 
         def sample(t: float, control: Any) -> tuple[Item, bool, bool]:
@@ -49,52 +59,69 @@ class Sampler(NamedTuple):
             timed = reads(x, "t") or (moving and not uniform) or any(data.varies(t) for data in inputs)
             return item, timed and not self.stage.perpetual, reads(x, "control")
 
-        return Data(self.grid.shape, sample, self.stage.choices.control is not None and self._few_controls())
+        keep = self.stage.choices.control is not None and self._few_controls()
+        return Data(self.grid.shape, sample, keep, together and not moving)
 
-    def field(self, decision: Decision, name: str, factor: float = 1.0) -> Data[Array]:
-        """A number or a function of a decision, times `factor`."""
+    def field(self, decision: Decision, name: str, factor: float = 1.0, upper: bool = False) -> Data[Array]:
+        """A number or a function of a decision, times `factor`. Cash is an obstacle, perhaps an `upper` one."""
         function, label = getattr(decision, name), decision._label(name)
-        return self.data(lambda x: np.asarray(factor * evaluate(function, x, label)))
+
+        def compute(x: State) -> Array:
+            return np.asarray(factor * evaluate(function, x, label))
+
+        cash = name in decision._cash and callable(function)
+        return self.data(partial(self._obstacle, compute, upper=upper) if cash else compute, together=True)
 
     def whole(self, values: Array) -> Array:
-        return filled(values, self.grid.shape)
+        """On all the nodes, and at all the times if there are many."""
+        return filled(values, (*values.shape[: -len(self.grid.shape)], *self.grid.shape))
 
     def payoff(self) -> Data[Array]:
-        return self.data(lambda x: self.whole(self.stage.payoff(x)))
+        return self.data(lambda x: self.whole(self._obstacle(self.stage.payoff, x)), together=True)
+
+    def term(self, compute: Sampled, x: State, values: Array) -> Array:
+        """The `values` that `compute` gave for a term of the equation, put right where they jump on a node."""
+        return self.jumps.blended(compute, x, values) if self.jumps and values.ndim else values
 
     def flow(self) -> Data[Array]:
         def averaged(x: State) -> Array:
             values = self.stage.flow(x) if self.stage.has_flow else np.zeros(())
-            if reads(x, "control") or reads(x, "upstream") or not values.ndim:
-                return values
-            return self._cell_means(self.stage.flow, values, x._t, sharp=True)
+            costly = reads(x, "control") or reads(x, "upstream")
+            if values.ndim and (self.rough_flow or not costly):
+                values = self._cell_means(self.stage.flow, values, x, sharp=not costly)
+            return self.term(self.stage.flow, x, values)
 
-        return self.data(averaged)
+        return self.data(averaged, together=True)
 
     def terminal(self, payoff: Data[Array] | None) -> Data[Array]:
         """The values at the horizon, whatever the time asked for."""
         stage = self.stage
 
         def sample(*_: Any) -> tuple[Array, bool, bool]:
-            if payoff and not stage.has_terminal:
+            x = self.x(stage.horizon)
+            if payoff and not stage.has_terminal and stage.horizon:
                 values = np.maximum(payoff.at(stage.horizon), 0.0)
             else:
-                values = self.whole(stage.terminal(self.x(stage.horizon)))
-            return (
-                self._cell_means(stage.terminal, values, stage.horizon) if stage.horizon else values,
-                False,
-                False,
-            )
+                values = self.whole(stage.terminal(x))
+            return self._cell_means(stage.terminal, values, x) if stage.horizon else values, False, False
 
         return Data(self.grid.shape, sample)
 
-    def _cell_means(
-        self, function: Callable[[State], Array], values: Array, t: float, sharp: bool = False
-    ) -> Array:
-        def at(states: Mapping[str, Array]) -> Array:
-            return function(self.x(t, None, states))
+    def _obstacle(self, compute: Sampled, x: State, upper: bool = False) -> Array:
+        """On a jump, whoever acts can wait for the better side, which noise reaches at once."""
+        limits = self.jumps.limits(compute, x) if self.jumps else []
+        return reduce(np.minimum if upper else np.maximum, limits, compute(x))
 
-        return cell_means(self.grid, self.whole(values), at, t, self.required_nodes, sharp)
+    def _cell_means(self, function: Sampled, values: Array, x: State, sharp: bool = False) -> Array:
+        values = self.whole(values)
+
+        def at(states: Mapping[str, Array], t: Any, cells: Array) -> Array:
+            control = x._control
+            if np.ndim(control):
+                control = np.broadcast_to(control, values.shape).flat[cells][:, None]
+            return function(self.x(t, control, states))
+
+        return cell_means(self.grid, values, at, x._t, self.required_nodes, sharp)
 
     def _few_controls(self) -> bool:
         values = getattr(self.stage.choices.control, "values", None)

@@ -1,6 +1,7 @@
 """Cell means, which keep the error regular where data have kinks or jumps."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,50 +16,47 @@ _LATTICES = {
     for count, steps in tuning.CELL_LATTICES
 }
 _SHARES = {count: np.full(points.shape[1], 1 / points.shape[1]) for count, points in _LATTICES.items()}
-Sampled = Callable[[Mapping[str, Array]], Array]
+Sampled = Callable[[Mapping[str, Array], Any, Array], Array]  # at states and times, in some flat cells
 
 
 def cell_means(
     grid: Grid,
     values: Array,
     function: Sampled,
-    t: float,
+    t: Any,
     required_nodes: Sequence[float] = (),
     sharp: bool = False,
 ) -> Array:
     """`values`, averaged over the cells that hold a kink or a jump.
 
     Sampling such a cell at its node leaves an error that depends on where the kink falls, which
-    defeats extrapolation. `function` gives the values at other states, at time `t`. In 1D, `required_nodes`
+    defeats extrapolation. `values` may have a first axis for many times `t`. In 1D, `required_nodes`
     are known to be rough. If `sharp`, they take the mean of the two one-sided limits, which
     leaves a kink as it is.
     """
-    if not values.ndim:
-        return values
-    rough, after = np.zeros(grid.size, dtype=bool), grid.size
+    rough, after = np.zeros(values.size, dtype=bool), grid.size
     for nodes, scale in zip(grid.nodes, grid.frame.scales, strict=True):
         after //= len(nodes)
         mark_rough(values.ravel(), scale.state(nodes), after, 2, True, rough)  # not among far_nodes
     for node in required_nodes:
-        rough[grid.nodes[0].searchsorted(node)] = True
+        rough[grid.nodes[0].searchsorted(node) :: grid.size] = True
     flat = rough.nonzero()[0]
     if not flat.size:
         return values
-    shape, values = values.shape, values.flatten()
-    if len(shape) == 1:
-        chunks: Iterable[tuple[Array, Mapping[str, Array]]] = [
-            (flat, grid.frame.states([_cell_points(grid, 0, flat, required_nodes if sharp else ())], t))
-        ]
-    else:
-        points = [_cell_points(grid, axis, np.arange(count), ()) for axis, count in enumerate(shape)]
-        pieces = (
-            flat[start : start + tuning.CELLS_AT_ONCE] for start in range(0, len(flat), tuning.CELLS_AT_ONCE)
-        )
-        chunks = ((cells, grid.frame.states(points, t, np.unravel_index(cells, shape))) for cells in pieces)
-    for cells, states in chunks:
-        shares = _SHARES[len(shape)]
-        values[cells] = filled(function(states), (len(cells), len(shares))).dot(shares)
-    return values.reshape(shape)
+    means, shares, many = values.flatten(), _SHARES[len(grid.shape)], values.ndim > len(grid.shape)
+    if len(grid.shape) > 1:
+        points = [_cell_points(grid, axis, np.arange(count), ()) for axis, count in enumerate(grid.shape)]
+    for start in range(0, len(flat), tuning.CELLS_AT_ONCE):
+        cells = flat[start : start + tuning.CELLS_AT_ONCE]
+        index = cells % grid.size
+        times = t.reshape(-1, 1)[cells // grid.size] if many else np.ravel(t).item(0)
+        now = 0.0 if many else times  # a grid that moves is sampled at one time
+        if len(grid.shape) > 1:
+            states = grid.frame.states(points, now, np.unravel_index(index, grid.shape))
+        else:
+            states = grid.frame.states([_cell_points(grid, 0, index, required_nodes if sharp else ())], now)
+        means[cells] = filled(function(states, times, cells), (len(cells), len(shares))).dot(shares)
+    return means.reshape(values.shape)
 
 
 def _cell_points(grid: Grid, axis: int, index: Array, required_nodes: Sequence[float]) -> Array:
@@ -78,7 +76,9 @@ def smooth_maximum(values: Array, payoff: Array) -> Array:
     for axis in range(gain.ndim):
         inner, behind, ahead = (part(axis, piece) for piece in TRIPLE)
         crossed[inner] |= positive[ahead] != positive[behind]
-        variation[inner] += (gain[ahead] - gain[behind]) ** 2
+        back, forth = np.abs(gain[inner] - gain[behind]), np.abs(gain[ahead] - gain[inner])
+        # A jump to one side says nothing of the slope within this cell.
+        variation[inner] += np.minimum(np.abs(gain[ahead] - gain[behind]), 4 * np.minimum(back, forth)) ** 2
     width = 0.5 * np.sqrt(variation)
     crossed &= (2 * np.abs(gain) < width) & (payoff != 0)
     result = np.maximum(values, payoff)

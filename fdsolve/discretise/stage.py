@@ -2,14 +2,15 @@
 
 import itertools
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import reduce
 
 from fdsolve import tuning
-from fdsolve.discrete.problem import DiscreteProblem, Period
-from fdsolve.discrete.steps import between_dates, step_count
+from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.terms import Terms
+from fdsolve.discrete.timeline import between_dates, pace_of
 from fdsolve.discretise.decisions import terms_of
 from fdsolve.discretise.far_field import FarField
+from fdsolve.discretise.jumps import JumpNodes
 from fdsolve.discretise.mode import ModeBuilder
 from fdsolve.discretise.sampler import Sampler, UpstreamValues
 from fdsolve.errors import InputError
@@ -25,7 +26,12 @@ def discretise(
     """A given `rule` adds its terms to those of the stage's own decisions."""
     grid, scales, dynamics = mesh.grid(refinement), mesh.scales, mesh.scales.group[stage]
     required = mesh.axes[0].required_nodes if len(grid.shape) == 1 else ()
-    far_field, dates, modes = FarField(stage, grid), list(scales.dates[stage]), {}
+    spec, findings, timeline = mesh.spec, scales.findings(stage), scales.timeline(stage)
+    jumps = JumpNodes(grid, dynamics, scales.axes) if findings.jumps else None
+    tolls = (
+        {(k, side): spec.toll / scales.axes[k].spread for k, side in mesh.crossable()} if spec.toll else {}
+    )
+    far_field, dates, modes = FarField(stage, grid), timeline.restarts, {}
     for name, choices in stage.choices.modes.items():
         sampler = Sampler(
             stage,
@@ -34,11 +40,12 @@ def discretise(
             refinement,
             upstream,
             required,
-            scales.dates[stage],
-            mesh.corrected,
-            scales.transports,
+            timeline,
+            spec.least_steps,
+            jumps,
+            findings.rough_flow,
         )
-        builder = ModeBuilder(sampler, dynamics, far_field)
+        builder = ModeBuilder(sampler, dynamics, far_field, tolls if stage.choices.control else {})
         found = [terms_of(decision, builder) for decision in choices.decisions]
         found += [rule(builder)] if rule else []
         modes[name] = builder.build(terms := reduce(Terms.__add__, found) if found else Terms())
@@ -48,13 +55,13 @@ def discretise(
                     f"The dates of each {type(event).__name__} must rise, and need a finite horizon."
                 )
         dates += [date for event in terms.events for date in event.dates]
-        dates += [stage.horizon - constraint.lag.years for constraint in terms.constraints if constraint.lag]
-    step_factor = mesh.spec.step_factor if stage is scales.stage else 1.0
-    count = partial(step_count, len(grid.shape), stage.choices.has_obstacle)
-    periods = [
-        Period(later, earlier, count((later - earlier) / stage.horizon, refinement, step_factor))
-        for later, earlier in ([] if stage.perpetual else between_dates(stage.horizon, dates))
-    ]
+        for lag in (constraint.lag for constraint in terms.constraints if constraint.lag):
+            dates += [date - lag.years for date in (stage.horizon, *timeline.restarts)]
+    step_factor = spec.step_factor if stage is scales.stage else 1.0
+    pace = pace_of(stage.horizon, len(grid.shape), stage.choices.has_obstacle, refinement, step_factor)
+    pace = pace._replace(least=spec.least_steps)
+    stretches = [] if stage.perpetual else between_dates(stage.horizon, dates)
+    periods = [pace.period(later, earlier, timeline) for later, earlier in stretches]
     ends = (z.searchsorted(axis.near).tolist() for z, axis in zip(grid.nodes, scales.axes, strict=True))
     kinked = stage.has_flow or stage.upstream or stage.horizon == 0
     return DiscreteProblem(
@@ -70,4 +77,5 @@ def discretise(
         kinks=required if kinked else (),
         constant_coefficients=all(dynamics.constant),
         has_flow=stage.has_flow,
+        timed_operator=findings.timed_operator or bool(stage.choices.control),
     )

@@ -132,7 +132,7 @@ class Job:
 def existing(goal: Goal, found: ErrorBudget, rtol: float | None) -> Estimate:
     """What was found, with its bar, unless the quantity does not exist."""
     if not math.isnan(found.value):
-        return Estimate(found.value, found.bar(rtol))
+        return Estimate(found.value, found.error)
     if isinstance(goal.description, kinds.Threshold):
         raise unknown_threshold(goal.name)
     raise InputError(

@@ -51,13 +51,14 @@ class Live:
 
     def upstream(self) -> dict[str, "Live"]:
         """The earlier stages whose values were read."""
-        grids, checks = self.ladder
+        grids, checks, sources = self.ladder
         return {
             name: Live(
                 self.job,
                 Ladder(
                     [run.upstream(name) for run in grids],
                     [(a.upstream(name), b.upstream(name)) for a, b in checks],
+                    sources,
                 ),
             )
             for name in self.stage.upstream
@@ -101,11 +102,15 @@ class Live:
             raise unknown_threshold(name)
         if not self._outcome:
             (found,) = self.ladder.budgets(ValueAt(self.stage.today, self.stage.choices.start))
-            return Estimate(found.value, found.bar(self._rtol))
+            return Estimate(found.value, found.error)
         (goal,), settings = self.job.goals([name]), self.job.settings
         described = goal.description
         plain = isinstance(described, kinds.ValueOf | kinds.Derivative | kinds.Field) and not described.at
-        if isinstance(described, kinds.Reading) and (plain or settings.grid) and len(self.ladder.checks) == 1:
+        if (
+            isinstance(described, kinds.Reading)
+            and (plain or settings.grid)
+            and "upstream" not in self.ladder.sources
+        ):
             goal = goal.bound(self.stage, {})
             (found,) = self.ladder.budgets(next(goal.functionals()))
             if found.error <= goal.tolerance(found, self.ladder) or not settings.binding:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fdsolve import tuning
+from fdsolve.arrays import Array, peaks
 from fdsolve.discrete.interpolate import inside, interpolate
 from fdsolve.errors import InputError
 from fdsolve.functionals.boundary import line_through, near_miss
@@ -152,11 +153,20 @@ class CrossingAt(Located):
     def at(self, reader: "ModelReader", point: Point) -> Sample:
         """The first change of sign, narrowed down on ever finer points."""
         grid, name, search = reader.solution.grid, reader.stage.names[self.axis], tuning.CROSSING
-        levels = grid.frame.scales[self.axis].state(line_through(grid, self.axis, point).y)
-        for _ in range(search.rounds):
+        y = line_through(grid, self.axis, point).y
+        y = np.interp(np.linspace(0, len(y) - 1, search.first), np.arange(len(y)), y)
+
+        def along(levels: Array) -> Array:
             states = {other: np.full(len(levels), level) for other, level in point.items()} | {name: levels}
             found = evaluate(self.asked.function, reader.x(states, self.mode), "the function of Crossing")
-            values = np.broadcast_to(found, levels.shape)
+            return np.broadcast_to(found, levels.shape)
+
+        values = along(levels := grid.frame.scales[self.axis].state(y))
+        # Two crossings between the same points show as a peak, or a trough, that reaches past zero.
+        turns = [where[width > 0] for where, width in (peaks(levels, sign * values) for sign in (1, -1))]
+        levels = np.union1d(levels, np.concatenate(turns))
+        for _ in range(search.rounds):
+            values = along(levels)
             nonzero = np.flatnonzero(values)
             flips = np.flatnonzero(np.diff(np.sign(values[nonzero])))
             if not flips.size:
@@ -172,20 +182,28 @@ class CrossingAt(Located):
 
 class TargetAt(Located):
     def at(self, reader: "ModelReader", point: Point) -> Sample:
-        """Read two nodes inside the region, since the nodes at its edge may not move at all."""
+        """Of the region that holds the point, or is nearest. The nodes at its edge may not move at all."""
         grid, name = reader.solution.grid, reader.stage.names[self.axis]
         nodes, targets = grid.nodes[self.axis], reader.solution.modes[self.mode].targets.get(name)
         if targets is None:
             raise InputError(f"Target needs an fd.Impulse on {name!r} in decisions(): add one.")
-        for lower, upper in reader.intervals(self.mode, point, self.axis, "impulse"):
-            for trigger, inwards in ((upper, -2), (lower, 2)):
-                if math.isfinite(trigger.value):
-                    z = inside(grid, grid.frame.coordinates({**point, name: trigger.value}))
-                    z[self.axis] = nodes[
-                        np.clip(nodes.searchsorted(z[self.axis]) + inwards, 0, len(nodes) - 1)
-                    ]
-                    return Sample(float(interpolate(grid, targets, z)))
-        return Sample(math.nan)
+        regions = [(a.value, b.value) for a, b in reader.intervals(self.mode, point, self.axis, "impulse")]
+        if not regions:
+            return Sample(math.nan)
+        region = min(regions, key=lambda ends: max(ends[0] - point[name], point[name] - ends[1]))
+        z = inside(grid, grid.frame.coordinates(point))
+        lower, upper = (
+            nodes.searchsorted(
+                end if math.isinf(end) else grid.frame.coordinates({**point, name: end})[self.axis]
+            )
+            for end in region
+        )
+        first, last = lower + 2 * math.isfinite(region[0]), upper - 2 * math.isfinite(region[1])
+        first, last = np.clip(
+            [first, last] if first <= last else [(lower + upper) // 2] * 2, 0, len(nodes) - 1
+        )
+        z[self.axis] = nodes[np.clip(nodes.searchsorted(z[self.axis]), first, last)]
+        return Sample(float(interpolate(grid, targets, z)))
 
 
 class ActingAt(AtPoint):

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, typical_size
 from fdsolve.discrete.interpolate import inside, interpolate
 from fdsolve.errors import InputError
 from fdsolve.functionals.functional import AtPoint
@@ -27,14 +27,16 @@ class ValueAt(AtPoint):
     def scale(self, root: "ModelReader") -> float:
         reader = root.upstream(self.stage)
         solution, scales = reader.solution, reader.mesh.scales
-        size, payoff = max(solution.scale, scales.size), solution.modes[self.mode].payoff
-        if payoff is None:
-            return size
-        # The scales cannot size a payoff that comes from another stage.
-        today = tuple(
-            abs(z - s.start).argmin() for z, s in zip(solution.grid.nodes, scales.axes, strict=True)
+        ends = (
+            z.searchsorted(s.near).tolist() for z, s in zip(solution.grid.nodes, scales.axes, strict=True)
         )
-        return max(size, abs(float(payoff[today])))
+        near, snapshot = (
+            tuple(slice(max(first - 1, 0), last + 1) for first, last in ends),
+            solution.modes[self.mode],
+        )
+        # The scales cannot size a payoff that comes from another stage.
+        data = scales.size or (0.0 if snapshot.payoff is None else typical_size(snapshot.payoff[near]))
+        return max(typical_size(snapshot.values[near]), data)
 
 
 def value_beside(functional: AtPoint) -> ValueAt:

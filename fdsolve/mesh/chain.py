@@ -1,6 +1,6 @@
 """The meshes of a stage and of the stages before it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,8 @@ from fdsolve.mesh.family import MeshFamily
 from fdsolve.mesh.scales import ProblemScales
 from fdsolve.mesh.spec import FrameChoice, MeshSpec, Side
 from fdsolve.model.stage import Stage
+
+Change = Callable[[MeshFamily], MeshFamily]
 
 
 class MeshChain:
@@ -25,7 +27,7 @@ class MeshChain:
             for name, earlier in stage.upstream.items()
             if earlier in mesh.scales.group
         }
-        self._widened: tuple[MeshChain, Sequence[Side]] | None = None
+        self._origin: tuple[MeshChain, Change] | None = None
 
     @classmethod
     def of(cls, stage: Stage, spec: MeshSpec, scales: dict[Stage, ProblemScales]) -> "MeshChain":
@@ -33,15 +35,15 @@ class MeshChain:
             zeros = [
                 name for name, start in stage.today.items() if start == 0 or 0 in spec.points.get(name, ())
             ]
-            scales[stage] = ProblemScales(Dynamics(stage, spec.frame, zeros), spec.shared)
+            scales[stage] = ProblemScales(Dynamics(stage, spec.frame, zeros), spec.shared, spec.found)
         return cls(stage, MeshFamily(scales[stage], spec), scales)
 
     def upstream(self, name: str) -> "MeshChain":
         if name in self.meshed:
             return self.meshed[name]
-        if self._widened:
-            chain, sides = self._widened
-            self.meshed[name] = chain.upstream(name).widened(sides)
+        if self._origin:
+            chain, change = self._origin
+            self.meshed[name] = chain.upstream(name).changed(change)
         else:
             self.meshed[name] = MeshChain.of(self.stage.stage(name), self._upstream_spec(), self._scales)
         return self.meshed[name]
@@ -52,14 +54,18 @@ class MeshChain:
 
     def widened(self, sides: Sequence[Side]) -> "MeshChain":
         """The same nodes, with those `sides` of every mesh moved."""
-        wide = MeshChain(self.stage, self.mesh.widened(sides), self._scales)
-        wide._follow(self, sides)
-        return wide
+        return self.changed(lambda mesh: mesh.widened(sides))
 
-    def _follow(self, original: "MeshChain", sides: Sequence[Side]) -> None:
-        self._widened = original, sides
+    def changed(self, change: Change) -> "MeshChain":
+        """With the same `change` to every mesh."""
+        chain = MeshChain(self.stage, change(self.mesh), self._scales)
+        chain._follow(self, change)
+        return chain
+
+    def _follow(self, original: "MeshChain", change: Change) -> None:
+        self._origin = original, change
         for name, chain in self.meshed.items():
-            chain._follow(original.meshed[name], sides)
+            chain._follow(original.meshed[name], change)
 
     def _upstream_spec(self) -> MeshSpec:
         """For a stage that is read from this mesh, but does not share it."""
@@ -71,7 +77,7 @@ class MeshChain:
         }
         return replace(
             spec,
-            frame=FrameChoice(),
+            frame=FrameChoice(aligned=spec.frame.aligned),
             points=points,
             cover=self.mesh.box(),
             today_width=1.0,

@@ -49,17 +49,28 @@ class Domain:
 
     def far_nodes(self, axis: int, side: int, end: float, further: float = 1.0) -> tuple[float, ...]:
         """Sparse nodes from the `end` of the refined ones out to the far reach, or `further` times that."""
-        origin, direction, rule = self.hulls[axis][side], 2 * side - 1, DOMAIN.far_nodes
-        near = abs(end - origin)
+        rule, near = DOMAIN.far_nodes, abs(end - self.hulls[axis][side])
         wanted = further * max(self._scales.axes[axis].far_reach, rule.beyond * near)
+        return self._sparse(axis, side, near, wanted, rule.ratio[self._frame.scales[axis].kind == "linear"])
+
+    def outlook(self, axis: int, side: int, end: float) -> tuple[float, ...]:
+        """Sparse nodes beyond `end`, close enough together to show a gain from steering a state there."""
+        rule, near, linear = (
+            DOMAIN.outlook,
+            abs(end - self.hulls[axis][side]),
+            self._frame.scales[axis].kind == "linear",
+        )
+        wanted = near * rule.linear if linear else near + rule.log
+        return self._sparse(axis, side, near, wanted, rule.ratio[linear])
+
+    def _sparse(self, axis: int, side: int, near: float, wanted: float, ratio: float) -> tuple[float, ...]:
+        origin, direction = self.hulls[axis][side], 2 * side - 1
         far = abs(self.bounded(axis, side, origin + direction * wanted) - origin)
         if not far > DOMAIN.least_gain * near > 0:
             return ()
-        ratio = rule.ratio[self._frame.scales[axis].kind == "linear"]
         count = max(math.ceil(math.log(far / near) / math.log(ratio)), 3)
-        return tuple(origin + direction * near * (far / near) ** (k / count) for k in range(1, count + 1))[
-            ::direction
-        ]
+        nodes = tuple(origin + direction * near * (far / near) ** (k / count) for k in range(1, count + 1))
+        return nodes[::direction]
 
     def bounded(self, axis: int, side: int, end: float) -> float:
         """`end`, pulled in to where the states and the data can be represented."""

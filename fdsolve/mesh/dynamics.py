@@ -25,13 +25,13 @@ class Dynamics:
     """Chooses a frame for a stage, and evaluates the coefficients in it.
 
     States with constant coefficients are sheared so that their shocks are independent. Those with a
-    real edge or an impulse keep their own axis. `zeros` names geometric states that are read at zero, where
+    real edge, a jump or an impulse keep their own axis. `zeros` names geometric states that are read at zero, where
     a shear would be infinite.
     """
 
     def __init__(self, stage: Stage, choice: FrameChoice = USUAL_FRAME, zeros: Sequence[str] = ()) -> None:
         self.stage, self.choice, self.zeros = stage, choice, zeros
-        may_move, may_shear, sought = choice
+        may_move, may_shear, sought, aligned = choice
         count = len(stage.names)
         constants = [process._constants for process in stage.processes]
         self.constant = [pair is not None for pair in constants]
@@ -49,7 +49,9 @@ class Dynamics:
             pair[0] - 0.5 * pair[1] ** 2 * scale.bend(0.0) if pair else 0.0
             for pair, scale in zip(constants, scales, strict=True)
         ]
-        walled = [any(side is not None for side in pair) for pair in stage.conditions]
+        walled = [
+            any(pair) or name in aligned for name, pair in zip(stage.names, stage.conditions, strict=True)
+        ]
         shear, variance, self._loadings = np.eye(count), [s * s for s in noise], np.diag(noise)
         if count > 1:
             covariance = stage.correlation * np.outer(noise, noise)
@@ -90,22 +92,24 @@ class Dynamics:
         self.diffusion = [0.5 * v for v in variance]
         self.drift = [b - v for b, v in zip(drift, velocity, strict=True)]
 
+    def along(self, axis: int, z: Any, x: State) -> tuple[Any, Any, Any]:
+        """The diffusion and the drift of one axis, and its noise unless they are constant."""
+        scale = self.frame.scales[axis]
+        if self.constant[axis]:
+            return self.diffusion[axis], self.drift[axis] + self.diffusion[axis] * scale.bend(0.0), None
+        (pull, noise), slope = self.stage.processes[axis]._dynamics(x, self.stage.names[axis]), scale.slope(z)
+        return 0.5 * (noise / slope) ** 2, pull / slope, noise / slope
+
     def coefficients(self, z: Sequence[Any], x: State) -> Coefficients:
         """The generator at the points `z`, which `x` gives in the user's states."""
         stage = self.stage
         diffusion, drift, noises = [], [], {}
-        for axis, (name, process, scale) in enumerate(
-            zip(stage.names, stage.processes, self.frame.scales, strict=True)
-        ):
-            if self.constant[axis]:
-                diffusion.append(self.diffusion[axis])
-                drift.append(self.drift[axis] + self.diffusion[axis] * scale.bend(0.0))
-                continue
-            pull, noise = process._dynamics(x, name)
-            slope = scale.slope(z[axis])
-            noises[axis] = noise / slope
-            diffusion.append(0.5 * noises[axis] ** 2)
-            drift.append(pull / slope)
+        for axis, levels in enumerate(z):
+            a, b, noise = self.along(axis, levels, x)
+            diffusion.append(a)
+            drift.append(b)
+            if noise is not None:
+                noises[axis] = noise
         cross = {}
         for i, j in itertools.combinations(range(len(drift)), 2):
             if i in noises and j in noises:

@@ -4,6 +4,8 @@ import copy
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from fdsolve.mesh.axis import Axis, ClusterPoint, place_knots
 from fdsolve.mesh.domain import Domain
 from fdsolve.mesh.scales import ProblemScales
 from fdsolve.mesh.spec import BoundaryPoint, MeshSpec, Side
+from fdsolve.model.conditions import Linear, Slope, Value
 from fdsolve.tuning import DOMAIN, NODES
 
 
@@ -28,14 +31,23 @@ class MeshFamily:
             for point in (spec.boundary_points if spec.clusters_at_boundaries else ())
             if set(self.frame.names) <= set(point.states)
         ]
+        self._spots = [
+            ([z[0] for z in self._placed(spot.states)], spot.widths)
+            for stage in scales.group
+            for spot in scales.findings(stage).spots
+        ]
         anchors = [
-            [along.start, *self._points[axis], *(z[axis] for z, _ in self._boundary)]
+            [along.start, *along.prizes, *self._points[axis], *(z[axis] for z, _ in self._boundary)]
             for axis, along in enumerate(scales.axes)
         ]
         self._domain = Domain(scales, spec, anchors)
-        self.trusted = self._domain.trusted
+        self.trusted, self.hulls = self._domain.trusted, self._domain.hulls
         self.axes = [self._axis(axis) for axis in range(len(scales.axes))]
-        self.corrected = [axis for axis, along in enumerate(scales.axes) if along.advective or spec.corrected]
+        self.corrected = [
+            axis
+            for axis, along in enumerate(scales.axes)
+            if along.advective or along.tails[0].pauses or spec.corrected
+        ]
         self._grids: dict[int, Grid] = {}
 
     def grid(self, refinement: int) -> Grid:
@@ -76,10 +88,34 @@ class MeshFamily:
         named = zip(self.frame.names, self.axes, strict=True)
         return [(name, side) for name, axis in named for side in (0, 1) if not axis.closed[side]]
 
+    def steered_sides(self) -> list[Side]:
+        named = zip(self.frame.names, self.scales.axes, strict=True)
+        return [(name, side) for name, along in named for side in (0, 1) if along.steered[side]]
+
+    def crossable(self) -> list[tuple[int, int]]:
+        """By axis and side, the bounds of controlled states at which nothing is declared to happen."""
+        return [
+            (axis, side)
+            for axis, (along, pair) in enumerate(
+                zip(self.scales.axes, self.scales.stage.conditions, strict=True)
+            )
+            for side in (0, 1)
+            if along.controlled
+            and math.isfinite(along.limits[side])
+            and not isinstance(pair[side], Value | Slope | Linear)
+        ]
+
+    def with_spec(self, **changes: Any) -> "MeshFamily":
+        """The same nodes, for a spec that differs in nothing that places them."""
+        changed = copy.copy(self)
+        changed.spec = replace(self.spec, **changes)
+        return changed
+
     def widened(self, sides: Sequence[Side]) -> "MeshFamily":
         """The same nodes, with those of `sides` that are open pushed further out.
 
-        A side that can go no further is pulled in, which also shows whether it matters.
+        A side that can go no further is pulled in, which also shows whether it matters. Where a state can
+        be steered any distance, sparse nodes look far beyond.
         """
         wide, domain = copy.copy(self), self._domain
         wide.axes, wide._grids = list(self.axes), {}
@@ -96,6 +132,8 @@ class MeshFamily:
                     if axis.far_nodes[side]
                     else ()
                 )
+                if self.scales.axes[index].steered[side]:
+                    far = domain.outlook(index, side, end)
                 wide.axes[index] = axis.extended(side, end, self.scales.axes[index].largest_cell, far)
         return wide
 
@@ -176,7 +214,9 @@ class MeshFamily:
                 ClusterPoint(z[index], width),
                 ClusterPoint(z[index], widths[index], NODES.narrow_weight),
             ]
-        return clusters
+        return clusters + [
+            ClusterPoint(z[index], widths[index], NODES.narrow_weight) for z, widths in self._spots
+        ]
 
     def _given_axis(self, index: int, levels: Array, closed: tuple[bool, bool]) -> Axis:
         scale, along = self.frame.scales[index], self.scales.axes[index]

@@ -11,7 +11,7 @@ from fdsolve.errors import NoFiniteValueError
 from fdsolve.mesh.dynamics import probe
 from fdsolve.model.processes import GBM
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import reads
+from fdsolve.model.state import State, reads
 from fdsolve.tuning import GROWTH
 
 
@@ -37,6 +37,10 @@ def check_finite(stage: Stage) -> None:
         list(itertools.product(*[(-1, 0, 1) if pair else (0,) for pair in constants]))
     )
     start = np.array(list(stage.today.values()))
+
+    def at(y: Array) -> State:
+        return probe(stage, dict(zip(stage.names, (start * np.exp(y)).T, strict=True)), stage.choices.start)
+
     for label, function, present in (
         ("payoff", stage.payoff, stage.has_payoff),
         ("flow", stage.flow, stage.has_flow),
@@ -45,7 +49,7 @@ def check_finite(stage: Stage) -> None:
             continue
 
         def logs(y: Array, function=function, label=label) -> Array:  # type: ignore[no-untyped-def]
-            x = probe(stage, dict(zip(stage.names, (start * np.exp(y)).T, strict=True)), stage.choices.start)
+            x = at(y)
             values = np.broadcast_to(function(x, finite=False), len(y))
             unavoidable = label == "flow" and not choices.has_obstacle
             return np.log(
@@ -71,6 +75,12 @@ def check_finite(stage: Stage) -> None:
                 np.abs(logs(rays + np.nan_to_num(heading)) - here - (powers * heading).sum(axis=1))
                 < GROWTH.misfit
             )
+            if label == "payoff" and stage.has_flow:  # a cost of waiting may take more than the growth brings
+                x = at(rays)
+                gain = (growth - float(stage.discount)) * np.exp(here)
+                grows &= ~(gain + stage.flow(x, finite=False) < -GROWTH.misfit * np.abs(gain)) & (
+                    not reads(x, "upstream")
+                )
         if grows.any():
             worst = np.flatnonzero(grows)[0]
             names = " and ".join(

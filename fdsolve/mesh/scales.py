@@ -1,27 +1,28 @@
 """What can be learnt about a stage before solving it: length scales, kinks and growth."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, typical_size
+from fdsolve.discrete.timeline import Timeline
 from fdsolve.errors import InputError
-from fdsolve.mesh.dates import abrupt_dates
 from fdsolve.mesh.dynamics import Dynamics, probe
 from fdsolve.mesh.kinks import find_kinks
-from fdsolve.mesh.spec import FrameChoice
-from fdsolve.mesh.tails import TailBound
+from fdsolve.mesh.spec import Findings
+from fdsolve.mesh.tails import TailBound, Visits
 from fdsolve.model.conditions import Slope
+from fdsolve.model.functions import declared_functions
 from fdsolve.model.processes import Diffusion
-from fdsolve.model.stage import Mode, Stage
+from fdsolve.model.stage import Mode, Path, Stage
 from fdsolve.model.state import State, evaluate
 from fdsolve.tuning import SCALES, SCAN
 
-_SCANS = {declared: np.linspace(-1.0, 1.0, count) + SCAN.offset for declared, count in SCAN.points.items()}
+_NOTHING = Findings()
 DataFunction = Callable[..., Array]
 
 
@@ -32,7 +33,8 @@ class AxisScales:
     `near` is the stretch round the start that is typically visited, and unrefined nodes look out as far as
     `far_reach`. `linear_growth` marks the sides on which the data grow at most linearly, and `finite` the
     stretch on which they can be evaluated. An `advective` state is ruled by its drift. `flow_growth` is the
-    rate at which the logarithm of the flow rises towards each end.
+    rate at which the logarithm of the flow rises towards each end. Among the `kinks` are the `jumps`. A state is
+    `steered` to the sides on which the holder can move it any distance.
     """
 
     start: float
@@ -50,6 +52,17 @@ class AxisScales:
     linear_growth: list[bool] = field(default_factory=lambda: [True, True])
     finite: list[float] = field(default_factory=lambda: [-math.inf, math.inf])
     largest_cell: float = math.inf
+    jumps: list[float] = field(default_factory=list)
+    steered: tuple[bool, bool] = (False, False)
+
+    @property
+    def prizes(self) -> list[float]:
+        """The kinks to which the state can be steered."""
+        return [z for z in self.kinks if self.steered[z > self.start]]
+
+    @property
+    def controlled(self) -> bool:
+        return any(tail.controlled for tail in self.tails)
 
     @property
     def noisy(self) -> bool:
@@ -59,6 +72,9 @@ class AxisScales:
     def unbounded_control(self) -> bool:
         """Whether the state moves by a control that has no known bounds."""
         return self.tails[0].unbounded_control
+
+    def has_kink(self, z: float) -> bool:
+        return any(abs(z - kink) < SCAN.same_kink * self.spread for kink in self.kinks)
 
     def distance(self, origin: float, side: int, exponent: float) -> float:
         return max(tail.distance(origin, side, exponent) for tail in self.tails)
@@ -71,18 +87,18 @@ class ProblemScales:
     noise, no grid is fine enough to do without upwinding.
     """
 
-    def __init__(self, dynamics: Dynamics, shared: bool = True) -> None:
+    def __init__(self, dynamics: Dynamics, shared: bool, found: Mapping[Path, Findings]) -> None:
+        self._found = found
         self.dynamics, self.frame, self.stage = dynamics, dynamics.frame, dynamics.stage
         self.group = {self.stage: dynamics}
         if shared and not self.stage.has_barrier:
             self._gather(self.stage)
         self.axes = self._measure()
-        self.size = 0.0  # of the data, near the kink or break-even point closest to today's state
+        self.size = 0.0  # of the smallest data, near the kink or break-even point closest to today's state
         for axis in range(len(self.axes)):
             self._scan(axis)
         if len(self.axes) == 1 and self.frame.scales[0].kind == "log":
             self._note_far_slopes(self.axes[0])
-        self.dates = self._dates()
         self.transports = any(along.advective and not along.noisy for along in self.axes)
         normal = not self.stage.perpetual and all(dynamics.constant) and all(dynamics.diffusion)
         # Under an unbounded control, one state's effect is soon lost in rounding beside another's.
@@ -92,6 +108,33 @@ class ProblemScales:
     def length(self, axis: int) -> float:
         """The typical distance travelled, in the state's own unit."""
         return self.axes[axis].spread * float(self.frame.scales[axis].slope(self.axes[axis].start))
+
+    def findings(self, stage: Stage) -> Findings:
+        return self._found.get(stage.path, _NOTHING)
+
+    def timeline(self, stage: Stage) -> Timeline:
+        """What has been found, which takes in the declared dates, or else those alone."""
+        if stage.path in self._found or "t" not in stage.breakpoints:
+            return self.findings(stage).timeline
+        return Timeline(np.unique([t for t in stage.breakpoints["t"] if 0 < t < stage.horizon < math.inf]))
+
+    def line(self, axis: int, count: int) -> Array:
+        """About `count` coordinates out to beyond the far reach, closest together round today's."""
+        along = self.axes[axis]
+        width = 0.5 * along.spread
+        line = along.start + width * np.sinh(math.asinh(SCAN.beyond * along.far_reach / width) * _scan(count))
+        line = line[(line > along.limits[0]) & (line < along.limits[1])]
+        if len(line) < SCAN.enough * count:
+            first, last = np.clip(along.limits, along.start - along.far_reach, along.start + along.far_reach)
+            line = np.union1d(line, np.linspace(first, last, count // 2)[1:-1])
+        return line
+
+    def coordinate(self, axis: int, level: float) -> float:
+        """Where a level of a state meets the line through today's state, at the horizon."""
+        t, along = 0.0 if self.stage.perpetual else self.stage.horizon, self.axes[axis]
+        states = self.frame.states([s.start for s in self.axes], t) | {self.frame.names[axis]: level}
+        z = float(self.frame.coordinates(states, t)[axis])
+        return along.start if abs(z - along.start) < 0.5 * tuning.NUDGE * along.spread else z
 
     def _note_far_slopes(self, along: AxisScales) -> None:
         """A slope given in the far field is felt from any distance, and far nodes cannot carry it."""
@@ -105,7 +148,7 @@ class ProblemScales:
         for earlier in stage.upstream.values():
             if earlier.names == stage.names and not earlier.has_barrier:
                 zeros = [name for name, start in earlier.today.items() if start == 0]
-                dynamics = Dynamics(earlier, FrameChoice(sought=self.dynamics.choice.sought), zeros)
+                dynamics = Dynamics(earlier, self.dynamics.choice._replace(moves=False, shears=True), zeros)
                 if dynamics.frame == self.frame:
                     self.group[earlier] = dynamics
                     self._gather(earlier)
@@ -115,7 +158,7 @@ class ProblemScales:
         for axis, (name, scale) in enumerate(zip(self.stage.names, scales, strict=True)):
             lower, upper = self.stage.limits(axis)
             never_zero = scale.kind == "log" and lower == 0
-            if self._unreached(axis):  # the functions may be singular on such a bound
+            if self._singular_bound(axis):
                 inset = SCALES.inset * self.stage.processes[axis]._detail
                 lower, upper = (
                     min(lower + inset, self.stage.today[name]),
@@ -127,12 +170,18 @@ class ProblemScales:
             start = self.stage.today[name] or (scale.unit if scale.kind == "log" else 0.0)
             starts[name] = min(max(start, lower), upper)
         today = [float(z) for z in self.frame.coordinates(starts)]
-        others = [[z] for z in today]
-        varying = len(today) > 1 and not all(all(dynamics.constant) for dynamics in self.group.values())
-        for _ in range(1 + varying):  # one state's coefficients may depend on where the others go
+        visits = [Visits([z], [0.0]) for z in today]
+        varying = [
+            not all(dynamics.constant[k] for dynamics in self.group.values()) for k in range(len(today))
+        ]
+        for _ in range(
+            min(len(today), 1 + sum(varying))
+        ):  # each pass follows one more state that drives another
             axes = [
                 AxisScales(
-                    z, ends, [TailBound(dynamics, axis, ends, others) for dynamics in self.group.values()]
+                    z,
+                    ends,
+                    [TailBound(d, axis, ends, visits, self.timeline(s)) for s, d in self.group.items()],
                 )
                 for axis, (z, ends) in enumerate(zip(today, limits, strict=True))
             ]
@@ -142,26 +191,53 @@ class ProblemScales:
                 if self.frame.sheared and scale.kind == "log":  # the data may then grow towards either end
                     cell = max(SCALES.largest_log_cell / max(map(abs, powers)), 0.5 * along.spread)
                     along.largest_cell = min(along.largest_cell, cell)
-            others = [
-                [
-                    max(s.start - 0.5 * s.spread, s.limits[0]),
-                    s.start,
-                    min(s.start + 0.5 * s.spread, s.limits[1]),
-                ]
-                for s in axes
-            ]
+            if len(axes) > 1 and any(varying):
+                visits = [self._visits(axis, along) for axis, along in enumerate(axes)]
+        moves = [move for stage in self.group for d in stage.choices.decisions for move in d._moves.items()]
+        for name, along in zip(self.stage.names, axes, strict=True):
+            down, up = (
+                along.unbounded_control or (name, 0) in moves or (name, way) in moves for way in (-1, 1)
+            )
+            along.steered = down, up
         return axes
 
-    def _unreached(self, axis: int) -> bool:
-        """Whether a state is a user's own process, with bounds at which nothing is declared to happen."""
-        process = self.stage.processes[axis]
-        bounded = any(map(math.isfinite, process._range))
-        return type(process) is Diffusion and bounded and not any(self.stage.barriers(axis))
+    def _visits(self, axis: int, along: AxisScales) -> Visits:
+        """Levels ever further out, and one within each band of the data."""
+        exponents, name = np.array(SCALES.visited), self.frame.names[axis]
+        down, up = ([along.distance(along.start, side, e) for e in exponents] for side in (0, 1))
+        least = 0.5 * along.spread
+        levels = along.start + np.concatenate((-np.maximum(down[::-1], least), [0.0], np.maximum(up, least)))
+        costs = SCALES.dwelling * (exponents - exponents[0])
+        costs = np.concatenate((costs[::-1], [0.0], costs))
+        found = sorted(level for stage in self.group for level in self.findings(stage).jumps.get(name, ()))
+        within = self.frame.scales[axis].coordinate(0.5 * (np.array(found[1:]) + found[:-1]))
+        within = within[(within > levels[0]) & (within < levels[-1])]
+        nearest = np.abs(within[:, None] - levels).argmin(axis=1)
+        return Visits(np.clip([*levels, *within], *along.limits).tolist(), [*costs, *costs[nearest]])
+
+    def _singular_bound(self, axis: int) -> bool:
+        """Whether a user's own process has a bound, with nothing declared, on which a function is not finite."""
+        stage, name = self.stage, self.stage.names[axis]
+        bounds = np.array([*filter(math.isfinite, stage.processes[axis]._range)])
+        if type(stage.processes[axis]) is not Diffusion or not bounds.size or any(stage.barriers(axis)):
+            return False
+        states = {other: np.full(len(bounds), level) for other, level in stage.today.items()} | {name: bounds}
+        try:
+            for member, mode in ((member, mode) for member in self.group for mode in member.choices.modes):
+                for _, label, function in declared_functions(member, mode):
+                    evaluate(function, probe(member, states, mode), label)
+        except InputError:
+            return True
+        return False
 
     def _lengths(self, along: AxisScales, linear: bool, size: float) -> None:
         start, limits = along.start, along.limits
         sides = [along.tails[0].distance(start, side, 1.0) for side in (0, 1)]
         spread = max(sides) or max(along.distance(start, side, 1.0) for side in (0, 1))
+        for exponent in SCALES.visited[1:]:  # it may move only once another state has gone far
+            spread = spread or max(
+                along.distance(start, side, SCALES.dwelling * exponent + 1) for side in (0, 1)
+            )
         moves, noisy = spread > 0, along.tails[0].noisy
         natural = (size or 1.0) if linear else 1.0
         spread = (
@@ -196,27 +272,19 @@ class ProblemScales:
         """Look at the data along the line through today's state."""
         along, scale, name = self.axes[axis], self.frame.scales[axis], self.stage.names[axis]
         searched = [stage for stage in self.group if name not in stage.breakpoints]
-        width, scan = 0.5 * along.spread, _SCANS[not searched]
-        line = along.start + width * np.sinh(math.asinh(SCAN.beyond * along.far_reach / width) * scan)
-        line = line[(line > along.limits[0]) & (line < along.limits[1])]
-        if len(line) < SCAN.enough * len(scan):
-            first, last = np.clip(
-                along.limits,
-                along.start - along.far_reach,
-                along.start + along.far_reach,
-            )
-            line = np.union1d(line, np.linspace(first, last, len(scan) // 2)[1:-1])
+        width, line = 0.5 * along.spread, self.line(axis, SCAN.points[not searched])
         levels = scale.state(line)
         declared = [level for stage in self.group for level in stage.breakpoints.get(name, ())]
         for earlier in self.stage.upstream.values():
             if name in earlier.names:
                 declared += [level for level in earlier.limits(earlier.axis(name)) if math.isfinite(level)]
-        t = 0.0 if self.stage.perpetual else self.stage.horizon
-        for level in declared:
-            if level > 0 or scale.kind != "log":
-                states = self.frame.states([s.start for s in self.axes], t) | {name: level}
-                along.kinks.append(float(self.frame.coordinates(states, t)[axis]))
-        sizes = payoffs = np.zeros(len(line))
+        found = [self.findings(stage) for stage in self.group]
+        along.jumps = [self.coordinate(axis, level) for f in found for level in f.jumps.get(name, ())]
+        declared += [level for f in found for level in f.kinks.get(name, ())]
+        along.kinks = along.jumps + [
+            self.coordinate(axis, x) for x in declared if x > 0 or scale.kind != "log"
+        ]
+        sizes, payoffs = [], np.zeros(len(line))
         for stage in self.group:
             for mode, data, kind in _data(stage):
                 on_line = partial(self._on_line, axis, stage, mode, data)
@@ -233,9 +301,7 @@ class ProblemScales:
                 payoffs = values if kind == "payoff" else payoffs
                 self._note_growth(along, line, levels, values, kind == "flow" and scale.kind != "linear")
                 if stage is self.stage:
-                    sizes = np.fmax(
-                        sizes, np.abs(values) * (min(stage.horizon, 1.0) if kind == "flow" else 1.0)
-                    )
+                    sizes.append(np.abs(values) * (min(stage.horizon, 1.0) if kind == "flow" else 1.0))
                 if stage in searched:
                     shrink = SCAN.shrink[len(self.axes)]
                     for kink in find_kinks(on_line, line, values, scale.state, shrink=shrink):
@@ -247,13 +313,20 @@ class ProblemScales:
             rates = self._on_line(axis, self.stage, self.stage.choices.start, self.stage.rate, line[[0, -1]])
             along.linear_growth = (along.linear_growth & (rates >= 0)).tolist()
         lower, upper = along.limits
-        along.kinks = [kink for kink in along.kinks if lower < kink < upper]
+        kinks, along.kinks = along.kinks, []
+        for kink in kinks:  # of two that are one, the first is placed more exactly
+            if lower < kink < upper and not along.has_kink(kink):
+                along.kinks.append(kink)
+        along.jumps = [
+            min(along.kinks, key=lambda kink: abs(kink - z)) for z in along.jumps if lower < z < upper
+        ]
         centre = min(along.kinks + along.break_even, key=lambda z: abs(z - along.start), default=None)
-        size = _largest(sizes, line, along.near)
-        if centre is not None:
-            there = _largest(sizes, line, (centre - along.spread, centre + along.spread))
-            size = min(there, SCALES.most_size * size or there)
-        self.size = max(self.size, size)
+        for values in sizes:
+            size = _typical(values, line, along.near)
+            if centre is not None:
+                there = _typical(values, line, (centre - along.spread, centre + along.spread))
+                size = min(there, SCALES.most_size * size or there)
+            self.size = min(self.size or size, size or self.size)
 
     def _on_line(self, axis: int, stage: Stage, mode: Mode, data: DataFunction, line: Array) -> Array:
         z = [line if other == axis else np.array([s.start]) for other, s in enumerate(self.axes)]
@@ -285,16 +358,15 @@ class ProblemScales:
                 )
                 along.largest_cell = min(along.largest_cell, max(cell, 0.5 * along.spread))
 
-    def _dates(self) -> dict[Stage, list[float]]:
-        """The dates, declared or found, at which each stage's data or coefficients change abruptly."""
-        z = [np.clip(s.start + s.spread * np.array(tuning.DATES.points), *s.limits) for s in self.axes]
-        return {stage: abrupt_dates(dynamics, z) for stage, dynamics in self.group.items()}
+
+@cache
+def _scan(count: int) -> Array:
+    return np.linspace(-1.0, 1.0, count) + SCAN.offset
 
 
-def _largest(sizes: Array, line: Array, stretch: tuple[float, float]) -> float:
+def _typical(sizes: Array, line: Array, stretch: tuple[float, float]) -> float:
     first, last = line.searchsorted(stretch).tolist()
-    nearby = sizes[max(first - 1, 0) : last + 1]
-    return float(nearby.max(initial=0.0, where=nearby < math.inf))
+    return typical_size(sizes[max(first - 1, 0) : last + 1])
 
 
 def _data(stage: Stage) -> Iterator[tuple[Mode, DataFunction, str]]:

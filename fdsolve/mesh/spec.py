@@ -1,10 +1,12 @@
 """What a mesh must serve."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fdsolve.arrays import Array
+from fdsolve.discrete.timeline import Timeline
+from fdsolve.model.stage import Path
 
 Side = tuple[str, int]  # a state, and 0 for its lower end or 1 for its upper
 
@@ -12,12 +14,14 @@ Side = tuple[str, int]  # a state, and 0 for its lower end or 1 for its upper
 class FrameChoice(NamedTuple):
     """Whether the grid `moves` with a drift that dominates, and `shears` to make shocks independent.
 
-    A boundary is to be located along the `sought` state, which remains a grid line if it can.
+    A boundary is to be located along the `sought` state, which remains a grid line if it can. So do
+    the states that are `aligned`, in which the data jump.
     """
 
     moves: bool = False
     shears: bool = True
     sought: str | None = None
+    aligned: frozenset[str] = frozenset()
 
 
 class BoundaryPoint(NamedTuple):
@@ -25,6 +29,31 @@ class BoundaryPoint(NamedTuple):
 
     states: Mapping[str, float]
     width: float = 1.0
+
+
+class Spot(NamedTuple):
+    """Something narrow in the data at these `states`. `widths` are in the coordinates of the grid."""
+
+    states: Mapping[str, float]
+    widths: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What a survey of one stage has shown, beyond its first mesh.
+
+    By state, levels that need a node: `kinks` of any data, and `jumps` of those that count before the
+    horizon. A `rough_flow` also jumps where no node can be. Between the steps of a stretch that has one,
+    an obstacle may peak `bend` times its size above them.
+    """
+
+    timeline: Timeline = field(default_factory=Timeline)
+    kinks: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    jumps: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    spots: tuple[Spot, ...] = ()
+    rough_flow: bool = False
+    timed_operator: bool = False
+    bend: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -35,7 +64,9 @@ class MeshSpec:
     each side by its `widening`. Nodes cluster round the points, the `boundary_points`, and today's state,
     there within `today_width` times the usual width. Some axes may be given `by_hand`.
     If `corrected`, the diffusion that upwinding adds is cancelled along every axis. `step_factor` scales
-    the number of time steps.
+    the number of time steps, and each stretch of a crowded timeline takes `least_steps`. What surveys
+    have `found` is kept by stage. To check that no control drives a state through its bound, each spread by
+    which one does costs a `toll`.
     """
 
     rtol: float
@@ -50,3 +81,6 @@ class MeshSpec:
     corrected: bool = False
     shared: bool = True  # with the upstream stages that have the same frame
     step_factor: float = 1.0
+    least_steps: int = 1
+    found: Mapping[Path, Findings] = field(default_factory=dict)
+    toll: float = 0.0

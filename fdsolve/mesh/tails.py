@@ -7,33 +7,57 @@ before the horizon. That is Chernoff's bound, with the decay rates of the local 
 import itertools
 import math
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
+from fdsolve.discrete.grid import thinned
+from fdsolve.discrete.timeline import Timeline
 from fdsolve.mesh.dynamics import Dynamics, probe
 from fdsolve.model.state import State, reads
 from fdsolve.tuning import TAILS
 
 _OFFSETS = np.concatenate(([0.0], np.geomspace(*TAILS.offsets)))
-_LAPLACE_RATES = np.concatenate(([0.0], np.geomspace(*TAILS.laplace_rates)))[:, None]
+_LAPLACE_RATES = np.concatenate(([0.0], np.geomspace(*TAILS.laplace_rates)))[:, None, None]
+_GAUSS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Visits(NamedTuple):
+    """`levels` of an axis, and the exponent that it `costs` to dwell at each."""
+
+    levels: Sequence[float]
+    costs: Sequence[float]
 
 
 class TailBound:
-    """Distances travelled along `axis`, within `limits`. Other axes sit at any of their `others`."""
+    """Distances travelled along `axis`, within `limits`, while the other axes make any of their `visits`."""
 
     def __init__(
-        self, dynamics: Dynamics, axis: int, limits: tuple[float, float], others: Sequence[Sequence[float]]
+        self,
+        dynamics: Dynamics,
+        axis: int,
+        limits: tuple[float, float],
+        visits: Sequence[Visits],
+        timeline: Timeline,
     ) -> None:
-        self._dynamics, self._axis, self._limits, self._others = dynamics, axis, limits, others
+        self._dynamics, self._axis, self._limits, self._visits = dynamics, axis, limits, visits
         self._stage = stage = dynamics.stage
-        self._scale = dynamics.frame.scales[axis]
+        self._scale, self._timeline = dynamics.frame.scales[axis], timeline
         self._constant = dynamics.constant[axis] and not callable(stage.discount)
         self._profiles: dict[tuple[float, int], tuple[Array, Array]] = {}
-        self.unbounded_control = False  # by a control that has no known bounds
+        self.controlled = self.pauses = (
+            False  # whether it reads a control; whether it drifts on with no noise
+        )
         self.noisy = dynamics.diffusion[axis] > 0
         self.undiscounted = not callable(stage.discount) and stage.discount <= 0
+
+    @property
+    def unbounded_control(self) -> bool:
+        """Whether the state moves by a control that has no known bounds."""
+        return self.controlled and not len(self._stage.choices.listed_controls)
 
     def distance(self, origin: float, side: int, exponent: float) -> float:
         """How far from `origin` the exponent reaches `exponent`, downwards (side 0) or upwards (side 1)."""
@@ -74,7 +98,7 @@ class TailBound:
         for _ in range(TAILS.rescalings):
             offsets = min(room, furthest) * _OFFSETS
             exponents = self._exponents(origin, side, offsets)
-            too_long = not exponents[TAILS.early] < TAILS.exponents[0]
+            too_long = not exponents[TAILS.early] - exponents[1] * (not self.noisy) < TAILS.exponents[0]
             too_short = not exponents[-1] > TAILS.exponents[1] and room > furthest
             if self._scale.kind != "linear" or not (too_long or too_short):
                 break
@@ -84,54 +108,75 @@ class TailBound:
         return offsets, exponents
 
     def _exponents(self, origin: float, side: int, offsets: Array) -> Array:
-        a, b, rate = self._worst(origin + (2 * side - 1) * offsets, side)
+        a, b, rate, costs = self._worst(origin + (2 * side - 1) * offsets, side)
         horizon = self._stage.horizon
         if self._stage.perpetual:
-            rates, spent = np.where(rate > 0, rate, TAILS.undiscounted)[None], np.zeros((1, 1))
+            rates, spent = np.where(rate > 0, rate, TAILS.undiscounted)[None], np.zeros(())
         else:
             rates, spent = np.maximum(rate, 0.0) + _LAPLACE_RATES / max(horizon, tuning.TINY), _LAPLACE_RATES
         with np.errstate(all="ignore"):
             root = np.sqrt(b * b + 4 * a * rates)
-            decay = np.nan_to_num(
-                np.where(b > 0, 2 * rates / (root + b), (root - b) / (2 * a)), nan=TAILS.steepest
-            )
-        decay = np.minimum(decay, TAILS.steepest)
-        cells = np.minimum(decay[:, 1:], decay[:, :-1]) * np.diff(offsets)
-        return np.concatenate(([0.0], np.maximum((np.cumsum(cells, axis=1) - spent).max(axis=0), 0.0)))
+            decay = np.fmin(np.where(b > 0, 2 * rates / (root + b), (root - b) / (2 * a)), TAILS.steepest)
+        cells = np.minimum(decay[..., 1:], decay[..., :-1]) * np.diff(offsets)
+        exponents = np.maximum((np.cumsum(cells, axis=-1) - spent).max(axis=0), 0.0)
+        return np.concatenate(([0.0], (exponents + costs[:, None]).min(axis=0)))
 
-    def _worst(self, line: Array, side: int) -> tuple[Array, Array, Array]:
+    def _worst(self, line: Array, side: int) -> tuple[Array, Array, Array, Array]:
+        """The diffusion, outward drift and rate on the `line`, in a row for each cost of the other axes."""
         stage, frame, axis = self._stage, self._dynamics.frame, self._axis
-        levels = [[0.0] if other == axis else values for other, values in enumerate(self._others)]
-        z = list(np.array(list(itertools.product(*levels))).T[:, :, None])
-        z[axis] = line[None, :]
-        shape = (len(z[axis - 1]) if len(z) > 1 else 1, len(line))
-        control = stage.choices.control
+        visits = [Visits([0.0], [0.0]) if other == axis else v for other, v in enumerate(self._visits)]
+        z = list(np.array(list(itertools.product(*(v.levels for v in visits)))).T[:, :, None])
+        costs = np.array([*map(max, itertools.product(*(v.costs for v in visits)))])
+        z[axis], listed = line[None, :], np.sort(stage.choices.listed_controls)
         tried = (
-            [min(control.values), max(control.values)] if control and control.values is not None else [None]
+            listed[thinned(len(listed), math.ceil(len(listed) / TAILS.controls))] if len(listed) else [None]
         )
-        dates = [0.0] if stage.perpetual else np.linspace(0.0, stage.horizon, TAILS.dates)
-        a, b, rate = np.zeros(len(line)), np.full(len(line), -np.inf), np.full(len(line), np.inf)
+        shape, states = (len(costs), len(line)), frame.states(z)
+        a, b, rate = np.zeros(shape), np.full(shape, -np.inf), np.full(shape, np.inf)
         for mode, value in itertools.product(stage.choices.modes, tried):
-            for t in dates:
-                x = probe(stage, frame.states(z, t), mode, t, value)
-                with np.errstate(all="ignore"):
-                    found = self._dynamics.coefficients(z, x)
-                diffusion = np.broadcast_to(found.diffusion[axis], shape)
-                outward = (found.drift[axis] - diffusion * self._scale.bend(line)) * (2 * side - 1)
-                a = np.fmax(a, diffusion.max(axis=0))
-                b = np.fmax(b, outward.max(axis=0))
-                rate = np.fmin(rate, np.broadcast_to(found.rate, shape).min(axis=0))
-                if control and control.best:
-                    self.unbounded_control |= _reads_control(
-                        self._dynamics, axis, probe(stage, x._states, mode, t)
-                    )
-                if not reads(x, "t"):
-                    break
-        self.noisy |= bool(a[: TAILS.nearby].any())
-        self.undiscounted |= bool(rate[0] <= 0)
-        return a, b, rate
+            found = self._local(z, x := probe(stage, states, mode, 0.0, value), side)
+            if reads(x, "t") and 0 < stage.horizon < math.inf:
+                times, shares = _sample_times(self._timeline, stage.horizon)
+                x = probe(stage, states, mode, times[:, None, None], x._control)  # type: ignore[arg-type]
+                found = self._local(z, x, side)
+                self.pauses |= _pauses(found, shares)
+                found = _through_time(found, shares)
+            a, b, rate = np.fmax(a, found[0]), np.fmax(b, found[1]), np.fmin(rate, found[2])
+        self.noisy |= bool(a[:, : TAILS.nearby].any())
+        self.undiscounted |= bool(rate[:, 0].min() <= 0)
+        distinct = np.unique(costs)
+        within = (costs <= distinct[:, None])[:, :, None]
+        a, b, rate = (np.where(within, c, -np.inf).max(axis=1) for c in (a, b, -rate))
+        return a, b, -rate, distinct
+
+    def _local(self, z: Sequence[Array], x: State, side: int) -> list[Any]:
+        axis, dynamics = self._axis, self._dynamics
+        with np.errstate(all="ignore"):
+            a, b, _ = dynamics.along(axis, z[axis], x)
+            self.controlled |= reads(x, "control")
+            return [a, (b - a * self._scale.bend(z[axis])) * (2 * side - 1), self._stage.rate(x)]
 
 
-def _reads_control(dynamics: Dynamics, axis: int, x: State) -> bool:
-    dynamics.stage.processes[axis]._dynamics(x, dynamics.stage.names[axis])
-    return reads(x, "control")
+def _sample_times(timeline: Timeline, horizon: float) -> tuple[Array, Array]:
+    """Rising times, and the share of the horizon for which each stands."""
+    cuts = np.union1d(timeline.cuts(horizon), np.linspace(0.0, horizon, TAILS.stretches[0] + 1))
+    if len(cuts) > (most := TAILS.stretches[1]):  # in step with no cycle
+        return horizon * (np.arange(most) + np.arange(1, most + 1) ** 2 * _GOLDEN % 1) / most, np.full(
+            most, 1 / most
+        )
+    lengths = np.diff(cuts)
+    return (cuts[:-1, None] + lengths[:, None] * _GAUSS).ravel(), np.repeat(0.5 * lengths / horizon, 2)
+
+
+def _pauses(found: Sequence[Any], shares: Array) -> bool:
+    a, b, _ = np.broadcast_arrays(found[0], found[1], shares[:, None, None])
+    return bool(((a == 0) & (b != 0) & a.any(axis=0))[..., 0].any())
+
+
+def _through_time(found: Sequence[Any], shares: Array) -> list[Array]:
+    """Steady coefficients that go as far: the mean diffusion, and the drift of the best run of dates."""
+    a, b, rate = (np.nan_to_num(c) * shares[:, None, None] for c in found)
+    covered = np.cumsum(b, axis=0)
+    furthest = (covered - np.minimum(np.minimum.accumulate(covered, axis=0), 0.0)).max(axis=0)
+    drift = np.where(furthest > 0, furthest, (b / shares[:, None, None]).max(axis=0))
+    return [a.sum(axis=0), drift, (rate / shares[:, None, None]).min(axis=0)]

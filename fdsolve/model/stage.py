@@ -16,11 +16,12 @@ from fdsolve.model.parameters import FINITE, Range
 from fdsolve.model.problem import METHODS, Problem, check_parameters, overrides
 from fdsolve.model.processes import classified
 from fdsolve.model.quantities import Upstream
-from fdsolve.model.state import Function, State, evaluate
+from fdsolve.model.state import State, evaluate
 
 DEEPEST_CHAIN = 150
 Resolver: TypeAlias = Callable[[Problem, str], float]
 Mode: TypeAlias = str  # "" in a problem that declares none
+Path: TypeAlias = tuple[str, ...]  # the names that lead from the problem that is solved to one of its stages
 
 
 class Stage:
@@ -32,9 +33,9 @@ class Stage:
     """
 
     def __init__(
-        self, problem: Problem, resolve: Resolver, later: int = 0, operator: Operator | None = None
+        self, problem: Problem, resolve: Resolver, path: Path = (), operator: Operator | None = None
     ) -> None:
-        if later > DEEPEST_CHAIN:
+        if len(path) > DEEPEST_CHAIN:
             raise InputError(
                 f"upstream() of {type(problem).__name__} leads back to itself, or through over "
                 f"{DEEPEST_CHAIN} stages. Stages cannot form a cycle: "
@@ -44,7 +45,7 @@ class Stage:
         Range(at_least=0, infinite=True).check("horizon", problem.horizon)
         if not isinstance(problem.minimise, bool):
             raise InputError("minimise must be True or False; a parameter cannot have that name.")
-        self.problem = problem
+        self.problem, self.path = problem, path
         self.names = tuple(operator.states)
         self.today = {name: float(process.start) for name, process in operator.states.items()}
         self.correlation = correlation_matrix(operator)
@@ -63,7 +64,8 @@ class Stage:
             for name, process in operator.states.items()
         )
         self.upstream = {
-            name: Stage(earlier, resolve, later + 1) for name, earlier in mapping(problem, "upstream").items()
+            name: Stage(earlier, resolve, (*path, name))
+            for name, earlier in mapping(problem, "upstream").items()
         }
         self.depth: int = 1 + max((earlier.depth for earlier in self.upstream.values()), default=0)
         self.conditions = self._read_conditions(declared)
@@ -92,26 +94,6 @@ class Stage:
 
     def rate(self, x: State, *, finite: bool = True) -> Array:
         return evaluate(self.discount, x, "the discount", finite=finite)
-
-    def running_functions(self) -> dict[Mode, list[tuple[str, Function]]]:
-        """By mode, the labelled functions that may change before the horizon, the dynamics aside."""
-        own = [("payoff()", self.problem.payoff)] * self.has_payoff
-        own += [("flow()", self.problem.flow)] * self.has_flow
-        edges = [
-            (f"{name} of {type(condition).__name__}", member)
-            for pair in self.conditions
-            for condition in filter(None, pair)
-            for name, member in vars(condition).items()
-            if callable(member)
-        ]
-        return {
-            mode: [
-                *own,
-                *((d._label(n), f) for d in choices.decisions for n, f in d._functions.items()),
-                *edges,
-            ]
-            for mode, choices in self.choices.modes.items()
-        }
 
     def signed(self, values: Array) -> Array:
         return values if self.sign > 0 else -values

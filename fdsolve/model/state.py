@@ -1,12 +1,16 @@
 """The argument `x` that every function of a model receives."""
 
-from collections.abc import Callable, Mapping
+import contextlib
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.watch import Watched, in_groups
 
 RESERVED_NAMES = ("t", "upstream", "mode", "control")
 
@@ -30,11 +34,11 @@ class State:
     ) -> None:
         self.__dict__.update(states)
         self._states = states
-        self._t = t
+        self._t: Any = t  # the engine may give many times, along the first axis
         self._mode = mode
         self._control = control
         self._reader = upstream
-        self._read: set[str] = set()  # which of t and control the functions depend on
+        self._read: set[str] = set()  # which of t, mode, control and upstream the functions depend on
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -50,6 +54,7 @@ class State:
     def mode(self) -> str:
         if not self._mode:
             raise InputError("x.mode is read, but there are no modes: add fd.Modes(...) to decisions().")
+        self._read.add("mode")
         return self._mode
 
     @property
@@ -83,7 +88,7 @@ Coefficient: TypeAlias = float | Function
 
 
 def reads(x: State, name: str) -> bool:
-    """Whether any function given `x` has looked at its "t", "control" or "upstream"."""
+    """Whether any function given `x` has looked at its "t", "mode", "control" or "upstream"."""
     return name in x._read
 
 
@@ -94,6 +99,8 @@ def evaluate(function: Coefficient, x: State, label: str, *, finite: bool = True
     """
     if not callable(function):
         return np.asarray(function, dtype=float)
+    if isinstance(x._t, np.ndarray):
+        return _at_many_times(function, x, label, finite)
     try:
         values = _call(function, x, label)
     except InputError:
@@ -117,6 +124,84 @@ def moved(x: State, states: Mapping[str, Any], control: Any = None, mode: str | 
     return there
 
 
+def branches(function: Function, x: State, name: str) -> Array:
+    """For each level of a state, or each of many times ("t"): a code for the branches that it alone decides.
+
+    The code is 0 if the function cannot be watched.
+    """
+    levels = x._t if name == "t" else x._states[name]
+    codes = np.zeros(levels.size)
+
+    def noted(rows: Array) -> list[Array]:
+        notes, there = list[Array](), _at_rows(x, rows) if isinstance(x._t, np.ndarray) else x
+        if name == "t":
+            there._t.notes = notes
+        else:
+            watched = {**there._states, name: Watched.of(levels, notes, numbers=False)}
+            there = moved(there, there._states, there._control)
+            there.__dict__.update(watched)
+        with contextlib.suppress(Exception):  # the branches taken so far still count
+            function(there)
+        return notes
+
+    with np.errstate(all="ignore"), contextlib.suppress(ValueError):
+        for rows, notes in in_groups(noted, np.size(x._t)):
+            code = sum(math.log(place + math.pi) * note.ravel() for place, note in enumerate(notes))
+            codes[rows if name == "t" else slice(None)] += code
+    return np.where(np.isfinite(codes), codes, 0.0)
+
+
+def _at_many_times(function: Function, x: State, label: str, finite: bool) -> Array:
+    """In a few calls if the function then agrees with single calls, and otherwise in one for each time."""
+    count = len(x._t)
+    arrays = [x._t, *x._states.values(), 0.0 if x._control is None else x._control]
+    shape = np.broadcast(*arrays).shape
+
+    def single(row: int) -> Array:
+        return evaluate(function, _at_rows(x, row), label, finite=finite)
+
+    with np.errstate(all="ignore"), contextlib.suppress(Exception):  # single calls will report any mistake
+        groups = [*in_groups(lambda rows: np.asarray(function(_at_rows(x, rows))), count)]
+        parts = [(rows, found.astype(float, casting="safe", copy=False)) for rows, found in groups]
+        values = _joined(parts, shape) if len(parts) > 1 else parts[0][1]
+        whole = np.broadcast_to(values, shape)
+        tried = [0, *([count // 3, count - 1] if reads(x, "t") else [])]
+        if (not finite or np.isfinite(values).all()) and all(_agree(whole[k], single(k)) for k in tried):
+            return values
+    return _joined([(row, single(row)) for row in range(count)], shape)
+
+
+def _joined(parts: Sequence[tuple[Any, Array]], shape: tuple[int, ...]) -> Array:
+    """The values of some rows each, in an array that is as small as broadcasting allows."""
+    shapes = {found.shape[max(found.ndim + 1 - len(shape), 0) :] for _, found in parts}
+    values = np.empty((shape[0], *np.broadcast_shapes((1,) * (len(shape) - 1), *shapes)))
+    for rows, found in parts:
+        values[rows] = found
+    return values
+
+
+def _agree(together: Array, alone: Array) -> bool:
+    size = np.abs(alone).max(initial=0.0, where=np.isfinite(alone))
+    return not (np.abs(together - alone) > tuning.NEARLY * size).any()
+
+
+def _at_rows(x: State, rows: Array | int) -> State:
+    """Some of the many times of `x`, or one as a plain number."""
+
+    def picked(levels: Any) -> Any:
+        if np.ndim(levels) < x._t.ndim:
+            return levels
+        if isinstance(rows, int):
+            return levels[rows % len(levels)]
+        return levels if len(levels) in (1, len(rows)) else levels[rows]
+
+    shared = all(np.ndim(levels) < x._t.ndim for levels in x._states.values())
+    states = x._states if shared else {name: picked(levels) for name, levels in x._states.items()}
+    there = moved(x, states, picked(x._control))
+    there._t = x._t.item(rows) if isinstance(rows, int) else Watched.of(x._t[rows], None, numbers=True)
+    return there
+
+
 def _on_whole_arrays(x: State) -> State:
     *arrays, control = np.broadcast_arrays(*x._states.values(), 0.0 if x._control is None else x._control)
     states = {name: np.array(array) for name, array in zip(x._states, arrays, strict=True)}
@@ -134,7 +219,7 @@ def _call(function: Function, x: State, label: str) -> Array:
     except (ValueError, TypeError, AttributeError, LookupError, NameError, ArithmeticError) as error:
         text = str(error).removesuffix(" Use a.any() or a.all()")  # NumPy's advice would mislead here
         reason = f"{type(error).__name__}: {text} {_cure(error, x)}".strip()
-        raise InputError(f"{label} failed near {_describe(x)}: {reason}") from error
+        raise InputError(f"{label} failed {_where_it_fails(function, x, error)}: {reason}") from error
     return _as_numbers(returned, x, label)
 
 
@@ -173,6 +258,32 @@ def _cure(error: Exception, x: State) -> str:
     if "broadcast" in text or "shape" in text:
         return "Return one number per point: compute from the states element by element."
     return ""
+
+
+def _where_it_fails(function: Function, x: State, error: Exception) -> str:
+    """A point that raises the `error` by itself, found by halving; if every point does, the middle one."""
+    *arrays, control = (
+        np.ravel(a)
+        for a in np.broadcast_arrays(*x._states.values(), 0.0 if x._control is None else x._control)
+    )
+
+    def fails(rows: Array) -> bool:
+        states = {name: levels[rows] for name, levels in zip(x._states, arrays, strict=True)}
+        try:
+            with np.errstate(all="ignore"):
+                function(moved(x, states, None if x._control is None else control[rows]))
+        except Exception as other:
+            return type(other) is type(error)
+        return False
+
+    rows = np.argsort(np.abs(np.arange(control.size) - control.size // 2), kind="stable")
+    while len(rows) > 1 and fails(rows):
+        nearer, further = np.array_split(rows, 2)
+        rows = nearer if fails(nearer) else further
+    if len(rows) != 1 or not fails(rows):
+        return f"near {_describe(x)}"
+    flags = np.arange(control.size).reshape(np.broadcast(*x._states.values(), x._control).shape) == rows[0]
+    return f"near {_describe(x, flags)}"
 
 
 def _describe(x: State, where: Array | None = None) -> str:

@@ -133,13 +133,10 @@ class Record:
         return Ladder([*map(reader, self.levels)], [(reader(a), reader(b)) for a, b in self.checks])
 
     def estimate(self, ladder: Ladder[Reader], functional: AtPoint) -> Estimate:
-        """Among many readings that depend on the grid, some agree by chance, so their bars widen further."""
-        shape, rtol = np.broadcast(*functional.point.values(), 0).shape, self.settings["rtol"]
+        shape = np.broadcast(*functional.point.values(), 0).shape
         found = ladder.budgets(functional) if math.prod(shape) else []
-        if rtol and shape and functional.grid_dependent:
-            rtol *= tuning.BAR.among_many
         return Estimate(
-            np.reshape([b.value for b in found], shape), np.reshape([b.bar(rtol) for b in found], shape)
+            np.reshape([b.value for b in found], shape), np.reshape([b.error for b in found], shape)
         )
 
     def intervals(

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from fdsolve.arrays import Array
-from fdsolve.discrete.steps import between_dates
+from fdsolve.discrete.timeline import between_dates
 from fdsolve.model.decisions import Transition
 from fdsolve.model.processes import OU
 from fdsolve.simulation.path_model import PathModel

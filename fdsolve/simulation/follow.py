@@ -62,7 +62,7 @@ def simulate(
     model, policy = PathModel(live.stage, live), SolvedRule(live.finest)
     approximation = GridApproximation(model, policy)
     rules = [Rule(approximation.stops, optimal=True), *([] if rule is None else [users_rule(model, rule)])]
-    clock = Clock(model, policy.breaks)
+    clock = Clock(model, [*policy.timeline.dates, *policy.timeline.knots])
     watched = any(choices.stop and choices.dates is None for choices in model.choices)
     steps = steps or clock.usual_steps(512 if watched else 256)
     paths = paths or min(max(len(rules) * _PATH_STEPS // steps, 4000), 20_000)

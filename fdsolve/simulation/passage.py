@@ -137,7 +137,7 @@ def _stopping(timed: Run, rule: SolvedRule, builder: ModeBuilder) -> Terms:
             _Stopping(
                 [*(date for date in dates if date < stage.horizon - moment), stage.horizon], share=share
             ),
-            _Stopping(sorted({*rule.breaks}), share=lambda _: np.zeros(1)),
+            _Stopping(rule.timeline.dates.tolist(), share=lambda _: np.zeros(1)),
         ]
     absorption = Absorption("stop", sampler.data(level), sampler.data(lambda _: np.ones(())))
     return Terms(events=tuple(events), absorption=absorption if when or choices.stops_freely else None)

@@ -36,7 +36,7 @@ class SolvedRule:
         count = _KEPT_VALUES / (run.mesh.size(run.refinement) * len(modes))
         level = run.solve(int(np.clip(count, *_SNAPSHOTS))) if marches else run.solution
         self.grid, self.nodes = level.grid, _padded(level.grid.nodes)
-        self.breaks = list(run.mesh.scales.dates[stage]) if marches else []
+        self.timeline = run.mesh.scales.timeline(stage)
         self._undisturbed_range = np.array(self.grid.undisturbed_range).T[..., None]
         self._rays = [
             axis for axis, p in enumerate(stage.processes) if _wanders(p, self.grid.undisturbed_range[axis])

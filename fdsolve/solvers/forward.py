@@ -79,7 +79,7 @@ def solve_forward(problem: DiscreteProblem, mass: Array, first: float, *, shrink
     mass, paid = Transposed(problem, 0.0).absorb(mass)
     mass, paid = _apply_events(problem, 0.0, mass, paid)
     times, curves = [], []
-    for later, earlier, count in problem.periods[::-1]:
+    for later, earlier, count, _ in problem.periods[::-1]:
         pace = later - earlier if earlier else min(first, later)
         steps = steps_forward(earlier, later, count, pace, shrinking=shrinking)
         varies = any(

@@ -1,6 +1,7 @@
 """The values that a constraint reads after a lag."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,20 +9,20 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.problem import DiscreteProblem
-from fdsolve.discrete.steps import steps_between
 from fdsolve.discrete.terms import Lag
-from fdsolve.solvers.march import StepBatch, StepData, StepState, march
+from fdsolve.solvers.march import StepBatch
 from fdsolve.solvers.settings import SolverSettings
 
 Paths = dict[str, Array]  # each mode's flat values: one row, or one for every time of a batch
+Wait = Callable[[Lag, float, Array, SolverSettings], tuple[Array, float]]  # back through a lag, to a date
 _TOO_LATE = -1 / tuning.TINY  # the value of what would arrive after the horizon
 
 
 class LaggedValues:
     """Remembers the later values of the modes that are read after a lag."""
 
-    def __init__(self, problem: DiscreteProblem) -> None:
-        self._horizon, self._damped_end = problem.horizon, len(problem.grid.shape) == 1
+    def __init__(self, problem: DiscreteProblem, wait: Wait) -> None:
+        self._horizon, self._wait = problem.horizon, wait
         self.later: dict[Any, list[tuple[float, Array]]] = {c.reads: [] for c in problem.constraints if c.lag}
 
     def remember(self, batch: StepBatch, paths: Paths) -> None:
@@ -38,22 +39,27 @@ class LaggedValues:
         if batch.steps is None:
             values, error = self._wait(lag, 0.0, path[0], settings)
             return values[None], error
-        known = [*self.later[mode], *zip(batch.times, path, strict=False)]
-        times = -np.array([t for t, _ in known])
+        later = dict([*self.later[mode], *zip(batch.times, path, strict=False)])
+        times, known = np.array([*later][::-1]), [*later.values()][::-1]
         rows, errors = np.full((len(batch.times), path.shape[1]), _TOO_LATE), np.zeros(len(batch.times))
         for index, t in enumerate(batch.times):
             if t + lag.years <= self._horizon:
-                place = float(np.interp(-t - lag.years, times, np.arange(len(times))))
-                early, late = known[math.floor(place)][1], known[math.ceil(place)][1]
-                rows[index], errors[index] = self._wait(
-                    lag, t, early + (place % 1) * (late - early), settings
-                )
+                arrival = _between(times, known, t + lag.years, self._horizon)
+                rows[index], errors[index] = self._wait(lag, t, arrival, settings)
         return rows, float(errors.sum())
 
-    def _wait(self, lag: Lag, t: float, values: Array, settings: SolverSettings) -> tuple[Array, float]:
-        steps = steps_between(t + lag.years, t, lag.steps, damped_end=self._damped_end)
-        times, control = steps.times.tolist(), lag.control.at(t) if lag.control else None
-        generator = lag.meanwhile.operator.at(times[len(times) // 2], control)
-        data = StepData(lag.meanwhile.source(generator, times, control))
-        state, error = march(generator, steps, data, StepState(values, values), settings, keep=False)
-        return state.values, error
+
+def _between(times: Array, known: list[Array], t: float, horizon: float) -> Array:
+    """By a cubic that reaches across no date. A line's error would jump about as the steps are refined."""
+    after = min(max(int(times.searchsorted(t)), 1), len(times) - 1)
+    used, gap = [after - 1, after], 4 * tuning.MOMENT * horizon
+    if after == 0 or times[after] - times[after - 1] < gap:
+        return known[after]
+    for near, far in ((after - 1, after - 2), (after, after + 1)):
+        if (
+            0 <= far < len(times)
+            and abs(times[far] - times[near]) * tuning.STEP_RATIO > times[after] - times[after - 1]
+        ):
+            used.append(far)
+    weights = (math.prod((t - times[j]) / (times[k] - times[j]) for j in used if j != k) for k in used)
+    return sum((weight * known[k] for weight, k in zip(weights, used, strict=True)), np.zeros(()))

@@ -77,10 +77,12 @@ def march(
     # Splitting loses accuracy beside an edge whose given value or slope changes.
     edges_change = len(data.flow) > 1 and (generator.stencil.links or generator.stencil.slope_weights)
     splitter, may_split = None, settings.method == "auto" and not edges_change
+    # BDF2 steps, and the trapezoid steps paired with them, are taken whole.
     whole = [*(steps.weights[:, 3] != 0).tolist(), False]
     for step, weights in enumerate(steps.weights.tolist()):
-        # BDF2 steps, and the trapezoid steps paired with them, are taken whole.
-        if may_split and not (whole[step] or whole[step + 1]):
+        if not weights[0]:  # across a jump of the data
+            state.values[:] = System(generator, 0.0, *data.at(step + 1)).clip(state.values)
+        elif may_split and not (whole[step] or whole[step + 1]):
             splitter = splitter or _Splitter(generator, data, state, start.multiplier, settings)
             splitter.step(step, weights[0], weights[1], last=step + 3 >= len(whole) or whole[step + 2])
         else:

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,8 +12,10 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.problem import DiscreteProblem
+from fdsolve.discrete.terms import Held, Lag
 from fdsolve.errors import NoFiniteValueError
 from fdsolve.solvers.anderson import fixed_point
+from fdsolve.solvers.batches import batches
 from fdsolve.solvers.equations import ModeEquations, bounds
 from fdsolve.solvers.howard import PolicyRows, evaluate_policies, policy_rows
 from fdsolve.solvers.lags import LaggedValues, Paths
@@ -39,9 +42,9 @@ class CoupledModes:
     ) -> None:
         self.problem, self.shape, self.states, self.low_order = problem, problem.grid.shape, states, low_order
         self._settings, (self._order, self.cyclic) = settings, problem.sequence
-        self.keeps_paths = len(self._order) > 1 or self.cyclic or bool(problem.corrected)
         earlier = low_order.equations if low_order else None
-        self.equations: ModeEquations = ModeEquations(problem, LaggedValues(problem), earlier, self._latest())
+        lagged = LaggedValues(problem, partial(_through_lag, problem))
+        self.equations: ModeEquations = ModeEquations(problem, lagged, earlier, self._latest())
 
     def passes(self) -> list["CoupledModes"]:
         """The solves that correct each other, from the lowest order to this one."""
@@ -140,26 +143,32 @@ class CoupledModes:
     ) -> tuple[StepState, float]:
         """Policy iteration on the control.
 
-        In mid-march the last step's control is used as it is: the value is stationary in the control,
-        so that costs only second order.
+        In mid-march it starts from the last step's, and ends sooner: the value is stationary in the
+        control, so what is left is of a higher order than the error of the step.
         """
         discrete, state, t = self.problem.modes[mode], start, batch.times[-1]
         if (controls := discrete.terms.controls) is None:
             return self._solve(mode, batch, start, start, None, obstacles)
-        control, floor = controls.first(t) if start.control is None else start.control, self._floor()
-        midway = start.control is not None and batch.steps is not None and t > 0
+        held = Held(controls.first(t), None) if start.control is None else Held(start.control, batch.times[0])
+        midway, floor = batch.steps is not None and t > 0, self._floor()
         for count in range(tuning.MOST_POLICIES):
-            old, (state, error) = state.values, self._solve(mode, batch, start, state, control, obstacles)
-            gain = partial(self.equations.gain, mode, batch, state.values)
-            used, control = control, controls.best(t, state.values, control, gain, discrete.operator)
-            state.control = control
-            if midway or np.array_equal(used, control):
+            old, (state, error) = (
+                state.values,
+                self._solve(mode, batch, start, state, held.control, obstacles),
+            )
+            change, state.control = relative_change(state.values, old, floor), held.control
+            settled = count > 0 and change <= tuning.CONTROL_CHANGE[midway] * self._settings.tolerance
+            if settled and midway:
                 return state, error
-            change = relative_change(state.values, old, floor)
-            if count and change <= tuning.CONTROL_CHANGE * self._settings.tolerance:
+            gain = partial(self.equations.gain, mode, batch, state.values)
+            state.control = controls.best(t, state.values, held, gain, discrete.operator)
+            if np.array_equal(held.control, state.control):
+                return state, error
+            if settled:
                 return state, error + change
-            if count > tuning.POLICIES_TO_SETTLE and change > 1:
+            if count > tuning.POLICIES_TO_SETTLE and change > 1 and batch.steps is None:
                 break
+            held = Held(state.control, t)
         raise SolverError("the control did not settle; the value may be infinite")
 
     def _solve(
@@ -179,7 +188,7 @@ class CoupledModes:
             values, error, relaxation = solve_system(system, guess.values, settings, guess.relaxation)
             state = StepState(values, values, relaxation=relaxation)
         else:
-            state, error = march(generator, batch.steps, data, start, settings, self.keeps_paths)
+            state, error = march(generator, batch.steps, data, start, settings, self.problem.needs_paths)
         if generator.given is not None:
             fixed = np.broadcast_to(generator.given >= 0, self.shape).ravel()
             given = self.problem.modes[mode].given.rows(batch.times)
@@ -201,3 +210,23 @@ class CoupledModes:
 
     def _floor(self) -> float:
         return tuning.FLOOR_SHARE * self.scale() + tuning.TINY
+
+
+def coupled(problem: DiscreteProblem, settings: SolverSettings, states: dict[str, StepState]) -> CoupledModes:
+    """The modes, with the solves of lower order that correct any upwinding."""
+    settings = settings._replace(downstream=True) if problem.corrected else settings
+    modes = CoupledModes(problem, settings, states)
+    for _ in range(tuning.CORRECTIONS if problem.corrected else 0):
+        modes = CoupledModes(problem, settings, dict(states), modes)
+    return modes
+
+
+def _through_lag(
+    problem: DiscreteProblem, lag: Lag, t: float, values: Array, settings: SolverSettings
+) -> tuple[Array, float]:
+    """The values at `t` of waiting for `values`, and their iteration error. The wait is a problem of its own."""
+    period = lag.period(t)
+    waiting = replace(problem, modes={"": lag.meanwhile}, horizon=period.later, periods=[period])
+    modes = coupled(waiting, settings, {"": StepState(values, values)})
+    error = sum(map(modes.advance, batches(waiting, period, damped_end=len(modes.shape) == 1)))
+    return modes.states[""].values, error

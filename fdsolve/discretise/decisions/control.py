@@ -11,14 +11,14 @@ from fdsolve.discrete.data import Data
 from fdsolve.discrete.grid import Grid, part
 from fdsolve.discrete.solution import Region
 from fdsolve.discrete.stencil import Generator
-from fdsolve.discrete.terms import Gain, Terms
+from fdsolve.discrete.terms import Gain, Held, Terms
 from fdsolve.discretise.decisions import terms_of
 from fdsolve.discretise.mode import ModeBuilder, conditions
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.errors import InputError
 from fdsolve.model.conditions import Value
 from fdsolve.model.decisions import Control
-from fdsolve.model.state import evaluate
+from fdsolve.model.state import State, evaluate, reads
 
 
 @terms_of.register
@@ -27,17 +27,14 @@ def _(control: Control, mode: ModeBuilder) -> Terms:
     return Terms(controls=kind(control, mode.sampler), work_factor=tuning.CONTROL_WORK)
 
 
-def first_control(control: Control, sampler: Sampler) -> Data[Array]:
-    return sampler.data(
-        lambda x: np.broadcast_to(evaluate(control._first, x, "start of Control"), sampler.grid.shape)
-    )
-
-
 class _Listed:
     """The `Controls` of a list of values."""
 
     def __init__(self, control: Control, sampler: Sampler) -> None:
-        self._control, self._sampler, self._start = control, sampler, first_control(control, sampler)
+        self._control, self._sampler = control, sampler
+        self._start = sampler.data(
+            lambda x: np.broadcast_to(evaluate(control._first, x, "start of Control"), sampler.grid.shape)
+        )
         self._values: Sequence[float] = () if control.values is None else control.values
 
     def first(self, t: float) -> Array:
@@ -47,7 +44,7 @@ class _Listed:
         values = np.sort(np.array(self._values, dtype=float))
         return values[np.searchsorted(0.5 * (values[1:] + values[:-1]), control)] if len(values) else None
 
-    def best(self, t: float, values: Array, current: Array, gain: Gain, operator: Data[Generator]) -> Array:
+    def best(self, t: float, values: Array, held: Held, gain: Gain, operator: Data[Generator]) -> Array:
         return _best_of(self._values, gain)
 
     def policy(self, control: Array, gain: Gain) -> tuple[Array, dict[str, Region]]:
@@ -69,9 +66,9 @@ class _Maximiser(_Listed):
     scheme itself is sure to make the iteration converge.
     """
 
-    def best(self, t: float, values: Array, current: Array, gain: Gain, operator: Data[Generator]) -> Array:
-        values = values.reshape(self._sampler.grid.shape)
-        proposals = [self._proposal(t, values, side) for side in (0, 1, -1)]
+    def best(self, t: float, values: Array, held: Held, gain: Gain, operator: Data[Generator]) -> Array:
+        values, current, x = values.reshape(self._sampler.grid.shape), held.control, self._sampler.x(t)
+        proposals = [self._proposal(x, values, side) for side in (0, 1, -1)]
         if np.isnan(proposals[0]).all() and np.ptp(values) > 0:
             raise InputError(
                 "best of Control returned NaN everywhere. Guard its divisions, roots and powers."
@@ -82,9 +79,12 @@ class _Maximiser(_Listed):
             """Far out, a leap of the control must gain more than rounding could."""
             return gain(control) - rounding * (abs(control - current) > tuning.CONTROL_LEAP * abs(current))
 
-        return _best_of([current, *(np.where(np.isfinite(p), p, current) for p in proposals)], net_gain)
+        # A guess, or a control from another date, may be beyond the limits that the maximiser sets.
+        allowed = held.chosen is not None and (held.chosen == t or not reads(x, "t"))
+        candidates = [np.where(np.isfinite(p), p, current) for p in proposals]
+        return _best_of([current] * allowed + candidates, net_gain)
 
-    def _proposal(self, t: float, values: Array, side: int) -> Array:
+    def _proposal(self, x: State, values: Array, side: int) -> Array:
         grid, stage, maximiser = self._sampler.grid, self._sampler.stage, self._control.best
         assert maximiser is not None
 
@@ -93,9 +93,7 @@ class _Maximiser(_Listed):
                 raise InputError(f"order is {order!r}: it must be 1 or 2.")
             return _derivative(grid, stage.signed(values), stage.axis(state), order, side)
 
-        return evaluate(
-            lambda x: maximiser(x, derivative), self._sampler.x(t), "best of Control", finite=False
-        )
+        return evaluate(lambda x: maximiser(x, derivative), x, "best of Control", finite=False)
 
 
 def _best_of(candidates: Sequence[Any], gain: Gain) -> Array:

@@ -8,5 +8,5 @@ from fdsolve.model.decisions import RivalStop
 
 @terms_of.register
 def _(rival: RivalStop, mode: ModeBuilder) -> Terms:
-    payoff = mode.sampler.field(rival, "payoff", mode.stage.sign)
+    payoff = mode.sampler.field(rival, "payoff", mode.stage.sign, upper=True)
     return Terms(constraints=(Constraint("rival", payoff, upper=True),))

@@ -3,6 +3,7 @@
 import bisect
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -25,28 +26,36 @@ def _(stop: Stop, mode: ModeBuilder) -> Terms:
         return Terms(absorption=Absorption("stop", mode.sampler.field(stop, "when"), payoff))
     # The default terminal value already holds the choice at the horizon.
     end = math.inf if stage.has_terminal or not stage.horizon else stage.horizon * (1 - 2 * tuning.SAME_DATE)
+    jumps = mode.sampler.jumps
+    limits = jumps and mode.sampler.data(lambda x: [*map(mode.sampler.whole, jumps.limits(stage.payoff, x))])
+    exercise = partial(Exercise, payoff=payoff, limits=limits)
     if isinstance(stop.dates, tuple):
-        return Terms(events=(Exercise(stop.dates[: bisect.bisect(stop.dates, end)], "stop", payoff=payoff),))
-    events = [Exercise([stage.horizon], payoff=payoff)] if stage.horizon < end else []
-    if stage.horizon < math.inf and (
-        dates := sorted({d for d in mode.sampler.dates if 0 < d < stage.horizon})
-    ):
+        return Terms(events=(exercise(stop.dates[: bisect.bisect(stop.dates, end)], "stop"),))
+    events = [exercise([stage.horizon])] if stage.horizon < end else []
+    if dates := mode.sampler.timeline.restarts:
         # A payoff that falls on a date can still be had a moment earlier.
-        events.append(Exercise(dates, payoff=payoff, early=tuning.MOMENT * stage.horizon))
+        events.append(exercise(dates, early=tuning.MOMENT * stage.horizon))
     return Terms(constraints=(Constraint("stop", payoff),), events=() if stage.perpetual else tuple(events))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Exercise(Event):
-    """The choice of the `payoff`, as it is `early` before the date, or of going on."""
+    """The choice of the `payoff`, as it is `early` before the date, or of going on.
+
+    Where the payoff jumps on a node, half of the cell has each of its two `limits`.
+    """
 
     payoff: Data[Array]
+    limits: Data[list[Array]] | None = None
     early: float = 0.0
 
     def apply(self, t: float, values: Array) -> Array:
         payoff = self.payoff.at(t - self.early)
         values = values.reshape(payoff.shape)
         crosses = t > 0 and (payoff > values + tuning.REAL_GAIN * abs(values)).any()
+        if crosses and self.limits:
+            below, above = (smooth_maximum(values, limit) for limit in self.limits.at(t - self.early))
+            return 0.5 * (below + above).ravel()
         return (smooth_maximum if crosses else np.maximum)(values, payoff).ravel()
 
     def region(self, t: float, values: Array) -> Region:

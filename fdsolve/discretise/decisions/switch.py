@@ -12,8 +12,8 @@ from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.data import Data
 from fdsolve.discrete.terms import Constraint, Lag, Terms
+from fdsolve.discrete.timeline import Pace
 from fdsolve.discretise.decisions import terms_of
-from fdsolve.discretise.decisions.control import first_control
 from fdsolve.discretise.mode import ModeBuilder
 from fdsolve.errors import NoFiniteValueError
 from fdsolve.model.decisions import Switch
@@ -26,14 +26,19 @@ def _(switch: Switch, mode: ModeBuilder) -> Terms:
     sampler, control = mode.sampler, mode.stage.choices.control
     action, cash = f"switch:{switch.target}", sampler.field(switch, "cost", -1.0)
     if switch.lag:
-        steps = tuning.LAG_STEPS * sampler.refinement
+        pace = Pace(
+            switch.lag if mode.stage.perpetual else max(mode.stage.horizon, switch.lag),
+            tuning.LAG_STEPS,
+            sampler.refinement,
+            sampler.least_steps,
+        )
         lag = Lag(
-            switch.lag, steps, mode.build(Terms()), first_control(control, sampler) if control else None
+            switch.lag,
+            lambda t: pace.period(t + switch.lag, t, sampler.timeline),
+            mode.build(terms_of(control, mode) if control else Terms()),
         )
-        order = 1.0 if sampler.transports else 2.0  # upwinding is not corrected during a lag
-        return Terms(
-            (Constraint(action, cash, reads=switch.target, lag=lag),), extra_steps=steps, order=order
-        )
+        constraint = Constraint(action, cash, reads=switch.target, lag=lag)
+        return Terms(constraints=(constraint,), extra_steps=lag.period(0.0).steps)
     instant = [d for d in mode.stage.choices.decisions if isinstance(d, Switch) and not d.lag]
     check = sampler.data(partial(_refuse_money_pumps, instant if switch is instant[0] else []))
     return Terms(constraints=(_Instant(action, cash, reads=switch.target, check=check),))

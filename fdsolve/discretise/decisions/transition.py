@@ -19,4 +19,8 @@ def _(transition: Transition, mode: ModeBuilder) -> Terms:
             )
         return rates
 
-    return Terms(couplings=(Coupling(transition.target, mode.sampler.data(rate)),))
+    return Terms(
+        couplings=(
+            Coupling(transition.target, mode.sampler.data(lambda x: mode.sampler.term(rate, x, rate(x)))),
+        )
+    )

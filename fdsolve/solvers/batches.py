@@ -1,0 +1,46 @@
+"""Cutting a period into batches of steps that can be taken in one go."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.discrete.problem import DiscreteProblem
+from fdsolve.discrete.steps import Period, steps_between
+from fdsolve.solvers.march import StepBatch
+
+
+def batches(
+    problem: DiscreteProblem, period: Period, *, damped_end: bool, implicit: bool = False, longest: int = 0
+) -> Iterator[StepBatch]:
+    """From the later end of the period. None has more steps than `longest`, if that is given."""
+    split = len(problem.grid.shape) > 1 and bool(problem.constraints)
+    implicit = implicit or problem.operator_is_solved_for
+    steps = steps_between(period, damped_end=damped_end, implicit=implicit, split=split)
+    # Data are read just inside each stretch, so that a jump at either end falls on the right side.
+    read, moment = steps.times.copy(), tuning.MOMENT * problem.horizon
+    if period.elapsed is not None:
+        jumps = np.flatnonzero(steps.weights[:, 0] == 0)
+        read[jumps], read[jumps + 1] = read[jumps] + moment, read[jumps] - moment
+    read[0], read[-1] = period.later - moment, period.earlier and period.earlier + moment
+    times = read.tolist()
+    length = min(_batch_length(problem, times[0]), longest or len(steps))
+    for start in range(0, len(steps), length):
+        piece = steps.piece(start, stop := min(start + length, len(steps)))
+        if problem.constraints or piece.times[0] > piece.times[-1]:  # only an obstacle acts in no time
+            yield StepBatch(piece, times[start : stop + 1])
+
+
+def _batch_length(problem: DiscreteProblem, t: float) -> int:
+    """The most steps that can share one operator, and whose rows of data and values are worth holding."""
+    dimension = len(problem.grid.shape)
+    if any(mode.terms.controls or mode.operator.varies(t) for mode in problem.modes.values()):
+        return 1
+    length = max(1, tuning.BATCH_VALUES // problem.grid.size)
+    if problem.sequence[1]:
+        return min(length, tuning.CYCLIC_STEPS[dimension])
+    if dimension == 1 or problem.needs_paths:
+        return length
+    (mode,) = problem.modes.values()
+    varies = mode.flow.varies(t) or mode.edges_vary(t) or any(c.cash.varies(t) for c in problem.constraints)
+    return length if varies else 2 * problem.steps + 2

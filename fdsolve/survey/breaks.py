@@ -1,0 +1,96 @@
+"""Narrowing down on the places at which a function of one variable changes branch, or jumps."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array
+from fdsolve.tuning import SURVEY
+
+Along = Callable[[Array], Array]  # a number for each of some rising points
+
+
+def changes_of_branch(codes: Along, points: Array, skipped: Array, precision: float, most: int) -> Array:
+    """Every change of the `codes` outside the `skipped` cells between `points`, or over `most` if there are."""
+    found = codes(points)
+    differ = (found[1:] != found[:-1]) & ~skipped
+    lower, upper = points[:-1][differ], points[1:][differ]
+    while 0 < len(lower) <= most and _open(lower, upper, precision):
+        cuts = _cuts(lower, upper)
+        found = codes(cuts.ravel()).reshape(cuts.shape)
+        differ = found[:, 1:] != found[:, :-1]
+        lower, upper = cuts[:, :-1][differ], cuts[:, 1:][differ]
+    return 0.5 * (lower + upper)
+
+
+def jumps_in(function: Along, points: Array, values: Array, skipped: Array, precision: float) -> Array:
+    """One jump in each cell, unless `skipped`, whose rise stands out from those beside it and does not fade."""
+    sizes = _excess(points[None], values[None])[0]
+    noise = tuning.NEARLY * np.maximum(np.abs(values[1:]), np.abs(values[:-1]))
+    cells = np.flatnonzero((sizes > noise) & ~skipped)
+    lower, upper, sizes = points[cells], points[cells + 1], sizes[cells]
+    while len(lower) and _open(lower, upper, precision):
+        cuts = _cuts(lower, upper)
+        found = function(cuts.ravel()).reshape(cuts.shape)
+        rises = np.diff(found)
+        excess = np.abs(rises - np.median(rises, axis=1, keepdims=True))
+        rows, columns = np.arange(len(cuts)), np.nan_to_num(excess).argmax(axis=1)
+        lasts = excess[rows, columns] > SURVEY.fading * sizes
+        lower, upper, sizes = cuts[rows, columns][lasts], cuts[rows, columns + 1][lasts], sizes[lasts]
+    return 0.5 * (lower + upper)
+
+
+def jump_or_kink(values: Array) -> tuple[Array, Array]:
+    """From six rows: two steps and one below some places, just below and just above, and one and two above."""
+    far_below, below, just_below, just_above, above, far_above = values
+    noise, before, after = (
+        tuning.SAME_LEVEL * np.abs(values).max(axis=0),
+        below - far_below,
+        far_above - above,
+    )
+    slopes = np.abs(before) + np.abs(after)
+    return np.abs(just_above - just_below) > slopes + noise, np.abs(
+        after - before
+    ) > SURVEY.least_kink * slopes + noise
+
+
+def bracketed(points: Array, known: Array, gap: float) -> tuple[Array, Array]:
+    """The `points` with one on either side of each of the rising `known` ones, and the cells that hold those."""
+    if not len(known):
+        return points, np.zeros(len(points) - 1, dtype=bool)
+    points = np.sort(np.concatenate((points[~near(points, known, 2 * gap)], known - gap, known + gap)))
+    points = points[np.append(True, np.diff(points) > 0)]
+    return points, near(0.5 * (points[1:] + points[:-1]), known, gap)
+
+
+def near(points: Array, known: Array, gap: float) -> Array:
+    """Which `points` lie within `gap` of one of the rising `known` ones."""
+    return known.searchsorted(points - gap) < known.searchsorted(points + gap, "right")
+
+
+def distinct(points: Array, gap: float) -> Array:
+    """In rising order, without those that are within `gap` of the one before."""
+    points = np.sort(points)
+    return points[np.diff(points, prepend=-np.inf) > gap]
+
+
+def _excess(points: Array, values: Array) -> Array:
+    """For each cell of each row, how far its rise is from that of the middle slope among three."""
+    widths = np.diff(points)
+    slopes = np.diff(values) / widths
+    before = np.concatenate((slopes[:, 2:3], slopes[:, :-1]), axis=1)
+    after = np.concatenate((slopes[:, 1:], slopes[:, -3:-2]), axis=1)
+    return np.abs(slopes - np.clip(slopes, np.minimum(before, after), np.maximum(before, after))) * widths
+
+
+def _open(lower: Array, upper: Array, precision: float) -> bool:
+    return bool((upper - lower > precision + tuning.EPSILON * np.abs(upper)).any())
+
+
+def _cuts(lower: Array, upper: Array) -> Array:
+    """Few cells are cut finely, since each round is a call."""
+    count = min(max(SURVEY.points_at_once // len(lower), 4), SURVEY.most_cuts)
+    cuts = lower[:, None] + (upper - lower)[:, None] * (np.arange(count + 1) / count)
+    cuts[:, -1] = upper
+    return cuts

@@ -1,0 +1,163 @@
+"""The levels of each state at which a stage's functions jump or kink, under any control and at any time."""
+
+import contextlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array, peaks
+from fdsolve.discrete.timeline import Timeline
+from fdsolve.errors import InputError
+from fdsolve.mesh.spec import Spot
+from fdsolve.model.functions import Declared
+from fdsolve.model.stage import Mode
+from fdsolve.model.state import State, branches, evaluate
+from fdsolve.survey.breaks import bracketed, changes_of_branch, distinct, jump_or_kink, jumps_in
+from fdsolve.survey.probes import Probes, scattered
+from fdsolve.tuning import KINKS, SURVEY
+
+
+@dataclass
+class Levels:
+    """As in `Findings`. The data jump in the states that are `aligned`, if only at the horizon."""
+
+    kinks: dict[str, list[float]] = field(default_factory=dict)
+    jumps: dict[str, list[float]] = field(default_factory=dict)
+    spots: list[Spot] = field(default_factory=list)
+    aligned: set[str] = field(default_factory=set)
+    rough_flow: bool = False
+
+
+class _Lines:
+    """One function along one state, on a line through each probe. Lines that would be alike are left out."""
+
+    def __init__(
+        self,
+        probes: Probes,
+        found: tuple[Declared, Mode, frozenset[str]],
+        axis: int,
+        timeline: Timeline,
+        pairs: int,
+    ) -> None:
+        (self._declared, self._mode, read), stage = found, probes.stage
+        self._probes, self._name, self._scale = probes, stage.names[axis], probes.mesh.frame.scales[axis]
+        self.count = 2 * pairs if len(stage.names) > 1 or read & {"t", "control"} else 1
+        others = probes.states(pairs) if len(stage.names) > 1 else {}
+        self._states = {name: levels[:, None] for name, levels in others.items()}
+        controls = probes.controls(pairs)
+        self._controls = None if controls is None else controls[: self.count, None]
+        self._t: Any = stage.horizon if self._declared.role == "terminal" else 0.0
+        if "t" in read and not stage.perpetual:
+            self._t = twin_times(timeline, stage.horizon, pairs)[:, None]
+
+    def values(self, y: Array) -> Array:
+        found = evaluate(self._declared.function, self._x(y), self._declared.label, finite=False)
+        return np.broadcast_to(found, (self.count, len(y)))
+
+    def total(self, y: Array) -> Array:
+        values = self.values(y)
+        return (
+            values[0]
+            if self.count == 1
+            else (1 + scattered(self.count, 4)) @ np.where(np.isfinite(values), values, 0.0)
+        )
+
+    def codes(self, y: Array) -> Array:
+        return branches(self._declared.function, self._x(y), self._name)
+
+    def shapes(self, y: Array, step: float, nudge: float) -> tuple[Array, Array, Array]:
+        """At which of `y` there is a jump for both of some twins, a kink for both, and a jump for any."""
+        offsets = np.array([-2 * step, -step, -nudge, nudge, step, 2 * step])
+        values = self.values((y[:, None] + offsets).ravel()).reshape(self.count, len(y), -1).T
+        jumps, kinks = jump_or_kink(values)
+        fixed, bent = (
+            a.reshape(len(y), -1, min(self.count, 2)).all(axis=2).any(axis=1) for a in (jumps, kinks)
+        )
+        return fixed, bent, jumps.any(axis=1)
+
+    def _x(self, y: Array) -> State:
+        levels = self._scale.state(y)[None]
+        states = {name: self._states.get(name) for name in self._probes.stage.names} | {self._name: levels}
+        return self._probes.x(states, self._mode, self._t, self._controls)
+
+
+def twin_times(timeline: Timeline, horizon: float, pairs: int) -> Array:
+    """Two times in each of as many stretches between dates as there are `pairs`."""
+    cuts = np.union1d(timeline.dates, np.linspace(0.0, horizon, 4))
+    few = len(cuts) - 1 <= pairs
+    index = (
+        np.arange(pairs) * (len(cuts) - 1) // pairs
+        if few
+        else (scattered(pairs, 4) * (len(cuts) - 1)).astype(int)
+    )
+    shares = 0.5 * scattered(pairs, 4)[:, None] + [SURVEY.twins / 2, 0.5]
+    return (cuts[index, None] + np.diff(cuts)[index, None] * shares).ravel()
+
+
+def find_levels(probes: Probes, timeline: Timeline) -> Levels:
+    """Those that the mesh already has a node for are left out, unless the data jump there."""
+    levels = Levels()
+    for found in probes.functions:
+        for axis in range(len(probes.stage.names)) if found[0].role not in ("edge", "maximiser") else ():
+            # A function may fail far beyond the grid. If it does on the grid, sampling will say so.
+            with contextlib.suppress(InputError), np.errstate(all="ignore"):
+                _look_along(probes, found, axis, timeline, levels)
+    return levels
+
+
+def _look_along(
+    probes: Probes,
+    found: tuple[Declared, Mode, frozenset[str]],
+    axis: int,
+    timeline: Timeline,
+    levels: Levels,
+) -> None:
+    (declared, _, read), scales, name = found, probes.mesh.scales, probes.stage.names[axis]
+    along, scale = scales.axes[axis], scales.frame.scales[axis]
+    lines, line = _Lines(probes, found, axis, timeline, SURVEY.pairs), scales.line(axis, SURVEY.line)
+    nudge, precision = tuning.NUDGE * along.spread, tuning.ROUNDING * along.spread
+    known = np.sort(along.kinks) if len(scales.axes) == 1 else np.zeros(0)
+    points, skipped = bracketed(line, known, nudge)
+    exact = changes_of_branch(lines.codes, points, skipped, precision, SURVEY.most_branches)
+    exact = distinct(np.append(known, exact if len(exact) <= SURVEY.most_branches else []), nudge)
+    if declared.role == "rule":
+        exact = np.append(exact, _narrow_regions(line, lines.values(line), along.spread))
+        others = exact[:0]
+    else:
+        points, skipped = bracketed(line, exact, nudge) if len(exact) > len(known) else (points, skipped)
+        others = jumps_in(lines.total, points, lines.total(points), skipped, precision)
+    if not len(candidates := np.append(exact, others)):
+        return
+    if lines.count > 1:
+        lines = _Lines(probes, found, axis, timeline, SURVEY.many_pairs)
+    fixed, bent, any_jump = lines.shapes(candidates, SURVEY.kink_step * along.spread, nudge)
+    if (
+        "t" not in read and len(scales.axes) > 1
+    ):  # a branch of this state alone is the same for all the probes
+        fixed[: len(exact)] = any_jump[: len(exact)]
+    if "upstream" in read:  # such a level moves as the grids are refined
+        moving = fixed & (np.arange(len(candidates)) >= len(exact))
+        widths = tuple(SURVEY.spot * s.spread if s is along else s.spread for s in scales.axes)
+        levels.spots += [Spot({name: float(scale.state(y))}, widths) for y in candidates[moving][:4]]
+        fixed &= ~moving
+    costly = bool(read & {"control", "upstream"})
+    levels.rough_flow |= declared.role == "flow" and costly and bool((any_jump & ~fixed).any())
+    needs_node = fixed | (bent & (len(scales.axes) == 1)) | (declared.role == "rule")
+    order = np.argsort(np.abs(candidates - along.start))
+    for k in order[needs_node[order]][: KINKS.most]:
+        level, running = float(scale.state(candidates[k])), declared.role not in ("terminal", "rule")
+        if fixed[k] and len(scales.axes) > 1:
+            levels.aligned.add(name)
+        if fixed[k] and running:
+            levels.jumps.setdefault(name, []).append(level)
+        elif not along.has_kink(scales.coordinate(axis, level)):
+            levels.kinks.setdefault(name, []).append(level)
+
+
+def _narrow_regions(line: Array, values: Array, spread: float) -> Array:
+    """The middles of regions in which a rule applies, if cells might step over them on some of the lines."""
+    found = [peaks(line, row) for row in values[::2]]
+    narrow = np.concatenate([y[(width > 0) & (width < SURVEY.narrow * spread)] for y, width in found])
+    return distinct(narrow, SURVEY.spot * spread)

@@ -1,0 +1,93 @@
+"""The points from which a survey looks along the time or a state."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fdsolve.arrays import Array
+from fdsolve.mesh.dynamics import probe
+from fdsolve.mesh.family import MeshFamily
+from fdsolve.model.functions import Declared, declared_functions
+from fdsolve.model.stage import Mode, Stage
+from fdsolve.model.state import State, evaluate
+from fdsolve.tuning import SURVEY
+
+_STRIDES = np.sqrt([2.0, 3.0, 5.0, 7.0, 11.0])  # whose multiples fill a cube evenly
+
+
+def scattered(count: int, axis: int) -> Array:
+    """Shares between 0 and 1, which are independent of those of any other `axis`."""
+    return (np.arange(count) * _STRIDES[axis] + 0.5) % 1
+
+
+class Probes:
+    """States spread as the nodes of the `mesh` are, each with a control. `controls` are those that were best.
+
+    They come in twins, a little apart. What stays in place for both twins belongs to the time or the state
+    that is looked along; what moves with them needs no node and no date.
+    """
+
+    def __init__(
+        self,
+        stage: Stage,
+        mesh: MeshFamily,
+        upstream: Callable[[str, Mapping[str, Any]], Array],
+        controls: Array | None,
+    ) -> None:
+        self.stage, self.mesh, self._upstream, self._controls = stage, mesh, upstream, controls
+
+    def x(self, states: Mapping[str, Any], mode: Mode, t: Any = 0.0, control: Any = None) -> State:
+        return State(states, t=t, mode=mode, control=control, upstream=self._upstream)
+
+    def states(self, pairs: int) -> dict[str, Array]:
+        """The first twin is at today's state."""
+        z = []
+        for axis, along in enumerate(self.mesh.axes):
+            index = np.arange(len(along.knots))
+            places = (len(index) - 2) * scattered(pairs, axis) + SURVEY.twins
+            places[0] = np.interp(self.mesh.scales.axes[axis].start, along.knots, index)
+            z.append(np.interp((places[:, None] + [0.0, SURVEY.twins]).ravel(), index, along.knots))
+        return self.mesh.frame.states(z)
+
+    def controls(self, pairs: int) -> Array | None:
+        """All that are listed, in turn, or else a spread of those that were best."""
+        stage = self.stage
+        if not stage.choices.control:
+            return None
+        choices = stage.choices.listed_controls if len(stage.choices.listed_controls) else self._controls
+        if choices is None:
+            choices = probe(stage, self.states(1), stage.choices.start)._control
+        distinct = np.unique(choices)
+        picks = (
+            np.arange(pairs) % len(distinct)
+            if len(distinct) <= pairs
+            else len(distinct) * scattered(pairs, 3)
+        )
+        return np.repeat(distinct[picks.astype(int)], 2)
+
+    @cached_property
+    def functions(self) -> list[tuple[Declared, Mode, frozenset[str]]]:
+        """Each function with its mode and what it reads. One that reads no mode is listed once."""
+        return [*self._functions()]
+
+    def _functions(self) -> Iterator[tuple[Declared, Mode, frozenset[str]]]:
+        stage, seen = self.stage, []
+        states = (
+            {
+                name: np.full(2, np.clip(level, *stage.limits(k)))
+                for k, (name, level) in enumerate(stage.today.items())
+            }
+            if stage.has_barrier
+            else {name: np.array([level, level]) for name, level in stage.today.items()}
+        )
+        controls = self.controls(1)
+        for mode in stage.choices.modes:
+            for declared in declared_functions(stage, mode):
+                if declared not in seen:
+                    x = self.x(states, mode, stage.horizon if declared.role == "terminal" else 0.0, controls)
+                    evaluate(declared.function, x, declared.label, finite=False)
+                    seen += [declared] * ("mode" not in x._read)
+                    timed = declared.role != "terminal" and stage.horizon > 0
+                    yield declared, mode, frozenset(x._read if timed else x._read - {"t"})
