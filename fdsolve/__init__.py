@@ -6,8 +6,9 @@ Every public name is listed here. Those that need numba, h5py or matplotlib load
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-from fdsolve.errors import ConvergenceError, InputError
+from fdsolve.errors import ConvergenceError, InputError, ModelWarning
 from fdsolve.model.conditions import Equation, Linear, Slope, Value
+from fdsolve.model.curve import Curve
 from fdsolve.model.decisions import Control, Impulse, Modes, RivalStop, Stop, Switch, Transition
 from fdsolve.model.formula import Formula
 from fdsolve.model.operator import Operator
@@ -81,6 +82,7 @@ __all__ = [
     "Control",
     "ConvergenceError",
     "Crossing",
+    "Curve",
     "Derivative",
     "Diffusion",
     "Equation",
@@ -93,6 +95,7 @@ __all__ = [
     "Limits",
     "Linear",
     "Margin",
+    "ModelWarning",
     "Modes",
     "Operator",
     "Problem",

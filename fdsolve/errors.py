@@ -1,4 +1,4 @@
-"""The errors that fdsolve raises."""
+"""The errors that fdsolve raises, and its warning."""
 
 import difflib
 from collections.abc import Iterable
@@ -34,6 +34,13 @@ class UnknownNameError(InputError, KeyError, AttributeError):
 
     def __str__(self) -> str:
         return str(self.args[0])
+
+
+class ModelWarning(UserWarning):
+    """A declaration is legal, but probably does not mean what its author thinks.
+
+    The message says what was assumed, and how to write either meaning.
+    """
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:

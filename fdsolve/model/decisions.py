@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.lists import entries, refuse_calendar
 from fdsolve.model.parameters import FINITE, NOT_NEGATIVE, POSITIVE, Range
 from fdsolve.model.state import Coefficient, Function, State
 
@@ -244,10 +245,13 @@ class Control(Decision):
         if (self.values is None) == (self.best is None):
             raise InputError("Control takes either values=[...] or best=function, and not both.")
         if self.values is not None:
-            if not hasattr(self.values, "__len__") or not len(self.values):
+            values = entries(self.values, "values of Control", "give a list of at least one number")
+            if not values:
                 raise InputError("values of Control must be a list of at least one number.")
-            for value in self.values:
+            for value in values:
                 FINITE.check("values of Control", value)
+            if not isinstance(self.values, tuple | range):
+                object.__setattr__(self, "values", values)
         self._check("start", FINITE)
 
     @property
@@ -264,13 +268,13 @@ def listed_dates(dates: Any, horizon: float, kind: str) -> tuple[float, ...]:
     """The `dates` of a decision of that `kind`, in rising order."""
     if math.isinf(horizon):
         raise InputError(f"dates of {kind} need a finite horizon: set horizon, or leave the dates out.")
+    refuse_calendar(dates, f"dates of {kind}")
     if isinstance(dates, numbers.Real):
         Range(at_least=1, at_most=MOST_DATES).check(f"dates of {kind}", dates)
         if dates != int(float(dates)):
             raise InputError(f"dates of {kind} is {dates}: give a whole count, or a list of times.")
         return tuple(np.unique(np.linspace(0, horizon, int(float(dates)) + 1)[1:]).tolist())
-    if not isinstance(dates, list | tuple | range | np.ndarray):
-        raise InputError(f"dates of {kind} is {dates!r}: give a count, or a list of times in years.")
+    dates = entries(dates, f"dates of {kind}", "give a count, or a list of times in years")
     for date in dates:
         Range(at_least=0, at_most=horizon * (1 + 1e-12)).check(f"A date of {kind}", date)
     return tuple(sorted({min(float(date), horizon) for date in dates}))

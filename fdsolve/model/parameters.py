@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.curve import Curve
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +72,7 @@ class Parameter:
             if not isinstance(value, bool | np.bool_) and not (is_number(value) and value in (0, 1)):
                 raise InputError(f"{name} must be true or false, not {value!r}.")
             return
-        for entry in _entries(value):
+        for entry in _extremes(value) if isinstance(value, Curve) else _entries(value):
             if self.range is not None:
                 self.range.check(name, entry)
             elif is_number(entry) and math.isnan(entry):
@@ -94,7 +95,7 @@ def parameter(
 ) -> Any:
     """A dataclass field with a meaning, a unit and a valid range.
 
-    Numbers must be finite unless `infinite` is set. The range applies to each entry of a list.
+    Numbers must be finite unless `infinite` is set. The range applies to each entry of a list or a curve.
     With both `choices` and bounds, either a choice or a number in range is legal.
     """
     bounds = Range(above=above, at_least=at_least, below=below, at_most=at_most, infinite=infinite)
@@ -128,6 +129,10 @@ def is_number(value: Any) -> bool:
 
 def _default(field: dataclasses.Field[Any]) -> Any:
     return field.default_factory() if callable(field.default_factory) else field.default
+
+
+def _extremes(curve: Curve) -> list[float]:
+    return [curve.values.min(), curve.values.max()]
 
 
 def _entries(value: Any) -> list[Any]:

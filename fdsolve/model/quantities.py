@@ -1,10 +1,13 @@
 """Descriptions of what to report. `solve` evaluates them, each with an error bar."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.lists import refuse_calendar
+from fdsolve.model.parameters import is_number
 from fdsolve.model.state import Function
 
 if TYPE_CHECKING:
@@ -46,6 +49,19 @@ class Reading(Quantity):
     mode: str | None = None
     stage: str | None = None
 
+    def __post_init__(self) -> None:
+        label = f"at of {type(self).__name__}"
+        if not hasattr(self.at, "keys"):
+            raise InputError(f'{label} is {self.at!r}: map states to levels, as in {{"price": 80.0}}.')
+        object.__setattr__(self, "at", dict(self.at))
+        for name, level in self.at.items():
+            refuse_calendar(level, label)
+            if not (isinstance(level, Upstream) or (is_number(level) and not math.isnan(level))):
+                raise InputError(
+                    f"{label} gives {level!r} for {name!r}: give a number, or fd.Upstream(stage, quantity) "
+                    "for a level that an earlier stage finds."
+                )
+
 
 @dataclass(frozen=True, kw_only=True)
 class ValueOf(Reading):
@@ -60,6 +76,7 @@ class Derivative(Reading):
     order: int = 1
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.order not in (1, 2):
             raise InputError(f"order is {self.order!r}: it must be 1 or 2.")
 
@@ -102,6 +119,7 @@ class Threshold(OfAction):
     otherwise: float | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.end not in (None, "lower", "upper"):
             raise unknown_name("end of Threshold", self.end, ["lower", "upper"])
 

@@ -11,6 +11,7 @@ from fdsolve.arrays import Array
 from fdsolve.errors import InputError, suggestion, unknown_name
 from fdsolve.model.choices import Choices
 from fdsolve.model.conditions import Condition, Level
+from fdsolve.model.lists import entries
 from fdsolve.model.operator import Operator, correlation_matrix
 from fdsolve.model.parameters import FINITE, Range
 from fdsolve.model.problem import METHODS, Problem, check_parameters, overrides
@@ -202,8 +203,7 @@ class Stage:
         for name, levels in mapping(self.problem, "breakpoints").items():
             if name != "t":
                 self.axis(name)
-            if not isinstance(levels, list | tuple | np.ndarray):
-                raise InputError(f"breakpoints() gives {levels!r} for {name!r}: give a list, as in [45.0].")
+            levels = entries(levels, f"The entry of breakpoints() for {name!r}", "give a list, as in [45.0]")
             numbers = [level for level in map(self.number, levels) if level not in (-math.inf, math.inf)]
             for level in numbers:
                 FINITE.check(f"A breakpoint of {name!r}", level)

@@ -11,6 +11,7 @@ from typing import Any
 
 from fdsolve.model.choices import Choices, ModeChoices
 from fdsolve.model.conditions import Condition, Linear, Slope, Value
+from fdsolve.model.curve import Curve
 from fdsolve.model.decisions import Impulse, RivalStop, Switch, Transition
 from fdsolve.model.operator import Operator, correlation_matrix
 from fdsolve.model.problem import Problem, overrides
@@ -201,6 +202,8 @@ def _symbol(text: str, power: float = 1.0) -> _Term:
 
 
 def _coefficient(value: Any, name: str) -> _Term:
+    if isinstance(value, Curve):
+        return _symbol(f"{name}(t)")
     return _symbol(f"{name}(x)") if callable(value) else _Term(float(value))
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.curve import Curve
 from fdsolve.model.parameters import Parameter, declared_parameters, is_number
 from fdsolve.model.problem import Problem, check_parameters, model_name
 
@@ -24,7 +25,7 @@ _IN_WORDS = {
     str: "text",
     type(None): "none",
 }
-_PLAIN_DATA = bool | int | float | str | list | tuple | np.ndarray | np.generic | None
+_PLAIN_DATA = bool | int | float | str | list | tuple | np.ndarray | np.generic | Curve | None
 
 
 @dataclass(frozen=True)

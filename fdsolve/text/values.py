@@ -1,5 +1,6 @@
 """Values as people type them, and as strict JSON."""
 
+import contextlib
 import enum
 import math
 import re
@@ -9,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from fdsolve.errors import InputError
+from fdsolve.model.curve import Curve
 from fdsolve.model.parameters import is_number
 from fdsolve.model.problem import Problem, model_name, parameters_of
 from fdsolve.text.signature import Kind, kind_of
 
 DEEPEST_LIST = 8
+_CURVE = ("times", "values", "kind", "period")
 _NUMBER = re.compile(
     r"(?P<digits>[+-]?(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+))(?:e(?P<power>[+-]?\d{1,9}))?\s*(?P<percent>%)?", re.A
 )
@@ -71,6 +74,8 @@ def jsonable(obj: Any) -> Any:
         return obj
     if is_number(obj):
         return float(obj) if math.isfinite(obj) else str(float(obj))
+    if isinstance(obj, Curve):
+        return {name: jsonable(getattr(obj, name)) for name in _CURVE}
     if isinstance(obj, Problem):
         return {"problem": model_name(type(obj)), "params": jsonable(parameters_of(obj))}
     if isinstance(obj, Mapping):
@@ -81,13 +86,16 @@ def jsonable(obj: Any) -> Any:
 
 
 def format_value(value: Any) -> str:
-    """A value as it would be typed."""
-    return _spelt(jsonable(value))
+    """A value as it would be typed. A curve is summed up."""
+    return repr(value) if isinstance(value, Curve) else _spelt(jsonable(value))
 
 
 def _spelt(value: Any) -> str:
     if isinstance(value, list):
         return f"[{','.join(map(_spelt, value))}]"
+    if isinstance(value, dict) and tuple(value) == _CURVE:
+        with contextlib.suppress(InputError):
+            return repr(Curve(**value))
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)
