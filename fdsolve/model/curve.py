@@ -74,6 +74,7 @@ class Curve:
             t = _years(t)
         # The engine learns the dates by watching what is done to `t`, so it is used just as it came.
         phase = t if self.period is None else t % self.period
+        found: Any
         if self.kind == "linear":
             found = np.interp(phase, self._knots, self._levels)
         elif type(t) is float:

@@ -52,7 +52,7 @@ def _flat(given: Any, label: str, remedy: str) -> Array:
     refuse_calendar(given, label)
     flat = None
     if np.ma.isMaskedArray(given):
-        flat = given.astype(float).filled(np.nan)
+        flat = np.ma.filled(given.astype(float), np.nan)
     elif hasattr(given, "__array__"):
         flat = np.asarray(given)
     elif isinstance(given, Sequence | ValuesView) and not isinstance(given, str | bytes):
