@@ -419,3 +419,20 @@ TIMING = SimpleNamespace(
     cell_points={1: 2048, 2: 128, 3: 64},  # in a cell that the boundary cuts on a date...
     lattice=(1, 49, 27),  # ...and the strides that spread them evenly
 )
+
+# ---- Traps in a declaration, and changes to a model after its solve
+
+TRAPS = SimpleNamespace(
+    years=30.0,  # that stand for an infinite horizon: the life of a plant
+    times=(0.0, 0.0037, 0.0291, 0.1093, 0.2371, 0.4139, 0.6173, 0.8011, 0.9719),  # of it: on no round cycle
+    spreads=4.0,  # how far a state is likely to go, in standard deviations, and at most in its logarithm
+    levels=9,  # of each state: odd, so that today's is one
+    huge=1e15,  # an upstream value that puts any option in or out of the money
+    rounding=1e-9,  # a smaller relative difference is none
+)
+FIXED = SimpleNamespace(
+    largest_copy=5e7,  # bytes of a model's array that a solution keeps; of more it keeps a checksum
+    shares=(-0.9, -0.5, -0.2, -0.04, 0.0, 3e-4, 4e-3, 0.03, 0.2, 0.9),  # of the way to the domain's ends
+    times=(0.1093, 0.3371, 0.6173, 0.9719),  # of the horizon, at which a function of time is noted too
+    rounding=1e-9,  # a smaller relative difference is none
+)

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from fdsolve.parallel.serialise import is_users
+from fdsolve.model.origin import is_users
 from fdsolve.version import VERSION
 
 _ATOMS = bool | int | float | complex | str | bytes | range | None

@@ -1,0 +1,242 @@
+"""Declarations that are legal, but probably do not mean what their authors think.
+
+Each is reported only on evidence from the model's own functions. No message holds a parameter's value, so
+the cases of a sweep give the same text.
+"""
+
+import inspect
+import math
+import warnings
+from collections.abc import Iterable, Iterator
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from fdsolve.errors import ModelWarning
+from fdsolve.model.curve import CURVES_READ, Curve
+from fdsolve.model.decisions import RivalStop, Switch, Transition
+from fdsolve.model.probes import alike, coefficients, functions, probe, tried
+from fdsolve.model.problem import model_name
+from fdsolve.model.processes import Process
+from fdsolve.model.quantities import Upstream
+from fdsolve.model.stage import Mode, Stage, mapping
+from fdsolve.model.state import State, reads
+from fdsolve.tuning import TRAPS
+
+_SILENCE = 'change nothing, and call warnings.filterwarnings("ignore", category=fd.ModelWarning)'
+_LAG_AS_MODE = (
+    "make the wait a mode of its own, entered by a Switch with no lag and left by a Transition at the rate "
+    "1/lag, or, for an exact lag, an upstream stage whose flow starts at x.t >= lag"
+)
+
+
+def traps(stage: Stage) -> list[str]:
+    """A message for each trap in the stage, or upstream of it."""
+    lagged = [d for d in stage.choices.decisions if isinstance(d, Switch) and d.lag]
+    if not (lagged or stage.upstream):
+        return []
+    look = _Look(stage)
+    found = [text for switch in lagged for text in _lag_traps(look, switch)]
+    for name, earlier in stage.upstream.items():
+        pair = look, name, _Look(earlier)
+        found += [*_other_mode(*pair), *_other_clock(*pair), *_other_states(*pair), *traps(earlier)]
+    return list(dict.fromkeys(found))
+
+
+def warn_of(messages: Iterable[str]) -> None:
+    """Give each as a warning that points at the line from which fdsolve was called."""
+    for message in messages:
+        frame, level = inspect.currentframe(), 1
+        while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "fdsolve":
+            frame, level = frame.f_back, level + 1
+        warnings.warn(message, ModelWarning, stacklevel=level)
+
+
+class _Look:
+    """A stage's functions where its states are likely to go."""
+
+    def __init__(self, stage: Stage) -> None:
+        self.stage, self.name = stage, model_name(type(stage.problem))
+        self.years = TRAPS.years if stage.perpetual else stage.horizon
+        self.times = [self.years * share for share in TRAPS.times]
+
+    @cached_property
+    def points(self) -> dict[str, Any]:
+        """Every combination of some levels of each state."""
+        stage = self.stage
+        today = probe(stage, {name: np.array([s]) for name, s in stage.today.items()}, stage.choices.start)
+        lines = []
+        for axis, (name, process) in enumerate(zip(stage.names, stage.processes, strict=True)):
+            moves = tried(partial(_speed, process, name), today)
+            start, speed = stage.today[name], 0.0 if moves is None else float(moves.max())
+            steps = np.linspace(-TRAPS.spreads, TRAPS.spreads, TRAPS.levels) * math.sqrt(self.years)
+            if process._geometric and start:
+                levels = start * np.exp(np.clip(steps * speed / start, -TRAPS.spreads, TRAPS.spreads))
+            else:
+                levels = start + steps * speed
+            lines.append(np.clip(levels, *stage.limits(axis)))
+        return dict(zip(stage.names, (a.ravel() for a in np.meshgrid(*lines)), strict=True))
+
+    def x(self, mode: Mode, t: float = 0.0, **options: Any) -> State:
+        return probe(self.stage, self.points, mode, t, **options)
+
+    def uses(self, mode: Mode) -> Iterator[tuple[Any, list[float]]]:
+        """The functions whose values count in a mode, each with some of the dates on which it does."""
+        stage, choices = self.stage, self.stage.choices.modes[mode]
+        end = [] if stage.perpetual else [stage.horizon]
+        for label, function in stage.running_functions()[mode]:
+            dates = self.times
+            if label == "payoff()" and (choices.dates is not None or not choices.takes_payoff):
+                listed = list(choices.dates or ())
+                dates = listed[:: len(listed) // len(self.times) + 1] + end * (not stage.has_terminal)
+            yield function, dates
+        yield from ((function, self.times) for _, _, function in coefficients(stage))
+        if stage.has_terminal:
+            yield stage.problem.terminal, end
+
+    def dates_of_reading(self, name: str, mode: Mode) -> set[float]:
+        """Some dates on which an upstream value makes a difference in a mode."""
+        edges = (side for pair in mapping(self.stage.problem, "boundary").values() for side in pair if side)
+        if any(isinstance(m, Upstream) and m.stage == name for side in edges for m in vars(side).values()):
+            return set(self.times)
+        found: set[float] = set()
+        for function, dates in self.uses(mode):
+            for t in dates:
+                low, high = (self.x(mode, t, upstream={name: sign * TRAPS.huge}) for sign in (-1, 1))
+                matters = not alike(tried(function, low), tried(function, high), TRAPS.rounding)
+                timeless = not (reads(low, "t") or reads(high, "t"))
+                found.update((dates if timeless else [t]) if matters else ())
+                if timeless:
+                    break
+        return found
+
+    @cached_property
+    def curves(self) -> dict[Curve, tuple[Any, Mode]]:
+        """The curves that are read, each with a function that reads it and the mode in which it does."""
+        found = {}
+        for mode, listed in functions(self.stage).items():
+            for function in listed:
+                read: set[Curve] = set()
+                token = CURVES_READ.set(read)
+                try:
+                    tried(function, self.x(mode))
+                finally:
+                    CURVES_READ.reset(token)
+                found.update(dict.fromkeys(read, (function, mode)))
+        return found
+
+    def reads_time(self, function: Any, mode: Mode) -> bool:
+        tried(function, x := self.x(mode))
+        return reads(x, "t")
+
+    def shifts(self, function: Any, mode: Mode, delays: Iterable[float]) -> bool:
+        """Whether a function would give something else, were the stage's clock to start at a later date."""
+        for t in self.times:
+            own = tried(function, self.x(mode, t))
+            later = (tried(function, self.x(mode, t + delay)) for delay in delays)
+            if own is not None and not all(alike(own, other, TRAPS.rounding) for other in later):
+                return True
+        return False
+
+
+def _speed(process: Process, name: str, x: State) -> Any:
+    drift, noise = process._dynamics(x, name)
+    return np.nan_to_num(np.abs(drift) + np.abs(noise))
+
+
+def _other_mode(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
+    start = earlier.stage.choices.start
+    shared = [mode for mode in reader.stage.choices.modes if mode in earlier.stage.choices.modes]
+    for mode in shared:
+        if mode != start and start in shared and reader.dates_of_reading(name, mode):
+            yield (
+                f"The upstream stage {name!r} of {reader.name} is always read in its own starting mode, "
+                f"{start!r}, even when its reader is in {mode!r}. To read it in the reader's mode, return "
+                "one stage for each mode from upstream(), each with fd.Modes(..., start=that mode), and "
+                "read x.upstream[x.mode]. If it does start afresh, give its modes other names."
+            )
+            return
+
+
+def _other_clock(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
+    """A flow, or a noiseless state of the stage's own, may follow the plant's age. The market does not."""
+    stage = earlier.stage
+    own = {n for n, p in zip(stage.names, stage.processes, strict=True) if p.sigma == 0} - {
+        *reader.stage.names
+    }
+    suspects = [
+        (label, function, mode)
+        for state, label, function in coefficients(stage)
+        for mode in stage.choices.modes
+        if state not in own and earlier.reads_time(function, mode)
+    ]
+    for curve, (function, mode) in earlier.curves.items():
+        if curve.period is not None and curve.period <= 1:
+            suspects.append(("a seasonal fd.Curve", function, mode))
+        elif curve in reader.curves:
+            suspects.append(("an fd.Curve that its reader also has", function, mode))
+    modes = reader.stage.choices.modes if suspects else ()
+    delays = sorted({t for mode in modes for t in reader.dates_of_reading(name, mode) if t > 0})
+    for label, function, mode in suspects if delays else ():
+        if earlier.shifts(function, mode, delays):
+            yield (
+                f"In the upstream stage {name!r} of {reader.name}, {label} depends on the time, and the "
+                "stage's clock starts at 0 whenever it is read: read in year 3, it replays year 0. To put "
+                "both on one calendar, make them fd.Modes of one problem, joined by fd.Switch; or, if it is "
+                "read on one date only, add that date to x.t in the stage. If the replay is meant, "
+                f"{_SILENCE}."
+            )
+            return
+
+
+def _other_states(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
+    """A state of the stage's own is ordinary, unless it looks like the reader's under another spelling."""
+    ours, theirs = reader.stage.names, earlier.stage.names
+    if len(ours) == len(theirs) == 1:
+        return  # to read that is an error
+    spellings = {state.lower().replace("_", "") for state in ours if state not in theirs}
+    for state in theirs:
+        misspelt = state not in ours and state.lower().replace("_", "") in spellings
+        if misspelt and any(reader.dates_of_reading(name, mode) for mode in reader.stage.choices.modes):
+            yield (
+                f"The upstream stage {name!r} of {reader.name} is always read with {state!r} at its start, "
+                f"since its reader's states are {', '.join(map(repr, ours))}. If it is one of those, give "
+                "both one name. If it is the stage's own, give it a name unlike theirs."
+            )
+
+
+def _lag_traps(look: _Look, switch: Switch) -> Iterator[str]:
+    stage, mode = look.stage, switch.source
+    choices, label = (
+        stage.choices.modes[mode],
+        f"the Switch of {look.name} from {mode!r} to {switch.target!r}",
+    )
+
+    def happens(function: Any, times: Iterable[float], sign: float) -> bool:
+        for t in times:
+            found = tried(function, x := look.x(mode, t))
+            if found is not None and not reads(x, "upstream") and (sign * found > 0).any():
+                return True
+        return False
+
+    suspended = [
+        f"the Transition to {jump.target!r} cannot happen"
+        for jump in choices.of(Transition)
+        if happens(jump.rate, look.times, 1)
+    ]
+    suspended += ["the rule of Stop(when=) is not applied"] * bool(choices.stop and choices.stop.when)
+    suspended += ["the rival cannot stop"] * bool(choices.of(RivalStop))
+    if suspended:
+        yield (
+            f"During the lag of {label}, {' and '.join(suspended)}. To let that go on meanwhile, "
+            f"{_LAG_AS_MODE}. If the pause is meant, {_SILENCE}."
+        )
+    late = (stage.horizon - share * min(switch.lag, stage.horizon) for share in TRAPS.times[1:])
+    if not stage.perpetual and stage.horizon > 0 and happens(switch.cost, late, -1):
+        yield (
+            f"Within one lag of the horizon, {label} cannot be ordered, since it would arrive too late, "
+            "although its cost can be negative there. To allow orders until the end, lengthen the horizon by "
+            "the lag, and end the flows at the old one. If late orders are meant to be barred, make the cost "
+            "positive where x.t > horizon - lag."
+        )
