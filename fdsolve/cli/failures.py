@@ -1,16 +1,18 @@
 """How a command ends when something goes wrong: a plain message and an exit status."""
 
 import _thread
+import contextlib
 import functools
 import os
 import re
 import sys
 import threading
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from typing import Any, NoReturn, ParamSpec
 
 from fdsolve.cli.user_code import mistake
-from fdsolve.errors import ConvergenceError, InputError
+from fdsolve.errors import ConvergenceError, InputError, ModelWarning
 
 MISSED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
 _LIMITS = re.compile(r"(limits=)?(?:fd\.)?Limits\((\w+)=(?:\.\.\.)?\)")  # as the library words that remedy
@@ -24,14 +26,15 @@ def reported(command: Callable[Arguments, object]) -> Callable[Arguments, None]:
     def run(*args: Arguments.args, **options: Arguments.kwargs) -> None:
         try:
             try:
-                command(*args, **options)
+                with _plain_warnings():
+                    command(*args, **options)
             finally:
                 _flush()
         except KeyboardInterrupt:
             sys.exit(INTERRUPTED)
         except BrokenPipeError:
             sys.exit(CLOSED_PIPE)
-        except InputError as error:
+        except (InputError, ModelWarning) as error:
             _fail(error, BAD_INPUT)
         except ConvergenceError as error:
             _fail(error, MISSED)
@@ -51,6 +54,22 @@ def repeat_lost_interrupt(unraisable: Any) -> None:
         threading.Timer(0.02, _thread.interrupt_main).start()
     else:
         sys.__unraisablehook__(unraisable)
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Inside this, a warning about the model is one line, with no place in fdsolve's own code."""
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **options: Any) -> None:
+        if issubclass(category, ModelWarning):
+            print(f"Warning: {message}", file=sys.stderr)
+        else:
+            usual(message, category, *place, **options)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
 
 
 def _flush() -> None:

@@ -29,7 +29,12 @@ class Job:
     """`arguments` are those of `solve`. A job for a part of another problem inherits `settings` instead."""
 
     def __init__(
-        self, problem: Problem, settings: Settings | None = None, depth: int = 0, **arguments: Any
+        self,
+        problem: Problem,
+        settings: Settings | None = None,
+        depth: int = 0,
+        numbers: Numbers | None = None,
+        **arguments: Any,
     ) -> None:
         if depth > tuning.DEEPEST_PART:
             raise InputError(
@@ -38,7 +43,7 @@ class Job:
         self.problem, self._depth = problem, depth
         operator = checked_operator(problem)
         self.settings = settings or checked_settings(operator, **arguments)
-        self.numbers = Numbers(self._upstream_number)
+        self.numbers = numbers or Numbers(self._upstream_number)
         self.stage = Stage(problem, self.numbers, operator=operator)
         self.descriptions = described(self.stage)
 

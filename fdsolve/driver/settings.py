@@ -22,10 +22,10 @@ RTOL = Range(at_least=1e-12, below=1)
 def checked_settings(
     operator: Operator,
     *,
-    rtol: Any,
-    atol: Any,
-    method: Any,
-    limits: Any,
+    rtol: Any = None,
+    atol: Any = None,
+    method: Any = "auto",
+    limits: Any = None,
     points: Any = None,
     grid: Any = None,
     steps: Any = None,
@@ -47,7 +47,7 @@ def checked_settings(
     limits = limits or Limits()
     return Settings(
         rtol=rtol or tuning.USUAL_RTOL[len(operator.states)],
-        atol=atol or 0.0,
+        atol=dict(atol) if isinstance(atol, Mapping) and atol else atol or 0.0,
         method=method,
         points=_points(operator, points, limits),
         grid=_grid(operator, grid, limits),
@@ -71,7 +71,7 @@ def _process(operator: Operator, name: str) -> Process:
 def _levels(operator: Operator, name: str, given: Any, argument: str) -> Array:
     lower, upper = _process(operator, name)._range
     try:
-        levels = np.asarray(given, dtype=float)
+        levels = np.array(given, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{argument} of {name!r} must be numbers, not {given!r}.") from None
     if not (np.isfinite(levels) & (levels >= lower) & (levels <= upper)).all():

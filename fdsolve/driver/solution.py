@@ -10,6 +10,7 @@ from fdsolve.adapt.estimator import Ladder
 from fdsolve.adapt.settings import Limits
 from fdsolve.arrays import Array
 from fdsolve.driver.functions import contents_of
+from fdsolve.driver.replica import copied
 from fdsolve.errors import InputError, UnknownNameError, unknown_name
 from fdsolve.functionals.reader import Reader
 from fdsolve.functionals.values import DerivativeAt, ValueAt
@@ -23,27 +24,29 @@ from fdsolve.results.tables import Refinement, summary_html, summary_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from fdsolve.driver.keeper import Source
     from fdsolve.driver.live import Live
 
 
 class Quantities(Mapping[str, Estimate]):
-    """The estimates `known` so far, to which a `live` solution adds on demand."""
+    """The estimates `known` so far, to which a solution with a `source` adds on demand."""
 
-    def __init__(self, known: dict[str, Estimate], live: "Live | None") -> None:
-        self._known, self._live = known, live
+    def __init__(self, known: dict[str, Estimate], source: "Source | None") -> None:
+        self._known, self._source = known, source
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in self._known:
-            if self._live is None:
+            if self._source is None:
                 error = unknown_name("quantity", name, self._known)
                 raise UnknownNameError(
                     f"{error} A loaded solution has only those computed before it was saved."
                 )
-            self._known[name] = self._live.quantity(name)
+            self._source.keeper.check_declaration()
+            self._known[name] = self._source.live().quantity(name)
         return self._known[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._known or (self._live is not None and name in self._live.names)
+        return name in self._known or (self._source is not None and name in self._source.live().names)
 
     def __iter__(self) -> Iterator[str]:
         return iter(list(self._known))
@@ -60,11 +63,12 @@ class Solution:
 
     Arrays, boundaries and the policy are those of today's mode, in the user's states and units, and are
     computed on first use. A pickled or copied solution is like one that was saved and loaded.
+    Changing the model afterwards changes nothing here; where that cannot be had, `InputError` is raised.
     """
 
-    def __init__(self, record: Record, live: "Live | None" = None) -> None:
-        self._record, self._live = record, live
-        self._quantities: Mapping[str, Estimate] = Quantities(record.quantities, live)
+    def __init__(self, record: Record, source: "Source | None" = None) -> None:
+        self._record, self._source = record, source
+        self._quantities: Mapping[str, Estimate] = Quantities(record.quantities, source)
 
     @property
     def quantities(self) -> Mapping[str, Estimate]:
@@ -78,13 +82,14 @@ class Solution:
 
     @property
     def params(self) -> dict[str, Any]:
-        """The model's parameters."""
-        return dict(self._record.params) if self._live else with_infinities(self._record.params)
+        """The model's parameters, as they were when it was solved."""
+        self._check_params()
+        return copied(self._record.params) if self._source else with_infinities(self._record.params)
 
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments with which `solve` repeats this run."""
-        settings = with_infinities(self._record.settings)
+        settings = with_infinities(copied(self._record.settings))
         return {**settings, "limits": Limits(**settings["limits"])}
 
     @property
@@ -140,10 +145,9 @@ class Solution:
     @cached_property
     def upstream(self) -> Mapping[str, "Solution"]:
         """The solutions of the earlier stages whose values were read."""
-        lives = self._live.upstream() if self._live else {}
         stages = {}
         for name, contents in self._contents.upstream.items():
-            stages[name] = _holding(contents, lives.get(name))
+            stages[name] = _holding(contents, self._source and self._source.upstream(name))
             stages[name]._quantities = Named("quantity of an upstream stage", contents.record.quantities)
         return Named("upstream stage", stages)
 
@@ -152,7 +156,7 @@ class Solution:
         record = self._record
         key = record.mode_key(mode)
         return record.estimate(
-            self._ladder, ValueAt(record.point(states, beyond_edges=bool(self._live)), key)
+            self._ladder, ValueAt(record.point(states, beyond_edges=bool(self._source)), key)
         )
 
     def derivative(
@@ -230,6 +234,7 @@ class Solution:
         """Write an HDF5 file, with the quantities computed so far. A failure leaves any old file whole."""
         from fdsolve.storage.solutions import write_solution
 
+        self._check_params()
         write_solution(path, self._contents)
 
     def __repr__(self) -> str:
@@ -239,17 +244,27 @@ class Solution:
         return summary_html(self._record)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        self._check_params()
         return _holding, (detached(self._contents),)
+
+    def _check_params(self) -> None:
+        if self._source:
+            self._source.keeper.check_arrays()
+
+    @property
+    def _live(self) -> "Live | None":
+        """Fetch it for each use, since that is when the model is checked for changes."""
+        return self._source.live() if self._source else None
 
     @cached_property
     def _contents(self) -> Contents:
-        assert self._live is not None  # other solutions are made with their contents
-        return contents_of(self._record, self._live)
+        assert self._source is not None  # other solutions are made with their contents
+        return contents_of(self._record, self._source)
 
     @property
     def _ladder(self) -> Ladder[Reader]:
-        if self._live:
-            return self._live.ladder
+        if self._source:
+            return self._source.live().ladder
         return self._record.ladder(self._contents.may_stop, solved=bool(self._contents.upstream))
 
     @property
@@ -269,7 +284,7 @@ def load(path: PathLike, *, limits: Limits | None = None) -> Solution:
     return _holding(read_solution(path, (limits or Limits()).memory))
 
 
-def _holding(contents: Contents, live: "Live | None" = None) -> Solution:
-    solution = Solution(contents.record, live)
+def _holding(contents: Contents, source: "Source | None" = None) -> Solution:
+    solution = Solution(contents.record, source)
     solution._contents = contents
     return solution

@@ -6,12 +6,15 @@ from typing import Any
 from fdsolve.adapt.goals import Goal
 from fdsolve.adapt.settings import Limits
 from fdsolve.driver.job import Job
+from fdsolve.driver.keeper import Keeper, Source
 from fdsolve.driver.live import Live
+from fdsolve.driver.replica import copied
 from fdsolve.driver.solution import Solution
 from fdsolve.errors import ConvergenceError, unknown_name
 from fdsolve.model.parameters import FINITE, NOT_NEGATIVE
 from fdsolve.model.problem import Problem
 from fdsolve.model.quantities import Inversion
+from fdsolve.model.traps import traps, warn_of
 from fdsolve.results.estimate import Estimate
 from fdsolve.solvers.settings import Method
 
@@ -43,7 +46,8 @@ def solve(
     `threads` caps the threads that a large 2D or 3D solve uses; the answer does not depend on it.
 
     Raises `InputError` for a bad problem or argument, and `ConvergenceError`, which holds the best
-    solution, if the tolerance cannot be met within `limits`.
+    solution, if the tolerance cannot be met within `limits`. Gives a `ModelWarning` for a declaration
+    that is legal, but probably not what was meant.
     """
     job = Job(
         problem,
@@ -56,13 +60,30 @@ def solve(
         limits=limits,
         threads=threads,
     )
+    warn_of(traps(job.stage))
+    return solution_of(job, quantities, watch=True)
+
+
+def solve_for_tool(
+    problem: Problem, *, quantities: Sequence[str] | None = None, **arguments: Any
+) -> Solution:
+    """`solve` for a tool that gives the warnings itself, and is done with the solution before it returns."""
+    return solution_of(Job(problem, **arguments), quantities, watch=False)
+
+
+def solution_of(job: Job, quantities: Sequence[str] | None, *, watch: bool) -> Solution:
+    """With `watch`, the solution stays fixed if the model is changed later."""
+    atol = job.settings.atol
     for name in atol if isinstance(atol, Mapping) else ():
         if name not in job.descriptions:
             raise unknown_name("quantity in atol", name, job.descriptions)
-    names = [quantities] if isinstance(quantities, str) else quantities
+    names = [quantities] if isinstance(quantities, str) else None if quantities is None else list(quantities)
     outcome = job.refine(job.goals(names))
     live = Live(job, outcome.ladder, outcome)
-    solution = Solution(live.record(), live)
+    record = live.record()
+    if watch:
+        record.params = copied(record.params)
+    solution = Solution(record, Source(Keeper(live, names, watch=watch)))
     if outcome.failure:
         raise ConvergenceError(outcome.failure, solution)
     return solution
@@ -90,5 +111,6 @@ def invert(
         NOT_NEGATIVE.check("atol", atol)
     job = Job(problem, rtol=rtol, atol=atol, method=method, limits=limits)
     job.goals([quantity])
+    warn_of(traps(job.stage))
     inversion = Inversion(parameter, quantity, target, between=between)
     return job.estimate(Goal(parameter, inversion, job.settings.rtol, atol or 0.0))

@@ -6,7 +6,7 @@ from fdsolve.adapt.settings import Settings
 from fdsolve.driver.job import Job
 from fdsolve.driver.live import Live
 from fdsolve.driver.solution import Solution
-from fdsolve.driver.solve import solve
+from fdsolve.driver.solve import solve_for_tool
 from fdsolve.errors import InputError
 from fdsolve.model.conditions import Linear
 from fdsolve.model.decisions import Stop, Transition
@@ -14,6 +14,7 @@ from fdsolve.model.equality import same
 from fdsolve.model.parameters import Range
 from fdsolve.model.problem import Problem
 from fdsolve.model.stage import Stage, checked_operator
+from fdsolve.model.traps import traps, warn_of
 
 _UPSTREAM_RTOL = 1e-4
 
@@ -34,6 +35,7 @@ def stopping_stage(problem: Problem, tool: str) -> Stage:
                 f"{tool} cannot tell what a path does at fd.Linear(at=...) of {name!r}: use fd.Value, which "
                 "ends it, or fd.Slope, which reflects it."
             )
+    warn_of(traps(stage))
     return stage
 
 
@@ -44,13 +46,14 @@ def has_choice(stage: Stage) -> bool:
 def solved(problem: Problem, solution: Any) -> tuple[Solution, Live]:
     """The given solution, checked, or a new one."""
     if solution is None:
-        solution = solve(problem, quantities=["value"])
+        solution = solve_for_tool(problem, quantities=["value"])
     if not isinstance(solution, Solution):
         raise InputError(f"solution is {solution!r}: give what fd.solve(problem) returned, or leave it out.")
-    live = solution._live
-    if live is None:
+    source = solution._source
+    if source is None:
         raise InputError("solution was loaded from a file, which keeps too little of its rule: leave it out.")
-    if not same(live.stage.problem, problem):
+    live = source.live()
+    if not (same(live.stage.problem, problem) if source.path else source.keeper.belongs_to(problem)):
         raise InputError("solution belongs to another problem or to other parameters: leave it out.")
     return solution, live
 

@@ -12,10 +12,14 @@ _FIRST = {"value": (-2, 0), "threshold": (-1, 0)}
 
 
 class Outcome(NamedTuple):
-    """`ok` or the reason, and the (value, error) of each quantity that was computed."""
+    """`ok` or the reason, and the (value, error) of each quantity that was computed.
+
+    `traps` are the warnings about its declaration, which are not saved.
+    """
 
     status: str
     quantities: Mapping[str, tuple[float, float]]
+    traps: tuple[str, ...] = ()
 
 
 class Outcomes:

@@ -9,6 +9,7 @@ from typing import Any
 from fdsolve.adapt.settings import Limits
 from fdsolve.errors import InputError
 from fdsolve.model.problem import Problem
+from fdsolve.model.traps import warn_of
 from fdsolve.output import PathLike, as_path
 from fdsolve.parallel.cluster import as_executor, connected
 from fdsolve.parallel.serialise import pack
@@ -84,11 +85,15 @@ def sweep(
         arrivals = map_unordered(plan.solver, Selection(plan, indices), executor, workers=workers)
         done, report = design.size - len(indices), progress or (lambda done, total: None)
         report(done, design.size)
+        warned: set[str] = set()
         for count, (place, result) in enumerate(stack.enter_context(contextlib.closing(arrivals)), start=1):
             index = int(indices[place])
             outcomes[index] = Outcome(LOST + result.reason, {}) if isinstance(result, Lost) else result
             if log:
                 log.add(index)
+            if not isinstance(result, Lost):
+                warn_of(text for text in result.traps if text not in warned)
+                warned.update(result.traps)
             report(done + count, design.size)
     return Sweep(design, outcomes)
 

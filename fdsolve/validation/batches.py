@@ -9,7 +9,7 @@ import cloudpickle
 
 from fdsolve.adapt.settings import Limits
 from fdsolve.driver.solution import Solution
-from fdsolve.driver.solve import solve
+from fdsolve.driver.solve import solve_for_tool as solve
 from fdsolve.errors import ConvergenceError, InputError
 from fdsolve.model.problem import Problem, parameters_of
 from fdsolve.model.quantities import Solved

@@ -16,6 +16,7 @@ from fdsolve.model.parameters import is_number
 from fdsolve.model.problem import Problem, model_name, parameters_of
 from fdsolve.model.quantities import Solved
 from fdsolve.model.state import State
+from fdsolve.model.traps import traps, warn_of
 from fdsolve.solvers.settings import Method
 from fdsolve.text.family import Family
 from fdsolve.validation.batches import Options
@@ -51,6 +52,7 @@ def validate(
     """
     options = Options(rtol=rtol, atol=atol, method=method, limits=limits)
     job = job_for(problem, options)
+    warn_of(traps(job.stage))
     yours = _checked_formulas(formulas)
     family = Family.of(problem, {})
     cases = [
