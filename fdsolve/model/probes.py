@@ -53,8 +53,19 @@ def coefficients(stage: Stage) -> Iterator[tuple[str | None, str, Any]]:
         yield None, "the discount", stage.discount
 
 
+def running(stage: Stage, mode: Mode) -> list[Any]:
+    """The functions that count at any time in a mode: all but the payoff and the terminal value."""
+    edges = (member for pair in stage.conditions for side in pair if side for member in vars(side).values())
+    return [
+        *(function for _, _, function in coefficients(stage)),
+        *[stage.problem.flow] * stage.has_flow,
+        *(f for decision in stage.choices.modes[mode].decisions for f in decision._functions.values()),
+        *filter(callable, edges),
+    ]
+
+
 def functions(stage: Stage) -> dict[Mode, list[Any]]:
     """By mode, every function of x that the stage has."""
-    shared = [function for _, _, function in coefficients(stage)]
-    shared += [stage.problem.terminal] * (stage.has_terminal and not stage.perpetual)
-    return {mode: [*shared, *(f for _, f in found)] for mode, found in stage.running_functions().items()}
+    ends = [stage.problem.payoff] * stage.has_payoff
+    ends += [stage.problem.terminal] * (stage.has_terminal and not stage.perpetual)
+    return {mode: running(stage, mode) + ends for mode in stage.choices.modes}

@@ -16,7 +16,7 @@ import numpy as np
 from fdsolve.errors import ModelWarning
 from fdsolve.model.curve import CURVES_READ, Curve
 from fdsolve.model.decisions import RivalStop, Switch, Transition
-from fdsolve.model.probes import alike, coefficients, functions, probe, tried
+from fdsolve.model.probes import alike, coefficients, functions, probe, running, tried
 from fdsolve.model.problem import model_name
 from fdsolve.model.processes import Process
 from fdsolve.model.quantities import Upstream
@@ -85,13 +85,13 @@ class _Look:
         """The functions whose values count in a mode, each with some of the dates on which it does."""
         stage, choices = self.stage, self.stage.choices.modes[mode]
         end = [] if stage.perpetual else [stage.horizon]
-        for label, function in stage.running_functions()[mode]:
-            dates = self.times
-            if label == "payoff()" and (choices.dates is not None or not choices.takes_payoff):
-                listed = list(choices.dates or ())
-                dates = listed[:: len(listed) // len(self.times) + 1] + end * (not stage.has_terminal)
-            yield function, dates
-        yield from ((function, self.times) for _, _, function in coefficients(stage))
+        yield from ((function, self.times) for function in running(stage, mode))
+        if choices.takes_payoff and choices.dates is None:
+            yield stage.problem.payoff, self.times
+        elif stage.has_payoff:
+            listed = list(choices.dates or ())
+            some = listed[:: len(listed) // len(self.times) + 1]
+            yield stage.problem.payoff, some + end * (not stage.has_terminal)
         if stage.has_terminal:
             yield stage.problem.terminal, end
 
