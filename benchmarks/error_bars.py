@@ -1,6 +1,7 @@
 """How often the error bars hold, and how wide they are, on random problems with known answers.
 
 Run `python benchmarks/error_bars.py`. The exit status is 0 if at least 99% hold and none is padded.
+No truth comes from fdsolve: each is a closed form, or is from `early_exercise.py`.
 """
 
 import argparse
@@ -14,6 +15,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from early_exercise import american, bermudan
+from tally import NEEDED, Score, Tally, print_header, print_row
 
 import fdsolve as fd
 from problems import CATALOGUE
@@ -22,18 +25,13 @@ Option, Basket = CATALOGUE["american-option"], CATALOGUE["american-basket"]
 Random = np.random.Generator
 LIMITS = fd.Limits(work=5e8)
 ROUNDING = 1e-12  # of the formulas, relative to the problem's scale
+COLUMNS = ("Estimates", "Hold", "Median bar / true error", "Median bar / tolerance", "Worst error / bar")
 
 
 class Case(NamedTuple):
     problem: Any
     rtol: float
     truth: dict[str, fd.Estimate]
-
-
-class Score(NamedTuple):
-    miss: float
-    bar: float
-    tolerance: float
 
 
 def log_uniform(random: Random, lower: float, upper: float, size: int | None = None) -> Any:
@@ -46,12 +44,10 @@ def exact(problem: Any, *names: str) -> dict[str, fd.Estimate]:
     return {name: fd.Estimate(formulas[name].exact(x)) for name in names}
 
 
-def finely(problem: Any, rtol: float, *names: str) -> dict[str, fd.Estimate]:
-    """Where there is no formula, the truth is a 1D solve whose own error bar is far narrower."""
-    try:
-        return dict(fd.solve(problem, rtol=rtol, quantities=names, limits=fd.Limits(work=1e8)).quantities)
-    except fd.ConvergenceError as error:
-        return dict(error.solution.quantities)
+def early(option: Any, *names: str) -> dict[str, fd.Estimate]:
+    """The truth for one asset, with early exercise before a finite horizon."""
+    truth = american(option) if option.exercise == "american" else bermudan(option)
+    return {name: truth[name] for name in names}
 
 
 def option_terms(random: Random, horizon: float) -> dict[str, Any]:
@@ -84,11 +80,11 @@ def basket(random: Random, assets: int, **terms: Any) -> Any:
 
 
 def reduced(problem: Any) -> dict[str, fd.Estimate]:
-    """A geometric basket is an option on one asset, which is solved far more finely than it."""
+    """A geometric basket is an option on one asset."""
     sigma, dividend = problem.geometric_mean_dynamics
     terms = {name: getattr(problem, name) for name in ("kind", "strike", "r", "horizon", "exercise")}
     option = Option(price=statistics.geometric_mean(problem.prices), sigma=sigma, dividend=dividend, **terms)
-    return finely(option, 1e-6, "value")
+    return early(option, "value")
 
 
 def perpetual_option(random: Random) -> Case:
@@ -109,7 +105,7 @@ def american_option(random: Random) -> Case:
         ("value", "threshold", "delta", "gamma")[: random.choice([1, 2, 4])],
         log_uniform(random, 1e-4, 1e-2),
     )
-    return Case(problem, rtol, finely(problem, rtol / 30, *names))
+    return Case(problem, rtol, early(problem, *names))
 
 
 def european_basket(random: Random) -> Case:
@@ -153,11 +149,7 @@ def exchange_option(random: Random) -> Case:
         sigma=math.sqrt(first**2 + second**2 - 2 * rho * first * second),
         horizon=horizon,
     )
-    truth = (
-        exact(ratio, "value", "threshold")
-        if math.isinf(horizon)
-        else finely(ratio, 1e-5, "value", "threshold")
-    )
+    truth = (exact if math.isinf(horizon) else early)(ratio, "value", "threshold")
     return Case(Exchange(assets=assets, horizon=horizon), log_uniform(random, 1e-3, 1e-2), truth)
 
 
@@ -200,21 +192,10 @@ def scores(case: Case) -> Iterator[tuple[str, Score]]:
         scale = next(iter(case.problem.operator().states.values())).start ** {"delta": 0, "gamma": -1}.get(
             name, 1
         )
-        miss = 0.0 if found.value == truth.value else abs(found.value - truth.value)
-        miss = max(miss - truth.error - ROUNDING * scale, 0.0)
-        if miss > found.error:
+        score = Score.of(found, truth, case.rtol, ROUNDING * scale)
+        if not score.holds:
             print(f"miss: {name} {found}, true {truth}: {case.problem} rtol={case.rtol:.3g}", file=sys.stderr)
-        yield name, Score(miss, found.error, case.rtol * abs(truth.value))
-
-
-def summary(label: str, rows: list[Score]) -> bool:
-    held = statistics.mean(row.miss <= row.bar for row in rows)
-    inexact = [row for row in rows if row.miss > 0 and 0 < row.tolerance < math.inf] or [Score(1, 0, 1)]
-    padding = statistics.median(row.bar / row.miss for row in inexact)
-    share = statistics.median(row.bar / row.tolerance for row in inexact)
-    worst = max(row.miss / (row.bar or math.inf) for row in rows)
-    print(f"| {label} | {len(rows)} | {held:.1%} | {padding:.1f} | {share:.2f} | {worst:.2f} |", flush=True)
-    return held >= 0.99 and (padding <= 10 or share < 0.3)
+        yield name, score
 
 
 def main() -> int:
@@ -223,23 +204,25 @@ def main() -> int:
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies the number of problems")
     parser.add_argument("--only", default="", help="part of a family's name")
     options, start = parser.parse_args(), time.process_time()
-    print("| | Estimates | Hold | Median bar / true error | Median bar / tolerance | Worst error / bar |")
-    print("|---|---|---|---|---|---|")
-    by_quantity, problems = defaultdict(list), 0
+    print_header(COLUMNS)
+    by_quantity: dict[str, Tally] = defaultdict(Tally)
+    total, problems = Tally(), 0
     for number, (family, (draw, count)) in enumerate(FAMILIES.items()):
-        rows = []
+        tally = Tally()
         for index in range(round(count * options.scale) if options.only in family else 0):
             problems += 1
             for name, score in scores(draw(np.random.default_rng([options.seed, number, index]))):
-                rows.append(score)
-                by_quantity[name].append(score)
-        if rows:
-            summary(family, rows)
-    for name, rows in by_quantity.items():
-        summary(f"every {name}", rows)
-    met = summary("all", [row for rows in by_quantity.values() for row in rows])
+                tally.scores.append(score)
+                by_quantity[name].scores.append(score)
+        if tally.scores:
+            print_row(family, tally, COLUMNS)
+        total.add(tally)
+    for name, tally in by_quantity.items():
+        print_row(f"every {name}", tally, COLUMNS)
+    print_row("all", total, COLUMNS)
     print(f"\n{problems} problems in {time.process_time() - start:.0f} s")
-    return 0 if met else 1
+    padded = total.padding > 10 and total.share_of_tolerance >= 0.3
+    return 0 if total.held >= NEEDED and not padded else 1
 
 
 if __name__ == "__main__":
