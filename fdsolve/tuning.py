@@ -14,6 +14,7 @@ CANCELLED = 1e-14  # an entry of a shear below this is 0
 LARGEST_LOG = 340.0  # the square of its exponential is still finite
 TINY = 1e-300  # stands for 0 under a division or a logarithm
 LARGEST_VALUE = 1e180  # beyond it a solve has overflowed, though products are still finite
+PLACING = 1e-11  # of a value: what placing kinks and jumps by a search leaves of it
 SAME_DATE = 1e-9  # of the horizon: dates closer than this are one
 MOMENT = 1e-10  # of the horizon: data are read this far inside a period, on one side of any jump
 
@@ -82,7 +83,7 @@ GROUPS = SimpleNamespace(  # of times that take the same way through a user's fu
     rows=12,  # with fewer in a group, or in all, single calls are as quick...
     least=64,  # ...but so many groups are always allowed
 )
-NUDGE = 1e-9  # spreads on either side of a jump, at which its limits are read: far beyond its own precision
+NUDGE = 1e-11  # of a state's size on either side of a jump, where its limits are read: beyond its precision
 SURVEY = SimpleNamespace(
     pairs=12,  # of probes, along which a function is searched, and...
     many_pairs=128,  # ...at which what is found is then tried
@@ -198,7 +199,7 @@ CONTROL_LEAP = 0.01  # a relative change of the control beyond this must gain mo
 CORRECTIONS = 2  # passes that each cancel the numerical diffusion left by the one before
 MONOTONE_SLACK = 1e-9  # a relative setback within which a line of values counts as monotone
 CELL_LATTICES = ((32, [1]), (34, [1, 13]), (14, [1, 3, 5]))  # points and strides that fill a cell evenly
-CELLS_AT_ONCE = 1000  # whose means are taken, so that their points stay in cache
+JUMP_LATTICES = ((1024, [1]), (610, [1, 233]), (562, [1, 53, 89]))  # the same for a cell that a jump cuts
 ONE_SIDED = 1e-4  # of a cell, on either side of a kink: near enough for the one-sided limits
 FAR_FIELD = SimpleNamespace(
     most_growth=50.0,  # in logarithms over the horizon: an edge that grew faster would swamp the solve
@@ -297,7 +298,7 @@ DERIVATIVE_ROUNDING = {
 }  # by order: the last place, times a one-sided stencil's weights
 ITERATION_CELLS = 10  # over which iteration errors are smooth, unlike rounding
 DIFFERENCE_STEP = 1e-4  # relative, for a user's function: near the fourth root of rounding
-POINTS_AT_ONCE = 20_000  # that are interpolated, so that their stencils stay in cache
+POINTS_AT_ONCE = 20_000  # that are interpolated or averaged, so that they stay in cache
 COARSE_CELL = 0.8  # in logarithms: across wider cells a cubic swings, and a line is used
 PAYOFF_WIDTHS = range(2, 8)  # nodes of the polynomials tried on a stored payoff, from a line to a sextic
 RESOLVED_LAYER = 0.3  # a cell wider than this share of a boundary layer does not see it
@@ -409,8 +410,9 @@ WIDENING = SimpleNamespace(
     settled_refinement=8,  # ...below this refinement
 )
 UPWINDING = SimpleNamespace(
-    orders=(0.6, 1.45),  # between which, twice running, an order is taken for 1
-    shortfall=4.0,  # times the tolerance: two more grids are cheaper than a correction
+    low_order=1.45,  # below it, a value is solved once with the correction,...
+    shortfall=2.0,  # ...if its error is this many times the tolerance: the next grid is otherwise cheaper
+    of_grid=0.15,  # of that error: a smaller change is not worth correcting on every grid
 )
 NARROWING = SimpleNamespace(
     factor=4.0,  # on the width of the clusters, each time

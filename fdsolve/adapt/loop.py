@@ -96,7 +96,7 @@ class Loop:
                     outcome = self._assess(plan, runs, checks := self._checks(run), cost)
             if not outcome.shortfalls and self._may_agree_by_chance(outcome):
                 continue
-            if (not outcome.shortfalls or not self._settings.binding) and any(doubts := doubts_of(run)):
+            if (not outcome.shortfalls or not self._settings.binding) and any(doubts := doubts_of(runs)):
                 outcome = self._assess(plan, runs, checks, cost, doubts)
             if not self._settings.binding:
                 refuse_crossing(outcome)

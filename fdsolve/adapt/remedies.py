@@ -9,11 +9,10 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.adapt.clustering import clustered_round
-from fdsolve.adapt.extrapolate import observed_order
 from fdsolve.adapt.goals import Shortfall
 from fdsolve.adapt.outcome import Outcome
 from fdsolve.adapt.settings import Plan
-from fdsolve.adapt.verification import with_tolls
+from fdsolve.adapt.verification import smear, with_tolls
 from fdsolve.errors import InputError, NoFiniteValueError
 from fdsolve.functionals.regions import Located
 from fdsolve.functionals.values import ValueAt
@@ -156,24 +155,16 @@ def tighten_iteration(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
 
 
 def correct_upwinding(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
-    """Where drift dominates somewhere that the scales did not show. A value then converges at first order."""
-    functional, plan, runs, rule = shortfall.goal.functional, outcome.plan, outcome.runs, tuning.UPWINDING
-    if plan.mesh.corrected or not any(run.solution.smear for run in runs[-1].solved()):
-        return None
-    corrected = replace(plan, mesh=replace(plan.mesh, corrected=True))
-    if shortfall.found.upwinding > 2 * _room(shortfall):
-        return corrected
-    if len(runs) < 4 or shortfall.ratio < rule.shortfall:
-        return None
-    if not isinstance(functional, ValueAt) or np.ndim(functional.sample(runs[0]).value):
-        return None
-    for window in (runs[-4:-1], runs[-3:]):
-        order = observed_order(
-            [run.refinement for run in window], [functional.sample(run).value for run in window]
-        )
-        if not rule.orders[0] < order < rule.orders[1]:
-            return None
-    return corrected
+    """Where drift dominates somewhere that the scales did not show, and holds back the order of a value."""
+    (goal, found, _), plan, runs, rule = shortfall, outcome.plan, outcome.runs, tuning.UPWINDING
+    slow = isinstance(goal.functional, ValueAt) and len(runs) > 3 and not found.order > rule.low_order
+    if found.upwinding > 2 * _room(shortfall) or (
+        slow
+        and shortfall.ratio > rule.shortfall
+        and smear(runs) * abs(found.value) > rule.of_grid * found.grid
+    ):
+        return replace(plan, mesh=replace(plan.mesh, corrected=True))
+    return None
 
 
 def narrow_clusters(shortfall: Shortfall, outcome: Outcome) -> Plan | None:

@@ -1,7 +1,8 @@
 """A first mesh is a proposal. These are the looks and the solves that test what refining it cannot."""
 
+import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,8 +11,10 @@ from fdsolve.adapt.estimator import ErrorBudget
 from fdsolve.adapt.numbers import Numbers
 from fdsolve.adapt.run import Run
 from fdsolve.mesh.chain import MeshChain
+from fdsolve.mesh.family import MeshFamily
 from fdsolve.mesh.spec import Findings, MeshSpec
 from fdsolve.model.stage import Path, Stage
+from fdsolve.solvers.settings import SolverError
 from fdsolve.survey.hidden import Hidden, find_hidden
 from fdsolve.survey.levels import find_levels
 from fdsolve.survey.probes import Probes
@@ -47,7 +50,7 @@ def surveyed(spec: MeshSpec, run: Run) -> MeshSpec:
         "t" in read and declared.role in ("coefficient", "rule") for declared, _, read in probes.functions
     )
     findings = Findings(
-        timeline, levels.kinks, levels.jumps, tuple(levels.spots), levels.rough_flow, timed, bend
+        timeline, levels.kinks, levels.jumps, tuple(levels.spots), frozenset(levels.rough), timed, bend
     )
     frame = spec.frame._replace(aligned=spec.frame.aligned | levels.aligned)
     return replace(spec, frame=frame, found={**spec.found, stage.path: findings})
@@ -71,20 +74,33 @@ def with_tolls(base: Run) -> Run:
     return base.on(base.chain.changed(lambda mesh: mesh.with_spec(toll=toll)))
 
 
-def doubts_of(finest: Run) -> Doubts:
-    doubts = Doubts()
+def doubts_of(runs: Sequence[Run]) -> Doubts:
+    finest = runs[-1]
+    doubts = Doubts(smear=smear(runs) if any(run.solution.upwinded for run in finest.solved()) else 0.0)
     for run in finest.solved():
         solution, scales = run.solution, run.mesh.scales
         if hidden := find_hidden(_probes(run), run.refinement, solution.scale):
             share = hidden.effect / max(_worth(run), tuning.TINY)
             if share > doubts.share:
                 doubts = doubts._replace(hidden=(run.stage.path, hidden), share=share)
-        if solution.smear:
-            doubts = doubts._replace(smear=doubts.smear + solution.smear / max(solution.scale, _worth(run)))
         if bend := scales.findings(run.stage).bend * run.stage.choices.has_obstacle:
             steps = solution.steps / (len(scales.timeline(run.stage)) + 1)
             doubts = doubts._replace(peaks=doubts.peaks + bend / steps**2)
     return doubts
+
+
+def smear(runs: Sequence[Run]) -> float:
+    """What correcting the upwinding changes on a coarser grid. That is of first order, and not extrapolated away."""
+    coarse, finest = runs[-3], runs[-1]
+    if not finest.is_solved or all(
+        len(run.mesh.corrected) == len(run.stage.names) for run in finest.solved()
+    ):
+        return 0.0
+    with contextlib.suppress(SolverError):
+        change = abs(_worth(coarse.on(coarse.chain.changed(MeshFamily.all_corrected))) - _worth(coarse))
+        size = max(_worth(coarse), _worth(finest), tuning.NEGLIGIBLE_AT_MOST * finest.solution.scale)
+        return change / (size or 1.0) * coarse.refinement / finest.refinement
+    return 0.0
 
 
 def _worth(run: Run) -> float:

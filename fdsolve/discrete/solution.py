@@ -41,8 +41,8 @@ class GridSolution:
 
     `iteration_error` is relative to |value| + `scale`, the size of the value near today's state.
     `kinks` are coordinates at which a 1D value may not be smooth. `history` holds later snapshots.
-    The scheme's error falls as the refinement to the power −`order`. Upwinding that is not corrected adds about
-    `smear` to the values near today's state.
+    The scheme's error falls as the refinement to the power −`order`. It is `upwinded` if diffusion was added
+    near today's state, and not corrected.
     """
 
     grid: Grid
@@ -54,4 +54,4 @@ class GridSolution:
     kinks: tuple[float, ...] = ()
     history: list[tuple[float, dict[str, Snapshot]]] = field(default_factory=list)
     order: float = 2.0
-    smear: float = 0.0
+    upwinded: bool = False

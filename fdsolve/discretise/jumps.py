@@ -28,7 +28,7 @@ class JumpNodes:
         marks = [np.isin(z, along.jumps) for z, along in zip(grid.nodes, axes, strict=True)]
         self._marks = {axis: grid.along(axis, mark) for axis, mark in enumerate(marks) if mark.any()}
         self.mask = reduce(np.logical_or, self._marks.values(), np.False_)
-        nudges = [mark * tuning.NUDGE * along.spread for mark, along in zip(marks, axes, strict=True)]
+        nudges = [mark * along.nudge for mark, along in zip(marks, axes, strict=True)]
         self._sides = [
             Grid(grid.frame, tuple(z + way * dz for z, dz in zip(grid.nodes, nudges, strict=True)), ())
             for way in (-1, 1)

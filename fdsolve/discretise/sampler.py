@@ -25,7 +25,7 @@ class Sampler(NamedTuple):
     """Evaluates one mode of a stage on a grid.
 
     A function can depend on the time or the control only by reading it from `x`, which notes that. Each
-    stretch of a crowded `timeline` takes `least_steps`. A `rough_flow` jumps between the nodes.
+    stretch of a crowded `timeline` takes `least_steps`. `Findings` describes `rough`.
     """
 
     stage: Stage
@@ -37,7 +37,7 @@ class Sampler(NamedTuple):
     timeline: Timeline
     least_steps: int
     jumps: JumpNodes | None
-    rough_flow: bool
+    rough: frozenset[str]
 
     def x(self, t: float, control: Any = None, states: Mapping[str, Array] | None = None) -> State:
         states = states or self.grid.states_at(t)
@@ -86,9 +86,12 @@ class Sampler(NamedTuple):
     def flow(self) -> Data[Array]:
         def averaged(x: State) -> Array:
             values = self.stage.flow(x) if self.stage.has_flow else np.zeros(())
-            costly = reads(x, "control") or reads(x, "upstream")
-            if values.ndim and (self.rough_flow or not costly):
-                values = self._cell_means(self.stage.flow, values, x, sharp=not costly)
+            costly, rough = reads(x, "control") or reads(x, "upstream"), "flow" in self.rough
+            if values.ndim and (rough or not costly):
+                once = not (reads(x, "t") or reads(x, "control"))
+                values = self._cell_means(
+                    self.stage.flow, values, x, sharp=not rough, thorough=rough and once
+                )
             return self.term(self.stage.flow, x, values)
 
         return self.data(averaged, together=True)
@@ -103,7 +106,9 @@ class Sampler(NamedTuple):
                 values = np.maximum(payoff.at(stage.horizon), 0.0)
             else:
                 values = self.whole(stage.terminal(x))
-            return self._cell_means(stage.terminal, values, x) if stage.horizon else values, False, False
+            if stage.horizon:
+                values = self._cell_means(stage.terminal, values, x, thorough="terminal" in self.rough)
+            return values, False, False
 
         return Data(self.grid.shape, sample)
 
@@ -112,7 +117,7 @@ class Sampler(NamedTuple):
         limits = self.jumps.limits(compute, x) if self.jumps else []
         return reduce(np.minimum if upper else np.maximum, limits, compute(x))
 
-    def _cell_means(self, function: Sampled, values: Array, x: State, sharp: bool = False) -> Array:
+    def _cell_means(self, function: Sampled, values: Array, x: State, **options: bool) -> Array:
         values = self.whole(values)
 
         def at(states: Mapping[str, Array], t: Any, cells: Array) -> Array:
@@ -121,7 +126,7 @@ class Sampler(NamedTuple):
                 control = np.broadcast_to(control, values.shape).flat[cells][:, None]
             return function(self.x(t, control, states))
 
-        return cell_means(self.grid, values, at, x._t, self.required_nodes, sharp)
+        return cell_means(self.grid, values, at, x._t, self.required_nodes, **options)
 
     def _few_controls(self) -> bool:
         values = getattr(self.stage.choices.control, "values", None)

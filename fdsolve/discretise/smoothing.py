@@ -10,12 +10,13 @@ from fdsolve.arrays import Array, filled
 from fdsolve.discrete.grid import TRIPLE, Grid, part
 from fdsolve.mesh.kernels import cell_offsets, mark_rough
 
-# By dimension, a centred lattice in the unit cell whose points differ along every axis.
-_LATTICES = {
-    len(steps): np.outer(steps, 2 * np.arange(count) + 1) % (2 * count) / (2 * count) - 0.5
-    for count, steps in tuning.CELL_LATTICES
-}
-_SHARES = {count: np.full(points.shape[1], 1 / points.shape[1]) for count, points in _LATTICES.items()}
+
+def _lattices(rules: Sequence[tuple[int, Sequence[int]]]) -> dict[int, Array]:
+    """By dimension, a centred lattice in the unit cell whose points differ along every axis."""
+    return {len(steps): np.outer(steps, 2 * np.arange(n) + 1) % (2 * n) / (2 * n) - 0.5 for n, steps in rules}
+
+
+_LATTICES, _FINE_LATTICES = _lattices(tuning.CELL_LATTICES), _lattices(tuning.JUMP_LATTICES)
 Sampled = Callable[[Mapping[str, Array], Any, Array], Array]  # at states and times, in some flat cells
 
 
@@ -26,15 +27,16 @@ def cell_means(
     t: Any,
     required_nodes: Sequence[float] = (),
     sharp: bool = False,
+    thorough: bool = False,
 ) -> Array:
     """`values`, averaged over the cells that hold a kink or a jump.
 
     Sampling such a cell at its node leaves an error that depends on where the kink falls, which
     defeats extrapolation. `values` may have a first axis for many times `t`. In 1D, `required_nodes`
     are known to be rough. If `sharp`, they take the mean of the two one-sided limits, which
-    leaves a kink as it is.
+    leaves a kink as it is. If `thorough`, every cell is averaged, and one with a jump on far more points.
     """
-    rough, after = np.zeros(values.size, dtype=bool), grid.size
+    rough, after = np.full(values.size, thorough), grid.size
     for nodes, scale in zip(grid.nodes, grid.frame.scales, strict=True):
         after //= len(nodes)
         mark_rough(values.ravel(), scale.state(nodes), after, 2, True, rough)  # not among far_nodes
@@ -43,26 +45,44 @@ def cell_means(
     flat = rough.nonzero()[0]
     if not flat.size:
         return values
-    means, shares, many = values.flatten(), _SHARES[len(grid.shape)], values.ndim > len(grid.shape)
-    if len(grid.shape) > 1:
-        points = [_cell_points(grid, axis, np.arange(count), ()) for axis, count in enumerate(grid.shape)]
-    for start in range(0, len(flat), tuning.CELLS_AT_ONCE):
-        cells = flat[start : start + tuning.CELLS_AT_ONCE]
-        index = cells % grid.size
-        times = t.reshape(-1, 1)[cells // grid.size] if many else np.ravel(t).item(0)
-        now = 0.0 if many else times  # a grid that moves is sampled at one time
-        if len(grid.shape) > 1:
-            states = grid.frame.states(points, now, np.unravel_index(index, grid.shape))
-        else:
-            states = grid.frame.states([_cell_points(grid, 0, index, required_nodes if sharp else ())], now)
-        means[cells] = filled(function(states, times, cells), (len(cells), len(shares))).dot(shares)
+    means, dimension, many = values.flatten(), len(grid.shape), values.ndim > len(grid.shape)
+
+    def average(flat: Array, lattice: Array, find_jumps: bool) -> Array:
+        jumps = [flat[:0]]
+        if dimension > 1:
+            points = [_cell_points(grid, k, np.arange(n), lattice[k], ()) for k, n in enumerate(grid.shape)]
+        at_once = tuning.POINTS_AT_ONCE // lattice.shape[1]
+        for cells in (flat[start : start + at_once] for start in range(0, len(flat), at_once)):
+            index = cells % grid.size
+            times = t.reshape(-1, 1)[cells // grid.size] if many else np.ravel(t).item(0)
+            now = 0.0 if many else times  # a grid that moves is sampled at one time
+            if dimension > 1:
+                states = grid.frame.states(points, now, np.unravel_index(index, grid.shape))
+            else:
+                line = _cell_points(grid, 0, index, lattice[0], required_nodes if sharp else ())
+                states = grid.frame.states([line], now)
+            found = filled(function(states, times, cells), (len(cells), lattice.shape[1]))
+            means[cells] = found.dot(np.full(lattice.shape[1], 1 / lattice.shape[1]))
+            jumps += [cells[_has_jump(found)]] if find_jumps else []
+        return np.concatenate(jumps)
+
+    if len(jumps := average(flat, _LATTICES[dimension], thorough)):
+        average(jumps, _FINE_LATTICES[dimension], False)
     return means.reshape(values.shape)
 
 
-def _cell_points(grid: Grid, axis: int, index: Array, required_nodes: Sequence[float]) -> Array:
+def _has_jump(rows: Array) -> Array:
+    """Whether one gap takes up most of the range of a row."""
+    gaps = np.diff(np.sort(rows))
+    return gaps.max(axis=1) > 0.5 * gaps.sum(axis=1) + tuning.NEARLY * np.abs(rows[:, 0])
+
+
+def _cell_points(
+    grid: Grid, axis: int, index: Array, lattice: Array, required_nodes: Sequence[float]
+) -> Array:
     """Coordinates in each cell, centred in the state-like variable so that a line keeps its value."""
     nodes, (behind, ahead) = grid.nodes[axis][index, None], grid.widths[axis]
-    offsets = cell_offsets(behind.ravel(), ahead.ravel(), index, _LATTICES[len(grid.nodes)][axis])
+    offsets = cell_offsets(behind.ravel(), ahead.ravel(), index, lattice)
     if len(required_nodes):
         offsets *= np.where((nodes == required_nodes).any(axis=1, keepdims=True), tuning.ONE_SIDED, 1.0)
     return grid.frame.scales[axis].moved(nodes, offsets)

@@ -43,7 +43,7 @@ def discretise(
             timeline,
             spec.least_steps,
             jumps,
-            findings.rough_flow,
+            findings.rough,
         )
         builder = ModeBuilder(sampler, dynamics, far_field, tolls if stage.choices.control else {})
         found = [terms_of(decision, builder) for decision in choices.decisions]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 from weakref import WeakKeyDictionary
 
@@ -12,6 +13,7 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.interpolate import differentiate, inside, interpolate, neighbourhood
 from fdsolve.discrete.solution import GridSolution
 from fdsolve.functionals.boundary import Interval, find_intervals, region_of
+from fdsolve.functionals.locking import Loss, losses
 
 Point = Mapping[str, Any]  # each state's level, or an array of levels
 
@@ -73,10 +75,10 @@ class Reader:
             region is None or not region.mask[tuple(slice(max(k - 1, 0), k + 2) for k in node)].any()
         ):
             value = float(snapshot.values[node])
-            return Sample(value, tuning.ROUNDING * abs(value), self._iteration_error(value))
+            return Sample(value, self._unseen(value), self._iteration_error(value))
         points = np.broadcast_arrays(*z)
         values = interpolate(grid, snapshot.values, points, breaks=self._breaks(mode))
-        subgrid, iteration = tuning.ROUNDING * np.abs(values), self._iteration_error(values)
+        subgrid, iteration = self._unseen(values), self._iteration_error(values)
         if region is None:
             return Sample(values, subgrid, iteration)
         # Beside a free boundary the error jumps about with the nodes, by a part of the gaps there.
@@ -85,7 +87,9 @@ class Reader:
         least, most = np.where(acting, np.inf, np.abs(gaps)).min(axis=1), np.abs(gaps).max(axis=1)
         typical = np.minimum(beside.most * most, beside.nearest * least + beside.least * most)
         some, every = (found(axis=1).reshape(values.shape) for found in (acting.any, acting.all))
-        subgrid = subgrid + np.where(some & ~every, typical.reshape(values.shape), 0.0)
+        subgrid = np.where(
+            every, tuning.PLACING * np.abs(values), subgrid + some * typical.reshape(values.shape)
+        )
         if (payoff := self.payoff(mode, point)) is not None:
             decides = some | (self.sign * values < self.sign * payoff.value)
             subgrid = subgrid + tuning.CHECK_SAFETY * payoff.error * decides
@@ -117,9 +121,15 @@ class Reader:
         y = scale.coordinate(grid.frame.states(points)[grid.frame.names[axis]])
         step = (nodes[cell] - nodes[cell - 1]) * scale.slope(y)
         size = np.abs(interpolate(grid, snapshot.values, points)) / step**order
+        worth = size * step**order
+        lost = self._unseen(worth) / (
+            worth + tuning.TINY
+        )  # the value's share of error is its derivatives' too
         smooth = tuning.ITERATION_CELLS**order
         return Sample(
-            values, tuning.DERIVATIVE_ROUNDING[order] * size, solution.iteration_error * size / smooth
+            values,
+            tuning.DERIVATIVE_ROUNDING[order] * size + lost * np.abs(values),
+            solution.iteration_error * size / smooth,
         )
 
     def intervals(
@@ -145,6 +155,16 @@ class Reader:
 
     def _no_worse(self, values: Array, payoff: Payoff) -> Array:
         return self.sign * np.maximum(self.sign * values, self.sign * payoff.value - payoff.error)
+
+    @cached_property
+    def _losses(self) -> list[Loss]:
+        return losses(self.solution)
+
+    def _unseen(self, values: Any) -> Any:
+        """Rounding, and the loss at each boundary, which a lower value is less likely to reach."""
+        size = abs(values)
+        lost = sum(np.minimum(amount, share * size) for amount, share in self._losses)
+        return tuning.PLACING * size + tuning.CHECK_SAFETY * lost
 
     def _iteration_error(self, values: Any) -> Any:
         return self.solution.iteration_error * (abs(values) + tuning.FLOOR_SHARE * self.solution.scale)

@@ -111,6 +111,11 @@ class MeshFamily:
         changed.spec = replace(self.spec, **changes)
         return changed
 
+    def all_corrected(self) -> "MeshFamily":
+        changed = copy.copy(self)
+        changed.corrected = list(range(len(self.axes)))
+        return changed
+
     def widened(self, sides: Sequence[Side]) -> "MeshFamily":
         """The same nodes, with those of `sides` that are open pushed further out.
 

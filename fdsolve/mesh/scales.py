@@ -44,6 +44,7 @@ class AxisScales:
     layer: float = 0.0
     near: tuple[float, float] = (0.0, 0.0)
     far_reach: float = 0.0
+    nudge: float = 0.0  # to either side of a jump
     advective: bool = False
     flow_growth: list[float] = field(default_factory=lambda: [0.0, 0.0])
     least_reach: list[float] = field(default_factory=lambda: [0.0, 0.0])
@@ -134,7 +135,7 @@ class ProblemScales:
         t, along = 0.0 if self.stage.perpetual else self.stage.horizon, self.axes[axis]
         states = self.frame.states([s.start for s in self.axes], t) | {self.frame.names[axis]: level}
         z = float(self.frame.coordinates(states, t)[axis])
-        return along.start if abs(z - along.start) < 0.5 * tuning.NUDGE * along.spread else z
+        return along.start if abs(z - along.start) < 0.5 * along.nudge else z
 
     def _note_far_slopes(self, along: AxisScales) -> None:
         """A slope given in the far field is felt from any distance, and far nodes cannot carry it."""
@@ -246,6 +247,7 @@ class ProblemScales:
             else SCALES.still * natural
         )
         along.spread = min(spread, math.inf if linear else SCALES.most_log_spread, limits[1] - limits[0])
+        along.nudge = tuning.NUDGE * max(along.spread, abs(start), size * linear)
         down, up = (min(distance, along.spread) for distance in sides)
         along.near = (start - down, start + up)
         shortest = spread

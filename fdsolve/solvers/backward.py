@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, filled
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.solution import GridSolution, Snapshot
 from fdsolve.discrete.terms import Event
 from fdsolve.solvers.batches import batches
-from fdsolve.solvers.correction import smear
 from fdsolve.solvers.march import StepBatch, StepState
 from fdsolve.solvers.modes import CoupledModes, coupled
 from fdsolve.solvers.policy import Applied, snapshot
@@ -39,8 +38,14 @@ def solve_backward(
         kinks=problem.kinks,
         history=history[-2::-1],
         order=min(terms.order for terms in problem.terms),
-        smear=max(smear(problem, mode, state) for mode, state in modes.states.items()),
+        upwinded=any(_upwinded(problem, mode, state) for mode, state in modes.states.items()),
     )
+
+
+def _upwinded(problem: DiscreteProblem, mode: str, state: StepState) -> bool:
+    excess = problem.modes[mode].operator.at(0.0, state.control).stencil.excess
+    uncorrected = (added for axis, added in enumerate(excess) if axis not in problem.corrected)
+    return any(filled(added, problem.grid.shape)[problem.near].any() for added in uncorrected if added.any())
 
 
 def _first_state(problem: DiscreteProblem, mode: str, guess: GridSolution | None) -> StepState:

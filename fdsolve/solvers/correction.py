@@ -7,9 +7,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.grid import TRIPLE, part
-from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.stencil import Generator
-from fdsolve.solvers.march import StepState
 
 
 def antidiffusion(generator: Generator, low_order: Array, axes: Sequence[int]) -> Array:
@@ -36,18 +34,6 @@ def antidiffusion(generator: Generator, low_order: Array, axes: Sequence[int]) -
         limited = alike * here * (4 * there / np.where(alike, here + there, 1.0))
         flow[inner] -= generator.stencil.excess[axis][inner] * limited
     return flow
-
-
-def smear(problem: DiscreteProblem, mode: str, state: StepState) -> float:
-    """What the diffusion added along uncorrected axes is worth, if it stays as it is near today's state."""
-    generator, shape = problem.modes[mode].operator.at(0.0, state.control), problem.grid.shape
-    excess = (np.broadcast_to(added, shape)[problem.near] for added in generator.stencil.excess)
-    axes = [axis for axis, added in enumerate(excess) if axis not in problem.corrected and added.any()]
-    if not axes:
-        return 0.0
-    rate = float(np.mean(generator.coefficients.rate))
-    flow = antidiffusion(generator, state.values.reshape(1, *shape), axes)[0][problem.near]
-    return float(np.abs(flow).mean()) * min(problem.horizon, 1 / max(rate, tuning.TAILS.undiscounted))
 
 
 def without_wiggles(values: Array, low_order: Array, axes: Sequence[int]) -> Array:

@@ -68,7 +68,7 @@ class CoupledModes:
         if not self.cyclic:
             error += sweep()
         elif batch.steps is None and len(self.shape) == 1 and not self.equations.lagged.later:
-            error += self._iterate_policies(sweep)
+            error += self._iterate_policies(batch, sweep)
         else:
             error += self._iterate_values(batch, sweep)
         if batch.steps is not None:
@@ -81,16 +81,25 @@ class CoupledModes:
             with contextlib.suppress(SolverError):  # staying put for ever may have no finite value
                 sweep(fixed_only=True)
 
-    def _iterate_policies(self, sweep: Sweep) -> float:
-        """From the guess if there is one, and from below if that fails."""
+    def _iterate_policies(self, batch: StepBatch, sweep: Sweep) -> float:
+        """From the guess if there is one, and from below if that fails.
+
+        A target between nodes has a negative weight, so policies may cycle. Plain sweeps then take over.
+        """
         guessed = dict(self.states), dict(self.equations.paths)
         if any(state.values.any() for state in self.states.values()):
             with contextlib.suppress(SolverError, NoFiniteValueError):
                 return self._howard(sweep, [], tuning.POLICIES_FROM_GUESS)
-            self.states, self.equations.paths = guessed
+            self.states, self.equations.paths = dict(guessed[0]), dict(guessed[1])
         policies: list[PolicyRows] = []
         self._start_from_below(partial(sweep, policies=policies))
-        return self._howard(sweep, policies, tuning.MOST_POLICIES)
+        try:
+            return self._howard(sweep, policies, tuning.MOST_POLICIES)
+        except SolverError as error:
+            if error.diverged:
+                raise
+        self.states, self.equations.paths = guessed
+        return self._iterate_values(batch, sweep)
 
     def _howard(self, sweep: Sweep, policies: list[PolicyRows], rounds: int) -> float:
         """Each sweep improves the policies, which are then evaluated exactly."""

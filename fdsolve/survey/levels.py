@@ -27,7 +27,7 @@ class Levels:
     jumps: dict[str, list[float]] = field(default_factory=dict)
     spots: list[Spot] = field(default_factory=list)
     aligned: set[str] = field(default_factory=set)
-    rough_flow: bool = False
+    rough: set[str] = field(default_factory=set)
 
 
 class _Lines:
@@ -117,7 +117,7 @@ def _look_along(
     (declared, _, read), scales, name = found, probes.mesh.scales, probes.stage.names[axis]
     along, scale = scales.axes[axis], scales.frame.scales[axis]
     lines, line = _Lines(probes, found, axis, timeline, SURVEY.pairs), scales.line(axis, SURVEY.line)
-    nudge, precision = tuning.NUDGE * along.spread, tuning.ROUNDING * along.spread
+    nudge, precision = along.nudge, tuning.HAIR * along.nudge
     known = np.sort(along.kinks) if len(scales.axes) == 1 else np.zeros(0)
     points, skipped = bracketed(line, known, nudge)
     exact = changes_of_branch(lines.codes, points, skipped, precision, SURVEY.most_branches)
@@ -142,8 +142,9 @@ def _look_along(
         widths = tuple(SURVEY.spot * s.spread if s is along else s.spread for s in scales.axes)
         levels.spots += [Spot({name: float(scale.state(y))}, widths) for y in candidates[moving][:4]]
         fixed &= ~moving
-    costly = bool(read & {"control", "upstream"})
-    levels.rough_flow |= declared.role == "flow" and costly and bool((any_jump & ~fixed).any())
+    if (any_jump & ~fixed).any():
+        default = declared.label == "payoff()" and not (probes.stage.has_terminal or probes.stage.perpetual)
+        levels.rough |= {"terminal" if default else declared.role} & {"flow", "terminal"}
     needs_node = fixed | (bent & (len(scales.axes) == 1)) | (declared.role == "rule")
     order = np.argsort(np.abs(candidates - along.start))
     for k in order[needs_node[order]][: KINKS.most]:

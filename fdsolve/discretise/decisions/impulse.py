@@ -121,8 +121,9 @@ def best_along(values: Array, spent: Array, fixed: Array, levels: Array) -> tupl
                 bend = (fall - rise) / (behind + ahead)
                 slope = rise + bend * behind
                 if bend < 0:
-                    level -= 0.5 * slope / bend
-                    height += min(-0.25 * slope * slope / bend, 0.25 * fee[i])
+                    gain = -0.25 * slope * slope / bend
+                    level -= 0.5 * slope / bend * (gain < 0.25 * fee[i])  # a gain that is cut has no slope
+                    height += min(gain, 0.25 * fee[i])
             if height >= best:
                 best, landing, chosen = height, level, i
             rounding = 1e-15 * abs(cost[i])  # far out it exceeds the fee, and must not pass for a gain
