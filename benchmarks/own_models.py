@@ -29,7 +29,7 @@ def attempt(family: str, index: int, seed: int, seconds: float) -> tuple[Tally, 
     label, limit = f"{family} {index} (seed {seed}, rtol {rtol:g})", CpuLimit(seconds)
     try:
         with limit:
-            quantities = fd.solve(case.problem, rtol=rtol, threads=1).quantities
+            quantities = fd.solve(case.problem, rtol=rtol, quantities=list(case.truth), threads=1).quantities
             found = {name: quantities[name] for name in case.truth}
     except (Exception, TimeUp) as error:
         return Tally(seconds=[limit.used]), [f"unsolved: {label}: {type(error).__name__}: {error}"]

@@ -109,10 +109,21 @@ TIMELINE = SimpleNamespace(
     misfit=1e-5,  # of that size, or...
     misfit_share=0.1,  # ...this share of rtol if less: it leaves about two stretches to a cycle
     kink_step=1e3,  # moments, over which slopes are taken
+    most_noise=0.01,  # of that size: a larger misfit is resolved, though it may only be a kink that moves
     ever=1e3,  # years in which a perpetual model must be as it is today
     most_dates=2_000_000,  # every quarter of an hour for 50 years
     most_restarts=64,  # with more dates, the steps between them are short enough not to ring
     most_refined=400,  # stretches: refining more with the grid would take far more steps than are needed
+    fewest={1: 0.5, 2: 1.0, 3: 1.0},  # steps in each of many, for a unit of refinement, which is even in 1D
+    shifts=(
+        0.0,
+        0.31,
+        -0.17,
+        0.43,
+        -0.37,
+        0.11,
+        -0.27,
+    ),  # of a step, by refinement in turn: no two in a row alike
     most_shortening=4.0,  # of their steps at a time, since the first error may be far from its order
 )
 HIDDEN = SimpleNamespace(  # between the nodes
@@ -197,6 +208,7 @@ MOST_KEPT_NODES = 2_000_000  # over all the values of a control whose operators 
 GAIN_ROUNDING = 1e-14  # of the diagonal times the value: the rounding in AV
 CONTROL_LEAP = 0.01  # a relative change of the control beyond this must gain more than that rounding
 CORRECTIONS = 2  # passes that each cancel the numerical diffusion left by the one before
+UNEVEN_CELLS = 4.0  # a ratio of two cells, as among far nodes, beyond which their curvature means nothing
 MONOTONE_SLACK = 1e-9  # a relative setback within which a line of values counts as monotone
 CELL_LATTICES = ((32, [1]), (34, [1, 13]), (14, [1, 3, 5]))  # points and strides that fill a cell evenly
 JUMP_LATTICES = ((1024, [1]), (610, [1, 233]), (562, [1, 53, 89]))  # the same for a cell that a jump cuts
@@ -352,11 +364,15 @@ NEGLIGIBLE_AT_MOST = 1e-3  # the same once grids are expensive, or where not eve
 EXTRAPOLATION = SimpleNamespace(
     near=0.3,  # an observed order within this share of the expected one is extrapolated...
     close=0.15,  # ...and within this share it is steady
-    least_share=0.125,  # of Richardson's correction, below which the error is never put
-    first_share=0.25,  # the same on three grids, whose extrapolants may agree by chance...
-    miss_share=0.2,  # ...or this, plus the miss of the order
+    lower_orders=(1.0, 0.5),  # which a jump or a corner gives, and which are extrapolated if seen twice...
+    steady=0.06,  # ...within this share
+    # Shares of Richardson's correction, which covered what was left in 99.5% of 6,000 ladders with true values:
+    least_share=0.07,  # at least, where cells halve, and...
+    first_share={False: 0.14, True: 0.25},  # ...on three grids, by whether the number is grid-dependent,...
+    per_miss=2.0,  # ...there plus this for the miss of the order
     unconfirmed_share=2.5,  # the same for a grid-dependent number whose order was not seen before
     irregular=3.0,  # times the error that the expected order would imply, where that order is not seen
+    fast=2.0,  # the same where a higher one is
     slow=1.5,  # times the error that a low observed order implies...
     least_order=0.5,  # ...taken as at least this, since the sum has no bound at 0
     grid_dependent=1.6,  # a further factor for such a number
@@ -412,6 +428,7 @@ WIDENING = SimpleNamespace(
 UPWINDING = SimpleNamespace(
     low_order=1.45,  # below it, a value is solved once with the correction,...
     shortfall=2.0,  # ...if its error is this many times the tolerance: the next grid is otherwise cheaper
+    slight=0.05,  # of rtol: so small a change is not measured on a second grid
     of_grid=0.15,  # of that error: a smaller change is not worth correcting on every grid
 )
 NARROWING = SimpleNamespace(

@@ -18,10 +18,10 @@ def extrapolate(
 ) -> Limit:
     """The limit of `values`, whose error should fall as the refinement to the power −`expected`.
 
-    Richardson's extrapolation is used only where the observed order is near that. The change between
-    extrapolants bounds their error for any order of at least 1; older and smaller terms guard against
-    two of them agreeing by chance. The error of a `grid_dependent` number also depends on where the nodes
-    fall, so its order must be seen twice running to be relied on.
+    Richardson's extrapolation is used only where the observed order is near that, or has twice been close
+    to a lower one. The change between extrapolants bounds their error for any order of at least 1; older
+    and smaller terms guard against two of them agreeing by chance. The error of a `grid_dependent` number
+    also depends on where the nodes fall, so its order must be seen twice running to be relied on.
     """
     last = values[-1]
     if len(values) < 3:
@@ -31,6 +31,12 @@ def extrapolate(
     count = next((k for k in range(3, len(values)) if not math.isfinite(values[-k - 1])), len(values))
     m, q = refinements[-count:], values[-count:]
     order = observed_order(m[-3:], q[-3:])
+    earlier = observed_order(m[-4:-1], q[-4:-1]) if count > 3 else None
+    for lower in TUNING.lower_orders if earlier and not grid_dependent else ():
+        if lower < expected and all(
+            abs(seen / lower - 1) < TUNING.steady for seen in (order, earlier or 0.0)
+        ):
+            expected = lower
     extrapolants = [_richardson(m, q, k, expected) for k in range(1, count)]
     best, correction = extrapolants[-1], abs(extrapolants[-1] - last)
     error = 0.0
@@ -38,13 +44,7 @@ def extrapolate(
         ratio = m[-1] / older
         error = max(error, abs(best - extrapolant) / (ratio - 1 if ratio <= 2 else ratio**expected - 1))
     if (miss := abs(order / expected - 1)) < TUNING.near:
-        share = TUNING.least_share if count > 3 else max(TUNING.first_share, TUNING.miss_share + 2 * miss)
-        if grid_dependent:
-            earlier = abs(observed_order(m[-4:-1], q[-4:-1]) / expected - 1) if count > 3 else None
-            if earlier is not None and not earlier < TUNING.near:
-                share = TUNING.unconfirmed_share
-            elif earlier is None or max(earlier, miss) > TUNING.close:
-                share = 1.0
+        share = _share(miss, None if earlier is None else abs(earlier / expected - 1), m, grid_dependent)
         return Limit(best, max(error, share * correction), order)
     # Without the expected order the finest value stands, and the bar allows for slow convergence.
     change = max(
@@ -54,8 +54,24 @@ def extrapolate(
     slow = 0.0
     if 0 < order < expected:
         slow = TUNING.slow * abs(last - q[-2]) / ((m[-1] / m[-2]) ** max(order, TUNING.least_order) - 1)
-    error = max(TUNING.irregular * change, slow, min(error + correction, 2 * TUNING.irregular * change))
+    factor = TUNING.fast if order > expected and (earlier is None or earlier > 0) else TUNING.irregular
+    error = max(factor * change, slow, min(error + correction, 2 * factor * change))
     return Limit(last, error * (TUNING.grid_dependent if grid_dependent else 1.0), order)
+
+
+def _share(miss: float, earlier: float | None, m: Sequence[int], grid_dependent: bool) -> float:
+    """The least share of Richardson's correction that may be left, if the order is out by the share `miss`.
+
+    It was out by `earlier` on the grids before. Grids that are close together agree by chance more often.
+    """
+    closeness = 4 * m[-3] / m[-1]
+    if earlier is None:
+        return TUNING.first_share[grid_dependent] * closeness ** (1 + grid_dependent) + TUNING.per_miss * miss
+    if grid_dependent and not earlier < TUNING.near:
+        return TUNING.unconfirmed_share
+    if grid_dependent and max(earlier, miss) > TUNING.close:
+        return 1.0
+    return TUNING.least_share * closeness + miss
 
 
 def observed_order(m: Sequence[int], q: Sequence[float]) -> float:

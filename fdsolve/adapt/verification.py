@@ -43,12 +43,11 @@ def surveyed(spec: MeshSpec, run: Run) -> MeshSpec:
     probes, stage = _probes(run), run.stage
     timeline, bend = time_structure(probes, spec.rtol)
     levels = find_levels(probes, timeline)
-    news = len(timeline) > len(run.mesh.scales.timeline(stage)) or timeline.crowded
-    if not (news or any(vars(levels).values())):
-        return spec
-    timed = any(
-        "t" in read and declared.role in ("coefficient", "rule") for declared, _, read in probes.functions
+    timed = frozenset(
+        declared.role for declared, _, read in probes.functions if "t" in read and not stage.perpetual
     )
+    if not (timed or any(vars(levels).values())):
+        return spec
     findings = Findings(
         timeline, levels.kinks, levels.jumps, tuple(levels.spots), frozenset(levels.rough), timed, bend
     )
@@ -90,17 +89,28 @@ def doubts_of(runs: Sequence[Run]) -> Doubts:
 
 
 def smear(runs: Sequence[Run]) -> float:
-    """What correcting the upwinding changes on a coarser grid. That is of first order, and not extrapolated away."""
-    coarse, finest = runs[-3], runs[-1]
+    """The share of the value that correcting the upwinding would change on the finest grid.
+
+    It is measured on coarser ones, and falls at first order unless the cells soon need no upwinding.
+    """
+    finest, changes = runs[-1], list[float]()
     if not finest.is_solved or all(
         len(run.mesh.corrected) == len(run.stage.names) for run in finest.solved()
     ):
         return 0.0
+    size = max(_worth(finest), tuning.NEGLIGIBLE_AT_MOST * finest.solution.scale, tuning.TINY)
+    share, order = 0.0, 1.0
     with contextlib.suppress(SolverError):
-        change = abs(_worth(coarse.on(coarse.chain.changed(MeshFamily.all_corrected))) - _worth(coarse))
-        size = max(_worth(coarse), _worth(finest), tuning.NEGLIGIBLE_AT_MOST * finest.solution.scale)
-        return change / (size or 1.0) * coarse.refinement / finest.refinement
-    return 0.0
+        for run in runs[-3:-1]:
+            changes.append(abs(_worth(run.on(run.chain.changed(MeshFamily.all_corrected))) - _worth(run)))
+            if len(changes) == 2 and changes[1] < changes[0]:
+                order = math.log(
+                    changes[0] / (changes[1] + tuning.TINY), run.refinement / runs[-3].refinement
+                )
+            share = changes[-1] / size * (run.refinement / finest.refinement) ** max(order, 1.0)
+            if share < tuning.UPWINDING.slight * finest.mesh.spec.rtol:
+                break
+    return share
 
 
 def _worth(run: Run) -> float:

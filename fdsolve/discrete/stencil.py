@@ -109,6 +109,15 @@ class Generator:
                 _eliminate(stencil, self.given)
         return self._stencil
 
+    def is_for(self, coefficients: Coefficients, given: Array | None) -> bool:
+        ours, theirs = (
+            [*c.drift, *c.diffusion, c.rate, g, *c.cross.values()]
+            for c, g in ((self.coefficients, self.given), (coefficients, given))
+        )
+        return self.coefficients.cross.keys() == coefficients.cross.keys() and all(
+            map(np.array_equal, ours, theirs)
+        )
+
     def edge_source(self, given: Array, slopes: Mapping[tuple[int, int], Array]) -> Array:
         """The flat flow that comes from `given` values, and from the `slopes` by axis and side."""
         source = np.zeros(self.grid.shape)

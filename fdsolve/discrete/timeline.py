@@ -41,8 +41,9 @@ class Timeline:
 class Pace(NamedTuple):
     """How many steps a stretch of time gets: `usual` over the whole `span`, times a whole `multiple`.
 
-    Under a crowded timeline a stretch gets its share of those, and at `least` so many. `split` says that
-    an obstacle problem is split by direction.
+    One of many gets at least the `fewest` multiples. Under a crowded timeline it gets only its share, but
+    at `least` so many steps. `split` says that an obstacle problem is split by direction. Steps are moved
+    by the share `shift` of their length, lest the best date to act lie as far from those of every grid.
     """
 
     span: float
@@ -50,6 +51,8 @@ class Pace(NamedTuple):
     multiple: float
     least: int = 1
     split: bool = False
+    fewest: float = 1.0
+    shift: float = 0.0
 
     def count(self, weight: Array | float) -> Array:
         """For stretches that have such `weight`s in the whole."""
@@ -63,16 +66,23 @@ class Pace(NamedTuple):
             times[slice(*times.searchsorted([earlier + slack, later - slack]))] if len(times) else times
             for times in (timeline.dates, timeline.knots)
         )
-        if not len(dates) + len(knots):
+        if not (len(dates) or len(knots) or self.shift):
             return Period(later, earlier, int(self.count(weight)))
         cuts = np.unique(np.concatenate(([later, earlier], dates, knots)))[::-1]
         ends = ((later - cuts) / length) ** (1 / power)
         counts = self.count(weights := weight * np.diff(ends))
+        if len(dates) > len(knots) + TIMELINE.most_restarts:
+            counts = np.where(
+                self.usual * weights < self.fewest / 2, math.ceil(self.fewest * self.multiple), counts
+            )
         if timeline.crowded:
             counts = np.maximum(np.ceil(self.usual * self.multiple * weights).astype(int), self.least)
         marks = np.concatenate(([0], np.cumsum(counts)))
-        elapsed = np.interp(np.arange(marks[-1] + 1), marks, ends) ** power
-        jumps = marks[np.isin(cuts, dates)]
+        steps, jumps = np.arange(marks[-1] + 1.0), marks[np.isin(cuts, dates)]
+        if self.shift:
+            pinned = np.concatenate(([0], jumps, marks[-1:]))
+            steps += self.shift * np.sin(np.pi * (np.interp(steps, pinned, np.arange(len(pinned))) % 1))
+        elapsed = np.interp(steps, marks, ends) ** power
         return Period(later, earlier, int(marks[-1]), np.insert(elapsed, jumps, elapsed[jumps]))
 
 
@@ -81,7 +91,7 @@ def pace_of(horizon: float, dimension: int, obstacle: bool, refinement: int, fac
     if obstacle and dimension > 1:
         multiple = refinement ** (2 / tuning.SPLIT_ORDER)
         return Pace(horizon, factor * tuning.SPLIT_STEPS[dimension], multiple, split=True)
-    return Pace(horizon, factor * tuning.STEPS[dimension], refinement)
+    return Pace(horizon, factor * tuning.STEPS[dimension], refinement, fewest=TIMELINE.fewest[dimension])
 
 
 def between_dates(horizon: float, dates: Iterable[float]) -> list[tuple[float, float]]:

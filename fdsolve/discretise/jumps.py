@@ -35,8 +35,16 @@ class JumpNodes:
         ]
 
     def limits(self, compute: Callable[[State], Item], x: State) -> list[Item]:
-        """`compute` just below the jumps, and just above."""
-        return [compute(moved(x, side.states_at(x._t), x._control)) for side in self._sides]
+        """`compute` just below the jumps, and just above. Each side has the control of the next node on it."""
+        return [
+            compute(moved(x, side.states_at(x._t), self._beside(x._control, way)))
+            for side, way in zip(self._sides, (-1, 1), strict=True)
+        ]
+
+    def _beside(self, control: Any, way: int) -> Any:
+        for axis, mark in self._marks.items() if np.ndim(control) else ():
+            control = np.where(mark, np.roll(control, -way, axis), control)
+        return control
 
     def blended(self, compute: Callable[[State], Array], x: State, own: Array) -> Array:
         """The `own` values of a term of the equation, with those on the jumps put right."""

@@ -60,7 +60,7 @@ class ModeBuilder:
             [coupling.rate for coupling in terms.couplings],
             terms.absorption and terms.absorption.level,
         )
-        jumps = self.sampler.jumps
+        jumps, latest = self.sampler.jumps, list[Generator]()
         edges = [(axis, side) for axis, side, _ in conditions(self.stage, Value)]
 
         def generator(x: State) -> Generator:
@@ -75,7 +75,9 @@ class ModeBuilder:
             if level:
                 inside = filled(level.at(x._t), grid.shape)
                 given = inside if given is None else np.where(given >= 0, 0.0, inside)
-            return Generator(grid, found, far_field.edges(found), given)
+            if not (latest and latest[0].is_for(found, given)):  # as between the dates of a table
+                latest[:] = [Generator(grid, found, far_field.edges(found), given)]
+            return latest[0]
 
         varying = not all(dynamics.constant) or callable(self.stage.discount)
         return self.sampler.data(generator, [*rates, *filter(None, [level])], varying)

@@ -59,7 +59,8 @@ def discretise(
             dates += [date - lag.years for date in (stage.horizon, *timeline.restarts)]
     step_factor = spec.step_factor if stage is scales.stage else 1.0
     pace = pace_of(stage.horizon, len(grid.shape), stage.choices.has_obstacle, refinement, step_factor)
-    pace = pace._replace(least=spec.least_steps)
+    shifts = tuning.TIMELINE.shifts if findings.timed and stage.choices.has_obstacle else (0.0,)
+    pace = pace._replace(least=spec.least_steps, shift=shifts[refinement % len(shifts)])
     stretches = [] if stage.perpetual else between_dates(stage.horizon, dates)
     periods = [pace.period(later, earlier, timeline) for later, earlier in stretches]
     ends = (z.searchsorted(axis.near).tolist() for z, axis in zip(grid.nodes, scales.axes, strict=True))
@@ -77,5 +78,5 @@ def discretise(
         kinks=required if kinked else (),
         constant_coefficients=all(dynamics.constant),
         has_flow=stage.has_flow,
-        timed_operator=findings.timed_operator or bool(stage.choices.control),
+        timed_operator=bool(findings.timed & {"coefficient", "rule"}) or bool(stage.choices.control),
     )

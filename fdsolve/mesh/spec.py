@@ -43,7 +43,7 @@ class Findings:
     """What a survey of one stage has shown, beyond its first mesh.
 
     By state, levels that need a node: `kinks` of any data, and `jumps` of those that count before the
-    horizon. The "flow" and the "terminal" value are `rough` if they jump where no node can be. Between the steps of a stretch that has one,
+    horizon. The "flow" and the "terminal" value are `rough` if they jump where no node can be. Those with the roles in `timed` read the time. Between the steps of a stretch that has one,
     an obstacle may peak `bend` times its size above them.
     """
 
@@ -52,7 +52,7 @@ class Findings:
     jumps: Mapping[str, Sequence[float]] = field(default_factory=dict)
     spots: tuple[Spot, ...] = ()
     rough: frozenset[str] = frozenset()
-    timed_operator: bool = False
+    timed: frozenset[str] = frozenset()
     bend: float = 0.0
 
 

@@ -32,7 +32,8 @@ def antidiffusion(generator: Generator, low_order: Array, axes: Sequence[int]) -
         there = np.where(rising, curvature[ahead], curvature[behind])
         alike = np.sign(here) * np.sign(there) > 0
         limited = alike * here * (4 * there / np.where(alike, here + there, 1.0))
-        flow[inner] -= generator.stencil.excess[axis][inner] * limited
+        even = (back < tuning.UNEVEN_CELLS * forth) & (forth < tuning.UNEVEN_CELLS * back)
+        flow[inner] -= generator.stencil.excess[axis][inner] * limited * even
     return flow
 
 

@@ -23,9 +23,11 @@ class LaggedValues:
 
     def __init__(self, problem: DiscreteProblem, wait: Wait) -> None:
         self._horizon, self._wait = problem.horizon, wait
+        self._settled: dict[tuple[Lag, float], Array] = {}  # waits that end well beyond the latest batch
         self.later: dict[Any, list[tuple[float, Array]]] = {c.reads: [] for c in problem.constraints if c.lag}
 
     def remember(self, batch: StepBatch, paths: Paths) -> None:
+        self._settled = {key: row for key, row in self._settled.items() if key[1] <= batch.times[-1]}
         for mode, known in self.later.items():
             known.extend(zip(batch.times, paths[mode], strict=True))
 
@@ -43,9 +45,13 @@ class LaggedValues:
         times, known = np.array([*later][::-1]), [*later.values()][::-1]
         rows, errors = np.full((len(batch.times), path.shape[1]), _TOO_LATE), np.zeros(len(batch.times))
         for index, t in enumerate(batch.times):
-            if t + lag.years <= self._horizon:
+            if (lag, t) in self._settled:
+                rows[index] = self._settled[lag, t]
+            elif t + lag.years <= self._horizon:
                 arrival = _between(times, known, t + lag.years, self._horizon)
                 rows[index], errors[index] = self._wait(lag, t, arrival, settings)
+                if t + lag.years > batch.times[0] + 2 * (batch.times[0] - batch.times[-1]):
+                    self._settled[lag, t] = rows[index]
         return rows, float(errors.sum())
 
 

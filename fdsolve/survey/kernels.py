@@ -8,14 +8,15 @@ from fdsolve.compiling import kernel
 
 @kernel
 def split_until_smooth(
-    times: Array, twins: Array, first: Array, last: Array, tolerance: float, floor: float, knots: Array
+    times: Array, twins: Array, first: Array, last: Array, rule: tuple[float, float, float], knots: Array
 ) -> int:
     """Halve each stretch of rows, from `first` to `last`, until a polynomial through nine of them fits all.
 
-    `twins` holds the sum and the difference of two looks. A misfit of the sum counts if it is beyond twice
-    that of the difference, plus `tolerance` times its size, plus `floor`. Cuts are marked in `knots`.
+    `twins` holds the sum and the difference of two looks. By the `rule`, a misfit of the sum is allowed a
+    share of its size, a floor, and twice that of the difference up to another share. Cuts go in `knots`.
     Returns the number of stretches that became too short to halve.
     """
+    tolerance, floor, most_noise = rule
     pending = [(first[k], last[k]) for k in range(len(first))]
     nodes, terms, unresolved = np.empty(9), np.empty((9, 2)), 0
     while pending:
@@ -40,7 +41,7 @@ def split_until_smooth(
             if abs(both - twins[row, 0]) > misfit:
                 misfit, worst = abs(both - twins[row, 0]), row
             noise, size = max(noise, abs(apart - twins[row, 1])), max(size, abs(twins[row, 0]))
-        if misfit > 2 * noise + tolerance * size + floor:
+        if misfit > min(2 * noise, most_noise * max(size, 1.0)) + tolerance * size + floor:
             middle = (lower + upper) // 2
             if upper - lower < 24:
                 middle, unresolved = worst, unresolved + 1

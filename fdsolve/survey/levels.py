@@ -48,13 +48,14 @@ class _Lines:
         self._states = {name: levels[:, None] for name, levels in others.items()}
         controls = probes.controls(pairs)
         self._controls = None if controls is None else controls[: self.count, None]
+        self.signs = False  # whether nothing else counts
         self._t: Any = stage.horizon if self._declared.role == "terminal" else 0.0
         if "t" in read and not stage.perpetual:
             self._t = twin_times(timeline, stage.horizon, pairs)[:, None]
 
     def values(self, y: Array) -> Array:
         found = evaluate(self._declared.function, self._x(y), self._declared.label, finite=False)
-        return np.broadcast_to(found, (self.count, len(y)))
+        return np.broadcast_to((found >= 0) * 1.0 if self.signs else found, (self.count, len(y)))
 
     def total(self, y: Array) -> Array:
         values = self.values(y)
@@ -122,16 +123,16 @@ def _look_along(
     points, skipped = bracketed(line, known, nudge)
     exact = changes_of_branch(lines.codes, points, skipped, precision, SURVEY.most_branches)
     exact = distinct(np.append(known, exact if len(exact) <= SURVEY.most_branches else []), nudge)
-    if declared.role == "rule":
-        exact = np.append(exact, _narrow_regions(line, lines.values(line), along.spread))
-        others = exact[:0]
-    else:
-        points, skipped = bracketed(line, exact, nudge) if len(exact) > len(known) else (points, skipped)
-        others = jumps_in(lines.total, points, lines.total(points), skipped, precision)
+    if rule := declared.role == "rule":
+        exact = distinct(np.append(exact, _narrow_regions(line, lines.values(line), along.spread)), nudge)
+        lines.signs = True
+    points, skipped = bracketed(line, exact, nudge) if len(exact) > len(known) else (points, skipped)
+    others = jumps_in(lines.total, points, lines.total(points), skipped, precision)
     if not len(candidates := np.append(exact, others)):
         return
     if lines.count > 1:
         lines = _Lines(probes, found, axis, timeline, SURVEY.many_pairs)
+        lines.signs = rule
     fixed, bent, any_jump = lines.shapes(candidates, SURVEY.kink_step * along.spread, nudge)
     if (
         "t" not in read and len(scales.axes) > 1
@@ -139,13 +140,13 @@ def _look_along(
         fixed[: len(exact)] = any_jump[: len(exact)]
     if "upstream" in read:  # such a level moves as the grids are refined
         moving = fixed & (np.arange(len(candidates)) >= len(exact))
-        widths = tuple(SURVEY.spot * s.spread if s is along else s.spread for s in scales.axes)
+        widths = tuple(s.spread * (SURVEY.spot if s is along else 1.0) for s in scales.axes)
         levels.spots += [Spot({name: float(scale.state(y))}, widths) for y in candidates[moving][:4]]
         fixed &= ~moving
     if (any_jump & ~fixed).any():
         default = declared.label == "payoff()" and not (probes.stage.has_terminal or probes.stage.perpetual)
         levels.rough |= {"terminal" if default else declared.role} & {"flow", "terminal"}
-    needs_node = fixed | (bent & (len(scales.axes) == 1)) | (declared.role == "rule")
+    needs_node = fixed | (bent & (len(scales.axes) == 1)) | (rule & (np.arange(len(candidates)) < len(exact)))
     order = np.argsort(np.abs(candidates - along.start))
     for k in order[needs_node[order]][: KINKS.most]:
         level, running = float(scale.state(candidates[k])), declared.role not in ("terminal", "rule")

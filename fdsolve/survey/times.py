@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, typical_size
 from fdsolve.discrete.timeline import Timeline
 from fdsolve.errors import InputError
 from fdsolve.model.functions import Declared
@@ -34,7 +34,7 @@ class _Trace:
         sizes = (
             np.abs(self.values(span * scattered(TIMELINE.sizing, 4))).mean(axis=0).reshape(-1, 2).max(axis=1)
         )
-        sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
+        sizes = np.maximum(sizes, typical_size(sizes) or 1.0)  # one that is seldom in the money must not rule
         self._weights = (1 + scattered(SURVEY.pairs, 0)) / sizes / SURVEY.pairs
 
     def values(self, times: Array) -> Array:
@@ -113,7 +113,9 @@ def _scanned(trace: _Trace, dates: Array, span: float, tolerance: float) -> tupl
         ends, marks = np.flatnonzero(known), np.zeros(len(times), dtype=bool)
         first, last = np.append(0, ends + 1), np.append(ends, len(times) - 1)
         table = np.column_stack((twins.sum(axis=1), twins[:, 1] - twins[:, 0]))
-        unresolved = split_until_smooth(times, table, first, last, tolerance, tuning.HAIR * tolerance, marks)
+        unresolved = split_until_smooth(
+            times, table, first, last, (tolerance, tuning.HAIR * tolerance, TIMELINE.most_noise), marks
+        )
         if not crowded and unresolved * TIMELINE.points_each**2 <= count:
             cuts = np.union1d(np.flatnonzero(marks), np.append(first, last))
             return dates, times[marks], _bend(times, table[:, 0], cuts) if marks.any() else 0.0
