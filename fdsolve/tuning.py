@@ -115,28 +115,18 @@ TIMELINE = SimpleNamespace(
     most_restarts=64,  # with more dates, the steps between them are short enough not to ring
     most_refined=400,  # stretches: refining more with the grid would take far more steps than are needed
     fewest={1: 0.5, 2: 1.0, 3: 1.0},  # steps in each of many, for a unit of refinement, which is even in 1D
-    shifts=(
-        0.0,
-        0.31,
-        -0.17,
-        0.43,
-        -0.37,
-        0.11,
-        -0.27,
-    ),  # of a step, by refinement in turn: no two in a row alike
+    shifts=(0.0, 0.31, -0.17, 0.43, -0.37, 0.11, -0.27),  # of a step, by refinement in turn
     most_shortening=4.0,  # of their steps at a time, since the first error may be far from its order
 )
 HIDDEN = SimpleNamespace(  # between the nodes
     points={1: 4096, 2: 65536, 3: 262144},  # of the grid that looks for it: a millisecond or so
     looks={1: 8, 2: 4, 3: 2},  # at a function that reads the time or the control
-    roughness=2.0,  # times a node's distance from the chord of its neighbours, which explains any kink or jump
+    roughness=2.0,  # times a node's distance from its neighbours' chord, which explains a kink or a jump
     exponents=(0.25, 1.0, 2.0, 4.0, 8.0, 16.0, 30.0),  # between which the chance of getting there is joined
     life=30.0,  # years for which a flow is taken to count at most
     most_spots={1: 12, 2: 3, 3: 2},  # since each adds a cluster to every axis
 )
-CROSSING_FADES = (
-    0.6  # over three grids: what a control takes through a bound is otherwise no error of the grid
-)
+CROSSING_FADES = 0.6  # over three grids: if what passes through a bound falls less, it is real
 
 # ---- Meshes. An exponent is minus the logarithm of the discounted chance of getting somewhere
 
@@ -366,16 +356,20 @@ EXTRAPOLATION = SimpleNamespace(
     close=0.15,  # ...and within this share it is steady
     lower_orders=(1.0, 0.5),  # which a jump or a corner gives, and which are extrapolated if seen twice...
     steady=0.06,  # ...within this share
-    # Shares of Richardson's correction, which covered what was left in 99.5% of 6,000 ladders with true values:
-    least_share=0.07,  # at least, where cells halve, and...
-    first_share={False: 0.14, True: 0.25},  # ...on three grids, by whether the number is grid-dependent,...
-    per_miss=2.0,  # ...there plus this for the miss of the order
+    # The least shares of Richardson's correction that count as error, set on 9,000 results with true values.
+    least_share={"clean": 0.04, "usual": 0.04, "rough": 0.2, "corrected": 0.3},  # by regularity, or...
+    first_share={"clean": 0.03, "usual": 0.25, "rough": 0.27, "corrected": 0.6},  # ...on three grids, and...
+    first_dependent={"clean": 0.35, "usual": 0.7, "rough": 1.0, "corrected": 1.0},  # ...if grid-dependent,...
+    per_miss=2.0,  # ...each plus this many times the miss of the order
+    settled=(1.35, 2.3),  # times the expected order: once the extrapolants converge at such a rate,...
+    settled_share=0.025,  # ...this share is enough, or...
+    settled_change=0.6,  # ...this share of their last change
     unconfirmed_share=2.5,  # the same for a grid-dependent number whose order was not seen before
     irregular=3.0,  # times the error that the expected order would imply, where that order is not seen
     fast=2.0,  # the same where a higher one is
     slow=1.5,  # times the error that a low observed order implies...
     least_order=0.5,  # ...taken as at least this, since the sum has no bound at 0
-    grid_dependent=1.6,  # a further factor for such a number
+    grid_dependent=1.25,  # a further factor for such a number
     orders=(1e-3, 20.0),  # the sizes between which an order is sought...
     order_rounds=8,  # ...by this many substitutions, where the ratios of the grids differ
 )
@@ -415,11 +409,8 @@ GIVING_UP = SimpleNamespace(
 )
 WIDENING = SimpleNamespace(
     most=8,  # times: 256 times the first reach
-    undiminished=1.12,  # a perpetual value that grows by this factor every time is not finite,...
-    fast_growth={
-        True: 1.5,
-        False: 100.0,
-    },  # ...nor is one that does by this twice running, by whether perpetual
+    undiminished=0.25,  # of a perpetual value: if widening adds that to the last, it is not finite,...
+    fast_growth={True: 1.5, False: 100.0},  # ...nor one that does so twice running, by whether perpetual
     steered=8.0,  # the factor on a side to which a state is steered, since its first reach says nothing
     side=0.1,  # of the largest effect: a side with less stays where it is
     unsettled=0.3,  # of the value: with more error from the grid, growth with the domain is not believed...

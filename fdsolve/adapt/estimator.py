@@ -8,6 +8,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.adapt.extrapolate import extrapolate
+from fdsolve.discrete.solution import Regularity
 from fdsolve.functionals.functional import Functional
 from fdsolve.functionals.reader import Reader, Sample
 
@@ -72,13 +73,14 @@ class Ladder(NamedTuple, Generic[AnyReader]):
         if functional.discrete:
             pairs = zip(table[-1], table[-2], strict=True)
             return [ErrorBudget(a.value, subgrid=float(a.subgrid or a.value != b.value)) for a, b in pairs]
-        order = functional.expected_order(finest)
+        order, regularity = functional.expected_order(finest), functional.regularity(finest)
         checks = [[_entries(functional.sample(grid)) for grid in pair] for pair in self.checks]
         sources = self.sources or ["domain"] * len(checks)
         found = [
             _budget(
                 functional,
                 order,
+                regularity,
                 refinements,
                 row,
                 [(s, a[k].value, b[k].value) for s, (a, b) in zip(sources, checks, strict=True)],
@@ -101,12 +103,13 @@ def _entries(sample: Sample) -> list[Sample]:
 def _budget(
     functional: Functional,
     order: float,
+    regularity: Regularity,
     refinements: Sequence[int],
     samples: Sequence[Sample],
     checks: Sequence[tuple[str, float, float]],
 ) -> ErrorBudget:
     values = [float(sample.value) for sample in samples]
-    value, error, observed = extrapolate(refinements, values, order, functional.grid_dependent)
+    value, error, observed = extrapolate(refinements, values, order, functional.grid_dependent, regularity)
     if functional.grid_dependent:  # grids that were themselves in doubt may have agreed by chance
         earlier = zip(refinements[-3:-1], samples[-3:-1], strict=True)
         doubts = (sample.subgrid * (m / refinements[-1]) ** order for m, sample in earlier)

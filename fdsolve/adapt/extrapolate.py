@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from fdsolve.discrete.solution import Regularity
 from fdsolve.tuning import EXTRAPOLATION as TUNING
 
 
@@ -14,7 +15,11 @@ class Limit(NamedTuple):
 
 
 def extrapolate(
-    refinements: Sequence[int], values: Sequence[float], expected: float, grid_dependent: bool = False
+    refinements: Sequence[int],
+    values: Sequence[float],
+    expected: float,
+    grid_dependent: bool = False,
+    regularity: Regularity = "usual",
 ) -> Limit:
     """The limit of `values`, whose error should fall as the refinement to the power −`expected`.
 
@@ -30,11 +35,13 @@ def extrapolate(
         return Limit(last, 0.0 if values[-3] == values[-2] == last else math.inf, math.nan)
     count = next((k for k in range(3, len(values)) if not math.isfinite(values[-k - 1])), len(values))
     m, q = refinements[-count:], values[-count:]
+    if m[-1] != 2 * m[-2] and regularity in ("clean", "usual"):
+        regularity = "rough"  # close grids agree by chance more readily
     order = observed_order(m[-3:], q[-3:])
     earlier = observed_order(m[-4:-1], q[-4:-1]) if count > 3 else None
-    for lower in TUNING.lower_orders if earlier and not grid_dependent else ():
+    for lower in TUNING.lower_orders if not grid_dependent else ():
         if lower < expected and all(
-            abs(seen / lower - 1) < TUNING.steady for seen in (order, earlier or 0.0)
+            abs((seen or 0.0) / lower - 1) < TUNING.steady for seen in (order, earlier)
         ):
             expected = lower
     extrapolants = [_richardson(m, q, k, expected) for k in range(1, count)]
@@ -44,8 +51,13 @@ def extrapolate(
         ratio = m[-1] / older
         error = max(error, abs(best - extrapolant) / (ratio - 1 if ratio <= 2 else ratio**expected - 1))
     if (miss := abs(order / expected - 1)) < TUNING.near:
-        share = _share(miss, None if earlier is None else abs(earlier / expected - 1), m, grid_dependent)
-        return Limit(best, max(error, share * correction), order)
+        settling = observed_order(m[-3:], extrapolants[-3:]) if count > 3 else math.nan
+        smooth = regularity == "clean" or (regularity == "usual" and not grid_dependent)
+        if smooth and TUNING.settled[0] < settling / expected < TUNING.settled[1]:
+            error = TUNING.settled_change * abs(best - extrapolants[-2])
+            return Limit(best, max(error, TUNING.settled_share * correction), order)
+        before = None if earlier is None else abs(earlier / expected - 1)
+        return Limit(best, max(error, _share(miss, before, grid_dependent, regularity) * correction), order)
     # Without the expected order the finest value stands, and the bar allows for slow convergence.
     change = max(
         abs(last - value) / ((m[-1] / older) ** expected - 1)
@@ -59,19 +71,19 @@ def extrapolate(
     return Limit(last, error * (TUNING.grid_dependent if grid_dependent else 1.0), order)
 
 
-def _share(miss: float, earlier: float | None, m: Sequence[int], grid_dependent: bool) -> float:
+def _share(miss: float, earlier: float | None, grid_dependent: bool, regularity: Regularity) -> float:
     """The least share of Richardson's correction that may be left, if the order is out by the share `miss`.
 
-    It was out by `earlier` on the grids before. Grids that are close together agree by chance more often.
+    It was out by `earlier` on the grids before.
     """
-    closeness = 4 * m[-3] / m[-1]
     if earlier is None:
-        return TUNING.first_share[grid_dependent] * closeness ** (1 + grid_dependent) + TUNING.per_miss * miss
+        shares = TUNING.first_dependent if grid_dependent else TUNING.first_share
+        return shares[regularity] + TUNING.per_miss * miss
     if grid_dependent and not earlier < TUNING.near:
         return TUNING.unconfirmed_share
     if grid_dependent and max(earlier, miss) > TUNING.close:
         return 1.0
-    return TUNING.least_share * closeness + miss
+    return TUNING.least_share[regularity] + TUNING.per_miss * miss
 
 
 def observed_order(m: Sequence[int], q: Sequence[float]) -> float:

@@ -98,8 +98,8 @@ class Loop:
                 continue
             if (not outcome.shortfalls or not self._settings.binding) and any(doubts := doubts_of(runs)):
                 outcome = self._assess(plan, runs, checks, cost, doubts)
-            if not self._settings.binding:
-                refuse_crossing(outcome)
+            for shortfall in outcome.shortfalls if by_hand else ():  # the one remedy that needs no new grid
+                refuse_crossing(shortfall, outcome)
             if not outcome.shortfalls or not self._settings.binding:
                 return outcome
             trail.append(worst := outcome.worst)
@@ -133,7 +133,7 @@ class Loop:
         return run
 
     def _read_and_survey(self, run: Run, plan: Plan) -> Plan | None:
-        """A better plan, if a stage that is read for the first time has more to it than its mesh allows for."""
+        """A better plan, if a stage that is first read has more to it than its mesh allows for."""
         control = run.stage.choices.control
         if control and control.best:  # its values are known only from a solve
             with contextlib.suppress(SolverError):
@@ -174,13 +174,18 @@ class Loop:
         return self._separate(goal, plan.separate.get(goal.name, 1.0))
 
     def _may_agree_by_chance(self, outcome: Outcome) -> bool:
-        """A boundary that stays in place in 2D can sit alike among the nodes of the three coarsest grids."""
+        """In 2D, an edge that stays in place can sit alike among the nodes of the three coarsest grids.
+
+        So can a jump, or a kink that a state without noise carries along.
+        """
         stage, run = self._stage, outcome.runs[-1]
         if len(outcome.runs) > 3 or run.refinement != 4 or len(stage.names) != 2 or self._settings.grid:
             return False
-        still = stage.perpetual and stage.choices.has_obstacle
-        return still and not self._excess(
-            Run(run.chain, 2 * outcome.runs[-2].refinement, run.settings).cost()
+        scales = run.mesh.scales
+        sharp = scales.findings(stage).rough or run.mesh.spec.frame.aligned or scales.transports
+        fourth = Run(run.chain, 2 * outcome.runs[-2].refinement, run.settings)
+        return bool(sharp or (stage.perpetual and stage.choices.has_obstacle)) and not self._excess(
+            fourth.cost()
         )
 
     def _hopeless(self, outcome: Outcome, trail: list[float]) -> str:

@@ -23,7 +23,6 @@ from fdsolve.tuning import SHARE
 
 def remedy(outcome: Outcome) -> Plan | None:
     """The first plan that cures an error which a finer grid cannot."""
-    refuse_crossing(outcome)
     for shortfall in outcome.shortfalls:
         for cure in REMEDIES.values():
             if plan := cure(shortfall, outcome):
@@ -49,7 +48,8 @@ def widen_domain(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
     exhausted, growth = len(sizes) > rule.most, [b / a if a else 1.0 for a, b in itertools.pairwise(sizes)]
     # Within a horizon, a value that is infinite grows faster than any that the domain merely cuts short.
     perpetual = any(run.stage.perpetual for run in base.solved())
-    grows = (exhausted and perpetual and min(growth) > rule.undiminished) or (
+    endless = exhausted and perpetual and found.domain > rule.undiminished * size
+    grows = (endless and sizes[-1] > (1 + rule.undiminished) * sizes[0]) or (
         len(growth) >= 2 and min(growth[-2:]) > rule.fast_growth[perpetual]
     )
     if grows and isinstance(goal.functional, ValueAt) and size > scales.size:
@@ -103,26 +103,24 @@ def shorten_steps(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
     return replace(outcome.plan, mesh=replace(spec, least_steps=least))
 
 
-def refuse_crossing(outcome: Outcome) -> None:
+def refuse_crossing(shortfall: Shortfall, outcome: Outcome) -> None:
     """Raise if the result rests on a control that drives a state through its bound, on every grid alike."""
-    for goal, found, allowed in outcome.shortfalls:
-        if not (goal.functional and found.bound > SHARE.check * allowed):
-            continue
-        coarse, fine = (
-            np.max(np.abs(goal.functional.sample(with_tolls(run)).value - goal.functional.sample(run).value))
-            for run in (outcome.runs[-3], outcome.runs[-1])
+    goal, found, allowed = shortfall
+    if not found.bound > SHARE.check * allowed:
+        return
+    coarse, fine = (
+        max(np.max(np.abs(f.sample(tolled).value - f.sample(run).value)) for f in goal.functionals())
+        for run, tolled in ((run, with_tolls(run)) for run in (outcome.runs[-3], outcome.runs[-1]))
+    )
+    if not fine < tuning.CROSSING_FADES * coarse:
+        run = next(run for run in outcome.runs[-1].solved() if run.mesh.crossable())
+        names = " or ".join(dict.fromkeys(repr(run.stage.names[axis]) for axis, _ in run.mesh.crossable()))
+        raise InputError(
+            f"The control drives {names} through its bound, and the result depends on that. A bound does "
+            "not limit a control by itself. Make the control do nothing there, in the drift and in the "
+            "flow, as in x.control * (x.stock > 0); or say in boundary() what happens, as with "
+            "fd.Value(0, at=0)."
         )
-        if not fine < tuning.CROSSING_FADES * coarse:
-            run = next(run for run in outcome.runs[-1].solved() if run.mesh.crossable())
-            names = " or ".join(
-                dict.fromkeys(repr(run.stage.names[axis]) for axis, _ in run.mesh.crossable())
-            )
-            raise InputError(
-                f"The control drives {names} through its bound, and the result depends on that. A bound does "
-                "not limit a control by itself. Make the control do nothing there, in the drift and in the "
-                "flow, as in x.control * (x.stock > 0); or say in boundary() what happens, as with "
-                "fd.Value(0, at=0)."
-            )
 
 
 def tighten_upstream(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
@@ -192,6 +190,7 @@ def narrow_clusters(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
 
 
 REMEDIES: dict[str, Callable[[Shortfall, Outcome], Plan | None]] = {
+    "bound": refuse_crossing,
     "hidden": add_spot,
     "domain": widen_domain,
     "time": shorten_steps,

@@ -27,6 +27,9 @@ def first_plan(stage: Stage, functionals: Sequence[Functional], settings: Settin
     )
     tolerance = max(tuning.SHARE.iteration * settings.rtol, tuning.LEAST_ITERATION)
     damped_end = not all(functional.smooth for functional in functionals)
+    damped_end |= (
+        stage.has_barrier and len(stage.names) > 1
+    )  # split steps ring where an edge meets the horizon
     return Plan(mesh, SolverSettings(settings.method, tolerance, damped_end, settings.threads))
 
 
@@ -47,6 +50,6 @@ def _step_factor(stage: Stage, settings: Settings) -> float:
     """A grid given by hand keeps the usual ratio of time steps to nodes, unless `steps` is given too."""
     if settings.steps:
         usual = pace_of(stage.horizon, len(stage.names), stage.choices.has_obstacle, tuning.BY_HAND[-1])
-        return settings.steps / int(usual.count(1.0))
+        return settings.steps / int(usual.steps(1.0))
     counts = (count if isinstance(count, int) else len(count) for count in settings.grid.values())
     return max([tuning.USUAL_NODES, *counts]) / tuning.USUAL_NODES

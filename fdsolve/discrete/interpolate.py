@@ -43,7 +43,13 @@ def interpolate(
 
 
 def differentiate(
-    grid: Grid, values: Array, states: Mapping[str, Any], axis: int, order: int, breaks: Sequence[float] = ()
+    grid: Grid,
+    values: Array,
+    states: Mapping[str, Any],
+    axis: int,
+    order: int,
+    breaks: Sequence[float] = (),
+    width: int | None = None,
 ) -> Array:
     """The first or second derivative in the user's state number `axis`."""
     frame, count = grid.frame, len(grid.nodes)
@@ -53,7 +59,9 @@ def differentiate(
     direction = [(other, row[axis]) for other, row in enumerate(frame.shear) if row[axis]]
 
     def partial(*axes: int) -> Array:
-        return interpolate(grid, values, z, [axes.count(other) for other in range(count)], breaks=breaks)
+        return interpolate(
+            grid, values, z, [axes.count(other) for other in range(count)], breaks=breaks, width=width
+        )
 
     first = sum(weight * partial(other) for other, weight in direction)
     if order == 1:

@@ -1,9 +1,12 @@
 """One stage's solution on one grid, as plain arrays."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 from fdsolve.arrays import Array
 from fdsolve.discrete.grid import Grid
+
+Regularity = Literal["clean", "usual", "rough", "corrected"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,7 @@ class GridSolution:
     `iteration_error` is relative to |value| + `scale`, the size of the value near today's state.
     `kinks` are coordinates at which a 1D value may not be smooth. `history` holds later snapshots.
     The scheme's error falls as the refinement to the power −`order`. It is `upwinded` if diffusion was added
-    near today's state, and not corrected.
+    near today's state along an axis that is not `corrected`.
     """
 
     grid: Grid
@@ -55,3 +58,17 @@ class GridSolution:
     history: list[tuple[float, dict[str, Snapshot]]] = field(default_factory=list)
     order: float = 2.0
     upwinded: bool = False
+    corrected: bool = False
+
+    @property
+    def regularity(self) -> Regularity:
+        """How readily the errors of grids agree by chance.
+
+        One perpetual state has a single term of error, which is "clean". Those of two axes can cancel, as
+        can that of an edge which cuts cells: that is "rough". A correction of upwinding leaves
+        terms of other orders.
+        """
+        if self.corrected:
+            return "corrected"
+        cut = any(region.signed for snapshot in self.modes.values() for region in snapshot.regions.values())
+        return "rough" if cut or len(self.grid.nodes) > 1 else "usual" if self.steps else "clean"

@@ -110,6 +110,8 @@ class Generator:
         return self._stencil
 
     def is_for(self, coefficients: Coefficients, given: Array | None) -> bool:
+        ours: list[Any]
+        theirs: list[Any]
         ours, theirs = (
             [*c.drift, *c.diffusion, c.rate, g, *c.cross.values()]
             for c, g in ((self.coefficients, self.given), (coefficients, given))

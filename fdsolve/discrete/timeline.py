@@ -25,7 +25,7 @@ class Timeline:
 
     @property
     def restarts(self) -> list[float]:
-        """The dates after which steps start afresh: all, or none if there are so many that steps stay short."""
+        """The dates after which steps start afresh: all, or none if so many keep the steps short."""
         return self.dates.tolist() if len(self.dates) <= TIMELINE.most_restarts else []
 
     @property
@@ -54,7 +54,7 @@ class Pace(NamedTuple):
     fewest: float = 1.0
     shift: float = 0.0
 
-    def count(self, weight: Array | float) -> Array:
+    def steps(self, weight: Array | float) -> Array:
         """For stretches that have such `weight`s in the whole."""
         usual = self.usual * np.asarray(weight)
         return np.rint(np.maximum(usual if self.split else np.rint(usual), 1.0) * self.multiple).astype(int)
@@ -67,10 +67,10 @@ class Pace(NamedTuple):
             for times in (timeline.dates, timeline.knots)
         )
         if not (len(dates) or len(knots) or self.shift):
-            return Period(later, earlier, int(self.count(weight)))
+            return Period(later, earlier, int(self.steps(weight)))
         cuts = np.unique(np.concatenate(([later, earlier], dates, knots)))[::-1]
         ends = ((later - cuts) / length) ** (1 / power)
-        counts = self.count(weights := weight * np.diff(ends))
+        counts = self.steps(weights := weight * np.diff(ends))
         if len(dates) > len(knots) + TIMELINE.most_restarts:
             counts = np.where(
                 self.usual * weights < self.fewest / 2, math.ceil(self.fewest * self.multiple), counts

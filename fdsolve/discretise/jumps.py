@@ -27,7 +27,7 @@ class JumpNodes:
         self._grid, self._dynamics, self._axes = grid, dynamics, axes
         marks = [np.isin(z, along.jumps) for z, along in zip(grid.nodes, axes, strict=True)]
         self._marks = {axis: grid.along(axis, mark) for axis, mark in enumerate(marks) if mark.any()}
-        self.mask = reduce(np.logical_or, self._marks.values(), np.False_)
+        self.mask = reduce(np.logical_or, self._marks.values(), np.zeros((), dtype=bool))
         nudges = [mark * along.nudge for mark, along in zip(marks, axes, strict=True)]
         self._sides = [
             Grid(grid.frame, tuple(z + way * dz for z, dz in zip(grid.nodes, nudges, strict=True)), ())
@@ -35,7 +35,7 @@ class JumpNodes:
         ]
 
     def limits(self, compute: Callable[[State], Item], x: State) -> list[Item]:
-        """`compute` just below the jumps, and just above. Each side has the control of the next node on it."""
+        """`compute` just below the jumps, and just above. Each side has its next node's control."""
         return [
             compute(moved(x, side.states_at(x._t), self._beside(x._control, way)))
             for side, way in zip(self._sides, (-1, 1), strict=True)

@@ -63,7 +63,7 @@ class Sampler(NamedTuple):
         return Data(self.grid.shape, sample, keep, together and not moving)
 
     def field(self, decision: Decision, name: str, factor: float = 1.0, upper: bool = False) -> Data[Array]:
-        """A number or a function of a decision, times `factor`. Cash is an obstacle, perhaps an `upper` one."""
+        """A number or a function of a decision, times `factor`. Cash is an obstacle, maybe `upper`."""
         function, label = getattr(decision, name), decision._label(name)
 
         def compute(x: State) -> Array:
@@ -80,7 +80,7 @@ class Sampler(NamedTuple):
         return self.data(lambda x: self.whole(self._obstacle(self.stage.payoff, x)), together=True)
 
     def term(self, compute: Sampled, x: State, values: Array) -> Array:
-        """The `values` that `compute` gave for a term of the equation, put right where they jump on a node."""
+        """The `values` of a term of the equation from `compute`, put right where they jump on a node."""
         return self.jumps.blended(compute, x, values) if self.jumps and values.ndim else values
 
     def flow(self) -> Data[Array]:

@@ -64,7 +64,7 @@ def discretise(
     stretches = [] if stage.perpetual else between_dates(stage.horizon, dates)
     periods = [pace.period(later, earlier, timeline) for later, earlier in stretches]
     ends = (z.searchsorted(axis.near).tolist() for z, axis in zip(grid.nodes, scales.axes, strict=True))
-    kinked = stage.has_flow or stage.upstream or stage.horizon == 0
+    kinked = jumps or stage.has_flow or stage.upstream or stage.horizon == 0
     return DiscreteProblem(
         grid=grid,
         refinement=refinement,

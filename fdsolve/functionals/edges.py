@@ -41,6 +41,8 @@ def edge_on_nodes(t: list[float], gap: list[float], free: list[bool], k: int) ->
     outer = t[k + 1]
     if len(used) < 3:
         return End(0.5 * outer, tuning.EDGE.unplaced * outer)
+    if gap[k + 1] > 4 * abs(gap[k + 2] - gap[k + 1]) and gap[k + 1] > 0 == gap[k]:  # the obstacle jumps
+        return End(0.0, outer)
     ts, terms = [t[j] for j in used], _newton([t[j] for j in used], [gap[j] for j in used])
     vertex = 0.5 * outer - 0.5 * terms[1] / terms[2] if terms[2] > 0 else math.inf
     if not _plausible(vertex, t[max(k - 1, 0)], outer):

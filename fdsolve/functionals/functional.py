@@ -4,6 +4,7 @@ from typing import Any
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
+from fdsolve.discrete.solution import Regularity
 from fdsolve.functionals.reader import Point, Reader, Sample
 from fdsolve.model.quantities import Upstream
 from fdsolve.model.stage import Stage
@@ -37,6 +38,9 @@ class Functional:
 
     def expected_order(self, root: Reader) -> float:
         return min(self.order, root.upstream(self.stage).solution.order)
+
+    def regularity(self, root: Reader) -> Regularity:
+        return root.upstream(self.stage).solution.regularity if self.backward else "usual"
 
     def bounded(self, root: Reader, values: Array) -> Array:
         """Extrapolated `values`, kept within what is known to be possible."""

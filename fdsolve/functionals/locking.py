@@ -14,10 +14,14 @@ from fdsolve.discrete.solution import GridSolution
 
 
 class Loss(NamedTuple):
-    """The `amount` lost at one boundary, and its `share` of the value there."""
+    """The `amount` lost at one boundary, and its `share` of the value there.
+
+    The gap grows to that value, or to today's if that is more, over the `length`.
+    """
 
     amount: float
     share: float
+    length: float = 0.0
 
 
 def losses(solution: GridSolution) -> list[Loss]:
@@ -26,23 +30,30 @@ def losses(solution: GridSolution) -> list[Loss]:
     for snapshot in solution.modes.values() if not solution.steps else ():
         for region in (region for region in snapshot.regions.values() if not region.signed):
             by_axis = [
-                _along(axis, grid.frame.scales[axis].state(z), region.mask, region.gap, snapshot.values)
+                _along(
+                    axis,
+                    grid.frame.scales[axis].state(z),
+                    region.mask,
+                    region.gap,
+                    snapshot.values,
+                    scale=solution.scale,
+                )
                 for axis, z in enumerate(grid.nodes)
             ]
-            amounts, shares = max(by_axis, key=lambda pair: len(pair[0]))
+            amounts, shares, lengths = max(by_axis, key=lambda pair: len(pair[0]))
             if len(grid.nodes) == 1:
-                found += map(Loss, amounts.tolist(), shares.tolist())
+                found += map(Loss, amounts.tolist(), shares.tolist(), lengths.tolist())
             elif len(shares):
-                found.append(Loss(float(amounts.max()), float(np.sort(shares)[len(shares) // 4])))
+                found.append(Loss(*(float(np.sort(a)[len(a) // 4]) for a in (amounts, shares))))
     return found
 
 
-def _along(axis: int, levels: Array, *arrays: Array) -> tuple[Array, Array]:
+def _along(axis: int, levels: Array, *arrays: Array, scale: float) -> tuple[Array, Array, Array]:
     """From the parabola through the gap at the last node of a region and the next two, on each line."""
     mask, gap, values = (a.swapaxes(axis, -1).reshape(-1, len(levels)) for a in arrays)
     line, cell = np.nonzero(mask[:, 3:-2] != mask[:, 2:-3])
     if not len(line):
-        return np.zeros(0), np.zeros(0)
+        return np.zeros(0), np.zeros(0), np.zeros(0)
     way = 2 * mask[line, cell + 2] - 1
     last = cell + 2 + (way < 0)
     near, far = (levels[last + k * way] - levels[last] for k in (1, 2))
@@ -51,5 +62,6 @@ def _along(axis: int, levels: Array, *arrays: Array) -> tuple[Array, Array]:
         bend = (second - first) / (far - near)
         offset = 0.5 * (near - first / bend)
         pasted = (bend > 0) & (np.abs(offset) <= np.abs(near))  # else the value has a kink on this node
-        amounts = (bend * offset**2)[pasted]
-        return amounts, np.minimum(amounts / (np.abs(values[line, last])[pasted] + tuning.TINY), 1.0)
+        amounts, sizes = (bend * offset**2)[pasted], np.abs(values[line, last])[pasted]
+        shares = np.minimum(amounts / (sizes + tuning.TINY), 1.0)
+        return amounts, shares, np.sqrt(np.maximum(sizes, scale) / bend[pasted])

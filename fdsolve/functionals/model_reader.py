@@ -27,6 +27,10 @@ class ModelReader(Reader):
         """The argument for one of the stage's functions, with upstream values of the same refinement."""
         return State(states, t=t, mode=mode, control=control, upstream=self.upstream_values)
 
+    def has_solved(self, name: str) -> bool:
+        """Whether that earlier stage has been read."""
+        raise NotImplementedError
+
     def upstream_values(self, name: str, states: Point) -> Array:
         earlier = self.upstream(name)
         stage, solution = earlier.stage, earlier.solution

@@ -13,6 +13,7 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.interpolate import differentiate, inside, interpolate, neighbourhood
 from fdsolve.discrete.solution import GridSolution
 from fdsolve.functionals.boundary import Interval, find_intervals, region_of
+from fdsolve.functionals.edges import End
 from fdsolve.functionals.locking import Loss, losses
 
 Point = Mapping[str, Any]  # each state's level, or an array of levels
@@ -107,6 +108,12 @@ class Reader:
         solution, breaks = self.solution, self._breaks(mode)
         snapshot, grid = solution.modes[mode], solution.grid
         values = differentiate(grid, snapshot.values, point, axis, order, breaks)
+        # A curvature also depends on where the point lies among the nodes, as a narrower stencil shows.
+        placing = (
+            np.abs(values - differentiate(grid, snapshot.values, point, axis, order, breaks, 4))
+            if order > 1
+            else 0.0
+        )
         if "stop" in snapshot.regions and snapshot.payoff is not None and len(grid.nodes) == 1:
             levels, stopping = np.asarray(point[grid.frame.names[0]]), np.zeros(values.shape, dtype=bool)
             for lower, upper in self.intervals(mode, {}, 0, "stop"):
@@ -128,7 +135,7 @@ class Reader:
         smooth = tuning.ITERATION_CELLS**order
         return Sample(
             values,
-            tuning.DERIVATIVE_ROUNDING[order] * size + lost * np.abs(values),
+            tuning.DERIVATIVE_ROUNDING[order] * size + lost * np.abs(values) + placing,
             solution.iteration_error * size / smooth,
         )
 
@@ -139,7 +146,8 @@ class Reader:
         grid = self.solution.grid
         others = (float(point[name]) for k, name in enumerate(grid.frame.names) if k != axis)
         if (key := (mode, axis, action, *others)) not in self._intervals:
-            self._intervals[key] = find_intervals(grid, self.solution.modes[mode], axis, point, action)
+            found = find_intervals(grid, self.solution.modes[mode], axis, point, action)
+            self._intervals[key] = [(self._placed(a), self._placed(b)) for a, b in found]
         return self._intervals[key]
 
     def acting(self, mode: str, point: Point, action: str | float | None, width: int) -> Array:
@@ -160,10 +168,27 @@ class Reader:
     def _losses(self) -> list[Loss]:
         return losses(self.solution)
 
+    @property
+    def locking(self) -> float:
+        """The share of the value that is lost by holding its boundaries on nodes."""
+        return sum(
+            min(share, amount / (self.solution.scale + tuning.TINY)) for amount, share, _ in self._losses
+        )
+
+    def _placed(self, end: End) -> End:
+        """In 1D: an end on a jump of the data is exact, and any other moves with the loss at the boundaries."""
+        scale, *others = self.solution.grid.frame.scales
+        if others or math.isinf(end.value):
+            return end
+        if any(end.value == scale.state(kink) for kink in self.solution.kinks):
+            return End(end.value, tuning.PLACING * abs(end.value))
+        length = min((loss.length for loss in self._losses), default=0.0)
+        return End(end.value, end.subgrid + tuning.CHECK_SAFETY * self.locking * length)
+
     def _unseen(self, values: Any) -> Any:
         """Rounding, and the loss at each boundary, which a lower value is less likely to reach."""
         size = abs(values)
-        lost = sum(np.minimum(amount, share * size) for amount, share in self._losses)
+        lost = sum(np.minimum(amount, share * size) for amount, share, _ in self._losses)
         return tuning.PLACING * size + tuning.CHECK_SAFETY * lost
 
     def _iteration_error(self, values: Any) -> Any:

@@ -85,6 +85,13 @@ class ThresholdAt(Located):
         else:
             level, subgrid = limits[end == "lower"] if asked.otherwise is None else asked.otherwise, 0.0
         subgrid += self._unresolved_layer(reader, point, level)
+        if limits[0] < level < limits[1]:  # it moves with what earlier stages lose at their boundaries
+            lost = sum(
+                reader.upstream(name).locking for name in reader.stage.upstream if reader.has_solved(name)
+            )
+            scale = reader.mesh.frame.scales[self.axis]
+            length = reader.mesh.scales.axes[self.axis].spread * scale.slope(scale.coordinate(level))
+            subgrid += tuning.CHECK_SAFETY * lost * float(length)
         return Sample(
             level, max([subgrid, *(abs(level - other) for other in self._near_misses(reader, point))])
         )

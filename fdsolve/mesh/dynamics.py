@@ -25,8 +25,8 @@ class Dynamics:
     """Chooses a frame for a stage, and evaluates the coefficients in it.
 
     States with constant coefficients are sheared so that their shocks are independent. Those with a
-    real edge, a jump or an impulse keep their own axis. `zeros` names geometric states that are read at zero, where
-    a shear would be infinite.
+    real edge, a jump or an impulse keep their own axis. `zeros` names geometric states that are read at
+    zero, where a shear would be infinite.
     """
 
     def __init__(self, stage: Stage, choice: FrameChoice = USUAL_FRAME, zeros: Sequence[str] = ()) -> None:

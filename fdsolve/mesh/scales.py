@@ -33,8 +33,8 @@ class AxisScales:
     `near` is the stretch round the start that is typically visited, and unrefined nodes look out as far as
     `far_reach`. `linear_growth` marks the sides on which the data grow at most linearly, and `finite` the
     stretch on which they can be evaluated. An `advective` state is ruled by its drift. `flow_growth` is the
-    rate at which the logarithm of the flow rises towards each end. Among the `kinks` are the `jumps`. A state is
-    `steered` to the sides on which the holder can move it any distance.
+    rate at which the logarithm of the flow rises towards each end. Among the `kinks` are the `jumps`. A
+    state is `steered` to the sides on which the holder can move it any distance.
     """
 
     start: float
@@ -217,14 +217,14 @@ class ProblemScales:
         return Visits(np.clip([*levels, *within], *along.limits).tolist(), [*costs, *costs[nearest]])
 
     def _singular_bound(self, axis: int) -> bool:
-        """Whether a user's own process has a bound, with nothing declared, on which a function is not finite."""
+        """Whether a function is not finite on a bound of a user's own process, where nothing is declared."""
         stage, name = self.stage, self.stage.names[axis]
         bounds = np.array([*filter(math.isfinite, stage.processes[axis]._range)])
         if type(stage.processes[axis]) is not Diffusion or not bounds.size or any(stage.barriers(axis)):
             return False
         states = {other: np.full(len(bounds), level) for other, level in stage.today.items()} | {name: bounds}
         try:
-            for member, mode in ((member, mode) for member in self.group for mode in member.choices.modes):
+            for member, mode in ((s, mode) for s in self.group for mode in s.choices.modes):
                 for _, label, function in declared_functions(member, mode):
                     evaluate(function, probe(member, states, mode), label)
         except InputError:

@@ -43,8 +43,9 @@ class Findings:
     """What a survey of one stage has shown, beyond its first mesh.
 
     By state, levels that need a node: `kinks` of any data, and `jumps` of those that count before the
-    horizon. The "flow" and the "terminal" value are `rough` if they jump where no node can be. Those with the roles in `timed` read the time. Between the steps of a stretch that has one,
-    an obstacle may peak `bend` times its size above them.
+    horizon. The "flow" and the "terminal" value are `rough` if they jump where no node can be. Functions
+    with the roles in `timed` read the time. If a stretch of the timeline took one step, an obstacle could
+    peak within it by `bend` times its size.
     """
 
     timeline: Timeline = field(default_factory=Timeline)

@@ -72,7 +72,7 @@ class Watched(np.ndarray):
         result = function(*plain, **{name: _plain(a) for name, a in options.items()})
         return self._followed(function.__name__, plain, result)
 
-    def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:  # type: ignore[override]
+    def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
         result = np.asarray(self).astype(dtype, *args, **options)
         return self._followed("trunc" if result.dtype.kind in "iu" else "", [], result)
 

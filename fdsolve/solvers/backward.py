@@ -38,6 +38,7 @@ def solve_backward(
         kinks=problem.kinks,
         history=history[-2::-1],
         order=min(terms.order for terms in problem.terms),
+        corrected=bool(problem.corrected),
         upwinded=any(_upwinded(problem, mode, state) for mode, state in modes.states.items()),
     )
 

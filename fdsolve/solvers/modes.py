@@ -233,7 +233,7 @@ def coupled(problem: DiscreteProblem, settings: SolverSettings, states: dict[str
 def _through_lag(
     problem: DiscreteProblem, lag: Lag, t: float, values: Array, settings: SolverSettings
 ) -> tuple[Array, float]:
-    """The values at `t` of waiting for `values`, and their iteration error. The wait is a problem of its own."""
+    """The values at `t` of waiting for `values`, and their iteration error."""
     period = lag.period(t)
     waiting = replace(problem, modes={"": lag.meanwhile}, horizon=period.later, periods=[period])
     modes = coupled(waiting, settings, {"": StepState(values, values)})

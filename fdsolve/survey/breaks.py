@@ -12,7 +12,7 @@ Along = Callable[[Array], Array]  # a number for each of some rising points
 
 
 def changes_of_branch(codes: Along, points: Array, skipped: Array, precision: float, most: int) -> Array:
-    """Every change of the `codes` outside the `skipped` cells between `points`, or over `most` if there are."""
+    """Every change of the `codes` between `points`, unless `skipped`. It gives up once there are `most`."""
     found = codes(points)
     differ = (found[1:] != found[:-1]) & ~skipped
     lower, upper = points[:-1][differ], points[1:][differ]
@@ -25,8 +25,8 @@ def changes_of_branch(codes: Along, points: Array, skipped: Array, precision: fl
 
 
 def jumps_in(function: Along, points: Array, values: Array, skipped: Array, precision: float) -> Array:
-    """One jump in each cell, unless `skipped`, whose rise stands out from those beside it and does not fade."""
-    sizes = _excess(points[None], values[None])[0]
+    """A jump in each cell, unless `skipped`, whose rise stands out from the next and does not fade."""
+    sizes = _excess(points, values)
     noise = tuning.NEARLY * np.maximum(np.abs(values[1:]), np.abs(values[:-1]))
     cells = np.flatnonzero((sizes > noise) & ~skipped)
     lower, upper, sizes = points[cells], points[cells + 1], sizes[cells]
@@ -42,7 +42,7 @@ def jumps_in(function: Along, points: Array, values: Array, skipped: Array, prec
 
 
 def jump_or_kink(values: Array) -> tuple[Array, Array]:
-    """From six rows: two steps and one below some places, just below and just above, and one and two above."""
+    """From six rows of values: two steps, one step and a hair below some places, and the same above."""
     far_below, below, just_below, just_above, above, far_above = values
     noise, before, after = (
         tuning.SAME_LEVEL * np.abs(values).max(axis=0),
@@ -56,7 +56,7 @@ def jump_or_kink(values: Array) -> tuple[Array, Array]:
 
 
 def bracketed(points: Array, known: Array, gap: float) -> tuple[Array, Array]:
-    """The `points` with one on either side of each of the rising `known` ones, and the cells that hold those."""
+    """The `points`, with one on either side of each of the rising `known` ones, and the cells of those."""
     if not len(known):
         return points, np.zeros(len(points) - 1, dtype=bool)
     points = np.sort(np.concatenate((points[~near(points, known, 2 * gap)], known - gap, known + gap)))
@@ -76,12 +76,13 @@ def distinct(points: Array, gap: float) -> Array:
 
 
 def _excess(points: Array, values: Array) -> Array:
-    """For each cell of each row, how far its rise is from that of the middle slope among three."""
-    widths = np.diff(points)
-    slopes = np.diff(values) / widths
-    before = np.concatenate((slopes[:, 2:3], slopes[:, :-1]), axis=1)
-    after = np.concatenate((slopes[:, 1:], slopes[:, -3:-2]), axis=1)
-    return np.abs(slopes - np.clip(slopes, np.minimum(before, after), np.maximum(before, after))) * widths
+    """How far the rise of each cell is from that of the middle slope among three."""
+    widths = points[1:] - points[:-1]
+    slopes = (values[1:] - values[:-1]) / widths
+    first, last = 2 * slopes[1:2] - slopes[4:5], 2 * slopes[-2:-1] - slopes[-5:-4]  # well past a smooth end
+    before, after = np.concatenate((first, slopes[:-1])), np.concatenate((slopes[1:], last))
+    middle = np.minimum(np.maximum(slopes, np.minimum(before, after)), np.maximum(before, after))
+    return np.abs(slopes - middle) * widths
 
 
 def _open(lower: Array, upper: Array, precision: float) -> bool:

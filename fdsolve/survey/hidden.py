@@ -75,7 +75,7 @@ def _samples(probes: Probes, dense: Grid) -> Iterator[tuple[Declared, Array]]:
 
 
 def _excess(dense: Grid, values: Array, factor: int, signs: bool) -> Array | None:
-    """How far the values stray from the chords between nodes, beyond what the nodes' own roughness explains."""
+    """How far the values stray from the chords between nodes, where the nodes are too smooth for it."""
     values = (values >= 0) * 1.0 if signs else values
     coarse = values[(slice(None, None, factor),) * values.ndim]
     axes = [axis for axis in range(values.ndim) if values.shape[axis] > 1]
@@ -121,7 +121,8 @@ def _chances(probes: Probes, dense: Grid, axis: int) -> Array:
 
 def _spot(dense: Grid, excess: Array, flat: int) -> Spot:
     """Round a point, as wide along each axis as the run of points that stray."""
-    index, widths = np.unravel_index(flat, dense.shape), []
+    index: Any = np.unravel_index(flat, dense.shape)
+    widths = []
     for axis, nodes in enumerate(dense.nodes):
         plain = np.flatnonzero(excess[(*index[:axis], slice(None), *index[axis + 1 :])] == 0)
         first = plain[plain < index[axis]].max(initial=0)

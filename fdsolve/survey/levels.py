@@ -73,10 +73,12 @@ class _Lines:
         offsets = np.array([-2 * step, -step, -nudge, nudge, step, 2 * step])
         values = self.values((y[:, None] + offsets).ravel()).reshape(self.count, len(y), -1).T
         jumps, kinks = jump_or_kink(values)
-        fixed, bent = (
-            a.reshape(len(y), -1, min(self.count, 2)).all(axis=2).any(axis=1) for a in (jumps, kinks)
+        twins = (len(y), -1, min(self.count, 2))
+        fixed, bent, some = (
+            np.asarray(found.any(axis=1))
+            for found in (np.all(jumps.reshape(twins), axis=2), np.all(kinks.reshape(twins), axis=2), jumps)
         )
-        return fixed, bent, jumps.any(axis=1)
+        return fixed, bent, some
 
     def _x(self, y: Array) -> State:
         levels = self._scale.state(y)[None]

@@ -1,4 +1,4 @@
-"""How a stage's functions change with time: the dates on which they break, and the knots that resolve them."""
+"""How a stage's functions change with time: the dates of their breaks, and knots that resolve them."""
 
 import math
 from typing import NamedTuple
@@ -55,7 +55,7 @@ class _Trace:
         step = np.minimum(np.minimum(room[1:], room[:-1]) / 4, TIMELINE.kink_step * moment)
         offsets = np.outer(step, [-2, -1, 0, 0, 1, 2]) + moment * np.array([0, 0, -1, 1, 0, 0])
         values = self.twins((times[:, None] + offsets).ravel()).reshape(len(times), -1, 2)
-        return np.logical_or(*jump_or_kink(values.swapaxes(0, 1))).any(axis=1)
+        return np.asarray(np.logical_or(*jump_or_kink(values.swapaxes(0, 1))).any(axis=1))
 
     def codes(self, times: Array) -> Array:
         states = {name: levels[:2] for name, levels in self._states.items()}

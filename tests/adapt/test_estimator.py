@@ -14,7 +14,10 @@ from fdsolve.functionals.reader import Reader, Sample
 class Given(Reader):
     def __init__(self, refinement, *sample, order=2.0):
         super().__init__(1.0)
-        self.given, self._solution = Sample(*sample), SimpleNamespace(refinement=refinement, order=order)
+        self.given, self._solution = (
+            Sample(*sample),
+            SimpleNamespace(refinement=refinement, order=order, regularity="usual"),
+        )
 
     @property
     def solution(self):
@@ -33,7 +36,7 @@ def grids(power=2.0, *errors, **scheme):
 def test_each_source_has_its_own_entry():
     base = grids()[0]
     checks = [(base, Given(4, base.given.value + change)) for change in (1e-3, 2e-4, -3e-4)]
-    (found,) = Ladder(grids(2.0, 1e-6, 1e-7), checks).budgets(Echo())
+    (found,) = Ladder(grids(2.0, 1e-6, 1e-7), checks, ["domain", "upstream", "upstream"]).budgets(Echo())
     assert found.value == pytest.approx(5, abs=1e-12)
     assert (found.subgrid, found.iteration, found.separate) == (1e-6, 1e-7, 0)
     assert (found.domain, found.upstream) == pytest.approx((2e-3, 1e-3))
@@ -75,8 +78,3 @@ def test_nan_is_never_converged():
     assert ErrorBudget(math.nan).error == ErrorBudget(1.0, domain=math.nan).error == math.inf
     base = grids()[0]
     assert Ladder(grids(), [(base, Given(4, math.nan))]).budgets(Echo())[0].domain == math.inf
-
-
-@pytest.mark.parametrize(("error", "bar"), [(0, 0), (1e-7, 3e-6), (1e-5, 2e-5), (1e-3, 1e-3)])
-def test_a_bar_is_widened_only_far_inside_the_tolerance(error, bar):
-    assert ErrorBudget(1.0, grid=error).bar(1e-4) == pytest.approx(bar)

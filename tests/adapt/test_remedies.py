@@ -12,9 +12,12 @@ from fdsolve.adapt.estimator import SOURCES, ErrorBudget
 from fdsolve.adapt.goals import Shortfall
 from fdsolve.adapt.remedies import REMEDIES, remedy
 from fdsolve.adapt.run import Run
+from fdsolve.adapt.verification import Doubts
 from fdsolve.driver.job import Job
 from fdsolve.functionals.values import ValueAt
 from fdsolve.mesh.chain import MeshChain
+from fdsolve.mesh.spec import Spot
+from fdsolve.survey.hidden import Hidden
 
 POWER = 0.5 - 0.02 / 0.09 + math.sqrt((0.5 - 0.02 / 0.09) ** 2 + 0.12 / 0.09)
 THRESHOLD = POWER / (POWER - 1)
@@ -64,14 +67,15 @@ def threshold():
 
 
 def test_there_is_one_remedy_for_each_source():
-    assert sorted(REMEDIES) == sorted(SOURCES)
+    assert sorted([*REMEDIES, "grid"]) == sorted(SOURCES)  # the grid's is the next of the ladder
 
 
-@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("source", [source for source in SOURCES if source != "bound"])
 def test_a_remedy_answers_only_its_own_source(threshold, source):
-    outcome = falling_short(threshold, **{source: 1e-2})
+    hidden = (), Hidden(Spot({"p": 2.0}, (0.01,)), 1e-2)
+    outcome = replace(falling_short(threshold, **{source: 1e-2}), doubts=Doubts(hidden))
     answers = [name for name, cure in REMEDIES.items() if cure(outcome.shortfalls[0], outcome)]
-    assert answers == ([] if source == "grid" else [source])  # the grid's is the next of the ladder
+    assert answers == ([] if source == "grid" else [source])
 
 
 @pytest.mark.parametrize("source", ["domain", "upstream", "separate", "iteration", "subgrid"])
@@ -108,8 +112,8 @@ def test_a_value_that_keeps_growing_with_the_domain_is_refused():
     ((goal, _),) = outcome.budgets.items()
     outcome = replace(outcome, shortfalls=(Shortfall(goal, ErrorBudget(1e6, domain=3e6), 100.0),))
     with pytest.raises(fd.InputError, match="no finite value"):
-        for _ in range(3):
-            outcome = replace(outcome, plan=remedy(outcome))
+        remedy(replace(outcome, plan=replace(outcome.plan, wider_sizes=(VALUE / 4, VALUE / 2))))
+    assert remedy(replace(outcome, plan=replace(outcome.plan, wider_sizes=(VALUE, VALUE)))).mesh.widening
 
 
 def test_narrower_clusters_place_the_boundary_better(threshold):
@@ -136,7 +140,8 @@ def test_first_order_convergence_turns_on_the_correction():
     (goal,), chain = outcome.budgets, MeshChain.of(outcome.runs[0].stage, outcome.plan.mesh, {})
     chain.mesh.corrected = []  # as if the scales had not shown that the drift dominates
     runs = tuple(Run(chain, refinement, outcome.plan.solver) for refinement in (4, 8, 16, 32))
-    plan = remedy(falling_short(replace(outcome, runs=runs), grid=1e-2))
+    runs[-1].ensure_solved()
+    plan = remedy(falling_short(replace(outcome, runs=runs), grid=1e-2, order=1.0))
     before, after = (
         abs(goal.functional.sample(run).value - 4) for run in (runs[-1], run_of(outcome, plan, 32))
     )

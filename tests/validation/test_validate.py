@@ -120,7 +120,9 @@ def test_missed_tolerance_is_undecided(mine):
 
 def test_without_a_tolerance_a_coarse_result_can_refute_but_not_confirm(mine, monkeypatch):
     def stops_short(problem, **settings):
-        raise fd.ConvergenceError("The tolerance is not met.", fd.solve(problem, **settings | {"rtol": 1e-2}))
+        raise fd.ConvergenceError(
+            "The tolerance is not met.", fd.solve(problem, **settings | {"rtol": None, "grid": 101})
+        )
 
     monkeypatch.setattr(batches, "solve", stops_short)
     assert fd.validate(mine, {"threshold": 0.5 * mine.trigger}).verdict == "formula_differs"

@@ -27,7 +27,9 @@ def _(stop: Stop, mode: ModeBuilder) -> Terms:
     # The default terminal value already holds the choice at the horizon.
     end = math.inf if stage.has_terminal or not stage.horizon else stage.horizon * (1 - 2 * tuning.SAME_DATE)
     jumps = mode.sampler.jumps
-    limits = jumps and mode.sampler.data(lambda x: [*map(mode.sampler.whole, jumps.limits(stage.payoff, x))])
+    limits = None
+    if jumps:
+        limits = mode.sampler.data(lambda x: [*map(mode.sampler.whole, jumps.limits(stage.payoff, x))])
     exercise = partial(Exercise, payoff=payoff, limits=limits)
     if isinstance(stop.dates, tuple):
         return Terms(events=(exercise(stop.dates[: bisect.bisect(stop.dates, end)], "stop"),))
