@@ -245,13 +245,14 @@ def finished(attempt: Generator[float, None, Outcome]) -> Outcome:
 def _checks_mislead(outcome: Outcome) -> bool:
     """Whether a check stands in the way that was made on a grid too coarse to tell anything."""
     base, share = outcome.checks[0].base, tuning.SHARE
+    widened = len(outcome.plan.wider_sizes) > 2  # so often that coarse cells may be what reaches the edge
     return base is not outcome.runs[-1] and any(
         found.bound > share.check * allowed
         or (
             isinstance(goal.functional, ValueAt)
             and goal.description is not None
             and found.domain + found.upstream > max(share.check * allowed, share.of_grid * found.grid)
-            and abs(goal.functional.sample(base).value - found.value) > 0.5 * abs(found.value)
+            and (widened or abs(goal.functional.sample(base).value - found.value) > 0.5 * abs(found.value))
         )
         for goal, found, allowed in outcome.shortfalls
     )

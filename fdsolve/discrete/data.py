@@ -27,15 +27,16 @@ class Data(Generic[Item]):
         together: bool = False,
     ) -> None:
         self._shape, self._sample, self._keep_controls = shape, sample, keep_controls
+        self._always: list[Item] = []
         self._kept: dict[float | None, Item] = {}
         self._timed: bool | None = None
         self._together = together
         self._latest: tuple[float, Any, Item] | None = None
 
     def at(self, t: float, control: Any = None) -> Item:
-        if None in self._kept:
-            return self._kept[None]
-        listed = self._keep_controls and control is not None and not np.ndim(control)
+        if self._always:
+            return self._always[0]
+        listed = control is None or (self._keep_controls and not np.ndim(control))
         if listed and control in self._kept:
             return self._kept[control]
         if self._latest and self._latest[0] == t and self._latest[1] is control:
@@ -43,8 +44,10 @@ class Data(Generic[Item]):
         item, timed, controlled = self._sample(t, control)
         self._latest = t, control, item
         self._timed = timed or bool(self._timed)
-        if not timed and (listed or not controlled):
-            self._kept[control if controlled else None] = item
+        if not (timed or controlled):
+            self._always.append(item)
+        elif not timed and listed:
+            self._kept[control] = item
         return item
 
     def varies(self, t: float) -> bool:

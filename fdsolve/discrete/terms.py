@@ -126,7 +126,8 @@ class Controls(Protocol):
 class Terms:
     """`work_factor` multiplies the work of a solve, and `extra_steps` are taken within each of its steps.
 
-    The error of the terms falls as the refinement to the power −`order`.
+    Controls that move nothing but the flow are a `dispatch`: the flow is already the best, and they are only
+    reported. The error of the terms falls as the refinement to the power −`order`.
     """
 
     constraints: tuple[Constraint, ...] = ()
@@ -134,6 +135,7 @@ class Terms:
     couplings: tuple[Coupling, ...] = ()
     absorption: Absorption | None = None
     controls: Controls | None = None
+    dispatch: Controls | None = None
     work_factor: float = 1.0
     extra_steps: int = 0
     order: float = 2.0
@@ -145,6 +147,7 @@ class Terms:
             self.couplings + other.couplings,
             self.absorption or other.absorption,
             self.controls or other.controls,
+            self.dispatch or other.dispatch,
             self.work_factor * other.work_factor,
             self.extra_steps + other.extra_steps,
             min(self.order, other.order),

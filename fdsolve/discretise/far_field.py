@@ -50,7 +50,7 @@ class FarField:
         if stage.perpetual and rate <= 0:
             return EdgeRow(ABSORBING)
         if len(found.drift) > 1:
-            return self._losses[axis][side] if stage.perpetual else _PLAIN
+            return self._across[axis][side]
         edge = self._growth[side]
         a, b = _at_end(found.diffusion[0], side), _at_end(found.drift[0], side)
         gain = max((2 * side - 1) * b, 0.0) * edge.growth + a * edge.curvature
@@ -88,25 +88,31 @@ class FarField:
         return edges
 
     @cached_property
-    def _losses(self) -> list[list[EdgeRow]]:
-        """In 2D and 3D: what the largest data on each face lose by moving across it.
+    def _across(self) -> list[list[EdgeRow]]:
+        """In 2D and 3D: what the data on each face gain or lose by moving across it.
 
-        Without that, growth along the face could outrun the discount where the true growth does not.
+        If perpetual, the loss of the largest: without it, growth along the face could outrun the discount.
+        Within a horizon, the change of all, if they are one power of a state whose drift may turn.
         """
-        grid = self._grid
+        grid, stage = self._grid, self._stage
         edges = [[_PLAIN, _PLAIN] for _ in grid.nodes]
         for axis, nodes in enumerate(grid.nodes):
-            for side in (0, 1) if grid.frame.scales[axis].kind == "log" else ():
+            steady = not stage.perpetual and stage.processes[axis]._constants
+            for side in (0, 1) if grid.frame.scales[axis].kind == "log" and not steady else ():
                 last = (-1, -2) if side else (0, 1)
                 outer, inner = (
                     sum((abs(a[part(axis, k)]) for a in self._data), np.zeros(1)).ravel() for k in last
                 )
                 largest = inner.argmax()
-                if outer[largest] > 0 < inner[largest]:
-                    power = math.log(outer[largest] / inner[largest]) / (nodes[last[0]] - nodes[last[1]])
-                    edges[axis][side] = EdgeRow(
-                        FAR, min((2 * side - 1) * power, 0.0), min(power * (power - 1), 0.0)
-                    )
+                if not outer[largest] > 0 < inner[largest]:
+                    continue
+                ratio = outer[largest] / inner[largest]
+                power = math.log(ratio) / (nodes[last[0]] - nodes[last[1]])
+                growth, curvature = (2 * side - 1) * power, power * (power - 1)
+                if stage.perpetual:
+                    edges[axis][side] = EdgeRow(FAR, min(growth, 0.0), min(curvature, 0.0))
+                elif abs(power) <= 2 and np.allclose(outer, ratio * inner, tuning.HAIR, 0.0):
+                    edges[axis][side] = EdgeRow(FAR, growth, curvature)
         return edges
 
     def _check_contained(self, found: Coefficients, axis: int, side: int) -> None:

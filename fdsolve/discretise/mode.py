@@ -1,5 +1,6 @@
 """One mode's linear equation, with its edges, to which its decisions add terms."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -15,10 +16,11 @@ from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Terms
 from fdsolve.discretise.far_field import FarField
 from fdsolve.discretise.sampler import Sampler
-from fdsolve.mesh.dynamics import Dynamics
+from fdsolve.errors import InputError
+from fdsolve.mesh.dynamics import Dynamics, probe
 from fdsolve.model.conditions import Condition, Slope, Value
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Coefficient, State, evaluate, moved
+from fdsolve.model.state import Coefficient, State, evaluate, moved, reads
 
 Tolls = Mapping[tuple[int, int], float]  # by axis and side
 
@@ -40,6 +42,16 @@ class ModeBuilder:
             far_field.gains.append(self.payoff)
         far_field.sums += [self._flow] * (self.stage.has_flow and not self.stage.choices.control)
         far_field.sums += [self._terminal] * (not self.stage.perpetual)
+
+    @property
+    def steered(self) -> bool:
+        """Whether the operator reads the control, or could do so at another time."""
+        nodes = [z[[len(z) // 2]] for z in self.grid.nodes]
+        x = probe(self.stage, self.grid.frame.states(nodes), self.sampler.mode)
+        with np.errstate(all="ignore"), contextlib.suppress(InputError):  # sampling reports any mistake
+            self._dynamics.coefficients(nodes, x)
+            return reads(x, "control") or reads(x, "t")
+        return True
 
     def build(self, terms: Terms) -> DiscreteMode:
         sampler = self.sampler

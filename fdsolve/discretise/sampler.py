@@ -15,7 +15,7 @@ from fdsolve.discretise.jumps import JumpNodes
 from fdsolve.discretise.smoothing import cell_means
 from fdsolve.model.decisions import Decision
 from fdsolve.model.stage import Mode, Stage
-from fdsolve.model.state import State, evaluate, reads
+from fdsolve.model.state import State, evaluate, moved, reads
 
 UpstreamValues = Callable[[str, Mapping[str, Any]], Array]  # of a named stage, at some states
 Sampled = Callable[[State], Array]
@@ -84,15 +84,24 @@ class Sampler(NamedTuple):
         return self.jumps.blended(compute, x, values) if self.jumps and values.ndim else values
 
     def flow(self) -> Data[Array]:
+        """Under no control in particular, it is the most that any listed one brings."""
+        stage = self.stage
+
+        def flow(x: State) -> Array:
+            if x._control is not None or not len(stage.choices.listed_controls):
+                return stage.flow(x)
+            return reduce(
+                np.maximum, (stage.flow(moved(x, x._states, c)) for c in stage.choices.listed_controls)
+            )
+
         def averaged(x: State) -> Array:
-            values = self.stage.flow(x) if self.stage.has_flow else np.zeros(())
-            costly, rough = reads(x, "control") or reads(x, "upstream"), "flow" in self.rough
-            if values.ndim and (rough or not costly):
-                once = not (reads(x, "t") or reads(x, "control"))
-                values = self._cell_means(
-                    self.stage.flow, values, x, sharp=not rough, thorough=rough and once
-                )
-            return self.term(self.stage.flow, x, values)
+            values = flow(x) if stage.has_flow else np.zeros(())
+            steered, rough = reads(x, "control") and x._control is not None, "flow" in self.rough
+            if values.ndim and (rough or not (steered or reads(x, "upstream"))):
+                once = rough and not (reads(x, "t") or steered)  # so that it can be afforded
+                closely = once or (rough and len(self.grid.shape) == 1)
+                values = self._cell_means(flow, values, x, sharp=not rough, everywhere=once, closely=closely)
+            return self.term(flow, x, values)
 
         return self.data(averaged, together=True)
 
@@ -107,7 +116,8 @@ class Sampler(NamedTuple):
             else:
                 values = self.whole(stage.terminal(x))
             if stage.horizon:
-                values = self._cell_means(stage.terminal, values, x, thorough="terminal" in self.rough)
+                rough = "terminal" in self.rough
+                values = self._cell_means(stage.terminal, values, x, everywhere=rough, closely=rough)
             return values, False, False
 
         return Data(self.grid.shape, sample)

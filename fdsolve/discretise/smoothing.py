@@ -27,16 +27,17 @@ def cell_means(
     t: Any,
     required_nodes: Sequence[float] = (),
     sharp: bool = False,
-    thorough: bool = False,
+    everywhere: bool = False,
+    closely: bool = False,
 ) -> Array:
     """`values`, averaged over the cells that hold a kink or a jump.
 
     Sampling such a cell at its node leaves an error that depends on where the kink falls, which
     defeats extrapolation. `values` may have a first axis for many times `t`. In 1D, `required_nodes`
     are known to be rough. If `sharp`, they take the mean of the two one-sided limits, which
-    leaves a kink as it is. If `thorough`, every cell is averaged, and one with a jump on far more points.
+    leaves a kink as it is. Cells may be averaged `everywhere`, and `closely` where they hold a jump.
     """
-    rough, after = np.full(values.size, thorough), grid.size
+    rough, after = np.full(values.size, everywhere), grid.size
     for nodes, scale in zip(grid.nodes, grid.frame.scales, strict=True):
         after //= len(nodes)
         mark_rough(values.ravel(), scale.state(nodes), after, 2, True, rough)  # not among far_nodes
@@ -66,7 +67,7 @@ def cell_means(
             jumps += [cells[_has_jump(found)]] if find_jumps else []
         return np.concatenate(jumps)
 
-    if len(jumps := average(flat, _LATTICES[dimension], thorough)):
+    if len(jumps := average(flat, _LATTICES[dimension], closely)):
         average(jumps, _FINE_LATTICES[dimension], False)
     return means.reshape(values.shape)
 

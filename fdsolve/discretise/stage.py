@@ -78,5 +78,6 @@ def discretise(
         kinks=required if kinked else (),
         constant_coefficients=all(dynamics.constant),
         has_flow=stage.has_flow,
-        timed_operator=bool(findings.timed & {"coefficient", "rule"}) or bool(stage.choices.control),
+        timed_operator=bool(findings.timed & {"coefficient", "rule"})
+        or any(m.terms.controls for m in modes.values()),
     )

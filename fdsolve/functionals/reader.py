@@ -176,20 +176,20 @@ class Reader:
         )
 
     def _placed(self, end: End) -> End:
-        """In 1D: an end on a jump of the data is exact, and any other moves with the loss at the boundaries."""
+        """In 1D: an end on a jump of the data is exact. Any other moves with the loss at the boundaries."""
         scale, *others = self.solution.grid.frame.scales
         if others or math.isinf(end.value):
             return end
         if any(end.value == scale.state(kink) for kink in self.solution.kinks):
             return End(end.value, tuning.PLACING * abs(end.value))
         length = min((loss.length for loss in self._losses), default=0.0)
-        return End(end.value, end.subgrid + tuning.CHECK_SAFETY * self.locking * length)
+        return End(end.value, end.subgrid + tuning.LOCKING_SAFETY * self.locking * length)
 
     def _unseen(self, values: Any) -> Any:
         """Rounding, and the loss at each boundary, which a lower value is less likely to reach."""
         size = abs(values)
         lost = sum(np.minimum(amount, share * size) for amount, share, _ in self._losses)
-        return tuning.PLACING * size + tuning.CHECK_SAFETY * lost
+        return tuning.PLACING * size + tuning.LOCKING_SAFETY * lost
 
     def _iteration_error(self, values: Any) -> Any:
         return self.solution.iteration_error * (abs(values) + tuning.FLOOR_SHARE * self.solution.scale)

@@ -91,7 +91,7 @@ class ThresholdAt(Located):
             )
             scale = reader.mesh.frame.scales[self.axis]
             length = reader.mesh.scales.axes[self.axis].spread * scale.slope(scale.coordinate(level))
-            subgrid += tuning.CHECK_SAFETY * lost * float(length)
+            subgrid += tuning.LOCKING_SAFETY * lost * float(length)
         return Sample(
             level, max([subgrid, *(abs(level - other) for other in self._near_misses(reader, point))])
         )

@@ -17,6 +17,8 @@ from fdsolve.arrays import Array
 from fdsolve.driver.job import Job
 from fdsolve.driver.solution import Solution
 from fdsolve.errors import ConvergenceError, InputError
+from fdsolve.mesh.dynamics import probe
+from fdsolve.mesh.family import MeshFamily
 from fdsolve.model.parameters import Range
 from fdsolve.model.problem import Problem
 from fdsolve.model.processes import Process
@@ -25,10 +27,10 @@ from fdsolve.model.state import Coefficient
 from fdsolve.results.estimate import Estimate
 from fdsolve.simulation.chances import Chances, Some
 from fdsolve.simulation.drifts import with_drifts
-from fdsolve.simulation.passage import Passage
+from fdsolve.simulation.passage import RULE, Passage
 from fdsolve.simulation.scope import solved, stopping_stage
 from fdsolve.text.notebook import as_printed
-from fdsolve.tuning import TIMING
+from fdsolve.tuning import NEARLY, TIMING
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -167,7 +169,23 @@ def _follow(
     mesh = replace(plan.mesh, today_width=width, step_factor=TIMING.step_factor, shared=shared)
     plan = replace(plan, mesh=replace(mesh, clusters_at_boundaries=shared or dimension > 1))
     loop = Loop(stage, job.numbers, goals, settings, job.separately)
-    return finished(loop.run(plan)).ladder.budgets(chances)
+    ladder = finished(loop.run(plan)).ladder
+    *found, wait = ladder.budgets(chances)
+    if wait.domain > wait.value > 0:  # it grows with the widest domain
+        wait = wait._replace(
+            value=wait.value if _has_trend(ladder.grids[-1].mesh) else math.inf, domain=math.inf
+        )
+    return [*found, wait]
+
+
+def _has_trend(mesh: MeshFamily) -> bool:
+    """Whether a single state drifts at both ends of its axis, however slightly, so that a wait has a mean."""
+    (axis, *others), stage = mesh.axes, mesh.scales.stage
+    if others or stage.upstream.keys() - {RULE}:
+        return False
+    z = axis.knots[[0, -1]]
+    a, b, _ = mesh.scales.dynamics.along(0, z, probe(stage, mesh.frame.states([z]), stage.choices.start))
+    return bool(np.all(np.abs(b - a * mesh.frame.scales[0].bend(z)) > NEARLY * a))
 
 
 def _chances(found: Sequence[ErrorBudget], shape: tuple[int, ...]) -> Estimate:
@@ -178,12 +196,8 @@ def _chances(found: Sequence[ErrorBudget], shape: tuple[int, ...]) -> Estimate:
 def _wait(found: ErrorBudget) -> Estimate:
     """It has no known bound if it grows with the domain."""
     if math.isinf(found.value):
-        return Estimate(math.inf)
-    return (
-        Estimate(math.inf, math.inf)
-        if found.domain > found.value > 0
-        else Estimate(max(found.value, 0.0), found.error)
-    )
+        return Estimate(math.inf, math.inf if found.domain == math.inf else 0.0)
+    return Estimate(max(found.value, 0.0), found.error)
 
 
 def _checked_dates(dates: Any) -> Array:

@@ -84,7 +84,8 @@ def _march(modes: CoupledModes, damped_end: bool, snapshots: int) -> tuple[Histo
         for batch in batches(
             problem,
             period,
-            damped_end=earlier == 0 and (damped_end or line),
+            damped_end=earlier == 0
+            and (damped_end or (line and (period.elapsed is None or bool(problem.constraints)))),
             implicit=snapshots > 0 and line,  # else they would ring
             longest=max(1, round(period.steps * len(problem.periods) / snapshots)) if each_step else 0,
         ):

@@ -8,7 +8,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.solution import Region, Snapshot
-from fdsolve.discrete.terms import Event
+from fdsolve.discrete.terms import Event, Held
 from fdsolve.solvers.correction import without_wiggles
 from fdsolve.solvers.kernels.lines import line_region
 from fdsolve.solvers.march import StepBatch
@@ -34,9 +34,13 @@ def snapshot(
     if terms.absorption:
         gap = -np.broadcast_to(terms.absorption.level.at(t), modes.shape)
         regions[terms.absorption.action] = Region(gap <= 0, gap, signed=True)
-    if terms.controls:
-        chosen = terms.controls.first(t) if state.control is None else state.control
-        control, by_value = terms.controls.policy(chosen, partial(modes.equations.gain, mode, batch, values))
+    if controls := terms.controls or terms.dispatch:
+        gain, chosen = partial(modes.equations.gain, mode, batch, values), state.control
+        if chosen is None:
+            chosen = controls.first(t)
+            if terms.dispatch:
+                chosen = controls.best(t, values, Held(chosen, None), gain, discrete.operator)
+        control, by_value = controls.policy(chosen, gain)
         regions |= by_value
     for constraint in terms.constraints:
         if move := constraint.destination(t, state.values):

@@ -156,7 +156,7 @@ def _look_along(
             levels.aligned.add(name)
         if fixed[k] and running:
             levels.jumps.setdefault(name, []).append(level)
-        elif not along.has_kink(scales.coordinate(axis, level)):
+        elif name in levels.aligned or not along.has_kink(scales.coordinate(axis, level)):
             levels.kinks.setdefault(name, []).append(level)
 
 

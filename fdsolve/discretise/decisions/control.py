@@ -23,6 +23,8 @@ from fdsolve.model.state import State, evaluate, reads
 
 @terms_of.register
 def _(control: Control, mode: ModeBuilder) -> Terms:
+    if control.values is not None and not mode.steered:
+        return Terms(dispatch=_Listed(control, mode.sampler))
     kind = _Maximiser if control.values is None else _Listed
     return Terms(controls=kind(control, mode.sampler), work_factor=tuning.CONTROL_WORK)
 

@@ -99,6 +99,18 @@ def _spent(unit: Array, levels: Array) -> Array:
 
 
 @kernel
+def _bends_alike(values: Array, levels: Array, peak: int, bend: float) -> bool:
+    """Whether the nodes beside a peak bend too. If not it is a kink or a jump, which no parabola fits."""
+    for i in (peak - 1, peak + 1):
+        if 0 < i < len(values) - 1:
+            rise = (values[i] - values[i - 1]) / (levels[i] - levels[i - 1])
+            fall = (values[i + 1] - values[i]) / (levels[i + 1] - levels[i])
+            if (fall - rise) / (levels[i + 1] - levels[i - 1]) > 0.05 * bend:
+                return False
+    return True
+
+
+@kernel
 def best_along(values: Array, spent: Array, fixed: Array, levels: Array) -> tuple[Array, Array, Array]:
     """The obstacle, its target and the node nearest that, for impulses towards the end of each line.
 
@@ -120,7 +132,7 @@ def best_along(values: Array, spent: Array, fixed: Array, levels: Array) -> tupl
                 rise, fall = (height - net[i - 1]) / behind, (net[i + 1] - height) / ahead
                 bend = (fall - rise) / (behind + ahead)
                 slope = rise + bend * behind
-                if bend < 0:
+                if bend < 0 and _bends_alike(net, levels, i, bend):
                     gain = -0.25 * slope * slope / bend
                     level -= 0.5 * slope / bend * (gain < 0.25 * fee[i])  # a gain that is cut has no slope
                     height += min(gain, 0.25 * fee[i])
