@@ -143,7 +143,7 @@ class Crossing(Along):
 
 @dataclass(frozen=True, kw_only=True)
 class Target(Along):
-    """The level to which an impulse moves the state from its trigger."""
+    """The level to which the best impulse at `at` moves the state; outside every region, the nearest one."""
 
 
 @dataclass(frozen=True, kw_only=True)
