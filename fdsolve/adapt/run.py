@@ -87,7 +87,7 @@ class Run(ModelReader):
         solution = solve_backward(problem, self.settings, self._guesses.get(self.stage), snapshots)
         for earlier in (run.solution for run in self._upstream.values() if run.is_solved):
             error = solution.iteration_error + earlier.iteration_error
-            solution = replace(solution, iteration_error=error, order=min(solution.order, earlier.order))
+            solution = replace(solution, iteration_error=error)
         return solution
 
     def cost(self) -> Cost:

@@ -44,8 +44,7 @@ class GridSolution:
 
     `iteration_error` is relative to |value| + `scale`, the size of the value near today's state.
     `kinks` are coordinates at which a 1D value may not be smooth. `history` holds later snapshots.
-    The scheme's error falls as the refinement to the power −`order`. It is `upwinded` if diffusion was added
-    near today's state along an axis that is not `corrected`.
+    It is `upwinded` if diffusion was added near today's state along an axis that is not `corrected`.
     """
 
     grid: Grid
@@ -56,7 +55,6 @@ class GridSolution:
     iteration_error: float = 0.0
     kinks: tuple[float, ...] = ()
     history: list[tuple[float, dict[str, Snapshot]]] = field(default_factory=list)
-    order: float = 2.0
     upwinded: bool = False
     corrected: bool = False
 

@@ -127,7 +127,7 @@ class Terms:
     """`work_factor` multiplies the work of a solve, and `extra_steps` are taken within each of its steps.
 
     Controls that move nothing but the flow are a `dispatch`: the flow is already the best, and they are only
-    reported. The error of the terms falls as the refinement to the power −`order`.
+    reported.
     """
 
     constraints: tuple[Constraint, ...] = ()
@@ -138,7 +138,6 @@ class Terms:
     dispatch: Controls | None = None
     work_factor: float = 1.0
     extra_steps: int = 0
-    order: float = 2.0
 
     def __add__(self, other: "Terms") -> "Terms":
         return Terms(
@@ -150,5 +149,4 @@ class Terms:
             self.dispatch or other.dispatch,
             self.work_factor * other.work_factor,
             self.extra_steps + other.extra_steps,
-            min(self.order, other.order),
         )

@@ -37,7 +37,7 @@ class Functional:
         raise NotImplementedError
 
     def expected_order(self, root: Reader) -> float:
-        return min(self.order, root.upstream(self.stage).solution.order)
+        return self.order
 
     def regularity(self, root: Reader) -> Regularity:
         return root.upstream(self.stage).solution.regularity if self.backward else "usual"

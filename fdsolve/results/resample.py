@@ -169,7 +169,7 @@ class ResampledMode:
         """
         levels = self._record.levels[-2:]
         coarse, fine = (self._shared.read(levels[k], pick(levels[k].modes[self._mode])) for k in (0, -1))
-        ratio = (levels[-1].refinement / levels[0].refinement) ** levels[-1].order
+        ratio = (levels[-1].refinement / levels[0].refinement) ** 2
         step = (fine - coarse) / (ratio - 1 or 1)
         limit = 0.5 * np.abs(fine) * (np.abs(step).max() <= ARRAYS.largest_step * np.abs(fine).max())
         return fine, np.clip(step, -limit, limit)

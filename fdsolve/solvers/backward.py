@@ -37,7 +37,6 @@ def solve_backward(
         iteration_error=error,
         kinks=problem.kinks,
         history=history[-2::-1],
-        order=min(terms.order for terms in problem.terms),
         corrected=bool(problem.corrected),
         upwinded=any(_upwinded(problem, mode, state) for mode, state in modes.states.items()),
     )

@@ -70,7 +70,7 @@ def _write_level(folder: NewFolder, level: GridSolution) -> None:
         iteration_error=level.iteration_error,
         kinks=level.kinks,
         modes={mode: snapshot(f"{mode}_", today) for mode, today in level.modes.items()},
-        **({} if level.order == GridSolution.order else {"order": level.order}),
+        **({"corrected": True} if level.corrected else {}),
     )
 
 
@@ -79,9 +79,6 @@ def _read_level(folder: Folder, names: tuple[str, ...]) -> GridSolution:
     scales = tuple(Scale(s["kind"], float(s["origin"]), float(s["unit"])) for s in index["scales"])
     if not len(scales) == len(index["axes"]) == count or {s.kind for s in scales} - {"linear", "log", "sinh"}:
         raise ValueError("a grid does not fit the states")
-
-    if not (order := float(index.get("order", GridSolution.order))) > 0:
-        raise ValueError("the order of a grid is not positive")
 
     def rows(key: str, width: int) -> Any:
         return tuple(map(tuple, np.array(index[key], dtype=float).reshape(count, width).tolist()))
@@ -110,5 +107,5 @@ def _read_level(folder: Folder, names: tuple[str, ...]) -> GridSolution:
         scale=float(index["scale"]),
         iteration_error=float(index["iteration_error"]),
         kinks=tuple(map(float, index["kinks"])),
-        order=order,
+        corrected=bool(index.get("corrected")),
     )

@@ -303,7 +303,7 @@ def test_money_pump_is_refused(declare, solve, decisions, years):
         solve(declare(PRICE, R, horizon=years, flow=margin, decisions=decisions))
 
 
-def test_a_lag_with_no_noise_is_of_first_order(declare, solve, holds, tmp_path):
+def test_a_lag_with_no_noise(declare, solve, holds, tmp_path):
     """Income of p² starts four years after paying 12. With no noise, the best date follows from calculus."""
     decisions = [fd.Modes("off", "on"), fd.Switch("off", "on", cost=12, lag=4)]
     price = fd.GBM(start=0.5, drift=0.02, sigma=0)
