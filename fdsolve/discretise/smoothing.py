@@ -1,6 +1,6 @@
 """Cell means, which keep the error regular where data have kinks or jumps."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,28 +48,68 @@ def cell_means(
         return values
     means, dimension, many = values.flatten(), len(grid.shape), values.ndim > len(grid.shape)
 
+    def sampled(cells: Array, points: Sequence[Array]) -> Array:
+        times = t.reshape(-1, 1)[cells // grid.size] if many else np.ravel(t).item(0)
+        now = 0.0 if many else times  # a grid that moves is sampled at one time
+        if dimension > 1:
+            states = grid.frame.states(points, now, np.unravel_index(cells % grid.size, grid.shape))
+        else:
+            states = grid.frame.states(points, now)
+        return filled(function(states, times, cells), (len(cells), points[0].shape[1]))
+
     def average(flat: Array, lattice: Array, find_jumps: bool) -> Array:
-        jumps = [flat[:0]]
+        jumps, count = [flat[:0]], lattice.shape[1]
         if dimension > 1:
             points = [_cell_points(grid, k, np.arange(n), lattice[k], ()) for k, n in enumerate(grid.shape)]
-        at_once = tuning.POINTS_AT_ONCE // lattice.shape[1]
-        for cells in (flat[start : start + at_once] for start in range(0, len(flat), at_once)):
-            index = cells % grid.size
-            times = t.reshape(-1, 1)[cells // grid.size] if many else np.ravel(t).item(0)
-            now = 0.0 if many else times  # a grid that moves is sampled at one time
-            if dimension > 1:
-                states = grid.frame.states(points, now, np.unravel_index(index, grid.shape))
-            else:
-                line = _cell_points(grid, 0, index, lattice[0], required_nodes if sharp else ())
-                states = grid.frame.states([line], now)
-            found = filled(function(states, times, cells), (len(cells), lattice.shape[1]))
-            means[cells] = found.dot(np.full(lattice.shape[1], 1 / lattice.shape[1]))
+        for cells in _pieces(flat, count):
+            if dimension == 1:
+                points = [
+                    _cell_points(grid, 0, cells % grid.size, lattice[0], required_nodes if sharp else ())
+                ]
+            found = sampled(cells, points)
+            means[cells] = found.dot(np.full(count, 1 / count))
             jumps += [cells[_has_jump(found)]] if find_jumps else []
         return np.concatenate(jumps)
 
-    if len(jumps := average(flat, _LATTICES[dimension], closely)):
+    if closely and dimension == 1:
+        for cells in _pieces(flat, tuning.HAT_POINTS):
+            means[cells] = _hat_means(grid, cells, sampled)
+    elif len(jumps := average(flat, _LATTICES[dimension], closely)):
         average(jumps, _FINE_LATTICES[dimension], False)
     return means.reshape(values.shape)
+
+
+def _pieces(cells: Array, points: int) -> Iterator[Array]:
+    at_once = tuning.POINTS_AT_ONCE // points
+    return (cells[start : start + at_once] for start in range(0, len(cells), at_once))
+
+
+def _hat_means(grid: Grid, cells: Array, sampled: Callable[[Array, list[Array]], Array]) -> Array:
+    """In 1D, under a weight that falls in a straight line from each node to its neighbours.
+
+    A plain mean over the cell of a jump leaves an error of second order that depends on where it falls.
+    """
+    index, steps = cells % grid.size, np.linspace(0.0, 1.0, tuning.HAT_POINTS)
+    behind, ahead = (widths.ravel()[index, None] for widths in grid.widths[0])
+    left, nodes = behind / (behind + ahead), grid.nodes[0][index, None]
+    even = (np.abs(left - 0.5) < 0.25) & (index % (grid.size - 1) > 0)[:, None]  # not among far_nodes
+    rows, means, lowest, span = np.arange(len(cells)), np.zeros(len(cells)), np.zeros((len(cells), 1)), 1.0
+    for _ in range(tuning.HAT_ROUNDS):  # each takes again the step of the last that held a jump
+        shares = np.minimum(lowest + span * steps, 1.0)
+        below, above = np.sqrt(shares / left[rows]) - 1, 1 - np.sqrt((1 - shares) / (1 - left[rows]))
+        offsets = np.where(below < 0, behind[rows] * below, ahead[rows] * above) * even[rows]
+        found = sampled(cells[rows], [grid.frame.scales[0].moved(nodes[rows], offsets)])
+        span *= steps[1]
+        parts, rises = 0.5 * span * (found[:, 1:] + found[:, :-1]), np.abs(np.diff(found))
+        held = rises > tuning.HAT_JUMP * rises.sum(axis=1, keepdims=True) + tuning.NEARLY * np.abs(
+            found[:, 1:]
+        )
+        np.add.at(means, rows, (parts * ~held).sum(axis=1))
+        rows, lowest, left_over = rows[held.nonzero()[0]], shares[:, :-1][held][:, None], parts[held]
+        if not len(rows):
+            break
+    np.add.at(means, rows, left_over)
+    return means
 
 
 def _has_jump(rows: Array) -> Array:

@@ -57,13 +57,22 @@ class _Lines:
         found = evaluate(self._declared.function, self._x(y), self._declared.label, finite=False)
         return np.broadcast_to((found >= 0) * 1.0 if self.signs else found, (self.count, len(y)))
 
-    def total(self, y: Array) -> Array:
-        values = self.values(y)
-        return (
-            values[0]
-            if self.count == 1
-            else (1 + scattered(self.count, 4)) @ np.where(np.isfinite(values), values, 0.0)
+    def jumps(self, points: Array, skipped: Array, precision: float) -> Array:
+        """Those of the lines' sum, and of the roughest line: a jump that drifts is a slope in the sum."""
+        values = self.values(points)
+        if self.count == 1:
+            return jumps_in(lambda y: self.values(y)[0], points, values[0], skipped, precision)
+        weights, values = 1 + scattered(self.count, 4), _finite(values)
+        found = jumps_in(
+            lambda y: weights @ _finite(self.values(y)), points, weights @ values, skipped, precision
         )
+        skipped = skipped.copy()
+        skipped[points.searchsorted(found) - 1] = True
+        standing_out = -np.diff(np.abs(np.diff(values)) * ~skipped, 2)
+        sizes = np.abs(values[:, 1:-2]) + np.abs(values[:, 2:-1]) + tuning.TINY
+        row = int(np.argmax((standing_out / sizes).max(axis=1)))
+        own = jumps_in(lambda y: _finite(self.values(y)[row]), points, values[row], skipped, precision)
+        return np.append(found, own)
 
     def codes(self, y: Array) -> Array:
         return branches(self._declared.function, self._x(y), self._name)
@@ -84,6 +93,10 @@ class _Lines:
         levels = self._scale.state(y)[None]
         states = {name: self._states.get(name) for name in self._probes.stage.names} | {self._name: levels}
         return self._probes.x(states, self._mode, self._t, self._controls)
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 def twin_times(timeline: Timeline, horizon: float, pairs: int) -> Array:
@@ -129,13 +142,15 @@ def _look_along(
         exact = distinct(np.append(exact, _narrow_regions(line, lines.values(line), along.spread)), nudge)
         lines.signs = True
     points, skipped = bracketed(line, exact, nudge) if len(exact) > len(known) else (points, skipped)
-    others = jumps_in(lines.total, points, lines.total(points), skipped, precision)
+    others = lines.jumps(points, skipped, precision)
     if not len(candidates := np.append(exact, others)):
         return
+    fixed, bent, any_jump = lines.shapes(candidates, step := SURVEY.kink_step * along.spread, nudge)
     if lines.count > 1:
-        lines = _Lines(probes, found, axis, timeline, SURVEY.many_pairs)
-        lines.signs = rule
-    fixed, bent, any_jump = lines.shapes(candidates, SURVEY.kink_step * along.spread, nudge)
+        more = _Lines(probes, found, axis, timeline, SURVEY.many_pairs)
+        more.signs = rule
+        fixed, bent, also = more.shapes(candidates, step, nudge)
+        any_jump = any_jump | also
     if (
         "t" not in read and len(scales.axes) > 1
     ):  # a branch of this state alone is the same for all the probes
