@@ -19,7 +19,7 @@ from fdsolve.model.state import State, moved
 class JumpNodes:
     """The value keeps its slope across a jump, so the mean of its two curvatures is what differences see.
 
-    Each side's equation therefore counts in inverse proportion to its diffusion. Where the drift rules, the
+    Each side's equation therefore counts as its cell's width over its diffusion. Where the drift rules, the
     difference looks to one side only, and that side alone counts.
     """
 
@@ -81,7 +81,8 @@ class JumpNodes:
             noise, (behind, ahead) = a_below + a_above, self._grid.widths[axis]
             rises = (b_above >= 0) & (b_below >= 0) & ((b_above + b_below) * ahead > 2 * noise)
             falls = (b_above <= 0) & (b_below <= 0) & (-(b_above + b_below) * behind > 2 * noise)
-            by_noise = (a_below + tuning.TINY) / (noise + 2 * tuning.TINY)
+            lower, upper = behind * (a_above + tuning.TINY), ahead * (a_below + tuning.TINY)
+            by_noise = upper / (lower + upper)
             share = np.where(mark, np.where(rises, 1.0, np.where(falls, 0.0, by_noise)), share)
             stays = stays | (mark & (noise == 0) & (b_above == 0) & (b_below == 0))
         return share, stays

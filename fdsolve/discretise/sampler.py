@@ -33,7 +33,7 @@ class Sampler(NamedTuple):
     grid: Grid
     refinement: int
     upstream: UpstreamValues
-    required_nodes: Sequence[float]
+    required_nodes: Sequence[Sequence[float]]
     timeline: Timeline
     least_steps: int
     jumps: JumpNodes | None
@@ -136,7 +136,8 @@ class Sampler(NamedTuple):
                 control = np.broadcast_to(control, values.shape).flat[cells][:, None]
             return function(self.x(t, control, states))
 
-        return cell_means(self.grid, values, at, x._t, self.required_nodes, **options)
+        known = self.required_nodes if len(self.grid.shape) == 1 or function == self.stage.terminal else ()
+        return cell_means(self.grid, values, at, x._t, known, **options)
 
     def _few_controls(self) -> bool:
         values = getattr(self.stage.choices.control, "values", None)

@@ -25,7 +25,7 @@ def cell_means(
     values: Array,
     function: Sampled,
     t: Any,
-    required_nodes: Sequence[float] = (),
+    required_nodes: Sequence[Sequence[float]],
     sharp: bool = False,
     everywhere: bool = False,
     closely: bool = False,
@@ -33,16 +33,18 @@ def cell_means(
     """`values`, averaged over the cells that hold a kink or a jump.
 
     Sampling such a cell at its node leaves an error that depends on where the kink falls, which
-    defeats extrapolation. `values` may have a first axis for many times `t`. In 1D, `required_nodes`
-    are known to be rough. If `sharp`, they take the mean of the two one-sided limits, which
-    leaves a kink as it is. Cells may be averaged `everywhere`, and `closely` where they hold a jump.
+    defeats extrapolation. `values` may have a first axis for many times `t`. The `required_nodes`,
+    if given for each axis, are known to be rough. If `sharp`, they take the mean of the two one-sided
+    limits, which leaves a kink as it is. Cells may be averaged `everywhere`, and `closely` where they
+    hold a jump.
     """
     rough, after = np.full(values.size, everywhere), grid.size
     for nodes, scale in zip(grid.nodes, grid.frame.scales, strict=True):
         after //= len(nodes)
         mark_rough(values.ravel(), scale.state(nodes), after, 2, True, rough)  # not among far_nodes
-    for node in required_nodes:
-        rough[grid.nodes[0].searchsorted(node) :: grid.size] = True
+    for axis, along in enumerate(required_nodes):
+        for node in along:
+            rough.reshape(-1, *grid.shape).swapaxes(0, axis + 1)[grid.nodes[axis].searchsorted(node)] = True
     flat = rough.nonzero()[0]
     if not flat.size:
         return values
@@ -59,15 +61,20 @@ def cell_means(
 
     def average(flat: Array, lattice: Array, find_jumps: bool) -> Array:
         jumps, count = [flat[:0]], lattice.shape[1]
-        if dimension > 1:
-            points = [_cell_points(grid, k, np.arange(n), lattice[k], ()) for k, n in enumerate(grid.shape)]
+        known = required_nodes or [()] * dimension
+        rules = [_cell_rule(grid, k, lattice[k], known[k]) for k in range(dimension) if dimension > 1]
         for cells in _pieces(flat, count):
             if dimension == 1:
-                points = [
-                    _cell_points(grid, 0, cells % grid.size, lattice[0], required_nodes if sharp else ())
-                ]
-            found = sampled(cells, points)
-            means[cells] = found.dot(np.full(count, 1 / count))
+                one_sided = required_nodes[0] if sharp else ()
+                found = sampled(cells, [_cell_points(grid, 0, cells % grid.size, lattice[0], one_sided)])
+            else:
+                found = sampled(cells, [points for points, _ in rules])
+            if dimension > 1 and any(map(len, required_nodes)):
+                index = np.unravel_index(cells % grid.size, grid.shape)
+                weights = np.prod([own[k] for (_, own), k in zip(rules, index, strict=True)], axis=0)
+                means[cells] = np.average(found, axis=1, weights=weights)
+            else:
+                means[cells] = found.dot(np.full(count, 1 / count))
             jumps += [cells[_has_jump(found)]] if find_jumps else []
         return np.concatenate(jumps)
 
@@ -127,6 +134,20 @@ def _cell_points(
     if len(required_nodes):
         offsets *= np.where((nodes == required_nodes).any(axis=1, keepdims=True), tuning.ONE_SIDED, 1.0)
     return grid.frame.scales[axis].moved(nodes, offsets)
+
+
+def _cell_rule(grid: Grid, axis: int, lattice: Array, required_nodes: Sequence[float]) -> tuple[Array, Array]:
+    """Points and weights for every cell along an axis.
+
+    Each side of a required node counts by its own width, since a narrow band has far narrower cells.
+    """
+    nodes = grid.nodes[axis]
+    points = _cell_points(grid, axis, np.arange(len(nodes)), lattice, ())
+    weights, index = np.ones(points.shape), nodes.searchsorted(required_nodes)
+    behind, ahead = (widths.ravel()[index, None] for widths in grid.widths[axis])
+    weights[index] = np.where(lattice < 0, behind, ahead)
+    points[index] = grid.frame.scales[axis].moved(nodes[index, None], weights[index] * lattice)
+    return points, weights
 
 
 def smooth_maximum(values: Array, payoff: Array) -> Array:

@@ -25,8 +25,11 @@ def discretise(
 ) -> DiscreteProblem:
     """A given `rule` adds its terms to those of the stage's own decisions."""
     grid, scales, dynamics = mesh.grid(refinement), mesh.scales, mesh.scales.group[stage]
-    required = mesh.axes[0].required_nodes if len(grid.shape) == 1 else ()
     spec, findings, timeline = mesh.spec, scales.findings(stage), scales.timeline(stage)
+    required = [
+        axis.required_nodes if len(mesh.axes) == 1 or name in spec.frame.aligned else ()
+        for name, axis in zip(stage.names, mesh.axes, strict=True)
+    ]
     jumps = JumpNodes(grid, dynamics, scales.axes) if findings.jumps else None
     tolls = (
         {(k, side): spec.toll / scales.axes[k].spread for k, side in mesh.crossable()} if spec.toll else {}
@@ -75,7 +78,7 @@ def discretise(
         corrected=mesh.corrected,
         near=tuple(slice(max(first - 1, 0), last + 1) for first, last in ends),
         negligible=tuning.NEGLIGIBLE_ITERATION * scales.size * (len(grid.shape) > 1),
-        kinks=required if kinked else (),
+        kinks=required[0] if kinked and len(required) == 1 else (),
         constant_coefficients=all(dynamics.constant),
         has_flow=stage.has_flow,
         timed_operator=bool(findings.timed & {"coefficient", "rule"})
