@@ -1,0 +1,83 @@
+"""States that an impulse, a control or another state carries far from today, and what happens out there."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from scipy.interpolate import RegularGridInterpolator
+
+import fdsolve as fd
+
+R, DRIFT, SIGMA = 0.06, 0.02, 0.25
+PRICE = {"price": fd.GBM(start=1, drift=DRIFT, sigma=SIGMA)}
+LEVY = PRICE | {"owed": fd.ABM(start=0, drift=lambda x: 100 * np.maximum(x.price - 1.8, 0), sigma=0)}
+
+
+@pytest.mark.parametrize(("start", "fixed"), [(100, 2000), (0, 200)])
+def test_an_impulse_reaches_a_target_that_nothing_drifts_to(declare, check, start, fixed):
+    def profit(capacity):
+        return capacity * (1 - capacity / 2000)
+
+    best = 1000 * (1 - 2 * R)  # where the marginal profit pays the interest on the unit cost
+    problem = declare(
+        {"capacity": fd.ABM(start=start, sigma=0)},
+        R,
+        flow=lambda x: profit(x.capacity),
+        decisions=[fd.Impulse("capacity", direction="up", fixed_cost=fixed, unit_cost=2)],
+    )
+    check(problem, profit(best) / R - 2 * (best - start) - fixed)
+
+
+@pytest.mark.parametrize(
+    ("control", "rtol"),
+    [
+        (fd.Control(best=lambda x, derivative: np.clip(100 * derivative("work"), 0, 1000)), 1e-4),
+        (fd.Control(values=[0, 100]), 1e-2),
+    ],
+    ids=["best", "values"],
+)
+def test_a_control_reaches_a_reward_that_noise_never_would(declare, check, control, rtol):
+    # At a pace of 100 the marginal cost equals the marginal reward of 1.
+    problem = declare(
+        {"work": fd.ABM(start=0, drift=lambda x: x.control, sigma=1)},
+        0,
+        horizon=10,
+        flow=lambda x: -(x.control**2) / 200,
+        terminal=lambda x: np.maximum(x.work - 100, 0),
+        decisions=[control],
+    )
+    check(problem, (10 * 100 - 100) - 10 * 100**2 / 200, rtol=rtol)
+
+
+def test_a_total_that_does_not_grow_today_has_a_finite_mean(declare, check, exact):
+    mean = 100 * exact.integral(lambda t: exact.european(1, 1.8, DRIFT, SIGMA, 0, t), 0, 5)
+    check(declare(LEVY, R, horizon=5, terminal=lambda x: x.owed), math.exp(-5 * R) * mean, rtol=1e-2)
+
+
+def test_a_total_that_does_not_grow_today_reaches_a_strike(declare, check):
+    # 8.177 ± 0.03, from 400,000 simulated paths with the total as a control variate.
+    problem = declare(LEVY, R, horizon=5, terminal=lambda x: np.maximum(x.owed - 20, 0))
+    check(problem, 8.177, rtol=1e-2, slack=0.03 / 8.177)
+
+
+def test_a_carrying_cost_keeps_a_fast_growing_asset_finite(declare, check, exact):
+    # Until the sale the value is 5·price + A·price^power, and the power is below 1.
+    power = exact.powers(0.06, SIGMA, 0.05)[0]
+    level = power / (4 * (1 - power))
+    problem = declare(
+        {"price": fd.GBM(start=1, drift=0.06, sigma=SIGMA)},
+        0.05,
+        flow=lambda x: -0.05 * x.price,
+        payoff=lambda x: x.price - 1,
+    )
+    check(problem, 5 - (4 * level + 1) / level**power)
+
+
+def test_a_table_that_ends_too_soon_is_blamed_at_a_point_beyond_it(declare, solve):
+    surface = RegularGridInterpolator(([60, 100, 150], [0, 1]), [[0.3, 0.28], [0.2, 0.2], [0.21, 0.2]])
+    states = {"price": fd.GBM(start=100, drift=0.05, sigma=lambda x: surface((x.price, x.t)))}
+    with pytest.raises(fd.InputError, match="sigma") as caught:
+        solve(declare(states, 0.05, horizon=1, terminal=lambda x: np.maximum(100 - x.price, 0)))
+    levels = [float(level) for level in re.findall(r"price=([-+.e\d]*\d)", str(caught.value))]
+    assert levels and not any(60 <= level <= 150 for level in levels), caught.value
