@@ -207,6 +207,7 @@ HAT_JUMP = 0.2  # ...holds this share of all the rises,...
 HAT_ROUNDS = 4  # ...which places a jump to 1e-7 of the cell
 ONE_SIDED = 1e-4  # of a cell, on either side of a kink: near enough for the one-sided limits
 FAR_FIELD = SimpleNamespace(
+    most_power=2.0,  # of a state, that data on a face are taken to follow: a higher one could run away
     most_growth=50.0,  # in logarithms over the horizon: an edge that grew faster would swamp the solve
     least_curvature=1e-6,  # of the slope squared: less is the rounding of linear data
     no_drift=1e-3,  # of the drift one node in: less at a bound is none, and the inverse is a repulsion
@@ -351,9 +352,7 @@ ARRAYS = SimpleNamespace(  # of a solution
 
 KEPT_GRIDS = 5  # older ones say nothing more of the error
 CHECK_SAFETY = 2.0  # a change between two solves stands for an error this many times as large
-LOCKING_SAFETY = (
-    4 / 3
-)  # the weight that Richardson's extrapolation gives the finest grid's loss at a boundary
+LOCKING_SAFETY = 4 / 3  # the weight that extrapolation gives the finest grid's loss at a boundary
 LARGE_EFFECT = 0.01  # of a coarse value: a change above it is taken to grow with the value
 NEGLIGIBLE = {1: 1e-6, 2: 1e-4, 3: 1e-3}  # of the problem's scale: smaller numbers are held to that size
 NEGLIGIBLE_AT_MOST = 1e-3  # the same once grids are expensive, or where not even the sign is known

@@ -32,8 +32,8 @@ class ErrorBudget(NamedTuple):
 
     `grid` is that of the cells and time steps, `upstream` that of numbers taken from earlier stages, and
     `separate` that of parts which are solved separately. `time` is that of steps which are not refined,
-    `bound` that of a state which is driven through one; and `hidden` that of data which
-    lie between the nodes. `Sample` describes `subgrid` and `iteration`.
+    `bound` that of a state which is driven through one, `hidden` that of data which lie between the nodes,
+    and `upwinding` that of added diffusion. `Sample` describes `subgrid` and `iteration`.
     """
 
     value: float

@@ -111,7 +111,9 @@ class FarField:
                 growth, curvature = (2 * side - 1) * power, power * (power - 1)
                 if stage.perpetual:
                     edges[axis][side] = EdgeRow(FAR, min(growth, 0.0), min(curvature, 0.0))
-                elif abs(power) <= 2 and np.allclose(outer, ratio * inner, tuning.HAIR, 0.0):
+                elif abs(power) <= tuning.FAR_FIELD.most_power and np.allclose(
+                    outer, ratio * inner, tuning.HAIR, 0.0
+                ):
                     edges[axis][side] = EdgeRow(FAR, growth, curvature)
         return edges
 

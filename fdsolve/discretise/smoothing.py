@@ -99,7 +99,8 @@ def _hat_means(grid: Grid, cells: Array, sampled: Callable[[Array, list[Array]],
     index, steps = cells % grid.size, np.linspace(0.0, 1.0, tuning.HAT_POINTS)
     behind, ahead = (widths.ravel()[index, None] for widths in grid.widths[0])
     left, nodes = behind / (behind + ahead), grid.nodes[0][index, None]
-    even = (np.abs(left - 0.5) < 0.25) & (index % (grid.size - 1) > 0)[:, None]  # not among far_nodes
+    even = np.maximum(behind, ahead) < tuning.UNEVEN_CELLS * np.minimum(behind, ahead)
+    even &= (index % (grid.size - 1) > 0)[:, None]
     rows, means, lowest, span = np.arange(len(cells)), np.zeros(len(cells)), np.zeros((len(cells), 1)), 1.0
     for _ in range(tuning.HAT_ROUNDS):  # each takes again the step of the last that held a jump
         shares = np.minimum(lowest + span * steps, 1.0)
@@ -108,9 +109,8 @@ def _hat_means(grid: Grid, cells: Array, sampled: Callable[[Array, list[Array]],
         found = sampled(cells[rows], [grid.frame.scales[0].moved(nodes[rows], offsets)])
         span *= steps[1]
         parts, rises = 0.5 * span * (found[:, 1:] + found[:, :-1]), np.abs(np.diff(found))
-        held = rises > tuning.HAT_JUMP * rises.sum(axis=1, keepdims=True) + tuning.NEARLY * np.abs(
-            found[:, 1:]
-        )
+        rounding = tuning.NEARLY * np.abs(found[:, 1:])
+        held = rises > tuning.HAT_JUMP * rises.sum(axis=1, keepdims=True) + rounding
         np.add.at(means, rows, (parts * ~held).sum(axis=1))
         rows, lowest, left_over = rows[held.nonzero()[0]], shares[:, :-1][held][:, None], parts[held]
         if not len(rows):

@@ -10,7 +10,8 @@ from fdsolve.arrays import Array
 from fdsolve.driver.job import Job
 from fdsolve.driver.live import Live
 from fdsolve.model.equality import same
-from fdsolve.model.probes import alike, functions, probe, tried
+from fdsolve.model.functions import functions
+from fdsolve.model.probes import alike, probe, tried
 from fdsolve.model.quantities import Field
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import reads

@@ -13,7 +13,7 @@ from fdsolve.model.stage import Stage
 class Functional:
     """A number, or an array, that can be read on any grid of a problem. `root` is that problem's reader.
 
-    Its error falls as the refinement to the power −`order`, unless the scheme's own falls more slowly.
+    Its error falls as the refinement to the power −`order`.
     A `discrete` one is a yes or a no, and has no order. The error of a `grid_dependent` one also jumps
     about with the nodes. A change on a wider domain stands for an error `domain_safety` times as large.
     One that is `smooth` needs no clean curvature, and so no damped last steps. One that is not

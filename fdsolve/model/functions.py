@@ -27,11 +27,8 @@ def declared_functions(stage: Stage, mode: Mode) -> Iterator[Declared]:
         yield Declared("flow", "flow()", problem.flow)
     if stage.has_terminal and not stage.perpetual:
         yield Declared("terminal", "terminal()", problem.terminal)
-    if callable(stage.discount):
-        yield Declared("coefficient", "the discount", stage.discount)
-    for name, process in zip(stage.names, stage.processes, strict=True):
-        for field, function in _callable_fields(process):
-            yield Declared("coefficient", f"the {field} of {name!r}", function)
+    for _, label, function in coefficients(stage):
+        yield Declared("coefficient", label, function)
     for decision in stage.choices.modes[mode].decisions:
         for field, function in decision._functions.items():
             role: Role = "cash" if field in decision._cash else "rule" if field == "when" else "coefficient"
@@ -41,6 +38,32 @@ def declared_functions(stage: Stage, mode: Mode) -> Iterator[Declared]:
             yield Declared("edge", f"{field} of {type(condition).__name__}", function)
     if control and (best := control.best):
         yield Declared("maximiser", "best of Control", lambda x: best(x, lambda *_, **__: _any_slopes(x)))
+
+
+def coefficients(stage: Stage) -> Iterator[tuple[str | None, str, Function]]:
+    """The functions in the operator, each with its state, if it has one, and its name in a message."""
+    if callable(stage.discount):
+        yield None, "the discount", stage.discount
+    for state, process in zip(stage.names, stage.processes, strict=True):
+        for field, function in _callable_fields(process):
+            yield state, f"the {field} of {state!r}", function
+
+
+def functions(stage: Stage) -> dict[Mode, list[Function]]:
+    """By mode, those that are a user's own functions of x alone."""
+    return {
+        mode: [function for role, _, function in declared_functions(stage, mode) if role != "maximiser"]
+        for mode in stage.choices.modes
+    }
+
+
+def running(stage: Stage, mode: Mode) -> list[Function]:
+    """Those that count at any time in a mode: all but the payoff and the terminal value."""
+    return [
+        function
+        for role, label, function in declared_functions(stage, mode)
+        if role not in ("maximiser", "terminal") and label != "payoff()"
+    ]
 
 
 def _callable_fields(item: Any) -> list[tuple[str, Function]]:

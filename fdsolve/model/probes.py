@@ -1,7 +1,6 @@
 """A stage's functions, called at a few points without a grid."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -41,31 +40,3 @@ def alike(first: Array | None, second: Array | None, rtol: float) -> bool:
         return True
     size = np.abs(first[np.isfinite(first)]).min(initial=1.0)
     return bool(np.allclose(first, second, rtol=rtol, atol=rtol * size, equal_nan=True))
-
-
-def coefficients(stage: Stage) -> Iterator[tuple[str | None, str, Any]]:
-    """The functions in the operator, each with its state, if it has one, and its name in a message."""
-    for state, process in zip(stage.names, stage.processes, strict=True):
-        for name, member in vars(process).items():
-            if callable(member):
-                yield state, f"the {name} of {state!r}", member
-    if callable(stage.discount):
-        yield None, "the discount", stage.discount
-
-
-def running(stage: Stage, mode: Mode) -> list[Any]:
-    """The functions that count at any time in a mode: all but the payoff and the terminal value."""
-    edges = (member for pair in stage.conditions for side in pair if side for member in vars(side).values())
-    return [
-        *(function for _, _, function in coefficients(stage)),
-        *[stage.problem.flow] * stage.has_flow,
-        *(f for decision in stage.choices.modes[mode].decisions for f in decision._functions.values()),
-        *filter(callable, edges),
-    ]
-
-
-def functions(stage: Stage) -> dict[Mode, list[Any]]:
-    """By mode, every function of x that the stage has."""
-    ends = [stage.problem.payoff] * stage.has_payoff
-    ends += [stage.problem.terminal] * (stage.has_terminal and not stage.perpetual)
-    return {mode: running(stage, mode) + ends for mode in stage.choices.modes}

@@ -16,7 +16,8 @@ import numpy as np
 from fdsolve.errors import ModelWarning
 from fdsolve.model.curve import CURVES_READ, Curve
 from fdsolve.model.decisions import RivalStop, Switch, Transition
-from fdsolve.model.probes import alike, coefficients, functions, probe, running, tried
+from fdsolve.model.functions import coefficients, functions, running
+from fdsolve.model.probes import alike, probe, tried
 from fdsolve.model.problem import model_name
 from fdsolve.model.processes import Process
 from fdsolve.model.quantities import Upstream

@@ -17,6 +17,9 @@ from fdsolve.discretise.mode import ModeBuilder
 from fdsolve.errors import InputError
 from fdsolve.model.decisions import Impulse
 
+# Here and not in tuning.py, since a kernel is compiled again only when its own file changes.
+_PEAK_BEND = 0.05  # of the bend at a smooth peak, which the nodes beside it have at least
+
 
 @terms_of.register
 def _(impulse: Impulse, mode: ModeBuilder) -> Terms:
@@ -105,7 +108,7 @@ def _bends_alike(values: Array, levels: Array, peak: int, bend: float) -> bool:
         if 0 < i < len(values) - 1:
             rise = (values[i] - values[i - 1]) / (levels[i] - levels[i - 1])
             fall = (values[i + 1] - values[i]) / (levels[i + 1] - levels[i])
-            if (fall - rise) / (levels[i + 1] - levels[i - 1]) > 0.05 * bend:
+            if (fall - rise) / (levels[i + 1] - levels[i - 1]) > _PEAK_BEND * bend:
                 return False
     return True
 
