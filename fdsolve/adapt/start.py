@@ -27,9 +27,6 @@ def first_plan(stage: Stage, functionals: Sequence[Functional], settings: Settin
     )
     tolerance = max(tuning.SHARE.iteration * settings.rtol, tuning.LEAST_ITERATION)
     damped_end = not all(functional.smooth for functional in functionals)
-    damped_end |= (
-        stage.has_barrier and len(stage.names) > 1
-    )  # split steps ring where an edge meets the horizon
     return Plan(mesh, SolverSettings(settings.method, tolerance, damped_end, settings.threads))
 
 

@@ -73,10 +73,9 @@ def _march(modes: CoupledModes, damped_end: bool, snapshots: int) -> tuple[Histo
     """The snapshots that are asked for, ending with today's, and the iteration error."""
     problem, history, error = modes.problem, History(), 0.0
     batch, applied = StepBatch(None, [problem.horizon]), _apply_events(modes, problem.horizon)
-    dated, line = (
-        any(event.action for terms in problem.terms for event in terms.events),
-        len(modes.shape) == 1,
-    )
+    dated = any(event.action for terms in problem.terms for event in terms.events)
+    line = len(modes.shape) == 1
+    damped_end = damped_end or (not line and _split_beside_edge(problem))
     each_step = snapshots > 0 and not dated
     for period in problem.periods:
         earlier = period.earlier
@@ -96,6 +95,14 @@ def _march(modes: CoupledModes, damped_end: bool, snapshots: int) -> tuple[Histo
         if snapshots and dated and earlier > 0:
             history.append((earlier, _snapshots(modes, batch, error, applied)))
     return [*history, (0.0, _snapshots(modes, batch, error, applied))], error
+
+
+def _split_beside_edge(problem: DiscreteProblem) -> bool:
+    """Such steps ring where the given value meets the horizon. Beside an edge that varies, none is split."""
+    return not problem.operator_is_solved_for and any(
+        mode.operator.at(problem.horizon).stencil.links and not mode.edges_vary(problem.horizon)
+        for mode in problem.modes.values()
+    )
 
 
 def _apply_events(modes: CoupledModes, t: float) -> dict[str, Applied]:
