@@ -184,7 +184,7 @@ SPLIT_STEPS = {2: 4.0, 3: 3.0}  # the same where an obstacle problem is split by
 SPLIT_ORDER = 4 / 3  # in time, as observed for that splitting
 GRADING = 2.0  # the elapsed time is this power of the step's number, as a boundary moves with its root
 SPLIT_GRADING = 1.5  # less, since the error of splitting grows with the longest step
-UNSPLIT_SHARE = 0.2  # of the steps, at the end: enough for the boundary to forget the shift of splitting
+BDF2_SHARE = {False: 0.25, True: 0.2}  # of the steps, by whether split: a boundary forgets those before
 STEP_RATIO = 4.0  # of a step to the one before, from which BDF2 is not used: 3 when they grow from the start
 LAG_STEPS = 4  # through a lag, for each unit of refinement
 
@@ -323,6 +323,7 @@ EDGE = SimpleNamespace(
     unsteadiness=0.25,  # of the moves to the two neighbouring windows: half of their mean
     newton_steps=5,  # on a polynomial that is nearly a parabola
     most_bend=0.25,  # of a cell: curvature moves a linear root by no more
+    locked=0.04,  # cells over the refinement: the shift of an edge that a march held on nodes
     unplaced=1.5,  # cells of error, where too few points lie outside the region for any fit
 )
 CROSSING = SimpleNamespace(

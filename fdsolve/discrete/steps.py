@@ -3,13 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
 
+Ending = Literal["plain", "damped", "boundary"]
 _TRAPEZOID_SHARE = 2 - math.sqrt(2)  # of a TR-BDF2 step, which makes it L-stable with one matrix
 
 
@@ -44,15 +45,15 @@ class Steps:
         return Steps(self.times[start : stop + 1], self.weights[start:stop])
 
 
-def steps_between(period: Period, *, damped_end: bool, implicit: bool = False, split: bool = False) -> Steps:
+def steps_between(period: Period, *, ending: Ending, implicit: bool = False, split: bool = False) -> Steps:
     """Crank-Nicolson steps that grow from an implicit one; less so if an obstacle problem is `split`.
 
-    With `damped_end` the last two are taken by TR-BDF2, which removes the ringing that spoils curvatures
-    and free boundaries. If `split`, the last few are BDF2 instead and are taken whole, since splitting
-    shifts the boundary. With `implicit` all but the first are BDF2, which needs no past operator.
+    A "damped" ending takes the last two by TR-BDF2, which removes the ringing that spoils curvatures. A
+    moving free boundary excites more at every step, and splitting shifts it, so the ending for a "boundary"
+    is a share of whole BDF2 steps. With `implicit` all but the first are BDF2, which needs no past operator.
     """
     later, earlier, count, given = period
-    scheme = split, damped_end, implicit
+    scheme = split, ending, implicit
     elapsed, pattern = _even_steps(count, *scheme) if given is None else _unit_steps(given, *scheme)
     times = later - (later - earlier) * elapsed
     times[-1] = earlier
@@ -92,19 +93,19 @@ def grading(split: bool) -> float:
 
 
 @lru_cache
-def _even_steps(count: int, split: bool, damped_end: bool, implicit: bool) -> tuple[Array, Array]:
-    return _unit_steps((np.arange(count + 1) / count) ** grading(split), split, damped_end, implicit)
+def _even_steps(count: int, split: bool, ending: Ending, implicit: bool) -> tuple[Array, Array]:
+    return _unit_steps((np.arange(count + 1) / count) ** grading(split), split, ending, implicit)
 
 
-def _unit_steps(elapsed: Array, split: bool, damped_end: bool, implicit: bool) -> tuple[Array, Array]:
+def _unit_steps(elapsed: Array, split: bool, ending: Ending, implicit: bool) -> tuple[Array, Array]:
     """The elapsed times and the weights of steps over one year."""
     count = len(elapsed) - 1
     backward = np.arange(0)
     if implicit:
         backward = np.arange(1, count)
-    elif damped_end and split and count > 4:
-        backward = np.arange(count - max(3, int(count * tuning.UNSPLIT_SHARE)), count)
-    elif damped_end and count > 2:
+    elif ending == "boundary" and count > 4:
+        backward = np.arange(count - max(2 + split, int(count * tuning.BDF2_SHARE[split])), count)
+    elif ending != "plain" and count > 2:
         last = np.flatnonzero(np.diff(elapsed))[-2:]
         inner = elapsed[last] + _TRAPEZOID_SHARE * (elapsed[last + 1] - elapsed[last])
         elapsed, backward = np.insert(elapsed, last + 1, inner), last + np.array([1, 2])

@@ -108,12 +108,16 @@ class Reader:
         solution, breaks = self.solution, self._breaks(mode)
         snapshot, grid = solution.modes[mode], solution.grid
         values = differentiate(grid, snapshot.values, point, axis, order, breaks)
-        # A curvature also depends on where the point lies among the nodes, as a narrower stencil shows.
-        placing = (
-            np.abs(values - differentiate(grid, snapshot.values, point, axis, order, breaks, 4))
-            if order > 1
-            else 0.0
+        points = np.broadcast_arrays(*inside(grid, grid.frame.coordinates(point)))
+        nodes, scale = grid.nodes[axis], grid.frame.scales[axis]
+        cell = np.clip(np.searchsorted(nodes, points[axis]), 1, len(nodes) - 1)
+        # A narrower stencil shows the next term of the error, which swings through 0 within each cell.
+        on_node = grid.frame.states([*points[:axis], nodes[cell], *points[axis + 1 :]])
+        narrow, wide_on_node, narrow_on_node = (
+            differentiate(grid, snapshot.values, at, axis, order, breaks, width)
+            for at, width in ((point, 4), (on_node, None), (on_node, 4))
         )
+        placing = tuning.CHECK_SAFETY * (np.abs(values - narrow) + np.abs(wide_on_node - narrow_on_node))
         if "stop" in snapshot.regions and snapshot.payoff is not None and len(grid.nodes) == 1:
             levels, stopping = np.asarray(point[grid.frame.names[0]]), np.zeros(values.shape, dtype=bool)
             for lower, upper in self.intervals(mode, {}, 0, "stop"):
@@ -122,9 +126,6 @@ class Reader:
                 values = np.where(
                     stopping, differentiate(grid, snapshot.payoff, point, axis, order, breaks), values
                 )
-        points = np.broadcast_arrays(*inside(grid, grid.frame.coordinates(point)))
-        nodes, scale = grid.nodes[axis], grid.frame.scales[axis]
-        cell = np.clip(np.searchsorted(nodes, points[axis]), 1, len(nodes) - 1)
         y = scale.coordinate(grid.frame.states(points)[grid.frame.names[axis]])
         step = (nodes[cell] - nodes[cell - 1]) * scale.slope(y)
         size = np.abs(interpolate(grid, snapshot.values, points)) / step**order
@@ -176,12 +177,20 @@ class Reader:
         )
 
     def _placed(self, end: End) -> End:
-        """In 1D: an end on a jump of the data is exact. Any other moves with the loss at the boundaries."""
-        scale, *others = self.solution.grid.frame.scales
+        """In 1D: an end on a jump of the data is exact. Any other moves with the loss at the boundaries.
+
+        Within a horizon that loss depends on the nodes that it has passed, so only its usual size is known.
+        """
+        grid = self.solution.grid
+        scale, *others = grid.frame.scales
         if others or math.isinf(end.value):
             return end
         if any(end.value == scale.state(kink) for kink in self.solution.kinks):
             return End(end.value, tuning.PLACING * abs(end.value))
+        if self.solution.steps:
+            cell = min(max(int(grid.nodes[0].searchsorted(scale.coordinate(end.value))), 1), grid.size - 1)
+            width = float(np.ptp(scale.state(grid.nodes[0][cell - 1 : cell + 1])))
+            return End(end.value, end.subgrid + tuning.EDGE.locked * width / self.refinement)
         length = min((loss.length for loss in self._losses), default=0.0)
         return End(end.value, end.subgrid + tuning.LOCKING_SAFETY * self.locking * length)
 

@@ -7,6 +7,7 @@ import numpy as np
 from fdsolve.arrays import Array, filled
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.solution import GridSolution, Snapshot
+from fdsolve.discrete.steps import Ending, Period
 from fdsolve.discrete.terms import Event
 from fdsolve.solvers.batches import batches
 from fdsolve.solvers.march import StepBatch, StepState
@@ -75,15 +76,13 @@ def _march(modes: CoupledModes, damped_end: bool, snapshots: int) -> tuple[Histo
     batch, applied = StepBatch(None, [problem.horizon]), _apply_events(modes, problem.horizon)
     dated = any(event.action for terms in problem.terms for event in terms.events)
     line = len(modes.shape) == 1
-    damped_end = damped_end or (not line and _split_beside_edge(problem))
     each_step = snapshots > 0 and not dated
     for period in problem.periods:
         earlier = period.earlier
         for batch in batches(
             problem,
             period,
-            damped_end=earlier == 0
-            and (damped_end or (line and (period.elapsed is None or bool(problem.constraints)))),
+            ending=_ending(problem, period, damped_end),
             implicit=snapshots > 0 and line,  # else they would ring
             longest=max(1, round(period.steps * len(problem.periods) / snapshots)) if each_step else 0,
         ):
@@ -95,6 +94,16 @@ def _march(modes: CoupledModes, damped_end: bool, snapshots: int) -> tuple[Histo
         if snapshots and dated and earlier > 0:
             history.append((earlier, _snapshots(modes, batch, error, applied)))
     return [*history, (0.0, _snapshots(modes, batch, error, applied))], error
+
+
+def _ending(problem: DiscreteProblem, period: Period, damped: bool) -> Ending:
+    """In 1D, damping costs so little that it is done unasked."""
+    if period.earlier > 0:
+        return "plain"
+    line = len(problem.grid.shape) == 1
+    if damped or (not line and _split_beside_edge(problem)):
+        return "boundary" if problem.constraints else "damped"
+    return "damped" if line and (period.elapsed is None or problem.constraints) else "plain"
 
 
 def _split_beside_edge(problem: DiscreteProblem) -> bool:

@@ -6,17 +6,17 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.discrete.problem import DiscreteProblem
-from fdsolve.discrete.steps import Period, steps_between
+from fdsolve.discrete.steps import Ending, Period, steps_between
 from fdsolve.solvers.march import StepBatch
 
 
 def batches(
-    problem: DiscreteProblem, period: Period, *, damped_end: bool, implicit: bool = False, longest: int = 0
+    problem: DiscreteProblem, period: Period, *, ending: Ending, implicit: bool = False, longest: int = 0
 ) -> Iterator[StepBatch]:
     """From the later end of the period. None has more steps than `longest`, if that is given."""
     split = len(problem.grid.shape) > 1 and bool(problem.constraints)
     implicit = implicit or problem.operator_is_solved_for
-    steps = steps_between(period, damped_end=damped_end, implicit=implicit, split=split)
+    steps = steps_between(period, ending=ending, implicit=implicit, split=split)
     # Data are read just inside each stretch, so that a jump at either end falls on the right side.
     read, moment = steps.times.copy(), tuning.MOMENT * problem.horizon
     if period.elapsed is not None:

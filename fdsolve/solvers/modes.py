@@ -237,5 +237,6 @@ def _through_lag(
     period = lag.period(t)
     waiting = replace(problem, modes={"": lag.meanwhile}, horizon=period.later, periods=[period])
     modes = coupled(waiting, settings, {"": StepState(values, values)})
-    error = sum(map(modes.advance, batches(waiting, period, damped_end=len(modes.shape) == 1)))
+    steps = batches(waiting, period, ending="damped" if len(modes.shape) == 1 else "plain")
+    error = sum(map(modes.advance, steps))
     return modes.states[""].values, error

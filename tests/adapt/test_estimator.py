@@ -12,11 +12,11 @@ from fdsolve.functionals.reader import Reader, Sample
 
 
 class Given(Reader):
-    def __init__(self, refinement, *sample, order=2.0):
+    def __init__(self, refinement, *sample):
         super().__init__(1.0)
         self.given, self._solution = (
             Sample(*sample),
-            SimpleNamespace(refinement=refinement, order=order, regularity="usual"),
+            SimpleNamespace(refinement=refinement, regularity="usual"),
         )
 
     @property
@@ -29,8 +29,8 @@ class Echo(Functional):
         return root.given
 
 
-def grids(power=2.0, *errors, **scheme):
-    return [Given(m, 5 + 1 / m**power, *errors, **scheme) for m in (4, 8, 16)]
+def grids(power=2.0, *errors):
+    return [Given(m, 5 + 1 / m**power, *errors) for m in (4, 8, 16)]
 
 
 def test_each_source_has_its_own_entry():
@@ -43,12 +43,11 @@ def test_each_source_has_its_own_entry():
     assert found.error == pytest.approx(sum(getattr(found, source) for source in SOURCES))
 
 
-def test_the_order_is_the_lower_of_the_scheme_s_and_the_quantity_s():
+def test_only_a_quantity_s_own_order_is_extrapolated_at_once():
     slow = Echo()
     slow.order = 1.0
     assert Ladder(grids(1.0)).budgets(Echo())[0].value == 5 + 1 / 16
     assert Ladder(grids(1.0)).budgets(slow)[0].value == pytest.approx(5, abs=1e-12)
-    assert Ladder(grids(1.0, order=1.0)).budgets(Echo())[0].value == pytest.approx(5, abs=1e-12)
 
 
 def test_an_array_has_a_budget_for_each_entry():

@@ -183,3 +183,24 @@ def test_curved_free_boundary(declare, check, kinds, years):
     )
     level = 0.6 + (len(names) - 1) / 4.25
     check(problem, {"value": (1.5 - level) ** 2, "threshold": level}, rtol=[1e-4, 1e-3, 1e-2][len(names) - 1])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_boundary_that_moves_at_any_speed(declare, check, seed):
+    # The value is a parabola, so all the error comes from the boundary's passing over the nodes.
+    rng = np.random.default_rng(seed)
+    speed, sigma = rng.choice([-1, 1]) * 10 ** rng.uniform(-2.3, -0.6), rng.uniform(0.2, 0.6)
+
+    def height(x):
+        return np.maximum(x.a - 0.6 - speed * x.t, 0)
+
+    problem = declare(
+        {"a": fd.ABM(start=1.5, drift=0.0, sigma=sigma)},
+        R,
+        horizon=10 ** rng.uniform(-0.3, 0.5),
+        flow=lambda x: R * height(x) ** 2 + 2 * speed * height(x) - sigma**2,
+        payoff=lambda x: 0,
+        terminal=lambda x: height(x) ** 2,
+        quantities={"threshold": fd.Threshold("a")},
+    )
+    check(problem, {"threshold": 0.6}, rtol=10 ** rng.uniform(-4.5, -2.5))

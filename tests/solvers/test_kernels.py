@@ -181,7 +181,7 @@ def test_a_sweep_of_psor(random):
 def test_marching_along_a_line(random):
     generator, steps = (
         make_generator(random, (12,), varying=True),
-        steps_between(Period(1.0, 0.0, 6), damped_end=True),
+        steps_between(Period(1.0, 0.0, 6), ending="damped"),
     )
     matrix, (flow, start), low = dense(generator), random.normal(size=(2, 12)), random.uniform(-1, 0.3, 12)
     expected = before = start = np.maximum(start, low)
@@ -204,7 +204,7 @@ def test_marching_along_a_line(random):
 def test_split_steps_are_douglas_with_two_multiplier_passes(random, shape, varying):
     generator, count = make_generator(random, shape, varying=varying), math.prod(shape)
     steps, parts = (
-        steps_between(Period(1.0, 0.0, 4), damped_end=False),
+        steps_between(Period(1.0, 0.0, 4), ending="plain"),
         [dense(generator, k) for k in range(len(shape))],
     )
     flow, low = random.normal(size=count), random.uniform(-1, 0.3, count)
