@@ -24,6 +24,11 @@ def typical_size(values: Array) -> float:
     return float(sizes[(first + last - 1) // 2]) if first < last else 0.0
 
 
+def near(points: Array, known: Array, gap: float) -> Array:
+    """Which `points` lie within `gap` of one of the rising `known` ones."""
+    return known.searchsorted(points - gap) < known.searchsorted(points + gap, "right")
+
+
 def peaks(points: Array, values: Array) -> tuple[Array, Array]:
     """Where the parabola through each local maximum peaks, and over what width it is above 0."""
     k = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1

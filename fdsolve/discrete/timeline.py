@@ -1,24 +1,28 @@
 """Sharing out time steps, so that they resolve how the data change with time."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, near
 from fdsolve.discrete.steps import Period, grading
 from fdsolve.tuning import TIMELINE
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The data may jump or kink on `dates`. Between those and the `knots` they are near a low polynomial."""
+    """The data may jump or kink on `dates`. Between those and the `knots` they are near a low polynomial.
+
+    At `instants` they have values of their own, which stand for the stretch between the two nearest dates.
+    """
 
     dates: Array = field(default_factory=lambda: np.zeros(0))
     knots: Array = field(default_factory=lambda: np.zeros(0))
+    instants: Array = field(default_factory=lambda: np.zeros(0))
 
     def __len__(self) -> int:
         return len(self.dates) + len(self.knots)
@@ -32,6 +36,15 @@ class Timeline:
     def crowded(self) -> bool:
         """Whether its stretches are too many for each to be refined with the grid."""
         return len(self) > TIMELINE.most_refined
+
+    def read_at(self, t: Any) -> Any:
+        """The time at which the data are read for each of `t`."""
+        if not len(self.instants):
+            return t
+        times = np.full(len(self.dates) + 1, np.nan)
+        times[self.dates.searchsorted(self.instants)] = self.instants
+        found = times[self.dates.searchsorted(t)]
+        return np.where(np.isnan(found), t, found) if np.ndim(t) else t if np.isnan(found) else float(found)
 
     def cuts(self, horizon: float) -> Array:
         """The ends of all its stretches."""
@@ -94,8 +107,15 @@ def pace_of(horizon: float, dimension: int, obstacle: bool, refinement: int, fac
     return Pace(horizon, factor * tuning.STEPS[dimension], refinement, fewest=TIMELINE.fewest[dimension])
 
 
-def between_dates(horizon: float, dates: Iterable[float]) -> list[tuple[float, float]]:
-    """The (later, earlier) ends of the stretches between dates, from the horizon back to today."""
+def between_dates(
+    horizon: float, dates: Iterable[float], found: Sequence[float] = ()
+) -> list[tuple[float, float]]:
+    """The (later, earlier) ends of the stretches between dates, from the horizon back to today.
+
+    One that a search has `found` gives way to an exact one, since the data may jump between the two.
+    """
+    exact, others = np.sort([*dates]), np.array(found)
+    dates = [*exact.tolist(), *others[~near(others, exact, tuning.SAME_DATE * horizon)].tolist()]
     ends = [horizon]
     for date in sorted(dates, reverse=True):
         if tuning.SAME_DATE * horizon < date < ends[-1] - tuning.SAME_DATE * horizon:

@@ -40,7 +40,7 @@ class Sampler(NamedTuple):
     rough: frozenset[str]
 
     def x(self, t: float, control: Any = None, states: Mapping[str, Array] | None = None) -> State:
-        states = states or self.grid.states_at(t)
+        states, t = states or self.grid.states_at(t), self.timeline.read_at(t)
         return State(states, t=t, mode=self.mode, control=control, upstream=self.upstream)
 
     def data(

@@ -34,7 +34,7 @@ def discretise(
     tolls = (
         {(k, side): spec.toll / scales.axes[k].spread for k, side in mesh.crossable()} if spec.toll else {}
     )
-    far_field, dates, modes = FarField(stage, grid), timeline.restarts, {}
+    far_field, dates, listed, modes = FarField(stage, grid), timeline.restarts, set[float](), {}
     for name, choices in stage.choices.modes.items():
         sampler = Sampler(
             stage,
@@ -57,14 +57,14 @@ def discretise(
                 raise InputError(
                     f"The dates of each {type(event).__name__} must rise, and need a finite horizon."
                 )
-        dates += [date for event in terms.events for date in event.dates]
+        listed |= {date for event in terms.events for date in event.dates} - {*timeline.restarts}
         for lag in (constraint.lag for constraint in terms.constraints if constraint.lag):
             dates += [date - lag.years for date in (stage.horizon, *timeline.restarts)]
     step_factor = spec.step_factor if stage is scales.stage else 1.0
     pace = pace_of(stage.horizon, len(grid.shape), stage.choices.has_obstacle, refinement, step_factor)
     shifts = tuning.TIMELINE.shifts if findings.timed and stage.choices.has_obstacle else (0.0,)
     pace = pace._replace(least=spec.least_steps, shift=shifts[refinement % len(shifts)])
-    stretches = [] if stage.perpetual else between_dates(stage.horizon, dates)
+    stretches = [] if stage.perpetual else between_dates(stage.horizon, listed, dates)
     periods = [pace.period(later, earlier, timeline) for later, earlier in stretches]
     ends = (z.searchsorted(axis.near).tolist() for z, axis in zip(grid.nodes, scales.axes, strict=True))
     kinked = jumps or stage.has_flow or stage.upstream or stage.horizon == 0

@@ -89,7 +89,7 @@ class Reader:
         typical = np.minimum(beside.most * most, beside.nearest * least + beside.least * most)
         some, every = (found(axis=1).reshape(values.shape) for found in (acting.any, acting.all))
         subgrid = np.where(
-            every, tuning.PLACING * np.abs(values), subgrid + some * typical.reshape(values.shape)
+            every, self._rounding * np.abs(values), subgrid + some * typical.reshape(values.shape)
         )
         if (payoff := self.payoff(mode, point)) is not None:
             decides = some | (self.sign * values < self.sign * payoff.value)
@@ -165,6 +165,10 @@ class Reader:
     def _no_worse(self, values: Array, payoff: Payoff) -> Array:
         return self.sign * np.maximum(self.sign * values, self.sign * payoff.value - payoff.error)
 
+    @property
+    def _rounding(self) -> float:
+        return tuning.PLACING if self.solution.kinks else tuning.ROUNDING
+
     @cached_property
     def _losses(self) -> list[Loss]:
         return losses(self.solution)
@@ -198,7 +202,7 @@ class Reader:
         """Rounding, and the loss at each boundary, which a lower value is less likely to reach."""
         size = abs(values)
         lost = sum(np.minimum(amount, share * size) for amount, share, _ in self._losses)
-        return tuning.PLACING * size + tuning.LOCKING_SAFETY * lost
+        return self._rounding * size + tuning.LOCKING_SAFETY * lost
 
     def _iteration_error(self, values: Any) -> Any:
         return self.solution.iteration_error * (abs(values) + tuning.FLOOR_SHARE * self.solution.scale)

@@ -291,18 +291,17 @@ class ProblemScales:
             for mode, data, kind in _data(stage):
                 on_line = partial(self._on_line, axis, stage, mode, data)
                 values = on_line(line)
+                _check_pointwise(on_line, line, values, kind)
                 if values.shape != line.shape:
-                    if not values.ndim and abs(values - on_line(line[len(line) // 2, None])) > 0:
-                        raise InputError(
-                            f"The {kind} is one number that depends on all the points together. Compute it "
-                            "element by element: np.maximum and np.minimum, not np.max, np.min or np.sum."
-                        )
                     continue
                 if kind == "terminal value" and np.array_equal(values, payoffs):
                     continue
                 payoffs = values if kind == "payoff" else payoffs
                 self._note_growth(along, line, levels, values, kind == "flow" and scale.kind != "linear")
-                if stage is self.stage:
+                if stage is self.stage and kind in ("payoff", "cost"):  # which may never be worth taking
+                    today = values[min(line.searchsorted(along.start), len(line) - 1)]
+                    sizes.append(np.fmin(np.abs(values), np.abs(values - today)))
+                elif stage is self.stage:
                     sizes.append(np.abs(values) * (min(stage.horizon, 1.0) if kind == "flow" else 1.0))
                 if stage in searched:
                     shrink = SCAN.shrink[len(self.axes)]
@@ -364,6 +363,19 @@ class ProblemScales:
 @cache
 def _scan(count: int) -> Array:
     return np.linspace(-1.0, 1.0, count) + SCAN.offset
+
+
+def _check_pointwise(on_line: Callable[[Array], Array], line: Array, values: Array, kind: str) -> None:
+    """Raise if the `values` of a function change with the other points that it is given."""
+    middle = slice(len(line) // 2 - 4, len(line) // 2 + 4)
+    among, apart = values[middle] if values.shape == line.shape else values, on_line(line[middle])
+    with np.errstate(invalid="ignore"):
+        differs = np.abs(among - apart) > tuning.HAIR * np.abs(apart).max()
+    if differs.any():
+        raise InputError(
+            f"The {kind} depends on all the points together, or on chance. Compute it element by element: "
+            "np.maximum and np.minimum, not np.max, np.min, np.mean or np.sum."
+        )
 
 
 def _typical(sizes: Array, line: Array, stretch: tuple[float, float]) -> float:

@@ -23,12 +23,13 @@ def _piece(levels: Any, table: Any, *_: Any) -> Any:
 _BRANCHES: dict[str, Callable[..., Any] | None] = {
     **dict.fromkeys(("less", "less_equal", "greater", "greater_equal", "sign", "searchsorted", "digitize")),
     **dict.fromkeys(("floor", "ceil", "rint", "trunc", "floor_divide")),
-    **dict.fromkeys(("maximum", "minimum", "fmax", "fmin"), np.greater),
+    **dict.fromkeys(("maximum", "minimum", "fmax", "fmin", "equal", "not_equal"), np.greater),
     **dict.fromkeys(("absolute", "fabs", "heaviside"), lambda a, *_: a > 0),
     **dict.fromkeys(("remainder", "fmod", "divmod"), np.floor_divide),
     **dict.fromkeys(("round", "around"), lambda a, digits=0: np.rint(a * 10.0**digits)),
     "clip": lambda a, *ends: sum(a > end for end in ends if end is not None),
     "interp": _piece,
+    "isclose": lambda a, b, *_: np.greater(a, b) * 2 + np.isclose(a, b),
 }
 _SUMS = (np.add, np.subtract, np.negative)
 

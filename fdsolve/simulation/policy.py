@@ -37,6 +37,11 @@ class SolvedRule:
         level = run.solve(int(np.clip(count, *_SNAPSHOTS))) if marches else run.solution
         self.grid, self.nodes = level.grid, _padded(level.grid.nodes)
         self.timeline = run.mesh.scales.timeline(stage)
+        if len(self.timeline.instants) and any(mode.stops_freely for mode in modes.values()):
+            raise InputError(
+                "The PDE's rule cannot be followed when the payoff has a value of its own at a single "
+                "instant, as with x.t == 3: let that last for a day, or list the dates in fd.Stop(dates=)."
+            )
         self._undisturbed_range = np.array(self.grid.undisturbed_range).T[..., None]
         self._rays = [
             axis for axis, p in enumerate(stage.processes) if _wanders(p, self.grid.undisturbed_range[axis])

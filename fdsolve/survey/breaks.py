@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, near
 from fdsolve.tuning import SURVEY
 
 Along = Callable[[Array], Array]  # a number for each of some rising points
@@ -50,9 +50,8 @@ def jump_or_kink(values: Array) -> tuple[Array, Array]:
         far_above - above,
     )
     slopes = np.abs(before) + np.abs(after)
-    return np.abs(just_above - just_below) > slopes + noise, np.abs(
-        after - before
-    ) > SURVEY.least_kink * slopes + noise
+    jumps = np.abs(just_above - just_below) > slopes + noise
+    return jumps, np.abs(after - before) > SURVEY.least_kink * slopes + noise
 
 
 def bracketed(points: Array, known: Array, gap: float) -> tuple[Array, Array]:
@@ -62,11 +61,6 @@ def bracketed(points: Array, known: Array, gap: float) -> tuple[Array, Array]:
     points = np.sort(np.concatenate((points[~near(points, known, 2 * gap)], known - gap, known + gap)))
     points = points[np.append(True, np.diff(points) > 0)]
     return points, near(0.5 * (points[1:] + points[:-1]), known, gap)
-
-
-def near(points: Array, known: Array, gap: float) -> Array:
-    """Which `points` lie within `gap` of one of the rising `known` ones."""
-    return known.searchsorted(points - gap) < known.searchsorted(points + gap, "right")
 
 
 def distinct(points: Array, gap: float) -> Array:

@@ -6,16 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array, typical_size
+from fdsolve.arrays import Array, near, typical_size
 from fdsolve.discrete.timeline import Timeline
 from fdsolve.errors import InputError
 from fdsolve.model.functions import Declared
 from fdsolve.model.stage import Mode
 from fdsolve.model.state import branches, evaluate
+from fdsolve.model.traps import warn_of
 from fdsolve.survey.breaks import bracketed, changes_of_branch, distinct, jump_or_kink, jumps_in
 from fdsolve.survey.kernels import split_until_smooth
 from fdsolve.survey.probes import Probes, scattered
 from fdsolve.tuning import SURVEY, TIMELINE
+
+_NO_LUMP = (
+    "flow() has a value of its own at a single instant, as with x.t == 3. A flow is a rate per year, so that "
+    "adds nothing. For a payment, spread it over a day, as in 365 * amount * (3 <= x.t < 3 + 1 / 365). "
+    "If nothing was meant, leave the instant out."
+)
 
 
 class TimeStructure(NamedTuple):
@@ -57,6 +64,16 @@ class _Trace:
         values = self.twins((times[:, None] + offsets).ravel()).reshape(len(times), -1, 2)
         return np.asarray(np.logical_or(*jump_or_kink(values.swapaxes(0, 1))).any(axis=1))
 
+    def instants(self, times: Array, moment: float) -> Array:
+        """The numbers beside the rising `times` at which the values are unlike those on both sides."""
+        places = np.arange(-TIMELINE.last_places, TIMELINE.last_places + 1)
+        tried = times[:, None] + np.outer(np.spacing(times), places)
+        values = self.total(np.column_stack((times - moment, times + moment, tried)).ravel())
+        (before, after), own = np.split(values.reshape(len(times), -1).T, [2])
+        beyond = np.maximum(own - np.maximum(before, after), np.minimum(before, after) - own)
+        odd = beyond > tuning.HAIR * np.abs(after - before) + TIMELINE.misfit
+        return tried[np.arange(len(times)), beyond.argmax(axis=0)][odd.any(axis=0)]
+
     def codes(self, times: Array) -> Array:
         states = {name: levels[:2] for name, levels in self._states.items()}
         controls = None if self._controls is None else self._controls[:2]
@@ -75,10 +92,13 @@ def time_structure(probes: Probes, rtol: float) -> TimeStructure:
     if not traces:
         return TimeStructure(declared)
     moment, dates, knots, bend = tuning.MOMENT * span, declared.dates, [], 0.0
+    instants = np.zeros(0)
     for trace in traces:
         points, known = bracketed(np.linspace(moment, span - moment, TIMELINE.watched), dates, moment)
         most = TIMELINE.most_refined if stage.perpetual else TIMELINE.most_dates
         found = changes_of_branch(trace.codes, points, known, tuning.ROUNDING * span, most)
+        if not stage.perpetual:
+            instants = np.union1d(instants, _instants(trace, found, dates, span))
         if len(found) > TIMELINE.most_restarts:
             found = found[trace.breaks(found, moment)]
         dates = _merged(dates, found, span, trace)
@@ -91,7 +111,25 @@ def time_structure(probes: Probes, rtol: float) -> TimeStructure:
         bend = max(bend, peak * (trace.declared.role == "cash"))
     if stage.perpetual:
         return TimeStructure(Timeline())
-    return TimeStructure(Timeline(dates, _thinned(knots, dates, span)), bend)
+    if len(instants := distinct(instants, 2 * (reach := TIMELINE.instant * span))):
+        dates = np.union1d(dates[~near(dates, instants, 2 * reach)], [instants - reach, instants + reach])
+    return TimeStructure(Timeline(dates, _thinned(knots, dates, span), instants), bend)
+
+
+def _instants(trace: _Trace, found: Array, known: Array, span: float) -> Array:
+    """Those of a sum of cash, as with `x.t == 3`. They may be at any change of branch, date or whole year."""
+    role, reach = trace.declared.role, 2 * TIMELINE.instant * span
+    if role not in ("cash", "flow") or len(found) + len(known) > TIMELINE.most_instants:
+        return np.zeros(0)
+    if len(found):
+        points, close = bracketed(np.array([0.0, span]), distinct(found, reach), tuning.MOMENT * span)
+        found = changes_of_branch(trace.codes, points, ~close, 0.0, TIMELINE.most_instants)
+    times = np.concatenate((found, known, np.arange(1.0, min(span, TIMELINE.ever))))
+    times = np.unique(times[(times > reach) & (times < span - reach)])
+    instants = trace.instants(times, tuning.MOMENT * span) if len(times) else times
+    if role == "flow" and len(instants):
+        warn_of([_NO_LUMP])
+    return instants[: len(instants) * (role == "cash")]
 
 
 def _scanned(trace: _Trace, dates: Array, span: float, tolerance: float) -> tuple[Array, Array, float]:

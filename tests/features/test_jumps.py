@@ -1,0 +1,58 @@
+"""Data that jump in a state: at a level that moves, in a narrow band, and at the peak of an impulse."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+import fdsolve as fd
+
+R = 0.06
+PRICE = fd.GBM(start=1.0, drift=0.02, sigma=0.25)
+
+
+@pytest.mark.parametrize(
+    ("drift", "sigma", "years", "strike", "index"),
+    [(0.02, 0.25, 10, 1.1, 0.03), (0.0256, 0.339, 23.1, 1.25, 3e-5), (-0.01, 0.15, 4, 0.9, -0.08)],
+)
+def test_a_payment_above_an_indexed_strike(declare, check, exact, drift, sigma, years, strike, index):
+    def chance(t):
+        return ndtr(((drift - index - sigma**2 / 2) * t - math.log(strike)) / (sigma * math.sqrt(t)))
+
+    problem = declare(
+        {"price": fd.GBM(start=1.0, drift=drift, sigma=sigma)},
+        R,
+        horizon=years,
+        flow=lambda x: 1.0 * (x.price > strike * np.exp(index * x.t)),
+    )
+    check(problem, exact.integral(lambda t: math.exp(-R * t) * chance(t), 0, years))
+
+
+@pytest.mark.parametrize("rho", [0.0, 0.6])
+def test_a_narrow_band_of_one_of_two_correlated_prices(declare, check, exact, rho):
+    middle, spread = 2 * (0.02 - 0.25**2 / 2), 0.25 * math.sqrt(2)
+    lower, upper, other = ((math.log(level) - middle) / spread for level in (1.5, 1.51, 1.1))
+
+    def density(z):
+        return math.exp(-z * z / 2) / math.sqrt(2 * math.pi) * ndtr((rho * z - other) / math.sqrt(1 - rho**2))
+
+    problem = declare(
+        {"a": PRICE, "b": PRICE},
+        R,
+        {("a", "b"): rho},
+        horizon=2.0,
+        terminal=lambda x: 1.0 * ((x.a > 1.5) & (x.a < 1.51) & (x.b > 1.1)),
+    )
+    check(problem, math.exp(-2 * R) * exact.integral(density, lower, upper))
+
+
+def test_an_impulse_whose_best_size_is_where_a_subsidy_ends(declare, check):
+    # Each unit earns 0.5 for ever and costs 1. Up to a size of 3 the plant also gets 5 a unit.
+    problem = declare(
+        {"size": fd.Diffusion(start=1.0, drift=0.0, sigma=0.0, lower=0)},
+        0.1,
+        flow=lambda x: 0.05 * x.size + 0.5 * x.size * (x.size <= 3),
+        decisions=[fd.Impulse("size", direction="up", unit_cost=1.0, fixed_cost=0.2)],
+    )
+    check(problem, 5.5 * 3 - 2 - 0.2)
