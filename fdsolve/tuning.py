@@ -205,6 +205,7 @@ UNEVEN_CELLS = 4.0  # a ratio of two cells, as among far nodes, beyond which the
 MONOTONE_SLACK = 1e-9  # a relative setback within which a line of values counts as monotone
 CELL_LATTICES = ((32, [1]), (34, [1, 13]), (14, [1, 3, 5]))  # points and strides that fill a cell evenly
 JUMP_LATTICES = ((610, [1, 233]), (562, [1, 53, 89]))  # the same for a cell that a jump cuts, in 2D and 3D
+ROUGH_APART = (2, 7)  # nodes to those that a bend is compared with: the second finds the ends of a thin band
 HAT_POINTS = 65  # across such a cell in 1D, and then across each step between two of them that...
 HAT_JUMP = 0.2  # ...holds this share of all the rises,...
 HAT_ROUNDS = 4  # ...which places a jump to 1e-7 of the cell

@@ -41,7 +41,8 @@ def cell_means(
     rough, after = np.full(values.size, everywhere), grid.size
     for nodes, scale in zip(grid.nodes, grid.frame.scales, strict=True):
         after //= len(nodes)
-        mark_rough(values.ravel(), scale.state(nodes), after, 2, True, rough)  # not among far_nodes
+        for apart in tuning.ROUGH_APART[: 1 + closely]:
+            mark_rough(values.ravel(), scale.state(nodes), after, apart, True, rough)  # not among far_nodes
     for axis, along in enumerate(required_nodes):
         for node in along:
             rough.reshape(-1, *grid.shape).swapaxes(0, axis + 1)[grid.nodes[axis].searchsorted(node)] = True

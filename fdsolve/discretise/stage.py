@@ -62,7 +62,8 @@ def discretise(
             dates += [date - lag.years for date in (stage.horizon, *timeline.restarts)]
     step_factor = spec.step_factor if stage is scales.stage else 1.0
     pace = pace_of(stage.horizon, len(grid.shape), stage.choices.has_obstacle, refinement, step_factor)
-    shifts = tuning.TIMELINE.shifts if findings.timed and stage.choices.has_obstacle else (0.0,)
+    nested = stage.choices.has_obstacle and not pace.split  # split steps already differ from grid to grid
+    shifts = tuning.TIMELINE.shifts if findings.timed and nested else (0.0,)
     pace = pace._replace(least=spec.least_steps, shift=shifts[refinement % len(shifts)])
     stretches = [] if stage.perpetual else between_dates(stage.horizon, listed, dates)
     periods = [pace.period(later, earlier, timeline) for later, earlier in stretches]

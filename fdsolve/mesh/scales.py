@@ -289,7 +289,7 @@ class ProblemScales:
         sizes, payoffs = [], np.zeros(len(line))
         for stage in self.group:
             for mode, data, kind in _data(stage):
-                on_line = partial(self._on_line, axis, stage, mode, data)
+                on_line = partial(self._on_line, axis, stage, mode, data, early=kind in ("flow", "cost"))
                 values = on_line(line)
                 _check_pointwise(on_line, line, values, kind)
                 if values.shape != line.shape:
@@ -329,9 +329,12 @@ class ProblemScales:
                 size = min(there, SCALES.most_size * size or there)
             self.size = min(self.size or size, size or self.size)
 
-    def _on_line(self, axis: int, stage: Stage, mode: Mode, data: DataFunction, line: Array) -> Array:
+    def _on_line(
+        self, axis: int, stage: Stage, mode: Mode, data: DataFunction, line: Array, early: bool = True
+    ) -> Array:
+        """At the horizon, or a moment before it if `early`: a table of flows may end there."""
         z = [line if other == axis else np.array([s.start]) for other, s in enumerate(self.axes)]
-        t = 0.0 if stage.perpetual else stage.horizon
+        t = 0.0 if stage.perpetual else stage.horizon * (1 - early * tuning.MOMENT)
         return data(probe(stage, self.frame.states(z, t), mode, t), finite=False)
 
     def _note_growth(

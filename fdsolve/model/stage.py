@@ -43,6 +43,8 @@ class Stage:
                 "declare problems that feed each other as fd.Modes of one problem."
             )
         operator = operator or checked_operator(problem)
+        if callable(problem.horizon):
+            raise InputError("horizon must be a number, not a method: put @property above it.")
         Range(at_least=0, infinite=True).check("horizon", problem.horizon)
         if not isinstance(problem.minimise, bool):
             raise InputError("minimise must be True or False; a parameter cannot have that name.")

@@ -251,6 +251,10 @@ def _cure(error: Exception, x: State) -> str:
     text = str(error)
     if "'State'" in text:
         return f"x holds the states by name: write {' or '.join(f'x.{name}' for name in x._states)}."
+    if "'Curve'" in text:
+        return "Call the curve to read it at the time: curve(x)."
+    if "'float' object has no attribute" in text:
+        return "x.t is a plain number: write int(x.t), for example, not x.t.astype(int)."
     if "truth value" in text:
         return "The states are arrays: write np.maximum, np.minimum and np.where for max, min and if."
     if "converted to Python scalars" in text:

@@ -21,6 +21,7 @@ from fdsolve.model.probes import alike, probe, tried
 from fdsolve.model.problem import model_name
 from fdsolve.model.processes import Process
 from fdsolve.model.quantities import Upstream
+from fdsolve.model.spelling import misspelt_members
 from fdsolve.model.stage import Mode, Stage, mapping
 from fdsolve.model.state import State, reads
 from fdsolve.tuning import TRAPS
@@ -35,10 +36,11 @@ _LAG_AS_MODE = (
 def traps(stage: Stage) -> list[str]:
     """A message for each trap in the stage, or upstream of it."""
     lagged = [d for d in stage.choices.decisions if isinstance(d, Switch) and d.lag]
+    found = [*misspelt_members(stage.problem)]
     if not (lagged or stage.upstream):
-        return []
+        return found
     look = _Look(stage)
-    found = [text for switch in lagged for text in _lag_traps(look, switch)]
+    found += [text for switch in lagged for text in _lag_traps(look, switch)]
     for name, earlier in stage.upstream.items():
         pair = look, name, _Look(earlier)
         found += [*_other_mode(*pair), *_other_clock(*pair), *_other_states(*pair), *traps(earlier)]

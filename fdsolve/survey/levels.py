@@ -79,15 +79,21 @@ class _Lines:
 
     def shapes(self, y: Array, step: float, nudge: float) -> tuple[Array, Array, Array]:
         """At which of `y` there is a jump for both of some twins, a kink for both, and a jump for any."""
-        offsets = np.array([-2 * step, -step, -nudge, nudge, step, 2 * step])
-        values = self.values((y[:, None] + offsets).ravel()).reshape(self.count, len(y), -1).T
-        jumps, kinks = jump_or_kink(values)
+        jumps, kinks = self._breaks(y, step, nudge)
         twins = (len(y), -1, min(self.count, 2))
         fixed, bent, some = (
             np.asarray(found.any(axis=1))
             for found in (np.all(jumps.reshape(twins), axis=2), np.all(kinks.reshape(twins), axis=2), jumps)
         )
         return fixed, bent, some
+
+    def agree_on(self, y: Array, step: float, nudge: float) -> bool:
+        """Whether each of the jumps at `y` is on the lines of several pairs."""
+        return not len(y) or bool((self._breaks(y, step, nudge)[0].sum(axis=1) > 2).all())
+
+    def _breaks(self, y: Array, step: float, nudge: float) -> tuple[Array, Array]:
+        offsets = np.array([-2 * step, -step, -nudge, nudge, step, 2 * step])
+        return jump_or_kink(self.values((y[:, None] + offsets).ravel()).reshape(self.count, len(y), -1).T)
 
     def _x(self, y: Array) -> State:
         levels = self._scale.state(y)[None]
@@ -160,7 +166,10 @@ def _look_along(
         widths = tuple(s.spread * (SURVEY.spot if s is along else 1.0) for s in scales.axes)
         levels.spots += [Spot({name: float(scale.state(y))}, widths) for y in candidates[moving][:4]]
         fixed &= ~moving
-    if (any_jump & ~fixed).any():
+    # Other stretches of time than those that were tried may have levels of their own.
+    untried = "t" in read and len(timeline.dates) >= SURVEY.pairs
+    unseen = untried and not lines.agree_on(candidates[fixed], step, nudge)
+    if unseen or (any_jump & ~fixed).any() or fixed.sum() > KINKS.most:
         default = declared.label == "payoff()" and not (probes.stage.has_terminal or probes.stage.perpetual)
         levels.rough |= {"terminal" if default else declared.role} & {"flow", "terminal"}
     needs_node = fixed | (bent & (len(scales.axes) == 1)) | (rule & (np.arange(len(candidates)) < len(exact)))

@@ -56,3 +56,21 @@ def test_an_impulse_whose_best_size_is_where_a_subsidy_ends(declare, check):
         decisions=[fd.Impulse("size", direction="up", unit_cost=1.0, fixed_cost=0.2)],
     )
     check(problem, 5.5 * 3 - 2 - 0.2)
+
+
+def test_a_narrow_band_that_is_reset_every_month(declare, check, exact):
+    def chance(t):
+        lower = 1.3 + math.floor(12 * t) / 60
+        below, above = (
+            (math.log(level) + 0.01125 * t) / (0.25 * math.sqrt(t)) for level in (lower, lower + 0.004)
+        )
+        return ndtr(above) - ndtr(below)
+
+    problem = declare(
+        {"price": PRICE},
+        R,
+        horizon=3.0,
+        flow=lambda x: 1 + 15.0 * (abs(x.price - 1.302 - int(12 * x.t) / 60) < 0.002),
+    )
+    months = np.arange(1, 36) / 12
+    check(problem, exact.integral(lambda t: math.exp(-R * t) * (1 + 15 * chance(t)), 0, 3, months))

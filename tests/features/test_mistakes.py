@@ -297,3 +297,11 @@ def test_fast_growth_is_legal_where_the_value_is_finite(declare, check, exact):
     check(declare(PRICE, 0.01, horizon=50, flow=lambda x: x.price), 100 * math.expm1(0.5) / 0.01)
     check(declare(PRICE, 0.01, flow=lambda x: np.sqrt(x.price)), 10 / (0.25**2 / 8))
     check(declare(PRICE, 0.0201, flow=lambda x: x.price), 1e6)
+
+
+@pytest.mark.parametrize(
+    "payoff", [lambda x: x.p - np.mean(x.p), lambda x: x.p / x.p.max(), lambda x: np.max(x.p)]
+)
+def test_a_function_of_all_the_points_together_is_refused(declare, solve, payoff):
+    with pytest.raises(fd.InputError, match=r"payoff depends on all the points together.*np\.maximum"):
+        solve(declare({"p": fd.GBM(start=100.0, drift=0.01, sigma=0.2)}, 0.06, payoff=payoff))

@@ -241,3 +241,9 @@ def test_a_count_of_dates_with_no_time_left(declare, solve, holds):
     price = fd.GBM(start=3, sigma=0.2)
     problem = declare({"p": price}, 0.05, horizon=0, payoff=lambda x: x.p - 1, decisions=[fd.Stop(dates=4)])
     holds(solve(problem, quantities=["value"]).quantities["value"], 2.0, 1e-4)
+
+
+@pytest.mark.parametrize("strike", [1e9, 1e11, 1e13])
+def test_a_huge_strike_does_not_make_the_value_negligible(declare, check, exact, strike):
+    problem = declare({"p": fd.GBM(start=100.0, drift=0.05, sigma=0.5)}, 0.06, payoff=lambda x: x.p - strike)
+    check(problem, exact.perpetual(100, strike, 0.05, 0.5, 0.06))
