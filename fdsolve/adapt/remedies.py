@@ -82,7 +82,7 @@ def widen_domain(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
 
 
 def add_spot(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
-    """Cluster nodes round what lay between them."""
+    """Cluster nodes round what lay between them. It may have jumps, for which there are no nodes."""
     if not outcome.doubts.hidden or not shortfall.found.hidden > _room(shortfall):
         return None
     (path, hidden), spec = outcome.doubts.hidden, outcome.plan.mesh
@@ -90,7 +90,8 @@ def add_spot(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
     findings = replace(run.mesh.scales.findings(run.stage), timeline=run.mesh.scales.timeline(run.stage))
     if len(findings.spots) >= tuning.HIDDEN.most_spots[len(run.stage.names)]:
         return None
-    found = {**spec.found, path: replace(findings, spots=(*findings.spots, hidden.spot))}
+    rough = findings.rough | ({hidden.role} & {"flow", "terminal"} if len(run.stage.names) == 1 else set())
+    found = {**spec.found, path: replace(findings, spots=(*findings.spots, hidden.spot), rough=rough)}
     return replace(outcome.plan, mesh=replace(spec, found=found))
 
 

@@ -54,6 +54,7 @@ class DiscreteProblem:
     `periods` run from the horizon back to today. The diffusion that upwinding adds is cancelled along the
     `corrected` axes. Iteration errors are measured against the values `near` today's state, or against a
     `negligible` size if that is more. `kinks` are coordinates at which a 1D value may not be smooth.
+    `narrow` data excite waves that Crank-Nicolson steps do not damp.
     """
 
     grid: Grid
@@ -69,6 +70,7 @@ class DiscreteProblem:
     constant_coefficients: bool = False
     has_flow: bool = True
     timed_operator: bool = False
+    narrow: bool = False
 
     @property
     def perpetual(self) -> bool:

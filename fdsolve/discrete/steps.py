@@ -10,7 +10,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 
-Ending = Literal["plain", "damped", "boundary"]
+Ending = Literal["plain", "damped", "long"]
 _TRAPEZOID_SHARE = 2 - math.sqrt(2)  # of a TR-BDF2 step, which makes it L-stable with one matrix
 
 
@@ -49,8 +49,9 @@ def steps_between(period: Period, *, ending: Ending, implicit: bool = False, spl
     """Crank-Nicolson steps that grow from an implicit one; less so if an obstacle problem is `split`.
 
     A "damped" ending takes the last two by TR-BDF2, which removes the ringing that spoils curvatures. A
-    moving free boundary excites more at every step, and splitting shifts it, so the ending for a "boundary"
-    is a share of whole BDF2 steps. With `implicit` all but the first are BDF2, which needs no past operator.
+    "long" one takes a share of the steps by BDF2, and whole: a moving free boundary excites more ringing at
+    every step, and splitting shifts it. With `implicit` all but the first are BDF2, which needs no past
+    operator.
     """
     later, earlier, count, given = period
     scheme = split, ending, implicit
@@ -103,7 +104,7 @@ def _unit_steps(elapsed: Array, split: bool, ending: Ending, implicit: bool) -> 
     backward = np.arange(0)
     if implicit:
         backward = np.arange(1, count)
-    elif ending == "boundary" and count > 4:
+    elif ending == "long" and count > 4:
         backward = np.arange(count - max(2 + split, int(count * tuning.BDF2_SHARE[split])), count)
     elif ending != "plain" and count > 2:
         last = np.flatnonzero(np.diff(elapsed))[-2:]

@@ -61,7 +61,7 @@ class FarField:
 
     @cached_property
     def _data(self) -> list[Array]:
-        t = 0.0 if self._stage.perpetual else self._stage.horizon
+        t = 0.0 if self._stage.perpetual else self._stage.horizon * (1 - tuning.MOMENT)
         found = [*(np.maximum(data.at(t), 0.0) for data in self.gains), *(data.at(t) for data in self.sums)]
         return [filled(values, self._grid.shape) for values in found if values.ndim]
 

@@ -82,6 +82,7 @@ def discretise(
         kinks=required[0] if kinked and len(required) == 1 else (),
         constant_coefficients=all(dynamics.constant),
         has_flow=stage.has_flow,
+        narrow=len(required) == 1 and mesh.has_narrow_features,
         timed_operator=bool(findings.timed & {"coefficient", "rule"})
         or any(m.terms.controls for m in modes.values()),
     )

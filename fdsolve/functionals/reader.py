@@ -88,9 +88,8 @@ class Reader:
         least, most = np.where(acting, np.inf, np.abs(gaps)).min(axis=1), np.abs(gaps).max(axis=1)
         typical = np.minimum(beside.most * most, beside.nearest * least + beside.least * most)
         some, every = (found(axis=1).reshape(values.shape) for found in (acting.any, acting.all))
-        subgrid = np.where(
-            every, self._rounding * np.abs(values), subgrid + some * typical.reshape(values.shape)
-        )
+        exact = (tuning.PLACING if solution.kinks else tuning.ROUNDING) * np.abs(values)
+        subgrid = np.where(every, exact, subgrid + some * typical.reshape(values.shape))
         if (payoff := self.payoff(mode, point)) is not None:
             decides = some | (self.sign * values < self.sign * payoff.value)
             subgrid = subgrid + tuning.CHECK_SAFETY * payoff.error * decides
@@ -165,9 +164,11 @@ class Reader:
     def _no_worse(self, values: Array, payoff: Payoff) -> Array:
         return self.sign * np.maximum(self.sign * values, self.sign * payoff.value - payoff.error)
 
-    @property
+    @cached_property
     def _rounding(self) -> float:
-        return tuning.PLACING if self.solution.kinks else tuning.ROUNDING
+        """More where the value may hang on the place of a kink."""
+        acts = any(snapshot.regions for snapshot in self.solution.modes.values())
+        return tuning.PLACING if self.solution.kinks or acts else tuning.ROUNDING
 
     @cached_property
     def _losses(self) -> list[Loss]:

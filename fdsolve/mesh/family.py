@@ -58,6 +58,10 @@ class MeshFamily:
             )
         return self._grids[refinement]
 
+    @property
+    def has_narrow_features(self) -> bool:
+        return bool(self._spots or self._bands(self.axes[0].required_nodes))
+
     def size(self, refinement: int) -> int:
         return math.prod(axis.size(refinement) for axis in self.axes)
 
@@ -206,9 +210,7 @@ class MeshFamily:
         clusters += [ClusterPoint(z, width) for z in along.break_even if lowest <= z <= highest]
         layer = min(width, 2 * along.layer)
         clusters += [ClusterPoint(z, layer, NODES.kink_weight[dimension]) for z in required]
-        for first, second in itertools.pairwise(sorted(required)) if dimension == 1 else ():
-            if NODES.close_kinks[0] * layer < second - first < NODES.close_kinks[1] * layer:
-                clusters.append(ClusterPoint(first, second - first, NODES.narrow_weight))
+        clusters += [ClusterPoint(*band, NODES.narrow_weight) for band in self._bands(required)]
         for side, (end, hull) in enumerate(zip(along.limits, self._domain.hulls[index], strict=True)):
             if math.isfinite(end) and abs(end - hull) <= (1 + tuning.HAIR) * along.distance(
                 hull, side, NODES.felt_edge
@@ -222,6 +224,12 @@ class MeshFamily:
         return clusters + [
             ClusterPoint(z[index], widths[index], NODES.narrow_weight) for z, widths in self._spots
         ]
+
+    def _bands(self, required: Sequence[float]) -> list[tuple[float, float]]:
+        """In 1D: the start and the width of each narrow gap between two kinks."""
+        along, *others = self.scales.axes
+        widest = NODES.close_kinks * min(NODES.today[1] * along.spread, 2 * along.layer)
+        return [(a, b - a) for a, b in itertools.pairwise(sorted(required)) if b - a < widest and not others]
 
     def _given_axis(self, index: int, levels: Array, closed: tuple[bool, bool]) -> Axis:
         scale, along = self.frame.scales[index], self.scales.axes[index]

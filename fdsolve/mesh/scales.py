@@ -299,7 +299,7 @@ class ProblemScales:
                 payoffs = values if kind == "payoff" else payoffs
                 self._note_growth(along, line, levels, values, kind == "flow" and scale.kind != "linear")
                 if stage is self.stage and kind in ("payoff", "cost"):  # which may never be worth taking
-                    today = values[min(line.searchsorted(along.start), len(line) - 1)]
+                    today = values[min(int(line.searchsorted(along.start)), len(line) - 1)]
                     sizes.append(np.fmin(np.abs(values), np.abs(values - today)))
                 elif stage is self.stage:
                     sizes.append(np.abs(values) * (min(stage.horizon, 1.0) if kind == "flow" else 1.0))

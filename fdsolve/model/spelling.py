@@ -49,6 +49,5 @@ def _names(member: object) -> set[str]:
     code = function if isinstance(function, CodeType) else getattr(function, "__code__", None)
     if not isinstance(code, CodeType) or code.co_name in ("__init__", "__repr__", "__eq__", "__hash__"):
         return set()
-    return set(code.co_names).union(
-        *(_names(inner) for inner in code.co_consts if isinstance(inner, CodeType))
-    )
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*inner)

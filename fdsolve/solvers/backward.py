@@ -101,8 +101,10 @@ def _ending(problem: DiscreteProblem, period: Period, damped: bool) -> Ending:
     if period.earlier > 0:
         return "plain"
     line = len(problem.grid.shape) == 1
+    if problem.narrow:
+        return "long"
     if damped or (not line and _split_beside_edge(problem)):
-        return "boundary" if problem.constraints else "damped"
+        return "long" if problem.constraints else "damped"
     return "damped" if line and (period.elapsed is None or problem.constraints) else "plain"
 
 

@@ -1,12 +1,12 @@
 """Narrowing down on the places at which a function of one variable changes branch, or jumps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array, near
-from fdsolve.tuning import SURVEY
+from fdsolve.tuning import BENDS, SURVEY
 
 Along = Callable[[Array], Array]  # a number for each of some rising points
 
@@ -41,6 +41,36 @@ def jumps_in(function: Along, points: Array, values: Array, skipped: Array, prec
     return 0.5 * (lower + upper)
 
 
+def sharp_bends(
+    function: Along, points: Array, values: Array, breaks: Array, spread: float
+) -> Iterator[tuple[float, float]]:
+    """The middle and half the width of each narrow bump or steep step that is smooth, away from `breaks`."""
+    bends, apart = np.pad(_bends(points, values), 1), BENDS.apart
+    inner = np.arange(apart, len(points) - apart)
+    inner = inner[bends[inner] > BENDS.standing_out * np.maximum(bends[inner - apart], bends[inner + apart])]
+    inner = inner[bends[inner] * (points[inner + 1] - points[inner]) > BENDS.least * np.abs(values[inner])]
+    inner = inner[breaks.searchsorted(points[inner - apart]) == breaks.searchsorted(points[inner + apart])]
+    for _ in range(BENDS.most):
+        if not len(inner):
+            return
+        k = inner[bends[inner].argmax()]
+        lower, upper, inner = points[k - apart], points[k + apart], inner[np.abs(inner - k) > apart]
+        for _ in range(BENDS.rounds):
+            cuts, step = np.linspace(lower, upper, SURVEY.most_cuts + 1, retstep=True)
+            close = _bends(cuts, function(cuts))
+            middle, count = cuts[close.argmax() + 1], close.sum() / (close.max() + tuning.TINY)
+            if count > BENDS.resolved:
+                if count * step < BENDS.narrow * spread:
+                    yield float(middle), float(0.5 * count * step)
+                break
+            lower, upper = middle - BENDS.resolved * step, middle + BENDS.resolved * step
+
+
+def _bends(points: Array, values: Array) -> Array:
+    """The size of the change of slope at each inner point."""
+    return np.abs(np.diff(np.diff(values) / np.diff(points)))
+
+
 def jump_or_kink(values: Array) -> tuple[Array, Array]:
     """From six rows of values: two steps, one step and a hair below some places, and the same above."""
     far_below, below, just_below, just_above, above, far_above = values
@@ -73,7 +103,7 @@ def _excess(points: Array, values: Array) -> Array:
     """How far the rise of each cell is from that of the middle slope among three."""
     widths = points[1:] - points[:-1]
     slopes = (values[1:] - values[:-1]) / widths
-    first, last = 2 * slopes[1:2] - slopes[4:5], 2 * slopes[-2:-1] - slopes[-5:-4]  # well past a smooth end
+    first, last = (2 * ends[1:2] - ends[4:][:1] for ends in (slopes, slopes[::-1]))  # well past a smooth end
     before, after = np.concatenate((first, slopes[:-1])), np.concatenate((slopes[1:], last))
     middle = np.minimum(np.maximum(slopes, np.minimum(before, after)), np.maximum(before, after))
     return np.abs(slopes - middle) * widths

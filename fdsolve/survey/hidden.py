@@ -13,7 +13,7 @@ from fdsolve.arrays import Array, filled
 from fdsolve.discrete.grid import TRIPLE, Grid, part
 from fdsolve.errors import InputError
 from fdsolve.mesh.spec import Spot
-from fdsolve.model.functions import Declared
+from fdsolve.model.functions import Declared, Role
 from fdsolve.model.state import evaluate
 from fdsolve.survey.levels import twin_times
 from fdsolve.survey.probes import Probes
@@ -21,9 +21,11 @@ from fdsolve.tuning import HIDDEN
 
 
 class Hidden(NamedTuple):
-    """The `spot` that matters most, and about how much all that is hidden could add to today's value."""
+    """The `spot` that matters most, the `role` of its function, and about how much all that is hidden could
+    add to today's value."""
 
     spot: Spot
+    role: Role
     effect: float
 
 
@@ -54,7 +56,7 @@ def find_hidden(probes: Probes, refinement: int, scale: float) -> Hidden | None:
                 per_unit or scale / float((np.abs(values) * density).sum() + tuning.TINY)
             )
         if effect > (worst.effect if worst else 0.0):
-            worst = Hidden(_spot(dense, excess, int(weighted.argmax())), effect)
+            worst = Hidden(_spot(dense, excess, int(weighted.argmax())), declared.role, effect)
     return worst
 
 

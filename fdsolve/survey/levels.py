@@ -14,7 +14,7 @@ from fdsolve.mesh.spec import Spot
 from fdsolve.model.functions import Declared
 from fdsolve.model.stage import Mode
 from fdsolve.model.state import State, branches, evaluate
-from fdsolve.survey.breaks import bracketed, changes_of_branch, distinct, jump_or_kink, jumps_in
+from fdsolve.survey.breaks import bracketed, changes_of_branch, distinct, jump_or_kink, jumps_in, sharp_bends
 from fdsolve.survey.probes import Probes, scattered
 from fdsolve.tuning import KINKS, SURVEY
 
@@ -57,15 +57,18 @@ class _Lines:
         found = evaluate(self._declared.function, self._x(y), self._declared.label, finite=False)
         return np.broadcast_to((found >= 0) * 1.0 if self.signs else found, (self.count, len(y)))
 
-    def jumps(self, points: Array, skipped: Array, precision: float) -> Array:
+    def summed(self, values: Array) -> Array:
+        return values[0] if self.count == 1 else (1 + scattered(self.count, 4)) @ _finite(values)
+
+    def total(self, y: Array) -> Array:
+        return self.summed(self.values(y))
+
+    def jumps(self, points: Array, values: Array, skipped: Array, precision: float) -> Array:
         """Those of the lines' sum, and of the roughest line: a jump that drifts is a slope in the sum."""
-        values = self.values(points)
+        found = jumps_in(self.total, points, self.summed(values), skipped, precision)
         if self.count == 1:
-            return jumps_in(lambda y: self.values(y)[0], points, values[0], skipped, precision)
-        weights, values = 1 + scattered(self.count, 4), _finite(values)
-        found = jumps_in(
-            lambda y: weights @ _finite(self.values(y)), points, weights @ values, skipped, precision
-        )
+            return found
+        values = _finite(values)
         skipped = skipped.copy()
         skipped[points.searchsorted(found) - 1] = True
         standing_out = -np.diff(np.abs(np.diff(values)) * ~skipped, 2)
@@ -143,12 +146,25 @@ def _look_along(
     known = np.sort(along.kinks) if len(scales.axes) == 1 else np.zeros(0)
     points, skipped = bracketed(line, known, nudge)
     exact = changes_of_branch(lines.codes, points, skipped, precision, SURVEY.most_branches)
+    refined = probes.mesh.axes[axis].knots[[0, -1]]
+    for ends in (refined, along.near):  # a remainder has branches without end
+        if len(exact) > SURVEY.most_branches:
+            far = (points[:-1] < ends[0]) | (points[1:] > ends[1])
+            exact = changes_of_branch(lines.codes, points, skipped | far, precision, SURVEY.most_branches)
     exact = distinct(np.append(known, exact if len(exact) <= SURVEY.most_branches else []), nudge)
     if rule := declared.role == "rule":
         exact = distinct(np.append(exact, _narrow_regions(line, lines.values(line), along.spread)), nudge)
         lines.signs = True
-    points, skipped = bracketed(line, exact, nudge) if len(exact) > len(known) else (points, skipped)
-    others = lines.jumps(points, skipped, precision)
+    if lines.count == 1 or len(exact) > len(known):
+        dense = scales.line(axis, SURVEY.single_line) if lines.count == 1 else line
+        points, skipped = bracketed(dense, exact, nudge)
+    values = lines.values(points)
+    others = lines.jumps(points, values, skipped, precision)
+    if len(scales.axes) == 1 and not rule:
+        breaks, near = np.sort(np.append(exact, others)), slice(*points.searchsorted(refined))
+        bends = sharp_bends(lines.total, points[near], lines.summed(values)[near], breaks, along.spread)
+        for y, width in bends:
+            levels.spots.append(Spot({name: float(scale.state(y))}, (width,)))
     if not len(candidates := np.append(exact, others)):
         return
     fixed, bent, any_jump = lines.shapes(candidates, step := SURVEY.kink_step * along.spread, nudge)

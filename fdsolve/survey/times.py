@@ -64,14 +64,15 @@ class _Trace:
         values = self.twins((times[:, None] + offsets).ravel()).reshape(len(times), -1, 2)
         return np.asarray(np.logical_or(*jump_or_kink(values.swapaxes(0, 1))).any(axis=1))
 
-    def instants(self, times: Array, moment: float) -> Array:
-        """The numbers beside the rising `times` at which the values are unlike those on both sides."""
+    def instants(self, times: Array, reach: float) -> Array:
+        """The numbers beside `times` at which the values are unlike those `reach` before and after."""
         places = np.arange(-TIMELINE.last_places, TIMELINE.last_places + 1)
         tried = times[:, None] + np.outer(np.spacing(times), places)
-        values = self.total(np.column_stack((times - moment, times + moment, tried)).ravel())
-        (before, after), own = np.split(values.reshape(len(times), -1).T, [2])
+        beside = times[:, None] + reach * np.array([-2, -1, 1, 2])
+        values = self.total(np.column_stack((beside, tried)).ravel())
+        (earlier, before, after, later), own = np.split(values.reshape(len(times), -1).T, [4])
         beyond = np.maximum(own - np.maximum(before, after), np.minimum(before, after) - own)
-        odd = beyond > tuning.HAIR * np.abs(after - before) + TIMELINE.misfit
+        odd = beyond > 2 * (np.abs(before - earlier) + np.abs(later - after)) + TIMELINE.misfit
         return tried[np.arange(len(times)), beyond.argmax(axis=0)][odd.any(axis=0)]
 
     def codes(self, times: Array) -> Array:
@@ -118,15 +119,15 @@ def time_structure(probes: Probes, rtol: float) -> TimeStructure:
 
 def _instants(trace: _Trace, found: Array, known: Array, span: float) -> Array:
     """Those of a sum of cash, as with `x.t == 3`. They may be at any change of branch, date or whole year."""
-    role, reach = trace.declared.role, 2 * TIMELINE.instant * span
+    role, reach = trace.declared.role, TIMELINE.instant * span
     if role not in ("cash", "flow") or len(found) + len(known) > TIMELINE.most_instants:
         return np.zeros(0)
     if len(found):
-        points, close = bracketed(np.array([0.0, span]), distinct(found, reach), tuning.MOMENT * span)
+        points, close = bracketed(np.array([0.0, span]), distinct(found, 2 * reach), reach)
         found = changes_of_branch(trace.codes, points, ~close, 0.0, TIMELINE.most_instants)
     times = np.concatenate((found, known, np.arange(1.0, min(span, TIMELINE.ever))))
-    times = np.unique(times[(times > reach) & (times < span - reach)])
-    instants = trace.instants(times, tuning.MOMENT * span) if len(times) else times
+    times = np.unique(times[(times > 2 * reach) & (times < span - 2 * reach)])
+    instants = trace.instants(times, reach) if len(times) else times
     if role == "flow" and len(instants):
         warn_of([_NO_LUMP])
     return instants[: len(instants) * (role == "cash")]

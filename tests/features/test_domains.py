@@ -14,7 +14,7 @@ PRICE = {"price": fd.GBM(start=1, drift=DRIFT, sigma=SIGMA)}
 LEVY = PRICE | {"owed": fd.ABM(start=0, drift=lambda x: 100 * np.maximum(x.price - 1.8, 0), sigma=0)}
 
 
-@pytest.mark.parametrize(("start", "fixed"), [(100, 2000), (0, 200)])
+@pytest.mark.parametrize(("start", "fixed"), [(0, 2000), (100, 2000), (0, 200)])
 def test_an_impulse_reaches_a_target_that_nothing_drifts_to(declare, check, start, fixed):
     def profit(capacity):
         return capacity * (1 - capacity / 2000)

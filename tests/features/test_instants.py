@@ -33,6 +33,7 @@ def truth(exact):
         (2.7, lambda x: x.t in (2.7, 11)),
         (3, lambda x: {3: 1}.get(x.t, 0)),
         (3, lambda x: x.t % 3 == 0 and 1 < x.t < 5),
+        (2.7, lambda x: abs(x.t - 2.7) < 1e-9),
         (3, lambda x: np.isclose(x.t, 3, rtol=1e-8)),
     ],
 )

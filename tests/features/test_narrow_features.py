@@ -113,9 +113,9 @@ def test_branches_on_the_time_show_a_ten_millionth_of_the_horizon(windfall, writ
 
 
 @PLACES
-@pytest.mark.parametrize("written", WATCHED)
+@pytest.mark.parametrize("written", WATCHED | PERIODIC)
 def test_branches_on_a_state_show_a_hundred_thousandth_of_the_price(bonus, written, seed):
-    bonus(WATCHED[written], 1e-5, seed)
+    bonus(lambda price, *ends: (WATCHED | PERIODIC)[written](price, *ends) * (price < 50), 1e-5, seed)
 
 
 @PLACES
@@ -135,7 +135,7 @@ def test_any_function_of_the_time_shows_a_small_part_of_a_short_horizon(windfall
 
 
 def normal_mean(shape, middle, width):
-    if shape is looked_up:
+    if shape is not spike:
         return ndtr(middle + width / 2) - ndtr(middle - width / 2)
     variance = 1 + width**2 / (2 * math.pi)
     return width * math.exp(-(middle**2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
@@ -165,3 +165,20 @@ def test_any_function_of_the_states_shows_a_part_of_their_travel(declare, check,
     extra = math.prod(normal_mean(shape, z, width) / width for z in middles.values())
     states = dict.fromkeys(middles, fd.ABM(start=0, sigma=1))
     check(declare(states, 0, horizon=1, terminal=terminal), 1 + extra, rtol=min(extra / 4, 1e-2))
+
+
+@PLACES
+@pytest.mark.parametrize("reach", [0.03, 1.5])
+@pytest.mark.parametrize(
+    ("shape", "width"),
+    [(WATCHED["comparisons"], 1e-5), (WATCHED["comparisons"], 0.02), (looked_up, 0.01), (spike, 0.01)],
+)
+def test_a_narrow_payment_at_the_horizon_meets_the_usual_tolerance(declare, check, shape, width, reach, seed):
+    z = np.random.default_rng(seed).uniform(-reach, reach)
+    problem = declare(
+        {"z": fd.ABM(start=0, sigma=1)},
+        0,
+        horizon=1,
+        terminal=lambda x: 1 + shape(x.z, z - width / 2, z + width / 2) / width,
+    )
+    check(problem, 1 + normal_mean(shape, z, width) / width, slack=1e-9)

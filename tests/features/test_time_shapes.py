@@ -100,3 +100,9 @@ def test_a_call_is_exercised_for_a_dividend_just_before_expiry(declare, check, e
 
     truth = math.exp(-0.05 * date) * exact.normal_mean(on_the_eve, [-0.5, 0, 0.5])
     check(declare(gbm(start, 0.05, 0.2), 0.05, horizon=1, payoff=payoff), truth, slack=1e-9)
+
+
+def test_a_table_of_flows_may_end_at_the_horizon(declare, check):
+    sales = [1.0, 2.0, 3.0]
+    states = {"price": fd.GBM(start=1.0, drift=0.05, sigma=0.2)}
+    check(declare(states, 0.05, horizon=3.0, flow=lambda x: sales[int(x.t)] * x.price), sum(sales))

@@ -177,3 +177,42 @@ def test_the_command_line_prints_one_line(capsys):
         assert main(["solve", f"{__file__}:Permit"]) == 0
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith("Warning: The upstream stage 'plant' of Permit")
+
+
+class Cargo(fd.Problem):
+    horizon = 3.0
+
+    def operator(self):
+        return fd.Operator({"price": fd.GBM(start=1.0, drift=0.0, sigma=0.2)}, discount=0.0)
+
+    def terminal(self, x):
+        return x.price
+
+
+@pytest.mark.parametrize(
+    ("members", "meant"),
+    [
+        ({"minimize": True}, "minimise"),
+        ({"flows": lambda self, x: x.price}, "flow"),
+        ({"Payoff": lambda self, x: x.price}, "payoff"),
+        ({"decision": lambda self: []}, "decisions"),
+    ],
+)
+def test_a_misspelt_member_is_pointed_out(check, members, meant):
+    with pytest.warns(
+        fd.ModelWarning, match=f"member '{[*members][0]}', which nothing reads.*name it '{meant}'"
+    ):
+        check(type("Misspelt", (Cargo,), members)(), 1.0)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "members",
+    [
+        {"minimize": False},
+        {"decision": 2.0},
+        {"flows": lambda self, x: x.price, "terminal": lambda self, x: self.flows(x)},
+    ],
+)
+def test_a_member_of_the_model_s_own_is_not(check, members):
+    check(type("Own", (Cargo,), members)(), 1.0)

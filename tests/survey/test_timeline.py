@@ -12,7 +12,7 @@ def times_of(timeline, multiple, ending="plain", **pace):
     return steps_between(period, ending=ending).times
 
 
-@pytest.mark.parametrize("ending", ["plain", "damped", "boundary"])
+@pytest.mark.parametrize("ending", ["plain", "damped", "long"])
 @pytest.mark.parametrize("shift", [0.0, 0.31])
 @pytest.mark.parametrize("count", [3, 100, 1000])
 def test_each_date_is_crossed_by_a_step_of_no_length(count, shift, ending):

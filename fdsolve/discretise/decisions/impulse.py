@@ -18,7 +18,7 @@ from fdsolve.errors import InputError
 from fdsolve.model.decisions import Impulse
 
 # Here and not in tuning.py, since a kernel is compiled again only when its own file changes.
-_PEAK_BEND = 0.05  # of the bend at a smooth peak, which the nodes beside it have at least
+_PEAK_BEND = 0.05  # of the bend at a smooth peak, which the next node has at least
 
 
 @terms_of.register
@@ -103,14 +103,16 @@ def _spent(unit: Array, levels: Array) -> Array:
 
 @kernel
 def _bends_alike(values: Array, levels: Array, peak: int, bend: float) -> bool:
-    """Whether the nodes beside a peak bend too. If not it is a kink or a jump, which no parabola fits."""
-    for i in (peak - 1, peak + 1):
-        if 0 < i < len(values) - 1:
-            rise = (values[i] - values[i - 1]) / (levels[i] - levels[i - 1])
-            fall = (values[i + 1] - values[i]) / (levels[i + 1] - levels[i])
-            if (fall - rise) / (levels[i + 1] - levels[i - 1]) > _PEAK_BEND * bend:
-                return False
-    return True
+    """Whether the node after a peak bends too. If not it is a kink or a jump, which no parabola fits.
+
+    The node before may be one from which to act, and its bend would then hang on this answer.
+    """
+    i = peak + 1
+    if i == len(values) - 1:
+        return True
+    rise = (values[i] - values[i - 1]) / (levels[i] - levels[i - 1])
+    fall = (values[i + 1] - values[i]) / (levels[i + 1] - levels[i])
+    return bool((fall - rise) / (levels[i + 1] - levels[i - 1]) <= _PEAK_BEND * bend)
 
 
 @kernel
