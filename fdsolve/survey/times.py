@@ -33,10 +33,15 @@ class TimeStructure(NamedTuple):
 
 
 class _Trace:
-    """One function through time, summed over the first and over the second twins of the probes."""
+    """One function through time, summed over the first and over the second twins of the probes.
 
-    def __init__(self, probes: Probes, declared: Declared, mode: Mode, span: float) -> None:
-        self.declared, self._probes, self._mode = declared, probes, mode
+    With `signs`, nothing else of its values counts.
+    """
+
+    def __init__(
+        self, probes: Probes, declared: Declared, mode: Mode, span: float, signs: bool = False
+    ) -> None:
+        self.declared, self._probes, self._mode, self._signs = declared, probes, mode, signs
         self._states, self._controls = probes.states(SURVEY.pairs), probes.controls(SURVEY.pairs)
         sizes = (
             np.abs(self.values(span * scattered(TIMELINE.sizing, 4))).mean(axis=0).reshape(-1, 2).max(axis=1)
@@ -47,6 +52,7 @@ class _Trace:
     def values(self, times: Array) -> Array:
         x = self._probes.x(self._states, self._mode, times[:, None], self._controls)
         found = evaluate(self.declared.function, x, self.declared.label, finite=False)
+        found = (found >= 0) * 1.0 if self._signs else found
         return np.broadcast_to(np.where(np.isfinite(found), found, 0.0), (len(times), 2 * SURVEY.pairs))
 
     def twins(self, times: Array) -> Array:
@@ -55,6 +61,15 @@ class _Trace:
 
     def total(self, times: Array) -> Array:
         return self.twins(times).sum(axis=1)
+
+    def jumps(self, times: Array, twins: Array, known: Array, span: float) -> Array:
+        """Among `times`, at which it has the values `twins`. One that moves with the state is left out."""
+        found = jumps_in(self.total, times, twins.sum(axis=1), known, tuning.ROUNDING * span)
+        if not len(found):
+            return found
+        moment = tuning.MOMENT * span
+        rises = np.abs(self.twins(found + moment) - self.twins(found - moment))
+        return np.asarray(found[rises.min(axis=1) > tuning.HAIR * rises.max(axis=1)])
 
     def breaks(self, times: Array, moment: float) -> Array:
         """On which of the rising `times` a change of branch shows in the values. Midnight seldom does."""
@@ -103,6 +118,11 @@ def time_structure(probes: Probes, rtol: float) -> TimeStructure:
         if len(found) > TIMELINE.most_restarts:
             found = found[trace.breaks(found, moment)]
         dates = _merged(dates, found, span, trace)
+    for function, mode, read in probes.functions if not stage.perpetual else ():
+        if function.role == "rule" and "t" in read:  # it may come to apply on a date, though it is smooth
+            trace = _Trace(probes, function, mode, span, signs=True)
+            times, known = bracketed(np.linspace(moment, span - moment, TIMELINE.scan[0]), dates, moment)
+            dates = _merged(dates, trace.jumps(times, trace.twins(times), known, span), span, trace)
     for trace in traces:
         if stage.perpetual:
             _refuse_change(trace, np.union1d(dates, span * scattered(TIMELINE.watched, 4) ** 4))
@@ -141,10 +161,7 @@ def _scanned(trace: _Trace, dates: Array, span: float, tolerance: float) -> tupl
         times = span * (np.arange(count) + 0.5 * (0.5 + scattered(count, 0))) / count  # in step with no cycle
         times, known = bracketed(np.concatenate(([moment], times, [span - moment])), dates, moment)
         twins = trace.twins(times)
-        found = jumps_in(trace.total, times, twins.sum(axis=1), known, tuning.ROUNDING * span)
-        if len(found):  # a jump that moves with the state is in one twin only
-            rises = np.abs(trace.twins(found + moment) - trace.twins(found - moment))
-            found = found[rises.min(axis=1) > tuning.HAIR * rises.max(axis=1)]
+        found = trace.jumps(times, twins, known, span)
         before, dates = len(dates), _merged(dates, found, span, trace)
         crowded = (len(dates) - before) * TIMELINE.points_each > count
         if len(dates) > before and not crowded:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from scipy.special import ndtr
 
 import fdsolve as fd
 
@@ -106,3 +107,23 @@ def test_a_table_of_flows_may_end_at_the_horizon(declare, check):
     sales = [1.0, 2.0, 3.0]
     states = {"price": fd.GBM(start=1.0, drift=0.05, sigma=0.2)}
     check(declare(states, 0.05, horizon=3.0, flow=lambda x: sales[int(x.t)] * x.price), sum(sales))
+
+
+def test_a_rule_that_comes_to_apply_on_a_date(declare, check, exact):
+    # With no drift in the logarithm, the chance of touching 80 is twice that of ending above it.
+    def chance(z):
+        return min(2 * ndtr((math.log(60 / 80) + 0.4 * math.sqrt(3) * z) / (0.4 * math.sqrt(3))), 1)
+
+    problem = declare(
+        {"price": fd.GBM(start=60.0, drift=0.08, sigma=0.4)},
+        0.0,
+        horizon=6.0,
+        payoff=lambda x: 1.0,
+        terminal=lambda x: 0.0,
+        decisions=[fd.Stop(when=lambda x: np.minimum(x.price - 80, x.t - 3))],
+    )
+    check(
+        problem,
+        exact.normal_mean(chance, [math.log(80 / 60) / (0.4 * math.sqrt(3))]),
+        limits=fd.Limits(work=1e8),
+    )
