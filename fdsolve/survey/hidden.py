@@ -15,7 +15,6 @@ from fdsolve.errors import InputError
 from fdsolve.mesh.spec import Spot
 from fdsolve.model.functions import Declared, Role
 from fdsolve.model.state import evaluate
-from fdsolve.survey.levels import twin_times
 from fdsolve.survey.probes import Probes
 from fdsolve.tuning import HIDDEN
 
@@ -67,7 +66,7 @@ def _samples(probes: Probes, dense: Grid) -> Iterator[tuple[Declared, Array]]:
         controls: Any = probes.controls(pairs)
         times = np.full(2 * pairs, 0.0 if stage.perpetual else stage.horizon)
         if "t" in read and not stage.perpetual:
-            times = twin_times(probes.mesh.scales.timeline(stage), stage.horizon, pairs)
+            times = probes.times((declared, mode, read), probes.mesh.scales.timeline(stage), pairs)
         looks = zip(times[::2].tolist(), [None] * pairs if controls is None else controls[::2], strict=True)
         for t, control in dict.fromkeys(looks) if declared.role not in ("edge", "maximiser") else ():
             with contextlib.suppress(InputError):

@@ -1,12 +1,13 @@
 """The points from which a survey looks along the time or a state."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fdsolve.arrays import Array
+from fdsolve.discrete.timeline import Timeline
 from fdsolve.mesh.dynamics import probe
 from fdsolve.mesh.family import MeshFamily
 from fdsolve.model.functions import Declared, declared_functions
@@ -14,12 +15,18 @@ from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import State, evaluate
 from fdsolve.tuning import SURVEY
 
+Surveyed = tuple[Declared, Mode, frozenset[str]]  # a function, a mode, and what it reads there
 _STRIDES = np.sqrt([2.0, 3.0, 5.0, 7.0, 11.0])  # whose multiples fill a cube evenly
 
 
 def scattered(count: int, axis: int) -> Array:
     """Shares between 0 and 1, which are independent of those of any other `axis`."""
     return (np.arange(count) * _STRIDES[axis] + 0.5) % 1
+
+
+def _spread_over(count: int, pairs: int) -> Array:
+    """An index for each pair, which takes in all `count` if there are enough."""
+    return np.arange(pairs) * count // pairs if count <= pairs else (scattered(pairs, 4) * count).astype(int)
 
 
 class Probes:
@@ -67,12 +74,28 @@ class Probes:
         )
         return np.repeat(distinct[picks.astype(int)], 2)
 
+    def dates(self, found: Surveyed) -> Sequence[float] | None:
+        """Those on which a function counts, if it does not at all times."""
+        declared, mode, _ = found
+        return self.stage.choices.modes[mode].dates if declared.label == "payoff()" else None
+
+    def times(self, found: Surveyed, timeline: Timeline, pairs: int) -> Array:
+        """Two in each of as many stretches as there are `pairs`, or one twice if nothing near it counts."""
+        horizon = self.stage.horizon
+        if (dates := self.dates(found)) is not None:
+            listed = np.union1d(dates, [horizon] * (not self.stage.has_terminal))
+            return np.repeat(listed[_spread_over(len(listed), pairs)], 2)
+        cuts = np.union1d(timeline.dates, np.linspace(0.0, horizon, 4))
+        index = _spread_over(len(cuts) - 1, pairs)
+        shares = 0.5 * scattered(pairs, 4)[:, None] + [SURVEY.twins / 2, 0.5]
+        return np.asarray(timeline.read_at((cuts[index, None] + np.diff(cuts)[index, None] * shares).ravel()))
+
     @cached_property
-    def functions(self) -> list[tuple[Declared, Mode, frozenset[str]]]:
+    def functions(self) -> list[Surveyed]:
         """Each function with its mode and what it reads. One that reads no mode is listed once."""
         return [*self._functions()]
 
-    def _functions(self) -> Iterator[tuple[Declared, Mode, frozenset[str]]]:
+    def _functions(self) -> Iterator[Surveyed]:
         stage, seen = self.stage, []
         states = (
             {

@@ -9,14 +9,13 @@ from fdsolve import tuning
 from fdsolve.arrays import Array, near, typical_size
 from fdsolve.discrete.timeline import Timeline
 from fdsolve.errors import InputError
-from fdsolve.model.functions import Declared
-from fdsolve.model.stage import Mode
 from fdsolve.model.state import branches, evaluate
 from fdsolve.model.traps import warn_of
 from fdsolve.survey.breaks import bracketed, changes_of_branch, distinct, jump_or_kink, jumps_in
 from fdsolve.survey.kernels import split_until_smooth
-from fdsolve.survey.probes import Probes, scattered
-from fdsolve.tuning import SURVEY, TIMELINE
+from fdsolve.survey.lines import within_bands
+from fdsolve.survey.probes import Probes, Surveyed, scattered
+from fdsolve.tuning import TIMELINE
 
 _NO_LUMP = (
     "flow() has a value of its own at a single instant, as with x.t == 3. A flow is a rate per year, so that "
@@ -39,21 +38,23 @@ class _Trace:
     """
 
     def __init__(
-        self, probes: Probes, declared: Declared, mode: Mode, span: float, signs: bool = False
+        self, probes: Probes, found: Surveyed, timeline: Timeline, span: float, signs: bool = False
     ) -> None:
-        self.declared, self._probes, self._mode, self._signs = declared, probes, mode, signs
-        self._states, self._controls = probes.states(SURVEY.pairs), probes.controls(SURVEY.pairs)
+        (self.declared, self._mode, _), self._probes, self._signs = found, probes, signs
+        self._states = within_bands(probes, found, timeline)
+        self._pairs = len(self._states[probes.stage.names[0]]) // 2
+        self._controls = probes.controls(self._pairs)
         sizes = (
             np.abs(self.values(span * scattered(TIMELINE.sizing, 4))).mean(axis=0).reshape(-1, 2).max(axis=1)
         )
         sizes = np.maximum(sizes, typical_size(sizes) or 1.0)  # one that is seldom in the money must not rule
-        self._weights = (1 + scattered(SURVEY.pairs, 0)) / sizes / SURVEY.pairs
+        self._weights = (1 + scattered(self._pairs, 0)) / sizes / self._pairs
 
     def values(self, times: Array) -> Array:
         x = self._probes.x(self._states, self._mode, times[:, None], self._controls)
         found = evaluate(self.declared.function, x, self.declared.label, finite=False)
         found = (found >= 0) * 1.0 if self._signs else found
-        return np.broadcast_to(np.where(np.isfinite(found), found, 0.0), (len(times), 2 * SURVEY.pairs))
+        return np.broadcast_to(np.where(np.isfinite(found), found, 0.0), (len(times), 2 * self._pairs))
 
     def twins(self, times: Array) -> Array:
         pieces = np.array_split(times, math.ceil(len(times) / TIMELINE.times_at_once))
@@ -102,9 +103,8 @@ def time_structure(probes: Probes, rtol: float) -> TimeStructure:
     """Raises `InputError` if a perpetual stage changes with time, or if the dates are past counting."""
     stage, declared = probes.stage, probes.mesh.scales.timeline(probes.stage)
     span = TIMELINE.ever if stage.perpetual else stage.horizon
-    traces = [
-        _Trace(probes, function, mode, span) for function, mode, read in probes.functions if "t" in read
-    ]
+    timed = [found for found in probes.functions if "t" in found[2]]
+    traces = [_Trace(probes, found, declared, span) for found in timed]
     if not traces:
         return TimeStructure(declared)
     moment, dates, knots, bend = tuning.MOMENT * span, declared.dates, [], 0.0
@@ -118,9 +118,9 @@ def time_structure(probes: Probes, rtol: float) -> TimeStructure:
         if len(found) > TIMELINE.most_restarts:
             found = found[trace.breaks(found, moment)]
         dates = _merged(dates, found, span, trace)
-    for function, mode, read in probes.functions if not stage.perpetual else ():
-        if function.role == "rule" and "t" in read:  # it may come to apply on a date, though it is smooth
-            trace = _Trace(probes, function, mode, span, signs=True)
+    for rule in timed if not stage.perpetual else ():
+        if rule[0].role == "rule":  # it may come to apply on a date, though it is smooth
+            trace = _Trace(probes, rule, declared, span, signs=True)
             times, known = bracketed(np.linspace(moment, span - moment, TIMELINE.scan[0]), dates, moment)
             dates = _merged(dates, trace.jumps(times, trace.twins(times), known, span), span, trace)
     for trace in traces:

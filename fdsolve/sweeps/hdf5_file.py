@@ -66,7 +66,7 @@ def journal_header(design: Design) -> str:
 
 
 def journal_line(index: int, outcome: Outcome) -> str:
-    return json.dumps([index, *outcome]) + "\n"
+    return json.dumps([index, outcome.status, outcome.quantities]) + "\n"
 
 
 def _replay(journal: Path, design: Design, outcomes: Outcomes) -> None:

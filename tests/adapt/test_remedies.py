@@ -72,7 +72,7 @@ def test_there_is_one_remedy_for_each_source():
 
 @pytest.mark.parametrize("source", [source for source in SOURCES if source != "bound"])
 def test_a_remedy_answers_only_its_own_source(threshold, source):
-    hidden = (), Hidden(Spot({"p": 2.0}, (0.01,)), 1e-2)
+    hidden = (), Hidden(Spot({"p": 2.0}, (0.01,)), "flow", 1e-2)
     outcome = replace(falling_short(threshold, **{source: 1e-2}), doubts=Doubts(hidden))
     answers = [name for name, cure in REMEDIES.items() if cure(outcome.shortfalls[0], outcome)]
     assert answers == ([] if source == "grid" else [source])

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import fdsolve as fd
 
@@ -76,3 +77,20 @@ def test_a_simulation_cannot_follow_an_instant(declare):
     problem = declare(STATES, R, horizon=YEARS, payoff=lambda x: x.v - COST + GRANT * (x.t == 3))
     with pytest.raises(fd.InputError, match=r"single instant.*Stop\(dates=\)"):
         fd.simulate(problem)
+
+
+def band(x):
+    return 300.0 * (x.t == 1.3) * ((x.v > 200) & (x.v < 204))
+
+
+def test_a_band_on_one_date_of_exercise(declare, check):
+    ends = (np.log([2.0, 2.04]) - (R - SIGMA**2 / 2) * 1.3) / (SIGMA * math.sqrt(1.3))
+    gain = (300 * math.exp(-1.3 * R) - 10 * math.exp(-3 * R)) * np.diff(ndtr(ends))[0]
+    stop = fd.Stop(dates=[1.3])
+    problem = declare(STATES, R, horizon=3.0, payoff=band, terminal=lambda x: 10.0, decisions=[stop])
+    check(problem, 10 * math.exp(-3 * R) + gain)
+
+
+def test_a_band_at_an_instant_needs_its_date_listed(declare, solve):
+    with pytest.raises(fd.InputError, match=r"payoff\(\) jumps in a state.*Stop\(dates=\)"):
+        solve(declare(STATES, R, horizon=3.0, payoff=band, terminal=lambda x: 10.0))

@@ -74,3 +74,21 @@ def test_a_narrow_band_that_is_reset_every_month(declare, check, exact):
     )
     months = np.arange(1, 36) / 12
     check(problem, exact.integral(lambda t: math.exp(-R * t) * (1 + 15 * chance(t)), 0, 3, months))
+
+
+@pytest.mark.parametrize(("lower", "upper"), [(1.4, 1.5), (0.9, 0.902), (6.0, 1e9)])
+def test_a_band_on_one_day_of_a_table(declare, check, exact, lower, upper):
+    table = np.zeros(3650)
+    table[1234] = 36500
+
+    def chance(t):
+        return np.diff(ndtr((np.log([lower, upper]) + 0.01125 * t) / (0.25 * math.sqrt(t))))[0]
+
+    problem = declare(
+        {"price": PRICE},
+        R,
+        horizon=10.0,
+        flow=lambda x: R + table[int(365 * x.t)] * ((x.price > lower) & (x.price < upper)),
+    )
+    bonus = exact.integral(lambda t: 36500 * math.exp(-R * t) * chance(t), 1234 / 365, 1235 / 365)
+    check(problem, bonus - math.expm1(-10 * R), rtol=1e-5)
