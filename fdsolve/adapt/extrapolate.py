@@ -23,11 +23,11 @@ def extrapolate(
 ) -> Limit:
     """The limit of `values`, whose error should fall as the refinement to the power −`expected`.
 
-    Richardson's extrapolation is used only where the observed order is near that: a steady lower one may
-    come from a jump that a few grids happen to place alike. The change between extrapolants bounds their
-    error for any order of at least 1; older and smaller terms guard against two of them agreeing by chance.
-    The error of a `grid_dependent` number also depends on where the nodes fall, so its order must be seen
-    twice running to be relied on.
+    Richardson's extrapolation is used only where the observed order is near that, or has twice been 1 under
+    a control, which gives that order to a jump. Elsewhere a few grids may just have placed a jump alike.
+    The change between extrapolants bounds their error for any order of at least 1; older and smaller terms
+    guard against two of them agreeing by chance. The error of a `grid_dependent` number also depends on
+    where the nodes fall, so its order must be seen twice running to be relied on.
     """
     last = values[-1]
     if len(values) < 3:
@@ -40,6 +40,9 @@ def extrapolate(
         regularity = "rough"  # close grids agree by chance more readily
     order = observed_order(m[-3:], q[-3:])
     earlier = observed_order(m[-4:-1], q[-4:-1]) if count > 3 else None
+    steady = all(abs((seen or 0.0) - 1) < TUNING.steady for seen in (order, earlier))
+    if regularity == "controlled" and steady and not grid_dependent:
+        expected = 1.0
     extrapolants = [_richardson(m, q, k, expected) for k in range(1, count)]
     best, correction = extrapolants[-1], abs(extrapolants[-1] - last)
     error = 0.0

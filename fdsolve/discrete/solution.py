@@ -6,7 +6,7 @@ from typing import Literal
 from fdsolve.arrays import Array
 from fdsolve.discrete.grid import Grid
 
-Regularity = Literal["clean", "usual", "rough", "corrected"]
+Regularity = Literal["clean", "usual", "rough", "controlled", "corrected"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +63,12 @@ class GridSolution:
         """How readily the errors of grids agree by chance.
 
         One perpetual state has a single term of error, which is "clean". Those of two axes can cancel, as
-        can that of an edge which cuts cells: that is "rough". A correction of upwinding leaves
-        terms of other orders.
+        can that of an edge which cuts cells: that is "rough". A march that is "controlled" by a list of
+        values is as rough, and may be of first order. A correction of upwinding leaves terms of other orders.
         """
         if self.corrected:
             return "corrected"
+        if self.steps and any(key.startswith("control:") for s in self.modes.values() for key in s.regions):
+            return "controlled"
         cut = any(region.signed for snapshot in self.modes.values() for region in snapshot.regions.values())
         return "rough" if cut or len(self.grid.nodes) > 1 else "usual" if self.steps else "clean"

@@ -61,3 +61,11 @@ def test_too_few_or_infinite_values(values, error):
 
 def test_values_that_turn_back_show_no_order():
     assert math.isnan(observed_order((4, 8, 16), (1.0, 2.0, 1.5)))
+
+
+def test_a_steady_first_order_is_believed_only_under_a_control():
+    # A jump without a node gives the same, for as long as each new node falls on one side of it.
+    ladder, values = [4, 8, 16, 32], [5 + 1 / m for m in (4, 8, 16, 32)]
+    assert extrapolate(ladder, values, 2.0, regularity="controlled").value == pytest.approx(5, abs=1e-12)
+    doubted = extrapolate(ladder, values, 2.0, regularity="rough")
+    assert doubted.value == values[-1] and doubted.error > 1 / 32
