@@ -379,8 +379,8 @@ EXTRAPOLATION = SimpleNamespace(
     # The least shares of Richardson's correction that count as error, set on 9,000 results with true values.
     # They go by regularity: on four grids or more, on three, and on three for a grid-dependent number.
     least_share={"clean": 0.04, "usual": 0.04, "rough": 0.2, "controlled": 0.2, "corrected": 0.3},
-    first_share={"clean": 0.03, "usual": 0.25, "rough": 0.27, "controlled": 0.27, "corrected": 0.6},
-    first_dependent={"clean": 0.08, "usual": 0.7, "rough": 1.0, "controlled": 1.0, "corrected": 1.0},
+    first_share={"clean": 0.02, "usual": 0.25, "rough": 0.27, "controlled": 0.27, "corrected": 0.6},
+    first_dependent={"clean": 0.03, "usual": 0.7, "rough": 1.0, "controlled": 1.0, "corrected": 1.0},
     per_miss=2.0,  # times the miss of the order, which is added to each
     settled=(1.35, 2.3),  # times the expected order: once the extrapolants converge at such a rate,...
     settled_share=0.025,  # ...this share is enough, or...

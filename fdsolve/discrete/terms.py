@@ -118,6 +118,11 @@ class Controls(Protocol):
     def best(self, t: float, values: Array, held: Held, gain: Gain, operator: Data[Generator]) -> Array:
         """At each node, the control with most `gain`."""
 
+    def sharpened(
+        self, t: float, values: Array, control: Array, gain: Gain, operator: Data[Generator]
+    ) -> Array:
+        """The last `control`, made exact: the gain is flat at its peak, so it tells only half the digits."""
+
     def policy(self, control: Array, gain: Gain) -> tuple[Array, dict[str, Region]]:
         """The control as it is reported, and the regions of its values."""
 

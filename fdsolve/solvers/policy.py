@@ -40,6 +40,7 @@ def snapshot(
             chosen = controls.first(t)
             if terms.dispatch:
                 chosen = controls.best(t, values, Held(chosen, None), gain, discrete.operator)
+        chosen = controls.sharpened(t, values, chosen, gain, discrete.operator)
         control, by_value = controls.policy(chosen, gain)
         regions |= by_value
     for constraint in terms.constraints:

@@ -356,3 +356,18 @@ def test_control_that_can_outgrow_the_discount_is_refused(declare, solve):
     states = {"price": fd.GBM(start=1, drift=lambda x: x.control, sigma=0.2)}
     with pytest.raises(fd.InputError, match="finite"):
         solve(declare(states, R, flow=lambda x: x.price, decisions=[fd.Control(values=[0, 0.08])]))
+
+
+@pytest.mark.parametrize("start", [1e-4, 3e-3, 1.0])
+def test_a_control_near_zero_is_as_exact_as_the_value(declare, check, start):
+    # The cost is weight·(gap² + σ²/r), where weight² + r·weight = 1, and the control is −weight·gap.
+    weight = math.sqrt(1 + 0.025**2) - 0.025
+    problem = declare(
+        {"gap": fd.ABM(start=start, drift=lambda x: x.control, sigma=1.5)},
+        0.05,
+        minimise=True,
+        flow=lambda x: x.gap**2 + x.control**2,
+        decisions=[fd.Control(best=lambda x, derivative: -derivative("gap") / 2)],
+        quantities={"effort": fd.BestControl()},
+    )
+    check(problem, {"value": weight * (start**2 + 45), "effort": -weight * start}, rtol=1e-5)

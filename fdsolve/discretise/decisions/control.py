@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, typical_size
 from fdsolve.discrete.data import Data
 from fdsolve.discrete.grid import Grid, part
 from fdsolve.discrete.solution import Region
@@ -49,6 +49,11 @@ class _Listed:
     def best(self, t: float, values: Array, held: Held, gain: Gain, operator: Data[Generator]) -> Array:
         return _best_of(self._values, gain)
 
+    def sharpened(
+        self, t: float, values: Array, control: Array, gain: Gain, operator: Data[Generator]
+    ) -> Array:
+        return control
+
     def policy(self, control: Array, gain: Gain) -> tuple[Array, dict[str, Region]]:
         control, regions = np.array(control), {}
         for axis, side, _ in conditions(self._sampler.stage, Value):  # there it is arbitrary
@@ -75,7 +80,7 @@ class _Maximiser(_Listed):
             raise InputError(
                 "best of Control returned NaN everywhere. Guard its divisions, roots and powers."
             )
-        rounding = tuning.GAIN_ROUNDING * operator.at(t, current).stencil.stiffness() * abs(values)
+        rounding = _rounding(operator.at(t, current), values)
 
         def net_gain(control: Array) -> Array:
             """Far out, a leap of the control must gain more than rounding could."""
@@ -85,6 +90,17 @@ class _Maximiser(_Listed):
         allowed = held.chosen is not None and (held.chosen == t or not reads(x, "t"))
         candidates = [np.where(np.isfinite(p), p, current) for p in proposals]
         return _best_of([current] * allowed + candidates, net_gain)
+
+    def sharpened(
+        self, t: float, values: Array, control: Array, gain: Gain, operator: Data[Generator]
+    ) -> Array:
+        proposal = self._proposal(self._sampler.x(t), values, 0)
+        close = abs(proposal - control) <= tuning.CONTROL_LEAP * np.maximum(
+            abs(control), typical_size(control)
+        )
+        proposal = np.where(close, proposal, control)
+        as_good = gain(proposal) >= gain(control) - _rounding(operator.at(t, control), values)
+        return np.where(as_good, proposal, control)
 
     def _proposal(self, x: State, values: Array, side: int) -> Array:
         grid, stage, maximiser = self._sampler.grid, self._sampler.stage, self._control.best
@@ -96,6 +112,10 @@ class _Maximiser(_Listed):
             return _derivative(grid, stage.signed(values), stage.axis(state), order, side)
 
         return evaluate(lambda x: maximiser(x, derivative), x, "best of Control", finite=False)
+
+
+def _rounding(generator: Generator, values: Array) -> Array:
+    return np.asarray(tuning.GAIN_ROUNDING * generator.stencil.stiffness() * abs(values))
 
 
 def _best_of(candidates: Sequence[Any], gain: Gain) -> Array:
