@@ -32,12 +32,8 @@ def remedy(outcome: Outcome) -> Plan | None:
 
 def widen_domain(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
     """Push out the far edges that matter, or find that the value grows without end."""
-    (goal, found, _), plan, (_, base, wide), rule = (
-        shortfall,
-        outcome.plan,
-        outcome.checks[0],
-        tuning.WIDENING,
-    )
+    (goal, found, _), plan, rule = shortfall, outcome.plan, tuning.WIDENING
+    _, base, wide = outcome.checks[0]
     size, scales = abs(found.value), base.mesh.scales
     if not found.domain > _room(shortfall):
         return None

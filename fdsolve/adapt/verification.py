@@ -75,7 +75,9 @@ def with_tolls(base: Run) -> Run:
 
 def doubts_of(runs: Sequence[Run]) -> Doubts:
     finest = runs[-1]
-    doubts = Doubts(smear=smear(runs) if any(run.solution.upwinded for run in finest.solved()) else 0.0)
+    # Upwinding on the grid before is carried into the extrapolant, even if the finest needs none.
+    upwinded = any(stage.solution.upwinded for run in runs[-2:] for stage in run.solved())
+    doubts = Doubts(smear=smear(runs) if upwinded else 0.0)
     for run in finest.solved():
         solution, scales = run.solution, run.mesh.scales
         if hidden := find_hidden(_probes(run), run.refinement, solution.scale):
