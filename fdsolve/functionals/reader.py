@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, near
 from fdsolve.discrete.interpolate import differentiate, inside, interpolate, neighbourhood
 from fdsolve.discrete.solution import GridSolution
 from fdsolve.functionals.boundary import Interval, find_intervals, region_of
@@ -110,13 +110,18 @@ class Reader:
         points = np.broadcast_arrays(*inside(grid, grid.frame.coordinates(point)))
         nodes, scale = grid.nodes[axis], grid.frame.scales[axis]
         cell = np.clip(np.searchsorted(nodes, points[axis]), 1, len(nodes) - 1)
-        # A narrower stencil shows the next term of the error, which swings through 0 within each cell.
-        on_node = grid.frame.states([*points[:axis], nodes[cell], *points[axis + 1 :]])
-        narrow, wide_on_node, narrow_on_node = (
-            differentiate(grid, snapshot.values, at, axis, order, breaks, width)
-            for at, width in ((point, 4), (on_node, None), (on_node, 4))
-        )
-        placing = tuning.CHECK_SAFETY * (np.abs(values - narrow) + np.abs(wide_on_node - narrow_on_node))
+
+        def next_term(at: Point, width: int) -> Array:
+            wide, narrow = (
+                differentiate(grid, snapshot.values, at, axis, order, breaks, n) for n in (None, width)
+            )
+            return np.abs(wide - narrow)
+
+        placing = next_term(point, 3 + order)
+        between = ~near(points[axis], nodes, tuning.NEARLY * (nodes[cell] - nodes[cell - 1]))
+        if between.any():  # the error then swings with the point's place in each cell, as a cubic's does
+            on_node = grid.frame.states([*points[:axis], nodes[cell], *points[axis + 1 :]])
+            placing = np.where(between, next_term(point, 4) + next_term(on_node, 4), placing)
         if "stop" in snapshot.regions and snapshot.payoff is not None and len(grid.nodes) == 1:
             levels, stopping = np.asarray(point[grid.frame.names[0]]), np.zeros(values.shape, dtype=bool)
             for lower, upper in self.intervals(mode, {}, 0, "stop"):
@@ -135,7 +140,7 @@ class Reader:
         smooth = tuning.ITERATION_CELLS**order
         return Sample(
             values,
-            tuning.DERIVATIVE_ROUNDING[order] * size + lost * np.abs(values) + placing,
+            tuning.DERIVATIVE_ROUNDING[order] * size + lost * np.abs(values) + tuning.CHECK_SAFETY * placing,
             solution.iteration_error * size / smooth,
         )
 
