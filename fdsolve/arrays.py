@@ -24,7 +24,7 @@ def typical_size(values: Array) -> float:
     return float(sizes[(first + last - 1) // 2]) if first < last else 0.0
 
 
-def near(points: Array, known: Array, gap: Array | float) -> Array:
+def near(points: Array, known: Array, gap: float) -> Array:
     """Which `points` lie within `gap` of one of the rising `known` ones."""
     return known.searchsorted(points - gap) < known.searchsorted(points + gap, "right")
 

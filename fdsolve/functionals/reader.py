@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array, near
+from fdsolve.arrays import Array
 from fdsolve.discrete.interpolate import differentiate, inside, interpolate, neighbourhood
 from fdsolve.discrete.solution import GridSolution
 from fdsolve.functionals.boundary import Interval, find_intervals, region_of
@@ -117,11 +117,13 @@ class Reader:
             )
             return np.abs(wide - narrow)
 
-        placing = next_term(point, 3 + order)
-        between = ~near(points[axis], nodes, tuning.NEARLY * (nodes[cell] - nodes[cell - 1]))
-        if between.any():  # the error then swings with the point's place in each cell, as a cubic's does
+        if values.size == 1:
+            placing = next_term(point, 3 + order)
+        else:
+            # Some of many points lie where the leading error changes sign. What is left there swings with
+            # the point's place in each cell, as a cubic's error does.
             on_node = grid.frame.states([*points[:axis], nodes[cell], *points[axis + 1 :]])
-            placing = np.where(between, next_term(point, 4) + next_term(on_node, 4), placing)
+            placing = next_term(point, 4) + next_term(on_node, 4)
         if "stop" in snapshot.regions and snapshot.payoff is not None and len(grid.nodes) == 1:
             levels, stopping = np.asarray(point[grid.frame.names[0]]), np.zeros(values.shape, dtype=bool)
             for lower, upper in self.intervals(mode, {}, 0, "stop"):
