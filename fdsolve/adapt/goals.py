@@ -13,7 +13,7 @@ from fdsolve.adapt.run import Run
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.functionals.described import functional_of
 from fdsolve.functionals.functional import AtPoint, Functional
-from fdsolve.functionals.regions import MarginAt
+from fdsolve.functionals.regions import Located, MarginAt
 from fdsolve.functionals.values import DerivativeAt, ValueAt, value_beside
 from fdsolve.model import quantities as kinds
 from fdsolve.model.stage import Stage
@@ -78,6 +78,8 @@ class Goal:
             share = tuning.NEGLIGIBLE[len(finest.upstream(self.functional.stage).stage.names)]
         if self.parts and size < found.error:
             share = tuning.NEGLIGIBLE_AT_MOST
+        if isinstance(self.functional, Located) and found.iteration > found.grid:
+            share = tuning.NEGLIGIBLE_AT_MOST  # rounding places a level near zero no better than any other
         if isinstance(self.functional, DerivativeAt) and size <= found.error:
             only_rounding = found.subgrid + found.iteration > found.grid  # tells it from 0
             share = 1.0 if only_rounding else tuning.NEGLIGIBLE_AT_MOST

@@ -70,12 +70,14 @@ def find_intervals(
     for before in np.flatnonzero(mask[1:] != mask[:-1]).tolist():
         order = slice(None, None, 1 if mask[before] else -1)  # from the region outwards
         last = before if mask[before] else len(mask) - 2 - before
-        ends.append(_edge(scale, line.y[order], gap[order], clean[order], last, region))
+        size = abs(float(snapshot.values[line.nodes][before])) if line.nodes else 0.0
+        ends.append(_edge(scale, line.y[order], gap[order], clean[order], last, region, size))
     ends += [End(math.inf)] if mask[-1] else []
     for k in range(1, len(ends)):
         if ends[k].value < ends[k - 1].value:  # the two edges of a sliver have crossed
             middle, subgrid = 0.5 * (ends[k].value + ends[k - 1].value), ends[k - 1].value - ends[k].value
-            ends[k - 1 : k + 1] = [End(middle, end.subgrid + subgrid) for end in ends[k - 1 : k + 1]]
+            pair = ends[k - 1 : k + 1]
+            ends[k - 1 : k + 1] = [end._replace(value=middle, subgrid=end.subgrid + subgrid) for end in pair]
     return list(zip(ends[::2], ends[1::2], strict=True))
 
 
@@ -125,19 +127,36 @@ def _undisturbed(grid: Grid, axis: int) -> slice:
     return slice(first, last + 1)
 
 
-def _edge(scale: Scale, y: Array, gap: Array, free: Array, last: int, region: Region) -> End:
-    """Where the region ends, just beyond point `last`."""
+def _edge(scale: Scale, y: Array, gap: Array, free: Array, last: int, region: Region, size: float) -> End:
+    """Where the region ends, just beyond point `last`. The value has that `size` there."""
     on_nodes = region.signed or region.mask.ndim == 1
     window = slice(max(last - 1, 0), last + 4) if on_nodes else slice(0, None)
     t, k = scale.offset(y[window], y[last]), last - window.start
     if region.signed:
-        offset, subgrid = crossing_edge(t.tolist(), gap[window].tolist(), k)
+        edge = crossing_edge(t.tolist(), gap[window].tolist(), k)
     elif on_nodes:
-        offset, subgrid = edge_on_nodes(t.tolist(), gap[window].tolist(), free[window].tolist(), k)
+        edge = edge_on_nodes(t.tolist(), gap[window].tolist(), free[window].tolist(), k)
+        edge = edge._replace(rounding=_rounding(scale, y[last:], gap[last:], free[last:], size))
     else:
-        offset, subgrid = edge_in_space(t, gap[window], free[window], k)
+        edge = edge_in_space(t, gap[window], free[window], k)
     slope = float(scale.slope(y[last]))
     return End(
-        float(scale.state(y[last]) + slope * offset),
-        float(slope * (abs(subgrid) + region.smear * abs(t[k + 1]))),
+        float(scale.state(y[last]) + slope * edge.value),
+        float(slope * (abs(edge.subgrid) + region.smear * abs(t[k + 1]))),
+        slope * edge.rounding,
     )
+
+
+def _rounding(scale: Scale, y: Array, gap: Array, free: Array, size: float) -> float:
+    """How far rounding in values of that `size` may move an edge that lies just beyond the first point.
+
+    It tilts the gap's parabola, the more so the smaller the cells. Where the gap is itself no more than
+    rounding, the edge may lie anywhere.
+    """
+    if len(y) < 3 or not (size and free[1] and free[2]):
+        return 0.0
+    if gap[2] > tuning.ROUNDING * size:
+        near, far = np.abs(scale.offset(y[1:3], y[0])).tolist()
+        return float(tuning.EPSILON * size / gap[2] * far**2 / near)
+    past = np.flatnonzero((gap[2:] > tuning.ROUNDING * size) | ~free[2:])
+    return abs(float(scale.offset(y[2 + past[0] if past.size else -1], y[0])))

@@ -17,10 +17,11 @@ _POWERS = np.arange(5)  # of a quartic
 
 
 class End(NamedTuple):
-    """Where a region ends, with the `subgrid` error of placing that between nodes."""
+    """Where a region ends, with the `subgrid` error of placing that between nodes, and that of `rounding`."""
 
     value: float
     subgrid: float = 0.0
+    rounding: float = 0.0
 
 
 def crossing_edge(t: list[float], gap: list[float], k: int) -> End:
@@ -69,7 +70,7 @@ def edge_in_space(t: Array, gap: Array, free: Array, k: int) -> End:
     pasting = _pasting_point(t[used], gap[used])
     if _plausible(pasting.value, inner, outer):
         return pasting
-    root, subgrid = _sloped_edge(t[used[:4]].tolist(), gap[used[:4]].tolist(), inner / outer, outer)
+    root, subgrid, _ = _sloped_edge(t[used[:4]].tolist(), gap[used[:4]].tolist(), inner / outer, outer)
     return End(root, abs(subgrid) + 0.5 * abs(t[k + 1]))
 
 

@@ -23,6 +23,7 @@ class Sample(NamedTuple):
     """A number or an array read on one grid, with the errors that comparing grids may not show.
 
     The `subgrid` error comes from where a boundary falls among the nodes, and from rounding.
+    The `iteration` error is what the solver leaves. For an edge that is rounding, which narrow cells amplify.
     """
 
     value: Any
@@ -202,9 +203,9 @@ class Reader:
         if self.solution.steps:
             cell = min(max(int(grid.nodes[0].searchsorted(scale.coordinate(end.value))), 1), grid.size - 1)
             width = float(np.ptp(scale.state(grid.nodes[0][cell - 1 : cell + 1])))
-            return End(end.value, end.subgrid + tuning.EDGE.locked * width / self.refinement)
+            return end._replace(subgrid=end.subgrid + tuning.EDGE.locked * width / self.refinement)
         length = min((loss.length for loss in self._losses), default=0.0)
-        return End(end.value, end.subgrid + tuning.LOCKING_SAFETY * self.locking * length)
+        return end._replace(subgrid=end.subgrid + tuning.LOCKING_SAFETY * self.locking * length)
 
     def _unseen(self, values: Any) -> Any:
         """Rounding, and the loss at each boundary, which a lower value is less likely to reach."""

@@ -80,10 +80,11 @@ class ThresholdAt(Located):
             rising = open_ends == [False, True] or (open_ends != [True, False] and self._rises(reader, point))
             end = "lower" if rising else "upper"
         if -len(intervals) <= asked.interval < len(intervals):
-            level, subgrid = intervals[asked.interval][end == "upper"]
+            level, subgrid, rounding = intervals[asked.interval][end == "upper"]
             level = min(max(level, limits[0]), limits[1])
         else:
-            level, subgrid = limits[end == "lower"] if asked.otherwise is None else asked.otherwise, 0.0
+            level = limits[end == "lower"] if asked.otherwise is None else asked.otherwise
+            subgrid = rounding = 0.0
         subgrid += self._unresolved_layer(reader, point, level)
         if limits[0] < level < limits[1]:  # it moves with what earlier stages lose at their boundaries
             lost = sum(
@@ -92,9 +93,8 @@ class ThresholdAt(Located):
             scale = reader.mesh.frame.scales[self.axis]
             length = reader.mesh.scales.axes[self.axis].spread * scale.slope(scale.coordinate(level))
             subgrid += tuning.LOCKING_SAFETY * lost * float(length)
-        return Sample(
-            level, max([subgrid, *(abs(level - other) for other in self._near_misses(reader, point))])
-        )
+        misses = (abs(level - other) for other in self._near_misses(reader, point))
+        return Sample(level, max([subgrid, *misses]), rounding)
 
     def _level(self, root: "ModelReader") -> float:
         reader, point = root.upstream(self.stage), self.point_on(root)
@@ -147,8 +147,8 @@ class MarginAt(Located):
         here = point[reader.stage.names[self.axis]]
         intervals = reader.intervals(self.mode, point, self.axis, self.asked.action)
         within = any(lower.value <= here <= upper.value for lower, upper in intervals)
-        level, subgrid = next(iter(self._ends(reader, point)), (math.inf, 0.0))
-        return Sample(abs(level - here) if within else -abs(level - here), subgrid)
+        level, *errors = next(iter(self._ends(reader, point)), End(math.inf))
+        return Sample(abs(level - here) if within else -abs(level - here), *errors)
 
     def _level(self, root: "ModelReader") -> float:
         return next(

@@ -188,6 +188,15 @@ def test_threshold_that_is_zero_ends_the_refinement(declare, solve, holds):
     holds(solution.quantities["threshold"], 0.0, 0, atol=1e-3)
 
 
+@pytest.mark.parametrize("level", [0.0, 3e-7, 2e-5])
+def test_the_bar_of_a_threshold_near_zero_covers_rounding(declare, solve, holds, level):
+    for rate, sigma, distance in np.random.default_rng(0).uniform([0.03, 0.5, 0.3], [0.12, 2, 2], (8, 3)):
+        shift = sigma / math.sqrt(2 * rate) - level
+        price = fd.ABM(start=level - distance, sigma=sigma)
+        solution = solve(declare({"price": price}, rate, payoff=lambda x, shift=shift: x.price + shift))
+        holds(solution.quantities["threshold"], level, 0, atol=1e-7)
+
+
 def test_optimal_stopping_of_a_jacobi_belief(declare, check, pieces):
     # Wald's sequential test: sampling costs 0.02 a year, and a wrong verdict 1.
     def shape(p):
