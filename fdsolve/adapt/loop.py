@@ -227,10 +227,12 @@ class Loop:
     def _give_up(self, reason: str) -> Outcome:
         if self._best is None:
             raise ConvergenceError(f"No error estimate could be made: {reason}")
-        culprit = max(self._best.shortfalls, key=lambda shortfall: shortfall.ratio)
-        return replace(
-            self._best, failure=f"The tolerance is not met: {culprit}, and {reason} Or loosen rtol or atol."
-        )
+        culprit, *rest = sorted(self._best.shortfalls, key=lambda shortfall: -shortfall.ratio)
+        failure = f"The tolerance is not met: {culprit}, and {reason} Or loosen rtol or atol."
+        others = [shortfall.goal.name for shortfall in rest if shortfall.goal.name != culprit.goal.name]
+        if others:
+            failure += f" Others also miss it: {', '.join(dict.fromkeys(others))}."
+        return replace(self._best, failure=failure)
 
 
 def finished(attempt: Generator[float, None, Outcome]) -> Outcome:

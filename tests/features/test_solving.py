@@ -226,6 +226,15 @@ def test_limit_leaves_an_honest_best_solution(declare, solve, holds, exact, limi
     holds(raised.value.solution.quantities["value"], exact.european(100, 93, DRIFT, 0.25, R, 1), 1e-2)
 
 
+def test_failure_names_every_quantity_that_misses(solve):
+    with pytest.raises(fd.ConvergenceError) as raised:
+        solve(Option(), grid=21, rtol=1e-8)
+    assert "value" in str(raised.value) and "threshold" in str(raised.value)
+    with pytest.raises(fd.ConvergenceError) as raised:
+        solve(Option(), grid=21, rtol=1e-8, quantities=["threshold"])
+    assert "also" not in str(raised.value)
+
+
 def test_limit_in_two_dimensions(solve, holds, curve, exchange):
     with pytest.raises(fd.ConvergenceError) as raised:
         solve(exchange, rtol=1e-9, limits=fd.Limits(nodes=2e4))
