@@ -1,6 +1,8 @@
-"""A limit on the CPU time of a block of code. It needs Unix signals."""
+"""A limit on the CPU time of a block of code in the main thread. It needs Unix signals."""
 
+import _thread
 import signal
+import threading
 import time
 
 from numba.core.compiler_lock import global_compiler_lock
@@ -13,26 +15,38 @@ class TimeUp(BaseException):
 
 
 class CpuLimit:
-    """Raises `TimeUp` once `used` passes `seconds`. Ticks at which Numba is compiling are not counted."""
+    """Raises `TimeUp` once `used` passes `seconds`. Ticks at which Numba is compiling are not counted.
+
+    A Python thread gives the ticks. A timer's signal can land on one of BLAS's threads, and a busy main
+    thread then never hears of it.
+    """
 
     def __init__(self, seconds: float) -> None:
-        self.seconds, self.used = seconds, 0.0
+        self.seconds, self.used, self.running = seconds, 0.0, False
 
     def __enter__(self) -> None:
-        self.last = time.process_time()
+        self.last, self.running = time.process_time(), True
         self.handler = signal.signal(signal.SIGVTALRM, self._tick)
-        signal.setitimer(signal.ITIMER_VIRTUAL, TICK)
+        self.clock = threading.Thread(target=self._keep_ticking, daemon=True)
+        self.clock.start()
 
     def __exit__(self, *_: object) -> None:
-        signal.signal(signal.SIGVTALRM, signal.SIG_IGN)
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, self.handler)
+        self.running = False
         self.used += time.process_time() - self.last
+        self.clock.join()
+        signal.signal(signal.SIGVTALRM, self.handler)
+
+    def _keep_ticking(self) -> None:
+        while self.running:
+            time.sleep(TICK)
+            _thread.interrupt_main(signal.SIGVTALRM)
 
     def _tick(self, *_: object) -> None:
+        if not self.running:
+            return
         before, self.last = self.last, time.process_time()
         compiling = global_compiler_lock.is_locked()
         self.used += 0.0 if compiling else self.last - before
         if self.used > self.seconds and not compiling:
+            self.running = False
             raise TimeUp(f"not done in {self.seconds:g} s")
-        signal.setitimer(signal.ITIMER_VIRTUAL, TICK)

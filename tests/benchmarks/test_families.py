@@ -1,6 +1,7 @@
 """The truths of the families of users' models, and how results are scored against them."""
 
 import math
+import signal
 import time
 
 import pytest
@@ -50,9 +51,14 @@ def test_wrong_is_beyond_three_bars_and_the_tolerance(value, bar, holds, wrong):
     assert (score.holds, score.wrong) == (holds, wrong)
 
 
-def test_the_limit_ends_a_long_block():
+@pytest.mark.parametrize("blocked", [[], [signal.SIGVTALRM]], ids=["plain", "signals go to other threads"])
+def test_the_limit_ends_a_long_block(blocked):
     limit, start = CpuLimit(0.05), time.process_time()
-    with pytest.raises(TimeUp), limit:
-        while time.process_time() < start + 5:
-            sum(range(1000))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, blocked)
+    try:
+        with pytest.raises(TimeUp), limit:
+            while time.process_time() < start + 5:
+                sum(range(1000))
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     assert 0.05 < limit.used < 1
