@@ -2,7 +2,7 @@ PYTHON ?= python3
 JOBS ?= 2
 BIN := .venv/bin
 
-.PHONY: demo lint test test-all test-oldest bench
+.PHONY: demo lint test test-all test-oldest bench gallery
 
 .venv/installed: setup.cfg
 	$(PYTHON) -m venv .venv
@@ -11,6 +11,9 @@ BIN := .venv/bin
 
 demo: .venv/installed
 	$(BIN)/python examples/demo.py
+
+gallery: .venv/installed
+	$(BIN)/python docs/draw_gallery.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -14,8 +14,7 @@ outputs = Path("outputs")
 outputs.mkdir(exist_ok=True)
 
 problem = problems.CATALOGUE["subsidy-pqs"]()
-corners = {"price": [0.25, 0.65], "subsidy": [0.4, 0.03]}  # of the picture, so that all of it is trusted
-solution = fd.solve(problem, rtol=5e-4, points=corners)
+solution = fd.solve(problem, rtol=5e-4, over={"price": (0.25, 0.65), "subsidy": (0.03, 0.4)})
 formulas = problem.formulas()
 today = fd.State({"price": problem.price, "subsidy": problem.subsidy})
 
@@ -28,11 +27,11 @@ print("\nThe value is that of the option to build. The threshold is the least su
 
 solution.save(outputs / "subsidy-pqs.h5")
 
-ax = solution.plot(price=sorted(corners["price"]), subsidy=sorted(corners["subsidy"]))
+ax = solution.plot()
 ax.autoscale(False)
 prices = np.linspace(*ax.get_xlim(), 201)
 thresholds = formulas["threshold"].published(fd.State({"price": prices}))
 ax.plot(prices, thresholds, linestyle="--", color="#D55E00", label="published boundary")
-ax.legend(loc="upper right")
+ax.legend(handles=[line for line in ax.lines if "boundary" in line.get_label()], loc="upper right")
 ax.figure.savefig(outputs / "subsidy-pqs.png", dpi=150)
 print(f"Wrote {outputs / 'subsidy-pqs.h5'} and {outputs / 'subsidy-pqs.png'}")

@@ -24,7 +24,8 @@ class Harvest(fd.Problem):
         return self.growth * (1 - x.stock / self.capacity)
 
     def decisions(self):
-        return [fd.Impulse("stock", direction="down", fixed_cost=self.trip_cost, unit_cost=-self.price)]
+        costs = {"fixed_cost": self.trip_cost, "unit_cost": -self.price}
+        return [fd.Impulse("stock", direction="down", label="harvest", **costs)]
 
     def quantities(self):
         return {"target": fd.Target()}

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import fdsolve as fd
 
-COSTS = {
-    ("idle", "running"): 2.0,
-    ("running", "mothballed"): 0.05,
-    ("mothballed", "running"): 0.3,
-    ("mothballed", "idle"): 0.0,
+MOVES = {  # from, to and cost
+    "build": ("idle", "running", 2.0),
+    "mothball": ("running", "mothballed", 0.05),
+    "restart": ("mothballed", "running", 0.3),
+    "scrap": ("mothballed", "idle", 0.0),
 }
 
 
@@ -25,11 +25,11 @@ class Plant(fd.Problem):
         return {"idle": 0.0, "running": x.price - self.running_cost, "mothballed": -self.upkeep}[x.mode]
 
     def decisions(self):
-        switches = [fd.Switch(source, target, cost=cost) for (source, target), cost in COSTS.items()]
+        switches = [fd.Switch(old, new, cost=cost, label=word) for word, (old, new, cost) in MOVES.items()]
         return [fd.Modes("idle", "running", "mothballed"), *switches]
 
     def quantities(self):
-        return {f"{source}_to_{target}": fd.Threshold(mode=source, action=target) for source, target in COSTS}
+        return {f"{old}_to_{new}": fd.Threshold(mode=old, action=new) for old, new, _ in MOVES.values()}
 
 
 if __name__ == "__main__":

@@ -191,6 +191,47 @@ NODES = SimpleNamespace(
     table=41,  # points for each cluster, on which the density is integrated
 )
 
+# ---- Windows. A share is of the window
+
+WINDOW = SimpleNamespace(
+    until=0.95,  # of the horizon: later, a boundary moves too fast to be held
+    tightest={1: 0.0, 2: 1e-3, 3: 1e-2},  # share to which a boundary is held: what a few seconds allow
+    unasked={1: 0.998, 2: 0.95, 3: 0.95},  # the same for a history that no tolerance binds
+    narrowest=1e-9,  # of its level: a range that is narrower is a point
+    near_zero=1e-3,  # share that stands for a level of 0 on a log axis
+    widest=0.25,  # of a window's extent along an axis: the width of the clusters that span it...
+    apart=0.8,  # ...and their distance, in widths, which leaves the density even to 8%
+    lattice={1: 257, 2: 21, 3: 7},  # points along each span at which the value is compared, by the spans,...
+    value_dates=12,  # ...on about so many dates
+    suspects=12,  # of those, for each sign of error, that get a bar
+    value_share=0.7,  # of the tolerance for those bars, since points between them can have wider ones
+    named=3,  # shortfalls that are passed on to the remedies, and to the user
+)
+PASSAGES = SimpleNamespace(  # the clusters along boundaries in a window
+    widest={1: 0.2, 2: 0.6, 3: 0.5},  # spreads: as round today's state, and less where nodes are cheap
+    across=100.0,  # tolerances between knots, along the normal: the ripple then passes at a refinement of 6
+    furthest={1: 1.0, 2: 0.15, 3: 1.0},  # share between knots at most, which a bend in a plane needs
+    date_stride={1: 1, 2: 5, 3: 2},  # between the dates whose boundaries are followed at first
+    unseen=3.0,  # tolerances between knots at which a whole cell passes, however coarse it is
+    most={1: 40, 2: 16, 3: 6},  # widths along an axis, since a later grid may not need them all
+    judged_from={1: 32, 2: 4, 3: 4},  # refinement from which errors tell where more are needed:...
+    usual=0.6,  # ...where they are above this quantile,...
+    standing_out=2.0,  # ...if the largest is so many times that
+    order=1.5,  # with which an error is taken to fall
+    most_narrowing=0.25,  # of the cells at a time
+    weight=1.5,  # of each cluster, which grades the cells more gently than usual, since a blur spans a dozen
+)
+PICTURES = SimpleNamespace(
+    work={1: 1e8, 2: 5e8, 3: 6e8},  # on one grid, a few seconds: what is still in doubt then gets a band
+)
+DATES = SimpleNamespace(  # on which a march keeps its solution
+    usual={1: 48, 2: 10, 3: 4},  # a smooth curve, or a few that can be told apart
+    costly=12,  # where each step takes a lag or a search for the control
+    each_stretch=4,  # at least, which a cubic needs
+    most={1: 400, 2: 24, 3: 6},  # a year of days, or as many as memory allows
+    last=1e-8,  # of the horizon: a date closer to it is the horizon itself
+)
+
 # ---- Time steps
 
 STEPS = {1: 4, 2: 5, 3: 4}  # for each unit of refinement, which balances the errors in time and in space
@@ -200,6 +241,10 @@ GRADING = 2.0  # the elapsed time is this power of the step's number, as a bound
 SPLIT_GRADING = 1.5  # less, since the error of splitting grows with the longest step
 BDF2_SHARE = {False: 0.25, True: 0.2}  # of the steps, by whether split: a boundary forgets those before
 STEP_RATIO = 4.0  # of a step to the one before, from which BDF2 is not used: 3 when they grow from the start
+TAPER = SimpleNamespace(
+    ratio=0.8,  # of each step to the last: close enough for every wavelength to meet one that damps it
+    steps=20,  # down to a hundredth, below which the finest cells no longer ring
+)
 LAG_STEPS = 4  # through a lag, for each unit of refinement
 
 # ---- Discretising
@@ -350,17 +395,25 @@ CROSSING = SimpleNamespace(
 LEVEL_SET = SimpleNamespace(
     layers=10,  # of nodes inside a region to which it is continued: across a cell of a coarser grid
     deepest=0.75,  # cells beyond the last node of a region at which a smoothly pasted boundary can lie
-    radius={2: 4, 3: 3},  # nodes round each fit: a few times as many as it has terms
-    rim=0.8,  # added to that radius, to round off the block
-    fading=7.0,  # cells squared, over which a node's weight falls by e
-    rough_weight=0.025,  # of the nodes next to the region, whose gap jumps about with the grid
-    ridge=(1e-12, 1e-5, 2e-3),  # on the constant, slopes and bends, which a thin outside cannot show
-    chunk=4000,  # fits at once, so that they stay in cache
+)
+OUTLINE = SimpleNamespace(
+    blur=1.4,  # cells: less leaves a ripple along an edge that follows the grid, and more rounds off bends
+    cell_variance=1 / 12,  # of an even spread across one cell, which the shares already have
+    reach=3.5,  # blurs, beyond which the weights are below 0.3%
+    furthest=3.0,  # cells out to which the distance is read
+    inside=0.25,  # a node with less of its cell outside is in the region, and one that waits is out,...
+    clearance=0.1,  # ...each by at least so many cells
+    least_bend=0.3,  # of the gap next to the region: smooth pasting gives a Laplacian of twice that or more
+)
+TRACING = SimpleNamespace(  # tables are by the number of spans
+    least={1: 256, 2: 80, 3: 16},  # points of the lattice along a span,...
+    each_cell={1: 2, 2: 1, 3: 1},  # ...in each cell that it crosses,...
+    most={1: 8192, 2: 600, 3: 80},  # ...and at most
+    step=1e-4,  # share over which a normal is taken
+    search=(0.06, 0.25, 0.6, 1.2, 2.0, 3.0, 5.0, 8.0, 12.0, 18.0),  # cells at which another edge is sought
 )
 ARRAYS = SimpleNamespace(  # of a solution
     most_levels={1: float("inf"), 2: 400, 3: 64},  # of each state: a few megabytes for each array
-    dates={1: 200, 2: 10, 3: 4},  # in a boundary's history: a smooth curve, or a few that can be told apart
-    spare_dates=1.5,  # times as many are kept rather than thinned to half
     largest_step=0.01,  # of the largest value: Richardson's step is not taken if it is larger anywhere
 )
 
@@ -393,6 +446,17 @@ EXTRAPOLATION = SimpleNamespace(
     grid_dependent=1.25,  # a further factor for such a number
     orders=(1e-3, 20.0),  # the sizes between which an order is sought...
     order_rounds=8,  # ...by this many substitutions, where the ratios of the grids differ
+)
+EDGE_ERROR = SimpleNamespace(
+    grids=3,  # that are compared, which span a doubling in 2D and 3D
+    orders=11,  # that are tried from 1 to 2
+    least_ratio=1.5,  # of two refinements: between closer ones the ripple of each outweighs the trend
+    safety=1.6,  # times the error that a distance implies
+    nearby=4,  # nodes on each side: about the length of a ripple
+    own=0.6,  # of a point's own distance, if that is more than is typical nearby
+    outlier=(0.25, 2.0),  # cells, and times what the next grid implies: beyond both, a grid is too coarse
+    placing=0.012,  # cells: a ripple on which grids may agree, and...
+    at_kink=0.25,  # ...what is added where the value does not paste smoothly
 )
 
 # ---- The loop

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.adapt.extrapolate import extrapolate
+from fdsolve.adapt.extrapolate import extrapolate, implied_error
 from fdsolve.discrete.solution import Regularity
 from fdsolve.functionals.functional import Functional
 from fdsolve.functionals.reader import Reader, Sample
@@ -66,6 +66,11 @@ class Ladder(NamedTuple, Generic[AnyReader]):
     checks: Sequence[tuple[AnyReader, AnyReader]] = ()
     sources: Sequence[str] = ()
 
+    def later(self, t: float) -> "Ladder[Any]":
+        """The same grids on a date that they have kept, or today."""
+        checks = [(base.later(t), changed.later(t)) for base, changed in self.checks]
+        return Ladder([grid.later(t) for grid in self.grids], checks, self.sources)
+
     def budgets(self, functional: Functional) -> list[ErrorBudget]:
         """One for each number that the functional gives."""
         finest, refinements = self.grids[-1], [grid.refinement for grid in self.grids]
@@ -114,6 +119,9 @@ def _budget(
         earlier = zip(refinements[-3:-1], samples[-3:-1], strict=True)
         doubts = (sample.subgrid * (m / refinements[-1]) ** order for m, sample in earlier)
         error = max([error, *filter(math.isfinite, doubts)])
+    if functional.ripples and math.isfinite(error):
+        implied = tuning.EXTRAPOLATION.irregular * implied_error(refinements, values, order)
+        value, error = values[-1], max(error, implied)
     effects = dict[str, float]()
     for source, base, changed in checks:
         safety = functional.domain_safety if source == "domain" else tuning.CHECK_SAFETY

@@ -58,16 +58,20 @@ def extrapolate(
         before = None if earlier is None else abs(earlier / expected - 1)
         return Limit(best, max(error, _share(miss, before, grid_dependent, regularity) * correction), order)
     # Without the expected order the finest value stands, and the bar allows for slow convergence.
-    change = max(
-        abs(last - value) / ((m[-1] / older) ** expected - 1)
-        for older, value in zip(m[-2::-1], q[-4:-1][::-1], strict=False)
-    )
+    change = implied_error(m, q, expected)
     slow = 0.0
     if 0 < order < expected:
         slow = TUNING.slow * abs(last - q[-2]) / ((m[-1] / m[-2]) ** max(order, TUNING.least_order) - 1)
     factor = TUNING.fast if order > expected and (earlier is None or earlier > 0) else TUNING.irregular
     error = max(factor * change, slow, min(error + correction, 2 * factor * change))
     return Limit(last, error * (TUNING.grid_dependent if grid_dependent else 1.0), order)
+
+
+def implied_error(m: Sequence[int], q: Sequence[float], order: float) -> float:
+    """The largest error of the last value that one of the three before it implies, at that order."""
+    earlier = zip(m[-2::-1], q[-4:-1][::-1], strict=False)
+    errors = (abs(q[-1] - value) / ((m[-1] / older) ** order - 1) for older, value in earlier)
+    return max(filter(math.isfinite, errors), default=0.0)
 
 
 def _share(miss: float, earlier: float | None, grid_dependent: bool, regularity: Regularity) -> float:

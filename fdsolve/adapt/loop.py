@@ -86,7 +86,7 @@ class Loop:
                     continue
                 return self._fail(error)
             self._guesses = run.solutions()
-            if not by_hand and (better := reclustered(plan, run, self._functionals)):
+            if not by_hand and (better := self._reclustered(plan, run)):
                 return better
             if len(runs := (*runs, run)) < 3:
                 continue
@@ -124,6 +124,14 @@ class Loop:
         dear = chain.mesh.size(4) > self._settings.affordable_nodes
         cramped = [1] if dear or self._excess(Run(chain, 4, plan.solver).cost()) else []
         return itertools.chain(cramped, (first * 2**k for k in itertools.count() for first in (2, 3)))
+
+    def _reclustered(self, plan: Plan, run: Run) -> Plan | None:
+        better = reclustered(plan, run, self._functionals)
+        if coverage := self._settings.coverage:
+            from fdsolve.adapt.passages import along_boundaries  # as in `_assess`
+
+            return along_boundaries(better or plan, run, coverage) or better
+        return better
 
     def _read(self, run: Run) -> Run:
         if all(functional.backward for functional in self._functionals):
@@ -168,7 +176,13 @@ class Loop:
             judged = [goal.judge(budget, ladder, negligible) for budget in found]
             budgets[goal] = judged[0][0]
             shortfalls += [shortfall for _, shortfall in judged if shortfall]
-        return Outcome(plan, runs, checks, budgets, tuple(shortfalls), doubts)
+        crossings = []
+        if (coverage := self._settings.coverage) and self._settings.binding:
+            from fdsolve.adapt import window  # it imports parts of SciPy that other solves do without
+
+            crossings = window.judged(coverage, ladder)
+            shortfalls += window.shortfalls(coverage, ladder, crossings, doubts)
+        return Outcome(plan, runs, checks, budgets, tuple(shortfalls), doubts, crossings=crossings)
 
     def _separately(self, plan: Plan, goal: Goal) -> ErrorBudget:
         return self._separate(goal, plan.separate.get(goal.name, 1.0))

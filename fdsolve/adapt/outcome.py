@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from fdsolve import tuning
 from fdsolve.adapt.estimator import ErrorBudget, Ladder
@@ -11,6 +11,9 @@ from fdsolve.adapt.run import Run
 from fdsolve.adapt.settings import Plan
 from fdsolve.adapt.verification import Doubts
 from fdsolve.functionals.functional import Functional
+
+if TYPE_CHECKING:
+    from fdsolve.adapt.window import Crossing
 
 
 class Check(NamedTuple):
@@ -41,6 +44,7 @@ class Outcome:
     shortfalls: tuple[Shortfall, ...] = ()
     doubts: Doubts = Doubts()
     failure: str = ""
+    crossings: Sequence["Crossing"] = ()  # of boundaries through the windows
 
     @property
     def ladder(self) -> Ladder[Run]:

@@ -186,6 +186,15 @@ def narrow_clusters(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
     )
 
 
+def narrow_passages(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
+    """Cluster the nodes round the few places where a boundary in a window is far worse than elsewhere."""
+    if not any(shortfall is crossing.worst for crossing in outcome.crossings):
+        return None
+    from fdsolve.adapt.passages import where_worst  # it imports parts of SciPy that other solves do without
+
+    return where_worst(outcome.plan, outcome.runs[-1], outcome.crossings)
+
+
 REMEDIES: dict[str, Callable[[Shortfall, Outcome], Plan | None]] = {
     "bound": refuse_crossing,
     "hidden": add_spot,
@@ -196,6 +205,7 @@ REMEDIES: dict[str, Callable[[Shortfall, Outcome], Plan | None]] = {
     "iteration": tighten_iteration,
     "upwinding": correct_upwinding,
     "subgrid": narrow_clusters,
+    "grid": narrow_passages,
 }
 
 

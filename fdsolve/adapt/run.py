@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 from fdsolve import tuning
 from fdsolve.discrete.problem import DiscreteProblem
@@ -51,7 +52,10 @@ class Run(ModelReader):
         if name is None:
             return self
         if name not in self._upstream:
-            chain, settings = self.chain.upstream(name), self.settings._replace(damped_end=True)
+            chain, settings = (
+                self.chain.upstream(name),
+                self.settings._replace(damped_end=True, until=0.0, dates=()),
+            )
             self._upstream[name] = Run(chain, self.refinement, settings, self._guesses)
         return self._upstream[name]
 
@@ -71,6 +75,17 @@ class Run(ModelReader):
     def on(self, chain: MeshChain) -> "Run":
         """The same refinement of other meshes."""
         return Run(chain, self.refinement, self.settings, self.solutions())
+
+    def keeping(self, until: float, dates: tuple[float, ...] = ()) -> "Run":
+        """The same grid, for a march that keeps later dates as `SolverSettings` describes."""
+        again = Run(
+            self.chain, self.refinement, self.settings._replace(until=until, dates=dates), self.solutions()
+        )
+        again._upstream = self._upstream
+        return again
+
+    def _on_date(self, t: float) -> ModelReader:
+        return _Later(self, t)
 
     def ensure_solved(self) -> GridSolution:
         self._solution = self._solution or self.solve()
@@ -97,4 +112,25 @@ class Run(ModelReader):
         return reduce(Cost.plus, earlier, backward_cost(self._costed, self.settings.method))
 
     def _discretised(self) -> DiscreteProblem:
-        return discretise(self.mesh, self.stage, self.refinement, self.upstream_values)
+        until, dates = self.settings.until, self.settings.dates
+        return discretise(
+            self.mesh, self.stage, self.refinement, self.upstream_values, until=until, asked=dates
+        )
+
+
+class _Later(ModelReader):
+    """A `run` on one of the dates that it has kept."""
+
+    def __init__(self, run: Run, t: float) -> None:
+        super().__init__(run.stage, run.mesh, t)
+        self._upstream, self._solution = run._upstream, run.solution.on(t)
+
+    @property
+    def solution(self) -> GridSolution:
+        return self._solution
+
+    def upstream(self, name: str | None) -> Any:
+        return self if name is None else self._upstream[name]
+
+    def has_solved(self, name: str) -> bool:
+        return name in self._upstream and self._upstream[name].is_solved

@@ -7,6 +7,7 @@ from typing import Any
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
+from fdsolve.discrete.window import Coverage, Ranges
 from fdsolve.mesh.spec import MeshSpec
 from fdsolve.model.parameters import Range
 from fdsolve.solvers.settings import SolverSettings
@@ -34,6 +35,7 @@ class Limits:
 class Settings:
     """`binding` is false when a grid is given without a tolerance, so that any error is accepted.
 
+    `over` has the ranges that the user gave, from which the `coverage` is made.
     Once there is an estimate, the last stage gets no grid of more than `affordable_nodes`.
     """
 
@@ -47,6 +49,8 @@ class Settings:
     threads: int = 1
     binding: bool = True
     affordable_nodes: float = math.inf
+    over: Ranges | None = None
+    coverage: Coverage | None = None
 
     def atol_of(self, name: str) -> float:
         return self.atol.get(name, 0.0) if isinstance(self.atol, Mapping) else self.atol
@@ -58,8 +62,9 @@ class Plan:
 
     Upstream numbers are found to `upstream_share` of the tolerance, and the parts of a quantity that are
     solved separately to its entry in `separate` times their usual one. The rest is what remedies remember:
-    the `cluster_width` for boundaries, the refinements on which the nodes were `clustered` anew, and the
-    `wider_sizes` of the result on the domains that led to each widening.
+    the `cluster_width` for boundaries, the refinements on which the nodes were `clustered` anew, the
+    `wider_sizes` of the result on the domains that led to each widening, and the last refinement on which
+    cells were `narrowed` along the boundaries in a window.
     """
 
     mesh: MeshSpec
@@ -69,3 +74,4 @@ class Plan:
     cluster_width: float = 1.0
     clustered: tuple[int, ...] = ()
     wider_sizes: tuple[float, ...] = ()
+    narrowed: int = 0

@@ -24,10 +24,17 @@ def first_plan(stage: Stage, functionals: Sequence[Functional], settings: Settin
         _points(stage, functionals),
         by_hand=settings.grid,
         step_factor=_step_factor(stage, settings),
+        windows=coverage.windows if (coverage := settings.coverage) else (),
     )
     tolerance = max(tuning.SHARE.iteration * settings.rtol, tuning.LEAST_ITERATION)
-    damped_end = not all(functional.smooth for functional in functionals)
-    return Plan(mesh, SolverSettings(settings.method, tolerance, damped_end, settings.threads))
+    damped_end = (bool(coverage) and len(stage.names) == 1) or not all(
+        functional.smooth for functional in functionals
+    )
+    solver = SolverSettings(settings.method, tolerance, damped_end, settings.threads)
+    if coverage:  # its march runs on to today
+        dates = coverage.dates and tuple(sorted({0.0, *coverage.dates}))
+        solver = solver._replace(whole_boundary=True, until=coverage.until, dates=dates)
+    return Plan(mesh, solver)
 
 
 def _points(stage: Stage, functionals: Sequence[Functional]) -> dict[str, Array]:

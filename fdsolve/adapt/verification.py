@@ -52,7 +52,8 @@ def surveyed(spec: MeshSpec, run: Run) -> MeshSpec:
         timeline, levels.kinks, levels.jumps, tuple(levels.spots), frozenset(levels.rough), timed, bend
     )
     frame = spec.frame._replace(aligned=spec.frame.aligned | levels.aligned)
-    return replace(spec, frame=frame, found={**spec.found, stage.path: findings})
+    passages = spec.passages if frame == spec.frame else ()
+    return replace(spec, frame=frame, found={**spec.found, stage.path: findings}, passages=passages)
 
 
 def changed_runs(base: Run, numbers: Numbers) -> Iterator[tuple[str, Run]]:

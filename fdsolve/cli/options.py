@@ -39,6 +39,10 @@ Limit = Annotated[
         "--limit", metavar="NAME=NUMBER", help="Change a limit of a solve: nodes, memory, work or points."
     ),
 ]
+Over = Annotated[
+    list[str] | None,
+    typer.Option("--over", metavar="STATE=LOWER:UPPER", help="Hold the tolerance throughout that range."),
+]
 Threads = Annotated[
     str | None, typer.Option("--threads", metavar="COUNT", help="The most threads that a large solve uses.")
 ]

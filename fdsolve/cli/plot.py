@@ -53,7 +53,8 @@ def plot(
     held = {name: parse_value(text) for name, text in assignments(words).items()}
     bounds = overridden({}, {"limits": limits})
     if source.suffix.lower() != ".csv" and kind_of_file(source) == "solution":
-        draw = partial(fd.load(source, **bounds).plot, kind, mode=mode, field=quantity, at=held)
+        t = held.pop("t", 0.0)
+        draw = partial(fd.load(source, **bounds).plot, kind, mode=mode, field=quantity, at=held, t=t)
     elif mode is not None:
         raise InputError(f"{source} holds a sweep, which has no modes: leave --mode out.")
     else:

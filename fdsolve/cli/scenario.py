@@ -54,7 +54,7 @@ class Scenario:
 
     def _texts(self, words: Iterable[str] | None) -> dict[str, str]:
         given = assignments(words)
-        for name in ("rtol", "atol", "method", "quantities", "threads"):
+        for name in ("rtol", "atol", "method", "quantities", "threads", "over"):
             if name in given and name not in model_parameters(self.model):
                 raise InputError(f"{name} is an option, not a parameter: write --{name} {given[name]}.")
         return given
@@ -164,6 +164,8 @@ def _meaning(model: type, place: str, key: str) -> tuple[str, bool]:
     word, parameters = key.strip().lower().replace("-", "_"), model_parameters(model)
     alike = [key] if key in parameters else [name for name in parameters if name.lower() == word]
     if len(alike) == 1 and word in SETTINGS and place == "top":
+        if word == "over":  # a model's own parameter comes first
+            return alike[0], False
         raise InputError(f"{key} is both a parameter and a setting: put it under [params] or [settings].")
     if word in SETTINGS and (place != "params" or not alike):
         return word, True

@@ -1,6 +1,7 @@
 """The keywords of `solve`, from a scenario's keys and from options. The engine checks their ranges."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,6 +10,8 @@ from fdsolve.cli.words import assignments
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.parameters import is_number
 from fdsolve.text.values import parse_value, split_items
+
+_NEXT_NAME = re.compile(r"[,\s]+(?=[^\W\d]\w*\s*=)")
 
 
 def read_setting(name: str, value: Any) -> Any:
@@ -26,6 +29,8 @@ def overridden(settings: Mapping[str, Any], options: Mapping[str, Any]) -> dict[
         if name in ("atol", "limits"):
             given = _number_or_names(name, given)
             earlier = vars(earlier) if isinstance(earlier, Limits) else earlier
+        if name == "over":
+            given = assignments(item for text in given for item in _NEXT_NAME.split(text.strip()))
         both = isinstance(given, dict) and isinstance(earlier, dict)
         merged[name] = read_setting(name, earlier | given if both else given)
     return merged
@@ -89,6 +94,18 @@ def _points(name: str, value: Any) -> dict[str, list[float]]:
     return _table(name, value, _levels)
 
 
+def _over(name: str, value: Any) -> dict[str, tuple[float, float]]:
+    def ends(label: str, entry: Any) -> tuple[float, float]:
+        pair = re.split(r"[:,]|\.\.", entry.strip("[]() ")) if isinstance(entry, str) else entry
+        if not isinstance(pair, list | tuple) or len(pair) != 2:
+            raise InputError(
+                f"{label} must be a lower and an upper level, as in 30:90 or [30, 90], not {entry!r}."
+            )
+        return _number(label, pair[0]), _number(label, pair[1])
+
+    return _table(name, value, ends)
+
+
 def _grid(name: str, value: Any) -> Any:
     def along(label: str, entry: Any) -> int | list[float]:
         return _levels(label, entry) if isinstance(entry, list) else _count(label, entry)
@@ -114,4 +131,5 @@ SETTINGS: dict[str, Callable[[str, Any], Any]] = {
     "steps": _count,
     "limits": _limits,
     "threads": _count,
+    "over": _over,
 }

@@ -7,7 +7,7 @@ import numpy as np
 import typer
 
 from fdsolve.cli.display import aside, print_heading, print_json, print_table
-from fdsolve.cli.options import Atol, Json, Limit, Method, Model, Quantities, Rtol, Threads, Words
+from fdsolve.cli.options import Atol, Json, Limit, Method, Model, Over, Quantities, Rtol, Threads, Words
 from fdsolve.cli.pictures import check_picture_path, save_picture
 from fdsolve.cli.progress import progress
 from fdsolve.cli.scenario import load_model
@@ -36,12 +36,13 @@ def solve(
     as_json: Json = False,
     limits: Limit = None,
     threads: Threads = None,
+    over: Over = None,
 ) -> None:
     """Solve a model, and print its quantities with their error bars."""
     scenario = load_model(model)
     problem = scenario.problem(words)
     keywords = scenario.keywords(
-        rtol=rtol, atol=atol, quantities=quantities, method=method, limits=limits, threads=threads
+        rtol=rtol, atol=atol, quantities=quantities, method=method, limits=limits, threads=threads, over=over
     )
     file = None if out is None else _check_solution_path(out)
     picture = None if plot is None else check_picture_path(plot)

@@ -50,7 +50,7 @@ def sweep(
 
     scenario = load_model(model)
     keywords = scenario.keywords(rtol=rtol, atol=atol, quantities=quantities, method=method, limits=limits)
-    keywords.pop("threads", None)
+    keywords = {name: given for name, given in keywords.items() if name not in ("threads", "over")}
     ranges = _ranges(scenario, words)
     if plot is not None:
         check_picture_path(plot)

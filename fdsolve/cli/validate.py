@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from fdsolve.cli.display import print_json
-from fdsolve.cli.options import Atol, Json, Limit, Method, Model, Quantities, Ranges, Rtol
+from fdsolve.cli.options import Atol, Json, Limit, Method, Model, Over, Quantities, Ranges, Rtol
 from fdsolve.cli.pictures import check_picture_path, save_picture
 from fdsolve.cli.progress import progress
 from fdsolve.cli.scenario import load_model
@@ -17,7 +17,7 @@ from fdsolve.output import as_path
 from fdsolve.text.signature import build
 from fdsolve.text.values import parse_value
 
-_SETTINGS = ("rtol", "atol", "method", "quantities", "limits")  # those of a scenario that bear on a verdict
+_SETTINGS = ("rtol", "atol", "method", "quantities", "limits", "over")  # those that bear on a verdict
 
 Formulas = Annotated[
     list[str] | None,
@@ -42,6 +42,7 @@ def validate(
     ] = None,
     as_json: Json = False,
     limits: Limit = None,
+    over: Over = None,
 ) -> None:
     """Set a model's formulas, or your own, beside its PDE.
 
@@ -50,7 +51,9 @@ def validate(
     from fdsolve.validation import validate as library
 
     scenario = load_model(model)
-    keywords = scenario.keywords(rtol=rtol, atol=atol, quantities=quantities, method=method, limits=limits)
+    keywords = scenario.keywords(
+        rtol=rtol, atol=atol, quantities=quantities, method=method, limits=limits, over=over
+    )
     ranges = scenario.ranges(words)
     problem = build(scenario.model, {**scenario.params, **{n: next(iter(v)) for n, v in ranges.items()}})
     yours = {name: _formula(name, text) for name, text in assignments(formulas).items()}

@@ -63,6 +63,15 @@ class Grid:
     def states_at(self, t: float) -> dict[str, Array]:
         return self.frame.states(self.mesh, t) if any(self.frame.velocity) else self.states
 
+    def moved(self, t: float) -> "Grid":
+        """The grid whose nodes are today where these are at `t`."""
+        if not any(self.frame.velocity):
+            return self
+        shifts = [speed * t for speed in self.frame.velocity]
+        nodes = tuple(z + shift for z, shift in zip(self.nodes, shifts, strict=True))
+        seen = tuple((a + s, b + s) for (a, b), s in zip(self.undisturbed_range, shifts, strict=True))
+        return Grid(self.frame, nodes, seen)
+
     def along(self, axis: int, values: Array) -> Array:
         return values.reshape([-1 if other == axis else 1 for other in range(len(self.nodes))])
 

@@ -13,6 +13,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.data import Data
+from fdsolve.discrete.dates import Kept
 from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.steps import Period
@@ -55,6 +56,7 @@ class DiscreteProblem:
     `corrected` axes. Iteration errors are measured against the values `near` today's state, or against a
     `negligible` size if that is more. `kinks` are coordinates at which a 1D value may not be smooth.
     `narrow` data excite waves that Crank-Nicolson steps do not damp.
+    The solution is `kept` on some later dates.
     """
 
     grid: Grid
@@ -71,6 +73,7 @@ class DiscreteProblem:
     has_flow: bool = True
     timed_operator: bool = False
     narrow: bool = False
+    kept: Kept = Kept()
 
     @property
     def perpetual(self) -> bool:
@@ -114,8 +117,12 @@ class DiscreteProblem:
         except graphlib.CycleError:
             return list(needs)[::-1], True
 
+    def keeps(self, t: float) -> bool:
+        return self._among(self.kept.dates, t)
+
     def events_on(self, mode: str, t: float) -> Iterator[Event]:
+        return (event for event in self.modes[mode].terms.events if self._among(event.dates, t))
+
+    def _among(self, dates: Sequence[float], t: float) -> bool:
         slack = 2 * tuning.SAME_DATE * self.horizon
-        for event in self.modes[mode].terms.events:
-            if bisect.bisect_left(event.dates, t - slack) < bisect.bisect_right(event.dates, t + slack):
-                yield event
+        return bisect.bisect_left(dates, t - slack) < bisect.bisect_right(dates, t + slack)

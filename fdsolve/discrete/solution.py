@@ -1,9 +1,10 @@
 """One stage's solution on one grid, as plain arrays."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from fdsolve.arrays import Array
+from fdsolve.discrete.dates import Stretch
 from fdsolve.discrete.grid import Grid
 
 Regularity = Literal["clean", "usual", "rough", "controlled", "corrected"]
@@ -15,12 +16,14 @@ class Region:
 
     A `signed` gap crosses zero at the region's edge. Otherwise it is zero inside, and usually leaves
     zero with no slope (smooth pasting). Upwinding may move the edge by up to `smear` cells.
+    In 2D and 3D, `outside` is the share of each node's cell that lies beyond the edge.
     """
 
     mask: Array
     gap: Array
     signed: bool = False
     smear: float = 0.0
+    outside: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,8 @@ class GridSolution:
     """Today's snapshots by mode; "" is the mode of a problem that declares none.
 
     `iteration_error` is relative to |value| + `scale`, the size of the value near today's state.
-    `kinks` are coordinates at which a 1D value may not be smooth. `history` holds later snapshots.
+    `kinks` are coordinates at which a 1D value may not be smooth. `history` holds later snapshots,
+    which may be `interpolated` within some stretches of time.
     It is `upwinded` if diffusion was added near today's state along an axis that is not `corrected`.
     """
 
@@ -57,6 +61,16 @@ class GridSolution:
     history: list[tuple[float, dict[str, Snapshot]]] = field(default_factory=list)
     upwinded: bool = False
     corrected: bool = False
+    interpolated: tuple[Stretch, ...] = ()
+
+    @property
+    def dates(self) -> list[float]:
+        return [t for t, _ in self.history]
+
+    def on(self, t: float) -> "GridSolution":
+        """The solution on the nearest of its later dates, as if that were today."""
+        t, modes = min(self.history, key=lambda dated: abs(dated[0] - t))
+        return replace(self, grid=self.grid.moved(t), modes=modes, history=[], interpolated=())
 
     @property
     def regularity(self) -> Regularity:

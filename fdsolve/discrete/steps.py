@@ -9,8 +9,9 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
+from fdsolve.tuning import TAPER
 
-Ending = Literal["plain", "damped", "long"]
+Ending = Literal["plain", "damped", "long", "tapered"]
 _TRAPEZOID_SHARE = 2 - math.sqrt(2)  # of a TR-BDF2 step, which makes it L-stable with one matrix
 
 
@@ -50,8 +51,9 @@ def steps_between(period: Period, *, ending: Ending, implicit: bool = False, spl
 
     A "damped" ending takes the last two by TR-BDF2, which removes the ringing that spoils curvatures. A
     "long" one takes a share of the steps by BDF2, and whole: a moving free boundary excites more ringing at
-    every step, and splitting shifts it. With `implicit` all but the first are BDF2, which needs no past
-    operator.
+    every step, and splitting shifts it. A "tapered" one costs far less: ever shorter split steps each damp
+    their own wavelength, and leave the boundary clean though not the curvatures. With `implicit` all but the
+    first are BDF2, which needs no past operator.
     """
     later, earlier, count, given = period
     scheme = split, ending, implicit
@@ -106,6 +108,8 @@ def _unit_steps(elapsed: Array, split: bool, ending: Ending, implicit: bool) -> 
         backward = np.arange(1, count)
     elif ending == "long" and count > 4:
         backward = np.arange(count - max(2 + split, int(count * tuning.BDF2_SHARE[split])), count)
+    elif ending == "tapered":
+        elapsed = _tapered(elapsed)
     elif ending != "plain" and count > 2:
         last = np.flatnonzero(np.diff(elapsed))[-2:]
         inner = elapsed[last] + _TRAPEZOID_SHARE * (elapsed[last + 1] - elapsed[last])
@@ -114,3 +118,13 @@ def _unit_steps(elapsed: Array, split: bool, ending: Ending, implicit: bool) -> 
     # BDF2 cannot reach back across a jump, and is unstable after a far shorter step.
     smooth = (lengths[backward] > 0) & (lengths[backward] < tuning.STEP_RATIO * lengths[backward - 1])
     return elapsed, step_weights(lengths, backward[smooth])
+
+
+def _tapered(elapsed: Array) -> Array:
+    """The last few steps since any jump give way to a geometric series."""
+    lengths = np.diff(elapsed)
+    since = len(lengths) - 1 - np.flatnonzero(lengths == 0).max(initial=0)
+    first = len(lengths) - min(max(round(1 / (1 - TAPER.ratio)), 1), since)
+    shares = np.cumsum(TAPER.ratio ** np.arange(TAPER.steps))
+    tail = elapsed[first] + (elapsed[-1] - elapsed[first]) * shares / shares[-1]
+    return np.append(elapsed[: first + 1], tail) if since else elapsed

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import reduce
 
 from fdsolve import tuning
+from fdsolve.discrete.dates import Kept, kept_dates
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.terms import Terms
 from fdsolve.discrete.timeline import between_dates, pace_of
@@ -21,9 +22,20 @@ GivenRule = Callable[[ModeBuilder], Terms]
 
 
 def discretise(
-    mesh: MeshFamily, stage: Stage, refinement: int, upstream: UpstreamValues, rule: GivenRule | None = None
+    mesh: MeshFamily,
+    stage: Stage,
+    refinement: int,
+    upstream: UpstreamValues,
+    rule: GivenRule | None = None,
+    *,
+    until: float = 0.0,
+    asked: tuple[float, ...] = (),
 ) -> DiscreteProblem:
-    """A given `rule` adds its terms to those of the stage's own decisions."""
+    """A given `rule` adds its terms to those of the stage's own decisions.
+
+    The march stops on dates up to the share `until` of the horizon, and keeps the solution there. If some are
+    `asked` for, it keeps only those, and ends on the earliest.
+    """
     grid, scales, dynamics = mesh.grid(refinement), mesh.scales, mesh.scales.group[stage]
     spec, findings, timeline = mesh.spec, scales.findings(stage), scales.timeline(stage)
     required = [
@@ -66,6 +78,16 @@ def discretise(
     shifts = tuning.TIMELINE.shifts if findings.timed and nested else (0.0,)
     pace = pace._replace(least=spec.least_steps, shift=shifts[refinement % len(shifts)])
     stretches = [] if stage.perpetual else between_dates(stage.horizon, listed, dates)
+    kept = Kept()
+    if stretches and until:
+        deciding = {t for mode in modes.values() for e in mode.terms.events if e.action for t in e.dates}
+        costly = any(mode.terms.extra_steps or mode.terms.controls for mode in modes.values())
+        kept = kept_dates(stretches, deciding, timeline, len(grid.shape), until, costly)
+    if kept.dates or asked:
+        stretches = between_dates(stage.horizon, [end for end, _ in stretches], [*kept.dates, *asked])
+    if asked:
+        first = min(asked) - 2 * tuning.SAME_DATE * stage.horizon
+        kept, stretches = Kept(tuple(filter(None, asked))), [ends for ends in stretches if ends[1] >= first]
     periods = [pace.period(later, earlier, timeline) for later, earlier in stretches]
     ends = (z.searchsorted(axis.near).tolist() for z, axis in zip(grid.nodes, scales.axes, strict=True))
     kinked = jumps or stage.has_flow or stage.upstream or stage.horizon == 0
@@ -82,6 +104,7 @@ def discretise(
         kinks=required[0] if kinked and len(required) == 1 else (),
         constant_coefficients=all(dynamics.constant),
         has_flow=stage.has_flow,
+        kept=kept,
         narrow=len(required) == 1 and mesh.has_narrow_features,
         timed_operator=bool(findings.timed & {"coefficient", "rule"})
         or any(m.terms.controls for m in modes.values()),

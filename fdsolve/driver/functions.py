@@ -1,14 +1,13 @@
 """A live problem's functions, as the arrays of its solution need them."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fdsolve.adapt.estimator import Ladder
 from fdsolve.arrays import Array
-from fdsolve.discrete.solution import Snapshot
 from fdsolve.driver.replica import copied
-from fdsolve.model.quantities import Field
 from fdsolve.model.state import evaluate, reads
 from fdsolve.results.contents import Contents
 from fdsolve.results.record import Record
@@ -25,23 +24,25 @@ def contents_of(record: Record, source: "Source") -> Contents:
         earlier = stage.record()
         earlier.params = copied(earlier.params)
         earlier.settings.update(quantities=["value"], points=None, grid=None, steps=None, atol=0.0)
+        earlier.settings.pop("over", None)
         earlier.quantities["value"] = stage.quantity("value")
         upstream[name] = contents_of(earlier, source.upstream(name))
     return resampled(record, Functions(source), upstream)
 
 
 class Functions:
-    """The `Model` of `results.resample`. Fields belong to the problem that was solved, not to its stages."""
+    """The `Model` of `results.resample`."""
 
     def __init__(self, source: "Source") -> None:
         self._source, self._choices = source, source.live().stage.choices
         self.discrete_control = len(self._choices.listed_controls) > 0
+        self.has_boundary = self.discrete_control or any(m.has_region for m in self._choices.modes.values())
 
     def may_stop(self, mode: str) -> bool:
         return self._choices.modes[mode].may_stop
 
-    def history(self, count: int) -> list[tuple[float, dict[str, Snapshot]]]:
-        return self._source.live().history(count)
+    def marched(self) -> Ladder[Any]:
+        return self._source.live().marched()
 
     def payoff_is_solved(self, mode: str) -> bool:
         """Whether it reads an upstream value, and so has a grid's error."""
@@ -55,12 +56,9 @@ class Functions:
         return live.stage.signed(live.stage.payoff(live.x(states, mode or None), finite=False))
 
     def fields(self, states: Mapping[str, Array], mode: str) -> dict[str, Array]:
-        if self._source.path:
-            return {}
         live = self._source.live()
         x = live.x(states, mode or None)
         return {
             name: evaluate(field.function, x, f"the function of the Field {name!r}", finite=False)
-            for name, field in live.job.descriptions.items()
-            if isinstance(field, Field) and field.stage is None and field.mode in (None, mode)
+            for name, field in live.fields(mode).items()
         }

@@ -65,6 +65,11 @@ class Job:
             )
         return goals
 
+    @staticmethod
+    def is_read(goal: Goal) -> bool:
+        """Whether it is read off this job's grids, and takes no solve of its own."""
+        return isinstance(goal.description, kinds.Reading)
+
     def refine(self, goals: list[Goal]) -> Outcome:
         """Meet the goals, and the tolerance on the value at the points, if that can be done."""
         stage, settings = self.stage, self.settings
@@ -93,7 +98,9 @@ class Job:
         return existing(goal, found, goal.rtol)
 
     def _part(self, problem: Problem, rtol: float, **changes: Any) -> "Job":
-        whole = dict[str, Any](atol=0.0, points={}, grid={}, steps=None, binding=True, **changes)
+        whole = dict[str, Any](
+            atol=0.0, points={}, grid={}, steps=None, binding=True, over=None, coverage=None, **changes
+        )
         return Job(
             problem, replace(self.settings, rtol=max(rtol, tuning.LEAST_RTOL), **whole), self._depth + 1
         )

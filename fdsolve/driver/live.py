@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any
 
 from fdsolve import tuning
@@ -11,7 +12,7 @@ from fdsolve.adapt.extrapolate import extrapolate
 from fdsolve.adapt.goals import Goal
 from fdsolve.adapt.outcome import Outcome
 from fdsolve.adapt.run import Run
-from fdsolve.discrete.solution import Snapshot
+from fdsolve.driver.captions import captions_of
 from fdsolve.driver.descriptions import DEFAULT_THRESHOLD
 from fdsolve.driver.job import Job, existing, unknown_threshold
 from fdsolve.functionals.described import functional_of
@@ -32,6 +33,7 @@ class Live:
         self._rtol = job.settings.rtol if job.settings.binding else None
         self._found: dict[Goal, ErrorBudget] = {}
         self._absent: set[str] = set()
+        self._marched: tuple[tuple[float, ...], Ladder[Run]] | None = None
         for goal, found in outcome.budgets.items() if outcome else ():
             if math.isnan(found.value) and (goal.optional or (outcome and outcome.failure)):
                 self._absent.add(goal.name)
@@ -80,6 +82,7 @@ class Live:
                 "grid": settings.grid or None,
                 "steps": settings.steps,
                 "limits": vars(settings.limits).copy(),
+                **({} if settings.over is None else {"over": settings.over}),
             },
             states={
                 name: StateRange(
@@ -94,6 +97,14 @@ class Live:
             checks=[(base.solution, changed.solution) for base, changed in self.ladder.checks],
             quantities=quantities,
             refinement=[row for goal in self._found for row in self._rows(goal, quantities[goal.name])],
+            captions=captions_of(
+                stage,
+                self.job.descriptions if self._outcome else {},
+                {n: q.value for n, q in quantities.items()},
+            ),
+            window=settings.coverage.windows[0]
+            if settings.over is not None and settings.coverage and self._outcome
+            else None,
         )
 
     def quantity(self, name: str) -> Estimate:
@@ -115,7 +126,9 @@ class Live:
             (found,) = self.ladder.budgets(next(goal.functionals()))
             if found.error <= goal.tolerance(found, self.ladder) or not settings.binding:
                 return existing(goal, found, self._rtol)
-        return Job(self.job.problem, dataclasses.replace(settings, points={})).estimate(goal)
+        return Job(
+            self.job.problem, dataclasses.replace(settings, points={}, over=None, coverage=None)
+        ).estimate(goal)
 
     def x(
         self, states: Mapping[str, Any], mode: str | None = None, t: float = 0.0, control: Any = None
@@ -123,13 +136,29 @@ class Live:
         """The argument for the problem's functions, with upstream values from the finest grid."""
         return self.finest.x(states, self.stage.choices.mode(mode), t, control)
 
-    def history(self, count: int) -> list[tuple[float, dict[str, Snapshot]]]:
-        """About `count` snapshots of the finest grid after today, earliest first; all of any exercise dates.
+    def fields(self, mode: str) -> dict[str, kinds.Field]:
+        """They belong to the problem that was solved, not to its stages."""
+        described = self.job.descriptions.items() if self._outcome else ()
+        return {
+            name: field
+            for name, field in described
+            if isinstance(field, kinds.Field) and field.stage is None and field.mode in (None, mode)
+        }
 
-        The march is repeated to get them, so that a solve never pays for a history that is not used.
-        In a moving frame, `grid.frame.states(z, t)` gives the states of their nodes.
+    def marched(self, dates: tuple[float, ...] = ()) -> Ladder[Run]:
+        """The same grids, with the solution kept on those `dates`, or else on some through the horizon.
+
+        The marches are repeated, so that a solve never pays for dates that are not read.
         """
-        return [] if self.stage.perpetual else self.finest.solve(count).history
+        if self._marched is None or self._marched[0] != dates:
+            until = self.finest.settings.until if dates else tuning.WINDOW.unasked[len(self.stage.names)]
+            again = cache(lambda run: run.keeping(until, dates))
+            grids, checks, sources = self.ladder
+            self._marched = (
+                dates,
+                Ladder([*map(again, grids)], [(again(a), again(b)) for a, b in checks], sources),
+            )
+        return self._marched[1]
 
     def _rows(self, goal: Goal, final: Estimate) -> Iterator[RefinementRow]:
         if not (self._outcome and (functional := goal.functional)):

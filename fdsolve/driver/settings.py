@@ -30,6 +30,7 @@ def checked_settings(
     grid: Any = None,
     steps: Any = None,
     threads: Any = None,
+    over: Any = None,
 ) -> Settings:
     if rtol is not None:
         RTOL.check("rtol", rtol)
@@ -55,7 +56,24 @@ def checked_settings(
         limits=limits,
         threads=int(threads or min(available_cores(), tuning.USUAL_THREADS)),
         binding=grid is None or rtol is not None,
+        over=None if over is None else checked_ranges(operator, over),
     )
+
+
+def checked_ranges(operator: Operator, over: Any) -> dict[str, tuple[float, float]]:
+    if not isinstance(over, Mapping):
+        raise InputError(
+            f'over must map states to ranges, as in {{"{next(iter(operator.states))}": (1, 2)}}.'
+        )
+    if "t" in over:
+        raise InputError('over covers 95% of the horizon by itself: leave "t" out.')
+    ranges = {}
+    for name, given in over.items():
+        ends = _levels(operator, name, given, "over")
+        if ends.shape != (2,) or not ends[1] - ends[0] > tuning.WINDOW.narrowest * np.abs(ends).max():
+            raise InputError(f"over of {name!r} is {given!r}: give (lower, upper), the lower one first.")
+        ranges[name] = float(ends[0]), float(ends[1])
+    return ranges
 
 
 def available_cores() -> int:

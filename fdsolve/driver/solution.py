@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fdsolve.adapt.estimator import Ladder
 from fdsolve.adapt.settings import Limits
 from fdsolve.arrays import Array
 from fdsolve.driver.functions import contents_of
+from fdsolve.driver.later import Dates, checked_dates, one_date
 from fdsolve.driver.replica import copied
 from fdsolve.errors import InputError, UnknownNameError, unknown_name
-from fdsolve.functionals.reader import Reader
 from fdsolve.functionals.values import DerivativeAt, ValueAt
 from fdsolve.output import PathLike
 from fdsolve.results.arguments import clash_hint, given_states
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
 
     from fdsolve.driver.keeper import Source
     from fdsolve.driver.live import Live
+    from fdsolve.results.scene import Scene
 
 
 class Quantities(Mapping[str, Estimate]):
@@ -90,6 +90,8 @@ class Solution:
     def settings(self) -> dict[str, Any]:
         """The arguments with which `solve` repeats this run."""
         settings = with_infinities(copied(self._record.settings))
+        if "over" in settings:
+            settings["over"] = {name: tuple(ends) for name, ends in settings["over"].items()}
         return {**settings, "limits": Limits(**settings["limits"])}
 
     @property
@@ -151,13 +153,14 @@ class Solution:
             stages[name]._quantities = Named("quantity of an upstream stage", contents.record.quantities)
         return Named("upstream stage", stages)
 
-    def at(self, /, *, mode: str | None = None, **states: Any) -> Estimate:
-        """The value at the given states, with arrays for arrays. States left out stay at today's."""
+    def at(self, /, *, mode: str | None = None, t: Any = 0.0, **states: Any) -> Estimate:
+        """The value at the given states, with arrays for arrays. States left out stay at today's.
+
+        Here and in other readings, `t` is a later date, in years from today.
+        """
         record = self._record
-        key = record.mode_key(mode)
-        return record.estimate(
-            self._ladder, ValueAt(record.point(states, beyond_edges=bool(self._source)), key)
-        )
+        key, point = record.mode_key(mode), record.point(states, beyond_edges=bool(self._source))
+        return self._dates.at_points(checked_dates(record.horizon, t), point, lambda here: ValueAt(here, key))
 
     def derivative(
         self,
@@ -167,6 +170,7 @@ class Solution:
         *,
         mode: str | None = None,
         at: Any = None,
+        t: Any = 0.0,
         **states: Any,
     ) -> Estimate:
         """The first or second derivative of the value in `state`, at today's state or at those given.
@@ -176,9 +180,9 @@ class Solution:
         record = self._record
         if not isinstance(order, int | float | np.integer) or order not in (1, 2):
             raise InputError(f"order is {order!r}: it must be 1 or 2.{clash_hint(record, 'order')}")
-        point = record.point(given_states(at, states))
-        return record.estimate(
-            self._ladder, DerivativeAt(int(order), point, record.mode_key(mode), record.axis(state))
+        point, place = record.point(given_states(at, states)), (record.mode_key(mode), record.axis(state))
+        return self._dates.at_points(
+            checked_dates(record.horizon, t), point, lambda here: DerivativeAt(int(order), here, *place)
         )
 
     def intervals(
@@ -189,9 +193,10 @@ class Solution:
         mode: str | None = None,
         action: str | float | None = None,
         at: Any = None,
+        t: float = 0.0,
         **states: float,
     ) -> list[tuple[Estimate, Estimate]]:
-        """The intervals of `state` on which to act today, the other states at today's or as given.
+        """The intervals of `state` on which to act, the other states at today's or as given.
 
         `action` narrows that to "stop", "rival", "impulse", the mode to switch to or a control's
         value; "wait" gives the rest. An interval with no edge on one side runs to the end of the
@@ -203,9 +208,11 @@ class Solution:
         point = record.point({**given_states(at, states), name: record.states[name].trusted[1]})
         if any(levels.ndim for levels in point.values()):
             raise InputError("intervals looks along one line: give a single number for each other state.")
-        key = record.mode_key(mode)
+        key, date = record.mode_key(mode), one_date(record, t)
         try:
-            return record.intervals({n: float(level) for n, level in point.items()}, key, axis, action)
+            return self._dates.intervals(
+                date, {n: float(level) for n, level in point.items()}, key, axis, action
+            )
         except UnknownNameError as error:
             raise UnknownNameError(f"{error}{clash_hint(record, 'action')}") from None
 
@@ -218,17 +225,27 @@ class Solution:
         mode: str | None = None,
         field: str | None = None,
         at: Any = None,
+        t: float = 0.0,
+        label: Any = None,
         **states: Any,
     ) -> "Axes":
         """Draw the natural picture for the problem, or another `kind`, and return the axes.
 
         The kinds are "value", "region", "history", "field", "policy" and "convergence". `field` names
         the field to draw, or to colour the region by. A state given as a number is held there, and one
-        given as (lower, upper) is shown over that range.
+        given as (lower, upper) is shown over that range. `t` is a later date. With a `label`, the picture is
+        one of several on `ax`. Those, and pictures on axes that share a scale, get one window.
+
+        Finer grids are solved until the picture is right to about a pixel, and no reported number changes.
+        Where that cannot be had, as for a loaded solution, a band shows the uncertainty.
         """
         from fdsolve.plots.pictures import draw
 
-        return draw(self._contents, kind, ax, mode, field, given_states(at, states))
+        states = given_states(at, states)
+        if label is not None and "label" in self._record.states:
+            states, label = {"label": label, **states}, None
+        date = one_date(self._record, t)
+        return draw(self._scene, kind, ax=ax, mode=mode, field=field, t=date, label=label, states=states)
 
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file, with the quantities computed so far. A failure leaves any old file whole."""
@@ -262,10 +279,20 @@ class Solution:
         return contents_of(self._record, self._source)
 
     @property
-    def _ladder(self) -> Ladder[Reader]:
+    def _dates(self) -> Dates:
+        if live := self._live:
+            return Dates(self._record, live.ladder, live)
+        return Dates(self._record, self._contents.ladder, None)
+
+    @property
+    def _scene(self) -> "Scene":
         if self._source:
-            return self._source.live().ladder
-        return self._record.ladder(self._contents.may_stop, solved=bool(self._contents.upstream))
+            from fdsolve.driver.scene import LiveScene
+
+            return LiveScene(self._source, self._source.live(), self._record)
+        from fdsolve.results.scene import StoredScene
+
+        return StoredScene(self._contents)
 
     @property
     def _today(self) -> ModeResult:

@@ -31,6 +31,7 @@ def solve(
     steps: int | None = None,
     limits: Limits | None = None,
     threads: int | None = None,
+    over: Mapping[str, tuple[float, float]] | None = None,
 ) -> Solution:
     """Solve a problem to a tolerance, choosing the domain, the grid and the time steps.
 
@@ -38,6 +39,9 @@ def solve(
     `points`, is brought within atol + rtol·|value|. `rtol` defaults to 1e-4 in 1D and 1e-3 above;
     `atol` is a number, or a mapping by name. `points` maps states to levels; those left out stay at
     today's.
+
+    `over` maps states to (lower, upper). The tolerance then binds the value and every free boundary
+    throughout that window, and up to 95% of the horizon. States left out get the range of a picture.
 
     `grid` fixes the grid by hand: a count of nodes (rounded up to 4k + 1), or a mapping from each
     state to a count or to its levels. `steps` then sets the number of time steps, roughly. Errors are
@@ -59,6 +63,7 @@ def solve(
         steps=steps,
         limits=limits,
         threads=threads,
+        over=over,
     )
     warn_of(traps(job.stage))
     return solution_of(job, quantities, watch=True)
@@ -78,9 +83,15 @@ def solution_of(job: Job, quantities: Sequence[str] | None, *, watch: bool) -> S
         if name not in job.descriptions:
             raise unknown_name("quantity in atol", name, job.descriptions)
     names = [quantities] if isinstance(quantities, str) else None if quantities is None else list(quantities)
-    outcome = job.refine(job.goals(names))
+    goals = job.goals(names)
+    if job.settings.over is not None and not job.settings.coverage:
+        from fdsolve.driver.coverage import covering  # it imports parts of SciPy that other solves do without
+
+        job.settings = covering(job, goals)
+    outcome = job.refine(goals)
     live = Live(job, outcome.ladder, outcome)
     record = live.record()
+    record.remember(outcome.crossings)
     if watch:
         record.params = copied(record.params)
     solution = Solution(record, Source(Keeper(live, names, watch=watch)))

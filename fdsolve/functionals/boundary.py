@@ -27,6 +27,18 @@ class Line(NamedTuple):
     nodes: tuple[int | slice, ...] | None
 
 
+def action_of(key: str) -> str | float:
+    """The user's name for the action of one of a snapshot's regions."""
+    kind, _, name = key.partition(":")
+    return float(name) if kind == "control" else name or kind
+
+
+def outlined(snapshot: Snapshot) -> list[str]:
+    """The regions whose edges make up the boundary. That of a control's first value adds no new edge."""
+    controls = [key for key in snapshot.regions if key.startswith("control:")]
+    return [key for key in snapshot.regions if key not in controls[:1]]
+
+
 def region_of(snapshot: Snapshot, action: str | float | None) -> Region | None:
     """The region of one action, or of any for None. It is None if that action is not open now."""
     regions = snapshot.regions

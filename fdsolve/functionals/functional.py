@@ -15,7 +15,8 @@ class Functional:
 
     Its error falls as the refinement to the power −`order`.
     A `discrete` one is a yes or a no, and has no order. The error of a `grid_dependent` one also jumps
-    about with the nodes. A change on a wider domain stands for an error `domain_safety` times as large.
+    about with the nodes. If it `ripples`, that is most of its error, and it is not extrapolated.
+    A change on a wider domain stands for an error `domain_safety` times as large.
     One that is `smooth` needs no clean curvature, and so no damped last steps. One that is not
     `backward` does not read the root's own solution.
     """
@@ -23,6 +24,7 @@ class Functional:
     order = 2.0
     discrete = False
     grid_dependent = False
+    ripples = False
     domain_safety = tuning.CHECK_SAFETY
     smooth = False
     backward = True
@@ -69,3 +71,13 @@ class AtPoint(Functional):
 
     def at(self, reader: Any, point: Point) -> Sample:
         raise NotImplementedError
+
+
+class Later(Functional):
+    """Another functional, read on the later date `t`."""
+
+    def __init__(self, functional: Functional, t: float) -> None:
+        self._functional, self._t = functional, t
+
+    def read(self, root: Reader) -> Sample:
+        return self._functional.sample(root.later(self._t))

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import reduce
 
 import numpy as np
@@ -20,43 +20,19 @@ _MEAN_DIP = 24
 def level_set(grid: Grid, region: Region) -> Array:
     """It is about linear across the boundary, and its zero has no bias."""
     if region.signed:
-        return _with_sign(region.gap, region.mask)
+        return with_sign(region.gap, region.mask)
     return _distance_to_ends(grid, region) if region.mask.ndim == 1 else _root_of_gap(grid, region)
-
-
-def smoothed(region: Region, wanted: Array, *, pasting: bool) -> Array:
-    """The level set for a picture in 2D or 3D. It shows no staircase, but takes far longer.
-
-    With smooth `pasting`, the root of the gap is continued into the region by local fits round the `wanted`
-    nodes. Their sign overrules the mask only at the nodes next to the edge, and never where a region or a
-    gap is so thin that it could vanish.
-    """
-    mask = region.mask
-    if region.signed:
-        return _with_sign(region.gap, mask)
-    height = np.maximum(region.gap, 0.0) ** (0.5 if pasting else 1.0)
-    core, clear = ~_grown(~mask, 1), ~_grown(mask, 1)
-    band = _grown(~mask, 2) & _grown(mask, 2) & _grown(wanted, 2)
-    fitted = np.where(mask, 0.0, height)
-    fitted[band] = _fit(
-        height, np.where(clear, 1.0, tuning.LEVEL_SET.rough_weight) * ~mask, np.argwhere(band)
-    )
-    rim = band & ~core & ~clear & np.where(mask, _grown(core, 1), _grown(clear, 1))
-    return _with_sign(fitted, np.where(rim, fitted <= 0, mask))
 
 
 def positions(grid: Grid, states: Mapping[str, Array]) -> Array:
     """The fractional index of points along each axis of the grid."""
-    z = np.broadcast_arrays(*grid.frame.coordinates(states))
-    return np.array(
-        [np.interp(c, nodes, np.arange(len(nodes))) for c, nodes in zip(z, grid.nodes, strict=True)]
-    )
+    return indices(grid, grid.frame.coordinates(states))
 
 
-def states_at(grid: Grid, where: Array, t: float = 0.0) -> dict[str, Array]:
-    """The inverse of `positions`."""
-    z = [np.interp(k, np.arange(len(nodes)), nodes) for k, nodes in zip(where, grid.nodes, strict=True)]
-    return grid.frame.states(z, t)
+def indices(grid: Grid, z: Sequence[Array] | Array) -> Array:
+    """The same for points in the grid's coordinates."""
+    found = (np.interp(c, nodes, np.arange(len(nodes))) for c, nodes in zip(z, grid.nodes, strict=True))
+    return np.array(np.broadcast_arrays(*found))
 
 
 def sample(values: Array, where: Array, *, nearest: bool = False) -> Array:
@@ -94,7 +70,7 @@ def _root_of_gap(grid: Grid, region: Region) -> Array:
         depth[front] = np.where(continued > rule.deepest * drop * (layer == 0), 0.0, continued)
         unknown[front] = False
     depth[unknown] = depth[~unknown].min(initial=0.0)
-    return _with_sign(depth, depth <= 0)
+    return with_sign(depth, depth <= 0)
 
 
 def _lifted(gap: Array) -> Array:
@@ -127,38 +103,6 @@ def _continued(grid: Grid, depth: Array, front: tuple[Array, ...]) -> tuple[Arra
     return values / total, drops / total
 
 
-def _with_sign(values: Array, inside: Array) -> Array:
+def with_sign(values: Array, inside: Array) -> Array:
     least = math.sqrt(tuning.TINY)  # so that products of two keep their sign
     return np.where(inside, np.minimum(values, -least), np.maximum(values, least))
-
-
-def _grown(mask: Array, cells: int) -> Array:
-    return ndimage.maximum_filter(mask, size=2 * cells + 1, mode="nearest")
-
-
-def _fit(height: Array, weight: Array, nodes: Array) -> Array:
-    """At each of `nodes`, the value of a quadratic fitted to the weighted heights around it."""
-    fit = tuning.LEVEL_SET
-    radius = fit.radius[height.ndim]
-    offsets = np.array(list(itertools.product(range(-radius, radius + 1), repeat=height.ndim)))
-    offsets = offsets[(offsets**2).sum(axis=1) <= (radius + fit.rim) ** 2]
-    pairs = itertools.combinations_with_replacement(offsets.T, 2)
-    basis = np.column_stack([np.ones(len(offsets)), offsets, *(a * b for a, b in pairs)])
-    weighted = basis * np.exp(-(offsets**2).sum(axis=1) / fit.fading)[:, None]
-    count = basis.shape[1]
-    products = (weighted[:, :, None] * basis[:, None, :]).reshape(len(offsets), -1)
-    # Where the outside is too thin to show a slope or a bend, these are drawn towards zero.
-    ridge = np.diag(
-        [fit.ridge[0]] + [fit.ridge[1]] * height.ndim + [fit.ridge[2]] * (count - 1 - height.ndim)
-    )
-    weight, moment = np.pad(weight, radius), np.pad(weight * height, radius)
-    strides = np.cumprod([1, *weight.shape[:0:-1]])[::-1]
-    fitted = np.empty(len(nodes))
-    for start in range(0, len(nodes), fit.chunk):
-        block = ((nodes[start : start + fit.chunk] + radius) @ strides)[:, None] + offsets @ strides
-        normal = (weight.ravel()[block] @ products).reshape(-1, count, count)
-        normal += ridge * (normal[:, :1, :1] + tuning.NEARLY)
-        fitted[start : start + fit.chunk] = np.linalg.solve(
-            normal, (moment.ravel()[block] @ weighted)[..., None]
-        )[:, 0, 0]
-    return fitted

@@ -17,14 +17,18 @@ from fdsolve.model.state import State, evaluate, reads
 
 
 class ModelReader(Reader):
-    """The payoff is exact, and beyond a real edge the value continues as the edge's condition says."""
+    """The payoff is exact, and beyond a real edge the value continues as the edge's condition says.
 
-    def __init__(self, stage: Stage, mesh: MeshFamily) -> None:
+    The solution is that of the date `t`.
+    """
+
+    def __init__(self, stage: Stage, mesh: MeshFamily, t: float = 0.0) -> None:
         super().__init__(stage.sign)
-        self.stage, self.mesh = stage, mesh
+        self.stage, self.mesh, self._t = stage, mesh, t
 
-    def x(self, states: Point, mode: str, t: float = 0.0, control: Any = None) -> State:
+    def x(self, states: Point, mode: str, t: float | None = None, control: Any = None) -> State:
         """The argument for one of the stage's functions, with upstream values of the same refinement."""
+        t = self._t if t is None else t
         return State(states, t=t, mode=mode, control=control, upstream=self.upstream_values)
 
     def has_solved(self, name: str) -> bool:

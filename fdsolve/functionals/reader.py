@@ -10,8 +10,9 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
+from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.interpolate import differentiate, inside, interpolate, neighbourhood
-from fdsolve.discrete.solution import GridSolution
+from fdsolve.discrete.solution import GridSolution, Region, Snapshot
 from fdsolve.functionals.boundary import Interval, find_intervals, region_of
 from fdsolve.functionals.edges import End
 from fdsolve.functionals.locking import Loss, losses
@@ -49,6 +50,7 @@ class Reader:
         self.sign = sign
         self.samples: WeakKeyDictionary[Any, Sample] = WeakKeyDictionary()  # by functional
         self._intervals: dict[tuple[Any, ...], list[Interval]] = {}
+        self._later: dict[float, Reader] = {}
 
     @property
     def solution(self) -> GridSolution:
@@ -63,14 +65,35 @@ class Reader:
         assert name is None
         return self
 
+    def later(self, t: float) -> Any:
+        """The reader of today, or of one of the solution's later dates."""
+        if t and t not in self._later:
+            self._later[t] = self._on_date(t)
+        return self._later[t] if t else self
+
+    def _on_date(self, t: float) -> "Reader":
+        raise NotImplementedError
+
     def payoff(self, mode: str, point: Point) -> Payoff | None:
         """None unless stopping is a choice today."""
         raise NotImplementedError
 
     def value(self, mode: str, point: Point) -> Sample:
         """It is the payoff well inside the exercise region, and no worse than that elsewhere."""
-        solution = self.solution
-        snapshot, grid = solution.modes[mode], solution.grid
+        snapshot = self.solution.modes[mode]
+        stop = snapshot.regions.get("stop")
+        if not (stop and stop.signed and (payoff := self.payoff(mode, point))):
+            return self._value(snapshot, mode, point)
+        # On an exercise date the value has a kink, but that of going on is smooth.
+        assert snapshot.payoff is not None
+        others = {key: region for key, region in snapshot.regions.items() if region is not stop}
+        going_on = self._value(Snapshot(snapshot.payoff + self.sign * stop.gap, others), mode, point)
+        margin = self.sign * (payoff.value - going_on.value)
+        subgrid = going_on.subgrid + tuning.CHECK_SAFETY * payoff.error * (margin > -payoff.error)
+        return Sample(np.where(margin > 0, payoff.value, going_on.value), subgrid, going_on.iteration)
+
+    def _value(self, snapshot: Snapshot, mode: str, point: Point) -> Sample:
+        solution, grid = self.solution, self.solution.grid
         z, region = inside(grid, grid.frame.coordinates(point)), region_of(snapshot, None)
         node = self._node(z)
         if node and (
@@ -84,14 +107,19 @@ class Reader:
         if region is None:
             return Sample(values, subgrid, iteration)
         # Beside a free boundary the error jumps about with the nodes, by a part of the gaps there.
-        flat, beside = [c.ravel() for c in points], tuning.BESIDE_BOUNDARY
-        acting, gaps = (neighbourhood(grid, a, flat, beside.nodes) for a in (region.mask, region.gap))
+        flat, rule = [c.ravel() for c in points], tuning.BESIDE_BOUNDARY
+        acting, gaps = (neighbourhood(grid, a, flat, rule.nodes) for a in (region.mask, region.gap))
         least, most = np.where(acting, np.inf, np.abs(gaps)).min(axis=1), np.abs(gaps).max(axis=1)
-        typical = np.minimum(beside.most * most, beside.nearest * least + beside.least * most)
+        typical = np.minimum(rule.most * most, rule.nearest * least + rule.least * most)
         some, every = (found(axis=1).reshape(values.shape) for found in (acting.any, acting.all))
+        if len(points) == 1:  # the polynomial is one-sided, so an edge that is placed exactly does no harm
+            typical = typical * ~self._at_exact_edge(mode, flat[0], region)
+        elif region.signed and snapshot.payoff is not None:
+            beside, typical = _beside_rule(grid, snapshot, region, flat, acting)
+            values = np.where(some & ~every, beside.reshape(values.shape), values)
         exact = (tuning.PLACING if solution.kinks else tuning.ROUNDING) * np.abs(values)
         subgrid = np.where(every, exact, subgrid + some * typical.reshape(values.shape))
-        if (payoff := self.payoff(mode, point)) is not None:
+        if "stop" in snapshot.regions and (payoff := self.payoff(mode, point)) is not None:
             decides = some | (self.sign * values < self.sign * payoff.value)
             subgrid = subgrid + tuning.CHECK_SAFETY * payoff.error * decides
             stopping = self.acting(mode, point, "stop", 2) == 1
@@ -226,6 +254,13 @@ class Reader:
             index.append(k)
         return tuple(index)
 
+    def _at_exact_edge(self, mode: str, z: Array, region: Region) -> Array:
+        """In 1D: whether the edge nearest to each point is given by a rule, or lies on a kink of the data."""
+        kinks, scale = self.solution.kinks, self.solution.grid.frame.scales[0]
+        ends = [end.value for pair in self.intervals(mode, {}, 0) for end in pair if math.isfinite(end.value)]
+        exact = np.array([region.signed or any(end == scale.state(kink) for kink in kinks) for end in ends])
+        return exact[np.abs(scale.state(z)[:, None] - ends).argmin(axis=1)] if ends else np.array(False)
+
     def _breaks(self, mode: str) -> list[float]:
         """In 1D, the coordinates of kinks and free boundaries."""
         scale, *others = self.solution.grid.frame.scales
@@ -233,6 +268,22 @@ class Reader:
             return []
         ends = [end.value for interval in self.intervals(mode, {}, 0) for end in interval]
         return [*self.solution.kinks, *(float(scale.coordinate(end)) for end in ends if math.isfinite(end))]
+
+
+def _beside_rule(
+    grid: Grid, snapshot: Snapshot, region: Region, z: list[Array], acting: Array
+) -> tuple[Array, Array]:
+    """The value beside an edge that a rule gives, where it has a kink, and its error.
+
+    It leaves the payoff in proportion to the rule's gap, at about the rate of the nodes that are not `acting`.
+    """
+    payoff, width = np.broadcast_to(snapshot.payoff, grid.shape), tuning.BESIDE_BOUNDARY.nodes  # type: ignore[arg-type]
+    values, payoffs, gaps = (neighbourhood(grid, a, z, width) for a in (snapshot.values, payoff, region.gap))
+    weights = np.where(acting, 0.0, gaps)
+    total = np.maximum((weights**2).sum(axis=1), tuning.TINY)
+    rate = (weights * (values - payoffs)).sum(axis=1) / total
+    misfit = np.abs(~acting * (values - payoffs - rate[:, None] * gaps)).max(axis=1)
+    return interpolate(grid, payoff, z) + rate * np.maximum(interpolate(grid, region.gap, z), 0.0), misfit
 
 
 class StoredReader(Reader):
@@ -249,10 +300,13 @@ class StoredReader(Reader):
     def solution(self) -> GridSolution:
         return self._solution
 
+    def _on_date(self, t: float) -> Reader:
+        return StoredReader(self._solution.on(t), self.sign, self._may_stop, self._solved)
+
     def payoff(self, mode: str, point: Point) -> Payoff | None:
         """From the nodes, by the polynomial that changes least with a node more or less."""
         grid, payoff = self.solution.grid, self.solution.modes[mode].payoff
-        if mode not in self._may_stop or payoff is None:
+        if mode not in self._may_stop or payoff is None or "stop" not in self.solution.modes[mode].regions:
             return None
         z, payoff = inside(grid, grid.frame.coordinates(point)), np.broadcast_to(payoff, grid.shape)
         fits = np.array([interpolate(grid, payoff, z, width=width) for width in tuning.PAYOFF_WIDTHS])

@@ -50,13 +50,18 @@ class Located(AtPoint):
 
 
 class NearestEnd(AtPoint):
-    """The lower (`side` 0) or upper end of an interval of `action` that is nearest to `level`."""
+    """The lower (`side` 0) or upper end of an interval of `action` that is nearest to `level`.
+
+    It `ripples` where it sweeps past nodes that do not cluster round it.
+    """
 
     grid_dependent = True
 
-    def __init__(self, action: str | float | None, side: int, level: float, *place: Any) -> None:
+    def __init__(
+        self, action: str | float | None, side: int, level: float, *place: Any, ripples: bool
+    ) -> None:
         super().__init__(*place)
-        self._action, self._side, self._level = action, side, level
+        self._action, self._side, self._level, self.ripples = action, side, level, ripples
 
     def at(self, reader: Reader, point: Point) -> Sample:
         ends = [
@@ -188,9 +193,10 @@ class CrossingAt(Located):
 
 
 class TargetAt(Located):
-    def at(self, reader: "ModelReader", point: Point) -> Sample:
+    def at(self, reader: Reader, point: Point) -> Sample:
         """Of the region that holds the point, or is nearest. The nodes at its edge may not move at all."""
-        grid, name = reader.solution.grid, reader.stage.names[self.axis]
+        grid = reader.solution.grid
+        name = grid.frame.names[self.axis]
         nodes, targets = grid.nodes[self.axis], reader.solution.modes[self.mode].targets.get(name)
         if targets is None:
             raise InputError(f"Target needs an fd.Impulse on {name!r} in decisions(): add one.")

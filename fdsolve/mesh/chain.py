@@ -32,8 +32,11 @@ class MeshChain:
     @classmethod
     def of(cls, stage: Stage, spec: MeshSpec, scales: dict[Stage, ProblemScales]) -> "MeshChain":
         if stage not in scales:
+            ends = [window.ranges for window in spec.windows]
             zeros = [
-                name for name, start in stage.today.items() if start == 0 or 0 in spec.points.get(name, ())
+                name
+                for name, start in stage.today.items()
+                if start == 0 or 0 in spec.points.get(name, ()) or any(0 in e.get(name, ()) for e in ends)
             ]
             scales[stage] = ProblemScales(Dynamics(stage, spec.frame, zeros), spec.shared, spec.found)
         return cls(stage, MeshFamily(scales[stage], spec), scales)
@@ -85,4 +88,5 @@ class MeshChain:
             step_factor=1.0,
             shared=True,
             clusters_at_boundaries=True,
+            passages=(),
         )

@@ -16,6 +16,7 @@ from fdsolve.mesh.axis import Axis, ClusterPoint, place_knots
 from fdsolve.mesh.domain import Domain
 from fdsolve.mesh.scales import ProblemScales
 from fdsolve.mesh.spec import BoundaryPoint, MeshSpec, Side
+from fdsolve.mesh.window import across, window_extents
 from fdsolve.model.conditions import Linear, Slope, Value
 from fdsolve.tuning import DOMAIN, NODES
 
@@ -40,6 +41,8 @@ class MeshFamily:
             [along.start, *along.prizes, *self._points[axis], *(z[axis] for z, _ in self._boundary)]
             for axis, along in enumerate(scales.axes)
         ]
+        self._windows = window_extents(scales, spec) if spec.windows else [()] * len(anchors)
+        anchors = [[*levels, *extent] for levels, extent in zip(anchors, self._windows, strict=True)]
         self._domain = Domain(scales, spec, anchors)
         self.trusted, self.hulls = self._domain.trusted, self._domain.hulls
         self.axes = [self._axis(axis) for axis in range(len(scales.axes))]
@@ -221,6 +224,9 @@ class MeshFamily:
                 ClusterPoint(z[index], width),
                 ClusterPoint(z[index], widths[index], NODES.narrow_weight),
             ]
+        if extent := self._windows[index]:
+            clusters += across(min(extent), max(extent), width)
+        clusters += self.spec.passages[index] if self.spec.passages else ()
         return clusters + [
             ClusterPoint(z[index], widths[index], NODES.narrow_weight) for z, widths in self._spots
         ]

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from fdsolve.arrays import Array
 from fdsolve.discrete.timeline import Timeline
+from fdsolve.discrete.window import Window
+from fdsolve.mesh.axis import ClusterPoint
 from fdsolve.model.stage import Path
 
 Side = tuple[str, int]  # a state, and 0 for its lower end or 1 for its upper
@@ -68,6 +70,9 @@ class MeshSpec:
     the number of time steps, and each stretch of a crowded timeline takes `least_steps`. What surveys
     have `found` is kept by stage. To check that no control drives a state through its bound, each spread by
     which one does costs a `toll`.
+
+    The domain also takes in the `windows`, and nodes cluster along the `passages` of boundaries through them,
+    which are by axis.
     """
 
     rtol: float
@@ -85,3 +90,5 @@ class MeshSpec:
     least_steps: int = 1
     found: Mapping[Path, Findings] = field(default_factory=dict)
     toll: float = 0.0
+    windows: tuple[Window, ...] = ()
+    passages: tuple[tuple[ClusterPoint, ...], ...] = ()

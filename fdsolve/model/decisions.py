@@ -6,14 +6,15 @@ A cost is always a cost, whether the problem is maximised or minimised. A negati
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.lists import entries, refuse_calendar
-from fdsolve.model.parameters import FINITE, NOT_NEGATIVE, POSITIVE, Range
+from fdsolve.model.parameters import FINITE, NOT_NEGATIVE, POSITIVE, Range, check_text
 from fdsolve.model.state import Coefficient, Function, State
 
 MOST_DATES = 100_000
@@ -65,12 +66,21 @@ class Decision:
         """Its functions of x, by field."""
         return {name: member for name, member in vars(self).items() if callable(member)}
 
+    @property
+    def _words(self) -> Mapping[str | float, str]:
+        """What pictures call each of its actions."""
+        return {}
+
     def _for_horizon(self, horizon: float) -> Self:
         """The same decision, with any dates checked and listed."""
         return self
 
     def _label(self, name: str) -> str:
         return f"{name} of {type(self).__name__}"
+
+    def _check_words(self, *words: Any) -> None:
+        for word in words:
+            check_text(self._label("label"), word, '"build"')
 
     def _check(self, name: str, valid: Range) -> None:
         if not callable(value := getattr(self, name)):
@@ -111,16 +121,23 @@ class Stop(InModes):
     `dates` is a list of times in years, or a count n of evenly spaced dates that end at the horizon
     and leave out today; 1 is European. With `when`, stopping is no choice: it happens wherever
     `when(x) >= 0`. That function should cross zero smoothly, like `x.price - 80`.
+    Here and in other decisions, `label` is what pictures call the action, such as "build".
     """
 
     dates: int | Sequence[float] | None = None
     when: Function | None = None
+    label: str = field(default="", compare=False)
 
     _unique = _takes_payoff = True
 
     def __post_init__(self) -> None:
         if self.when is not None and (self.dates is not None or not callable(self.when)):
             raise InputError("when of Stop must be a function of x, and cannot be combined with dates.")
+        self._check_words(self.label)
+
+    @property
+    def _words(self) -> Mapping[str | float, str]:
+        return {"stop": self.label}
 
     @property
     def _chosen(self) -> bool:
@@ -146,12 +163,19 @@ class RivalStop(InModes):
     """
 
     payoff: Coefficient
+    _: KW_ONLY
+    label: str = field(default="", compare=False)
 
     _unique = _chosen = True
     _cash = ("payoff",)
 
     def __post_init__(self) -> None:
         self._check("payoff", FINITE)
+        self._check_words(self.label)
+
+    @property
+    def _words(self) -> Mapping[str | float, str]:
+        return {"rival": self.label}
 
 
 @dataclass(frozen=True, init=False)
@@ -194,12 +218,18 @@ class Switch(BetweenModes):
     _: KW_ONLY
     cost: Coefficient = 0.0
     lag: float = 0.0
+    label: str = field(default="", compare=False)
 
     _chosen, _may_cap_growth, _cash = True, False, ("cost",)
 
     def __post_init__(self) -> None:
         self._check("cost", FINITE)
         NOT_NEGATIVE.check("lag of Switch", self.lag)
+        self._check_words(self.label)
+
+    @property
+    def _words(self) -> Mapping[str | float, str]:
+        return {self.target: self.label}
 
 
 @dataclass(frozen=True)
@@ -214,6 +244,7 @@ class Impulse(InModes):
     direction: Literal["up", "down"]
     fixed_cost: Coefficient
     unit_cost: Coefficient = 0.0
+    label: str = field(default="", compare=False)
 
     _chosen, _may_cap_growth = True, False
 
@@ -222,6 +253,11 @@ class Impulse(InModes):
             raise unknown_name("direction of Impulse", self.direction, ["up", "down"])
         self._check("fixed_cost", POSITIVE)
         self._check("unit_cost", FINITE)
+        self._check_words(self.label)
+
+    @property
+    def _words(self) -> Mapping[str | float, str]:
+        return {"impulse": self.label or f"{'raise' if self.direction == 'up' else 'lower'} {self.state}"}
 
     @property
     def _moves(self) -> Mapping[str, int]:
@@ -234,12 +270,14 @@ class Control(Decision):
 
     Give either the `values` to search, or the maximiser `best(x, derivative)`, in which
     `derivative("capital")` and `derivative("capital", order=2)` are those of the value.
-    `start` is a control that gives a finite value if it is held for ever.
+    `start` is a control that gives a finite value if it is held for ever. `label` says in pictures what the
+    control is, or maps each of the `values` to what is then done.
     """
 
     values: Sequence[float] | None = None
     best: Callable[[State, Callable[..., Any]], Any] | None = None
     start: Coefficient = 0.0
+    label: str | Mapping[float, str] = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         if (self.values is None) == (self.best is None):
@@ -253,6 +291,17 @@ class Control(Decision):
             if not isinstance(self.values, tuple | range):
                 object.__setattr__(self, "values", values)
         self._check("start", FINITE)
+        self._check_words(*self.label.values() if isinstance(self.label, Mapping) else [self.label])
+        for value in self.label if isinstance(self.label, Mapping) else ():
+            if value not in (self.values or ()):
+                raise InputError(f"label of Control names {value!r}, which is not among its values: drop it.")
+
+    @property
+    def _words(self) -> Mapping[str | float, str]:
+        if isinstance(self.label, Mapping):
+            return {float(value): word for value, word in self.label.items()}
+        few = self.label and len(self.values or ()) <= tuning.MOST_CONTROL_REGIONS
+        return {float(value): f"{self.label}: {value:g}" for value in self.values or ()} if few else {}
 
     @property
     def _functions(self) -> dict[str, Function]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError, unknown_name
-from fdsolve.model.parameters import FINITE, Range
+from fdsolve.model.parameters import FINITE, Range, check_text
 from fdsolve.model.processes import Process
 from fdsolve.model.state import RESERVED_NAMES, Coefficient
 
@@ -20,12 +20,14 @@ class Operator:
     """One to three named states, discounted at `discount` a year.
 
     `correlation` maps pairs of names to the correlation of their shocks; other pairs have none.
+    `unit` is that of the value, for pictures.
     """
 
     states: Mapping[str, Process]
     _: KW_ONLY
     discount: Coefficient
     correlation: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    unit: str = ""
 
     def __post_init__(self) -> None:
         if not isinstance(self.states, Mapping) or not 1 <= len(self.states) <= 3:
@@ -39,6 +41,7 @@ class Operator:
                 raise InputError(f"The state {name!r} is {process!r}: give a process such as fd.GBM(...).")
         if not callable(self.discount):
             FINITE.check("discount", self.discount)
+        check_text("unit of Operator", self.unit, '"EUR"')
         if self.correlation is None:
             object.__setattr__(self, "correlation", {})
         if not isinstance(self.correlation, Mapping):

@@ -141,3 +141,8 @@ def _entries(value: Any) -> list[Any]:
     if isinstance(value, list | tuple):
         return [entry for item in value for entry in _entries(item)]
     return [value]
+
+
+def check_text(name: str, text: Any, example: str) -> None:
+    if not isinstance(text, str):
+        raise InputError(f"{name} is {text!r}: give text, such as {example}.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.lists import refuse_calendar
-from fdsolve.model.parameters import is_number
+from fdsolve.model.parameters import check_text, is_number
 from fdsolve.model.state import Function
 
 if TYPE_CHECKING:
@@ -86,6 +86,12 @@ class Field(Reading):
     """A `function` of x, such as the best mix. It is also kept over the grid, to plot and save."""
 
     function: Function
+    _: KW_ONLY
+    unit: str = ""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_text("unit of Field", self.unit, '"MW"')
 
 
 @dataclass(frozen=True)

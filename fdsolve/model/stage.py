@@ -52,7 +52,7 @@ class Stage:
         self.names = tuple(operator.states)
         self.today = {name: float(process.start) for name, process in operator.states.items()}
         self.correlation = correlation_matrix(operator)
-        self.discount = operator.discount
+        self.discount, self.unit = operator.discount, operator.unit
         self.horizon = float(problem.horizon)
         self.perpetual = math.isinf(self.horizon)
         self.sign = -1.0 if problem.minimise else 1.0

@@ -1,174 +1,218 @@
 """Pictures along one state."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from fdsolve.arrays import Array
+from fdsolve.discrete.window import Span, Window
+from fdsolve.functionals.values import ValueAt
+from fdsolve.plots import marks, strips
 from fdsolve.plots.figures import COLOURS, plain
-from fdsolve.plots.marks import INK, TODAY, action_label, add_legend
-from fdsolve.plots.view import View, Window
-from fdsolve.results.contents import Action, Contents, action_of
+from fdsolve.plots.marks import BAND, INK, PIXEL
+from fdsolve.plots.strips import Level, Row
+from fdsolve.plots.view import View, with_unit
+from fdsolve.results.captions import Mark
 from fdsolve.results.estimate import Estimate
-from fdsolve.results.pieces import outlined
+
+Read = Callable[[View, Any], Array]  # an array's values at a point
+Heights = tuple[float, float]
+_POINTS = 300
+_BEYOND = 0.25  # of the values' range: a payoff further from them is cut off, lest it flatten them
+_NAMES_FROM = 0.62  # of the height: the names of levels move down from a curve that is higher
+_BELOW, _ABOVE = 0.1, 0.08  # of that range, for the names of regions and for air
 
 
-class Stretch(NamedTuple):
-    """An interval on which an action is best, with those of its ends that are free boundaries."""
+def value_lines(view: View, ax: Axes, window: Window, modes: Sequence[str], *, stages: bool) -> Heights:
+    """The values of those modes, and of upstream `stages` that have the state, with where each one acts."""
+    views = {mode or "value": replace(view, mode=mode) for mode in modes}
+    if len(modes) == 1:
+        views = {view.label or "value": view}
+    earlier = _upstream_views(view) if stages else {}
+    rows = _rows(views, earlier, window)
+    ends = [end.value for row in rows for stretch in row.stretches for end in stretch.ends]
+    curves = {name: _values(each, window, ends) for name, each in (views | earlier).items()}
+    shown = np.concatenate([values.value for _, values in curves.values()])
+    spread = float(np.ptp(shown))
+    colours = [
+        marks.mode_colour(view, mode) if len(modes) > 1 else view.colour or COLOURS[0] for mode in modes
+    ]
+    colours += [c for c in COLOURS[::-1] if c not in colours]
+    for (name, (levels, values)), colour in zip(curves.items(), cycle(colours)):
+        style: dict[str, Any] = {"linestyle": "-.", "linewidth": 1.3} if name in earlier else {"linewidth": 2}
+        ax.plot(levels, values.value, color=colour, label=plain(name), **style)
+        if values.error.max() > PIXEL * spread > 0:
+            reach = np.minimum(values.error, spread)
+            ax.fill_between(levels, values.value - reach, values.value + reach, color=colour, **BAND)
+    levels, values = curves[next(name for name, each in views.items() if each.mode == view.mode)]
+    if (payoff := view.scene.payoff(view.mode, _point(view, levels))) is not None:
+        label = None if view.label is not None else "payoff" + plain(f", {view.mode}") * (len(modes) > 1)
+        ax.plot(levels, payoff, color=view.colour or INK, linewidth=1.1, linestyle="--", label=label)
+        cut = np.clip(payoff, shown.min() - _BEYOND * spread, shown.max() + _BEYOND * spread)
+        shown = np.append(shown, cut if spread else payoff)
+    heights = _heights(shown, rows)
+    _finish(view, ax, window, rows, modes, (levels, values.value), heights)
+    ax.set_ylabel(with_unit("cost" if view.record.minimise else "value", view.record.captions.unit))
+    return heights
 
-    action: Action
-    lower: float
-    upper: float
-    edges: list[Estimate]
 
-
-def value_line(view: View, ax: Axes) -> None:
-    """The value against the payoff, with the regions in which to act."""
-    window = _window([view])
-    levels, values = _curve(view, view.result.value, window)
-    ax.plot(levels, values, color=COLOURS[0], linewidth=2, label="value")
-    shown = [values]
-    if view.result.payoff is not None:
-        levels, payoff = _curve(view, view.result.payoff, window)
-        ax.plot(levels, payoff, color=INK, linewidth=1.2, linestyle="--", label="payoff")
-        shown.append(
-            np.clip(payoff, values.min() - 0.25 * np.ptp(values), values.max() + 0.25 * np.ptp(values))
-        )
-    _mark_actions(view, ax, window, cycle(COLOURS[1:]))
-    _finish(view, ax, window, view.result.value, "value")
-    if np.ptp(values) > 1e-9 * np.abs(values).max():  # a payoff far from the value must not flatten it
-        lowest, highest = np.min(shown), np.max(shown)
-        ax.set_ylim(lowest - 0.05 * (highest - lowest), highest + 0.08 * (highest - lowest))
-
-
-def array_line(view: View, ax: Axes, values: Array, name: str) -> None:
+def array_line(view: View, ax: Axes, window: Window, read: Read, caption: str) -> Heights:
     """A field or the control."""
-    window = _window([view])
-    ax.plot(*_curve(view, values, window), color=COLOURS[0], linewidth=2, label=plain(name))
-    _mark_actions(view, ax, window, cycle(COLOURS[1:]))
-    _finish(view, ax, window, values, name)
+    rows = _rows({view.mode: view}, {}, window)
+    levels = _levels(view, window, [])
+    values = np.array(read(view, _point(view, levels)))
+    for action, lower, upper in rows[0].segments() if rows and read is read_control else ():
+        if not isinstance(action, str | None):
+            values[(lower <= levels) & (levels <= upper)] = action
+    ax.plot(
+        levels, values, color=view.colour or COLOURS[0], linewidth=2, label=view.label and plain(view.label)
+    )
+    _finish(view, ax, window, rows, [view.mode], (levels, values), heights := _heights(values, rows))
+    ax.set_ylabel(caption)
+    return heights
 
 
-def policy_lines(view: View, ax: Axes) -> None:
-    """The values of all modes, and of upstream stages that have the state, with where each one acts."""
-    (name,) = view.free
-    modes = {mode or "value": replace(view, mode=mode) for mode in view.contents.modes}
-    stages = {
-        f"{stage} (upstream)": _upstream_view(view, contents)
-        for stage, contents in view.contents.upstream.items()
-        if name in contents.grid
+def read_control(view: View, point: Any) -> Array:
+    control = view.scene.control(view.mode, point)
+    assert control is not None
+    return control
+
+
+def with_room_beyond(view: View, window: Window) -> Window:
+    """Past an edge that an earlier stage has set, so that what is done there can be shown."""
+    ((name, span),) = window.spans.items()
+    sides = _edges_from_upstream(view)
+    if name in view.ranges or not sides:
+        return window
+    lower, upper = (float(span.level(np.array(k + (k - 0.5) * 0.5 * (k in sides)))) for k in (0, 1))
+    return replace(window, spans={name: span._replace(lower=lower, upper=upper)})
+
+
+def _edges_from_upstream(view: View) -> dict[int, Mark]:
+    """By side, the reported threshold of an earlier stage that is a real edge of this one."""
+    (name,), state = view.free, view.record.states[view.free[0]]
+    return {
+        side: mark
+        for mark in view.record.captions.marks
+        for side, end in enumerate(state.limits)
+        if mark.stage
+        and mark.state == name
+        and state.barriers[side]
+        and math.isclose(mark.point[name], end, rel_tol=1e-2)
     }
-    if len(modes) + len(stages) == 1:
-        return value_line(view, ax)
-    window = _window([view, *modes.values(), *stages.values()])
-    for (label, each), colour in zip((modes | stages).items(), cycle(COLOURS)):
-        upstream = label in stages
-        style: dict[str, Any] = {"linestyle": "--", "linewidth": 1.3} if upstream else {"linewidth": 2}
-        ax.plot(*_curve(each, each.result.value, window), color=colour, label=plain(label), **style)
-        _mark_actions(each, ax, window, cycle([colour]), shade=not upstream, owner=each.mode)
-    _mark_bands(list(modes.values()), ax, window)
-    _finish(view, ax, window, view.result.value, "value")
-    return view.title(ax, moded=False)
 
 
-def _upstream_view(view: View, stage: Contents) -> View:
-    held = {n: view.fixed.get(n, s.today) for n, s in stage.record.states.items() if n not in view.free}
-    return View(stage, stage.record.mode, held)
-
-
-def _stretches(view: View) -> Iterator[Stretch]:
-    record, (name,) = view.record, view.free
-    limits, point = record.states[name].limits, {**view.fixed, name: record.states[name].trusted[1]}
-    for action in view.result.policy.regions:
-        for lower, upper in record.intervals(point, view.mode, record.axis(name), action):
-            edges = [end for end in (lower, upper) if limits[0] < end.value < limits[1]]
-            yield Stretch(action, lower.value, upper.value, edges)
-
-
-def _impulses(view: View) -> Iterator[tuple[float, float]]:
-    """The trigger and the target of each impulse along the state."""
-    (name,) = view.free
-    if name not in view.result.policy.targets:
-        return
-    levels = view.contents.grid[name]
-    targets = view.read(view.result.policy.targets[name], {name: levels}, nearest=True)
-    for stretch in _stretches(view):
-        known = np.flatnonzero(np.isfinite(targets) & (levels >= stretch.lower) & (levels <= stretch.upper))
-        for edge in stretch.edges if stretch.action == "impulse" and known.size else ():
-            yield edge.value, float(targets[known[np.abs(levels[known] - edge.value).argmin()]])
-
-
-def _window(views: list[View]) -> Window:
-    (name,) = views[0].free
-    marks = [edge.value for view in views for stretch in _stretches(view) for edge in stretch.edges]
-    return views[0].window(name, marks + [target for view in views for _, target in _impulses(view)])
-
-
-def _curve(view: View, values: Array, window: Window) -> tuple[Array, Array]:
-    """The array at the grid's own levels within the window, and at its ends."""
-    grid = view.contents.grid[window.name]
-    levels = np.unique(np.clip(grid, *np.clip([window.lower, window.upper], grid[0], grid[-1])))
-    return levels, view.read(values, {window.name: levels})
-
-
-def _mark_actions(
-    view: View, ax: Axes, window: Window, colours: Iterator[str], *, shade: bool = True, owner: str = ""
-) -> None:
-    palette = dict(zip(view.result.policy.regions, colours, strict=False))
-    outlines = list(map(action_of, outlined(view.record.levels[-1].modes[view.mode])))
-    for action, lower, upper, edges in _stretches(view):
-        if shade and lower < window.upper and upper > window.lower:
-            label = plain(f"{owner}: ") * bool(owner) + action_label(action)
-            ends = max(lower, window.lower), min(upper, window.upper)
-            ax.axvspan(*ends, color=palette[action], alpha=0.12, linewidth=0, label=label)
-        for edge in edges:
-            if window.holds(edge.value) and action in outlines:
-                word = "trigger" if action == "impulse" else "threshold"
-                _mark_level(ax, edge.value, f"{word} {_rounded(edge)}", palette[action])
-    for trigger, target in _impulses(view):
-        if window.holds(trigger) and window.holds(target):
-            _mark_level(ax, target, f"target {target:.4g}", COLOURS[2])
-            arrow = {"arrowstyle": "-|>", "color": INK, "shrinkA": 0, "shrinkB": 0}
-            ax.annotate("", (target, 0.5), (trigger, 0.5), ax.get_xaxis_transform(), arrowprops=arrow)
-
-
-def _rounded(level: Estimate) -> str:
-    """Four digits, with the error bar if it is larger than they suggest."""
-    return f"{level.value:.4g}" if level.error <= 1e-3 * abs(level.value) else str(level)
-
-
-def _mark_level(ax: Axes, level: float, label: str, colour: str) -> None:
-    ax.axvline(level, color=colour, linewidth=1.1, linestyle=":", label=label)
-
-
-def _mark_bands(modes: list[View], ax: Axes, window: Window) -> None:
-    """The hysteresis band of two modes that switch into each other, where neither does."""
-    moves = {(view.mode, s.action): s for view in modes for s in _stretches(view)}
-    for (source, target), back in moves.items():
-        forth = moves.get((str(target), source))
-        if forth and window.holds(back.upper) and window.holds(forth.lower) and back.upper < forth.lower:
+def _shade_beyond(view: View, ax: Axes, span: Span) -> None:
+    for side, mark in _edges_from_upstream(view).items():
+        if span.holds(edge := mark.point[mark.state]):
             ax.axvspan(
-                back.upper,
-                forth.lower,
-                facecolor="none",
-                edgecolor="0.85",
-                hatch="//",
-                linewidth=0,
-                label="hysteresis band",
+                edge, (span.lower, span.upper)[side], color=marks.pale(COLOURS[1]), linewidth=0, zorder=0
             )
+            here = float(span.share(edge))
+            for word, end in ((mark.word or "act", side), ("wait", 1 - side)):
+                marks.name_region(ax, word, (0.5 * (here + end), strips.WORDS), abs(end - here))
 
 
-def _finish(view: View, ax: Axes, window: Window, values: Array, name: str) -> None:
-    today = view.record.states[window.name].today
-    if view.shows_today and window.holds(today):
-        here = view.read(values, {window.name: np.array([today])})
-        if math.isfinite(here[0]):
-            ax.plot([today], here, **TODAY)
-    view.frame(ax, window)
-    ax.set_ylabel(plain(name))
-    add_legend(ax)
+def _upstream_views(view: View) -> dict[str, View]:
+    views = {}
+    for stage, scene in view.scene.upstream().items() if view.label is None else ():
+        states = scene.record.states
+        if view.free[0] in states:
+            held = {
+                name: view.fixed.get(name, s.today) for name, s in states.items() if name not in view.free
+            }
+            views[f"{stage} (upstream)"] = View(scene, scene.record.mode, held)
+    return views
+
+
+def _rows(views: dict[str, View], earlier: dict[str, View], window: Window) -> list[Row]:
+    """One for each mode, and for each earlier stage that can act. There are none if nothing can."""
+
+    def acts(view: View) -> bool:
+        return bool(view.record.levels[-1].modes[view.mode].regions)
+
+    named = {
+        view.mode or view.record.problem: view for view in views.values() if any(map(acts, views.values()))
+    }
+    named |= {name.removesuffix(" (upstream)"): view for name, view in earlier.items() if acts(view)}
+    return [Row.of(name, view, replace(window, held=view.fixed)) for name, view in named.items()]
+
+
+def _levels(view: View, window: Window, ends: Sequence[float]) -> Array:
+    (span,) = view.solved_part(window).spans.values()
+    return np.union1d(span.levels(_POINTS), [x for x in ends if span.holds(x)])
+
+
+def _point(view: View, levels: Array) -> dict[str, Array]:
+    return {name: np.broadcast_to(view.fixed.get(name, levels), levels.shape) for name in view.record.states}
+
+
+def _values(view: View, window: Window, ends: Sequence[float]) -> tuple[Array, Estimate]:
+    levels = _levels(view, window, ends)
+    return levels, view.record.estimate(view.scene.ladder, ValueAt(_point(view, levels), view.mode))
+
+
+def _impulses(view: View, row: Row, ax: Axes, span: Span) -> list[Level]:
+    """An arrow from each trigger to its target."""
+    (name,), levels = view.free, []
+    for action, trigger in row.edges():
+        point = _point(row.view, np.array([trigger.value]))
+        targets = row.view.scene.target(name, row.view.mode, point) if action == "impulse" else None
+        if targets is not None and span.holds(target := float(targets[0])):
+            levels.append(Level(Estimate(target), "target", view.colour or COLOURS[2]))
+            arrow = {"arrowstyle": "-|>", "color": view.colour or INK, "shrinkA": 0, "shrinkB": 0}
+            ax.annotate("", (target, 0.55), (trigger.value, 0.55), ax.get_xaxis_transform(), arrowprops=arrow)
+    return levels
+
+
+def _finish(
+    view: View,
+    ax: Axes,
+    window: Window,
+    rows: Sequence[Row],
+    modes: Sequence[str],
+    curve: tuple[Array, Array],
+    heights: Heights,
+) -> None:
+    (span,) = window.spans.values()
+    view.frame(ax, window, moded=len(modes) == 1)
+    levels = strips.draw_rows(ax, rows, span) + [x for row in rows for x in _impulses(view, row, ax, span)]
+    strips.name_hysteresis(ax, rows, span)
+    if not rows and view.label is None:
+        _shade_beyond(view, ax, span)
+    levels = strips.with_names(levels, view, window, modes)
+    crowded = [
+        np.interp(each.level.value, *curve) > np.interp(_NAMES_FROM, (0, 1), heights) for each in levels
+    ]
+    strips.draw_levels(ax, levels, crowded, span, strips.height_of(rows))
+    if (today := view.today(window)) and math.isfinite(here := float(np.interp(today[0], *curve))):
+        rising = np.interp(today[0] + 0.01 * span.length(today[0]), *curve) > here
+        marks.mark_today(ax, today[0], here, view.colour or INK, (-6, 5) if rising else (6, 5))
+    own = next((row for row in rows if row.view.record is view.record and row.view.mode == view.mode), None)
+    if own and len(rows) == 1 and len(segments := own.segments()) == 1:
+        marks.add_note(ax, marks.throughout(view, segments[0][0], anywhere=_no_edge(view)))
+    elif not rows and view.record.captions.dates.get(view.mode):
+        marks.add_note(ax, marks.throughout(view, None, anywhere=True))
+
+
+def _no_edge(view: View) -> bool:
+    """With one state, the grid looks far beyond any window."""
+    if len(view.record.states) > 1:
+        return False
+    regions = view.record.levels[-1].modes[view.mode].regions.values()
+    return all(region.mask[1:-1].all() or not region.mask.any() for region in regions)
+
+
+def _heights(shown: Array, rows: Sequence[Row]) -> Heights:
+    """The limits of the vertical axis, with room for the strips."""
+    shown = shown[np.isfinite(shown)] if np.isfinite(shown).any() else np.zeros(1)
+    lowest, highest, size = float(shown.min()), float(shown.max()), float(np.abs(shown).max())
+    spread = highest - lowest if highest - lowest > 1e-9 * size else size or 1.0
+    taken = strips.height_of(rows)
+    top, bottom = highest + _ABOVE * spread, lowest - (0.5 if taken else 1) * _BELOW * spread
+    return bottom - (top - bottom) * taken / (1 - taken), top

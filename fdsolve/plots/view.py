@@ -1,63 +1,51 @@
 """Which part of a solution a picture shows."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from fdsolve.arrays import Array
+from fdsolve.discrete.window import Span, Window
 from fdsolve.errors import InputError
-from fdsolve.functionals.level_set import sample
 from fdsolve.plots.figures import plain
-from fdsolve.results.contents import Contents, ModeResult
+from fdsolve.results.captions import Action, Mark
 from fdsolve.results.record import Record
+from fdsolve.results.scene import Scene
 
-_WIDEST_LINEAR_RATIO = 40.0  # between the levels that matter; beyond it the axis is logarithmic
-
-
-@dataclass(frozen=True)
-class Window:
-    """The range of one state in a picture."""
-
-    name: str
-    lower: float
-    upper: float
-    log: bool = False
-
-    def levels(self, count: int) -> Array:
-        return (np.geomspace if self.log else np.linspace)(self.lower, self.upper, count)
-
-    def holds(self, level: float) -> bool:
-        return self.lower <= level <= self.upper
+_TICKS = 9  # on an axis that is not linear
 
 
 @dataclass(frozen=True)
 class View:
-    """One mode, with some states `held` at a level and some `ranges` chosen by the user."""
+    """One mode on the date `t`, with some states `held` at a level and some `ranges` chosen by the user.
 
-    contents: Contents
+    A picture with a `label` shares its axes with others, and is drawn in its own `colour`.
+    """
+
+    scene: Scene
     mode: str
     held: Mapping[str, float] = field(default_factory=dict)
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    t: float = 0.0
+    label: str | None = None
+    colour: str = ""
+    across: str | None = None
 
     @property
     def record(self) -> Record:
-        return self.contents.record
-
-    @property
-    def result(self) -> ModeResult:
-        return self.contents.modes[self.mode]
+        return self.scene.record
 
     @cached_property
     def free(self) -> list[str]:
         """The one or two states along the picture's axes; ranges given come first to choose them."""
         free = [name for name in self.record.states if name not in self.held]
         dropped = [name for name in free if name not in self.ranges][-1:] or free[-1:]
-        return [name for name in free if len(free) < 3 or name not in dropped]
+        free = [name for name in free if len(free) < 3 or name not in dropped]
+        return sorted(free, key=lambda name: name != self.across)
 
     @cached_property
     def fixed(self) -> dict[str, float]:
@@ -68,72 +56,93 @@ class View:
             if name not in self.free
         }
 
-    @property
-    def shows_today(self) -> bool:
-        return all(level == self.record.states[name].today for name, level in self.fixed.items())
+    def today(self, window: Window) -> list[float] | None:
+        """Today's levels of the free states, if the picture holds that point."""
+        levels = {name: state.today for name, state in self.record.states.items()}
+        return [levels[name] for name in self.free] if self._shows(levels, window) else None
 
-    def label(self, name: str) -> str:
-        unit = self.record.states[name].unit
-        return plain(f"{name} ({unit})" if unit else name)
+    def marks(self, window: Window) -> list[Mark]:
+        """The reported levels that the picture holds."""
+        return [mark for mark in self.record.captions.marks if self._shows(mark.point, window)]
 
-    def read(self, values: Array, states: Mapping[str, Any], *, nearest: bool = False) -> Array:
-        """An array of the solution's grid at other points, in the free `states`."""
-        point = {**self.fixed, **states}
-        where = [np.interp(point[name], x, np.arange(len(x))) for name, x in self.contents.grid.items()]
-        return sample(values, np.array(np.broadcast_arrays(*where)), nearest=nearest)
+    def word(self, action: Action) -> str:
+        return self.record.captions.word(self.mode, action)
 
-    def window(self, name: str, marks: Iterable[float] = ()) -> Window:
-        """The user's range, or one that has room round today's level and the `marks`."""
-        if name in self.ranges:
-            return Window(name, *self.ranges[name])
-        state = self.record.states[name]
-        lower, upper = state.trusted
-        marks = [min(max(state.today, lower), upper), *(x for x in marks if lower <= x <= upper)]
-        first, last = min(marks), max(marks)
-        scale = self.record.levels[-1].grid.frame.scales[self.record.axis(name)]
-        if scale.kind == "log" and first > 0 and last > _WIDEST_LINEAR_RATIO * first:
-            return Window(name, max(first / 3, lower), min(3 * last, upper), log=True)
-        room = [first - lower, upper - last]
-        if scale.kind == "linear":
-            nearer = min(
-                (space for space, real in zip(room, state.barriers, strict=True) if not real),
-                default=math.inf,
-            )
-            margins = [max(last - first, 0.4 * min(nearer, max(room)))] * 2
-        else:
-            size = max(abs(first - scale.origin), abs(last - scale.origin)) or 0.2 * (upper - lower)
-            margins = [max(0.4 * (last - first), min(0.75 * space, 0.7 * size)) for space in room]
-        reach = [
-            space if barrier and space < 2 * margin else min(margin, space)
-            for margin, space, barrier in zip(margins, room, state.barriers, strict=True)
-        ]
-        return Window(name, max(first - reach[0], lower), min(last + reach[1], upper))
+    def caption(self, name: str) -> str:
+        """Of a state's axis."""
+        return with_unit(name, self.record.states[name].unit)
 
-    def frame(self, ax: Axes, across: Window, up: Window | None = None, *, sliced: bool = True) -> None:
+    def solved_part(self, window: Window) -> Window:
+        """The part of a window in which there is anything to draw."""
+        spans = {}
+        for name, span in window.spans.items():
+            lowest, highest = self.scene.reach(name, span.upper)
+            spans[name] = span._replace(lower=max(span.lower, lowest), upper=min(span.upper, highest))
+            if not spans[name].lower < spans[name].upper:
+                raise InputError(
+                    f"The range of {name!r}, {span.lower:g} to {span.upper:g}, lies beyond what can be "
+                    f"drawn, {lowest:g} to {highest:g}: move it there."
+                )
+        return replace(window, spans=spans)
+
+    def frame(self, ax: Axes, window: Window, *, moded: bool = True) -> None:
         """Set the limits, the labels and the title."""
-        ax.set(xscale="log" if across.log else "linear", xlim=(across.lower, across.upper))
-        ax.set_xlabel(self.label(across.name))
-        if up:
-            ax.set(yscale="log" if up.log else "linear", ylim=(up.lower, up.upper))
-            ax.set_ylabel(self.label(up.name))
-        self.title(ax, sliced=sliced)
+        for letter, (name, span) in zip("xy", window.spans.items(), strict=False):
+            set_axis(ax, letter, span, self.caption(name))
+        self.title(ax, moded=moded)
 
-    def title(self, ax: Axes, *, sliced: bool = True, moded: bool = True) -> None:
-        parts = [self.record.problem, *[f"mode {self.mode}"] * bool(self.mode and moded)]
-        parts += [f"{name} = {level:.4g}" for name, level in self.fixed.items() if sliced]
+    def title(self, ax: Axes, *, moded: bool = True) -> None:
+        parts = [self.record.problem] * (self.label is None) + [f"mode {self.mode}"] * bool(
+            self.mode and moded
+        )
+        parts += [f"{name} = {level:.4g}" for name, level in self.fixed.items()]
+        parts += [f"t = {self.t:.4g} years"] * bool(self.t)
         ax.set_title(plain(", ".join(parts)))
 
+    def _shows(self, point: Mapping[str, float], window: Window) -> bool:
+        held = all(point[name] == level for name, level in self.fixed.items())
+        return not self.t and held and all(span.holds(point[name]) for name, span in window.spans.items())
 
-def view_of(contents: Contents, mode: str | None, states: Mapping[str, Any]) -> View:
-    record, held, ranges = contents.record, {}, {}
+
+def with_unit(name: str, unit: str) -> str:
+    return plain(f"{name} ({unit})" if unit else name)
+
+
+def set_axis(ax: Axes, letter: str, span: Span, caption: str) -> None:
+    set_scale, axis = getattr(ax, f"set_{letter}scale"), getattr(ax, f"{letter}axis")
+    if span.scale.kind == "sinh":
+        set_scale("function", functions=(span.scale.coordinate, span.scale.state))
+    elif span.scale.kind != axis.get_scale():
+        set_scale(span.scale.kind)
+    if span.scale.kind != "linear":
+        levels = span.levels(_TICKS)
+        units = 10.0 ** np.floor(np.log10(0.7 * span.length(levels) / _TICKS) + 0.5)
+        ticks = np.unique([x for x in np.round(levels / units) * units if span.holds(x)])
+        axis.set_ticks(ticks, [f"{x:g}" for x in ticks + 0.0])
+        axis.set_ticks([], minor=True)
+    shared = letter == "y" and not axis.get_tick_params().get("labelleft", True)
+    ax.set(**{f"{letter}lim": (span.lower, span.upper), f"{letter}label": caption * (not shared)})
+
+
+def view_of(scene: Scene, mode: str | None, states: Mapping[str, Any], t: float, label: Any) -> View:
+    record, held, ranges = scene.record, {}, {}
     for name, given in states.items():
-        levels = record.point({**{n: s.trusted[1] for n, s in record.states.items()}, name: given})[name]
-        if levels.ndim == 0:
-            held[name] = float(levels)
-        elif levels.shape == (2,) and -math.inf < levels[0] < levels[1]:
+        record.axis(name)
+        lowest, highest = record.states[name].limits
+        try:
+            levels = np.asarray(given, dtype=float)
+        except (TypeError, ValueError):
+            levels = np.array(math.nan)
+        if not np.isfinite(levels).all() or not (
+            levels.ndim == 0 or (levels.shape == (2,) and levels[0] < levels[1])
+        ):
+            raise InputError(f"{name} is {given!r}: give a level to hold it at, or (lower, upper) to show.")
+        if levels.max() < lowest or levels.min() > highest:
+            raise InputError(f"{name} is {given!r}, where it never gets: give {lowest:g} to {highest:g}.")
+        if levels.ndim:
             ranges[name] = float(levels[0]), float(levels[1])
         else:
-            raise InputError(f"{name} is {given!r}: give a level to hold it at, or (lower, upper) to show.")
+            held[name] = float(levels)
     if len(held) == len(record.states):
         raise InputError("Every state is held at one level: leave one out, or give it as (lower, upper).")
-    return View(contents, record.mode_key(mode), held, ranges)
+    return View(scene, record.mode_key(mode), held, ranges, t, None if label is None else str(label))

@@ -1,18 +1,20 @@
 """A solution in the user's states and units: what is shown, plotted and saved."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from fdsolve.adapt.estimator import Ladder
 from fdsolve.arrays import Array
 from fdsolve.errors import unknown_name
+from fdsolve.functionals.reader import Reader
+from fdsolve.results.captions import Action
 from fdsolve.results.record import Record
 from fdsolve.text.values import jsonable
 
 Item = TypeVar("Item")
-Action = str | float
 
 
 class Named(Mapping[Any, Item]):
@@ -42,13 +44,16 @@ class Boundary:
 
     `points` maps each state to its levels along the piece: one in 1D, an ordered curve in 2D, and the
     corners of `triangles` in 3D. In a history it has "t" too. `piece["price"]` is short for that.
+    `error` is each point's error bar along the normal, as a share of the window.
     """
 
     action: Action
     points: Mapping[str, Array]
     triangles: Array | None = None
+    error: Array = field(default_factory=lambda: np.array(np.nan))
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "error", np.broadcast_to(self.error, len(next(iter(self.points.values())))))
         object.__setattr__(self, "points", named_arrays("state", self.points))
 
     def __getitem__(self, name: str) -> Array:
@@ -115,7 +120,8 @@ class StoredMode:
 class Contents:
     """`modes` is keyed like a level's. `may_stop` lists those whose holder may take the payoff today.
 
-    `versions` are those of the packages that solved it, if it comes from a file.
+    `versions` are those of the packages that solved it, if it comes from a file. `dated` gives the record
+    with the later dates that a file keeps, if it lacks them.
     """
 
     record: Record
@@ -124,11 +130,21 @@ class Contents:
     may_stop: tuple[str, ...]
     upstream: Mapping[str, "Contents"]
     versions: Mapping[str, str] = field(default_factory=dict)
+    dated: Callable[[], Record] | None = None
+
+    @property
+    def ladder(self) -> Ladder[Reader]:
+        """The grids, as they are read without the problem."""
+        return self.record.ladder(self.may_stop, solved=bool(self.upstream))
+
+    @property
+    def saved(self) -> Record:
+        return self.dated() if self.dated else self.record
 
 
 def detached(contents: Contents) -> Contents:
     """The contents as a file would give them back: complete, and free of the problem's own objects."""
-    record = contents.record
+    record = contents.saved
     modes = {
         name: StoredMode(m.value, m.payoff, m.exercise, m.fields, m.policy, m.boundary, m.boundary_history)
         for name, m in contents.modes.items()
@@ -137,6 +153,7 @@ def detached(contents: Contents) -> Contents:
         contents,
         record=replace(record, params=jsonable(record.params), settings=jsonable(record.settings)),
         modes=modes,
+        dated=None,
         upstream={name: detached(stage) for name, stage in contents.upstream.items()},
     )
 
@@ -148,12 +165,6 @@ def with_infinities(data: Any) -> Any:
     if type(data) is list:
         return [with_infinities(item) for item in data]
     return float(data) if isinstance(data, str) and data in ("inf", "-inf") else data
-
-
-def action_of(key: str) -> Action:
-    """The user's name for the action of one of a snapshot's regions."""
-    kind, _, name = key.partition(":")
-    return float(name) if kind == "control" else name or kind
 
 
 def frozen(array: Any) -> Array:

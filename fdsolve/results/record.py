@@ -1,10 +1,10 @@
 """Everything that a solve leaves behind, as plain data that can be saved."""
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from functools import partial, reduce
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, partial, reduce
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,11 +12,18 @@ from fdsolve import tuning
 from fdsolve.adapt.estimator import Ladder
 from fdsolve.arrays import Array
 from fdsolve.discrete.solution import GridSolution
+from fdsolve.discrete.window import Window
 from fdsolve.errors import InputError, unknown_name
+from fdsolve.functionals.boundary import action_of
 from fdsolve.functionals.functional import AtPoint
 from fdsolve.functionals.reader import Reader, StoredReader
 from fdsolve.functionals.regions import NearestEnd
+from fdsolve.results.captions import Captions
 from fdsolve.results.estimate import Estimate
+
+if TYPE_CHECKING:
+    from fdsolve.adapt.edges import Edge
+    from fdsolve.adapt.window import Crossing
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,8 @@ class Record:
     """`levels` are the last grids of the ladder, coarsest first. Each of `checks` is a coarse level
     beside the same with one thing changed. Together they give any reading an error bar.
 
-    `mode` is today's, and "" if there are none.
+    `mode` is today's, and "" if there are none. The tolerance binds throughout the `window`, if there is one.
+    The grids are those of the date `t`.
     """
 
     problem: str
@@ -69,6 +77,54 @@ class Record:
     checks: list[tuple[GridSolution, GridSolution]]
     quantities: dict[str, Estimate] = field(default_factory=dict)
     refinement: list[RefinementRow] = field(default_factory=list)
+    captions: Captions = field(default_factory=Captions)
+    window: Window | None = None
+    t: float = 0.0
+    _known: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @property
+    def dates(self) -> list[float]:
+        """The later ones that the grids have kept."""
+        return self.levels[-1].dates
+
+    @property
+    def barriers(self) -> list[tuple[bool, bool]]:
+        return [state.barriers for state in self.states.values()]
+
+    def keeps(self, t: float) -> bool:
+        return not t or any(abs(t - date) <= 2 * tuning.SAME_DATE * self.horizon for date in self.dates)
+
+    def on(self, t: float) -> "Record":
+        """The grids on a date that they keep, as if that were today."""
+        if t and t not in self._known:
+            checks = [(base.on(t), changed.on(t)) for base, changed in self.checks]
+            self._known[t] = replace(self, levels=[level.on(t) for level in self.levels], checks=checks, t=t)
+        return self._known[t] if t else self
+
+    def with_dates_of(self, ladder: Ladder[Any]) -> "Record":
+        """With the later dates that other marches on the same grids have kept."""
+
+        @cache  # a check's base is often one of the levels
+        def dated(level: GridSolution, reader: Reader) -> GridSolution:
+            return replace(level, history=reader.solution.history, interpolated=reader.solution.interpolated)
+
+        checks = [
+            (dated(a, c), dated(b, d)) for (a, b), (c, d) in zip(self.checks, ladder.checks, strict=True)
+        ]
+        return replace(self, levels=[*map(dated, self.levels, ladder.grids)], checks=checks)
+
+    def seen(self, point: Mapping[str, Array]) -> Mapping[str, Array]:
+        """The same point, unless a grid that moves with the drift has left it behind."""
+        grid = self.levels[-1].grid
+        for z, (lower, upper), speed in zip(
+            grid.frame.coordinates(point), grid.undisturbed_range, grid.frame.velocity, strict=True
+        ):
+            if speed and self.t and not np.all((lower <= z) & (z <= upper)):
+                raise InputError(
+                    "By that date the drift has carried the grid away from those states. Solve again with "
+                    "over= giving a range that holds them."
+                )
+        return point
 
     def point(self, given: Mapping[str, Any], *, beyond_edges: bool = False) -> dict[str, Array]:
         """The states in `given` as arrays of one shape, with the others at today's.
@@ -145,10 +201,44 @@ class Record:
         """The finest grid's intervals. Each end is followed through the other grids to get its error."""
         limits, ladder = list(self.states.values())[axis].limits, self.ladder()
 
+        ripples = self.horizon < math.inf and bool(self.t or self.window)
+
         def follow(level: float, side: int) -> Estimate:
             if math.isinf(level):
                 return Estimate(limits[level > 0])
-            return self.estimate(ladder, NearestEnd(action, side, level, point, mode, axis))
+            return self.estimate(ladder, NearestEnd(action, side, level, point, mode, axis, ripples=ripples))
 
         found = ladder.grids[-1].intervals(mode, point, axis, action)
-        return [(follow(lower.value, 0), follow(upper.value, 1)) for lower, upper in found]
+        ends = [(follow(lower.value, 0), follow(upper.value, 1)) for lower, upper in found]
+        if not (self.window and len(self.states) > 1 and ends):
+            return ends
+        from fdsolve.adapt.edges import sharpened
+
+        window, name = self.window, list(self.states)[axis]
+        line = Window({name: window.spans[name]}, {other: point[other] for other in point if other != name})
+        keys = [
+            key for key in self.levels[-1].modes[mode].regions if action in (None, "wait", action_of(key))
+        ]
+        if not all(window.spans[other].holds(level) for other, level in line.held.items()):
+            return ends
+        crossings = [end for key in keys for end in sharpened(self.edge(mode, key, window), line)]
+
+        def best(end: Estimate) -> Estimate:
+            level, error = min(crossings, key=lambda c: abs(c[0] - end.value), default=(math.nan, math.inf))
+            agrees = error < end.error and abs(level - end.value) <= error + end.error
+            return Estimate(level, error) if agrees else end
+
+        return [(best(lower), best(upper)) for lower, upper in ends]
+
+    def edge(self, mode: str, key: str, window: Window) -> "Edge":
+        """That of one region, with two or three states."""
+        from fdsolve.adapt.edges import edge_of  # it imports parts of SciPy that solving does without
+
+        if (known := (mode, key, repr(window))) not in self._known:
+            self._known[known] = edge_of(self.ladder(), mode, key, window, self.barriers)
+        return self._known[known]
+
+    def remember(self, crossings: Iterable["Crossing"]) -> None:
+        """The edges that a solve has already traced."""
+        for (t, mode, window), *_, edge, key in (crossing for crossing in crossings if crossing.edge):
+            self.on(t)._known[mode, key, repr(window)] = edge

@@ -8,15 +8,18 @@ from typing import Any, Protocol
 import numpy as np
 
 from fdsolve import tuning
+from fdsolve.adapt.estimator import Ladder
 from fdsolve.arrays import Array
 from fdsolve.discrete.grid import thinned
 from fdsolve.discrete.interpolate import inside, interpolate
 from fdsolve.discrete.solution import GridSolution, Snapshot
-from fdsolve.functionals.boundary import line_through
+from fdsolve.discrete.window import Window
+from fdsolve.functionals.boundary import action_of, line_through
 from fdsolve.functionals.level_set import positions, sample
+from fdsolve.functionals.outline import Outline
 from fdsolve.results import pieces
-from fdsolve.results.contents import Boundary, Contents, Policy, action_of, frozen, named_arrays
-from fdsolve.results.pieces import outline
+from fdsolve.results.contents import Boundary, Contents, Policy, frozen, named_arrays
+from fdsolve.results.framing import whole_window
 from fdsolve.results.record import Record
 from fdsolve.tuning import ARRAYS
 
@@ -26,11 +29,13 @@ class Model(Protocol):
 
     @property
     def discrete_control(self) -> bool: ...
+    @property
+    def has_boundary(self) -> bool: ...
     def may_stop(self, mode: str) -> bool: ...
     def payoff_is_solved(self, mode: str) -> bool: ...
     def payoff(self, states: Mapping[str, Array], mode: str) -> Array: ...
     def fields(self, states: Mapping[str, Array], mode: str) -> dict[str, Array]: ...
-    def history(self, count: int) -> list[tuple[float, dict[str, Snapshot]]]: ...
+    def marched(self) -> Ladder[Any]: ...
 
 
 def resampled(record: Record, model: Model, upstream: Mapping[str, Contents]) -> Contents:
@@ -38,7 +43,8 @@ def resampled(record: Record, model: Model, upstream: Mapping[str, Contents]) ->
     today = record.levels[-1].modes
     may_stop = tuple(mode for mode in today if "stop" in today[mode].regions and model.may_stop(mode))
     modes = {mode: ResampledMode(shared, mode, mode in may_stop) for mode in today}
-    return Contents(record, shared.grid, modes, may_stop, upstream)
+    dated = (lambda: shared.dated) if len(record.states) == 1 else None  # with more, they are too large
+    return Contents(record, shared.grid, modes, may_stop, upstream, dated=dated)
 
 
 def _levels(record: Record, axis: int) -> Array:
@@ -73,17 +79,15 @@ class _Shared:
         return positions(self.finest.grid, self.states)
 
     @cached_property
-    def histories(self) -> dict[str, tuple[Boundary, ...]]:
-        count = ARRAYS.dates[len(self.shape)]
-        later = self.model.history(count) if self.record.horizon < math.inf else []
-        if len(later) > ARRAYS.spare_dates * count:
-            later = [later[k] for k in thinned(len(later), math.ceil(len(later) / count))]
-        return {
-            mode: pieces.boundary_history(self.record, mode, [(t, modes[mode]) for t, modes in later])
-            if self.record.horizon < math.inf
-            else ()
-            for mode in self.finest.modes
-        }
+    def window(self) -> Window:
+        return self.record.window or whole_window(self.record, {})
+
+    @cached_property
+    def dated(self) -> Record:
+        """With later dates, if there is a boundary to follow through them."""
+        record = self.record
+        needed = 0 < record.horizon < math.inf and self.model.has_boundary and not record.dates
+        return record.with_dates_of(self.model.marched()) if needed else record
 
     def read(self, level: GridSolution, values: Array) -> Array:
         z = inside(level.grid, level.grid.frame.coordinates(self.states))
@@ -141,11 +145,14 @@ class ResampledMode:
 
     @cached_property
     def boundary(self) -> tuple[Boundary, ...]:
-        return pieces.boundary_today(self._record, self._mode)
+        return pieces.boundary_today(self._record, self._mode, self._shared.window)
 
-    @property
+    @cached_property
     def boundary_history(self) -> tuple[Boundary, ...]:
-        return self._shared.histories[self._mode]
+        shared = self._shared
+        if self._record.horizon == math.inf or not shared.model.has_boundary:
+            return ()
+        return pieces.boundary_history(shared.dated, self._mode, shared.window)
 
     @cached_property
     def _masks(self) -> dict[str, Array]:
@@ -154,8 +161,8 @@ class ResampledMode:
     def _mask(self, key: str) -> Array:
         shared = self._shared
         if len(shared.shape) > 1:
-            function = outline(self._record, self._snapshot, key)
-            return sample(function, shared.positions) < 0
+            outline = Outline(shared.finest, self._mode, key, self._record.barriers)
+            return sample(outline.values, shared.positions) < 0
         (levels,) = shared.grid.values()
         mask = np.zeros(shared.shape, dtype=bool)
         for lower, upper in self._record.intervals({}, self._mode, 0, action_of(key)):

@@ -48,7 +48,10 @@ def summary_html(record: Record) -> str:
 
 def _heading(record: Record) -> str:
     today = ", ".join(f"{name}={state.today:g}" for name, state in record.states.items())
-    return f"Solution of {record.problem} at {today}" + f", in mode {record.mode}" * bool(record.mode)
+    heading = f"Solution of {record.problem} at {today}" + f", in mode {record.mode}" * bool(record.mode)
+    ranges = record.window.ranges if record.window else {}
+    over = " and ".join(f"{name} from {lower:.4g} to {upper:.4g}" for name, (lower, upper) in ranges.items())
+    return heading + f", over {over}" * bool(over)
 
 
 def _html(caption: str, cells: Cells) -> str:

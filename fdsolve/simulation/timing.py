@@ -52,12 +52,13 @@ class Timing:
     mean_wait: Estimate
     mean_wait_if_stopped: Estimate
     _curve: tuple[Array, Estimate] = field(repr=False)
+    _word: str = field(repr=False)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the probability against time, with its error, and return the axes."""
         from fdsolve.simulation.plot import plot_timing
 
-        return plot_timing(*self._curve, self.dates, self.probability, self.ever, ax)
+        return plot_timing(*self._curve, self.dates, self.probability, self.ever, self._word, ax)
 
     _repr_pretty_ = as_printed
 
@@ -108,7 +109,8 @@ def timing(
         while (left := left[(left > 0) & (left < TIMING.earliest * end)]).size:  # these need a shorter march
             by_date.update(zip(left, follow(end := left[-1], left, shown[:0], long_run=False), strict=False))
     probability = _chances([by_date.get(date, ever) for date in asked.flat], asked.shape)
-    return _checked(atol, asked, probability, _chances([ever], ()), _wait(wait), (shown, curve))
+    word = next((d._words["stop"] for d in stage.choices.decisions if d._words.get("stop")), "exercise")
+    return _checked(atol, asked, probability, _chances([ever], ()), _wait(wait), (shown, curve), word)
 
 
 def _checked(
@@ -118,6 +120,7 @@ def _checked(
     ever: Estimate,
     wait: Estimate,
     curve: tuple[Array, Estimate],
+    word: str,
 ) -> Timing:
     result = Timing(
         dates=asked[()],
@@ -126,6 +129,7 @@ def _checked(
         mean_wait=wait if ever.value + ever.error >= 1 else Estimate(math.inf),
         mean_wait_if_stopped=wait,
         _curve=curve,
+        _word=word,
     )
     if atol is not None and (worst := max(np.max(probability.error), ever.error)) > atol:
         raise ConvergenceError(

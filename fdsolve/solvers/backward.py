@@ -28,7 +28,7 @@ def solve_backward(
         error = modes.advance(batch := StepBatch(None, [0.0]))
         history = [(0.0, _snapshots(modes, batch, error, {}))]
     else:
-        history, error = _march(modes, settings.damped_end, snapshots)
+        history, error = _march(modes, settings, snapshots)
     return GridSolution(
         grid=problem.grid,
         refinement=problem.refinement,
@@ -38,6 +38,7 @@ def solve_backward(
         iteration_error=error,
         kinks=problem.kinks,
         history=history[-2::-1],
+        interpolated=problem.kept.interpolated,
         corrected=bool(problem.corrected),
         upwinded=any(_upwinded(problem, mode, state) for mode, state in modes.states.items()),
     )
@@ -70,7 +71,7 @@ def _first_state(problem: DiscreteProblem, mode: str, guess: GridSolution | None
     return StepState(values.ravel(), values.ravel(), control=control)
 
 
-def _march(modes: CoupledModes, damped_end: bool, snapshots: int) -> tuple[History, float]:
+def _march(modes: CoupledModes, settings: SolverSettings, snapshots: int) -> tuple[History, float]:
     """The snapshots that are asked for, ending with today's, and the iteration error."""
     problem, history, error = modes.problem, History(), 0.0
     batch, applied = StepBatch(None, [problem.horizon]), _apply_events(modes, problem.horizon)
@@ -82,7 +83,7 @@ def _march(modes: CoupledModes, damped_end: bool, snapshots: int) -> tuple[Histo
         for batch in batches(
             problem,
             period,
-            ending=_ending(problem, period, damped_end),
+            ending=_ending(problem, period, settings),
             implicit=snapshots > 0 and line,  # else they would ring
             longest=max(1, round(period.steps * len(problem.periods) / snapshots)) if each_step else 0,
         ):
@@ -90,17 +91,24 @@ def _march(modes: CoupledModes, damped_end: bool, snapshots: int) -> tuple[Histo
             assert batch.steps is not None
             if each_step and 0 < batch.steps.times[-1] < batch.steps.times[-2]:
                 history.append((float(batch.steps.times[-1]), _snapshots(modes, batch, error, {})))
+        kept = problem.keeps(earlier)
+        deciding = any(event.action for mode in problem.modes for event in problem.events_on(mode, earlier))
+        if kept and not deciding:  # what the data offer a moment earlier is gone on the date itself
+            history.append((earlier, _snapshots(modes, batch, error, {})))
         applied = _apply_events(modes, earlier)
-        if snapshots and dated and earlier > 0:
+        if (kept and deciding) or (snapshots and dated and earlier > 0):
             history.append((earlier, _snapshots(modes, batch, error, applied)))
     return [*history, (0.0, _snapshots(modes, batch, error, applied))], error
 
 
-def _ending(problem: DiscreteProblem, period: Period, damped: bool) -> Ending:
+def _ending(problem: DiscreteProblem, period: Period, settings: SolverSettings) -> Ending:
     """In 1D, damping costs so little that it is done unasked."""
-    if period.earlier > 0:
+    today, line = period.earlier == 0, len(problem.grid.shape) == 1
+    if not (today or problem.keeps(period.earlier)):
         return "plain"
-    line = len(problem.grid.shape) == 1
+    damped = settings.damped_end if today else line
+    if not (line or damped or _split_beside_edge(problem)) and (settings.whole_boundary or not today):
+        return "tapered" if problem.constraints else "plain"
     if problem.narrow:
         return "long"
     if damped or (not line and _split_beside_edge(problem)):

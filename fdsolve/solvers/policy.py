@@ -8,6 +8,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.solution import Region, Snapshot
+from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Event, Held
 from fdsolve.solvers.correction import without_wiggles
 from fdsolve.solvers.kernels.lines import line_region
@@ -64,8 +65,7 @@ def _contact_regions(modes: CoupledModes, mode: str, batch: StepBatch, error: fl
             )
         obstacles[constraint.action] = -1 if constraint.upper else 1, obstacle
     if modes.problem.horizon == 0:
-        gaps = {name: (side * (values - g), g) for name, (side, g) in obstacles.items()}
-        return {name: Region((gap <= 0) & (g != 0), gap) for name, (gap, g) in gaps.items()}
+        return {name: _now_or_never(side * (values - g), g) for name, (side, g) in obstacles.items()}
     generator, rows = equations.equation(mode, batch, state.control)
     flow, stiffness = rows[-1].reshape(shape), generator.stencil.stiffness()
     residual = packed(generator).add_to(-rows[-1], state.values, -1.0).reshape(shape)
@@ -87,11 +87,34 @@ def _contact_regions(modes: CoupledModes, mode: str, batch: StepBatch, error: fl
             gap = np.where((gap <= slack) & (loss > noise + tuning.LINEAR_RTOL * np.abs(flow)), 0.0, gap)
         gap = np.maximum(gap, 0.0)
         if len(shape) > 1:  # where the obstacle is 0 and waiting costs nothing, both are worth nothing
-            regions[name] = Region(
-                (gap <= 0) & ((obstacle != 0) | (income < 0)) & (np.abs(loss) > noise), gap
-            )
+            mask = (gap <= 0) & ((obstacle != 0) | (income < 0)) & (np.abs(loss) > noise)
+            regions[name] = Region(mask, gap, outside=_outside(generator, mask, gap, loss))
             continue
         mask = line_region(gap, obstacle, loss, income, noise)
         upwinded = generator.stencil.excess[0][:-1][mask[1:] != mask[:-1]].any()
         regions[name] = Region(mask, gap, smear=tuning.UPWIND_SMEAR if upwinded else 0.0)
     return regions
+
+
+def _outside(generator: Generator, mask: Array, gap: Array, loss: Array) -> Array:
+    """The share of each cell in which one waits.
+
+    Waiting on the obstacle loses some f, so the gap u solves Au = f outside the region and 0 inside. At a
+    node of the region, Au/f is then the share of its cell that lies outside, and `loss` is the rest of f.
+    """
+    pull = packed(generator).add_to(np.zeros(gap.size), gap.ravel()).reshape(gap.shape)[mask].clip(0.0)
+    outside = np.ones(gap.shape)
+    outside[mask] = pull / (pull + np.abs(loss[mask]))
+    return outside
+
+
+def _now_or_never(gap: Array, obstacle: Array) -> Region:
+    """With no time left the gap rises linearly from the edge, and the obstacle does so inside."""
+    mask = (gap <= 0) & (obstacle != 0)
+    if gap.ndim == 1:
+        return Region(mask, gap)
+    signed = np.where(mask, -np.abs(obstacle), gap)
+    cells = signed / (
+        np.linalg.norm(np.gradient(signed), axis=0) + tuning.EPSILON * np.abs(signed) + tuning.TINY
+    )
+    return Region(mask, gap, outside=np.where(signed == 0, 1.0, np.clip(0.5 + cells, 0.0, 1.0)))

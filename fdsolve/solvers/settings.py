@@ -19,6 +19,9 @@ class SolverSettings(NamedTuple):
     """`tolerance` bounds iteration errors, relative to |value| + `floor`.
 
     With `damped_end`, a march ends with steps that leave curvatures and free boundaries clean.
+    For a `whole_boundary` cheaper ones will do.
+    It keeps the solution on the `dates` given or, without any, on its own up to the share `until` of the
+    horizon.
     """
 
     method: Method = "auto"
@@ -27,6 +30,9 @@ class SolverSettings(NamedTuple):
     threads: int = 1
     floor: float = tuning.TINY
     downstream: bool = False  # whether a drift dominates, so that lines should be relaxed in order
+    whole_boundary: bool = False
+    until: float = 0.0
+    dates: tuple[float, ...] = ()
 
     def shares(self, nodes: int) -> int:
         return min(self.threads, max(1, nodes // tuning.THREADED_NODES * 2))

@@ -1,14 +1,17 @@
 """The engine's own grids in a file, from which a loaded solution takes its error bars."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.discrete.coordinates import Frame, Scale
 from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.solution import GridSolution, Region, Snapshot
 from fdsolve.results.record import Record
 from fdsolve.storage.folders import Folder, NewFolder
+from fdsolve.storage.later import read_later, write_later
 
 
 def write_ladder(folder: NewFolder, record: Record) -> None:
@@ -32,6 +35,8 @@ def read_ladder(
     levels = [found[link] for link in index["levels"]]
     if any(level.modes.keys() != levels[-1].modes.keys() for level in found.values()):
         raise ValueError("the grids have different modes")
+    if any(level.dates != levels[-1].dates for level in found.values()):
+        raise ValueError("the grids have different dates")
     if not (np.diff([0, *(level.refinement for level in levels)]) > 0).all():
         raise ValueError("the refinements do not increase")
     return levels, [(found[base], found[changed]) for base, changed in index["checks"]]
@@ -41,6 +46,9 @@ def _write_level(folder: NewFolder, level: GridSolution) -> None:
     grid = level.grid
     axes = [folder.axis(f"z{k}", nodes) for k, nodes in enumerate(grid.nodes)]
 
+    def optional(name: str, values: Array | None) -> str | None:
+        return None if values is None else folder.array(name, values, axes)
+
     def snapshot(prefix: str, today: Snapshot) -> dict[str, Any]:
         regions = {
             key: {
@@ -48,14 +56,15 @@ def _write_level(folder: NewFolder, level: GridSolution) -> None:
                 "gap": folder.array(f"{prefix}{key}_gap", np.asarray(region.gap, dtype=float), axes),
                 "signed": bool(region.signed),
                 "blur": region.smear,
+                "outside": optional(f"{prefix}{key}_outside", region.outside),
             }
             for key, region in today.regions.items()
         }
-        payoff = None if today.payoff is None else folder.array(f"{prefix}payoff", today.payoff, axes)
         return {
             "value": folder.array(f"{prefix}value", today.values, axes),
-            "payoff": payoff,
+            "payoff": optional(f"{prefix}payoff", today.payoff),
             "regions": regions,
+            "targets": {name: optional(f"{prefix}target_{name}", x) for name, x in today.targets.items()},
         }
 
     folder.describe(
@@ -71,6 +80,7 @@ def _write_level(folder: NewFolder, level: GridSolution) -> None:
         kinks=level.kinks,
         modes={mode: snapshot(f"{mode}_", today) for mode, today in level.modes.items()},
         **({"corrected": True} if level.corrected else {}),
+        **({"later": write_later(folder, level, axes)} if level.history else {}),
     )
 
 
@@ -86,6 +96,9 @@ def _read_level(folder: Folder, names: tuple[str, ...]) -> GridSolution:
     frame = Frame(names, scales, rows("shear", count), tuple(speed for (speed,) in rows("velocity", 1)))
     grid = Grid(frame, tuple(map(folder.axis, index["axes"])), rows("sight", 2))
 
+    def optional(link: str | None) -> Array | None:
+        return None if link is None else folder.array(link, grid.shape)
+
     def snapshot(links: dict[str, Any]) -> Snapshot:
         regions = {
             key: Region(
@@ -93,13 +106,15 @@ def _read_level(folder: Folder, names: tuple[str, ...]) -> GridSolution:
                 folder.array(r["gap"], grid.shape),
                 bool(r["signed"]),
                 float(r.get("blur", 0.0)),
+                optional(r.get("outside")),
             )
             for key, r in links["regions"].items()
         }
-        payoff = None if links["payoff"] is None else folder.array(links["payoff"], grid.shape)
-        return Snapshot(folder.array(links["value"], grid.shape), regions, payoff)
+        targets = {name: folder.array(link, grid.shape) for name, link in links.get("targets", {}).items()}
+        values = folder.array(links["value"], grid.shape)
+        return Snapshot(values, regions, optional(links["payoff"]), targets=targets)
 
-    return GridSolution(
+    level = GridSolution(
         grid=grid,
         refinement=int(index["refinement"]),
         modes={mode: snapshot(links) for mode, links in index["modes"].items()},
@@ -109,3 +124,7 @@ def _read_level(folder: Folder, names: tuple[str, ...]) -> GridSolution:
         kinks=tuple(map(float, index["kinks"])),
         corrected=bool(index.get("corrected")),
     )
+    if not (later := index.get("later")):
+        return level
+    stretches = tuple((float(end), float(start)) for end, start in later["interpolated"])
+    return replace(level, history=read_later(folder, later, level), interpolated=stretches)

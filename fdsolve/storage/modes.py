@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from fdsolve.arrays import Array
-from fdsolve.results.contents import Action, Boundary, ModeResult, Policy, StoredMode, frozen, named_arrays
+from fdsolve.results.contents import Boundary, ModeResult, Policy, StoredMode, frozen, named_arrays
+from fdsolve.storage.captions import read_action
 from fdsolve.storage.folders import Folder, NewFolder
 
 
@@ -47,7 +48,7 @@ def read_mode(folder: Folder, links: Mapping[str, Any], grid: Mapping[str, Array
         exercise=get(links["exercise"], bool),
         fields=named_arrays("field", {name: get(link) for name, link in links["fields"].items()}),
         policy=Policy(
-            {_action(action): get(link, bool) for action, link in links["regions"]},
+            {read_action(action): get(link, bool) for action, link in links["regions"]},
             None if links["control"] is None else get(links["control"]),
             {name: get(link) for name, link in links["targets"].items()},
         ),
@@ -72,6 +73,7 @@ def _write_pieces(
         for state in pieces[0].points
     }
     folder.array("piece", np.repeat(np.arange(len(pieces), dtype=np.int64), counts), axes)
+    error = folder.array("error", np.concatenate([piece.error for piece in pieces]), axes)
     meshes = [piece.triangles for piece in pieces if piece.triangles is not None]
     triangles = None
     if meshes:
@@ -85,6 +87,7 @@ def _write_pieces(
         triangles = folder.array("triangles", rows.astype(np.int64), axes)
     folder.describe(
         columns=columns,
+        error=error,
         triangles=triangles,
         pieces=[
             {"action": p.action, "points": count, "triangles": 0 if p.triangles is None else len(p.triangles)}
@@ -104,15 +107,13 @@ def _read_pieces(parent: Folder, link: str | None, names: list[str]) -> tuple[Bo
     )
     columns = {name: folder.array(index["columns"][name], [points[-1]]) for name in names}
     triangles = None if index["triangles"] is None else folder.array(index["triangles"], [faces[-1], 3], int)
+    error = folder.array(index["error"], [points[-1]]) if "error" in index else np.full(points[-1], np.nan)
     return tuple(
         Boundary(
-            _action(piece["action"]),
+            read_action(piece["action"]),
             {name: column[points[k] : points[k + 1]] for name, column in columns.items()},
             None if triangles is None else frozen(triangles[faces[k] : faces[k + 1]] - points[k]),
+            error[points[k] : points[k + 1]],
         )
         for k, piece in enumerate(index["pieces"])
     )
-
-
-def _action(stored: Any) -> Action:
-    return stored if isinstance(stored, str) else float(stored)

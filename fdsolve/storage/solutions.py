@@ -11,10 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.discrete.window import Window
 from fdsolve.output import PathLike
 from fdsolve.results.contents import Contents, ModeResult, named_arrays
 from fdsolve.results.estimate import Estimate
 from fdsolve.results.record import Record, RefinementRow, StateRange
+from fdsolve.storage.captions import describe_captions, read_captions
 from fdsolve.storage.files import reading, writing
 from fdsolve.storage.folders import Folder, NewFolder, storable, to_json
 from fdsolve.storage.ladder import read_ladder, write_ladder
@@ -79,7 +81,9 @@ def _write_stage(folder: NewFolder, contents: Contents, stage: str) -> None:
         modes=_write_modes(folder, contents, axes, units),
         upstream=_write_upstream(folder, contents.upstream),
         refinement=_write_refinement(folder, record.refinement),
-        grids=_write_grids(folder, record),
+        grids=_write_grids(folder, contents.saved),
+        captions=describe_captions(record.captions),
+        window=record.window and record.window.ranges,
     )
 
 
@@ -103,6 +107,8 @@ def _read_stage(folder: Folder, versions: dict[str, str]) -> Contents:
             for name, q in folder.json("quantities").items()
         },
         refinement=_read_refinement(folder.folder(index["refinement"])) if index["refinement"] else [],
+        captions=read_captions(index.get("captions"), list(index["states"])),
+        window=_read_window(index.get("window"), index["states"]),
     )
     grid = named_arrays(
         "state", {name: folder.axis(state["axis"]) for name, state in index["states"].items()}
@@ -121,6 +127,12 @@ def _read_stage(folder: Folder, versions: dict[str, str]) -> Contents:
 
 def _read_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
     return {**stored, "limits": {name: float(limit) for name, limit in stored["limits"].items()}}
+
+
+def _read_window(stored: Mapping[str, Any] | None, states: Mapping[str, Any]) -> Window | None:
+    if stored is None:
+        return None
+    return Window.of({name: (float(stored[name][0]), float(stored[name][1])) for name in states})
 
 
 def _describe_state(state: StateRange, axis: str) -> dict[str, Any]:

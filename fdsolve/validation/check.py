@@ -14,7 +14,8 @@ from fdsolve.validation.verdict import VERDICTS, Verdict
 class Check:
     """A `quantity` by the PDE, by its `published` and `exact` formulas, and as `printed`.
 
-    Whatever does not exist is None. `params` holds the parameters that set this row apart.
+    Whatever does not exist is None. `params` holds the parameters that set this row apart, and `at` the
+    levels of the states along a window.
     `reason` says why the row could not be decided, unless that is for lack of a claim. For a threshold
     that is validated, `value_lost` is the share of today's value that following the formula gives up.
     """
@@ -30,6 +31,7 @@ class Check:
     verdict: Verdict = "undecided"
     reason: str = ""
     value_lost: Estimate | None = None
+    at: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def claim(self) -> float | None:
@@ -69,7 +71,7 @@ def count_verdicts(checks: Iterable[Check]) -> dict[str, int]:
 
 def json_row(check: Check, leading: Iterable[str] = ()) -> dict[str, Any]:
     """A row of strict JSON, after the `leading` fields. Only a row that failed has a reason."""
-    row = {name: getattr(check, name) for name in leading} | {
+    row = {name: getattr(check, name) for name in (*leading, *["at"] * bool(check.at))} | {
         "quantity": check.quantity,
         "pde": None if check.pde is None else check.pde.value,
         "error": None if check.pde is None else check.pde.error,

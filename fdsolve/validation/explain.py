@@ -3,10 +3,14 @@
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
+from fdsolve.adapt.start import first_plan
 from fdsolve.driver.job import Job
 from fdsolve.errors import ConvergenceError, InputError
-from fdsolve.model.problem import Problem
+from fdsolve.mesh.chain import MeshChain
+from fdsolve.model.parameters import is_number
+from fdsolve.model.problem import Problem, parameters_of, with_parameters
 from fdsolve.model.quantities import Threshold, ValueOf
 from fdsolve.model.state import Function
 from fdsolve.validation.batches import Options
@@ -14,8 +18,11 @@ from fdsolve.validation.check import severity
 from fdsolve.validation.diagnose import Examination
 from fdsolve.validation.diagnosis import Diagnosis
 from fdsolve.validation.following import switch_at, value_lost
-from fdsolve.validation.formulas import UnexplainedError, own_formulas
+from fdsolve.validation.formulas import UnexplainedError, own_formulas, today, value_at
 from fdsolve.validation.judge import Claim
+from fdsolve.validation.tabulated import Tabulated
+
+_NUDGE = 1e-3  # of a parameter, to see whether a formula reads it
 
 
 def job_for(problem: Problem, options: Options) -> Job:
@@ -52,8 +59,18 @@ def explain(claims: Sequence[Claim], options: Options) -> tuple[dict[str, Diagno
         description = job.descriptions[name]
         if isinstance(description, Threshold) and formula and level is not None:
             with _noting(notes, name, f"The value lost by following the formula for {name} is not known"):
-                lost = value_lost(job.stage, name, description, formula, level, options)
+                state = job.stage.names[job.stage.axis(description.state)]
+                mesh = MeshChain.of(job.stage, first_plan(job.stage, [], job.settings).mesh, {}).mesh
+                rule = Tabulated(formula, job.stage, state, mesh)
+                if held := _held_by_parameters(claim, job, state, rule):
+                    notes[f"{name} is held"] = held
+                lost = value_lost(job.stage, name, description, rule, level, options)
                 claim.check = replace(claim.check, value_lost=lost)
+                if rule.gaps:
+                    notes[f"{name} has gaps"] = (
+                        f"The formula for {name} gives no number at some states. For the value lost, it "
+                        "is taken there to be as at the nearest state where it does."
+                    )
                 if switch_at(job.stage, description):
                     notes[name] = (
                         f"The loss for {name} counts one switch by the formula, and optimal ones after it."
@@ -63,6 +80,26 @@ def explain(claims: Sequence[Claim], options: Options) -> tuple[dict[str, Diagno
                 claimed = _claimed_threshold(claim, claims, job) if name == "value" else {}
                 diagnoses[name] = Examination(job.stage, description, formula, claimed, options).diagnosis()
     return diagnoses, list(notes.values())
+
+
+def _held_by_parameters(claim: Claim, job: Job, own: str, rule: Tabulated) -> str:
+    """A note, if a user's formula reads the parameter at which another state starts, but not that state."""
+    problem, quantity = job.problem, claim.check.quantity
+    for state, start in job.stage.today.items() if isinstance(claim.formula, partial) else ():
+        alike = [
+            name for name, value in parameters_of(problem).items() if is_number(value) and value == start
+        ]
+        for name in alike if state != own and not rule.reads(state) else ():
+            with contextlib.suppress(Exception):  # the model may refuse the change, or the formula fail
+                changed = with_parameters(problem, **{name: start + _NUDGE * (abs(start) or 1.0)})
+                formula = partial(claim.formula.func, changed)  # type: ignore[union-attr]
+                if today(changed)[state] != start and value_at(changed, formula, "", {}) != rule.at({}):
+                    return (
+                        f"The formula for {quantity} reads the parameter model.{name}, which is only where "
+                        f"{state} starts. So the value lost is that of a level which stays put as {state} "
+                        f"moves. If it should move with it, write x.{state}."
+                    )
+    return ""
 
 
 @contextlib.contextmanager

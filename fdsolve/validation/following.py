@@ -15,7 +15,7 @@ from fdsolve.model.stage import Stage
 from fdsolve.model.state import Function, State
 from fdsolve.results.estimate import Estimate
 from fdsolve.validation.batches import RUNGS, Options
-from fdsolve.validation.formulas import UnexplainedError, values_at
+from fdsolve.validation.formulas import UnexplainedError
 from fdsolve.validation.judge import combined
 from fdsolve.validation.variations import Following
 
@@ -34,7 +34,7 @@ class ThresholdRule:
     def __call__(self, x: State) -> Array:
         """The distance into the region, negative outside it."""
         ends: list[list[Any]] = [list(interval) for interval in self.intervals]
-        ends[self.position[0]][self.position[1]] = values_at(self.formula, x, "The threshold's formula")
+        ends[self.position[0]][self.position[1]] = self.formula(x)
         level = getattr(x, self.state)
         depths = [np.minimum(level - lower, upper - level) for lower, upper in ends]
         return np.clip(reduce(np.maximum, depths), -_FAR, _FAR)

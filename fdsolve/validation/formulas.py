@@ -1,7 +1,10 @@
 """Evaluating a formula, today or over many states."""
 
+import contextlib
 import math
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
@@ -16,6 +19,8 @@ from fdsolve.model.stage import mapping
 from fdsolve.model.state import Function, State, evaluate
 from fdsolve.validation.batches import Options
 
+_NOTES: ContextVar[dict[str, str] | None] = ContextVar("notes", default=None)  # by where the warning arose
+
 
 class UnexplainedError(Exception):
     """This kind of problem or formula cannot be looked into. The message says why."""
@@ -23,6 +28,32 @@ class UnexplainedError(Exception):
 
 class NotApplicableError(UnexplainedError):
     """The formula returned None."""
+
+
+@contextlib.contextmanager
+def warnings_as_notes() -> Iterator[dict[str, str]]:
+    """Within it, each warning that a formula gives becomes a note, once."""
+    token = _NOTES.set(notes := dict[str, str]())
+    try:
+        yield notes
+    finally:
+        _NOTES.reset(token)
+
+
+@contextlib.contextmanager
+def noted_warnings(label: str) -> Iterator[None]:
+    """Round a call of a formula. One that fails is tried in another way, so its warnings are dropped."""
+    if (notes := _NOTES.get()) is None:
+        yield
+        return
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    for warning in caught:
+        text = " ".join(str(warning.message).split())
+        notes.setdefault(
+            f"{warning.filename}:{warning.lineno}", f"{label} gave a {warning.category.__name__}: {text}"
+        )
 
 
 def own_formulas(problem: Problem) -> Mapping[str, Formula]:
@@ -61,7 +92,9 @@ def values_at(function: Function, x: State, label: str) -> Array:
     """A formula at `x`, in the shape that it returns. One that takes no arrays is called point by point."""
 
     def applicable(x: State) -> Any:
-        if (returned := function(x) if callable(function) else function) is None:
+        with noted_warnings(label):
+            returned = function(x) if callable(function) else function
+        if returned is None:
             raise NotApplicableError("the formula does not apply at every state.")
         return returned
 
@@ -80,12 +113,15 @@ def values_at(function: Function, x: State, label: str) -> Array:
     return values
 
 
-def value_today(problem: Problem, function: Function | None, label: str) -> float | None:
-    """None if there is no formula, or it does not apply."""
+def value_at(
+    problem: Problem, function: Function | None, label: str, at: Mapping[str, float]
+) -> float | None:
+    """Today and at today's state, except as `at` says. None if there is no formula, or it does not apply."""
     if function is None:
         return None
+    states = today(problem) | {name: np.float64(level) for name, level in at.items() if name != "t"}
     try:
-        value = float(values_at(function, state_of(problem, today(problem)), label))
+        value = float(values_at(function, state_of(problem, states, at.get("t", 0.0)), label))
     except NotApplicableError:
         return None
     if math.isnan(value):

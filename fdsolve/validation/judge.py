@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias
@@ -14,7 +14,7 @@ from fdsolve.model.state import Function
 from fdsolve.results.estimate import Estimate
 from fdsolve.validation.batches import RUNGS, Answer, Options, Starts, batched, failed
 from fdsolve.validation.check import Check
-from fdsolve.validation.formulas import own_formulas, value_today
+from fdsolve.validation.formulas import own_formulas, value_at
 from fdsolve.validation.verdict import clearly_differs, is_close_call, verdict_on
 
 Target: TypeAlias = Solved | Combination | float
@@ -93,7 +93,7 @@ class Judge:
             if isinstance(claim.target, int | float):
                 claim.check = replace(claim.check, published=float(claim.target))
         plain = [claim for claim in claims if isinstance(claim.target, Solved)]
-        tasks = [partial(_formula_values, claim.parts[0], claim.formula) for claim in plain]
+        tasks = [partial(formula_values, claim.parts[0], claim.formula, {}) for claim in plain]
         for claim, found in zip(plain, self.run(tasks), strict=True):
             if isinstance(found, Answer):
                 claim.fail(found)
@@ -144,14 +144,17 @@ def refuse_if_all_bad(claims: Sequence[Claim]) -> None:
         raise InputError(claims[0].check.reason)
 
 
-def _formula_values(target: Solved, replacement: Function | None) -> list[float | None] | Answer:
+def formula_values(
+    target: Solved, replacement: Function | None, at: Mapping[str, float]
+) -> list[float | None] | Answer:
+    """The published formula or its `replacement`, and the exact one."""
     problem, name = target.problem, target.quantity
     try:
         own = own_formulas(problem).get(name, Formula())
-        published = value_today(problem, replacement or own.published, f"The formula for {name}")
+        published = value_at(problem, replacement or own.published, f"The formula for {name}", at)
         if own.exact is own.published and not replacement:
             return [published, published]
-        return [published, value_today(problem, own.exact, f"The exact formula for {name}")]
+        return [published, value_at(problem, own.exact, f"The exact formula for {name}", at)]
     except Exception as error:  # a formula is a user's code, and its failure is a result
         return failed(error)
 

@@ -1,8 +1,9 @@
 """The result of `validate`."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fdsolve.errors import unknown_name
 from fdsolve.results.estimate import Estimate
@@ -17,11 +18,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+class Curve(NamedTuple):
+    """The `solution` along whose window one case of a `quantity` was judged. A value has no `state`."""
+
+    params: Mapping[str, Any]
+    quantity: str
+    solution: Any
+    state: str | None
+    mode: str
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Validation:
     """Formulas beside the PDE. Its text can be quoted as it stands.
 
-    `checks` has a row for each case and quantity. `diagnoses` says, by quantity, why a value function
+    `checks` has a row for each case, quantity and point. `diagnoses` says, by quantity, why a value function
     fails where it is worst, and `notes` qualify the findings or say what could not be looked into.
     """
 
@@ -31,6 +42,7 @@ class Validation:
     diagnoses: Mapping[str, Diagnosis]
     notes: tuple[str, ...]
     _yours: frozenset[str] = field(default=frozenset())
+    _curves: Sequence[Curve] = field(default=(), compare=False)
 
     @property
     def verdict(self) -> Verdict:
@@ -59,15 +71,28 @@ class Validation:
         """The formula and the PDE for one quantity, by default the worst.
 
         They are drawn `along` a parameter that was varied, with the others where the gap is worst.
-        Without a range a value function is drawn along a state, and anything else as points.
+        Without a range a value function is drawn along a state, and anything else as points. Over a window,
+        the region is drawn with the formula's boundary over it, and the gap along it beneath.
         """
         from fdsolve.validation.plots import plot_validation
 
         worst = self.worst(quantity)
         label = "your formula" if worst.quantity in self._yours else "published formula"
-        return plot_validation(
-            self._rows(worst.quantity), worst, self.diagnoses.get(worst.quantity), label, along, ax
+        rows = self._rows(worst.quantity)
+        curve = next(
+            (c for c in self._curves if c.params is worst.params and c.quantity == worst.quantity), None
         )
+        if curve and along not in worst.params:
+            from fdsolve.validation.curves import plot_curve
+
+            if along is not None and along not in worst.at:
+                raise unknown_name("parameter or state to draw along", along, [*worst.params, *worst.at])
+            label = "exact formula" if worst.published is None else label
+            return plot_curve(
+                rows, worst, curve.solution, curve[3:], along or next(iter(worst.at)), label, ax
+            )
+        rows = [row for row in rows if row.at == worst.at]
+        return plot_validation(rows, worst, self.diagnoses.get(worst.quantity), label, along, ax)
 
     def __str__(self) -> str:
         names = list(dict.fromkeys(check.quantity for check in self.checks))
@@ -104,7 +129,7 @@ class Validation:
         ]
         rows = [
             [
-                wording.assignments(check.params),
+                wording.place(check),
                 check.quantity,
                 str(check.pde or ""),
                 wording.number(check.published),
@@ -123,22 +148,34 @@ class Validation:
         if worst.published is None and quantity not in self._yours:
             formula = "the exact formula"
         lines = [wording.sentence(worst, formula)]
-        if worst.params and worst.verdict != "undecided":
+        if (worst.params or worst.at) and worst.verdict != "undecided":
             count = sum(check.verdict == worst.verdict for check in rows)
             outcome = "agrees with" if worst.verdict == "agrees" else "differs from"
-            where = wording.assignments(worst.params)
+            where, rows_are = wording.place(worst), "points" if worst.at else "cases"
             lines.insert(
                 0,
-                f"{formula.capitalize()} {outcome} the PDE in {count} of {len(rows)} cases. "
+                f"{formula.capitalize()} {outcome} the PDE in {count} of {len(rows)} {rows_are}. "
                 f"The gap is largest at {where}.",
             )
-        lines += [
-            f"At {wording.assignments(c.params)}: {c.reason}" for c in rows if c.reason and c is not worst
-        ]
+        lines += _on_failures([check for check in rows if check is not worst])
         lines += _on_value_lost(rows)
         if quantity in self.diagnoses:
             lines += str(self.diagnoses[quantity]).splitlines()
         return f"{quantity}: " + "\n  ".join(lines)
+
+
+def _on_failures(rows: list[Check]) -> list[str]:
+    """Along a window, the first of each case stands for the rest."""
+    lines = []
+    for _, case in itertools.groupby((row for row in rows if row.reason), lambda row: id(row.params)):
+        first, *others = case
+        more = f" and {len(others)} other points" * bool(others)
+        lines.append(f"At {wording.place(first)}{more}: {first.reason}")
+    if close := sum(
+        bool(row.at) and row.verdict == "undecided" and not row.reason and row.gap is not None for row in rows
+    ):
+        lines.append(f"At {close} of the points the formula is just outside the error bar, as chance allows.")
+    return lines
 
 
 def _on_value_lost(rows: list[Check]) -> list[str]:

@@ -4,27 +4,30 @@ import inspect
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fdsolve.adapt.settings import Limits
+from fdsolve.discrete.window import Ranges
 from fdsolve.driver.job import Job
 from fdsolve.errors import InputError
 from fdsolve.model.parameters import is_number
 from fdsolve.model.problem import Problem, model_name, parameters_of
-from fdsolve.model.quantities import Solved
+from fdsolve.model.quantities import Solved, Threshold
 from fdsolve.model.state import State
 from fdsolve.model.traps import traps, warn_of
 from fdsolve.solvers.settings import Method
 from fdsolve.text.family import Family
-from fdsolve.validation.batches import Options
-from fdsolve.validation.check import Check
+from fdsolve.validation.along import checked_over, judge_along, points_of
+from fdsolve.validation.batches import Answer, Options
+from fdsolve.validation.check import Check, severity
 from fdsolve.validation.explain import explain, job_for
-from fdsolve.validation.formulas import own_formulas
-from fdsolve.validation.judge import Claim, Judge, refuse_if_all_bad
-from fdsolve.validation.result import Validation
+from fdsolve.validation.formulas import own_formulas, warnings_as_notes
+from fdsolve.validation.judge import Claim, Judge, formula_values, refuse_if_all_bad
+from fdsolve.validation.result import Curve, Validation
 
 MOST_CASES = 100_000
 UserFormula = Callable[[Any, State], Any] | float
@@ -40,12 +43,14 @@ def validate(
     atol: float | Mapping[str, float] | None = None,
     method: Method = "auto",
     limits: Limits | None = None,
+    over: Mapping[str, tuple[float, float]] | None = None,
 ) -> Validation:
     """Set formulas beside the PDE, and say whether they agree, by how much they miss, and why.
 
     `formulas` maps a quantity to a function `f(model, x)` of the problem and its states, or to a
     number. Without it the model's own published and exact formulas are checked. `ranges` maps parameters
-    to lists of values, and every combination is tried. `quantities` narrows what is checked.
+    to lists of values, and every combination is tried. `quantities` narrows what is checked. `over` maps
+    states, and "t", to (lower, upper): a threshold or a value is then judged at many points of that window.
 
     Without `rtol` the tolerance is tightened until a formula that is 0.1% wrong cannot pass. The other
     arguments are those of `solve`. A case that cannot be solved is undecided, and does not stop the rest.
@@ -54,6 +59,7 @@ def validate(
     job = job_for(problem, options)
     warn_of(traps(job.stage))
     yours = _checked_formulas(formulas)
+    window = {} if over is None else checked_over(job, over)
     family = Family.of(problem, {})
     cases = [
         (changes, family.problem(changes) if changes else problem)
@@ -73,21 +79,67 @@ def validate(
         for changes, case in cases
         for name in names
     ]
-    Judge(options).decide(claims)
-    refuse_if_all_bad(claims)
-    for name in yours:
-        refuse_if_all_bad([claim for claim in claims if claim.check.quantity == name])
-    if not (asked or yours):  # a default threshold is absent where the region is a band
-        claims = [c for c in claims if not (c.bad_input and _is_spare_threshold(c, job))]
-    diagnoses, notes = explain(claims, options)
+    with warnings_as_notes() as warned:
+        tables, curves = _judged(claims, window, options)
+        rows = [row for table in tables for row in table]
+        refuse_if_all_bad(rows)
+        for name in yours:
+            refuse_if_all_bad([row for row in rows if row.check.quantity == name])
+        leaders = list(map(_leader, tables))
+        diagnoses, notes = explain(leaders, options)
+    checks = [
+        replace(row.check, value_lost=leader.check.value_lost)
+        for table, leader in zip(tables, leaders, strict=True)
+        for row in table
+        # A default threshold is absent where the region is a band.
+        if asked or yours or not (row.bad_input and _is_spare_threshold(row, job))
+    ]
+    if window and (today := dict.fromkeys(check.quantity for check in checks if not check.at)):
+        notes.append(
+            f"Judged at today's state alone, as over gives nothing to run along: {', '.join(today)}."
+        )
     return Validation(
         problem=model_name(type(problem)),
         params=parameters_of(problem),
-        checks=tuple(claim.check for claim in claims),
+        checks=tuple(checks),
         diagnoses=diagnoses,
-        notes=tuple(notes),
+        notes=(*notes, *warned.values()),
         _yours=frozenset(yours),
+        _curves=curves,
     )
+
+
+def _judged(claims: Sequence[Claim], over: Ranges, options: Options) -> tuple[list[list[Claim]], list[Curve]]:
+    """The rows of each claim: one for today's state, or one for each point of the window."""
+    tables, curves = {id(claim): [claim] for claim in claims}, []
+    for _, same in itertools.groupby(claims if over else (), lambda claim: id(claim.parts[0].problem)):
+        case = list(same)
+        job = job_for(case[0].parts[0].problem, options)
+        if case := [c for c in case if points_of(job.stage, job.descriptions.get(c.check.quantity), over)]:
+            found, solution = judge_along(case, over, options)
+            tables |= dict(zip(map(id, case), found, strict=True))
+            for check in (claim.check for claim in case if solution):
+                asked: Any = job.descriptions[check.quantity]
+                state = job.stage.names[job.stage.axis(asked.state)] if isinstance(asked, Threshold) else None
+                curves.append(
+                    Curve(check.params, check.quantity, solution, state, job.stage.choices.mode(asked.mode))
+                )
+    Judge(options).decide([table[0] for table in tables.values() if not table[0].check.at])
+    return list(tables.values()), curves
+
+
+def _leader(table: Sequence[Claim]) -> Claim:
+    """What is explained: the formula at today's state, with the verdict of its worst point."""
+    worst = max(table, key=lambda row: (severity(row.check), row.check.verdict == "agrees"))
+    if not worst.check.at:
+        return worst
+    found = formula_values(worst.parts[0], worst.formula, {})
+    today = (
+        {}
+        if isinstance(found, Answer) or found == [None, None]
+        else {"published": found[0], "exact": found[1]}
+    )
+    return replace(worst, check=replace(worst.check, **today))  # type: ignore[arg-type]
 
 
 def _worth_checking(job: Job, cases: Sequence[Problem]) -> list[str]:

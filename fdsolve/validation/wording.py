@@ -28,6 +28,13 @@ def assignments(params: Mapping[str, Any]) -> str:
     )
 
 
+def place(check: Check) -> str:
+    """The parameters and the states that set a row apart."""
+    return ", ".join(
+        filter(None, [assignments(check.params), *(f"{n}={x:.6g}" for n, x in check.at.items())])
+    )
+
+
 def gap(check: Check) -> str:
     """Such as "38% low". A share says little of a percentage, or of a result near or below zero."""
     share, pde = check.relative_gap, check.pde

@@ -95,10 +95,13 @@ class Facility(_Absent):
         return annuity(self.r - self.price_state.drift, self.life)
 
     def operator(self) -> fd.Operator:
-        return fd.Operator({"price": self.price_state}, discount=self.r)
+        return fd.Operator({"price": self.price_state}, discount=self.r, unit="money")
 
     def payoff(self, x: fd.State) -> Any:
         return self.quantity * self.price_annuity * x.price - self.cost
+
+    def decisions(self) -> list[Any]:
+        return [fd.Stop(label="build")]
 
     def quantities(self) -> dict[str, Any]:
         return {
@@ -167,6 +170,7 @@ class SubsidisedFacility(Facility):
             {"price": self.price_state, "subsidy": self.subsidy_state},
             discount=self.r,
             correlation={("price", "subsidy"): self.state_correlation},
+            unit="money",
         )
 
     def payoff(self, x: fd.State) -> Any:
@@ -176,9 +180,9 @@ class SubsidisedFacility(Facility):
 
     def decisions(self) -> list[Any]:
         if self.intensity == 0:
-            return [fd.Stop()]
+            return super().decisions()
         modes = ("offered", "withdrawn")
-        return [fd.Modes(*modes), fd.Transition(*modes, rate=self.intensity), fd.Stop()]
+        return [fd.Modes(*modes), fd.Transition(*modes, rate=self.intensity), *super().decisions()]
 
     def quantities(self) -> dict[str, Any]:
         threshold = fd.Threshold("subsidy", end="lower", doc="least subsidy at which to invest now")

@@ -74,9 +74,10 @@ class Abel(fd.Problem, name="abel"):
         return fd.Operator(
             {
                 "capital": fd.Diffusion(start=self.capital, lower=0.0, sigma=0.0, drift=self._net_investment),
-                "price": fd.GBM(start=self.price, drift=self.drift, sigma=self.sigma),
+                "price": fd.GBM(start=self.price, drift=self.drift, sigma=self.sigma, unit="money/unit"),
             },
             discount=self.r,
+            unit="money",
         )
 
     def _net_investment(self, x: fd.State) -> Any:
@@ -86,7 +87,7 @@ class Abel(fd.Problem, name="abel"):
         return self.unit_profit(x.price) * x.capital - self.adjustment_cost * x.control**self.adjustment_power
 
     def decisions(self) -> list[Any]:
-        return [fd.Control(best=self._best_rate)]
+        return [fd.Control(best=self._best_rate, label="investment (capital/year)")]
 
     def _best_rate(self, x: fd.State, derivative: Callable[..., Any]) -> Any:
         power = self.adjustment_power

@@ -51,7 +51,7 @@ class CapacityLag(fd.Problem, name="capacity-lag"):
 
     def operator(self) -> fd.Operator:
         excess = fd.ABM(start=self.excess, drift=-self.growth, sigma=self.sigma, unit="MW")
-        return fd.Operator({"excess": excess}, discount=self.r)
+        return fd.Operator({"excess": excess}, discount=self.r, unit="M$")
 
     def flow(self, x: fd.State) -> Any:
         mean = x.excess - self.growth * self.lag
@@ -66,7 +66,8 @@ class CapacityLag(fd.Problem, name="capacity-lag"):
         return {"excess": [self.growth * self.lag]}
 
     def decisions(self) -> list[Any]:
-        return [fd.Impulse("excess", direction="up", fixed_cost=self.fixed_cost, unit_cost=self.unit_cost)]
+        costs: dict[str, Any] = {"fixed_cost": self.fixed_cost, "unit_cost": self.unit_cost}
+        return [fd.Impulse("excess", direction="up", label="order", **costs)]
 
     def quantities(self) -> dict[str, Any]:
         return {

@@ -30,7 +30,7 @@ class _Market(fd.Problem):
 
     def operator(self) -> fd.Operator:
         demand = fd.GBM(start=self.demand, drift=self.drift, sigma=self.sigma)
-        return fd.Operator({"demand": demand}, discount=self.r)
+        return fd.Operator({"demand": demand}, discount=self.r, unit="money")
 
     def shared_npv(self, x: fd.State) -> Any:
         """The net value of a unit that shares the market for ever."""
@@ -42,6 +42,9 @@ class _Follower(_Market):
 
     def payoff(self, x: fd.State) -> Any:
         return self.shared_npv(x)
+
+    def decisions(self) -> list[Any]:
+        return [fd.Stop(label="follow")]
 
 
 class _Leader(_Market):
@@ -83,6 +86,9 @@ class Duopoly(_Market, name="duopoly"):
 
     def breakpoints(self) -> dict[str, list[fd.Upstream]]:
         return {"demand": [fd.Upstream("follower", "threshold")]}
+
+    def decisions(self) -> list[Any]:
+        return [fd.Stop(label="lead")]
 
     def quantities(self) -> dict[str, Any]:
         return {

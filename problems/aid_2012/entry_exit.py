@@ -42,8 +42,8 @@ class EntryExit(fd.Problem, name="entry-exit"):
             )
 
     def operator(self) -> fd.Operator:
-        price = fd.GBM(start=self.price, drift=self.drift, sigma=self.sigma)
-        return fd.Operator({"price": price}, discount=self.r)
+        price = fd.GBM(start=self.price, drift=self.drift, sigma=self.sigma, unit="money/year")
+        return fd.Operator({"price": price}, discount=self.r, unit="money")
 
     def flow(self, x: fd.State) -> Any:
         return x.price - self.operating_cost if x.mode == "active" else 0.0
@@ -52,8 +52,8 @@ class EntryExit(fd.Problem, name="entry-exit"):
         cost_when_ordered = self.cost * math.exp(-self.r * self.lag)
         return [
             fd.Modes("idle", "active"),
-            fd.Switch("idle", "active", cost=cost_when_ordered, lag=self.lag),
-            fd.Switch("active", "idle", cost=self.exit_cost),
+            fd.Switch("idle", "active", cost=cost_when_ordered, lag=self.lag, label="order a plant"),
+            fd.Switch("active", "idle", cost=self.exit_cost, label="close"),
         ]
 
     def quantities(self) -> dict[str, Any]:

@@ -51,20 +51,27 @@ class _Option(_Project):
         if self.sigma_cost == 0:
             drift = self.drift_project - self.drift_cost
             return fd.Operator(
-                {"project": fd.GBM(start=self.project, drift=drift, sigma=self.sigma_project)},
+                {"project": fd.GBM(start=self.project, drift=drift, sigma=self.sigma_project, unit="money")},
                 discount=self.r - self.drift_cost,
+                unit="money",
             )
         return fd.Operator(
             {
-                "cost": fd.GBM(start=self.cost, drift=self.drift_cost, sigma=self.sigma_cost),
-                "project": fd.GBM(start=self.project, drift=self.drift_project, sigma=self.sigma_project),
+                "cost": fd.GBM(start=self.cost, drift=self.drift_cost, sigma=self.sigma_cost, unit="money"),
+                "project": fd.GBM(
+                    start=self.project, drift=self.drift_project, sigma=self.sigma_project, unit="money"
+                ),
             },
             discount=self.r,
             correlation={("cost", "project"): self.rho_project_cost},
+            unit="money",
         )
 
     def payoff(self, x: fd.State) -> Any:
         return x.project - (self.cost if self.sigma_cost == 0 else x.cost)
+
+    def decisions(self) -> list[Any]:
+        return [fd.Stop(label="invest")]
 
     def quantities(self) -> dict[str, Any]:
         doc = "project value that triggers investment at today's cost"

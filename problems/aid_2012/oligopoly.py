@@ -34,7 +34,7 @@ class _Industry(fd.Problem):
 
     def operator(self) -> fd.Operator:
         demand = fd.GBM(start=self.demand, drift=self.drift, sigma=self.sigma)
-        return fd.Operator({"demand": demand}, discount=self.r)
+        return fd.Operator({"demand": demand}, discount=self.r, unit="money/unit")
 
 
 class _MarginalUnit(_Industry):
@@ -47,6 +47,9 @@ class _MarginalUnit(_Industry):
 
     def payoff(self, x: fd.State) -> float:
         return self.cost
+
+    def decisions(self) -> list[Any]:
+        return [fd.Stop(label="expand")]
 
 
 @dataclass(frozen=True, kw_only=True)

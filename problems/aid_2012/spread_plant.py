@@ -72,6 +72,7 @@ class SpreadPlant(fd.Problem, name="spread-plant"):
                 ),
             },
             discount=self.r,
+            unit="$/MW",
             correlation={
                 ("price", "fuel"): self.rho_price_fuel,
                 ("price", "carbon"): self.rho_price_carbon,

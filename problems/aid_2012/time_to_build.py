@@ -35,10 +35,13 @@ class TimeToBuild(fd.Problem, name="time-to-build"):
     def operator(self) -> fd.Operator:
         return fd.Operator(
             {
-                "cost": fd.Diffusion(start=self.cost, lower=0.0, sigma=0.0, drift=lambda x: -x.control),
-                "project": fd.GBM(start=self.project, drift=self.drift, sigma=self.sigma),
+                "cost": fd.Diffusion(
+                    start=self.cost, lower=0.0, sigma=0.0, drift=lambda x: -x.control, unit="money"
+                ),
+                "project": fd.GBM(start=self.project, drift=self.drift, sigma=self.sigma, unit="money"),
             },
             discount=self.r,
+            unit="money",
         )
 
     def flow(self, x: fd.State) -> Any:
@@ -48,7 +51,7 @@ class TimeToBuild(fd.Problem, name="time-to-build"):
         return {"cost": (fd.Value(lambda x: x.project, at=0.0), None)}
 
     def decisions(self) -> list[Any]:
-        return [fd.Control(values=[0.0, self.max_rate])]
+        return [fd.Control(values=[0.0, self.max_rate], label={0.0: "wait", self.max_rate: "build"})]
 
     def quantities(self) -> dict[str, Any]:
         doc = "project value above which building goes on, at today's remaining cost"

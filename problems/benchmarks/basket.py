@@ -104,11 +104,13 @@ class AmericanBasket(Contract, name="american-basket"):
     def operator(self) -> fd.Operator:
         names, rho = self.names, self.correlation_matrix
         states = {
-            name: fd.GBM(start=self.prices[i], drift=self.r - self.dividends[i], sigma=self.sigmas[i])
+            name: fd.GBM(
+                start=self.prices[i], drift=self.r - self.dividends[i], sigma=self.sigmas[i], unit="money"
+            )
             for i, name in enumerate(names)
         }
         pairs = {(names[i], names[j]): float(rho[i, j]) for i, j in combinations(range(len(names)), 2)}
-        return fd.Operator(states, discount=self.r, correlation=pairs)
+        return fd.Operator(states, discount=self.r, correlation=pairs, unit="money")
 
     def payoff(self, x: fd.State) -> Any:
         return self.intrinsic(self.index(x))

@@ -47,10 +47,11 @@ class AmericanHeston(Contract, name="american-heston"):
             sigma=self.sigma_variance,
             unit="1/year",
         )
-        price = fd.GBM(start=self.price, drift=self.r - self.dividend, sigma=_volatility)
+        price = fd.GBM(start=self.price, drift=self.r - self.dividend, sigma=_volatility, unit="money")
         return fd.Operator(
             {"variance": variance, "price": price},
             discount=self.r,
+            unit="money",
             correlation={("variance", "price"): self.rho},
         )
 

@@ -39,8 +39,8 @@ class AmericanOption(Contract, name="american-option"):
             self.check_perpetual(self.sigma, self.dividend, "dividend")
 
     def operator(self) -> fd.Operator:
-        price = fd.GBM(start=self.price, drift=self.r - self.dividend, sigma=self.sigma)
-        return fd.Operator({"price": price}, discount=self.r)
+        price = fd.GBM(start=self.price, drift=self.r - self.dividend, sigma=self.sigma, unit="money")
+        return fd.Operator({"price": price}, discount=self.r, unit="money")
 
     def payoff(self, x: fd.State) -> Any:
         return self.intrinsic(x.price)

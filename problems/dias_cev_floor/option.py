@@ -74,6 +74,9 @@ class CevFloor(fd.Problem, name="cev-floor"):
     def breakpoints(self) -> dict[str, list[float]]:
         return self.plant.breakpoints()
 
+    def decisions(self) -> list[Any]:
+        return [fd.Stop(label="build")]
+
     def quantities(self) -> dict[str, Any]:
         # A finite concession can have two exercise intervals, but never two waiting ones.
         waiting = partial(fd.Threshold, "price", action="wait", otherwise=0.0)

@@ -30,7 +30,7 @@ class Plant(fd.Problem):
             elasticity=self.elasticity,
             unit="EUR/MWh",
         )
-        return fd.Operator({"price": price}, discount=self.r)
+        return fd.Operator({"price": price}, discount=self.r, unit="EUR/(MWh/year)")
 
     def flow(self, x: fd.State) -> Any:
         return np.maximum(x.price, self.floor)

@@ -72,6 +72,7 @@ class GreenDirty(fd.Problem, name="green-dirty"):
             },
             discount=self.r,
             correlation={("price", "fuel"): self.rho_price_fuel},
+            unit="kEUR",
         )
 
     def over_life(self, growth: float) -> float:
@@ -107,10 +108,15 @@ class GreenDirty(fd.Problem, name="green-dirty"):
         dirty_output = self.load_dirty * self.budget / self.cost_dirty * (1 - share)
         return self.hours * (green_output * green + dirty_output * dirty) - self.budget
 
+    def decisions(self) -> list[Any]:
+        return [fd.Stop(label="invest")]
+
     def quantities(self) -> dict[str, Any]:
         return {
-            "green_capacity": fd.Field(self.green_capacity, doc="green MW in the best mix, if built today"),
-            "npv": fd.Field(self.payoff, doc="net value of building the best mix today"),
+            "green_capacity": fd.Field(
+                self.green_capacity, unit="MW", doc="green MW in the best mix, if built today"
+            ),
+            "npv": fd.Field(self.payoff, unit="kEUR", doc="net value of building the best mix today"),
             "invest_now": fd.ActNow(doc="1 if investing today is optimal, otherwise 0"),
         }
 

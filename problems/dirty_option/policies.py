@@ -17,8 +17,9 @@ class _MovingPolicy(GreenDirty):
 
     def decisions(self) -> list[Any]:
         if self.intensity == 0:
-            return [fd.Stop()]
-        return [fd.Modes("before", "after"), fd.Transition("before", "after", rate=self.intensity), fd.Stop()]
+            return super().decisions()
+        modes = ("before", "after")
+        return [fd.Modes(*modes), fd.Transition(*modes, rate=self.intensity), *super().decisions()]
 
     def _policy_value(self, x: fd.State, now: float, after: float) -> float:
         """The expected worth of the policy on one MWh a year."""
@@ -167,4 +168,5 @@ def _with_state(
         {**base.states, name: process},
         discount=base.discount,
         correlation={**base.correlation, ("price", name): rho_price, ("fuel", name): rho_fuel},
+        unit=base.unit,
     )

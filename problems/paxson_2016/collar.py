@@ -46,7 +46,7 @@ class Collar(fd.Problem, name="collar"):
 
     def operator(self) -> fd.Operator:
         price = fd.GBM(start=self.price, drift=self.drift, sigma=self.sigma, unit="money/unit")
-        return fd.Operator({"price": price}, discount=self.r)
+        return fd.Operator({"price": price}, discount=self.r, unit="money")
 
     def upstream(self) -> dict[str, fd.Problem]:
         return {"plant": CollaredPlant(option=self)}
@@ -56,6 +56,9 @@ class Collar(fd.Problem, name="collar"):
 
     def breakpoints(self) -> dict[str, list[float]]:
         return {"price": sorted({self.floor, self.ceiling} - {0.0, math.inf})}
+
+    def decisions(self) -> list[Any]:
+        return [fd.Stop(label="build")]
 
     def quantities(self) -> dict[str, Any]:
         return {

@@ -36,10 +36,13 @@ class RevenueModel(fd.Problem):
 
     def operator(self) -> fd.Operator:
         revenue = fd.GBM(start=self.revenue, drift=self.drift, sigma=self.sigma, unit="money/year")
-        return fd.Operator({"revenue": revenue}, discount=self.r)
+        return fd.Operator({"revenue": revenue}, discount=self.r, unit="money")
 
     def payoff(self, x: fd.State) -> Any:
         return self.weight / self.shortfall * x.revenue - self.cost
+
+    def decisions(self) -> list[Any]:
+        return [fd.Stop(label="build")]
 
     def quantities(self) -> dict[str, Any]:
         return {
@@ -116,8 +119,8 @@ class PolicyChange(RevenueModel):
 
     def decisions(self) -> list[Any]:
         if self.intensity == 0:
-            return [fd.Stop()]
-        return [fd.Modes(*self.MODES), fd.Transition(*self.MODES, rate=self.intensity), fd.Stop()]
+            return super().decisions()
+        return [fd.Modes(*self.MODES), fd.Transition(*self.MODES, rate=self.intensity), *super().decisions()]
 
 
 @dataclass(frozen=True, kw_only=True)

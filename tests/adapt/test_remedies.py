@@ -67,7 +67,7 @@ def threshold():
 
 
 def test_there_is_one_remedy_for_each_source():
-    assert sorted([*REMEDIES, "grid"]) == sorted(SOURCES)  # the grid's is the next of the ladder
+    assert sorted(REMEDIES) == sorted(SOURCES)
 
 
 @pytest.mark.parametrize("source", [source for source in SOURCES if source != "bound"])

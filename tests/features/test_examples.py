@@ -20,7 +20,10 @@ def solved(equations, guess):
 @pytest.mark.parametrize("upkeep", [0.03, 0.01])
 def test_mothballing_matches_smooth_pasting(check, exact, upkeep):
     example = runpy.run_path(EXAMPLES / "mothballing.py")
-    costs, powers = example["COSTS"], np.array([*exact.powers(0, 0.2, 0.05), 1, 0])
+    costs, powers = (
+        {(old, new): cost for old, new, cost in example["MOVES"].values()},
+        np.array([*exact.powers(0, 0.2, 0.05), 1, 0]),
+    )
 
     def mismatch(unknowns):
         idle, running, reopen, scrap, *levels = unknowns

@@ -1,16 +1,7 @@
 import numpy as np
 import pytest
 
-from fdsolve.results import contours
-
-
-def test_a_closed_curve_cut_by_a_box_stays_one_stretch_that_ends_on_its_side():
-    angles = np.linspace(0, 2 * np.pi, 101)
-    circle = np.array([np.cos(angles), np.sin(angles)])
-    circle[:, -1] = circle[:, 0]
-    (stretch,) = contours.clipped(circle, np.array([-0.5, -2]), np.array([2, 2]))
-    assert stretch[0, [0, -1]] == pytest.approx([-0.5, -0.5])
-    assert stretch[1, [0, -1]] == pytest.approx([-(0.75**0.5), 0.75**0.5], abs=1e-3)
+from fdsolve.functionals import contours
 
 
 def test_two_balls_give_two_closed_surfaces_of_the_right_size():

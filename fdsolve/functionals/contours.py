@@ -18,30 +18,6 @@ def curves(function: Array) -> list[Array]:
     return [line.T[::-1] for line in lines]
 
 
-def clipped(curve: Array, lower: Array, upper: Array) -> list[Array]:
-    """The stretches of a curve that lie in a box, each carried on to the side through which it leaves."""
-    lower, upper = lower[:, None], upper[:, None]
-    inside = np.asarray(((curve >= lower) & (curve <= upper)).all(axis=0))
-    if not inside.all() and inside[0] and np.array_equal(curve[:, 0], curve[:, -1]):
-        first = int(np.argmin(inside))  # start a closed curve outside, so that no stretch is cut in two
-        curve, inside = (
-            np.concatenate((a[..., first:], a[..., 1 : first + 1]), axis=-1) for a in (curve, inside)
-        )
-
-    def exit_point(last: int, beyond: int) -> Array:
-        start, end = curve[:, last, None], curve[:, beyond, None]
-        side = np.clip(end, lower, upper)
-        share = ((side - start)[side != end] / (end - start)[side != end]).min()
-        return np.clip(start + share * (end - start), lower, upper)
-
-    stretches = []
-    for start, stop in np.flatnonzero(np.diff(np.pad(inside, 1))).reshape(-1, 2):
-        before = [exit_point(start, start - 1)] if start else []
-        after = [exit_point(stop - 1, stop)] if stop < len(inside) else []
-        stretches.append(np.hstack([*before, curve[:, start:stop], *after]))
-    return stretches
-
-
 def surface(function: Array) -> tuple[Array, Array]:
     """The corners and triangles of a 3D function's surface, by Gibson's surface nets.
 

@@ -1,0 +1,57 @@
+"""The later dates on which a march keeps its solution."""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.discrete.grid import thinned
+from fdsolve.discrete.timeline import Timeline
+from fdsolve.tuning import DATES
+
+Stretch = tuple[float, float]  # its later and its earlier end
+
+
+class Kept(NamedTuple):
+    """`dates` after today, and the stretches in which they are close enough to be `interpolated`."""
+
+    dates: tuple[float, ...] = ()
+    interpolated: tuple[Stretch, ...] = ()
+
+
+def kept_dates(
+    stretches: Sequence[Stretch],
+    deciding: Collection[float],
+    timeline: Timeline,
+    dimension: int,
+    until: float,
+    costly: bool,
+) -> Kept:
+    """The `deciding` dates, and others out to the share `until` of each stretch between dates.
+
+    Towards the end of a stretch a boundary moves with the root of the time that is left. Each date adds
+    steps, so there are fewer where those are `costly`.
+    """
+    horizon, most = stretches[0][0], DATES.most[dimension]
+    chosen = sorted(t for t in deciding if 0 < t < horizon)
+    if len(chosen) > most:
+        chosen = [chosen[k] for k in thinned(len(chosen), math.ceil(len(chosen) / most))]
+    count = max(
+        min(DATES.usual[dimension], DATES.costly if costly else most),
+        DATES.each_stretch * (len(timeline) + 1),
+    )
+    smooth = count <= most and len(stretches) * DATES.each_stretch <= most
+    if chosen and not smooth:
+        return Kept(tuple(chosen))
+    parts = list(stretches) if smooth else [(horizon, 0.0)]
+    for later, earlier in parts:
+        length, others = later - earlier, round(min(count, most) * (later - earlier) / horizon)
+        others = max(others, DATES.each_stretch - 1)
+        if dimension == 1:
+            shares = 1 - np.linspace(1.0, math.sqrt(1 - until), others + 1) ** 2
+        else:
+            shares = np.append(np.arange(others) / others, until)
+        chosen += (earlier + length * shares[shares <= until + tuning.SAME_DATE]).tolist()
+    return Kept(tuple(sorted({t for t in chosen if t > 0})), tuple(parts) if smooth else ())

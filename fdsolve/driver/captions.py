@@ -1,0 +1,50 @@
+"""Noting what a model calls things, for the pictures of its solution."""
+
+from collections.abc import Iterator, Mapping
+
+from fdsolve.adapt.goals import Description
+from fdsolve.driver.descriptions import described
+from fdsolve.functionals.described import functional_of
+from fdsolve.model import quantities as kinds
+from fdsolve.model.stage import Stage
+from fdsolve.results.captions import Captions, Mark
+
+
+def captions_of(
+    stage: Stage, descriptions: Mapping[str, Description], found: Mapping[str, float]
+) -> Captions:
+    """`found` has the quantities that have been computed."""
+    modes, control = stage.choices.modes, stage.choices.control
+    return Captions(
+        actions={
+            name: {action: word for d in mode.decisions for action, word in d._words.items()}
+            for name, mode in modes.items()
+        },
+        dates={name: mode.dates for name, mode in modes.items() if mode.dates},
+        unit=stage.unit,
+        units={name: d.unit for name, d in descriptions.items() if isinstance(d, kinds.Field) and d.unit},
+        control=control.label if control and isinstance(control.label, str) else "",
+        marks=tuple(mark for name in found for mark in _mark(stage, name, descriptions[name], found[name])),
+    )
+
+
+def _mark(stage: Stage, name: str, description: Description | None, level: float) -> Iterator[Mark]:
+    """One, if the quantity is a level of one of the stage's states."""
+    owner, path = stage, ""
+    if isinstance(description, kinds.Upstream):
+        owner, path = stage.stage(description.stage), description.stage
+        description = described(owner).get(description.quantity)
+    if isinstance(description, kinds.Threshold | kinds.Target | kinds.Crossing):
+        functional = functional_of(description, owner)
+        state, point = list(functional.point)[functional.axis], functional.where(owner)
+        if state in stage.names:
+            point = {other: float(point.get(other, today)) for other, today in stage.today.items()}
+            path, target = description.stage or path, isinstance(description, kinds.Target)
+            decisions = owner.stage(description.stage).choices.modes[functional.mode].decisions
+            words = (
+                word
+                for d in decisions
+                for action, word in d._words.items()
+                if path and isinstance(action, str)
+            )
+            yield Mark(name, state, point | {state: level}, functional.mode, path, target, next(words, ""))

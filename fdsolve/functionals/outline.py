@@ -1,0 +1,110 @@
+"""The edge of a region in 2D or 3D, as the zero of a smooth function that is negative inside it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import ndimage, special
+
+from fdsolve import tuning
+from fdsolve.arrays import Array
+from fdsolve.discrete.grid import part
+from fdsolve.discrete.solution import GridSolution, Region
+from fdsolve.functionals.level_set import indices, positions, sample, with_sign
+from fdsolve.tuning import OUTLINE
+
+Barriers = Sequence[tuple[bool, bool]]  # by axis, which ends are real edges
+_KNOWN: WeakKeyDictionary[Region, Array] = WeakKeyDictionary()
+
+
+class Outline:
+    """Of the region `key` in one mode. Calling it reads the function at any states."""
+
+    def __init__(self, solution: GridSolution, mode: str, key: str, barriers: Barriers) -> None:
+        self.grid, self.refinement = solution.grid, solution.refinement
+        region = solution.modes[mode].regions[key]
+        if region not in _KNOWN:
+            _KNOWN[region] = _on_nodes(_off_edges(region, barriers, key.startswith("control:")))
+        self.values, self._region = _KNOWN[region], region
+
+    def __call__(self, states: Mapping[str, Any]) -> Array:
+        return sample(self.values, positions(self.grid, states))
+
+    def at(self, z: Array) -> Array:
+        """At grid coordinates."""
+        return sample(self.values, indices(self.grid, z))
+
+    def kinked(self, nodes: Array) -> Array:
+        """Round each of those nodes, the share of the edge from which the gap rises with a slope."""
+        if self._region.signed:
+            return np.zeros(nodes.shape[1])
+        first = np.maximum(nodes.min(axis=1) - 3, 0)
+        block = tuple(map(slice, first, nodes.max(axis=1) + 4))
+        mask, gap = self._region.mask[block], self._region.gap[block]
+        beside = ndimage.binary_dilation(mask) & ~mask
+        sloped = beside & (ndimage.laplace(gap, mode="nearest") < OUTLINE.least_bend * gap)
+        count, total = (ndimage.uniform_filter(a * 1.0, 2 * 2 + 1) for a in (sloped, beside))
+        return (count / np.maximum(total, tuning.NEARLY))[tuple(nodes - first[:, None])].clip(0.0, 1.0)
+
+    def slopes(self, where: Array) -> Array:
+        """Its change across one cell along each axis, at those fractional indices."""
+        steps = 0.5 * np.eye(len(where))[:, :, None]
+        return sample(self.values, where[:, None] + steps) - sample(self.values, where[:, None] - steps)
+
+
+def _off_edges(region: Region, barriers: Barriers, is_control: bool) -> Region:
+    """A condition holds on a real edge, where nothing is decided: ties and controls follow the next nodes."""
+    if not np.any(barriers):
+        return region
+    mask, gap = region.mask.copy(), np.broadcast_to(region.gap, region.mask.shape).copy()
+    outside = None if region.outside is None else region.outside.copy()
+    for axis, side in np.argwhere(barriers).tolist():
+        edge, inner, next_in = (part(axis, -1 - k if side else k) for k in range(3))
+        follows = is_control | (gap[edge] == 0)
+        continued = 2 * gap[inner] - gap[next_in] if region.signed else gap[inner]
+        gap[edge] = np.where(follows, continued, gap[edge])
+        mask[edge] = np.where(follows, continued < 0 if region.signed else mask[inner], mask[edge])
+        if outside is not None:
+            outside[edge] = np.where(follows, outside[inner], outside[edge])
+    return Region(mask, gap, region.signed, outside=outside)
+
+
+def _on_nodes(region: Region) -> Array:
+    """With smooth pasting, the distance in cells from the edge.
+
+    It is read from the blurred share of each cell that is outside, as in a volume-of-fluid method. A blur
+    moves a curved edge in proportion to its variance, so two are extrapolated to none. No thin part is lost.
+    """
+    mask = region.mask
+    if region.signed:
+        return with_sign(region.gap, mask)
+    if mask.all() or not mask.any():
+        return np.where(mask, -1.0, 1.0)
+    outside = _outside_by_gap(region) if region.outside is None else region.outside
+    slight, heavy = (_distance(outside, OUTLINE.blur * math.sqrt(k)) for k in (1, 2))
+    distance = 2 * slight - heavy
+    distance = np.where(outside < OUTLINE.inside, np.minimum(distance, -OUTLINE.clearance), distance)
+    return np.where(mask, distance, np.maximum(distance, OUTLINE.clearance))
+
+
+def _distance(outside: Array, blur: float) -> Array:
+    """A flat edge is blurred into the normal distribution. An odd reflection carries it off the grid."""
+    reach = math.ceil(OUTLINE.reach * blur)
+    padded = np.pad(outside, reach, mode="reflect", reflect_type="odd")
+    blurred = ndimage.gaussian_filter(padded, blur, radius=reach)[(slice(reach, -reach),) * outside.ndim]
+    width = math.sqrt(blur**2 + OUTLINE.cell_variance)
+    furthest = special.ndtr(OUTLINE.furthest / width)
+    distance = np.where(blurred > 0.5, OUTLINE.furthest, -OUTLINE.furthest)
+    near = (blurred > 1 - furthest) & (blurred < furthest)
+    distance[near] = width * special.ndtri(blurred[near])
+    return distance
+
+
+def _outside_by_gap(region: Region) -> Array:
+    """For a file that holds only the gap: its Laplacian at a node, over that at the waiting nodes nearby."""
+    bend, waiting = ndimage.laplace(region.gap, mode="nearest"), ~region.mask * 1.0
+    total, count = (ndimage.gaussian_filter(a, 0.5 * OUTLINE.blur) for a in (bend * waiting, waiting))
+    share = np.clip(bend * count, 0.0, np.abs(total)) / (np.abs(total) + tuning.TINY)
+    return np.where(region.mask, share, 1.0)

@@ -1,0 +1,49 @@
+"""What a picture needs to know of a model: its words, its units, its dates and the levels it reports."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+Action = str | float
+
+
+class Mark(NamedTuple):
+    """The quantity `name` is a level of one `state`, with the others as in `point`.
+
+    It is an edge of a region of that `mode`, perhaps in an upstream `stage`, or else a `target`.
+    `word` is what is done beyond it in that stage.
+    """
+
+    name: str
+    state: str
+    point: Mapping[str, float]
+    mode: str
+    stage: str = ""
+    target: bool = False
+    word: str = ""
+
+
+@dataclass(frozen=True)
+class Captions:
+    """`actions` has the words for each mode's actions, and `dates` its dates for exercise, if it has any.
+
+    `unit` is the value's, `units` those of the fields, and `control` says what the control is.
+    """
+
+    actions: Mapping[str, Mapping[Action, str]] = field(default_factory=dict)
+    dates: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    unit: str = ""
+    units: Mapping[str, str] = field(default_factory=dict)
+    control: str = ""
+    marks: tuple[Mark, ...] = ()
+
+    def word(self, mode: str, action: Action) -> str:
+        """What is done in the region of that action."""
+        if word := self.actions.get(mode, {}).get(action):
+            return word
+        if not isinstance(action, str):
+            return f"choose {action:g}"
+        return _PLAIN.get(action) or (f"switch to {action}" if mode else action)
+
+
+_PLAIN = {"stop": "exercise", "rival": "the rival acts", "impulse": "intervene", "wait": "wait"}
