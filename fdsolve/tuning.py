@@ -218,6 +218,9 @@ PASSAGES = SimpleNamespace(  # the clusters along boundaries in a window
     usual=0.6,  # ...where they are above this quantile,...
     standing_out=2.0,  # ...if the largest is so many times that
     order=1.5,  # with which an error is taken to fall
+    more_steps=6.0,  # times as many in 1D, where they cause...
+    of_steps=0.5,  # ...this share of the change between two grids,...
+    most_steps=40.0,  # ...up to so many times the usual
     most_narrowing=0.25,  # of the cells at a time
     weight=1.5,  # of each cluster, which grades the cells more gently than usual, since a blur spans a dozen
 )
@@ -227,8 +230,9 @@ PICTURES = SimpleNamespace(
 DATES = SimpleNamespace(  # on which a march keeps its solution
     usual={1: 48, 2: 10, 3: 4},  # a smooth curve, or a few that can be told apart
     costly=12,  # where each step takes a lag or a search for the control
+    each_knot=20,  # of the timeline, one of which can span a whole cycle of a slight season
     each_stretch=4,  # at least, which a cubic needs
-    most={1: 400, 2: 24, 3: 6},  # a year of days, or as many as memory allows
+    most={1: 800, 2: 24, 3: 6},  # forty cycles, or as many as memory allows
     last=1e-8,  # of the horizon: a date closer to it is the horizon itself
 )
 
@@ -241,9 +245,11 @@ GRADING = 2.0  # the elapsed time is this power of the step's number, as a bound
 SPLIT_GRADING = 1.5  # less, since the error of splitting grows with the longest step
 BDF2_SHARE = {False: 0.25, True: 0.2}  # of the steps, by whether split: a boundary forgets those before
 STEP_RATIO = 4.0  # of a step to the one before, from which BDF2 is not used: 3 when they grow from the start
-TAPER = SimpleNamespace(
-    ratio=0.8,  # of each step to the last: close enough for every wavelength to meet one that damps it
-    steps=20,  # down to a hundredth, below which the finest cells no longer ring
+TAPER = SimpleNamespace(  # of the last split steps before a whole boundary is read
+    least=5,  # steps that are replaced, or...
+    share=0.08,  # ...this share of all, in which the boundary forgets the error of splitting,...
+    more=4.5,  # ...by so many times as many,...
+    power=1.5,  # ...the last of which is then 1e-4 of the first, and damps the narrowest cells
 )
 LAG_STEPS = 4  # through a lag, for each unit of refinement
 
@@ -384,6 +390,7 @@ EDGE = SimpleNamespace(
     newton_steps=5,  # on a polynomial that is nearly a parabola
     most_bend=0.25,  # of a cell: curvature moves a linear root by no more
     locked=0.04,  # cells over the refinement: the shift of an edge that a march held on nodes
+    ripple=0.6,  # the same for one that sweeps past nodes which do not cluster round it
     unplaced=1.5,  # cells of error, where too few points lie outside the region for any fit
 )
 CROSSING = SimpleNamespace(

@@ -7,6 +7,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.adapt.estimator import Ladder
+from fdsolve.adapt.goals import Shortfall
 from fdsolve.adapt.run import Run
 from fdsolve.adapt.settings import Plan
 from fdsolve.adapt.window import Crossing, crossings, places
@@ -56,6 +57,26 @@ def where_worst(plan: Plan, run: Run, found: Sequence[Crossing]) -> Plan | None:
     factors = np.maximum((usual / ratios[ratios > usual]) ** (1 / PASSAGES.order), PASSAGES.most_narrowing)
     factors = np.minimum(factors * across.max(axis=0) / (across + tuning.TINY), 1.0)
     return replace(_with_passages(plan, z, widths * factors), narrowed=run.refinement)
+
+
+def more_steps(plan: Plan, runs: Sequence[Run], shortfall: Shortfall) -> Plan | None:
+    """In 1D, where a boundary that moves fast is held back by the time steps."""
+    coarse, fine, functional = *runs[-2:], shortfall.goal.functional
+    factor = PASSAGES.more_steps * plan.mesh.step_factor
+    if (
+        len(fine.stage.names) > 1
+        or fine.stage.perpetual
+        or factor > PASSAGES.most_steps
+        or functional is None
+    ):
+        return None
+    stepped = coarse.on(coarse.chain.changed(lambda mesh: mesh.with_spec(step_factor=factor)))
+    by_steps, in_all = (
+        abs(functional.sample(run).value - functional.sample(coarse).value) for run in (stepped, fine)
+    )
+    if not by_steps > PASSAGES.of_steps * in_all:
+        return None
+    return replace(plan, mesh=replace(plan.mesh, step_factor=factor))
 
 
 def _measured(run: Run, found: Sequence[Crossing]) -> Iterator[Array]:

@@ -187,12 +187,16 @@ def narrow_clusters(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
 
 
 def narrow_passages(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
-    """Cluster the nodes round the few places where a boundary in a window is far worse than elsewhere."""
+    """Cluster the nodes round the few places where a boundary in a window is far worse than elsewhere.
+
+    If the time steps are to blame, take more of those instead.
+    """
     if not any(shortfall is crossing.worst for crossing in outcome.crossings):
         return None
-    from fdsolve.adapt.passages import where_worst  # it imports parts of SciPy that other solves do without
+    from fdsolve.adapt import passages  # it imports parts of SciPy that other solves do without
 
-    return where_worst(outcome.plan, outcome.runs[-1], outcome.crossings)
+    narrower = passages.where_worst(outcome.plan, outcome.runs[-1], outcome.crossings)
+    return narrower and (passages.more_steps(outcome.plan, outcome.runs, shortfall) or narrower)
 
 
 REMEDIES: dict[str, Callable[[Shortfall, Outcome], Plan | None]] = {

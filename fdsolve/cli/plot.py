@@ -7,7 +7,7 @@ import typer
 
 from fdsolve.cli.options import Limit
 from fdsolve.cli.pictures import check_picture_path, save_picture
-from fdsolve.cli.settings import overridden
+from fdsolve.cli.settings import overridden, read_setting
 from fdsolve.cli.words import assignments
 from fdsolve.errors import InputError
 from fdsolve.output import as_path
@@ -53,6 +53,7 @@ def plot(
     held = {name: parse_value(text) for name, text in assignments(words).items()}
     bounds = overridden({}, {"limits": limits})
     if source.suffix.lower() != ".csv" and kind_of_file(source) == "solution":
+        held |= read_setting("over", {name: text for name, text in assignments(words).items() if ":" in text})
         t = held.pop("t", 0.0)
         draw = partial(fd.load(source, **bounds).plot, kind, mode=mode, field=quantity, at=held, t=t)
     elif mode is not None:

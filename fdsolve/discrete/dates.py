@@ -38,11 +38,10 @@ def kept_dates(
     chosen = sorted(t for t in deciding if 0 < t < horizon)
     if len(chosen) > most:
         chosen = [chosen[k] for k in thinned(len(chosen), math.ceil(len(chosen) / most))]
-    count = max(
-        min(DATES.usual[dimension], DATES.costly if costly else most),
-        DATES.each_stretch * (len(timeline) + 1),
-    )
-    smooth = count <= most and len(stretches) * DATES.each_stretch <= most
+    usual = min(DATES.usual[dimension], DATES.costly if costly else most)
+    count = max(usual, DATES.each_stretch * (len(timeline.dates) + 1), DATES.each_knot * len(timeline.knots))
+    jumps = len(timeline.dates) > len(timeline.restarts)  # within the stretches
+    smooth = max(count, len(stretches) * DATES.each_stretch) <= most and not jumps
     if chosen and not smooth:
         return Kept(tuple(chosen))
     parts = list(stretches) if smooth else [(horizon, 0.0)]
@@ -51,6 +50,8 @@ def kept_dates(
         others = max(others, DATES.each_stretch - 1)
         if dimension == 1:
             shares = 1 - np.linspace(1.0, math.sqrt(1 - until), others + 1) ** 2
+            if len(timeline.knots):  # the data change as fast early on
+                shares = 0.5 * (shares + np.linspace(0.0, until, others + 1))
         else:
             shares = np.append(np.arange(others) / others, until)
         chosen += (earlier + length * shares[shares <= until + tuning.SAME_DATE]).tolist()

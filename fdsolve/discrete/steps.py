@@ -121,10 +121,11 @@ def _unit_steps(elapsed: Array, split: bool, ending: Ending, implicit: bool) -> 
 
 
 def _tapered(elapsed: Array) -> Array:
-    """The last few steps since any jump give way to a geometric series."""
+    """The last few steps since any jump give way to more, which shrink ever faster."""
     lengths = np.diff(elapsed)
     since = len(lengths) - 1 - np.flatnonzero(lengths == 0).max(initial=0)
-    first = len(lengths) - min(max(round(1 / (1 - TAPER.ratio)), 1), since)
-    shares = np.cumsum(TAPER.ratio ** np.arange(TAPER.steps))
+    span = max(TAPER.least, round(TAPER.share * len(lengths)))
+    first = len(lengths) - min(span, since)
+    shares = np.cumsum(np.exp(-((np.arange(round(TAPER.more * span)) / span) ** TAPER.power)))
     tail = elapsed[first] + (elapsed[-1] - elapsed[first]) * shares / shares[-1]
     return np.append(elapsed[: first + 1], tail) if since else elapsed

@@ -1,13 +1,14 @@
 """Noting what a model calls things, for the pictures of its solution."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from fdsolve.adapt.goals import Description
 from fdsolve.driver.descriptions import described
 from fdsolve.functionals.described import functional_of
 from fdsolve.model import quantities as kinds
+from fdsolve.model.decisions import Decision
 from fdsolve.model.stage import Stage
-from fdsolve.results.captions import Captions, Mark
+from fdsolve.results.captions import Action, Captions, Mark, move_of
 
 
 def captions_of(
@@ -16,16 +17,23 @@ def captions_of(
     """`found` has the quantities that have been computed."""
     modes, control = stage.choices.modes, stage.choices.control
     return Captions(
-        actions={
-            name: {action: word for d in mode.decisions for action, word in d._words.items()}
-            for name, mode in modes.items()
-        },
+        actions={name: _words(mode.decisions) for name, mode in modes.items()},
         dates={name: mode.dates for name, mode in modes.items() if mode.dates},
         unit=stage.unit,
         units={name: d.unit for name, d in descriptions.items() if isinstance(d, kinds.Field) and d.unit},
         control=control.label if control and isinstance(control.label, str) else "",
         marks=tuple(mark for name in found for mark in _mark(stage, name, descriptions[name], found[name])),
     )
+
+
+def _words(decisions: Sequence[Decision]) -> dict[Action, str]:
+    """Decisions that share an action share its caption. One that moves a state also has its own."""
+    shared, own = dict[Action, list[str]](), dict[Action, str]()
+    for decision in decisions:
+        for action, word in decision._words.items():
+            shared.setdefault(action, []).append(word)
+            own |= {move_of(state, way): word for state, way in decision._moves.items()}
+    return {action: " or ".join(dict.fromkeys(words)) for action, words in shared.items()} | own
 
 
 def _mark(stage: Stage, name: str, description: Description | None, level: float) -> Iterator[Mark]:

@@ -24,6 +24,11 @@ from fdsolve.model.problem import Problem
 from fdsolve.model.stage import Stage, checked_operator
 from fdsolve.results.estimate import Estimate
 
+_NO_THRESHOLD = (
+    ' Add {"threshold": fd.Threshold("state")} to quantities(), or use solution.intervals("state") for the '
+    "exercise region."
+)
+
 
 class Job:
     """`arguments` are those of `solve`. A job for a part of another problem inherits `settings` instead."""
@@ -56,8 +61,7 @@ class Job:
         for name in chosen:
             if name not in self.descriptions:
                 error = unknown_name("quantity", name, self.descriptions)
-                hint = ' For the exercise region, use solution.intervals("state").' * (name == "threshold")
-                raise UnknownNameError(f"{error}{hint}")
+                raise UnknownNameError(f"{error}{_NO_THRESHOLD * (name == 'threshold')}")
             description = self.descriptions[name]
             optional = names is None and description is DEFAULT_THRESHOLD
             goals.append(

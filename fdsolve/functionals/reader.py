@@ -197,6 +197,12 @@ class Reader:
         near = neighbourhood(grid, region.mask, [c.ravel() for c in points], width)
         return near.mean(axis=1).reshape(points[0].shape)
 
+    def cell_at(self, level: float) -> float:
+        """In 1D: the width of the cell that holds a level."""
+        (nodes,), (scale,) = self.solution.grid.nodes, self.solution.grid.frame.scales
+        cell = min(max(int(nodes.searchsorted(scale.coordinate(level))), 1), len(nodes) - 1)
+        return float(np.ptp(scale.state(nodes[cell - 1 : cell + 1])))
+
     def _no_worse(self, values: Array, payoff: Payoff) -> Array:
         return self.sign * np.maximum(self.sign * values, self.sign * payoff.value - payoff.error)
 
@@ -229,8 +235,7 @@ class Reader:
         if any(end.value == scale.state(kink) for kink in self.solution.kinks):
             return End(end.value, tuning.PLACING * abs(end.value))
         if self.solution.steps:
-            cell = min(max(int(grid.nodes[0].searchsorted(scale.coordinate(end.value))), 1), grid.size - 1)
-            width = float(np.ptp(scale.state(grid.nodes[0][cell - 1 : cell + 1])))
+            width = self.cell_at(end.value)
             return end._replace(subgrid=end.subgrid + tuning.EDGE.locked * width / self.refinement)
         length = min((loss.length for loss in self._losses), default=0.0)
         return end._replace(subgrid=end.subgrid + tuning.LOCKING_SAFETY * self.locking * length)
@@ -275,7 +280,7 @@ def _beside_rule(
 ) -> tuple[Array, Array]:
     """The value beside an edge that a rule gives, where it has a kink, and its error.
 
-    It leaves the payoff in proportion to the rule's gap, at about the rate of the nodes that are not `acting`.
+    It leaves the payoff in proportion to the rule's gap, at about the rate of the nodes not `acting`.
     """
     payoff, width = np.broadcast_to(snapshot.payoff, grid.shape), tuning.BESIDE_BOUNDARY.nodes  # type: ignore[arg-type]
     values, payoffs, gaps = (neighbourhood(grid, a, z, width) for a in (snapshot.values, payoff, region.gap))

@@ -68,7 +68,12 @@ class NearestEnd(AtPoint):
             interval[self._side] for interval in reader.intervals(self.mode, point, self.axis, self._action)
         ]
         finite = [Sample(*end) for end in ends if math.isfinite(end.value)]
-        return min(finite, key=lambda end: abs(end.value - self._level), default=Sample(math.nan))
+        found = min(finite, key=lambda end: abs(end.value - self._level), default=Sample(math.nan))
+        if not (self.ripples and len(reader.solution.grid.nodes) == 1 and finite):
+            return found
+        exact = found.subgrid <= tuning.PLACING * abs(found.value)
+        ripple = tuning.EDGE.ripple * reader.cell_at(found.value) / reader.refinement
+        return found._replace(subgrid=found.subgrid + ripple * (not exact))
 
 
 class ThresholdAt(Located):

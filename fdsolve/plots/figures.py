@@ -12,6 +12,8 @@ from fdsolve.output import PathLike, check_writable, replacing
 
 SIZE = (6.8, 4.6)  # inches
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")  # Okabe and Ito's
+# A legend has a frame, so that its markers are not taken for data.
+FRAMED: dict[str, Any] = {"framealpha": 0.95, "edgecolor": "0.75", "fancybox": False}
 
 
 def new_axes(ax: Axes | None = None) -> Axes:

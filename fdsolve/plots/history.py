@@ -26,6 +26,7 @@ from fdsolve.results.contents import Boundary
 from fdsolve.results.estimate import Estimate
 from fdsolve.results.pieces import End, joined
 from fdsolve.results.stretches import Stretch, stretches
+from fdsolve.tuning import SAME_DATE
 
 TIME = "time from today (years)"
 _FEW_DATES = 13  # which are each written on the axis of time
@@ -41,18 +42,24 @@ def history_line(view: View, ax: Axes, window: Window) -> None:
     dates = record.captions.dates.get(view.mode, ())
     set_axis(ax, "y", span, view.caption(name))
     last = max(record.dates, default=record.horizon)
+    view.mark_edges(ax, "y", name, span)
     ax.set(xlim=(0.0, record.horizon if dates or last > _NEARLY_ALL * record.horizon else last), xlabel=TIME)
     view.title(ax)
     words = []
     for action, dated in _by_action(view, part).items():
         colour = view.colour or marks.action_colour(view, action)
         on_dates = action == "stop" and 0 < len(dates) < _MANY_DATES
-        if not marks.is_waiting(view, action):
-            (_bars if on_dates else _shades)(ax, dated, part.spans[name], colour, view.label is not None)
+        pieces = [(record.horizon, dated)] if dates and action == "stop" else _between_breaks(view, dated)
+        for end, run in () if marks.is_waiting(view, action) else pieces:
+            if on_dates:
+                _bars(ax, run, part.spans[name], colour, view.label is not None)
+            else:
+                _shades(ax, run, end, part.spans[name], colour, view.label is not None)
         words.append((action, dated))
         if isinstance(action, str) or action != next(a for a, _ in words if not isinstance(a, str)):
             label = plain(view.label) if view.label else "boundary"
-            _draw_tracks(ax, _tracks(dated), span, colour, label, dotted=on_dates)
+            tracks = [track for _, run in pieces for track in _tracks(run)]
+            _draw_tracks(ax, tracks, span, colour, label, dotted=on_dates)
     for piece in () if record.dates else view.scene.pieces_through_time(view.mode):
         ends = map(End, piece["t"], piece[name], 0 * piece["t"], itertools.repeat(0))
         _draw_tracks(ax, [[*ends]], span, view.colour or INK, "boundary", dotted=len(piece["t"]) < _FEW_DATES)
@@ -64,7 +71,12 @@ def history_line(view: View, ax: Axes, window: Window) -> None:
         ax.set_xlim(0.0, 1.02 * record.horizon)
     for mark in view.marks(window) if view.label is None else ():
         if mark.mode == view.mode and not (mark.stage or mark.target):
-            marks.mark_level(ax, mark.name, record.quantities[mark.name], (0.0, mark.point[name]), (7, -4))
+            starts = [
+                xy for line in ax.lines if len(xy := np.asarray(line.get_xydata())) > 2 and not xy[0, 0]
+            ]
+            track = min(starts, key=lambda xy: abs(xy[0, 1] - mark.point[name]), default=np.zeros((1, 2)))
+            side = -4 if np.interp(0.1 * record.horizon, *track.T) >= track[0, 1] else 4
+            marks.mark_level(ax, mark.name, record.quantities[mark.name], (0.0, mark.point[name]), (7, side))
     if today := view.today(window):
         marks.mark_today(ax, 0.0, today[0], offset=(6, 5))
     marks.add_legend(ax, unlisted=["boundary"])
@@ -87,21 +99,25 @@ def _by_action(view: View, window: Window) -> dict[Action, Dated]:
     return found
 
 
+def _between_breaks(view: View, dated: Dated) -> list[tuple[float, Dated]]:
+    """Cut on the dates where the data may jump. Each part comes with the date on which it ends."""
+    horizon = view.record.horizon
+    ends = np.sort([later for later, _ in view.record.levels[-1].interpolated] or [horizon])
+    parts = itertools.groupby(dated, lambda each: ends[ends[:-1].searchsorted(each[0] + SAME_DATE * horizon)])
+    return [(float(end), list(part)) for end, part in parts]
+
+
 def _on_horizon(view: View, window: Window, point: Any) -> Array | None:
     """The region of the last exercise date, if that is the horizon."""
     dates = view.record.captions.dates.get(view.mode, ())
     return view.scene.at_horizon(view.mode, point) if view.record.horizon in dates else None
 
 
-def _shades(ax: Axes, dated: Dated, span: Span, colour: str, sheer: bool) -> None:
+def _shades(ax: Axes, dated: Dated, end: float, span: Span, colour: str, sheer: bool) -> None:
     """Between dates that have the same count of stretches, and half way to those that have another."""
     times = [t for t, _ in dated]
-    halves = [
-        times[0],
-        *(0.5 * (a + b) for a, b in itertools.pairwise(times)),
-        max(times[-1], ax.get_xlim()[1]),
-    ]
-    halves[-1] = halves[-1] if times[-1] > _NEARLY_ALL * halves[-1] else times[-1]
+    last = end if end - times[-1] < (1 - _NEARLY_ALL) * ax.get_xlim()[1] else times[-1]
+    halves = [times[0], *(0.5 * (a + b) for a, b in itertools.pairwise(times)), last]
     style: Any = {"color": colour, "alpha": 0.1} if sheer else {"color": marks.pale(colour)}
     for _, group in itertools.groupby(range(len(dated)), lambda k: len(dated[k][1])):
         run = list(group)
@@ -130,13 +146,16 @@ def _tracks(dated: Dated) -> list[list[End]]:
 def _draw_tracks(
     ax: Axes, tracks: Sequence[list[End]], span: Span, colour: str, label: str, dotted: bool
 ) -> None:
-    """Where a track is steep, an error in the level hardly moves it."""
+    """A chord between two dates adds its own error. Where a track is steep, an error hardly moves it."""
     style: dict[str, Any] = (
         {"marker": "o", "markersize": 4, "linestyle": ":", "linewidth": 1} if dotted else {"linewidth": 1.8}
     )
     for track in tracks:
         t, levels, errors, _ = np.array(track).T
         ax.plot(t, levels, color=colour, label=label, **style)
+        if len(t) > 2 and not dotted:
+            bends = np.abs(np.diff(np.diff(levels) / np.diff(t))) * (t[2:] - t[:-2]) / 16
+            errors = errors + np.pad(bends, 1)
         slopes = np.gradient(span.share(levels), t / ax.get_xlim()[1]) if len(t) > 1 and not dotted else 0.0
         if (errors > PIXEL * span.length(levels) * np.hypot(1.0, slopes)).any():
             band = np.clip([levels - errors, levels + errors], span.lower, span.upper)

@@ -88,8 +88,9 @@ class Plane:
             )
             for at in ndimage.maximum_position(room, parts, range(1, count + 1)):
                 shares = np.clip((2 * np.array(at) - 1) / (_PIXELS - 1), 0, 1)
+                here = self.view.word(action_of(key), self.window.states(shares)) if key else word
                 named |= marks.name_region(
-                    ax, word, self._on_axes(shares), 4 * room[at] / _PIXELS, halo=on_colours
+                    ax, here, self._on_axes(shares), 4 * room[at] / _PIXELS, halo=on_colours
                 )
             if key and not named and (best == k).any() and not on_colours:
                 marks.name_in_legend(ax, word, marks.shade(self.view, action_of(key)))
@@ -223,6 +224,8 @@ def side_slices(view: View) -> list[View]:
     if name is None or view.label is not None:
         return []
     today, levels = view.fixed[name], view.ranges.get(name)
+    if levels is None and view.record.window:
+        levels = view.record.window.ranges[name]
     if levels is None:
         others = {other: state.today for other, state in view.record.states.items() if other != name}
         lower, upper, _ = picture_window(view.record, [], [name], others, {}).spans[name]

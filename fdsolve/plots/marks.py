@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import AutoLocator
 
 from fdsolve.functionals.boundary import action_of
-from fdsolve.plots.figures import COLOURS, plain
+from fdsolve.plots.figures import COLOURS, FRAMED, plain
 from fdsolve.plots.view import View
 from fdsolve.results.captions import Action
 from fdsolve.results.estimate import Estimate
@@ -131,8 +131,9 @@ def add_legend(ax: Axes, place: Any = "best", unlisted: Iterable[str] = (), **op
     if ax.legend_:
         ax.legend_.remove()
     if entries.keys() - {"value"}:
-        style: Any = {"fontsize": "small", "framealpha": 0.95, "edgecolor": "0.75", "fancybox": False}
-        ax.legend(entries.values(), entries.keys(), loc=place, **style, **options).set_zorder(8)
+        ax.legend(
+            entries.values(), entries.keys(), loc=place, fontsize="small", **FRAMED, **options
+        ).set_zorder(8)
 
 
 def add_note(ax: Axes, text: str) -> None:

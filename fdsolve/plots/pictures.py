@@ -29,7 +29,7 @@ def draw(
     across: str | None = None,
 ) -> Axes:
     """Check the request, and only then make a figure. The state `across` is on the horizontal axis."""
-    record = scene.record
+    record, t = scene.record, t and scene.nearest(t)
     for option, given, wanted in (("kind", kind, str), ("field", field, str), ("ax", ax, Axes)):
         if given is not None and not isinstance(given, wanted):
             remedy = "one Matplotlib Axes" if wanted is Axes else "a name"

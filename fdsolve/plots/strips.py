@@ -96,7 +96,7 @@ def _draw_row(ax: Axes, row: Row, span: Span, foot: float, height: float) -> Non
         "gid": "strip" * bool(height),
     }
     for action, lower, upper in segments:
-        word = "wait" if action is None else view.word(action)
+        word = "wait" if action is None else view.word(action, {view.free[0]: 0.5 * (lower + upper)})
         colour = WAITING if action is None else marks.shade(view, action)
         edge = "0.55" if height else "none"
         ax.add_patch(
@@ -130,9 +130,8 @@ def _draw_ribbon(ax: Axes, row: Row, span: Span) -> None:
                 lower, upper, foot, foot + _RIBBON, color=marks.pale(view.colour), linewidth=0, zorder=1
             )
             first, last = span.share(lower), span.share(upper)
-            marks.name_region(
-                ax, view.word(action), (0.5 * (first + last), foot + 0.5 * _RIBBON), last - first
-            )
+            word = view.word(action, {view.free[0]: 0.5 * (lower + upper)})
+            marks.name_region(ax, word, (0.5 * (first + last), foot + 0.5 * _RIBBON), last - first)
 
 
 def name_hysteresis(ax: Axes, rows: Sequence[Row], span: Span) -> None:

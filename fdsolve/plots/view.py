@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from fdsolve.discrete.window import Span, Window
 from fdsolve.errors import InputError
 from fdsolve.plots.figures import plain
-from fdsolve.results.captions import Action, Mark
+from fdsolve.results.captions import Action, Mark, move_of
 from fdsolve.results.record import Record
 from fdsolve.results.scene import Scene
 
@@ -65,8 +65,17 @@ class View:
         """The reported levels that the picture holds."""
         return [mark for mark in self.record.captions.marks if self._shows(mark.point, window)]
 
-    def word(self, action: Action) -> str:
-        return self.record.captions.word(self.mode, action)
+    def word(self, action: Action, at: Mapping[str, Any] | None = None) -> str:
+        """Of impulses that move one state both ways, that which is taken `at` a point of the free states."""
+        captions = self.record.captions
+        words = captions.actions.get(self.mode, {})
+        moved = [name for name in self.record.states if any(move_of(name, way) in words for way in (-1, 1))]
+        if action == "impulse" and at and len(moved) == 1:
+            point = {name: np.array([level], dtype=float) for name, level in {**self.fixed, **at}.items()}
+            if (target := self.scene.target(moved[0], self.mode, point)) is not None:
+                way = 1 if target[0] > point[moved[0]][0] else -1
+                return words.get(move_of(moved[0], way)) or captions.word(self.mode, action)
+        return captions.word(self.mode, action)
 
     def caption(self, name: str) -> str:
         """Of a state's axis."""
@@ -89,7 +98,20 @@ class View:
         """Set the limits, the labels and the title."""
         for letter, (name, span) in zip("xy", window.spans.items(), strict=False):
             set_axis(ax, letter, span, self.caption(name))
+            self.mark_edges(ax, letter, name, span)
         self.title(ax, moded=moded)
+
+    def mark_edges(self, ax: Axes, letter: str, name: str, span: Span) -> None:
+        """A line on each real edge that is in view, and hatching where the state cannot be."""
+        state = self.record.states[name]
+        line, stretch = (ax.axvline, ax.axvspan) if letter == "x" else (ax.axhline, ax.axhspan)
+        given = [mark.point[name] for mark in self.record.captions.marks if mark.stage and mark.state == name]
+        for limit, real, end in zip(state.limits, state.barriers, span[:2], strict=True):
+            if span.holds(limit) and not np.isclose(given, limit, rtol=1e-2).any():
+                if real:
+                    line(limit, color="0.3", linewidth=2.5, clip_on=False, zorder=4, label="edge", gid="edge")
+                if limit != end:
+                    stretch(limit, end, facecolor="none", edgecolor="0.8", hatch="///", linewidth=0, zorder=0)
 
     def title(self, ax: Axes, *, moded: bool = True) -> None:
         parts = [self.record.problem] * (self.label is None) + [f"mode {self.mode}"] * bool(

@@ -46,4 +46,9 @@ class Captions:
         return _PLAIN.get(action) or (f"switch to {action}" if mode else action)
 
 
+def move_of(state: str, way: int) -> str:
+    """The key in `actions` for a move of a state upwards (1) or downwards (−1)."""
+    return f"impulse:{state}:{way}"
+
+
 _PLAIN = {"stop": "exercise", "rival": "the rival acts", "impulse": "intervene", "wait": "wait"}

@@ -17,6 +17,8 @@ from fdsolve.results.contents import Boundary, Contents
 from fdsolve.results.later import not_kept
 from fdsolve.results.record import Record
 
+_CLOSE = 0.05  # of the horizon: a kept date so near is drawn instead, and the title gives it
+
 
 class Scene:
     """Its `record` and its `ladder` are the same grids."""
@@ -41,6 +43,10 @@ class Scene:
     def sharpened(self, coverage: Coverage) -> "Scene":
         """One that meets the coverage, or comes as close as it can."""
         return self
+
+    def nearest(self, t: float) -> float:
+        """The date that is drawn for `t`."""
+        return t
 
     def upstream(self) -> Mapping[str, "Scene"]:
         raise NotImplementedError
@@ -87,6 +93,10 @@ class StoredScene(Scene):
         if not record.keeps(t):
             raise not_kept(record, t)
         return self
+
+    def nearest(self, t: float) -> float:
+        date = min((0.0, *self.record.dates), key=lambda kept: abs(kept - t))
+        return date if abs(date - t) <= _CLOSE * self.record.horizon else t
 
     def upstream(self) -> Mapping[str, Scene]:
         return {name: StoredScene(stage) for name, stage in self._contents.upstream.items()}

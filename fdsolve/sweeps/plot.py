@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.parameters import is_number
-from fdsolve.plots.figures import COLOURS, new_axes, plain
+from fdsolve.plots.figures import COLOURS, FRAMED, new_axes, plain
 from fdsolve.results.estimate import Estimate
 from fdsolve.sweeps.design import Design
 from fdsolve.text.values import format_value, jsonable
@@ -144,7 +144,7 @@ def _lines(ax: Axes, name: str, scales: list[_Scale], values: Array, errors: Arr
         else:
             ax.errorbar(positions, middle, error, fmt="o", markersize=5, color=colour, label=label)
     if len(scales) > 1:
-        ax.legend(title=plain(scales[1].name), frameon=False, ncols=math.ceil(count / 12))
+        ax.legend(title=plain(scales[1].name), ncols=math.ceil(count / 12), **FRAMED)
     ax.update_datalim(np.column_stack([positions, positions]), updatey=False)
     ax.autoscale_view()
     ax.set_ylabel(plain(name))

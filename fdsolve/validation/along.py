@@ -13,13 +13,14 @@ from fdsolve.adapt.estimator import Ladder
 from fdsolve.discrete.window import Ranges
 from fdsolve.driver.coverage import covering, within_edges
 from fdsolve.driver.job import Job
-from fdsolve.driver.later import checked_dates
 from fdsolve.driver.settings import checked_ranges
 from fdsolve.driver.solution import Solution
 from fdsolve.driver.solve import solution_of
 from fdsolve.errors import ConvergenceError, InputError
 from fdsolve.functionals.described import functional_of
 from fdsolve.functionals.regions import ThresholdAt
+from fdsolve.model.parameters import is_number
+from fdsolve.model.problem import parameters_of
 from fdsolve.model.quantities import Threshold, ValueOf
 from fdsolve.model.stage import Stage
 from fdsolve.results.estimate import Estimate
@@ -40,14 +41,18 @@ At = dict[str, float]
 def checked_over(job: Job, over: Any) -> dict[str, tuple[float, float]]:
     """The ranges of states, within their edges, and perhaps one of dates under "t"."""
     states = {n: ends for n, ends in over.items() if n != "t"} if isinstance(over, Mapping) else over
+    for name in states.keys() - job.stage.names if isinstance(states, Mapping) else ():
+        if name in parameters_of(job.problem):
+            raise InputError(f"over takes states, and {name} is a parameter: give its values in ranges.")
     ranges = within_edges(job.stage, checked_ranges(job.problem.operator(), states))
     if "t" in over:
         if job.stage.perpetual:
             raise InputError('over has a range of "t", but the problem is perpetual: leave it out.')
-        dates = checked_dates(job.stage.horizon, over["t"])
-        if dates.shape != (2,) or not dates[0] < dates[1]:
-            raise InputError(f'over of "t" is {over["t"]!r}: give (first, last), in years from today.')
-        ranges["t"] = float(dates[0]), float(dates[1])
+        horizon, dates = job.stage.horizon, over["t"]
+        first, last = dates if np.shape(dates) == (2,) and all(map(is_number, dates)) else (math.nan,) * 2
+        if not 0 <= first < last <= horizon or first >= tuning.WINDOW.until * horizon:
+            raise InputError(f'over of "t" is {dates!r}: give (first, last), in years from 0 to {horizon:g}.')
+        ranges["t"] = float(first), min(float(last), tuning.WINDOW.until * horizon)
     if not ranges:
         raise InputError(f'over is empty: give a range, as in {{"{job.stage.names[-1]}": (1, 2)}}.')
     return ranges
@@ -59,8 +64,13 @@ def points_of(stage: Stage, description: Any, over: Ranges) -> list[At]:
         return []
     own = stage.names[stage.axis(description.state)] if isinstance(description, Threshold) else None
     ranges = {name: ends for name, ends in over.items() if name != own}
-    levels = [np.linspace(*ends, LEVELS[len(ranges)]).tolist() for ends in ranges.values()]
-    return [dict(zip(ranges, point, strict=True)) for point in itertools.product(*levels) if ranges]
+    levels = {name: np.linspace(*ends, LEVELS[len(ranges)]).tolist() for name, ends in ranges.items()}
+    dates = stage.choices.modes[stage.choices.mode(description.mode)].dates
+    stopping = isinstance(description, Threshold) and description.action in (None, "stop")
+    if stopping and dates and "t" in over:  # there is no threshold between the dates
+        dates = [t for t in dates if over["t"][0] <= t <= over["t"][1]]
+        levels["t"] = dates[:: math.ceil(len(dates) / len(levels["t"])) or 1]
+    return [dict(zip(levels, point, strict=True)) for point in itertools.product(*levels.values()) if levels]
 
 
 def judge_along(

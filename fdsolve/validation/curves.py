@@ -13,6 +13,7 @@ from fdsolve.plots import marks
 from fdsolve.plots.figures import new_axes, plain
 from fdsolve.plots.pictures import draw
 from fdsolve.plots.view import with_unit
+from fdsolve.validation import wording
 from fdsolve.validation.check import Check
 from fdsolve.validation.plots import PDE, finite
 
@@ -65,6 +66,7 @@ def plot_curve(
         scaley=state is None,
     )
     marks.add_legend(ax, unlisted=["boundary"])
+    ax.set_title(", ".join(filter(None, [ax.get_title(), plain(wording.assignments(worst.params))])))
     _draw_gap(_beneath(ax, own), levels, claims - pde, errors, pde)
     return ax
 
@@ -89,7 +91,7 @@ def _range(solution: Solution, state: str, pde: Array, claims: Array) -> tuple[f
 
 def _smooth(levels: Array, values: Array) -> tuple[Array, Array]:
     """Through the points that were judged, if none is missing."""
-    if np.isnan(values).any():
+    if np.isnan(values).any() or len(levels) < 2:
         return levels, values
     dense = np.linspace(levels[0], levels[-1], 10 * len(levels) - 9)
     return dense, PchipInterpolator(levels, values)(dense)
@@ -131,4 +133,5 @@ def _draw_gap(ax: Axes, levels: Array, gaps: Array, errors: Array, pde: Array) -
     ax.axhline(0.0, color=PDE, linewidth=0.8)
     ax.plot(levels, gaps * scale, ".-", color=FORMULA, linewidth=1, scalex=False)
     ax.set_ylabel("formula − PDE" + " (%)" * relative)
+    ax.margins(y=0.2)
     marks.add_legend(ax)

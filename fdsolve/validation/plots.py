@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from fdsolve.errors import unknown_name
 from fdsolve.model.parameters import is_number
-from fdsolve.plots.figures import COLOURS, new_axes, plain
+from fdsolve.plots.figures import COLOURS, FRAMED, new_axes, plain
 from fdsolve.validation import wording
 from fdsolve.validation.check import Check
 from fdsolve.validation.diagnosis import Diagnosis, Profile
@@ -43,7 +43,7 @@ def plot_validation(
         _draw_profile(ax, profiles[along], "exact formula" if worst.published is None else label)
     title = ", ".join(filter(None, [worst.problem, wording.assignments(others)]))
     ax.set(xlabel=plain(along or ""), ylabel=plain(worst.quantity), title=plain(title))
-    ax.legend(frameon=False)
+    ax.legend(**FRAMED)
     return ax
 
 
