@@ -233,6 +233,7 @@ DATES = SimpleNamespace(  # on which a march keeps its solution
     each_knot=20,  # of the timeline, one of which can span a whole cycle of a slight season
     each_stretch=4,  # at least, which a cubic needs
     most={1: 800, 2: 24, 3: 6},  # forty cycles, or as many as memory allows
+    most_steps=64,  # between two that were not asked for, since the finest grids would take thousands
     last=1e-8,  # of the horizon: a date closer to it is the horizon itself
 )
 

@@ -54,7 +54,7 @@ class Run(ModelReader):
         if name not in self._upstream:
             chain, settings = (
                 self.chain.upstream(name),
-                self.settings._replace(damped_end=True, until=0.0, dates=()),
+                self.settings._replace(damped_end=True, until=0.0, dates=(), stride=1),
             )
             self._upstream[name] = Run(chain, self.refinement, settings, self._guesses)
         return self._upstream[name]
@@ -76,11 +76,10 @@ class Run(ModelReader):
         """The same refinement of other meshes."""
         return Run(chain, self.refinement, self.settings, self.solutions())
 
-    def keeping(self, until: float, dates: tuple[float, ...] = ()) -> "Run":
+    def keeping(self, until: float, dates: tuple[float, ...] = (), stride: int = 1) -> "Run":
         """The same grid, for a march that keeps later dates as `SolverSettings` describes."""
-        again = Run(
-            self.chain, self.refinement, self.settings._replace(until=until, dates=dates), self.solutions()
-        )
+        settings = self.settings._replace(until=until, dates=dates, stride=stride)
+        again = Run(self.chain, self.refinement, settings, self.solutions())
         again._upstream = self._upstream
         return again
 
@@ -112,9 +111,15 @@ class Run(ModelReader):
         return reduce(Cost.plus, earlier, backward_cost(self._costed, self.settings.method))
 
     def _discretised(self) -> DiscreteProblem:
-        until, dates = self.settings.until, self.settings.dates
+        until, dates, stride = self.settings.until, self.settings.dates, self.settings.stride
         return discretise(
-            self.mesh, self.stage, self.refinement, self.upstream_values, until=until, asked=dates
+            self.mesh,
+            self.stage,
+            self.refinement,
+            self.upstream_values,
+            until=until,
+            asked=dates,
+            stride=stride,
         )
 
 

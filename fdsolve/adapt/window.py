@@ -125,7 +125,9 @@ def _edge(ladder: Ladder[ModelReader], place: Place, key: str, share: float) -> 
         states, k = edge.trace.states, int(edge.error.argmax())
         where = place.describe("the boundary", {name: levels[k] for name, levels in states.items()})
         functional = Offset(edge.trace.only(k), place.mode, key, barriers)
-        worst = _shortfall(f"{where}, in shares of the window,", functional, place, edge.budget(k), share)
+        worst = _shortfall(
+            f"the shift of {where}, in shares of the window,", functional, place, edge.budget(k), share
+        )
         yield Crossing(place, states, edge.error / share, worst, edge, key)
 
 

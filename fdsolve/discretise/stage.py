@@ -30,11 +30,12 @@ def discretise(
     *,
     until: float = 0.0,
     asked: tuple[float, ...] = (),
+    stride: int = 1,
 ) -> DiscreteProblem:
     """A given `rule` adds its terms to those of the stage's own decisions.
 
     The march stops on dates up to the share `until` of the horizon, and keeps the solution there. If some are
-    `asked` for, it keeps only those, and ends on the earliest.
+    `asked` for, it keeps only those, and ends on the earliest. A `stride` lengthens the steps.
     """
     grid, scales, dynamics = mesh.grid(refinement), mesh.scales, mesh.scales.group[stage]
     spec, findings, timeline = mesh.spec, scales.findings(stage), scales.timeline(stage)
@@ -73,7 +74,9 @@ def discretise(
         for lag in (constraint.lag for constraint in terms.constraints if constraint.lag):
             dates += [date - lag.years for date in (stage.horizon, *timeline.restarts)]
     step_factor = spec.step_factor if stage is scales.stage else 1.0
-    pace = pace_of(stage.horizon, len(grid.shape), stage.choices.has_obstacle, refinement, step_factor)
+    pace = pace_of(
+        stage.horizon, len(grid.shape), stage.choices.has_obstacle, refinement // stride, step_factor
+    )
     nested = stage.choices.has_obstacle and not pace.split  # split steps already differ from grid to grid
     shifts = tuning.TIMELINE.shifts if findings.timed and nested else (0.0,)
     pace = pace._replace(least=spec.least_steps, shift=shifts[refinement % len(shifts)])

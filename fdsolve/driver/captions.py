@@ -1,12 +1,12 @@
 """Noting what a model calls things, for the pictures of its solution."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 from fdsolve.adapt.goals import Description
 from fdsolve.driver.descriptions import described
 from fdsolve.functionals.described import functional_of
 from fdsolve.model import quantities as kinds
-from fdsolve.model.decisions import Decision
+from fdsolve.model.choices import ModeChoices
 from fdsolve.model.stage import Stage
 from fdsolve.results.captions import Action, Captions, Mark, move_of
 
@@ -17,7 +17,7 @@ def captions_of(
     """`found` has the quantities that have been computed."""
     modes, control = stage.choices.modes, stage.choices.control
     return Captions(
-        actions={name: _words(mode.decisions) for name, mode in modes.items()},
+        actions={name: _words(mode) for name, mode in modes.items()},
         dates={name: mode.dates for name, mode in modes.items() if mode.dates},
         unit=stage.unit,
         units={name: d.unit for name, d in descriptions.items() if isinstance(d, kinds.Field) and d.unit},
@@ -26,10 +26,10 @@ def captions_of(
     )
 
 
-def _words(decisions: Sequence[Decision]) -> dict[Action, str]:
+def _words(mode: ModeChoices) -> dict[Action, str]:
     """Decisions that share an action share its caption. One that moves a state also has its own."""
     shared, own = dict[Action, list[str]](), dict[Action, str]()
-    for decision in decisions:
+    for decision in mode.decisions:
         for action, word in decision._words.items():
             shared.setdefault(action, []).append(word)
             own |= {move_of(state, way): word for state, way in decision._moves.items()}

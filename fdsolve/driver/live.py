@@ -152,8 +152,10 @@ class Live:
         """
         if self._marched is None or self._marched[0] != dates:
             until = self.finest.settings.until if dates else tuning.WINDOW.unasked[len(self.stage.names)]
-            again = cache(lambda run: run.keeping(until, dates))
             grids, checks, sources = self.ladder
+            stride = 1 if dates else max(self.finest.refinement // tuning.DATES.most_steps, 1)
+            stride = math.gcd(stride, *(run.refinement for run in (*grids, *(base for base, _ in checks))))
+            again = cache(lambda run: run.keeping(until, dates, stride))
             self._marched = (
                 dates,
                 Ladder([*map(again, grids)], [(again(a), again(b)) for a, b in checks], sources),

@@ -33,14 +33,15 @@ class LiveScene(Scene):
         self._source, self._live, self.record = source, live, record
         self.ladder: Ladder[Run] = live.ladder
 
-    def reach(self, name: str, upper: float) -> tuple[float, float]:
+    def reach(self, name: str, lower: float, upper: float) -> tuple[float, float]:
         lowest, highest = self.record.states[name].limits
         scale = self._live.finest.mesh.frame.scales[self.record.axis(name)]
-        return (lowest or tuning.WINDOW.near_zero * upper) if scale.kind == "log" else lowest, highest
+        least = lower if lower > 0 else tuning.WINDOW.near_zero * upper
+        return (lowest or least) if scale.kind == "log" else lowest, highest
 
     def holding(self, ranges: Ranges, t: float, *, through_time: bool) -> Scene:
         scene = self
-        ranges = {name: tuple(np.clip(ends, *self.reach(name, ends[1]))) for name, ends in ranges.items()}
+        ranges = {name: tuple(np.clip(ends, *self.reach(name, *ends))) for name, ends in ranges.items()}
         if not self._trusts(ranges):
             scene = self._with(pilot(self._job(None), [], ranges))
         if not scene.record.keeps(t) or (through_time and not scene._live.finest.settings.until):

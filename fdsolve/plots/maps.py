@@ -234,7 +234,7 @@ def side_slices(view: View) -> list[View]:
             np.round((today + _SIDE_SLICE * (end - today)) / step) * step for end in (lower, upper)
         )
         levels = max(below, lower), min(above, upper)
-    levels = tuple(np.clip(levels, *view.scene.reach(name, levels[1])))
+    levels = tuple(np.clip(levels, *view.scene.reach(name, *levels)))
     return [replace(view, held={name: float(level)}) for level in levels if level != today]
 
 

@@ -22,6 +22,7 @@ WORDS = 0.045  # the height of the words in a shade
 _RIBBON = 0.045  # the height of a strip for one of several solutions
 _MOST_HEIGHT = 0.45  # of all the strips
 _APART = 11.0  # points between the names of two levels
+_ZERO = 1e-6  # of the window: a level that is this close to 0 is written as 0
 _SAME = 5e-3  # of the window: a reported level that is this close to an edge names it
 
 
@@ -176,6 +177,8 @@ def draw_levels(ax: Axes, levels: Sequence[Level], low: Sequence[bool], span: Sp
     for (level, kind, colour, name), below in sorted(
         zip(levels, low, strict=True), key=lambda p: p[0].level.value
     ):
+        if abs(level.value) < _ZERO * span.length(level.value):
+            level = Estimate(0.0)
         text, here = name or marks.rounded(level), float(span.share(level.value))
         label = f"{kind} {marks.rounded(level)}"
         ax.axvline(

@@ -85,7 +85,7 @@ class View:
         """The part of a window in which there is anything to draw."""
         spans = {}
         for name, span in window.spans.items():
-            lowest, highest = self.scene.reach(name, span.upper)
+            lowest, highest = self.scene.reach(name, span.lower, span.upper)
             spans[name] = span._replace(lower=max(span.lower, lowest), upper=min(span.upper, highest))
             if not spans[name].lower < spans[name].upper:
                 raise InputError(

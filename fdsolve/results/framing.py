@@ -22,9 +22,8 @@ OF_LEVEL = 0.7  # a margin beside marks that are close together, as a share of t
 OF_ROOM = 0.75  # ...or of the way to the end of the trusted domain
 APART = 0.15  # of their level, from which marks are not close together
 SAME_MARK = 1e-2  # of its level: a mark that is closer to today's is the same
-REMOTE = (
-    5.0  # times the level of several others, or its square times that of one, from which a mark is remote
-)
+REMOTE = 5.0  # times the level of several others, or its square times that of one: a mark is then remote
+VAST = 1e9  # times today's value, from which the cost of a switch is lost in the iteration error
 LOG_MARGIN = 2.0  # the factor on either side of the marks on a logarithmic axis
 
 Marks = dict[str, list[float]]
@@ -94,6 +93,9 @@ def _on_line(record: Record, mode: str, name: str, held: Mapping[str, float]) ->
     for key in outlined(snapshot):
         intervals = reader.intervals(mode, {**held, name: state.today}, axis, action_of(key))
         ends = [end.value for pair in intervals for end in pair if state.trusts(np.array(end.value))]
+        if ends and len(snapshot.regions) > 1:  # where all actions tie, their edges mean nothing
+            sizes = np.abs(reader.value(mode, {**held, name: np.array([state.today, *ends])}).value)
+            ends = [end for end, size in zip(ends, sizes[1:], strict=True) if not size > VAST * sizes[0] > 0]
         levels += ends
         if key == "impulse" and name in snapshot.targets:
             levels += [TargetAt(None, {**held, name: end}, mode, axis).read(reader).value for end in ends]
@@ -150,12 +152,13 @@ def _unsqueezed(span: Span, levels: Array, state: StateRange, *, geometric: bool
     """Where a remote mark would leave the others in a sliver, on a scale that spreads them out."""
     origin, (lower, upper) = 0.0 if geometric else state.today, state.trusted
     distances = np.unique(np.abs(levels - origin))
-    distances = distances[distances > SAME_MARK * np.abs(levels).min()]
+    least = np.abs(levels).min() if geometric else max(abs(origin), SAME_MARK * distances[-1])
+    distances = distances[distances > SAME_MARK * least]
     leaps = distances[1:] / distances[:-1]
     if geometric and len(leaps) and levels[0] > 0 and (leaps[0] > REMOTE**2 or (leaps[1:] > REMOTE).any()):
         return Span(max(levels[0] / LOG_MARGIN, lower), min(LOG_MARGIN * levels[-1], upper), Scale("log"))
-    if geometric or not (leaps > REMOTE**2).any():
+    if geometric or not (leaps[1:] > REMOTE**2).any():
         return span
-    near = float(distances[np.argmax(leaps > REMOTE**2)])
+    near = float(distances[1 + np.argmax(leaps[1:] > REMOTE**2)])
     ends = origin + LOG_MARGIN * np.array([min(levels[0] - origin, -near), max(levels[-1] - origin, near)])
     return Span(max(ends[0], lower), min(ends[1], upper), Scale("sinh", origin, near))

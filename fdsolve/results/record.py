@@ -115,15 +115,13 @@ class Record:
 
     def seen(self, point: Mapping[str, Array]) -> Mapping[str, Array]:
         """The same point, unless a grid that moves with the drift has left it behind."""
-        grid = self.levels[-1].grid
-        for z, (lower, upper), speed in zip(
-            grid.frame.coordinates(point), grid.undisturbed_range, grid.frame.velocity, strict=True
-        ):
-            if speed and self.t and not np.all((lower <= z) & (z <= upper)):
-                raise InputError(
-                    "By that date the drift has carried the grid away from those states. Solve again with "
-                    "over= giving a range that holds them."
-                )
+        frame = self.levels[-1].grid.frame
+        moved = self.t and any(frame.velocity)
+        if moved and not self.trusts(frame.states(frame.coordinates(point), -self.t)).all():
+            raise InputError(
+                "By that date the drift has carried the grid away from those states. Solve again with "
+                "over= giving a range that holds them."
+            )
         return point
 
     def point(self, given: Mapping[str, Any], *, beyond_edges: bool = False) -> dict[str, Array]:

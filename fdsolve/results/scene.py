@@ -32,8 +32,8 @@ class Scene:
         later.record, later.ladder = self.record.on(t), self.ladder.later(t)
         return later
 
-    def reach(self, name: str, upper: float) -> tuple[float, float]:
-        """The part of a state's range that can be drawn, on an axis that ends at `upper`."""
+    def reach(self, name: str, lower: float, upper: float) -> tuple[float, float]:
+        """The part of a state's range that can be drawn, on an axis from `lower` to `upper`."""
         raise NotImplementedError
 
     def holding(self, ranges: Ranges, t: float, *, through_time: bool) -> "Scene":
@@ -82,7 +82,7 @@ class StoredScene(Scene):
     def __init__(self, contents: Contents) -> None:
         self._contents, self.record, self.ladder = contents, contents.record, contents.ladder
 
-    def reach(self, name: str, upper: float) -> tuple[float, float]:
+    def reach(self, name: str, lower: float, upper: float) -> tuple[float, float]:
         return self.record.states[name].trusted
 
     def holding(self, ranges: Ranges, t: float, *, through_time: bool) -> Scene:

@@ -33,6 +33,7 @@ class SolverSettings(NamedTuple):
     whole_boundary: bool = False
     until: float = 0.0
     dates: tuple[float, ...] = ()
+    stride: int = 1  # how many times fewer steps a march takes than its refinement has
 
     def shares(self, nodes: int) -> int:
         return min(self.threads, max(1, nodes // tuning.THREADED_NODES * 2))

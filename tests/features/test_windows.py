@@ -16,6 +16,7 @@ HALF = 0.5 + 0.019 / 0.0445
 POWER = HALF + math.sqrt(HALF**2 + 2 * 0.07 / 0.0445)
 TRIGGER = POWER / (POWER - 1)
 WINDOW = {"p": (0.3, 5.0), "q": (0.3, 5.0)}
+TAXED = {"price": (0.04, 0.09), "fuel": (0.01, 0.09)}
 PUT = {0.25: 84.98878, 0.5: 86.61481, 0.75: 89.18008, 0.9: 92.05371}  # its boundary by date, good to 2e-5
 
 
@@ -169,7 +170,7 @@ def test_exercise_dates_are_read_on_them_and_not_between():
 
 def test_both_parts_of_the_taxed_region():
     """The edges come from an independent solve, and are good to 0.0003."""
-    solution = fd.solve(CATALOGUE["green-dirty-tax"](), over={"price": (0.04, 0.09), "fuel": (0.01, 0.09)})
+    solution = fd.solve(CATALOGUE["green-dirty-tax"](), over=TAXED)
     below, above = solution.intervals("fuel", price=0.07)
     assert (below[1].value, above[0].value) == pytest.approx((0.0420, 0.0595), abs=4e-4)
     assert (
@@ -191,14 +192,37 @@ def test_a_saved_solution_says_which_dates_it_lacks(tmp_path):
         reloaded(put(), tmp_path).at(t=0.99)
 
 
+@pytest.mark.parametrize(("horizon", "kept"), [(10.0, True), (60.0, False)])
+def test_a_saved_season_is_read_between_its_dates_only_if_they_follow_it(horizon, kept, tmp_path):
+    class Seasonal(fd.Problem):
+        def operator(self):
+            return fd.Operator({"price": fd.GBM(start=40.0, drift=0.01, sigma=0.25)}, discount=0.06)
+
+        def flow(self, x):
+            return x.price * (1 + 0.3 * np.sin(2 * np.pi * x.t))
+
+    Seasonal.horizon, t = horizon, np.linspace(0.05, 9.4, 40)
+    solution = reloaded(fd.solve(Seasonal(), over={"price": (20, 80)}, rtol=1e-3), tmp_path)
+    if not kept:
+        with pytest.raises(fd.InputError, match="nearest is t="):
+            solution.at(t=t)
+        return
+
+    def integral(u):
+        wave = (-0.05 * np.sin(2 * np.pi * u) - 2 * np.pi * np.cos(2 * np.pi * u)) / (0.0025 + 4 * np.pi**2)
+        return 40 * np.exp(-0.05 * (u - t)) * (0.3 * wave - 20)
+
+    assert covers(solution.at(t=t), integral(horizon) - integral(t)).all()
+
+
 def test_a_perpetual_solution_is_the_same_on_every_date():
     assert whole().at(t=7.0) == whole().at() and whole().intervals("p", t=7.0) == whole().intervals("p")
 
 
 def test_a_window_that_cannot_be_met_raises_and_says_where():
-    with pytest.raises(fd.ConvergenceError, match=r"the boundary at p=.* of the window") as caught:
-        fd.solve(Revenue(), over=WINDOW, quantities=[], limits=fd.Limits(nodes=2.5e4))
-    assert caught.value.solution.boundary[0].error.max() > 1e-3
+    with pytest.raises(fd.ConvergenceError, match=r"the boundary at price=.* of the window") as caught:
+        fd.solve(CATALOGUE["green-dirty-tax"](), over=TAXED, quantities=[], limits=fd.Limits(work=3e7))
+    assert max(piece.error.max() for piece in caught.value.solution.boundary_history) > 1e-3
 
 
 @pytest.mark.parametrize(

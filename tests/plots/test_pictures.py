@@ -234,6 +234,29 @@ def test_a_remote_threshold_leaves_room_for_the_others(process):
     assert len(legend(ax)) <= 5 and {"off", "on", "large"} <= {text.get_text() for text in ax.texts}
 
 
+def test_a_wide_range_is_drawn_from_end_to_end():
+    (value,) = lines(drawn(solved("mcdonald-siegel"), project=(0.5, 5e3)), "value")
+    assert value[[0, -1], 0] == pytest.approx([0.5, 5e3])
+
+
+def test_impulses_in_both_directions_each_have_their_word():
+    class Reservoir(fd.Problem):
+        minimise = True
+
+        def operator(self):
+            return fd.Operator({"level": fd.ABM(start=0.0, sigma=1.0)}, discount=0.1)
+
+        def flow(self, x):
+            return x.level**2
+
+        def decisions(self):
+            moves = {"up": "pump", "down": "spill"}
+            return [fd.Impulse("level", direction=d, fixed_cost=3.0, label=w) for d, w in moves.items()]
+
+    places = {text.get_text(): text.get_position()[0] for text in drawn(fd.solve(Reservoir())).texts}
+    assert places["pump"] < places["wait"] < places["spill"]
+
+
 def test_labelled_solutions_share_axes_that_hold_every_threshold():
     ax = Figure().add_subplot()
     for sigma in (0.1, 0.4):
@@ -345,4 +368,5 @@ def test_every_model_can_be_saved_and_drawn_within_its_trusted_domain(name, tmp_
     levels = next(iter(solution.grid.values()))
     for kind in (None, "value", "policy"):
         lower, upper = drawn(solution, kind).get_xlim()
-        assert levels[0] <= lower < upper <= levels[-1] * (1.3 if name == "oligopoly" else 1)  # past its edge
+        past = name == "oligopoly"  # which is shown from 0 to beyond its reflecting edge
+        assert levels[0] * (not past) <= lower < upper <= levels[-1] * (1.3 if past else 1)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fdsolve as fd
@@ -33,6 +34,11 @@ def test_a_sample_gives_its_recorded_numbers_also_when_saved_again(path, tmp_pat
         assert MAKER["stored_numbers"](solution) == roughly(recorded["stored"])
         for (value, _), (was, error) in zip(MAKER["readings"](solution), recorded["readings"], strict=True):
             assert value == pytest.approx(float(was), abs=min(float(error), 0.1 * abs(float(was))) + 1e-12)
+
+
+def test_a_boundary_that_was_saved_without_bars_claims_none():
+    pieces = [piece for n in MAKER["SAMPLES"] for piece in fd.load(MAKER["FOLDER"] / f"{n}.h5").boundary]
+    assert pieces and all(np.isnan(piece.error).all() for piece in pieces)
 
 
 @each_sample

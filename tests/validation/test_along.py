@@ -104,6 +104,27 @@ def test_a_boundary_is_judged_through_time():
     )
 
 
+def test_a_boundary_with_exercise_dates_is_judged_on_them():
+    class Quarterly(fd.Problem):
+        horizon = 1.0
+
+        def operator(self):
+            return fd.Operator({"price": fd.GBM(start=1.0, sigma=0.2)}, discount=0.05)
+
+        def payoff(self, x):
+            return x.price - 1
+
+        def decisions(self):
+            return [fd.Stop(dates=4)]
+
+        def quantities(self):
+            return {"threshold": fd.Threshold("price")}
+
+    result = fd.validate(Quarterly(), {"threshold": lambda model, x: 1.0}, over={"t": (0, 1)})
+    assert [check.at["t"] for check in result.checks] == [0.25, 0.5, 0.75]
+    assert "agrees" not in {check.verdict for check in result.checks}
+
+
 def test_each_case_of_a_range_has_its_own_curve():
     formula = {"threshold": lambda model, x: TRIGGER / x.q}
     result = fd.validate(Revenue(), formula, ranges={"cost": [1.0, 1.25]}, over={"q": (0.5, 2.0)})
