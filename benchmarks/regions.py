@@ -17,6 +17,7 @@ import fdsolve as fd
 
 COLUMNS = ("Solved", "Bars hold", "Worst error / tolerance", "Median bar / error", "Values hold", "Seconds")
 TOLERANCES = {1: 1e-4, 2: 1e-3, 3: 1e-2}  # of a boundary, by default
+SLOW = ("no smooth pasting", "put, three states")  # minutes a draw, so they are run only by name
 STEP = 1e-6  # of the window, over which the exact boundary's normal is taken
 DOUBT = 3e-7  # of the truths, as a share of the window
 
@@ -49,7 +50,8 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--draws", type=int, default=5, help="from each family")
-    parser.add_argument("--only", nargs="+", metavar="NAME", choices=FAMILIES, default=list(FAMILIES))
+    usual = [family for family in FAMILIES if family not in SLOW]
+    parser.add_argument("--only", nargs="+", metavar="NAME", choices=FAMILIES, default=usual)
     options, sound = parser.parse_args(), True
     print("| Family |", " | ".join(COLUMNS), "|")
     print("|---" * (1 + len(COLUMNS)) + "|")

@@ -18,7 +18,7 @@ from fdsolve.results.estimate import Estimate
 
 INK = "#222222"
 WAITING = "#ffffff"
-PIXEL = 3.5e-3  # of the window. Bars are a few times the error, so this is about a pixel, and gets no band
+PIXEL = 4e-3  # of the window. Bars are a few times the error, so this is about a pixel, and gets no band
 HALO: Any = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 BAND: dict[str, Any] = {"alpha": 0.3, "linewidth": 0, "label": "uncertainty"}
 _PALE = 0.25  # of a colour, in the shade of a region
