@@ -167,6 +167,13 @@ def test_exercise_dates_are_read_on_them_and_not_between():
     )
     assert last.at(price=curve["price"][2]).value == pytest.approx(100 - curve["price"][2], abs=2e-3)
 
+    # On the last date but one, exercise is worth as much as Black and Scholes's put.
+    model, edge = CATALOGUE["american-option"](), curve["price"][2]
+    spread, forward = 0.5 * model.sigma, edge * math.exp(0.25 * (model.r - model.dividend))
+    d = math.log(forward / 100) / spread + spread / 2
+    european = math.exp(-0.25 * model.r) * (100 * ndtr(spread - d) - forward * ndtr(-d))
+    assert european == pytest.approx(100 - edge, abs=2e-3)
+
 
 def test_both_parts_of_the_taxed_region():
     """The edges come from an independent solve, and are good to 0.0003."""

@@ -89,18 +89,18 @@ def test_the_default_picture_of_each_model(name):
 
 @pytest.mark.parametrize("window", [(0.3, 5.0), (1.1, 1.4), (0.0, 60.0)])
 def test_any_window_of_a_hyperbola(window):
-    """The product of the states is one GBM, with drift −0.01 and variance 0.0725."""
+    """The product of the states is one GBM, with drift −0.0175 and variance 0.0575."""
 
     class Sales(fd.Problem):
         def operator(self):
             price, output = fd.GBM(start=1.0, sigma=0.25), fd.GBM(start=1.0, drift=-0.01, sigma=0.1)
-            return fd.Operator({"p": price, "q": output}, discount=0.06)
+            return fd.Operator({"p": price, "q": output}, discount=0.06, correlation={("p", "q"): -0.3})
 
         def payoff(self, x):
             return x.p * x.q - 1
 
-    ax, (lower, upper), power = Figure().add_subplot(), window, 0.5 + 0.01 / 0.0725
-    power += (power**2 + 2 * 0.06 / 0.0725) ** 0.5
+    ax, (lower, upper), power = Figure().add_subplot(), window, 0.5 + 0.0175 / 0.0575
+    power += (power**2 + 2 * 0.06 / 0.0575) ** 0.5
     fd.solve(Sales(), quantities=["value"]).plot(ax=ax, p=window, q=window)
     p, q = dense([line.get_xydata() for line in ax.lines if line.get_label() == "boundary"]).T
     assert np.max(np.abs(p * q - power / (power - 1)) / np.hypot(p, q)) < SHARE * (upper - lower)
