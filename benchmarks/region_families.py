@@ -107,8 +107,8 @@ def invest(rng: np.random.Generator, count: int = 2, still: bool = False, cap: b
     return Case(problem, market.window(rng, trigger, trigger), {"": at_level(trigger)}, value)
 
 
-def put(rng: np.random.Generator, count: int = 2, still: bool = False) -> Case:
-    market, horizon = Product.drawn(rng, count, still=still), rng.uniform(0.5, 5.0)
+def put(rng: np.random.Generator, count: int = 2) -> Case:
+    market, horizon = Product.drawn(rng, count), rng.uniform(0.5, 5.0)
     boundary = Boundary(Put(market.r, market.r - market.drift, market.sigma, horizon), 56)
     edge = lambda t, **states: level(**states) - np.exp(boundary(horizon - t))  # noqa: E731
     problem = market.problem(payoff=lambda product, x: 1 - product, horizon=horizon)

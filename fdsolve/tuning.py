@@ -195,8 +195,8 @@ NODES = SimpleNamespace(
 
 WINDOW = SimpleNamespace(
     until=0.95,  # of the horizon: later, a boundary moves too fast to be held
-    tightest={1: 0.0, 2: 1e-3, 3: 1e-2},  # share to which a boundary is held: what a few seconds allow
     unasked={1: 0.998, 2: 0.95, 3: 0.95},  # the same for a history that no tolerance binds
+    tightest={1: 0.0, 2: 1e-3, 3: 1e-2},  # share to which a boundary is held: what a few seconds allow
     narrowest=1e-9,  # of its level: a range that is narrower is a point
     near_zero=1e-3,  # share that stands for a level of 0 on a log axis
     widest=0.25,  # of a window's extent along an axis: the width of the clusters that span it...
@@ -411,6 +411,7 @@ OUTLINE = SimpleNamespace(
     furthest=3.0,  # cells out to which the distance is read
     inside=0.25,  # a node with less of its cell outside is in the region, and one that waits is out,...
     clearance=0.1,  # ...each by at least so many cells
+    kink_nodes=2,  # on each side of a point, among which the share with a kink is taken
     least_bend=0.3,  # of the gap next to the region: smooth pasting gives a Laplacian of twice that or more
 )
 TRACING = SimpleNamespace(  # tables are by the number of spans

@@ -87,13 +87,14 @@ def _measured(run: Run, found: Sequence[Crossing]) -> Iterator[Array]:
         z = np.array(grid.frame.coordinates(crossing.states, crossing.place.t))
         z = np.array([np.clip(c, nodes[0], nodes[-1]) for c, nodes in zip(z, grid.nodes, strict=True)])
         cells = [np.interp(c, nodes, np.gradient(nodes)) for c, nodes in zip(z, grid.nodes, strict=True)]
-        (span, *_), levels = crossing.place.window.spans.values(), grid.frame.scales[0].state(z[0])
-        across = run.refinement * np.array(cells) * grid.frame.scales[0].slope(z[0]) / span.length(levels)
         if edge := crossing.edge:
             slopes = np.abs(edge.outline.slopes(positions(edge.outline.grid, crossing.states)))
             across = (
                 run.refinement * edge.trace.cells * slopes / (np.linalg.norm(slopes, axis=0) + tuning.TINY)
             )
+        else:
+            (span,), (scale,) = crossing.place.window.spans.values(), grid.frame.scales
+            across = run.refinement * np.array(cells) * scale.slope(z[0]) / span.length(scale.state(z[0]))
         yield np.array([z, np.multiply(cells, run.refinement / step), across])
 
 

@@ -165,7 +165,7 @@ def _points(run: Run, place: Place, found: list[Crossing]) -> dict[str, Array]:
     window = place.window
     count = WINDOW.lattice[len(window.spans)]
     lattice = dict(zip(even := window.lattice(count), np.broadcast_arrays(*even.values()), strict=True))
-    near = [crossing.states for crossing in found if crossing.place is place or crossing.place == place]
+    near = [crossing.states for crossing in found if crossing.place == place]
     points = {}
     for name, scale in zip(run.stage.names, run.mesh.frame.scales, strict=True):
         along = np.concatenate([np.zeros(0), *(states[name] for states in near)])

@@ -41,6 +41,9 @@ class Snapshot:
     targets: dict[str, Array] = field(default_factory=dict)
 
 
+History = list[tuple[float, dict[str, Snapshot]]]
+
+
 @dataclass(frozen=True, eq=False)
 class GridSolution:
     """Today's snapshots by mode; "" is the mode of a problem that declares none.
@@ -58,7 +61,7 @@ class GridSolution:
     scale: float = 0.0
     iteration_error: float = 0.0
     kinks: tuple[float, ...] = ()
-    history: list[tuple[float, dict[str, Snapshot]]] = field(default_factory=list)
+    history: History = field(default_factory=list)
     upwinded: bool = False
     corrected: bool = False
     interpolated: tuple[Stretch, ...] = ()

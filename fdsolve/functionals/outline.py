@@ -40,12 +40,13 @@ class Outline:
         """Round each of those nodes, the share of the edge from which the gap rises with a slope."""
         if self._region.signed:
             return np.zeros(nodes.shape[1])
-        first = np.maximum(nodes.min(axis=1) - 3, 0)
-        block = tuple(map(slice, first, nodes.max(axis=1) + 4))
+        reach = OUTLINE.kink_nodes + 1  # and one for the Laplacian
+        first = np.maximum(nodes.min(axis=1) - reach, 0)
+        block = tuple(map(slice, first, nodes.max(axis=1) + reach + 1))
         mask, gap = self._region.mask[block], self._region.gap[block]
         beside = ndimage.binary_dilation(mask) & ~mask
         sloped = beside & (ndimage.laplace(gap, mode="nearest") < OUTLINE.least_bend * gap)
-        count, total = (ndimage.uniform_filter(a * 1.0, 2 * 2 + 1) for a in (sloped, beside))
+        count, total = (ndimage.uniform_filter(a * 1.0, 2 * OUTLINE.kink_nodes + 1) for a in (sloped, beside))
         return (count / np.maximum(total, tuning.NEARLY))[tuple(nodes - first[:, None])].clip(0.0, 1.0)
 
     def slopes(self, where: Array) -> Array:

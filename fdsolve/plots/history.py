@@ -57,9 +57,8 @@ def history_line(view: View, ax: Axes, window: Window) -> None:
                 _shades(ax, run, end, part.spans[name], colour, view.label is not None)
         words.append((action, dated))
         if isinstance(action, str) or action != next(a for a, _ in words if not isinstance(a, str)):
-            label = plain(view.label) if view.label else "boundary"
             tracks = [track for _, run in pieces for track in _tracks(run)]
-            _draw_tracks(ax, tracks, span, colour, label, dotted=on_dates)
+            _draw_tracks(ax, tracks, span, colour, _label(view), dotted=on_dates)
     for piece in () if record.dates else view.scene.pieces_through_time(view.mode):
         ends = map(End, piece["t"], piece[name], 0 * piece["t"], itertools.repeat(0))
         _draw_tracks(ax, [[*ends]], span, view.colour or INK, "boundary", dotted=len(piece["t"]) < _FEW_DATES)
@@ -92,11 +91,15 @@ def _by_action(view: View, window: Window) -> dict[Action, Dated]:
     ((name, span),) = window.spans.items()
     levels = span.levels(_POINTS)
     if (last := _on_horizon(view, window, {**window.held, name: levels})) is not None:
-        inside = np.flatnonzero(np.diff(last < 0, prepend=False, append=False)).reshape(-1, 2)
         cuts = np.concatenate(([-math.inf], 0.5 * (levels[1:] + levels[:-1]), [math.inf]))
-        ends = [Stretch("stop", Estimate(cuts[a]), Estimate(cuts[b])) for a, b in inside]
+        ends = [Stretch("stop", Estimate(cuts[a]), Estimate(cuts[b])) for a, b in _runs(last < 0)]
         found.setdefault("stop", []).append((record.horizon, ends))
     return found
+
+
+def _runs(mask: Array) -> Array:
+    """The first index of each run of true entries, and the one past its last."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _between_breaks(view: View, dated: Dated) -> list[tuple[float, Dated]]:
@@ -168,8 +171,7 @@ def _name_regions(view: View, ax: Axes, regions: Sequence[tuple[Action, Dated]],
     levels, horizon, waiting = span.level(shares), view.record.horizon, np.ones(len(shares), dtype=bool)
 
     def name(word: str, mask: Array, t: float) -> bool:
-        runs = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-        wide = [(first, end) for first, end in runs if end - first > 0.05 * len(shares)]
+        wide = [(first, end) for first, end in _runs(mask) if end - first > 0.05 * len(shares)]
         return any([marks.name_region(ax, word, (t, shares[first:end].mean()), 0.4) for first, end in wide])  # noqa: C419
 
     def covered(found: list[Stretch]) -> Array:

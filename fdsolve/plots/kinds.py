@@ -20,7 +20,8 @@ from fdsolve.plots.view import View, with_unit
 from fdsolve.results.framing import picture_window
 from fdsolve.results.scene import Scene
 
-Painter = Callable[[View, Axes, Window], Heights | None]
+_ALONG_A_LINE = 2, 3  # parts of a pixel for a level and a value with one state, where finer grids are cheap
+_FRAMING_STRIDE = 3  # between the dates whose curves choose the window of a history in a plane
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Picture:
         record, ranges = view.record.on(view.t), dict(view.ranges)
         if record.window and not ranges:
             ranges = record.window.ranges
-        dates = record.dates[:: 1 if len(view.free) == 1 else 3] if self.through_time else ()
+        dates = record.dates[:: 1 if len(view.free) == 1 else _FRAMING_STRIDE] if self.through_time else ()
         found = picture_window(record, self.modes, view.free, view.fixed, ranges, dates)
         return lines.with_room_beyond(view, found) if self.letters == "x" else found
 
@@ -55,10 +56,11 @@ class Picture:
             return self
         part = view.solved_part(window)
         held = [view.fixed, *(other.fixed for other in others if other.fixed != view.fixed)]
+        of_level, of_value = _ALONG_A_LINE if len(view.record.states) == 1 else (1, 1)
         coverage = Coverage(
             tuple(replace(part, held=levels) for levels in held),
-            boundary=PIXEL / (2 if len(view.record.states) == 1 else 1),
-            rtol=PIXEL / (3 if len(view.record.states) == 1 else 1) if self.values else math.inf,
+            boundary=PIXEL / of_level,
+            rtol=PIXEL / of_value if self.values else math.inf,
             until=tuning.WINDOW.unasked[len(view.record.states)] * self.through_time,
             modes=tuple(self.modes),
             dates=(view.t,) * bool(view.t),
@@ -92,8 +94,11 @@ def _has_later_region(view: View) -> bool:
 
 
 def _has_control(view: View) -> bool:
-    point = {name: np.array([state.trusted[1]]) for name, state in view.record.states.items()}
-    return view.scene.control(view.mode, point) is not None
+    return view.scene.control(view.mode, _any_point(view)) is not None
+
+
+def _any_point(view: View) -> dict[str, Array]:
+    return {name: np.array([state.trusted[1]]) for name, state in view.record.states.items()}
 
 
 def _array(view: View, read: Read, caption: str, values: bool = False) -> Picture:
@@ -121,8 +126,7 @@ def _field_of(view: View, name: str) -> tuple[Read, str]:
 def _value(view: View, field: str | None, modes: Sequence[str]) -> Picture:
     if len(view.free) == 1:
         return _lines(view, modes, stages=False)
-    caption = with_unit("cost" if view.record.minimise else "value", view.record.captions.unit)
-    return _array(view, _read_value, caption, values=True)
+    return _array(view, _read_value, view.value_caption, values=True)
 
 
 def _region(view: View, field: str | None, modes: Sequence[str]) -> Picture:
@@ -157,8 +161,7 @@ def _policy(view: View, field: str | None, modes: Sequence[str]) -> Picture:
 
 
 def _target_of(scene: Scene, view: View, name: str) -> tuple[Read, str] | None:
-    point = {other: np.array([state.trusted[1]]) for other, state in view.record.states.items()}
-    if scene.target(name, view.mode, point) is None:
+    if scene.target(name, view.mode, _any_point(view)) is None:
         return None
 
     def read(shown: View, point: Any) -> Array:

@@ -16,7 +16,7 @@ from fdsolve.plots import marks, strips
 from fdsolve.plots.figures import COLOURS, plain
 from fdsolve.plots.marks import BAND, INK, PIXEL
 from fdsolve.plots.strips import Level, Row
-from fdsolve.plots.view import View, with_unit
+from fdsolve.plots.view import SAME_EDGE, View
 from fdsolve.results.captions import Mark
 from fdsolve.results.estimate import Estimate
 
@@ -57,7 +57,7 @@ def value_lines(view: View, ax: Axes, window: Window, modes: Sequence[str], *, s
         shown = np.append(shown, cut if spread else payoff)
     heights = _heights(shown, rows)
     _finish(view, ax, window, rows, modes, (levels, values.value), heights)
-    ax.set_ylabel(with_unit("cost" if view.record.minimise else "value", view.record.captions.unit))
+    ax.set_ylabel(view.value_caption)
     return heights
 
 
@@ -103,7 +103,7 @@ def _edges_from_upstream(view: View) -> dict[int, Mark]:
         if mark.stage
         and mark.state == name
         and state.barriers[side]
-        and math.isclose(mark.point[name], end, rel_tol=1e-2)
+        and math.isclose(mark.point[name], end, rel_tol=SAME_EDGE)
     }
 
 

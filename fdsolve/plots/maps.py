@@ -58,13 +58,13 @@ class Plane:
     def fill(self, ax: Axes, function: Array, colour: Any, **style: Any) -> None:
         ax.add_artist(PathPatch(self.path(function), facecolor=colour, linewidth=0, **style))
 
-    def draw_edges(self, ax: Axes, *, bands: bool = True, **style: Any) -> None:
+    def draw_edges(self, ax: Axes, **style: Any) -> None:
         for key in outlined(self.snapshot):
             edge = self.view.record.edge(self.view.mode, key, self.window)
             depth = 1.2 if _is_control(key) else 2.5  # another action overrides a control
             for points, _ in edge.trace.parts:
                 ax.plot(*(edge.trace.states[name][points] for name in self.view.free), zorder=depth, **style)
-                if bands and edge.error[points].max() > PIXEL:
+                if edge.error[points].max() > PIXEL:
                     ax.add_patch(
                         PathPatch(self._band(edge, points), color=style["color"], zorder=depth, **BAND)
                     )
@@ -95,7 +95,7 @@ class Plane:
             if key and not named and (best == k).any() and not on_colours:
                 marks.name_in_legend(ax, word, marks.shade(self.view, action_of(key)))
 
-    def finish(self, ax: Axes, unlisted: Sequence[str] = ("boundary", "trigger")) -> None:
+    def finish(self, ax: Axes) -> None:
         view, colour = self.view, self.view.colour or INK
         view.frame(ax, self.whole)
         today = view.today(self.whole)
@@ -107,7 +107,7 @@ class Plane:
             marks.mark_level(ax, name, level, point, self._clear_side(ax, point, 0.2), colour)
         if today:
             marks.mark_today(ax, today[0], today[1], offset=self._clear_side(ax, today, 0.08, first=-1))
-        marks.add_legend(ax, self._emptiest_corner(ax), unlisted)
+        marks.add_legend(ax, self._emptiest_corner(ax), unlisted=("boundary", "trigger"))
 
     @cached_property
     def _crowded(self) -> Array:
@@ -201,7 +201,7 @@ def region_map(
 def array_map(view: View, ax: Axes, window: Window, read: Read, caption: str) -> None:
     """An array in colours, under the boundary."""
     plane = Plane(view, window)
-    point = Window(plane.window.spans, plane.window.held).lattice(_PIXELS // 2)
+    point = plane.window.lattice(_PIXELS // 2)
     shown = np.ma.masked_invalid(read(view, point))
     x, y = (span.levels(_PIXELS // 2) for span in plane.window.spans.values())
     if view.label is not None:

@@ -53,8 +53,8 @@ def shade(view: View, action: Action) -> str:
     return WAITING if is_waiting(view, action) else pale(action_colour(view, action))
 
 
-def pale(colour: str, share: float = _PALE) -> str:
-    return to_hex(tuple(1 - share * (1 - np.array(to_rgb(colour)))))
+def pale(colour: str) -> str:
+    return to_hex(tuple(1 - _PALE * (1 - np.array(to_rgb(colour)))))
 
 
 def mark_today(ax: Axes, x: float, y: float, colour: str = INK, offset: tuple[int, int] = (-6, 5)) -> None:
@@ -80,11 +80,9 @@ def mark_level(
         name_point(ax, f"{name} {rounded(level)}", point, offset)
 
 
-def name_point(
-    ax: Axes, text: str, point: Sequence[float], offset: tuple[int, int], colour: str = INK
-) -> None:
+def name_point(ax: Axes, text: str, point: Sequence[float], offset: tuple[int, int]) -> None:
     sides: Any = {"ha": "left" if offset[0] > 0 else "right", "va": "bottom" if offset[1] > 0 else "top"}
-    style: Any = {"color": colour, "fontsize": "small", "path_effects": HALO, "zorder": 7}
+    style: Any = {"color": INK, "fontsize": "small", "path_effects": HALO, "zorder": 7}
     ax.annotate(plain(text), (point[0], point[1]), offset, textcoords="offset points", **sides, **style)
 
 

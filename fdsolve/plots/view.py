@@ -16,6 +16,7 @@ from fdsolve.results.captions import Action, Mark, move_of
 from fdsolve.results.record import Record
 from fdsolve.results.scene import Scene
 
+SAME_EDGE = 1e-2  # of its level: an earlier stage's threshold that is so near a real edge has set it
 _TICKS = 9  # on an axis that is not linear
 
 
@@ -81,6 +82,10 @@ class View:
         """Of a state's axis."""
         return with_unit(name, self.record.states[name].unit)
 
+    @property
+    def value_caption(self) -> str:
+        return with_unit("cost" if self.record.minimise else "value", self.record.captions.unit)
+
     def solved_part(self, window: Window) -> Window:
         """The part of a window in which there is anything to draw."""
         spans = {}
@@ -107,7 +112,7 @@ class View:
         line, stretch = (ax.axvline, ax.axvspan) if letter == "x" else (ax.axhline, ax.axhspan)
         given = [mark.point[name] for mark in self.record.captions.marks if mark.stage and mark.state == name]
         for limit, real, end in zip(state.limits, state.barriers, span[:2], strict=True):
-            if span.holds(limit) and not np.isclose(given, limit, rtol=1e-2).any():
+            if span.holds(limit) and not np.isclose(given, limit, rtol=SAME_EDGE).any():
                 if real:
                     line(limit, color="0.3", linewidth=2.5, clip_on=False, zorder=4, label="edge", gid="edge")
                 if limit != end:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fdsolve.arrays import Array, filled
 from fdsolve.discrete.problem import DiscreteProblem
-from fdsolve.discrete.solution import GridSolution, Snapshot
+from fdsolve.discrete.solution import GridSolution, History, Snapshot
 from fdsolve.discrete.steps import Ending, Period
 from fdsolve.discrete.terms import Event
 from fdsolve.solvers.batches import batches
@@ -15,8 +15,6 @@ from fdsolve.solvers.modes import CoupledModes, coupled
 from fdsolve.solvers.policy import Applied, snapshot
 from fdsolve.solvers.settings import SolverSettings
 from fdsolve.solvers.transfer import carry_over
-
-History = list[tuple[float, dict[str, Snapshot]]]
 
 
 def solve_backward(

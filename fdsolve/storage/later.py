@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from fdsolve.arrays import Array
-from fdsolve.discrete.solution import GridSolution, Region, Snapshot
+from fdsolve.discrete.solution import GridSolution, History, Region, Snapshot
 from fdsolve.storage.folders import Folder, NewFolder
-
-History = list[tuple[float, dict[str, Snapshot]]]
 
 
 def write_later(folder: NewFolder, level: GridSolution, axes: Sequence[str]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from fdsolve.arrays import Array
 from fdsolve.driver.solution import Solution
 from fdsolve.plots import marks
 from fdsolve.plots.figures import new_axes, plain
+from fdsolve.plots.history import TIME
 from fdsolve.plots.pictures import draw
 from fdsolve.plots.view import with_unit
 from fdsolve.validation import wording
@@ -42,9 +43,7 @@ def plot_curve(
     if state is None:
         ax.plot(*_smooth(levels, pde), color=PDE, linewidth=2, label="PDE")
         ax.set(xlim=levels[[0, -1]], ylabel=with_unit(worst.quantity, record.captions.unit))
-        ax.set_xlabel(
-            "time from today (years)" if along == "t" else with_unit(along, record.states[along].unit)
-        )
+        ax.set_xlabel(TIME if along == "t" else with_unit(along, record.states[along].unit))
         ax.set_title(plain(", ".join([worst.problem, *(f"{name} = {x:.4g}" for name, x in others.items())])))
     else:
         held = {

@@ -14,7 +14,7 @@ from fdsolve.mesh.family import MeshFamily
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Function, State, evaluate
 from fdsolve.results.scene import filled_from_nearest
-from fdsolve.validation.formulas import UnexplainedError, noted_warnings, state_of, today, values_at
+from fdsolve.validation.formulas import UnexplainedError, noted_warnings, value_at
 
 LABEL = "The threshold's formula"
 _LEVELS = {0: 1, 1: 65, 2: 25, 3: 13}  # along each variable that the formula reads, by their number
@@ -61,15 +61,11 @@ class Tabulated:
 
     def at(self, point: Mapping[str, Any]) -> float:
         """NaN where it fails."""
-        states = today(self._stage.problem) | {
-            name: np.float64(x) for name, x in point.items() if name != "t"
-        }
         try:
-            return float(
-                values_at(self._formula, state_of(self._stage.problem, states, point.get("t", 0.0)), LABEL)
-            )
+            value = value_at(self._stage.problem, self._formula, LABEL, point)
         except Exception:  # a formula is a user's code
             return math.nan
+        return math.nan if value is None else value
 
     @cached_property
     def _table(self) -> tuple[list[str], Array, bool]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from region_families import FAMILIES
-from regions import DOUBT, TOLERANCES, scored, values_held
+from regions import DOUBT, SLOW, TOLERANCES, scored, values_held
 
 import fdsolve as fd
 
@@ -14,7 +14,6 @@ QUICK = (
     "a rule",
     "two dates",
 )
-BEYOND_REACH = ("no smooth pasting", "put, three states")  # they take minutes
 
 
 @pytest.mark.parametrize(
@@ -22,7 +21,7 @@ BEYOND_REACH = ("no smooth pasting", "put, three states")  # they take minutes
     [
         pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK))
         for name in FAMILIES
-        if name not in BEYOND_REACH
+        if name not in SLOW
     ],
 )
 def test_bars_hold_and_meet_the_tolerance(family):
