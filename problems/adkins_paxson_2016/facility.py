@@ -188,10 +188,11 @@ class SubsidisedFacility(Facility):
         threshold = fd.Threshold("subsidy", end="lower", doc="least subsidy at which to invest now")
         return super().quantities() | {"threshold": threshold}
 
-    def formulas(self) -> dict[str, fd.Formula]:
-        from problems.adkins_paxson_2016.closed_forms.facility import Scaled, exact_answer, product_of_powers
+    def scaled(self) -> tuple[Any, float, float]:
+        """For the closed forms: the dynamics of their x and y, x per unit of price, and y of subsidy."""
+        from problems.adkins_paxson_2016.closed_forms.facility import Scaled
 
-        scaled = Scaled(
+        option = Scaled(
             sigma_x=self.price_state.sigma,
             sigma_y=self.subsidy_state.sigma,
             drift_x=self.price_state.drift,
@@ -202,6 +203,12 @@ class SubsidisedFacility(Facility):
         )
         per_price = self.quantity * self.price_annuity / self.cost
         per_subsidy = self.quantity * self.subsidy_annuity / self.cost
+        return option, per_price, per_subsidy
+
+    def formulas(self) -> dict[str, fd.Formula]:
+        from problems.adkins_paxson_2016.closed_forms.facility import exact_answer, product_of_powers
+
+        scaled, per_price, per_subsidy = self.scaled()
         published = partial(product_of_powers, retractable=self._retractable)
 
         def read(solve: Callable[..., Any], part: str, unit: float, x: fd.State) -> Any:

@@ -52,14 +52,7 @@ def product_of_powers(option: Scaled, x: Any, y: Any, *, retractable: bool) -> A
     fallback = option.call_on_x()
     base, base_slope = (fallback.value(x), fallback.delta(x)) if retractable else (0.0, 0.0)
     exposure, gap = x * (1 - base_slope), base - (x - 1)
-    variance_x, variance_y = option.sigma_x**2, option.sigma_y**2
-    covariance = option.correlation * option.sigma_x * option.sigma_y
-
-    square = option.r + option.intensity - option.drift_y
-    linear = (option.drift_x - variance_x / 2 + covariance) * exposure + (
-        option.drift_y + variance_y / 2
-    ) * gap
-    constant = variance_x / 2 * exposure**2 + covariance * exposure * gap + variance_y / 2 * gap**2
+    square, linear, constant = _quadratic(option, exposure, gap)
     u = (linear + np.sqrt(linear**2 + 4 * square * np.maximum(constant, 0.0))) / (2 * square)
 
     threshold = u + gap
@@ -68,6 +61,27 @@ def product_of_powers(option: Scaled, x: Any, y: Any, *, retractable: bool) -> A
         share = np.where(waiting, (y / threshold) ** (threshold / u), 1.0)
     value = np.where(waiting, base + u * share, x + y - 1)[()]
     return Answer(value, threshold, base_slope + (1 - base_slope) * share)
+
+
+def threshold_of_altered_quadratic(option: Scaled, x: Any, change: float) -> Any:
+    """Model I's threshold with change/x added to the coefficient a of equation 17. None without a root."""
+    square, linear, constant = _quadratic(option, x, 1 - x)
+    discriminant = linear**2 + 4 * square * (constant + change * x)  # the constant is a·x²
+    if np.any(discriminant < 0):
+        return None
+    return (linear + np.sqrt(discriminant)) / (2 * square) + 1 - x
+
+
+def _quadratic(option: Scaled, exposure: Any, gap: Any) -> tuple[float, Any, Any]:
+    """The characteristic equation, as square·u² = linear·u + constant."""
+    variance_x, variance_y = option.sigma_x**2, option.sigma_y**2
+    covariance = option.correlation * option.sigma_x * option.sigma_y
+    square = option.r + option.intensity - option.drift_y
+    linear = (option.drift_x - variance_x / 2 + covariance) * exposure + (
+        option.drift_y + variance_y / 2
+    ) * gap
+    constant = variance_x / 2 * exposure**2 + covariance * exposure * gap + variance_y / 2 * gap**2
+    return square, linear, constant
 
 
 def exact_answer(option: Scaled, x: Any, y: Any) -> Answer:
@@ -86,7 +100,7 @@ def exact_answer(option: Scaled, x: Any, y: Any) -> Answer:
             return Answer(call.value(y), call.threshold, slope)
         if option.sigma_x == option.sigma_y == 0:
             return _certain(option, x, y)
-        if _move_together(option):
+        if move_together(option):
             total = x + y
             return Answer(unsubsidised.value(total), np.maximum(trigger - x, 0.0), unsubsidised.delta(total))
     if np.all(y == 0):
@@ -94,7 +108,7 @@ def exact_answer(option: Scaled, x: Any, y: Any) -> Answer:
     return Answer()
 
 
-def _move_together(option: Scaled) -> bool:
+def move_together(option: Scaled) -> bool:
     pairs = ((option.sigma_x, option.sigma_y), (option.drift_x, option.drift_y), (option.correlation, 1.0))
     return all(math.isclose(a, b, rel_tol=1e-12, abs_tol=1e-15) for a, b in pairs)
 
