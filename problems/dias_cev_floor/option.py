@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import fdsolve as fd
-from problems.common import annuity, built_from, exact_as_published
+from problems.common import annuity, built_from
 from problems.dias_cev_floor.plant import Plant
 
 
@@ -127,9 +127,11 @@ class CevFloor(fd.Problem, name="cev-floor"):
         from problems.dias_cev_floor.closed_forms import Terms
         from problems.dias_cev_floor.closed_forms.cev import Fundamental, OutOfReachError
         from problems.dias_cev_floor.closed_forms.option import Policy
+        from problems.dias_cev_floor.closed_forms.published.quantities import QUANTITIES, Published
 
         terms = built_from(Terms, self)
         policy = Policy(terms, Fundamental(terms), self.floor)
+        paper = Published(terms, self.floor)
 
         def within_reach(function: Callable[[fd.State], Any], x: fd.State) -> Any:
             try:
@@ -150,7 +152,18 @@ class CevFloor(fd.Problem, name="cev-floor"):
             "riskless_floor": lambda x: self.riskless_floor,
             "immediate_floor": lambda x: np.vectorize(policy.immediate_floor, otypes=[float])(x.price)[()],
         }
-        return {name: exact_as_published(partial(within_reach, each)) for name, each in functions.items()}
+
+        def formula(name: str) -> fd.Formula:
+            exact = partial(within_reach, functions[name])
+            if name not in QUANTITIES:
+                return fd.Formula(exact=exact)
+            return fd.Formula(
+                published=lambda x: paper.result(name, x.price),
+                exact=exact,
+                note=lambda x: paper.note(name, x.price),
+            )
+
+        return {name: formula(name) for name in functions}
 
 
 def _margin_at_floor(model: CevFloor) -> fd.Margin:
