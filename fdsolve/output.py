@@ -45,6 +45,16 @@ def check_writable(path: PathLike) -> Path:
     return target
 
 
+def is_page(path: PathLike) -> bool:
+    return as_path(path).suffix.lower() in (".html", ".htm")
+
+
+def check_page_path(path: PathLike) -> Path:
+    if not is_page(path):
+        raise InputError(f"Cannot save a report as {as_path(path).name}: end the name with .html.")
+    return check_writable(path)
+
+
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A temporary path with the same suffix, which takes the place of `path` once the block ends well."""

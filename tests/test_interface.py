@@ -18,13 +18,14 @@ from fdsolve.results.record import RefinementRow
 from fdsolve.text.signature import model_parameters
 from fdsolve.text.values import format_value
 from fdsolve.validation.check import Check
+from fdsolve.validation.conclusions import Conclusion
 from fdsolve.validation.diagnosis import BoundaryGap, Diagnosis
 from problems.aid_2012 import expansion, rules
 from problems.papers import PAPERS
 
 # Users get these from the library and never construct them, so only their members are promised.
 EXPORTED_RESULTS = [fd.Audit, fd.Simulation, fd.Solution, fd.Sweep, fd.Timing, fd.Validation, expansion.Plan]
-NESTED_RESULTS = [Boundary, BoundaryGap, Check, Diagnosis, ModeResult, Policy, RefinementRow]
+NESTED_RESULTS = [Boundary, BoundaryGap, Check, Conclusion, Diagnosis, ModeResult, Policy, RefinementRow]
 
 
 def signature(function):

@@ -1,18 +1,16 @@
 """`fdsolve audit`."""
 
-from pathlib import Path
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fdsolve.cli.display import print_json
-from fdsolve.cli.options import Atol, Json, Limit, Rtol, Workers
+from fdsolve.cli.options import Atol, Json, Limit, Report, Rtol, Workers
 from fdsolve.cli.progress import progress
-from fdsolve.cli.scenario import load_model
 from fdsolve.cli.settings import overridden
 from fdsolve.errors import ConvergenceError, unknown_name
-from fdsolve.model.problem import Problem
-from fdsolve.output import as_path
+from fdsolve.output import as_path, check_page_path
 
 if TYPE_CHECKING:
     from fdsolve.validation.paper import Paper
@@ -22,40 +20,42 @@ def audit(
     paper: Annotated[
         str | None,
         typer.Argument(
-            metavar="PAPER|FILE.csv", help="A paper's name or your own table; by default all papers."
+            metavar="PAPER|FILE.csv",
+            help="A paper's name, your own table, or a FILE.toml with claims; by default all papers.",
         ),
     ] = None,
-    out: Annotated[
-        str | None, typer.Option("--out", metavar="FILE.html", help="Write a self-contained report.")
-    ] = None,
+    out: Report = None,
     rtol: Rtol = None,
     atol: Atol = None,
     limit: Limit = None,
     workers: Workers = None,
     as_json: Json = False,
 ) -> None:
-    """Recompute and judge the numbers that a paper prints.
+    """Recompute the numbers that a paper prints, and judge them and its conclusions.
 
     FILE.csv has the columns source, problem, params, quantity and printed. A problem is a catalogue
-    name or file.py:Class, and params is JSON. Without --rtol the tolerance is tightened wherever a
-    verdict could depend on it.
+    name or file.py:Class, and params is JSON. FILE.toml names such a table, and adds claims.
+    Without --rtol the tolerance is tightened wherever a verdict could depend on it.
     """
     from fdsolve.validation import audit as library
+    from fdsolve.validation.check import failures
 
     keywords = overridden({}, {"rtol": rtol, "atol": atol, "limits": limit})
     if out is not None:
-        library.check_report_path(out)
+        check_page_path(out)
     papers = _papers(paper)
     with progress("Auditing", total=1) as bar:
         result = library.audit(papers, workers=workers, progress=bar.update, **keywords)
     if as_json:
         print_json(result.to_rows())
     else:
-        print(result)
+        with progress("Weighing the findings"):
+            findings = str(result)
+        print(findings)
     if out is not None:
-        with progress("Drawing the figures"):
+        with progress("Writing the report"):
             result.save(out)
-    if failed := [check for check in result.checks if check.reason]:
+    if failed := failures(result.checks):
         raise ConvergenceError(
             f"{len(failed)} of {len(result.checks)} rows could not be decided. "
             f"The first is {failed[0].source}: {failed[0].reason}"
@@ -63,6 +63,9 @@ def audit(
 
 
 def _papers(word: str | None) -> list["Paper"]:
+    from fdsolve.validation.description import is_description, read_description
+    from fdsolve.validation.printed import with_files
+    from problems import CATALOGUE
     from problems.papers import PAPERS, paper_from
 
     if word is None:
@@ -72,20 +75,7 @@ def _papers(word: str | None) -> list["Paper"]:
         return named
     path = as_path(word)
     if path.suffix or path.exists() or len(path.parts) > 1:
-        return [paper_from(path, _models_named_in(path))]
+        own = paper_from(path, CATALOGUE)
+        return [with_files(read_description(path, replace(own, table=None)) if is_description(path) else own)]
     topics = dict.fromkeys(paper.topic for paper in PAPERS.values() if paper.topic)
-    raise unknown_name("paper", word, [*PAPERS, *topics, "FILE.csv"])
-
-
-def _models_named_in(table: Path) -> dict[str, type[Problem]]:
-    """The catalogue, and the classes that rows name. A file is sought beside the table, then here."""
-    from fdsolve.validation.printed import read_printed
-    from problems import CATALOGUE
-
-    models = dict(CATALOGUE)
-    for name in dict.fromkeys(row.problem for row in read_printed(table)):
-        stem, is_file, member = name.rpartition(".py")
-        if is_file and member[:1] in ("", ":"):
-            beside = table.parent / f"{stem}.py"
-            models[name] = load_model(f"{beside}{member}" if beside.is_file() else name).model
-    return models
+    raise unknown_name("paper", word, [*PAPERS, *topics, "FILE.csv", "FILE.toml"])

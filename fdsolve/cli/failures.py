@@ -11,8 +11,8 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn, ParamSpec
 
-from fdsolve.cli.user_code import mistake
 from fdsolve.errors import ConvergenceError, InputError, ModelWarning
+from fdsolve.text.user_code import mistake
 
 MISSED, BAD_INPUT, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
 _LIMITS = re.compile(r"(limits=)?(?:fd\.)?Limits\((\w+)=(?:\.\.\.)?\)")  # as the library words that remedy

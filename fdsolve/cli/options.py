@@ -51,3 +51,6 @@ Workers = Annotated[
     typer.Option("--workers", metavar="COUNT", help="Processes; by default one for each core."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print strict JSON.")]
+Report = Annotated[
+    str | None, typer.Option("--out", metavar="FILE.html", help="Write a self-contained report.")
+]

@@ -2,7 +2,6 @@
 
 import difflib
 import re
-import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,20 +9,20 @@ from typing import Any
 
 from fdsolve.cli.display import aside
 from fdsolve.cli.settings import SETTINGS, overridden, read_setting
-from fdsolve.cli.user_code import load_class
 from fdsolve.cli.words import assignments
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.problem import Problem
 from fdsolve.text.decoding import read_text
 from fdsolve.text.ranges import Span, parse_range
 from fdsolve.text.signature import build, model_parameters
+from fdsolve.text.toml_text import parse_toml
+from fdsolve.text.user_code import PYTHON_FILE, load_class
 from fdsolve.text.values import convert
 
 MODEL_KEYS = ("model", "problem")
 PARAMETER_TABLES = ("params", "parameters")
 SETTING_TABLES = ("settings", "solve", "solver", "options")
 NOTES = ("title", "description")
-_PYTHON_FILE = re.compile(r"(?P<path>.+\.py)(?::{1,2}(?P<name>[^:/\\]*))?", re.I | re.S)
 
 
 @dataclass(frozen=True)
@@ -67,13 +66,13 @@ def load_model(model: str) -> Scenario:
     path = Path(model)
     text = read_text(path)
     try:
-        return _read_scenario(_parse(text), path.parent)
+        return _read_scenario(parse_toml(text), path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
 def _find_class(model: str, folder: Path) -> type[Problem]:
-    if file := _PYTHON_FILE.fullmatch(model):
+    if file := PYTHON_FILE.fullmatch(model):
         path = file["path"].replace("\\", "/")
         return load_class(folder / path, (file["name"] or "").strip())
     from problems import CATALOGUE
@@ -84,30 +83,6 @@ def _find_class(model: str, folder: Path) -> type[Problem]:
             f"Cannot use {model!r} as a model: give a catalogue name, file.py:Class or file.toml."
         )
     return CATALOGUE[name if name in CATALOGUE else model]
-
-
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
-    except RecursionError:
-        raise InputError("Its brackets are nested too deeply.") from None
-    except ValueError as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = text.rstrip("\n").split("\n")[-1] if place is None else text.split("\n")[int(place[1]) - 1]
-        raise InputError(f"This is not valid TOML. {error}: {line.strip()[:80]!r}.{_cure(line)}") from None
-
-
-def _cure(line: str) -> str:
-    value = line.partition("=")[2].partition("#")[0].strip()
-    cures = {
-        r"\\": "Write paths with forward slashes.",
-        r"[“”‘’]": "Use straight quotes.",
-        r"^[-+]?\d+,\d+$": "Use a decimal point, and no thousands separator.",
-        r"^[-+]?(\.\d+|\d+\.)$": "Put a digit on both sides of the decimal point.",
-        r"^(True|TRUE|False|FALSE|Inf|INF)$": f"Write {value.lower()}.",
-        r"^(?!true$|false$|inf$)[^\W\d]|^[^\"'\[]*%$": f'Put it in quotes: "{value[:80]}".',
-    }
-    return next((f" {cure}" for pattern, cure in cures.items() if re.search(pattern, value)), "")
 
 
 def _read_scenario(document: dict[str, Any], folder: Path) -> Scenario:

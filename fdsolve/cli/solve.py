@@ -15,13 +15,13 @@ from fdsolve.cli.show import meaning
 from fdsolve.errors import ConvergenceError, InputError
 from fdsolve.model.problem import Problem, model_name, overrides, parameters_of
 from fdsolve.model.stage import mapping
-from fdsolve.output import check_writable
+from fdsolve.output import check_writable, is_page
 from fdsolve.results.estimate import Estimate
 
 if TYPE_CHECKING:
     from fdsolve.driver.solution import Solution
 
-_OTHER_FORMATS = (".py", ".toml", ".csv", ".json", ".txt", ".html", ".xlsx", ".png", ".pdf", ".svg", ".jpg")
+_OTHER_FORMATS = (".py", ".toml", ".csv", ".json", ".txt", ".xlsx", ".png", ".pdf", ".svg", ".jpg")
 
 
 def solve(
@@ -31,7 +31,10 @@ def solve(
     atol: Atol = None,
     quantities: Quantities = None,
     method: Method = None,
-    out: Annotated[str | None, typer.Option("--out", metavar="FILE.h5", help="Save the solution.")] = None,
+    out: Annotated[
+        str | None,
+        typer.Option("--out", metavar="FILE.h5", help="Save the solution; or, as FILE.html, a page on it."),
+    ] = None,
     plot: Annotated[str | None, typer.Option("--plot", metavar="FILE.png", help="Save a picture.")] = None,
     as_json: Json = False,
     limits: Limit = None,
@@ -49,7 +52,9 @@ def solve(
     solution, failure = _best_solution(problem, keywords)
     try:
         with progress("Saving"):
-            if file:
+            if file and is_page(file):
+                _write_page(file, problem, solution, failure)
+            elif file:
                 solution.save(file)
             if picture:
                 save_picture(solution.plot, picture)
@@ -66,10 +71,18 @@ def _check_solution_path(out: str) -> Path:
     path = check_writable(out)
     if path.suffix.lower() in _OTHER_FORMATS:
         raise InputError(
-            f"--out writes HDF5, so it cannot be {path.name}: end the name with .h5. "
+            f"--out writes HDF5, so it cannot be {path.name}: end the name with .h5, or .html for a page. "
             "For a picture use --plot, and for the numbers --json."
         )
     return path
+
+
+def _write_page(path: Path, problem: Problem, solution: "Solution", failure: Exception | None) -> None:
+    from fdsolve.validation.report.models import on_solution
+    from fdsolve.validation.report.page import write_page
+    from problems.papers import PAPERS
+
+    write_page(path, [on_solution(problem, solution, str(failure or ""), list(PAPERS.values()))])
 
 
 def _best_solution(problem: Problem, keywords: dict[str, Any]) -> tuple["Solution", ConvergenceError | None]:

@@ -5,16 +5,16 @@ from typing import Annotated, Any
 import typer
 
 from fdsolve.cli.display import print_json
-from fdsolve.cli.options import Atol, Json, Limit, Method, Model, Over, Quantities, Ranges, Rtol
+from fdsolve.cli.options import Atol, Json, Limit, Method, Model, Over, Quantities, Ranges, Report, Rtol
 from fdsolve.cli.pictures import check_picture_path, save_picture
 from fdsolve.cli.progress import progress
 from fdsolve.cli.scenario import load_model
-from fdsolve.cli.user_code import load_function
 from fdsolve.cli.words import assignments
 from fdsolve.errors import ConvergenceError, InputError
 from fdsolve.model.parameters import is_number
-from fdsolve.output import as_path
+from fdsolve.output import as_path, check_page_path
 from fdsolve.text.signature import build
+from fdsolve.text.user_code import load_function
 from fdsolve.text.values import parse_value
 
 _SETTINGS = ("rtol", "atol", "method", "quantities", "limits", "over")  # those that bear on a verdict
@@ -43,12 +43,14 @@ def validate(
     as_json: Json = False,
     limits: Limit = None,
     over: Over = None,
+    out: Report = None,
 ) -> None:
     """Set a model's formulas, or your own, beside its PDE.
 
     Without --rtol the tolerance is tightened until a formula that is 0.1% wrong cannot pass.
     """
     from fdsolve.validation import validate as library
+    from fdsolve.validation.check import failures
 
     scenario = load_model(model)
     keywords = scenario.keywords(
@@ -58,6 +60,7 @@ def validate(
     problem = build(scenario.model, {**scenario.params, **{n: next(iter(v)) for n, v in ranges.items()}})
     yours = {name: _formula(name, text) for name, text in assignments(formulas).items()}
     picture = None if plot is None else check_picture_path(plot)
+    page = None if out is None else check_page_path(out)
     with progress("Validating"):
         result = library.validate(
             problem,
@@ -71,7 +74,12 @@ def validate(
         print(result)
     if picture:
         save_picture(result.plot, picture)
-    if failed := [check for check in result.checks if check.reason]:
+    if page:
+        from problems.papers import PAPERS
+
+        with progress("Writing the report"):
+            result._save(page, list(PAPERS.values()))
+    if failed := failures(result.checks):
         raise ConvergenceError(
             f"{len(failed)} of {len(result.checks)} rows could not be decided. The first: {failed[0].reason}"
         )

@@ -1,25 +1,22 @@
-"""A problem's declaration, written out as mathematics."""
+"""A problem's declaration, written out as mathematics in some notation."""
 
-import ast
-import inspect
 import itertools
 import math
-import textwrap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from fdsolve.model.choices import Choices, ModeChoices
 from fdsolve.model.conditions import Condition, Linear, Slope, Value
-from fdsolve.model.curve import Curve
 from fdsolve.model.decisions import Impulse, RivalStop, Switch, Transition
 from fdsolve.model.operator import Operator, correlation_matrix
 from fdsolve.model.problem import Problem, overrides
 from fdsolve.model.processes import CEV, CIR, GBM, OU, Process
 from fdsolve.model.quantities import Upstream
 from fdsolve.model.stage import mapping
+from fdsolve.text.notation import Notation
 
-_POWERS = {1.0: "{}", 2.0: "{}²", 0.5: "√{}"}
+PLAIN = Notation()
 
 
 @dataclass(frozen=True)
@@ -35,47 +32,57 @@ class _Term:
             powers[symbol] = powers.get(symbol, 0.0) + power
         return _Term(self.number * other.number, tuple(powers.items()))
 
-    def magnitude(self) -> str:
-        parts = [_POWERS.get(p, f"{{}}^{_number(p)}").format(symbol) for symbol, p in self.factors if p]
-        return "·".join(parts if abs(self.number) == 1 and parts else [f"{abs(self.number):g}", *parts])
+    def magnitude(self, n: Notation) -> str:
+        parts = [n.power(symbol, power) for symbol, power in self.factors if power]
+        return n.times.join(
+            parts if abs(self.number) == 1 and parts else [n.number(abs(self.number)), *parts]
+        )
 
 
-def dynamics(operator: Operator) -> Iterator[str]:
+def dynamics(operator: Operator, n: Notation = PLAIN) -> Iterator[str]:
     """Each state's stochastic differential equation, and the correlations."""
     for name, process in operator.states.items():
-        drift, noise = _drift(name, process) * _symbol("dt"), _noise(name, process) * _symbol(f"dW_{name}")
-        today = f"{_number(process.start)} {process.unit}".strip()
-        yield f"d {name} = {_sum([drift, noise])}    ({type(process).__name__}, from {today} today)"
+        drift, noise = (
+            _drift(name, process, n) * _symbol("dt"),
+            _noise(name, process, n) * _symbol(n.shock(name)),
+        )
+        yield f"d {n.name(name)} = {_sum([drift, noise], n)}{n.start(process)}"
     for first, second, rho in _correlations(operator):
-        yield f"dW_{first}·dW_{second} = {_number(rho)}·dt"
+        product = _sum([_coefficient(rho, "rho", n) * _symbol("dt")], n)
+        yield f"{n.shock(first)}{n.times}{n.shock(second)} = {product}"
 
 
-def equations(problem: Problem, operator: Operator, choices: Choices) -> Iterator[str]:
+def equations(problem: Problem, operator: Operator, choices: Choices, n: Notation = PLAIN) -> Iterator[str]:
     """The equation of each mode, and the meaning of its parts."""
     for name, mode in choices.modes.items():
-        yield f"{f'{name}:  ' if name else ''}{_inequality(problem, operator, choices, mode)} = 0"
+        lead = f"{n.words(name)}:{n.space}" if name else ""
+        yield f"{lead}{_inequality(problem, operator, choices, mode, n)} = 0"
         if mode.stop and not mode.stops_freely:
-            forced = mode.dates is None
-            yield (
-                "  V = payoff where when(x) ≥ 0"
-                if forced
-                else f"  V = {_best(problem)}(V, payoff) on each date"
-            )
-    yield f"L V = {_sum(_generator(operator))}"
+            if mode.dates is None:
+                when = n.coefficient(mode.stop.when, "when")
+                yield f"{n.space}{n.value} = {n.words('payoff where ')}{when} ≥ 0"
+            else:
+                best = n.best(_best(problem), [f"{n.value}, {n.words('payoff')}"])
+                yield f"{n.space}{n.value} = {best}{n.words(' on each date')}"
+    yield f"{n.generator} = {_sum(_generator(operator, n), n)}"
     for method in ("flow", "payoff", "terminal"):
         if overrides(problem, method):
-            yield f"{method} = {_body(getattr(problem, method)) or f'what {method}(x) returns'}"
+            yield from n.definitions(method, getattr(problem, method), list(choices.modes))
 
 
-def boundary(problem: Problem, operator: Operator) -> Iterator[str]:
-    """The condition at each end of each state, and at the horizon."""
+def boundary(
+    problem: Problem, operator: Operator, n: Notation = PLAIN, *, every: bool = True
+) -> Iterator[str]:
+    """The conditions at the horizon and at the ends of the states: `every` end, or those that have one."""
     declared = mapping(problem, "boundary")
     for name, process in operator.states.items():
         sides = zip(declared.get(name, (None, None)), process._far_conditions, process._range, strict=True)
-        yield ";  ".join(_edge(name, given or own, end) for given, own, end in sides)
+        if edges := [_edge(name, given or own, end, n) for given, own, end in sides if every or given or own]:
+            yield f";{n.space}".join(edges)
     if math.isfinite(problem.horizon):
-        default = f"{_best(problem)}(payoff, 0)" if overrides(problem, "payoff") else "0"
-        yield f"t = {problem.horizon:g}: V = {'terminal' if overrides(problem, 'terminal') else default}"
+        last = n.best(_best(problem), [f"{n.words('payoff')}, 0"]) if overrides(problem, "payoff") else "0"
+        last = n.words("terminal") if overrides(problem, "terminal") else last
+        yield f"t = {_level(problem.horizon, 'horizon', n)}:{n.words(' ')}{n.value} = {last}"
 
 
 def decisions(choices: Choices) -> Iterator[str]:
@@ -108,89 +115,95 @@ def _decisions_in(mode: ModeChoices) -> Iterator[str]:
         yield f"move {impulse.state} {impulse.direction} by any amount, for {fixed} plus {unit} a unit"
 
 
-def _inequality(problem: Problem, operator: Operator, choices: Choices, mode: ModeChoices) -> str:
+def _inequality(
+    problem: Problem, operator: Operator, choices: Choices, mode: ModeChoices, n: Notation
+) -> str:
     best, cost_sign = _best(problem), _Term(1.0 if problem.minimise else -1.0)
-    terms = [_symbol("∂V/∂t")] if math.isfinite(problem.horizon) else []
-    terms += [_symbol("L V"), _Term(-1.0) * _coefficient(operator.discount, "discount") * _symbol("V")]
-    terms += [_symbol("flow")] if overrides(problem, "flow") else []
-    terms += [_coefficient(j.rate, "rate") * _symbol(f"(V[{j.target}] − V)") for j in mode.of(Transition)]
-    waiting = f"{best} over the control of [{_sum(terms)}]" if choices.control else _sum(terms)
-    actions = ["payoff"] if mode.stops_freely else []
-    actions += [_switched(switch, cost_sign) for switch in mode.of(Switch)]
-    actions += [_moved(impulse, best, cost_sign) for impulse in mode.of(Impulse)]
-    own = f"{best}({waiting},  {',  '.join(f'{action} − V' for action in actions)})" if actions else waiting
+    terms = [_symbol(n.derivative("t"))] if math.isfinite(problem.horizon) else []
+    discount = _coefficient(operator.discount, "discount", n)
+    terms += [_symbol(n.generator), _Term(-1.0) * discount * _symbol(n.value)]
+    terms += [_symbol(n.words("flow"))] if overrides(problem, "flow") else []
+    terms += [
+        _coefficient(jump.rate, "rate", n) * _symbol(f"({n.value_in(jump.target)} − {n.value})")
+        for jump in mode.of(Transition)
+    ]
+    waiting = n.best_over(best, n.words("the control"), _sum(terms, n)) if choices.control else _sum(terms, n)
+    actions = [n.words("payoff")] if mode.stops_freely else []
+    actions += [_switched(switch, cost_sign, n) for switch in mode.of(Switch)]
+    actions += [_moved(impulse, best, cost_sign, n) for impulse in mode.of(Impulse)]
+    own = n.best(best, [waiting, *(f"{action} − {n.value}" for action in actions)]) if actions else waiting
     for rival in mode.of(RivalStop):
-        own = f"{'max' if problem.minimise else 'min'}({own},  {_level(rival.payoff, 'rival')} − V)"
+        own = n.best(
+            "max" if problem.minimise else "min", [own, f"{_level(rival.payoff, 'rival', n)} − {n.value}"]
+        )
     return own
 
 
-def _switched(switch: Switch, cost_sign: _Term) -> str:
+def _switched(switch: Switch, cost_sign: _Term, n: Notation) -> str:
     arrival = f" after {switch.lag:g} years" if switch.lag else ""
-    return _sum([_symbol(f"V[{switch.target}{arrival}]"), cost_sign * _coefficient(switch.cost, "cost")])
+    return _sum(
+        [_symbol(n.value_in(switch.target + arrival)), cost_sign * _coefficient(switch.cost, "cost", n)], n
+    )
 
 
-def _moved(impulse: Impulse, best: str, cost_sign: _Term) -> str:
+def _moved(impulse: Impulse, best: str, cost_sign: _Term, n: Notation) -> str:
     terms = [
-        _symbol(f"V({impulse.state} {'+' if impulse.direction == 'up' else '−'} Δ)"),
-        cost_sign * _coefficient(impulse.fixed_cost, "fixed_cost"),
-        cost_sign * _coefficient(impulse.unit_cost, "unit_cost") * _symbol("Δ"),
+        _symbol(f"{n.value}({n.name(impulse.state)} {'+' if impulse.direction == 'up' else '−'} Δ)"),
+        cost_sign * _coefficient(impulse.fixed_cost, "fixed_cost", n),
+        cost_sign * _coefficient(impulse.unit_cost, "unit_cost", n) * _symbol("Δ"),
     ]
-    return f"{best} over Δ > 0 of [{_sum(terms)}]"
+    return n.best_over(best, "Δ > 0", _sum(terms, n))
 
 
-def _generator(operator: Operator) -> Iterator[_Term]:
-    noises = {name: _noise(name, process) for name, process in operator.states.items()}
+def _generator(operator: Operator, n: Notation) -> Iterator[_Term]:
+    noises = {name: _noise(name, process, n) for name, process in operator.states.items()}
     for name, process in operator.states.items():
-        yield _drift(name, process) * _symbol(f"∂V/∂{name}")
-        yield _Term(0.5) * noises[name] * noises[name] * _symbol(f"∂²V/∂{name}²")
+        yield _drift(name, process, n) * _symbol(n.derivative(name))
+        yield _Term(0.5) * noises[name] * noises[name] * _symbol(n.derivative(name, name))
     for first, second, rho in _correlations(operator):
-        yield _Term(rho) * noises[first] * noises[second] * _symbol(f"∂²V/∂{first}∂{second}")
+        yield (
+            _coefficient(rho, "rho", n)
+            * noises[first]
+            * noises[second]
+            * _symbol(n.derivative(first, second))
+        )
 
 
 def _correlations(operator: Operator) -> Iterator[tuple[str, str, float]]:
-    matrix = correlation_matrix(operator)
+    """Each as it was given, if it was given by name."""
+    matrix, given = correlation_matrix(operator), operator.correlation
     for (i, first), (j, second) in itertools.combinations(enumerate(operator.states), 2):
         if matrix[i, j]:
-            yield first, second, float(matrix[i, j])
+            named = given.get((first, second), given.get((second, first))) if hasattr(given, "get") else None
+            yield first, second, float(matrix[i, j]) if named is None else named
 
 
-def _drift(name: str, process: Process) -> _Term:
+def _drift(name: str, process: Process, n: Notation) -> _Term:
     if isinstance(process, OU):
-        gap = f"({_level(process.mean, f'mean_{name}')} − {name})"
-        return _coefficient(process.speed, f"speed_{name}") * _symbol(gap)
-    drift = _coefficient(getattr(process, "drift", process._dynamics), f"drift_{name}")
-    return drift * _symbol(name) if isinstance(process, GBM) else drift
+        gap = f"({_level(process.mean, f'mean_{name}', n)} − {n.name(name)})"
+        return _coefficient(process.speed, f"speed_{name}", n) * _symbol(gap)
+    drift = _coefficient(getattr(process, "drift", process._dynamics), f"drift_{name}", n)
+    return drift * _symbol(n.name(name)) if isinstance(process, GBM) else drift
 
 
-def _noise(name: str, process: Process) -> _Term:
-    noise = _coefficient(process.sigma, f"sigma_{name}")
+def _noise(name: str, process: Process, n: Notation) -> _Term:
+    noise = _coefficient(process.sigma, f"sigma_{name}", n)
     if isinstance(process, CEV):
-        noise *= _symbol(f"({name}/{process.start:g})", process.elasticity / 2 - 1)
-    return noise * _symbol(name, 0.5 if isinstance(process, CIR) else float(isinstance(process, GBM)))
+        noise *= _symbol(f"({n.name(name)}/{_level(process.start, 'start', n)})", process.elasticity / 2 - 1)
+    return noise * _symbol(n.name(name), 0.5 if isinstance(process, CIR) else float(isinstance(process, GBM)))
 
 
-def _edge(name: str, condition: Condition | None, end: float) -> str:
+def _edge(name: str, condition: Condition | None, end: float, n: Notation) -> str:
     at = getattr(condition, "at", None)
-    place = f"{name} → {_number(end)}" if at is None else f"{name} = {_level(at, 'at')}"
+    where = f"→ {n.number(end)}" if at is None else f"= {_level(at, 'at', n)}"
+    place = f"{n.name(name)} {where}:{n.words(' ')}"
     if isinstance(condition, Value):
-        return f"{place}: V = {_level(condition.value, 'value')}"
+        return f"{place}{n.value} = {_level(condition.value, 'value', n)}"
     if isinstance(condition, Slope):
-        return f"{place}: ∂V/∂{name} = {_level(condition.slope, 'slope')}"
+        return f"{place}{n.derivative(name)} = {_level(condition.slope, 'slope', n)}"
     if isinstance(condition, Linear):
-        return f"{place}: ∂²V/∂{name}² = 0"
-    return f"{place}: {'the equation holds' if condition else 'chosen from the process'}"
-
-
-def _body(method: Any) -> str:
-    """The expression that a method returns, if it does nothing else and its source can be read."""
-    try:
-        (function,) = ast.parse(textwrap.dedent(inspect.getsource(method))).body
-    except (OSError, TypeError, SyntaxError, ValueError):
-        return ""
-    match [line for line in getattr(function, "body", ()) if not isinstance(line, ast.Expr)]:
-        case [ast.Return(value=ast.expr() as returned)]:
-            return ast.unparse(returned)
-    return ""
+        return f"{place}{n.derivative(name, name)} = 0"
+    return place + n.words("the equation holds" if condition else "chosen from the process")
 
 
 def _best(problem: Problem) -> str:
@@ -201,29 +214,24 @@ def _symbol(text: str, power: float = 1.0) -> _Term:
     return _Term(1.0, ((text, power),))
 
 
-def _coefficient(value: Any, name: str) -> _Term:
-    if isinstance(value, Curve):
-        return _symbol(f"{name}(t)")
-    return _symbol(f"{name}(x)") if callable(value) else _Term(float(value))
+def _coefficient(value: Any, name: str, n: Notation) -> _Term:
+    written = n.coefficient(value, name)
+    return _symbol(written) if isinstance(written, str) else _Term(written)
 
 
-def _level(value: Any, name: str) -> str:
+def _level(value: Any, name: str, n: Notation = PLAIN) -> str:
     if isinstance(value, Upstream):
-        return f"the {value.quantity} of {value.stage}"
-    return _sum([_coefficient(value, name)])
+        return n.words(f"the {value.quantity} of {value.stage}")
+    return _sum([_coefficient(value, name, n)], n)
 
 
-def _sum(terms: Iterable[_Term]) -> str:
-    text = "".join(f" {'−' if term.number < 0 else '+'} {term.magnitude()}" for term in terms if term.number)
+def _sum(terms: Iterable[_Term], n: Notation) -> str:
+    text = "".join(f" {'−' if term.number < 0 else '+'} {term.magnitude(n)}" for term in terms if term.number)
     return ("−" if text[1] == "−" else "") + text[3:] if text else "0"
 
 
-def _number(value: float) -> str:
-    return f"{value:g}".replace("inf", "∞").replace("-", "−", value < 0)
-
-
 def _listed(numbers: Iterable[float]) -> str:
-    texts = [_number(number) for number in numbers]
+    texts = [PLAIN.number(number) for number in numbers]
     return (
         ", ".join(texts)
         if len(texts) <= 6

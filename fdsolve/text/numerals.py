@@ -6,6 +6,12 @@ from collections.abc import Iterable
 _SYMBOLS = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _CURRENCY = re.compile(r"^([+-]?)[$€£] ?| ?[$€£]$")
 _INFINITY = re.compile(r"([+-]?)(?:inf|infinity|∞)", re.IGNORECASE)
+_BOUNDS = {
+    **dict.fromkeys(["<=", "≤", "⩽", "≦"], "<="),
+    **dict.fromkeys([">=", "≥", "⩾", "≧"], ">="),
+    "<": "<",
+    ">": ">",
+}
 _WHOLE = r"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{0} '][0-9]{{3}})+)"
 _FORMS = {
     mark: re.compile(
@@ -30,9 +36,15 @@ def readings(text: str) -> dict[str, str]:
     return found
 
 
+def split_bound(text: str) -> tuple[str, str]:
+    """The sign with which `text` starts, as "<", "<=", ">", ">=" or "", and the rest."""
+    written = next((sign for sign in _BOUNDS if text.startswith(sign)), "")
+    return _BOUNDS.get(written, ""), text[len(written) :].lstrip()
+
+
 def proven_marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks without which some of `texts` would not be numbers."""
-    candidates = (readings(text) for text in texts if "," in text or "." in text)
+    candidates = (readings(split_bound(text)[1]) for text in texts if "," in text or "." in text)
     return {mark for found in candidates if len(found) == 1 for mark in found}
 
 

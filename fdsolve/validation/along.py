@@ -104,11 +104,7 @@ def judge_along(
 
 def _row(claim: Claim, at: At) -> Claim:
     row = replace(claim, check=replace(claim.check, at=at))
-    found = formula_values(claim.parts[0], claim.formula, at)
-    if isinstance(found, Answer):
-        row.fail(found)
-    else:
-        row.check = replace(row.check, published=found[0], exact=found[1])
+    row.take(formula_values(claim.parts[0], claim.formula, at))
     return row
 
 

@@ -4,7 +4,8 @@ import contextlib
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from fdsolve.adapt.settings import Limits
@@ -12,32 +13,44 @@ from fdsolve.driver.settings import RTOL
 from fdsolve.errors import InputError
 from fdsolve.model.parameters import NOT_NEGATIVE
 from fdsolve.model.problem import Problem, model_name
-from fdsolve.output import PathLike, as_path, check_writable, replacing
+from fdsolve.output import PathLike, as_path, check_page_path
 from fdsolve.parallel.cluster import as_executor
 from fdsolve.parallel.workers import checked_workers
 from fdsolve.text.notebook import as_printed
 from fdsolve.validation.batches import Options
 from fdsolve.validation.check import Check, count_verdicts, json_row
-from fdsolve.validation.findings import Section, summary
+from fdsolve.validation.conclusions import Conclusion
+from fdsolve.validation.description import described, is_description, read_description
+from fdsolve.validation.entries import within
+from fdsolve.validation.explain import job_for
 from fdsolve.validation.judge import Judge, refuse_if_all_bad
 from fdsolve.validation.paper import Paper
 from fdsolve.validation.parallel import InParallel
-from fdsolve.validation.printed import claim_of, read_printed
+from fdsolve.validation.printed import claim_of, read_printed, with_files
+from fdsolve.validation.review import Review
 
 Models = Mapping[str, type[Problem]] | Sequence[type[Problem]]
+Source = PathLike | Paper | Mapping[str, Any]
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Audit:
-    """Printed numbers beside the PDE. Its text gives the findings."""
+    """Printed numbers beside the PDE. Its text gives the findings.
 
-    _sections: tuple[Section, ...]
-    _judge: Judge = field(compare=False)
+    The text, `claims` and `save` take more solves, which are made once, on this machine's cores.
+    """
+
+    _reviews: tuple[Review, ...]
 
     @property
     def checks(self) -> tuple[Check, ...]:
         """A row for each printed number, in the order of the tables."""
-        return tuple(check for section in self._sections for check in section.checks)
+        return tuple(check for review in self._reviews for check in review.checks)
+
+    @property
+    def claims(self) -> tuple[Conclusion, ...]:
+        """The papers' conclusions, each with its verdict and the evidence."""
+        return tuple(conclusion for review in self._reviews for conclusion in review.conclusions)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -49,16 +62,17 @@ class Audit:
         return [json_row(check, ("source", "problem", "params", "printed")) for check in self.checks]
 
     def save(self, path: PathLike) -> None:
-        """Write one self-contained HTML page. Its key figures take more solves."""
-        from fdsolve.validation.report import page
+        """Write one self-contained HTML file, with a part on each paper that can be read alone."""
+        from fdsolve.validation.report.articles import on_paper
+        from fdsolve.validation.report.page import write_page
 
-        target = check_report_path(path)
-        text = page(self._sections, self._judge)
-        with replacing(target) as temporary:
-            temporary.write_text(text, encoding="utf-8", errors="xmlcharrefreplace")
+        write_page(check_page_path(path), [on_paper(review) for review in self._reviews])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Audit) and self.checks == other.checks
 
     def __str__(self) -> str:
-        return "\n\n".join(map(summary, self._sections))
+        return "\n\n".join(map(str, self._reviews))
 
     def __repr__(self) -> str:
         return f"<Audit of {len(self.checks)} rows: {self.counts}>"
@@ -66,14 +80,8 @@ class Audit:
     _repr_pretty_ = as_printed
 
 
-def check_report_path(path: PathLike) -> PathLike:
-    if as_path(path).suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"Cannot save a report as {as_path(path).name}: end the name with .html.")
-    return check_writable(path)
-
-
 def audit(
-    papers: PathLike | Paper | Sequence[PathLike | Paper],
+    papers: Source | Sequence[Source],
     *,
     models: Models | None = None,
     rtol: float | None = None,
@@ -83,11 +91,12 @@ def audit(
     executor: Executor | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> Audit:
-    """Recompute each printed number, and give it a verdict.
+    """Recompute each printed number, and give it a verdict. Judge the paper's conclusions too.
 
-    `papers` is a CSV file with the columns source, problem, params, quantity and printed; or a paper
-    from `problems.papers.PAPERS`; or a list of those. `models` gives the classes that a file's rows
-    name, as a list or by name, such as `problems.CATALOGUE`.
+    `papers` is a CSV file with the columns source, problem, params, quantity and printed; or a TOML file
+    that names such a table and adds claims, or a dictionary with the same keys; or a paper from
+    `problems.papers.PAPERS`; or a list of those. `models` gives the classes that they name, as a list or
+    by name, such as `problems.CATALOGUE`.
 
     Without `rtol` the tolerance is tightened wherever the verdict could depend on it. Solves are
     shared among rows, and run on `workers` processes (by default one for each core) or on `executor`.
@@ -96,21 +105,49 @@ def audit(
     """
     options = _checked(Options(rtol=rtol, atol=atol, limits=limits, threads=1))
     workers = checked_workers(workers, executor=executor)
-    listed = [papers] if isinstance(papers, str | os.PathLike | Paper) else papers
+    listed = [papers] if isinstance(papers, str | os.PathLike | Paper | Mapping) else papers
     if not isinstance(listed, Sequence) or not listed:
-        raise InputError(f"papers is {papers!r}: give the path of a CSV file, a paper, or a list of those.")
+        raise InputError(
+            f"papers is {papers!r}: give the path of a CSV or TOML file, a paper, or a list of those."
+        )
     chosen = [_as_paper(paper, _by_name(models)) for paper in listed]
-    tables = [[claim_of(row, paper) for row in read_printed(paper.table)] for paper in chosen]
-    claims = [claim for table in tables for claim in table]
     starts = {model: names for paper in chosen for model, names in paper.starts.items()}
+    later = Judge(options, InParallel(workers=workers), starts)
+    reviews = tuple(
+        Review(
+            paper, [claim_of(row, paper) for row in read_printed(paper.table)] if paper.table else [], later
+        )
+        for paper in chosen
+    )
+    for review in reviews:
+        _check_description(review)
+    claims = [row for review in reviews for row in review.rows]
     with contextlib.nullcontext() if executor is None else as_executor(executor) as pool:
         Judge(options, InParallel(pool, progress, workers), starts).decide(claims)
     refuse_if_all_bad(claims)
-    sections = (
-        Section(paper, tuple(claim.check for claim in table))
-        for paper, table in zip(chosen, tables, strict=True)
-    )
-    return Audit(_sections=tuple(sections), _judge=Judge(options, InParallel(workers=workers), starts))
+    return Audit(_reviews=reviews)
+
+
+def _check_description(review: Review) -> None:
+    """A claim or a picture that cannot be set up is a mistake to mend before any solve."""
+    paper = review.paper
+    groups = {
+        f"[[claims]] number {place}": [row for series in several for row in series]
+        for place, (_, several) in enumerate(review.statements, start=1)
+    }
+    for place, region in enumerate(paper.regions, start=1):
+        level = {region.parameter: sum(region.between) / 2} if region.parameter else {}
+        check = Check(problem=region.problem, quantity="value", params={**region.params, **level})
+        groups[f"[[regions]] number {place}"] = [claim_of(check, paper)]
+    for name, rows in groups.items():
+        with within(f"{paper.name}: {name}"):
+            for row in rows:
+                if row.target is None:
+                    raise InputError(row.check.reason)
+            for part in {
+                (type(part.problem), part.quantity): part for row in rows for part in row.parts
+            }.values():
+                job_for(part.problem, Options()).goals([part.quantity])
 
 
 def _checked(options: Options) -> Options:
@@ -134,10 +171,14 @@ def _by_name(models: Any) -> Mapping[str, type[Problem]]:
     return models if isinstance(models, Mapping) else {model_name(model): model for model in classes}
 
 
-def _as_paper(given: PathLike | Paper, models: Mapping[str, type[Problem]]) -> Paper:
+def _as_paper(given: Source, models: Mapping[str, type[Problem]]) -> Paper:
     if isinstance(given, Paper):
         return replace(given, models={**given.models, **models})
+    if isinstance(given, Mapping):
+        return with_files(described(given, Paper(name="The paper", table=None, models=models), Path()))
     path = as_path(given)
+    if is_description(path):
+        return with_files(read_description(path, Paper(name=path.name, table=None, models=models)))
     if not models:
         raise InputError(
             f"Give the models that {path.name} names: models=[MyModel], or models=problems.CATALOGUE."

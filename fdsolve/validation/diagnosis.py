@@ -1,5 +1,6 @@
 """What a formula for a value function gets wrong, as plain data."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -62,6 +63,17 @@ class Diagnosis:
 
     def __str__(self) -> str:
         return "\n".join([*self._on_residual(), *self._on_payoff(), *map(str, self.boundary_gaps)])
+
+    def _faults(self) -> list[str]:
+        """The conditions that it breaks. Gaps at the boundary follow from the others, so they come last."""
+        wrong = self.residual is not None and abs(self.residual.value) > self.residual.error
+        gaps = [
+            gap for gap in self.boundary_gaps if any(abs(g.value) > g.error for g in (gap.value, gap.slope))
+        ]
+        faults = self._on_residual() * wrong + self._on_payoff() * bool(self.below_payoff)
+        return [
+            re.sub(r"(?<=\w)=", " = ", fault).replace(" -", " −") for fault in faults or map(str, gaps[:1])
+        ]
 
     def _on_residual(self) -> list[str]:
         if self.residual is None or self.residual_share is None:

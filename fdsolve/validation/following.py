@@ -84,7 +84,7 @@ def switch_at(stage: Stage, threshold: Threshold) -> Switch | None:
         if len(switches) == 1 and stage.perpetual and not choices.stop:
             return switches[0]
     raise UnexplainedError(
-        "it is found for a choice to stop or, in a perpetual problem, for a single switch."
+        "it is found only for a choice to stop or, in a perpetual problem, for a single switch."
     )
 
 

@@ -119,11 +119,24 @@ def value_at(
     """Today and at today's state, except as `at` says. None if there is no formula, or it does not apply."""
     if function is None:
         return None
-    states = today(problem) | {name: np.float64(level) for name, level in at.items() if name != "t"}
     try:
-        value = float(values_at(function, state_of(problem, states, at.get("t", 0.0)), label))
+        value = float(values_at(function, _state_at(problem, at), label))
     except NotApplicableError:
         return None
     if math.isnan(value):
         raise InputError(f"{label} returned NaN. Return a number, or None where it does not apply.")
     return value
+
+
+def note_at(problem: Problem, formula: Formula, at: Mapping[str, float]) -> str:
+    note = formula.note(_state_at(problem, at)) if callable(formula.note) else formula.note
+    if not isinstance(note, str | None):
+        raise InputError(
+            f"note of Formula is {note!r}: give a sentence, or a function of x that returns one."
+        )
+    return note or ""
+
+
+def _state_at(problem: Problem, at: Mapping[str, float]) -> State:
+    states = today(problem) | {name: np.float64(level) for name, level in at.items() if name != "t"}
+    return state_of(problem, states, at.get("t", 0.0))

@@ -1,26 +1,39 @@
 """From claims to verdicts: solve, compare, and solve more finely where the call is close."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from fdsolve.errors import InputError
 from fdsolve.model.formula import Formula
-from fdsolve.model.quantities import Combination, Solved
+from fdsolve.model.parameters import is_number
+from fdsolve.model.problem import Problem
+from fdsolve.model.quantities import Combination, Field, Solved
+from fdsolve.model.stage import mapping
 from fdsolve.model.state import Function
 from fdsolve.results.estimate import Estimate
 from fdsolve.validation.batches import RUNGS, Answer, Options, Starts, batched, failed
 from fdsolve.validation.check import Check
-from fdsolve.validation.formulas import own_formulas, value_at
+from fdsolve.validation.formulas import note_at, own_formulas, value_at
 from fdsolve.validation.verdict import clearly_differs, is_close_call, verdict_on
 
 Target: TypeAlias = Solved | Combination | float
 Task: TypeAlias = Callable[[], Any]
 # Gives the tasks' results in their order, with a failed Answer for a task that was lost.
 Runner: TypeAlias = Callable[[Sequence[Task]], list[Any]]
+
+
+class FormulaValues(NamedTuple):
+    """What a quantity's formulas give. The published one may exist and yet not apply."""
+
+    published: float | None = None
+    exact: float | None = None
+    applies: bool = True
+    note: str = ""
 
 
 @dataclass
@@ -44,22 +57,34 @@ class Claim:
 
     def fail(self, answer: Answer) -> None:
         reason = answer.failure or "The quantity does not exist at these parameters."
-        self.check = replace(self.check, verdict="undecided", reason=reason)
+        self.check = replace(self.check, verdict="undecided", reason=reason, _failed=True)
         self.bad_input = answer.bad_input
 
     def settle(self, answer: Answer) -> None:
         check = self.check = replace(self.check, pde=answer.estimate)
         if answer.failure or check.pde is None:
             self.fail(answer)
-        elif not check.reason:
-            self.check = replace(
-                check, verdict=verdict_on(check.pde, check.printed, check.published, check.exact)
-            )
+        elif not check._failed:
+            exact = check.exact if check._applies else None
+            verdict, reason = verdict_on(check.pde, check.printed, check.published, exact), ""
+            if verdict == "undecided" and check.printed:
+                reason = f"The bound {check.printed} lies within the error bar of {check.pde}."
+            elif verdict == "undecided" and not check._applies:
+                reason = check.note
+            arithmetic = not check.pde.error and _is_arithmetic(self.target)
+            self.check = replace(check, verdict=verdict, reason=reason, _arithmetic=arithmetic)
+
+    def take(self, found: FormulaValues | Answer) -> None:
+        if isinstance(found, Answer):
+            self.fail(found)
+        else:
+            published, exact, applies, note = found
+            self.check = replace(self.check, published=published, exact=exact, note=note, _applies=applies)
 
     @property
     def is_close_call(self) -> bool:
         check = self.check
-        if check.reason or check.pde is None or check.claim is None:
+        if check._failed or check.pde is None or check.claim is None:
             return False
         return is_close_call(check.pde, check.claim, check.printed)
 
@@ -81,24 +106,20 @@ class Judge:
         for claim, answer in zip(pending, self._first_answers(pending), strict=True):
             claim.settle(answer)
         for rung in range(1, rungs if self.options.rtol is None else 0):
-            pending = [claim for claim in pending if claim.is_close_call]
-            answers = self._answers(pending, replace(self.options.sparing(), rung=rung))
-            for claim, answer in zip(pending, answers, strict=True):
-                if claim.check.pde and answer.error < claim.check.pde.error:
-                    claim.settle(Answer(answer.estimate))
-            pending = [claim for claim, answer in zip(pending, answers, strict=True) if not answer.failure]
+            pending = self.sharpen([claim for claim in pending if claim.is_close_call], rung)
+
+    def sharpen(self, claims: Sequence[Claim], rung: int) -> list[Claim]:
+        """Solve more finely, and give the claims for which that met its tolerance."""
+        answers = self._answers(claims, replace(self.options.sparing(), rung=rung))
+        for claim, answer in zip(claims, answers, strict=True):
+            if claim.check.pde and answer.error < claim.check.pde.error:
+                claim.settle(Answer(answer.estimate))
+        return [claim for claim, answer in zip(claims, answers, strict=True) if not answer.failure]
 
     def _evaluate_formulas(self, claims: Sequence[Claim]) -> None:
-        for claim in claims:
-            if isinstance(claim.target, int | float):
-                claim.check = replace(claim.check, published=float(claim.target))
-        plain = [claim for claim in claims if isinstance(claim.target, Solved)]
-        tasks = [partial(formula_values, claim.parts[0], claim.formula, {}) for claim in plain]
-        for claim, found in zip(plain, self.run(tasks), strict=True):
-            if isinstance(found, Answer):
-                claim.fail(found)
-            else:
-                claim.check = replace(claim.check, published=found[0], exact=found[1])
+        tasks = [partial(_formulas_of, claim.target, claim.formula) for claim in claims]
+        for claim, found in zip(claims, self.run(tasks), strict=True):
+            claim.take(found)
 
     def _first_answers(self, claims: Sequence[Claim]) -> list[Answer]:
         """What a shared solve leaves open is solved again alone, on a grid that centres on it."""
@@ -146,17 +167,50 @@ def refuse_if_all_bad(claims: Sequence[Claim]) -> None:
 
 def formula_values(
     target: Solved, replacement: Function | None, at: Mapping[str, float]
-) -> list[float | None] | Answer:
+) -> FormulaValues | Answer:
     """The published formula or its `replacement`, and the exact one."""
     problem, name = target.problem, target.quantity
     try:
         own = own_formulas(problem).get(name, Formula())
-        published = value_at(problem, replacement or own.published, f"The formula for {name}", at)
-        if own.exact is own.published and not replacement:
-            return [published, published]
-        return [published, value_at(problem, own.exact, f"The exact formula for {name}", at)]
+        tested = replacement or own.published
+        published = exact = value_at(problem, tested, f"The formula for {name}", at)
+        if own.exact is not tested:
+            exact = value_at(problem, own.exact, f"The exact formula for {name}", at)
+        note = "" if replacement else note_at(problem, own, at)
     except Exception as error:  # a formula is a user's code, and its failure is a result
         return failed(error)
+    if tested is None or published is not None:
+        return FormulaValues(published, exact, note=note)
+    whose = "The formula" if replacement else "The published formula"
+    return FormulaValues(None, exact, False, note or f"{whose} does not apply here, and gives no number.")
+
+
+def _formulas_of(target: Any, replacement: Function | None) -> FormulaValues | Answer:
+    """A combination has a formula if all its parts have, and arithmetic is its own."""
+    if isinstance(target, Solved):
+        return formula_values(target, replacement, {})
+    if not isinstance(target, Combination):
+        return FormulaValues(float(target))
+    parts = [formula_values(part, None, {}) for part in target.of]  # type: ignore[arg-type]
+
+    def of(kind: str) -> float | None:
+        values = [getattr(part, kind, None) for part in parts]
+        with contextlib.suppress(ArithmeticError):
+            return None if None in values else float(target.function(*values))
+        return None
+
+    return FormulaValues(of("published"), of("exact"))
+
+
+def _is_arithmetic(quantity: Any, problem: Problem | None = None) -> bool:
+    """Whether a quantity that is free of error is also worked out without a PDE."""
+    if isinstance(quantity, str) and problem is not None:
+        return _is_arithmetic(mapping(problem, "quantities").get(quantity), problem)
+    if isinstance(quantity, Solved):
+        return _is_arithmetic(quantity.quantity, quantity.problem)
+    if isinstance(quantity, Combination):
+        return all(_is_arithmetic(part, problem) for part in quantity.of)
+    return isinstance(quantity, Field) or is_number(quantity)
 
 
 def _assembled(target: Any, parts: list[Answer]) -> Answer:

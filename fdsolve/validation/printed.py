@@ -13,8 +13,10 @@ from typing import Any
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.quantities import Solved
 from fdsolve.output import PathLike
+from fdsolve.text.numerals import split_bound
 from fdsolve.text.signature import build
 from fdsolve.text.table import Cell, read_table
+from fdsolve.text.user_code import file_and_member, load_class
 from fdsolve.text.values import convert, parse_value, split_items
 from fdsolve.validation.batches import failed
 from fdsolve.validation.check import Check
@@ -55,6 +57,17 @@ def read_printed(path: PathLike) -> list[Check]:
     ]
 
 
+def with_files(paper: Paper) -> Paper:
+    """The paper, with the classes that its table's rows name as file.py:Class."""
+    if paper.table is None:
+        return paper
+    names = dict.fromkeys(row.problem for row in read_printed(paper.table) if row.problem not in paper.models)
+    files = {name: file for name in names if (file := file_and_member(name, paper.table.parent))}
+    return replace(
+        paper, models={**paper.models, **{name: load_class(*file) for name, file in files.items()}}
+    )
+
+
 def claim_of(check: Check, paper: Paper) -> Claim:
     """A row with what to compute for it. One that cannot be set up has already failed."""
     try:
@@ -87,17 +100,20 @@ def _name(cell: Cell) -> str:
 
 
 def _printed(cell: Cell, quantity: str) -> str | None:
-    """29% is 0.29, unless the quantity is itself named as a percentage."""
+    """A bound keeps its sign. 29% is 0.29, unless the quantity is itself named as a percentage."""
     if _NO_NUMBER.fullmatch(cell.text):
         return None
-    numeral = cell.numeral()
-    if numeral is None or (math.isinf(cell.number()) and "inf" not in numeral):
-        raise cell.error(f"{cell.text!r} is not a number. Type it as printed, or leave the cell empty.")
-    if not numeral.endswith("%"):
-        return numeral
-    if is_percentage(quantity):
-        return numeral[:-1]
-    return str(Decimal(numeral[:-1]).scaleb(-2))
+    sign, rest = split_bound(cell.text)
+    bare = replace(cell, text=rest)
+    numeral = bare.numeral()
+    if numeral is None or (math.isinf(bare.number()) and "inf" not in numeral):
+        raise cell.error(
+            f"{cell.text!r} is not a number. Type it as printed, or a bound such as >80 or <=850, "
+            "or leave the cell empty."
+        )
+    if numeral.endswith("%"):
+        numeral = numeral[:-1] if is_percentage(quantity) else str(Decimal(numeral[:-1]).scaleb(-2))
+    return sign + numeral
 
 
 def _params(cell: Cell) -> dict[str, Any]:

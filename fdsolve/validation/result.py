@@ -5,17 +5,31 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fdsolve.errors import unknown_name
+from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.problem import Problem
+from fdsolve.output import PathLike, check_page_path
 from fdsolve.results.estimate import Estimate
 from fdsolve.text.columns import aligned
 from fdsolve.text.notebook import as_printed
 from fdsolve.validation import wording
+from fdsolve.validation.batches import Options
 from fdsolve.validation.check import Check, json_row, severity
 from fdsolve.validation.diagnosis import Diagnosis
+from fdsolve.validation.judge import Claim
+from fdsolve.validation.paper import ModelFormula, Paper
 from fdsolve.validation.verdict import Verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class Subject(NamedTuple):
+    """What was validated, and how. `formulas` are the user's."""
+
+    problem: Problem
+    rows: Sequence[Claim]
+    formulas: Mapping[str, ModelFormula]
+    options: Options
 
 
 class Curve(NamedTuple):
@@ -43,10 +57,11 @@ class Validation:
     notes: tuple[str, ...]
     _yours: frozenset[str] = field(default=frozenset())
     _curves: Sequence[Curve] = field(default=(), compare=False)
+    _subject: Subject | None = field(default=None, compare=False)
 
     @property
     def verdict(self) -> Verdict:
-        """The formulas differ if any row does. They are undecided if a row failed, or none has a claim."""
+        """The formulas differ if any row does. They are undecided if a row has a reason, or none a claim."""
         verdicts = {check.verdict for check in self.checks}
         if "formula_differs" in verdicts:
             return "formula_differs"
@@ -94,6 +109,23 @@ class Validation:
         rows = [row for row in rows if row.at == worst.at]
         return plot_validation(rows, worst, self.diagnoses.get(worst.quantity), label, along, ax)
 
+    def save(self, path: PathLike) -> None:
+        """Write one self-contained HTML page: the model, the findings, the region and the rows."""
+        self._save(path, ())
+
+    def _save(self, path: PathLike, papers: Sequence[Paper]) -> None:
+        """One of the `papers` may have symbols for the model, and causes for its flaws."""
+        from fdsolve.validation.report.models import on_validation
+        from fdsolve.validation.report.page import write_page
+
+        if self._subject is None:
+            raise InputError("A copied or unpickled validation has no model to describe: save the original.")
+        write_page(check_page_path(path), [on_validation(self, self._subject, papers)])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A user's model and formulas may be such as cannot be pickled."""
+        return vars(self) | {"_subject": None}
+
     def __str__(self) -> str:
         names = list(dict.fromkeys(check.quantity for check in self.checks))
         findings = [
@@ -121,7 +153,7 @@ class Validation:
         heading = [
             "case",
             "quantity",
-            "PDE",
+            "computed" if any(check._arithmetic for check in self.checks) else "PDE",
             "formula" if self._yours else "published",
             "exact",
             "gap",
@@ -148,16 +180,20 @@ class Validation:
         if worst.published is None and quantity not in self._yours:
             formula = "the exact formula"
         lines = [wording.sentence(worst, formula)]
+        if worst.reason and wording.place(worst):
+            lines[0] = f"At {wording.place(worst)}: {lines[0]}"
         if (worst.params or worst.at) and worst.verdict != "undecided":
             count = sum(check.verdict == worst.verdict for check in rows)
             outcome = "agrees with" if worst.verdict == "agrees" else "differs from"
+            truth = "the arithmetic" if worst._arithmetic else "the PDE"
             where, rows_are = wording.place(worst), "points" if worst.at else "cases"
             lines.insert(
                 0,
-                f"{formula.capitalize()} {outcome} the PDE in {count} of {len(rows)} {rows_are}. "
+                f"{formula.capitalize()} {outcome} {truth} in {count} of {len(rows)} {rows_are}. "
                 f"The gap is largest at {where}.",
             )
         lines += _on_failures([check for check in rows if check is not worst])
+        lines += dict.fromkeys(check.note for check in rows if check.note and not check.reason)
         lines += _on_value_lost(rows)
         if quantity in self.diagnoses:
             lines += str(self.diagnoses[quantity]).splitlines()

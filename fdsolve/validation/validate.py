@@ -27,7 +27,7 @@ from fdsolve.validation.check import Check, severity
 from fdsolve.validation.explain import explain, job_for
 from fdsolve.validation.formulas import own_formulas, warnings_as_notes
 from fdsolve.validation.judge import Claim, Judge, formula_values, refuse_if_all_bad
-from fdsolve.validation.result import Curve, Validation
+from fdsolve.validation.result import Curve, Subject, Validation
 
 MOST_CASES = 100_000
 UserFormula = Callable[[Any, State], Any] | float
@@ -87,13 +87,14 @@ def validate(
             refuse_if_all_bad([row for row in rows if row.check.quantity == name])
         leaders = list(map(_leader, tables))
         diagnoses, notes = explain(leaders, options)
-    checks = [
-        replace(row.check, value_lost=leader.check.value_lost)
+    kept = [
+        replace(row, check=replace(row.check, value_lost=leader.check.value_lost))
         for table, leader in zip(tables, leaders, strict=True)
         for row in table
         # A default threshold is absent where the region is a band.
         if asked or yours or not (row.bad_input and _is_spare_threshold(row, job))
     ]
+    checks = [row.check for row in kept]
     if window and (today := dict.fromkeys(check.quantity for check in checks if not check.at)):
         notes.append(
             f"Judged at today's state alone, as over gives nothing to run along: {', '.join(today)}."
@@ -106,6 +107,7 @@ def validate(
         notes=(*notes, *warned.values()),
         _yours=frozenset(yours),
         _curves=curves,
+        _subject=Subject(problem, kept, yours, options),
     )
 
 
@@ -134,12 +136,9 @@ def _leader(table: Sequence[Claim]) -> Claim:
     if not worst.check.at:
         return worst
     found = formula_values(worst.parts[0], worst.formula, {})
-    today = (
-        {}
-        if isinstance(found, Answer) or found == [None, None]
-        else {"published": found[0], "exact": found[1]}
-    )
-    return replace(worst, check=replace(worst.check, **today))  # type: ignore[arg-type]
+    if isinstance(found, Answer) or found[:2] == (None, None):
+        return replace(worst)
+    return replace(worst, check=replace(worst.check, published=found.published, exact=found.exact))
 
 
 def _worth_checking(job: Job, cases: Sequence[Problem]) -> list[str]:

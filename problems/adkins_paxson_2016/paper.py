@@ -1,32 +1,26 @@
-"""The paper's printed numbers and key figures, for the audit."""
+"""The paper's models, and the rows that are not a plain solve. The rest is in paper.toml."""
 
-from pathlib import Path
+from typing import Any
 
+import fdsolve as fd
 from fdsolve.model.problem import model_name
-from fdsolve.validation.paper import KeyFigure, Paper
-from problems.adkins_paxson_2016 import MODELS, SubsidyP, SubsidyPQS
+from problems.adkins_paxson_2016 import MODELS, NoSubsidy, SubsidyP, SubsidyPQS, slips
+from problems.adkins_paxson_2016.recipes import RECIPES
+from problems.describing import described_beside, made
 
-PAPER = Paper(
+
+def _extra_price(**params: Any) -> fd.Combination:
+    """The paper's "+P": by how much the price must rise if there is no subsidy."""
+    model = made(NoSubsidy, params)
+    return fd.Combination(lambda threshold: threshold - model.price, [fd.Solved(model, "threshold")])
+
+
+PAPER = described_beside(
+    __file__,
+    slips,
     name="adkins-paxson-2016",
     topic="subsidies",
-    citation='Adkins and Paxson (2016), "Analytical investment criteria for subsidized energy facilities".',
-    table=Path(__file__).with_name("printed.csv"),
     models={model_name(model): model for model in MODELS},
+    recipes={**RECIPES, ("no-subsidy", "extra_price"): _extra_price},
     starts=dict.fromkeys([SubsidyPQS, SubsidyP], ("price", "subsidy")),
-    figures=[
-        KeyFigure(
-            title="Figure 3: the value of Model I against the subsidy",
-            problem="subsidy-pqs",
-            quantity="value",
-            parameter="subsidy",
-            levels=[step / 100 for step in range(25)],
-        ),
-        KeyFigure(
-            title="Figure 7: the threshold of Model I against the subsidy's drift",
-            problem="subsidy-pqs",
-            quantity="threshold",
-            parameter="drift_subsidy",
-            levels=[step / 200 for step in range(-5, 6)],
-        ),
-    ],
 )

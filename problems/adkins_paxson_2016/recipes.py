@@ -15,6 +15,7 @@ import fdsolve as fd
 from problems.adkins_paxson_2016.facility import SubsidisedFacility
 from problems.adkins_paxson_2016.models import SubsidyPQS, SubsidyPS
 from problems.adkins_paxson_2016.restated import InQuantity, delta_at_zero, gamma_at_zero
+from problems.describing import made
 
 _DOCS = {
     "delta_quantity": "slope of the value in the output",
@@ -79,7 +80,7 @@ class _ModelII(_Derivatives, SubsidyPS):
 
 
 def _solved(model: type[_Derivatives], quantity: str, /, **params: Any) -> fd.Solved:
-    return fd.Solved(model(**params), quantity)
+    return fd.Solved(made(model, params), quantity)
 
 
 RECIPES: dict[tuple[str, str], Callable[..., fd.Solved]] = {

@@ -111,7 +111,11 @@ class Abel(fd.Problem, name="abel"):
                 "investment_rate": lambda x: firm.investment_rate(self.unit_profit(x.price)),
             }
 
-        exact, published = solution(self.growth(self.profit_power), self.growth(self.rent_power)), {}
-        if self.drift == 0:
-            published = solution(*published_growth(self.labour_share, self.adjustment_power, self.sigma))
-        return {name: fd.Formula(published=published.get(name), exact=exact[name]) for name in exact}
+        exact = solution(self.growth(self.profit_power), self.growth(self.rent_power))
+        if self.drift:
+            note = "The review gives the solution only for a price with no drift."
+            return {
+                name: fd.Formula(published=lambda x: None, exact=exact[name], note=note) for name in exact
+            }
+        published = solution(*published_growth(self.labour_share, self.adjustment_power, self.sigma))
+        return {name: fd.Formula(published=published[name], exact=exact[name]) for name in exact}

@@ -20,7 +20,7 @@ class _Project(fd.Problem):
     drift_cost: float = fd.parameter(0.0, "growth rate of the cost", unit="1/year")
     rho_project_cost: float = fd.parameter(0.0, "correlation of value and cost", at_least=-1, at_most=1)
     r: float = fd.parameter(0.04, "discount rate", unit="1/year", above=0)
-    within: float = fd.parameter(30.0, "deadline for probability_by", unit="years", above=0)
+    within: float = fd.parameter(30.0, "deadline for investing", unit="years", above=0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -135,7 +135,7 @@ class McDonaldSiegel(_Option, name="mcdonald-siegel"):
             mean_wait = fd.Solved(built_from(_MeanWait, self), doc=doc, on_demand=True)
         else:
             mean_wait = fd.Combination(_now_or_never, [fd.ActNow("project")], doc=doc, on_demand=True)
-        doc = "probability of investing by `within` years"
+        doc = "probability of investing by the deadline"
         probability_by = fd.Solved(built_from(_ProbabilityBy, self), doc=doc, on_demand=True)
         return super().quantities() | {"mean_wait": mean_wait, "probability_by": probability_by}
 
@@ -152,11 +152,15 @@ class McDonaldSiegel(_Option, name="mcdonald-siegel"):
         def wait(x: fd.State) -> Any:
             return mean_wait(x.project, call(x).threshold, nu)
 
-        constant_cost = self.sigma_cost == 0 and self.drift_cost == 0  # the review's only mean wait
+        constant_cost = self.sigma_cost == 0 and self.drift_cost == 0
         return {
             "value": exact_as_published(lambda x: call(x).value(x.project)),
             "threshold": exact_as_published(lambda x: call(x).threshold),
-            "mean_wait": fd.Formula(published=wait if constant_cost else None, exact=wait),
+            "mean_wait": fd.Formula(
+                published=lambda x: wait(x) if constant_cost else None,
+                exact=wait,
+                note="" if constant_cost else "The review gives the mean wait only for a constant cost.",
+            ),
             "probability_by": fd.Formula(
                 exact=lambda x: probability_by(self.within, x.project, call(x).threshold, nu, sigma)
             ),

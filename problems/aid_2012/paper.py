@@ -1,14 +1,15 @@
-"""The review's printed numbers and key figures, for the audit."""
+"""The review's models, and the rows that are not a plain solve. The rest is in paper.toml."""
 
+import operator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
+import fdsolve as fd
 from fdsolve.errors import unknown_name
 from fdsolve.model.problem import model_name
-from fdsolve.validation.paper import KeyFigure, Paper
-from problems.aid_2012 import MODELS
+from problems.aid_2012 import MODELS, CapacityLag, TimeToBuild, slips
 from problems.aid_2012.rules import PLANTS, TwoPeriod
+from problems.describing import described_beside, made
 
 
 def _lcoe(plant: str = "coal", **changes: Any) -> float:
@@ -17,32 +18,35 @@ def _lcoe(plant: str = "coal", **changes: Any) -> float:
     return replace(PLANTS[plant], **changes).lcoe
 
 
-PAPER = Paper(
+def _order_size(**params: Any) -> fd.Combination:
+    model = made(CapacityLag, params)
+    return fd.Combination(operator.sub, [fd.Solved(model, "target"), fd.Solved(model, "threshold")])
+
+
+def _installed_excess(**params: Any) -> fd.Combination:
+    """Installed capacity less demand, as expected just before an order placed at the trigger comes."""
+    model = made(CapacityLag, params)
+    return fd.Combination(lambda trigger: trigger - model.growth * model.lag, [fd.Solved(model, "threshold")])
+
+
+def _threshold_ratio(**params: Any) -> fd.Combination:
+    """By what factor the threshold grows from a volatility of 10% to one of 40%."""
+    models = [made(TimeToBuild, {**params, "sigma": sigma}) for sigma in (0.4, 0.1)]
+    return fd.Combination(operator.truediv, [fd.Solved(model, "threshold") for model in models])
+
+
+PAPER = described_beside(
+    __file__,
+    slips,
     name="aid-2012",
     topic="investment-rules",
-    citation='Aïd (2012), "A review of optimal investment rules in electricity generation".',
-    table=Path(__file__).with_name("printed.csv"),
     models={model_name(model): model for model in MODELS},
     recipes={
         ("lcoe", "lcoe"): _lcoe,
         ("two-period", "npv"): lambda **params: TwoPeriod(**params).npv,
         ("two-period", "value"): lambda **params: TwoPeriod(**params).value,
+        ("capacity-lag", "order_size"): _order_size,
+        ("capacity-lag", "installed_excess"): _installed_excess,
+        ("time-to-build", "threshold_ratio"): _threshold_ratio,
     },
-    figures=[
-        KeyFigure(
-            title="Figure 2, right: the probability of having invested, against the years waited",
-            problem="mcdonald-siegel",
-            quantity="probability_by",
-            parameter="within",
-            levels=[2, 4, 7, 10, 15, 20, 25, 30, 35, 40, 50],
-            curves={"": {"sigma_project": 0.15}},
-        ),
-        KeyFigure(
-            title="Figure 8: the leader's value against demand",
-            problem="duopoly",
-            quantity="leader_value",
-            parameter="demand",
-            levels=[step / 10 for step in range(1, 23)],
-        ),
-    ],
 )

@@ -127,11 +127,12 @@ class CevFloor(fd.Problem, name="cev-floor"):
         from problems.dias_cev_floor.closed_forms import Terms
         from problems.dias_cev_floor.closed_forms.cev import Fundamental, OutOfReachError
         from problems.dias_cev_floor.closed_forms.option import Policy
+        from problems.dias_cev_floor.closed_forms.published.notes import LOGNORMAL
         from problems.dias_cev_floor.closed_forms.published.quantities import QUANTITIES, Published
 
         terms = built_from(Terms, self)
         policy = Policy(terms, Fundamental(terms), self.floor)
-        paper = Published(terms, self.floor)
+        paper = None if self.elasticity == 2 else Published(terms, self.floor)
 
         def within_reach(function: Callable[[fd.State], Any], x: fd.State) -> Any:
             try:
@@ -157,6 +158,8 @@ class CevFloor(fd.Problem, name="cev-floor"):
             exact = partial(within_reach, functions[name])
             if name not in QUANTITIES:
                 return fd.Formula(exact=exact)
+            if paper is None:
+                return fd.Formula(exact=exact, note=LOGNORMAL)
             return fd.Formula(
                 published=lambda x: paper.result(name, x.price),
                 exact=exact,

@@ -1,37 +1,31 @@
-"""The paper's printed numbers and key figures, for the audit."""
+"""The paper's models, and the rows that are not a plain solve. The rest is in paper.toml."""
 
-import math
-from pathlib import Path
+from dataclasses import replace
+from typing import Any
 
-from fdsolve.validation.paper import KeyFigure, Paper
+import fdsolve as fd
+from problems.describing import described_beside, made
+from problems.dias_cev_floor import slips
 from problems.dias_cev_floor.option import CevFloor
+from problems.dias_cev_floor.recipes import RECIPES
 
-PAPER = Paper(
+TURBINES = 25  # in the paper's wind farm
+OUTPUT = 2 * 0.3 * 8760  # of a turbine, in MWh a year
+
+
+def _excess_rent(output: float = OUTPUT, **params: Any) -> fd.Combination:
+    """What a farm is paid in a year, at most, by the floor L* for β = 2 beyond that for β = −6."""
+    floors = [
+        fd.Solved(replace(made(CevFloor, params), elasticity=beta), "trigger_floor") for beta in (2.0, -6.0)
+    ]
+    return fd.Combination(lambda assumed, true: (assumed - true) * output * TURBINES, [*floors])
+
+
+PAPER = described_beside(
+    __file__,
+    slips,
     name="dias-cev-floor",
     topic="cev-floor",
-    citation='Dias, Nunes, Ruas and Silva, "Optimal investment decisions with minimum price guarantees '
-    'under the constant elasticity of variance process".',
-    table=Path(__file__).with_name("printed.csv"),
     models={"cev-floor": CevFloor},
-    figures=[
-        KeyFigure(
-            title="Figure 1: the threshold against a perpetual floor",
-            problem="cev-floor",
-            quantity="threshold",
-            parameter="floor",
-            levels=[*range(2, 27, 2), 27, 28, 28.4],
-            curves={f"β = {beta}": {"elasticity": beta, "duration": math.inf} for beta in (-4, 0, 2)},
-        ),
-        KeyFigure(
-            title="Table 2, Panel B, rows 7 to 12: the threshold against a five-year floor",
-            problem="cev-floor",
-            quantity="threshold",
-            parameter="floor",
-            levels=[15, 20, 25, 27.5, 30, 32, 34, 35, 36, 37, 38, 39, 40],
-            curves={
-                f"β = {beta}": {"elasticity": beta, "r": 0.03, "shortfall": 0.04, "duration": 5}
-                for beta in (-4, 0, 4)
-            },
-        ),
-    ],
+    recipes={**RECIPES, ("cev-floor", "excess_rent"): _excess_rent},
 )

@@ -4,8 +4,7 @@ from functools import partial
 from typing import Any
 
 import fdsolve as fd
-from fdsolve.text.signature import build
-from fdsolve.text.values import convert
+from problems.describing import made
 from problems.dias_cev_floor.option import CevFloor
 
 # The table's columns.
@@ -20,8 +19,7 @@ def _largest_gap(lognormal: float, *others: float) -> float:
 
 def _gap_percent(elasticities: tuple[float, ...], /, **params: Any) -> fd.Combination:
     """The largest distance of a threshold at these `elasticities` from the lognormal one, in percent."""
-    row = {name: convert(CevFloor, name, value) for name, value in params.items()}
-    columns = [build(CevFloor, row | {"elasticity": beta}) for beta in (LOGNORMAL, *elasticities)]
+    columns = [made(CevFloor, params | {"elasticity": beta}) for beta in (LOGNORMAL, *elasticities)]
     return fd.Combination(_largest_gap, [fd.Solved(column, "threshold") for column in columns])
 
 

@@ -13,4 +13,6 @@ def upper_system(model: CevFloor, x: fd.State) -> float | None:
     from problems.dias_cev_floor.closed_forms import Terms
     from problems.dias_cev_floor.closed_forms.published.quantities import Published
 
+    if model.elasticity == 2:
+        return None
     return Published(built_from(Terms, model), model.floor).result("upper_system", model.price)

@@ -72,10 +72,14 @@ class Collar(fd.Problem, name="collar"):
         collar = built_from(CollarSolution, self)
         return {
             "value": fd.Formula(
-                published=lambda x: collar.published_value(x.price), exact=lambda x: collar.value(x.price)
+                published=lambda x: collar.published_value(x.price),
+                exact=lambda x: collar.value(x.price),
+                note=lambda x: collar.obstacle,
             ),
             "threshold": fd.Formula(
-                published=lambda x: collar.published_threshold(), exact=lambda x: collar.threshold
+                published=lambda x: collar.published_threshold(),
+                exact=lambda x: collar.threshold,
+                note=lambda x: collar.obstacle,
             ),
             "project_value": fd.Formula(exact=lambda x: collar.project_value(x.price)),
         }

@@ -45,6 +45,7 @@ def test_validate_exits_1_if_the_tolerance_is_missed(fdsolve):
         (["audit", "missing.csv"], "missing.csv"),
         (["audit", "--out", "nowhere/report.html"], "no folder"),
         (["audit", "--out", "mine.py"], ".html"),
+        (["validate", "no-subsidy", "--out", "a.h5"], ".html"),
     ],
 )
 def test_bad_input(fdsolve, arguments, word):
@@ -66,3 +67,30 @@ def test_audit_exits_1_if_a_row_fails(fdsolve, folder):
     assert run.status == 1
     assert "4 rows" in run.out
     assert "Table 9" in run.err
+
+
+def test_a_formula_that_does_not_apply_is_no_failure(fdsolve, folder):
+    run = fdsolve("validate", "collar", "ceiling=36", "--out", "collar.html")
+    assert (run.status, run.out.splitlines()[0]) == (0, "collar: undecided")
+    page = (folder / "collar.html").read_text("utf-8")
+    assert "above the ceiling" in page and "P<sub>L</sub> = 20†" in page and "P<sub>H</sub> = 36<" in page
+
+
+def test_page_of_a_solution_says_if_the_tolerance_is_missed(fdsolve, folder):
+    assert fdsolve("solve", "no-subsidy", "--out", "met.HTML").status == 0
+    met = (folder / "met.HTML").read_text("utf-8")
+    assert "0.6556" in met and "<math" in met and "<img" in met and "not met" not in met
+    run = fdsolve("solve", "no-subsidy", "--rtol", "1e-12", "--limit", "nodes=1500", "--out", "missed.html")
+    assert run.status == 1 and "tolerance was not met" in (folder / "missed.html").read_text("utf-8")
+
+
+def test_audit_of_a_description_in_another_folder(fdsolve, folder):
+    (paper := folder / "paper").mkdir()
+    (folder / "mine.py").rename(paper / "mine.py")
+    (paper / "table.csv").write_text(TABLE)
+    claim = 'says = "Dear."\nquantity = "threshold"\nranking = ["mine.py:Mine", "no-subsidy"]'
+    (paper / "a.toml").write_text(f'table = "table.csv"\n[[claims]]\n{claim}\n')
+    run = fdsolve("audit", "paper/a.toml")
+    assert run.status == 0 and "Of 3 rows" in run.out and "Holds: Dear." in run.out
+    (paper / "a.toml").write_text(f'table = "table.csv"\n[[clames]]\n{claim}\n')
+    fdsolve("audit", "paper/a.toml").refused("Did you mean 'claims'")

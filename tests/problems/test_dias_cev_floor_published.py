@@ -49,10 +49,10 @@ def assert_exact(model, names, x=TODAY, rel=1e-7):
 TRUE = read(DATA / "audit_true_values.csv")
 
 
-def test_the_rows_that_the_paper_leaves_to_other_formulas_have_their_true_values():
+def test_the_dashes_have_their_true_values():
     """test_formula_references.py has the other rows."""
-    rows = [row for row in TRUE if not row["formula"]]
-    assert len(rows) > 20
+    rows = [row for row in TRUE if not row["formula"] and model_of(row).elasticity != 2]
+    assert len(rows) == 4
     for row in rows:
         assert outcome(model_of(row), row["quantity"])[0] == pytest.approx(float(row["true"]), abs=1e-6), row
 
@@ -73,7 +73,7 @@ def test_published_is_exact_for_random_parameters(seed):
     assert_exact(model, QUANTITIES, fd.State({"price": np.array([9.0, 25.0, 70.0])}))
 
 
-@pytest.mark.parametrize("elasticity", [-2, 2, 4])
+@pytest.mark.parametrize("elasticity", [-2, 4])
 @pytest.mark.parametrize("params", [{"floor": 45}, {"floor": 0}, {"floor": 60}, {**PANEL_B, "floor": 40}])
 def test_each_region_and_extreme_prices(elasticity, params):
     x = fd.State({"price": np.array([[1e-4, 1.0, 40.0], [90.0, 1e3, 1e6]])})
@@ -168,13 +168,12 @@ def test_a_whole_order_gives_the_limit(elasticity, shortfall):
     assert outcome(replace(model, duration=math.inf), "project_value")[1] == ""
 
 
-@pytest.mark.parametrize("duration", [15, math.inf])
-def test_the_lognormal_form_is_the_limit(duration):
-    model = CevFloor(elasticity=2, duration=duration)
-    assert_exact(model, QUANTITIES)
-    value, note = outcome(model, "project_value")
+def test_the_paper_has_no_formula_for_the_lognormal_case_but_tends_to_it():
+    model = CevFloor(elasticity=2)
+    formula = model.formulas()["project_value"]
     either_side = [outcome(replace(model, elasticity=beta), "project_value")[0] for beta in (1.97, 2.03)]
-    assert (value, note) == (pytest.approx(np.mean(either_side), rel=1e-4), notes.LOGNORMAL)
+    assert (formula.published, formula.note) == (None, notes.LOGNORMAL)
+    assert formula.exact(TODAY) == pytest.approx(np.mean(either_side), rel=1e-4)
 
 
 def test_a_riskless_perpetual_guarantee():
@@ -193,7 +192,7 @@ def test_no_threshold_exists_if_the_value_stays_below_the_cost(duration, equatio
         assert outcome(model, name) == (None, notes.NO_THRESHOLD.format(equation=equation))
 
 
-@pytest.mark.parametrize("elasticity", [0, 2, 3.3])
+@pytest.mark.parametrize("elasticity", [0, 3.3])
 def test_a_finite_concession_has_a_project_value_but_no_policy(elasticity):
     model = CevFloor(elasticity=elasticity, shortfall=0.04, finite_concession=True)
     covered = {"project_value", "project_delta", "riskless_floor"}

@@ -1,6 +1,4 @@
-import re
 from concurrent.futures import ThreadPoolExecutor
-from html.parser import HTMLParser
 
 import pytest
 
@@ -119,34 +117,3 @@ def test_bad_arguments(table, tmp_path):
     (tmp_path / "short.csv").write_text("source,problem,quantity\na,b,c\n")
     with pytest.raises(fd.InputError, match="no column 'printed'"):
         fd.audit(tmp_path / "short.csv", models=CATALOGUE)
-
-
-class Tags(HTMLParser):
-    def __init__(self, text):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(text)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
-
-
-def test_report_is_self_contained_and_keeps_text_as_text(table, tmp_path):
-    hostile = '<script>alert("x")</script> {{ 7 * 7 }} $\\frac$'
-    rows = [("no-subsidy", {"cost": cost}, "threshold", "0.6560") for cost in (6, 7, 8)]
-    path = table(*rows, (hostile, {hostile: 1}, hostile, "1"), source=hostile, name="a&b.csv")
-    result = fd.audit(path, models=CATALOGUE)
-    result.save(tmp_path / "report.html")
-    page = Tags((tmp_path / "report.html").read_text(encoding="utf-8"))
-    assert hostile in page.text
-    assert "0.6560" in page.text
-    names = [tag for tag, _ in page.tags]
-    assert "script" not in names
-    assert names.index("li") < names.index("img")
-    links = [value for _, found in page.tags for key, value in found.items() if key in ("src", "href")]
-    assert all(re.match("#|data:image/png;base64,iVBOR", link) for link in links)
-    with pytest.raises(fd.InputError, match=r"\.html"):
-        result.save(path)

@@ -79,6 +79,17 @@ class CollarSolution:
         """The chapter treats only a threshold between the limits."""
         return self.floor < self.threshold <= self.ceiling and math.isfinite(self.threshold)
 
+    @property
+    def obstacle(self) -> str:
+        """Why the chapter's formulas do not apply, if they do not."""
+        if self.is_published:
+            return ""
+        if math.isinf(self.threshold):
+            here = "it is never best to invest"
+        else:
+            here = "it lies above the ceiling" if self.threshold else "it is best to invest at any price"
+        return f"Equations 5 to 8 assume a threshold between the floor and the ceiling, and here {here}."
+
     def published_threshold(self) -> float | None:
         """Equation 7, in which the floor's term has the power b1 in place of b2."""
         if not self.is_published:

@@ -106,18 +106,20 @@ def published_exponent(terms: Change) -> float:
     return characteristic_roots(terms.sigma, terms.drift + terms.intensity, terms.r + terms.intensity)[0]
 
 
-def retractable_published(terms: Change) -> Policy:
-    """Equations 13 to 15."""
+def retractable_published(terms: Change, *, repaired: bool = False) -> Policy:
+    """Equations 13 to 15. Once `repaired`, the exponent has the true drift, and 13's last term its factor."""
     after, b = permanent(terms, terms.final_weight), published_exponent(terms)
-    b1, slope = after.exponent, terms.weight / terms.shortfall
+    b1, slope, factor = after.exponent, terms.weight / terms.shortfall, 1.0
+    if repaired:
+        b, factor = characteristic_roots(terms.sigma, terms.drift, terms.r + terms.intensity)[0], 1 / slope
 
     def unsubsidised(revenue: Any) -> Any:
         return terms.cost / (b1 - 1) * (revenue / after.threshold) ** b1
 
     def equation_13(revenue: float) -> float:
-        return (b - 1) * revenue - b * terms.cost / slope - (b - b1) * unsubsidised(revenue)
+        return (b - 1) * revenue - b * terms.cost / slope - factor * (b - b1) * unsubsidised(revenue)
 
-    threshold = first_root(equation_13, 1e-12 * after.threshold, math.inf)
+    threshold = first_root(equation_13, 1e-12 * after.threshold, after.threshold if repaired else math.inf)
     premium = (slope * threshold - b1 * unsubsidised(threshold)) / b
     return Policy(terms, terms.weight, threshold, b, unsubsidised, premium)
 

@@ -155,37 +155,5 @@ class Kummer(Family):
         return price / n.q * scale * self.solution(price, rising=True)
 
 
-class Lognormal(Family):
-    """The limit of both as β tends to 2: powers of the price."""
-
-    def power(self, *, first: bool) -> Any:
-        n = self.notation
-        centre = (1 - 2 * n.drift / n.delta**2) / 2
-        return centre + (1 if first else -1) * mpmath.sqrt(centre**2 + 2 * n.r / n.delta**2)
-
-    def factor(self, price: Any) -> Any:
-        return 1
-
-    def special(self, price: Any, *, first: bool) -> Any:
-        return price ** self.power(first=first)
-
-    def raised(self, price: Any, *, first: bool) -> Any:
-        return abs(self.power(first=first)) * self.special(price, first=first)
-
-    def constants(self, floor: Any) -> tuple[Any, Any]:
-        up, down = self.power(first=True), self.power(first=False)
-        bond, sales = floor / self.notation.r, floor / self.notation.q
-        below = (sales + (bond - sales) * down) / (up - down)
-        return below / floor**up, (below + bond - sales) / floor**down
-
-    def growth(self, price: Any) -> Any:
-        return self.power(first=True) / price
-
-    def weights(self, price: Any) -> tuple[Any, Any]:
-        return 0, price
-
-
 def family_of(notation: Notation) -> Family:
-    if notation.beta == 2:
-        return Lognormal(notation)
     return Kummer(notation) if notation.drift else Bessel(notation)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import mpmath
 
 from problems.dias_cev_floor.closed_forms.published import notes
-from problems.dias_cev_floor.closed_forms.published.families import Family, Kummer, Lognormal
+from problems.dias_cev_floor.closed_forms.published.families import Family, Kummer
 from problems.dias_cev_floor.closed_forms.published.moments import MAX_TERMS, Moments, TooManyTermsError
 from problems.dias_cev_floor.closed_forms.published.notation import MAX_DIGITS, NUDGE, Notation
 
@@ -42,8 +42,6 @@ def check_convergence(notation: Notation) -> None:
 
 def expectation(family: Family, constants: tuple[Any, Any], price: Any, floor: Any) -> Any:
     """Digits are added until they outlast the cancellation between terms."""
-    if isinstance(family, Lognormal):
-        return _lognormal(family, constants, price, floor)
     n = family.notation
     tolerance = TOLERANCE * min(price, floor) / n.r
     digits = mpmath.mp.dps + USUAL_LOSS - n.whole * round(math.log10(NUDGE))
@@ -110,16 +108,3 @@ def _kummer(family: Kummer) -> _Series:
     in_second = y * mpmath.gamma(-n.nu) / mpmath.gamma(a - n.nu)
     shifted = y * mpmath.gamma(n.nu) / mpmath.gamma(a) * abs(argument) ** -n.nu
     return _Series(argument, top, top - n.nu, y, in_second, shifted)
-
-
-def _lognormal(family: Lognormal, constants: tuple[Any, Any], price: Any, floor: Any) -> Any:
-    n = family.notation
-    centre, spread = (n.drift - n.delta**2 / 2) * n.tau, n.delta * mpmath.sqrt(n.tau)
-
-    def moment(power: Any, side: int) -> Any:
-        """Of the final price, above the floor for `side` 1 and below it for −1."""
-        share = mpmath.ncdf(side * ((mpmath.log(price / floor) + centre) / spread + power * spread))
-        return price**power * mpmath.exp(power * centre + (power * spread) ** 2 / 2) * share
-
-    below = constants[0] * moment(family.power(first=True), -1) + floor / n.r * moment(0, -1)
-    return below + constants[1] * moment(family.power(first=False), 1) + moment(1, 1) / n.q

@@ -24,13 +24,11 @@ class Notation:
         self.terms = terms
         self.finite = math.isfinite(terms.duration)
         self.bubbly = terms.elasticity > 2
-        self.whole = False
         with mpmath.workdps(MAX_DIGITS):
             self.r, self.q, self.tau = mpf(terms.r), mpf(terms.shortfall), mpf(terms.duration)
             self.drift, self.beta = self.r - self.q, mpf(terms.elasticity)
-            if self.beta != 2:
-                self.nu = 1 / abs(self.beta - 2)  # (5)
-                self.whole = self.finite and abs(self.nu - mpmath.nint(self.nu)) < WHOLE * self.nu
+            self.nu = 1 / abs(self.beta - 2)  # (5)
+            self.whole = self.finite and abs(self.nu - mpmath.nint(self.nu)) < WHOLE * self.nu
             if self.whole:
                 self.nu *= 1 + mpf(NUDGE)
                 self.beta = 2 + mpmath.sign(self.beta - 2) / self.nu

@@ -33,10 +33,7 @@ WHOLE_ORDER = (
     "Equation ({equation}) is singular as printed when ν = 1/|β − 2| is a whole number, here {order}, so "
     "this is its limit as β tends to {elasticity:g}."
 )
-LOGNORMAL = (
-    "For β = 2 the paper refers to Barbosa et al. (2018), so this is the limit of its own equations as β "
-    "tends to 2, evaluated in lognormal closed form."
-)
+LOGNORMAL = "For β = 2 the paper has no formula of its own, and refers to Barbosa et al. (2018)."
 AT_ONCE = (
     "Here L/r > I, so the system ({equation}) does not apply and, by Remark 3, the firm invests at once at "
     "any price."

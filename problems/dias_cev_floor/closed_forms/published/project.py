@@ -7,7 +7,7 @@ from typing import Any
 import mpmath
 from mpmath import mpf
 
-from problems.dias_cev_floor.closed_forms.published.families import Family, Lognormal
+from problems.dias_cev_floor.closed_forms.published.families import Family
 from problems.dias_cev_floor.closed_forms.published.forward import check_convergence, expectation
 
 STEP = 1e-8  # relative step of the differences that stand for (59), (70) and (71)
@@ -70,8 +70,6 @@ class Project:
     def _within_reach(self, price: Any) -> bool:
         """Whether the price may meet the floor during the guarantee."""
         n = self.notation
-        if isinstance(self.family, Lognormal):
-            return True
         start = n.noncentrality(price) / 2
         low, high = sorted((n.noncentrality(self.floor) / 2, n.cut(self.floor) / 2))
         drift = 1 + n.nu

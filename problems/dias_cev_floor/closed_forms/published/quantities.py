@@ -27,7 +27,7 @@ FAR_OUT = (1e2, 1e100)
 
 
 class Published:
-    """`result` and `note` take the name of one of `QUANTITIES`, or "upper_system", and prices."""
+    """`result` and `note` take the name of one of `QUANTITIES`, or "upper_system", and prices. β is not 2."""
 
     def __init__(self, terms: Terms, floor: float) -> None:
         self.terms, self.floor = terms, floor
@@ -50,7 +50,7 @@ class Published:
         except notes.NoResultError as reason:
             return str(reason)
         n, terms = self.notation, self.terms
-        if terms.elasticity != 2 and not n.finite and name in ("threshold", "value"):
+        if not n.finite and name in ("threshold", "value"):
             if self.floor > terms.riskless_floor:
                 return notes.AT_ONCE.format(equation=pasting.system_equation(n))
             if self.floor == terms.riskless_floor and name == "threshold":
@@ -59,7 +59,7 @@ class Published:
             return notes.WHOLE_ORDER.format(
                 equation=series_equation(n), order=round(float(n.nu)), elasticity=terms.elasticity
             )
-        return notes.LOGNORMAL if terms.elasticity == 2 else ""
+        return ""
 
     def _needs_series(self, name: str) -> bool:
         if name == "riskless_floor" or (name == "threshold" and self._at_once):

@@ -1,5 +1,6 @@
 """Models and formulas in users' own files: loading them, and pointing at their mistakes."""
 
+import contextlib
 import os
 import re
 import site
@@ -10,10 +11,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from fdsolve.cli.display import aside
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.problem import Problem, model_name
 from fdsolve.text.decoding import read_text
+
+PYTHON_FILE = re.compile(r"(?P<path>.+\.py)(?::{1,2}(?P<name>[^:/\\]*))?", re.I | re.S)
+
+
+def file_and_member(text: str, folder: Path) -> tuple[Path, str] | None:
+    """The parts of `file.py:member`. The file is sought in `folder`, and then here."""
+    if not (found := PYTHON_FILE.fullmatch(text)):
+        return None
+    path = Path(os.path.expanduser(found["path"].replace("\\", "/")))
+    return path if path.is_file() and not (folder / path).is_file() else folder / path, (
+        found["name"] or ""
+    ).strip()
 
 
 def load_class(path: Path, name: str) -> type[Problem]:
@@ -72,7 +84,7 @@ def _run_file(path: Path) -> types.ModuleType:
     sys.modules[module.__name__] = module
     sys.path.insert(0, folder)
     try:
-        with aside():
+        with contextlib.redirect_stdout(sys.stderr):  # clear of any results
             exec(compile(source, path, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         raise InputError(mistake(error) or f"{_short(path)}: {type(error).__name__}: {error}") from error

@@ -1,0 +1,225 @@
+"""A finding, in sentences that can be sent to an editor."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from fdsolve.results.estimate import Estimate
+from fdsolve.validation import causes, places, wording
+from fdsolve.validation.check import Check, formula_agrees, rests_on_formula
+from fdsolve.validation.costs import Loss
+from fdsolve.validation.findings import Finding
+from fdsolve.validation.judge import Claim
+from fdsolve.validation.verdict import is_bound
+from fdsolve.validation.vocabulary import Vocabulary
+from fdsolve.validation.wording import counted, every, listed
+
+NEGLIGIBLE = 1e-5  # of the value: a smaller loss is only bounded
+CONTRAST = 10  # a value's gap is worth setting beside its rule's loss if it is so many times larger
+_UNKNOWN = "Printed numbers that differ for no known cause"
+_SLIPS = {
+    "rounding": ("Loose rounding", "Each print is the result cut short, or taken to a round figure."),
+    "scale": ("A slip of the decimal point or the unit", "Each print is the result times a power of ten."),
+    "swap": ("Numbers that have changed places", "Each print is the result for a row that has this one's."),
+}
+
+
+@dataclass(frozen=True)
+class Account:
+    """A finding in words: what differs and by how much, why, the computation that shows it, and its cost."""
+
+    title: str
+    extent: str
+    why: str
+    shown: str
+    cost: str
+
+
+def account(finding: Finding, rows: Sequence[Claim], words: Vocabulary) -> Account:
+    checks, shown = [row.check for row in finding.rows], list(_computations(finding, words))
+    if finding.cause:
+        title, why = finding.cause.title, finding.cause.why
+    elif finding.kind == "formula":
+        title, why = _on_formula(finding.rows, words), ""
+    elif finding.kind in _SLIPS:
+        title, why = _SLIPS[finding.kind]
+    else:
+        title, why, shown = _UNKNOWN, "", [*_on_unknown(checks, finding.resisted), *shown]
+    extent = _extent(checks, [row.check for row in rows], words) if checks else ""
+    return Account(title, extent, why, " ".join(shown), " ".join(_costs(finding, words)))
+
+
+def _extent(checks: Sequence[Check], all_checks: Sequence[Check], words: Vocabulary) -> str:
+    where, there = places.named(checks), max(len(places.alongside(checks, all_checks)), len(checks))
+    rows = every(there, "row") if there == len(checks) else f"{len(checks)} of {there} rows"
+    verb = "differs" if len(checks) == 1 else "differ"
+    count = f"{rows if where else wording.capital(rows)} {verb} in this way."
+    by_quantity: dict[str, list[Check]] = {}
+    for check in checks:
+        by_quantity.setdefault(words.quantity(check.problem, check.quantity), []).append(check)
+    gaps = "; ".join(f"the {name} is {_range_of_gaps(own)}" for name, own in by_quantity.items())
+    return f"{where}{': ' * bool(where)}{count} {wording.capital(gaps)}."
+
+
+def _range_of_gaps(checks: Sequence[Check]) -> str:
+    """Gaps that are shares are ranged apart from those that are not."""
+    shares = [check for check in checks if "%" in wording.gap(check)]
+    ordered = sorted(shares or checks, key=lambda check: (check.relative_gap if shares else check.gap) or 0.0)
+    first, last = wording.gap(ordered[0]), wording.gap(ordered[-1])
+    if first == last:
+        text = first
+    elif first.partition(" ")[2] == last.partition(" ")[2]:
+        nearest, furthest = (last, first) if first.endswith("low") else (first, last)
+        text = f"{nearest.partition(' ')[0]} to {furthest}"
+    else:
+        text = f"between {first} and {last}"
+    others = len(checks) - len(ordered)
+    return text + f", apart from {counted(others, 'row')} where a share says nothing" * bool(others)
+
+
+def _on_formula(rows: Sequence[Claim], words: Vocabulary) -> str:
+    check = rows[0].check
+    names = dict.fromkeys(f"the {words.quantity(check.problem, row.check.quantity)}" for row in rows)
+    kinds = {"" if row.formula else "exact " if row.check.published is None else "published " for row in rows}
+    formula = f"The {kinds.pop() if len(kinds) == 1 else ''}formula"
+    subject = (
+        f"{formula}s for {listed(names)} differ"
+        if len(names) > 1
+        else f"{formula} for {listed(names)} differs"
+    )
+    truth = "the arithmetic" if all(row.check._arithmetic for row in rows) else "the PDE"
+    return f"{words.model(check.problem)}: " * (len(words.problems) > 1) + f"{subject} from {truth}"
+
+
+def _on_unknown(checks: Sequence[Check], resisted: int) -> Iterator[str]:
+    """Whether the paper's formula bears out the PDE, where it has one; and what has been tried."""
+
+    def some(count: int) -> str:
+        return (
+            "this row"
+            if len(checks) == 1
+            else "these rows"
+            if count == len(checks)
+            else f"{count} of these rows"
+        )
+
+    with_formula = [check for check in checks if check.published is not None and not check._arithmetic]
+    if right := sum(map(formula_agrees, with_formula)):
+        yield f"In {some(right)} the paper's own formula agrees with the PDE, and not with the print."
+    if neither := len(with_formula) - right:
+        yield f"In {some(neither)} the print follows neither the PDE nor the paper's own formula."
+    if resisted:
+        left = wording.percent(causes.LEFT_OVER)
+        yield f"In {some(resisted)} a suspected cause was tried, and left more than {left} of the gap."
+
+
+def _computations(finding: Finding, words: Vocabulary) -> Iterator[str]:
+    cause, checks = finding.cause, [row.check for row in finding.rows]
+    if followed := [check for check in checks if check.printed and rests_on_formula(check)]:
+        nearly = ", to within a unit of the last digit" * any(c.verdict == "print_differs" for c in followed)
+        yield f"The paper's formulas give {every(len(followed), 'print')}{nearly}, so the fault lies in them."
+    if finding.faults and (check := finding.examined):
+        case, quantity = (
+            words.case(check, named=len(words.problems) > 1),
+            words.quantity(check.problem, check.quantity),
+        )
+        yield f"The formula for the {quantity}{f' ({case})' * bool(case)} was put into the equation."
+        yield from finding.faults
+    tried = [(row.check, finding.tried[id(row)]) for row in finding.rows if id(row) in finding.tried]
+    if tried and cause and cause.repair:
+        yield f"Once repaired, it agrees with the PDE in {every(len(tried), 'row')}."
+    elif tried and cause:
+        problem = max((check.problem for check in checks), key=lambda name: len(words.base(name)))
+        how = (
+            f"Solved again with {words.setting(problem, cause.params)}"
+            if cause.params
+            else "Recomputed in that way"
+        )
+        only = listed(dict.fromkeys(words.quantity(check.problem, check.quantity) for check, _ in tried))
+        yield f"{how}, {_matches(tried, f' of the {only}' * (len(tried) < len(checks)))}."
+    elif tried:
+        yield f"Worked out from those prints, {_matches(tried, ' of what follows from them')}."
+    if evidence := [text for _, text in finding.conclusions if text]:
+        yield f"{'With that cause' if tried else 'Computed in that way'}, {_held(len(evidence))}."
+        yield from evidence
+    if by_formula := len(finding.conclusions) - len(evidence):
+        yield f"By the paper's formulas, {_held(by_formula)}."
+
+
+def _held(count: int) -> str:
+    return "the conclusion below holds" if count == 1 else "the conclusions below hold"
+
+
+def _matches(tried: Sequence[tuple[Check, Estimate]], of: str) -> str:
+    """How near some results come to the prints."""
+    loose = [
+        (check.claim or 0.0, found.value, check.quantity)
+        for check, found in tried
+        if causes.miss(check, found)
+    ]
+    points = [abs(printed - found) for printed, found, name in loose if wording.is_percentage(name)]
+    shares = [
+        abs(printed / found - 1)
+        for printed, found, name in loose
+        if found and not wording.is_percentage(name)
+    ]
+    limits = [wording.percent(max(shares))] if shares else []
+    limits += [f"{max(points):.2g} points for a percentage"] if points else []
+    near = f"{'is' if len(loose) == 1 else 'are'} missed by at most {', or '.join(limits) or 'a little'}"
+    exact = len(tried) - len(loose)
+    verb = "met" if all(is_bound(check.printed) for check, _ in tried) else "reproduced"
+    match = f"{'is' if exact == 1 else 'are'} {verb}"
+    if not loose:
+        return f"{every(exact, 'print')}{of} {match}"
+    rest = f"{counted(exact, 'print')}{of} {match}. The other {len(loose)}"
+    return f"{rest if exact else every(len(loose), 'print') + of} {near}, which is a small part of the gap"
+
+
+def _costs(finding: Finding, words: Vocabulary) -> Iterator[str]:
+    costs = [(row.check, finding.lost[id(row)]) for row in finding.examples if id(row) in finding.lost]
+    if losses := [lost for _, lost in costs if lost.share]:
+        contrast = list(_contrast(finding, *costs[0], words))
+        yield from contrast
+        yield from () if contrast and len(losses) == 1 else _on_losses(losses)
+    elif reasons := [lost.reason for _, lost in costs if lost.reason]:
+        yield f"What is lost by acting at that threshold is not known: {reasons[0]}"
+    if count := len(finding.conclusions):
+        yield f"It leads to {'a conclusion that fails' if count == 1 else f'{count} conclusions that fail'}:"
+    for conclusion, _ in finding.conclusions:
+        yield conclusion.says.rstrip(".") + f" ({conclusion.source})" * bool(conclusion.source) + "."
+
+
+def _contrast(finding: Finding, threshold: Check, lost: Loss, words: Vocabulary) -> Iterator[str]:
+    """A valuation can be far out while its rule is nearly the best."""
+    values = (row.check for row in finding.examples if row.check.quantity == "value")
+    value = next((check for check in values if words.case(check) == words.case(threshold)), None)
+    if value is None or lost.share is None or lost.moot:
+        return
+    if abs(value.relative_gap or 0.0) > CONTRAST * (lost.share.value + lost.share.error):
+        case = words.case(value, named=len(words.problems) > 1)
+        subject = f"The value ({case})" if case else "The value"
+        yield f"{subject} is {wording.gap(value)}, yet acting by its rule loses only {loss(lost)} of it."
+
+
+def _on_losses(losses: Sequence[Loss]) -> Iterator[str]:
+    if all(lost.moot for lost in losses):
+        yield "From today's state nothing is lost: it is best to act at once, as that threshold says too."
+        return
+    least, most = (loss(pick(losses, key=lambda lost: float(lost.share or 0.0))) for pick in (min, max))
+    amount = most if least == most else f"{least} to {most}" if least[0].isdigit() else f"at most {most}"
+    which = "the threshold" if len(losses) == 1 else "the thresholds"
+    yield f"Acting at {which} shown, and not at the best, loses {amount} of today's value."
+
+
+def loss(lost: Loss | None) -> str:
+    """A share of the value, to the digits that its error bar supports."""
+    if lost is None or (share := lost.share) is None:
+        return ""
+    if lost.moot:
+        return "none"
+    if share.value <= max(2 * share.error, NEGLIGIBLE):  # the factor keeps it a bound once it is rounded
+        return f"under {_one_digit(1.5 * max(share.value + share.error, NEGLIGIBLE))}"
+    return _one_digit(share.value) if share.error > 0.1 * share.value else wording.percent(share.value)
+
+
+def _one_digit(share: float) -> str:
+    return wording.percent(float(f"{share:.1g}"))
