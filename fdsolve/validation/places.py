@@ -44,7 +44,8 @@ def source(check: Check, checks: Sequence[Check]) -> str:
     prefixes = {match.string[: match.start()] if match else None for match in found}
     if len(prefixes) > 1 or not found[0]:
         return check.source
-    return capital(check.source[found[0].start() :])
+    kind, several = found[0][1], bool(found[0][3])
+    return capital(kind) + "s" * (several and kind[-1] != ".") + check.source[found[0].end(1) :]
 
 
 def _naturally(place: Place) -> Place:

@@ -44,7 +44,10 @@ def account(finding: Finding, rows: Sequence[Claim], words: Vocabulary) -> Accou
         title, why = _SLIPS[finding.kind]
     else:
         title, why, shown = _UNKNOWN, "", [*_on_unknown(checks, finding.resisted), *shown]
-    extent = _extent(checks, [row.check for row in rows], words) if checks else ""
+    if checks:
+        extent = _extent(checks, [row.check for row in rows], words)
+    else:
+        extent = " ".join(conclusion.evidence for conclusion, _ in finding.conclusions)
     return Account(title, extent, why, " ".join(shown), " ".join(_costs(finding, words)))
 
 
@@ -52,12 +55,13 @@ def _extent(checks: Sequence[Check], all_checks: Sequence[Check], words: Vocabul
     where, there = places.named(checks), max(len(places.alongside(checks, all_checks)), len(checks))
     rows = every(there, "row") if there == len(checks) else f"{len(checks)} of {there} rows"
     verb = "differs" if len(checks) == 1 else "differ"
-    count = f"{rows if where else wording.capital(rows)} {verb} in this way."
     by_quantity: dict[str, list[Check]] = {}
     for check in checks:
         by_quantity.setdefault(words.quantity(check.problem, check.quantity), []).append(check)
     gaps = "; ".join(f"the {name} is {_range_of_gaps(own)}" for name, own in by_quantity.items())
-    return f"{where}{': ' * bool(where)}{count} {wording.capital(gaps)}."
+    if where:
+        return f"{where}: {rows} {verb} in this way. As given there, {gaps}."
+    return f"{wording.capital(rows)} {verb} in this way. {wording.capital(gaps)}."
 
 
 def _range_of_gaps(checks: Sequence[Check]) -> str:
@@ -146,7 +150,7 @@ def _computations(finding: Finding, words: Vocabulary) -> Iterator[str]:
 
 
 def _held(count: int) -> str:
-    return "the conclusion below holds" if count == 1 else "the conclusions below hold"
+    return f"the failed conclusion{'s' * (count > 1)} named below would hold"
 
 
 def _matches(tried: Sequence[tuple[Check, Estimate]], of: str) -> str:

@@ -91,12 +91,15 @@ class Review:
         return lines
 
     def _agreement(self, checks: Sequence[Check]) -> str:
-        agreeing = sum(check.verdict == "agrees" for check in checks)
-        share = (
-            wording.every(agreeing, "row") if agreeing == len(checks) else f"{agreeing} of {len(checks)} rows"
-        )
-        name = self.words.quantity(checks[0].problem, checks[0].quantity)
-        return f"the {name}" + f" ({share})" * (len(checks) > 1)
+        """How many rows of a quantity agree. A lone print is quoted."""
+        first, *others = (check for check in checks if check.verdict == "agrees")
+        count = 1 + len(others)
+        share = wording.every(count, "row") if count == len(checks) else f"{count} of {len(checks)} rows"
+        details = [share] * (len(checks) > 1)
+        if first.printed and not others:
+            details.append(f"printed {wording.signed(first.printed)}, computed {wording.brief(first.pde)}")
+        name = self.words.quantity(first.problem, first.quantity)
+        return f"the {name}" + f" ({': '.join(details)})" * bool(details)
 
     @property
     def remarks(self) -> list[str]:

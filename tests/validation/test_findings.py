@@ -99,6 +99,12 @@ def test_a_failing_conclusion_is_put_down_only_to_what_would_support_it(hasty, t
     claim["cause"], paper["causes"] = "Cheap", [{"title": "Cheap", "why": "Half.", "params": {"cost": 50}}]
     found, _ = findings(paper, hasty)
     assert (found[0][1].title, found[0][0].rows) == ("Cheap", []) and "22.7687" in found[0][1].shown
+    assert "45.537" in found[0][1].extent
+
+
+def test_a_lone_print_that_agrees_is_quoted(mine, table):
+    _, text = findings(table(("M", {}, "threshold", ">=40")), mine)
+    assert "The threshold (printed ≥40, computed 45.537" in text
 
 
 def test_nothing_is_lost_where_both_rules_act_at_once(mine, table):
