@@ -89,14 +89,18 @@ def decisions(choices: Choices) -> Iterator[str]:
     """What may be decided, or may happen, in words."""
     if choices.start:
         yield f"modes: {', '.join(choices.modes)}; today {choices.start}"
+    yield from controlled(choices)
+    for name, mode in choices.modes.items():
+        yield from (f"{name}: {line}" if name else line for line in decisions_in(mode))
+
+
+def controlled(choices: Choices) -> Iterator[str]:
     if (control := choices.control) is not None:
         among = "by a formula" if control.values is None else f"among {_listed(control.values)}"
         yield f"choose the control at every instant, {among}"
-    for name, mode in choices.modes.items():
-        yield from (f"{name}: {line}" if name else line for line in _decisions_in(mode))
 
 
-def _decisions_in(mode: ModeChoices) -> Iterator[str]:
+def decisions_in(mode: ModeChoices) -> Iterator[str]:
     if mode.stops_freely:
         yield "stop at any time, for the payoff"
     elif mode.dates is not None:
@@ -140,10 +144,8 @@ def _inequality(
 
 
 def _switched(switch: Switch, cost_sign: _Term, n: Notation) -> str:
-    arrival = f" after {switch.lag:g} years" if switch.lag else ""
-    return _sum(
-        [_symbol(n.value_in(switch.target + arrival)), cost_sign * _coefficient(switch.cost, "cost", n)], n
-    )
+    arrival = n.value_in(switch.target, _level(switch.lag, "lag", n) if switch.lag else "")
+    return _sum([_symbol(arrival), cost_sign * _coefficient(switch.cost, "cost", n)], n)
 
 
 def _moved(impulse: Impulse, best: str, cost_sign: _Term, n: Notation) -> str:

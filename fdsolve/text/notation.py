@@ -40,8 +40,8 @@ class Notation:
     def shock(self, state: str) -> str:
         return f"dW_{state}"
 
-    def value_in(self, place: str) -> str:
-        return f"V[{place}]"
+    def value_in(self, place: str, lag: str = "") -> str:
+        return f"V[{place}{f' after {lag} years' * bool(lag)}]"
 
     def best(self, best: str, items: Sequence[str]) -> str:
         return f"{best}({f',{self.space}'.join(items)})"

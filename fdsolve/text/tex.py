@@ -47,15 +47,22 @@ def symbol(plain: str) -> str:
     return text(plain)
 
 
+def value_letter(problem: Problem, symbols: Mapping[str, str]) -> str:
+    """One that stands for no state or parameter."""
+    taken = {*problem.operator().states, *parameters_of(problem), *symbols.values()}
+    return next((letter for letter in "VFU" if letter not in taken), "Φ")
+
+
 class TeX(Notation):
     """`symbols` are for states and parameters, by name. The value of an earlier `stage` bears its name."""
 
     times = r" \cdot "
     space = r"\;\;"
 
-    def __init__(self, states: Sequence[str], symbols: Mapping[str, str], stage: str = "") -> None:
-        self._states, self._symbols = states, symbols
-        self._letter = next((letter for letter in "VFU" if letter not in [*states, *symbols.values()]), "Φ")
+    def __init__(
+        self, states: Sequence[str], symbols: Mapping[str, str], letter: str = "V", stage: str = ""
+    ) -> None:
+        self._states, self._symbols, self._letter = states, symbols, letter
         self.value = self.value_in(stage) if stage else self._letter
         self._stage = stage
         self.generator = rf"\mathcal{{L}}{self.value}"
@@ -86,8 +93,9 @@ class TeX(Notation):
     def shock(self, state: str) -> str:
         return f"dW_{{{self.name(state)}}}" if len(self._states) > 1 else "dW"
 
-    def value_in(self, place: str) -> str:
-        return f"{self._letter}_{{{text(place)}}}"
+    def value_in(self, place: str, lag: str = "") -> str:
+        later = f"{text(' after ')}{lag}{text(' years')}" * bool(lag)
+        return f"{self._letter}_{{{text(place)}{later}}}"
 
     def best(self, best: str, items: Sequence[str]) -> str:
         return f"\\{best}" + bracketed(f",{self.space}".join(items))
@@ -157,21 +165,22 @@ def typeset(problem: Problem, symbols: Mapping[str, str]) -> list[str]:
     A parameter that passes through code which cannot be followed leaves a bare number, and the line would
     mislead. So a line keeps its symbols only if it reads the same once the parameters have been nudged.
     """
-    numeric = list(_lines(problem, symbols))
+    letter = value_letter(problem, symbols)
+    numeric = list(_lines(problem, symbols, letter))
     with contextlib.suppress(Exception):  # the model may refuse a nudge, or a number that is not plain
         first, second = (
-            list(_lines(_traceable(each, symbols), symbols)) for each in (problem, _nudged(problem))
+            list(_lines(_traceable(each, symbols), symbols, letter)) for each in (problem, _nudged(problem))
         )
         groups = zip(first, second, numeric, strict=True)
         numeric = [symbolic if symbolic == other else plain for symbolic, other, plain in groups]
     return list(dict.fromkeys(line for group in numeric for line in group))
 
 
-def _lines(problem: Problem, symbols: Mapping[str, str], stage: str = "") -> Iterator[list[str]]:
+def _lines(problem: Problem, symbols: Mapping[str, str], letter: str, stage: str = "") -> Iterator[list[str]]:
     """In groups, each of an equation and the definitions of its parts."""
     operator = problem.operator()
     states = tuple(operator.states)
-    n, choices = TeX(states, symbols, stage), Choices(problem, states, problem.horizon)
+    n, choices = TeX(states, symbols, letter, stage), Choices(problem, states, problem.horizon)
     lines = [
         *equation.equations(problem, operator, choices, n),
         *equation.boundary(problem, operator, n, every=False),
@@ -184,7 +193,7 @@ def _lines(problem: Problem, symbols: Mapping[str, str], stage: str = "") -> Ite
             groups.append([line])
     yield from groups
     for name, earlier in mapping(problem, "upstream").items():
-        yield from _lines(earlier, symbols, name)
+        yield from _lines(earlier, symbols, letter, name)
 
 
 def _numbers(problem: Problem) -> dict[str, Any]:

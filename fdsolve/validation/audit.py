@@ -21,12 +21,11 @@ from fdsolve.validation.batches import Options
 from fdsolve.validation.check import Check, count_verdicts, json_row
 from fdsolve.validation.conclusions import Conclusion
 from fdsolve.validation.description import described, is_description, read_description
-from fdsolve.validation.entries import within
-from fdsolve.validation.explain import job_for
 from fdsolve.validation.judge import Judge, refuse_if_all_bad
 from fdsolve.validation.paper import Paper
 from fdsolve.validation.parallel import InParallel
 from fdsolve.validation.printed import claim_of, read_printed, with_files
+from fdsolve.validation.proofreading import proofread
 from fdsolve.validation.review import Review
 
 Models = Mapping[str, type[Problem]] | Sequence[type[Problem]]
@@ -120,34 +119,12 @@ def audit(
         for paper in chosen
     )
     for review in reviews:
-        _check_description(review)
+        proofread(review)
     claims = [row for review in reviews for row in review.rows]
     with contextlib.nullcontext() if executor is None else as_executor(executor) as pool:
         Judge(options, InParallel(pool, progress, workers), starts).decide(claims)
     refuse_if_all_bad(claims)
     return Audit(_reviews=reviews)
-
-
-def _check_description(review: Review) -> None:
-    """A claim or a picture that cannot be set up is a mistake to mend before any solve."""
-    paper = review.paper
-    groups = {
-        f"[[claims]] number {place}": [row for series in several for row in series]
-        for place, (_, several) in enumerate(review.statements, start=1)
-    }
-    for place, region in enumerate(paper.regions, start=1):
-        level = {region.parameter: sum(region.between) / 2} if region.parameter else {}
-        check = Check(problem=region.problem, quantity="value", params={**region.params, **level})
-        groups[f"[[regions]] number {place}"] = [claim_of(check, paper)]
-    for name, rows in groups.items():
-        with within(f"{paper.name}: {name}"):
-            for row in rows:
-                if row.target is None:
-                    raise InputError(row.check.reason)
-            for part in {
-                (type(part.problem), part.quantity): part for row in rows for part in row.parts
-            }.values():
-                job_for(part.problem, Options()).goals([part.quantity])
 
 
 def _checked(options: Options) -> Options:

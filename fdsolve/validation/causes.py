@@ -22,10 +22,13 @@ TELLING = 3  # digits that a print needs, so that it does not match another numb
 def concerns(cause: Cause, row: Claim) -> bool:
     """Whether the cause is to be tried on a row that differs."""
     check = row.check
+    return cause.is_about_prints != rests_on_formula(check) and row.formula is None and covers(cause, check)
+
+
+def covers(cause: Cause, check: Check) -> bool:
+    """Whether a row is of the cause's models, quantities and source."""
     return (
-        cause.is_about_prints != rests_on_formula(check)
-        and row.formula is None
-        and check.problem in (cause.problems or [check.problem])
+        check.problem in (cause.problems or [check.problem])
         and check.quantity in (cause.quantities or [*cause.formula, *cause.repair] or [check.quantity])
         and bool(
             re.search(rf"{re.escape(cause.source)}(?!\d)" * bool(cause.source), check.source, re.IGNORECASE)
@@ -54,17 +57,19 @@ def under(cause: Cause, rows: Sequence[Claim], paper: Paper, judge: Judge) -> li
     return answers
 
 
+def with_changes(row: Claim, params: Mapping[str, object], paper: Paper) -> Claim:
+    """The row at other parameters. A plain number stays as it is."""
+    check = row.check
+    changed = Check(problem=check.problem, quantity=check.quantity, params={**check.params, **params})
+    return claim_of(changed, paper) if check.problem else row
+
+
 def _with_params(
     params: Mapping[str, object], rows: Sequence[Claim], paper: Paper, judge: Judge
 ) -> list[Answer]:
     """By the PDE or by the published formula, whichever comes nearer to the print."""
     checks = [row.check for row in rows]
-    changed = [
-        claim_of(Check(problem=c.problem, quantity=c.quantity, params={**c.params, **params}), paper)
-        if c.problem
-        else row
-        for c, row in zip(checks, rows, strict=True)
-    ]
+    changed = [with_changes(row, params, paper) for row in rows]
     judge.decide([row for row in changed if row.check.problem], rungs=1)
     answers = []
     for check, found in zip(checks, (row.check for row in changed), strict=True):

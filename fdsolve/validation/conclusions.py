@@ -44,17 +44,16 @@ class Outcome(NamedTuple):
     pair: tuple[int, int]
 
 
-def rows_of(statement: Statement, paper: Paper) -> list[list[Claim]]:
-    """What to compute for each member of each series."""
-    return [
-        [
-            claim_of(Check(**vars(member)), paper)
-            if isinstance(member, Case)
-            else Claim(Check(problem="", quantity=""), member)
-            for member in series
-        ]
-        for series in statement.series
-    ]
+def rows_of(statement: Statement, paper: Paper, table: Vocabulary) -> list[list[Claim]]:
+    """What to compute for each member of each series, from the base parameters of the `table`."""
+
+    def row(member: Case | float) -> Claim:
+        if not isinstance(member, Case):
+            return Claim(Check(problem="", quantity=""), member)
+        params = {**table.given(member.problem), **member.params}
+        return claim_of(Check(problem=member.problem, quantity=member.quantity, params=params), paper)
+
+    return [[row(member) for member in series] for series in statement.series]
 
 
 def conclude(

@@ -5,25 +5,30 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from fdsolve.driver.job import Job
 from fdsolve.model.quantities import Solved, Threshold
 from fdsolve.results.estimate import Estimate
 from fdsolve.validation.batches import Options
-from fdsolve.validation.check import rests_on_formula
+from fdsolve.validation.check import Check, rests_on_formula
 from fdsolve.validation.explain import explain, job_for
+from fdsolve.validation.following import switch_at
 from fdsolve.validation.judge import Claim
 from fdsolve.validation.paper import Cause
 from fdsolve.validation.verdict import is_bound
+
+NO_RULE = "a printed level does not say when to act at other states and times."
 
 
 class Loss(NamedTuple):
     """The `share` of today's value that a rule gives up, or the `reason` why that is not known.
 
-    It is `moot` if both the rule and the best policy act today.
+    It is `moot` if both the rule and the best policy act today. A rule for a switch is followed `once`.
     """
 
     share: Estimate | None = None
     reason: str = ""
     moot: bool = False
+    once: bool = False
 
 
 def is_of_kind(row: Claim, kind: type) -> bool:
@@ -63,14 +68,17 @@ def loss_of(row: Claim, options: Options) -> Loss:
     notes = [] if row.check.value_lost or row.check.at else explain([row], options)[1]
     if (share := row.check.value_lost) is None:
         return Loss(reason="".join(notes[-1:]).partition(": ")[2])
-    return Loss(share, moot=share.value <= share.error and _both_act_today(row, options))
+    job = job_for(row.parts[0].problem, options)
+    threshold = job.descriptions[row.check.quantity]
+    assert isinstance(threshold, Threshold)
+    once = switch_at(job.stage, threshold) is not None
+    moot = not once and share.value <= share.error and _both_act_today(row.check, job, threshold, options)
+    return Loss(share, moot=moot, once=once)
 
 
-def _both_act_today(row: Claim, options: Options) -> bool:
+def _both_act_today(check: Check, job: Job, threshold: Threshold, options: Options) -> bool:
     """The best policy does, and today's state is on the same side of both thresholds."""
-    check, job = row.check, job_for(row.parts[0].problem, options)
-    threshold = job.descriptions[check.quantity]
-    assert isinstance(threshold, Threshold) and check.pde and check.claim is not None
+    assert check.pde and check.claim is not None
     state = job.stage.names[job.stage.axis(threshold.state)]
     today = job.stage.today[state]
     if check.at or (today > check.claim) != (today > check.pde.value):

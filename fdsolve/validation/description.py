@@ -10,6 +10,7 @@ import numpy as np
 
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.parameters import Range, is_number
+from fdsolve.model.problem import Problem, model_name
 from fdsolve.output import as_path
 from fdsolve.text.decoding import read_text
 from fdsolve.text.signature import model_parameters
@@ -83,7 +84,9 @@ def read_description(path: Path, start: Paper, functions: Functions = None) -> P
 
 
 def described(document: Any, start: Paper, folder: Path, functions: Functions = None) -> Paper:
-    top = Entries(document, _KEYS["paper"])
+    classes: dict[str, type[Problem]] = {}
+    top = Entries(_with_names(document, classes), _KEYS["paper"])
+    start = replace(start, models={**start.models, **classes})
     reader = _Reader(start, folder, functions, top.text("problem"))
     table = folder / as_path(str(top.get("table")).replace("\\", "/")) if "table" in top else start.table
 
@@ -110,6 +113,17 @@ def described(document: Any, start: Paper, folder: Path, functions: Functions = 
         figures=each("figures", reader.figure),
         models=reader.models,
     )
+
+
+def _with_names(given: Any, classes: dict[str, type[Problem]]) -> Any:
+    """A description in which each model's class is replaced by its name, and added to `classes`."""
+    if isinstance(given, type) and issubclass(given, Problem):
+        if classes.setdefault(name := model_name(given), given) is not given:
+            raise InputError(f"Two models are called {name}: give each a name of its own, in models={{...}}.")
+        return name
+    if isinstance(given, Mapping):
+        return {_with_names(key, classes): _with_names(value, classes) for key, value in given.items()}
+    return [_with_names(each, classes) for each in given] if isinstance(given, list) else given
 
 
 class _Reader:
@@ -153,7 +167,7 @@ class _Reader:
         for key in ["between", "levels"] * (relation == "ranking") + ["within"] * (relation != "independent"):
             if key in entries:
                 raise InputError(f"{key} does not go with {keys[0]}: leave it out.")
-        Range(at_least=0).check("within", share := parsed(entries.get("within", 0.0)))
+        Range(at_least=0, below=1).check("within", share := parsed(entries.get("within", 0.0)))
         members: list[Case | float]
         if relation == "ranking":
             members = [self._ranked(item, entries) for item in entries.listed("ranking", 2, '["A", "B"]')]

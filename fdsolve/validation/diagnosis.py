@@ -82,8 +82,8 @@ class Diagnosis:
             return ["It satisfies the PDE at the points tried in the waiting region."]
         where = ", ".join(f"{name}={level:.4g}" for name, level in self.residual_at.items())
         return [
-            f"It does not satisfy the PDE: at {where} the residual is {self.residual:.3g} a year, "
-            f"{percent(self.residual_share)} of the equation's largest term."
+            f"It does not satisfy the PDE: at {where} the residual, which should be 0, is "
+            f"{self.residual:.3g} a year, {percent(self.residual_share)} of the equation's largest term."
         ]
 
     def _on_payoff(self) -> list[str]:
@@ -96,4 +96,6 @@ class Diagnosis:
             for state, found in self.below_payoff.items()
             for lower, upper in found
         )
-        return [f"It is worse than the payoff, by up to {self.shortfall:.3g}, for {ranges}."]
+        return [
+            f"It is worse than the payoff of acting at once, by up to {self.shortfall:.3g}, for {ranges}."
+        ]

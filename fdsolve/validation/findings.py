@@ -1,5 +1,6 @@
 """Gathering the rows that differ, and the conclusions that fail, into one finding for each cause."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,9 +11,10 @@ from fdsolve.validation import causes, places, wording
 from fdsolve.validation.batches import Answer
 from fdsolve.validation.check import Check, differs, rests_on_formula
 from fdsolve.validation.conclusions import Conclusion, supported
-from fdsolve.validation.costs import Loss, as_formula, faults_of, is_of_kind, loss_of
+from fdsolve.validation.costs import NO_RULE, Loss, as_formula, faults_of, is_of_kind, loss_of
 from fdsolve.validation.judge import Claim, Judge
 from fdsolve.validation.paper import Cause, Paper
+from fdsolve.validation.verdict import is_bound
 from fdsolve.validation.vocabulary import Vocabulary
 
 ALL_SHOWN = 7  # up to this many rows of a finding are all shown
@@ -28,7 +30,8 @@ class Finding:
     The kinds are "formula", for one model's, a slip that `causes.recognised` names, and "unknown".
     Each conclusion has the evidence that it holds under the cause, or "" if it does by the formulas.
     By a row's id, `tried` has what it comes to under the cause, and `lost` what following it gives up.
-    `faults` are those of the formula of the row `examined`. So many rows have `resisted` a stored cause.
+    `faults` are those of the formula of the row `examined`. `resisted` counts, by a stored cause's title,
+    the rows that it failed to account for.
     """
 
     kind: str = ""
@@ -40,7 +43,7 @@ class Finding:
     lost: dict[int, Loss] = field(default_factory=dict)
     examined: Check | None = None
     faults: Sequence[str] = ()
-    resisted: int = 0
+    resisted: Counter[str] = field(default_factory=Counter)
 
     @property
     def weight(self) -> float:
@@ -69,7 +72,7 @@ class Inquiry:
         self._paper, self._rows, self._judge, self._words = paper, rows, judge, words
         self._open = [row for row in rows if differs(row.check)]
         self._objections: dict[str, str] = {}
-        self._resisting: set[int] = set()
+        self._resisting: dict[int, list[str]] = {}
         stored = [self._tested(cause) for cause in paper.causes]
         self._add_derived(stored)
         findings = stored + self._grouped()
@@ -108,9 +111,13 @@ class Inquiry:
                 if (found := answers[id(row)].estimate) and causes.confirms(cause, row.check, found):
                     finding.tried[id(row)] = found
                 elif found:
-                    self._resisting.add(id(row))
+                    self._resisting.setdefault(id(row), []).append(cause.title)
                 elif failure := answers[id(row)].failure:
                     self._objections.setdefault(cause.name, failure)
+            met = [row.check for row in rows if id(row) in finding.tried]
+            if met and cause.is_about_prints and all(is_bound(check.printed) for check in met):
+                self._objections[cause.name] = "It only meets a bound, as many other causes would."
+                finding.tried.clear()
             # A row for which it has no test is its premise, and stands or falls with the others.
             premises = {key for key, answer in answers.items() if answer == Answer() and cause.quantities}
             finding.rows = [
@@ -146,7 +153,9 @@ class Inquiry:
                 key = slip if slip and beside.count(slip) >= BY_CHANCE * len(beside) else "unknown", ""
             groups.setdefault(key, Finding(kind=key[0])).rows.append(row)
         for finding in groups.values():
-            finding.resisted = sum(id(row) in self._resisting for row in finding.rows)
+            finding.resisted.update(
+                title for row in finding.rows for title in self._resisting.get(id(row), ())
+            )
         return list(groups.values())
 
     def _close(self, rows: Sequence[Claim]) -> None:
@@ -178,7 +187,7 @@ class Inquiry:
             suspects[0].conclusions.append((conclusion, ""))
 
     def _examples(self, finding: Finding) -> list[Claim]:
-        """The first quantities, for each model nearest its base; then the row that is furthest out."""
+        """The first quantities, for each model nearest its base; the row furthest out; one of each other."""
         if len(finding.rows) <= ALL_SHOWN:
             return finding.rows
         names = list(dict.fromkeys(row.check.quantity for row in finding.rows))[:QUANTITIES_SHOWN]
@@ -187,12 +196,12 @@ class Inquiry:
             kept = nearest.setdefault(key := (row.check.problem, row.check.quantity), row)
             if len(self._words.changes(row.check)) < len(self._words.changes(kept.check)):
                 nearest[key] = row
-        chosen = list(nearest.values())
-        worst = max(
-            (row for row in finding.rows if row.check.quantity in names),
-            key=lambda row: size_of_gap(row.check),
-        )
-        return [*chosen, *[worst] * all(worst is not row for row in chosen)][:MOST_SHOWN]
+        worst: dict[tuple[str, bool], Claim] = {}
+        for row in sorted(finding.rows, key=lambda row: -size_of_gap(row.check)):
+            name = "" if row.check.quantity in names else row.check.quantity
+            worst.setdefault((name, is_bound(row.check.printed)), row)
+        chosen = [*nearest.values(), *(worst[key] for key in sorted(worst))]
+        return list({id(row): row for row in chosen}.values())[:MOST_SHOWN]
 
     def _examine(self, findings: Sequence[Finding]) -> None:
         """Put each finding's first formula for a value into the equation."""
@@ -216,8 +225,11 @@ class Inquiry:
         rules: list[tuple[Finding, Claim, Claim]] = []
         for finding in self.findings:
             finding.examples = self._examples(finding)
-            thresholds = (row for row in finding.examples if is_of_kind(row, Threshold))
-            rules += [(finding, row, rule) for row in thresholds if (rule := as_formula(row, finding.cause))]
+            for row in (row for row in finding.examples if is_of_kind(row, Threshold)):
+                if rule := as_formula(row, finding.cause):
+                    rules.append((finding, row, rule))
+                elif not is_bound(row.check.printed):
+                    finding.lost[id(row)] = Loss(reason=NO_RULE)
         results = self._judge.run([partial(loss_of, rule, self._judge.options) for _, _, rule in rules])
         for (finding, row, _), found in zip(rules, results, strict=True):
             finding.lost[id(row)] = Loss(reason=found.failure) if isinstance(found, Answer) else found

@@ -162,7 +162,8 @@ class Judge:
 def refuse_if_all_bad(claims: Sequence[Claim]) -> None:
     """When nothing could be checked because of the input, that is an error and not a result."""
     if claims and all(claim.bad_input for claim in claims):
-        raise InputError(claims[0].check.reason)
+        check = claims[0].check
+        raise InputError(f"{check.source}: " * bool(check.source) + check.reason)
 
 
 def formula_values(

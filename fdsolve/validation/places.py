@@ -26,11 +26,11 @@ def alongside(checks: Sequence[Check], every: Sequence[Check]) -> list[Check]:
 
 
 def named(checks: Iterable[Check]) -> str:
-    """Such as "Figures 3 to 6 and 9; Table 1"."""
+    """Such as "Figures 3 to 6 and 9, and Table 1"."""
     labels: dict[str, list[str]] = {}
     for kind, label in sorted(set().union(*map(places_of, checks)), key=_naturally):
         labels.setdefault(kind, []).append(label)
-    return "; ".join(
+    return ", and ".join(
         f"{kind}{'s' * (len(found) > 1 and kind[-1] != '.')} {listed(_runs(found))}"
         if kind
         else "; ".join(found)

@@ -28,6 +28,7 @@ COLUMNS = ("source", "problem", "params", "quantity", "printed")
 _REQUIRED = ("problem", "quantity", "printed")
 _COMPUTED = ("formula", "true", "verdict")  # may be there, and are never read
 _NO_NUMBER = re.compile(r"[-–—−]*|n/?a|#n/a", re.IGNORECASE)
+_BETWEEN_PAIRS = re.compile(r";|(?<=[^\s,;=:])\s+(?=\w+\s*=)")
 _QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 
 
@@ -128,7 +129,7 @@ def _params(cell: Cell) -> dict[str, Any]:
             continue
         if isinstance(params, Mapping) and all(isinstance(name, str) for name in params):
             return {name: parse_value(v) if isinstance(v, str) else v for name, v in params.items()}
-    raise cell.error(f'cannot read {cell.text[:80]!r}. Write it like {{"cost": 7, "life": "inf"}}.')
+    raise cell.error(f'cannot read {cell.text[:80]!r}. Write it like cost=7 life=inf, or {{"cost": 7}}.')
 
 
 def _json_object(text: str) -> Any:
@@ -143,7 +144,7 @@ def _literal(text: str) -> Any:
 def _pairs(text: str) -> dict[str, Any]:
     pairs = [
         re.fullmatch(r"""["']?(\w+)["']?\s*[=:]\s*([^=:]+)""", item)
-        for item in split_items(text.strip("{}").replace(";", ","))
+        for item in split_items(_BETWEEN_PAIRS.sub(",", text.strip("{} ")))
     ]
     if not all(pairs):
         raise ValueError(text)

@@ -46,7 +46,11 @@ class Vocabulary:
         return next((notes for notes in self._paper.notes if problem in notes.titles), ModelNotes(titles={}))
 
     def model(self, problem: str) -> str:
-        return self.notes(problem).titles.get(problem, problem)
+        """Its title, or else its name: without the file, unless that tells it from another."""
+        if (title := self.notes(problem).titles.get(problem, problem)) != problem:
+            return title
+        names = [name.rpartition(":")[2] for name in {*self.problems, problem}]
+        return short if names.count(short := problem.rpartition(":")[2]) == 1 else problem
 
     def quantity(self, problem: str, name: str) -> str:
         """A name of several words is an abbreviation, so its description is better if it is short."""
@@ -64,12 +68,7 @@ class Vocabulary:
     def base(self, problem: str) -> Mapping[str, Any]:
         if problem not in self._bases:
             model, rows = self._paper.models.get(problem), self._rows.get(problem, [])
-            given = [row.check.params for row in rows if row.target is not None]
-            given = (
-                [row.check.params for row in rows if row.check.source and row.target is not None]
-                or given
-                or [{}]
-            )
+            given = [row.check.params for row in rows if row.target is not None] or [{}]
             declared = model_parameters(model) if model else {}
             self._bases[problem] = {
                 name: given[0].get(name)
@@ -79,6 +78,12 @@ class Vocabulary:
                 for name, parameter in declared.items()
             }
         return self._bases[problem]
+
+    def given(self, problem: str) -> dict[str, Any]:
+        """Those base parameters that the rows set, and that a claim or a picture therefore takes over."""
+        base, rows = self.base(problem), self._rows.get(problem, [])
+        settings = [row.check.params for row in rows if row.target is not None]
+        return {name: base[name] for name in base if settings and all(name in each for each in settings)}
 
     def changes(self, check: Check) -> dict[str, Any]:
         """The parameters in which a row departs from the base."""
@@ -97,9 +102,12 @@ class Vocabulary:
             for name, value in params.items()
         )
 
-    def case(self, check: Check, *, named: bool = True) -> str:
-        """The model and whatever sets a row apart."""
-        parts = [self.model(check.problem)] * named + [self.setting(check.problem, self.changes(check))]
+    def case(self, check: Check, *, named: bool = True, beside: Iterable[Check] = ()) -> str:
+        """The model and whatever sets a row apart: from the base, or from like rows `beside` it."""
+        like = (c for c in (*beside, check) if (c.problem, c.quantity) == (check.problem, check.quantity))
+        given = {**self.base(check.problem), **check.params}
+        apart = {name: given[name] for other in like for name in self.changes(other) if name in given}
+        parts = [self.model(check.problem)] * named + [self.setting(check.problem, apart)]
         parts += [f"{self.symbol(check.problem, name)} = {level:.4g}" for name, level in check.at.items()]
         return ", ".join(filter(None, parts))
 

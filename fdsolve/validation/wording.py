@@ -7,6 +7,7 @@ from typing import Any
 
 from fdsolve.results.estimate import Estimate
 from fdsolve.validation.check import Check
+from fdsolve.validation.verdict import is_bound
 
 _TWO_DIGITS = 3  # an error bar that starts with a lower digit keeps a second one
 
@@ -53,6 +54,10 @@ def every(count: int, noun: str) -> str:
     return f"the {noun}" if count == 1 else f"both {noun}s" if count == 2 else f"all {count} {noun}s"
 
 
+def out_of(count: int, total: int, noun: str) -> str:
+    return every(count, noun) if count == total else f"{count} of {total} {noun}s"
+
+
 def listed(items: Iterable[str]) -> str:
     *others, last = items
     return f"{', '.join(others)} and {last}" if others else last
@@ -89,6 +94,8 @@ def gap(check: Check) -> str:
     if not share:
         return "none"
     side = "high" if share > 0 else "low"
+    if is_bound(check.printed):
+        return "not met"
     if math.isinf(check.gap):
         return f"too {side}"
     if is_percentage(check.quantity):

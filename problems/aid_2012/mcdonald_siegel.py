@@ -20,7 +20,7 @@ class _Project(fd.Problem):
     drift_cost: float = fd.parameter(0.0, "growth rate of the cost", unit="1/year")
     rho_project_cost: float = fd.parameter(0.0, "correlation of value and cost", at_least=-1, at_most=1)
     r: float = fd.parameter(0.04, "discount rate", unit="1/year", above=0)
-    within: float = fd.parameter(30.0, "deadline for investing", unit="years", above=0)
+    within: float = fd.parameter(30.0, "span for the chance of investing", unit="years", above=0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -101,7 +101,7 @@ class _MeanWait(_Passage):
 
 
 class _ProbabilityBy(_Passage):
-    """The probability that the threshold is reached by the deadline."""
+    """The probability that the threshold is reached within the given span."""
 
     @property
     def horizon(self) -> float:
@@ -135,7 +135,7 @@ class McDonaldSiegel(_Option, name="mcdonald-siegel"):
             mean_wait = fd.Solved(built_from(_MeanWait, self), doc=doc, on_demand=True)
         else:
             mean_wait = fd.Combination(_now_or_never, [fd.ActNow("project")], doc=doc, on_demand=True)
-        doc = "probability of investing by the deadline"
+        doc = "chance of investing within the given span"
         probability_by = fd.Solved(built_from(_ProbabilityBy, self), doc=doc, on_demand=True)
         return super().quantities() | {"mean_wait": mean_wait, "probability_by": probability_by}
 

@@ -19,7 +19,7 @@ def test_users_paper(mine, table):
     result = fd.audit(path, models=[type(mine)])
     assert [check.verdict for check in result.checks] == ["agrees", "print_differs", "agrees", "undecided"]
     assert result.counts == {"agrees": 2, "formula_differs": 0, "print_differs": 1, "undecided": 1}
-    assert "Table 1: 1 of 4 rows differs" in str(result)
+    assert "1 of 3 results in Table 1" in str(result)
     keys = [
         "source",
         "problem",

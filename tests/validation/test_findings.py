@@ -74,7 +74,7 @@ def test_a_stored_cause_keeps_only_the_rows_that_confirm_it(mine, table):
     )
     assert [(told.title, len(f.rows)) for f, told in found][0] == ("Right", 2)
     assert [len(f.rows) for f, _ in found] == [2, 1]
-    assert "both prints are reproduced" in found[0][1].shown
+    assert "both printed numbers are reproduced" in found[0][1].shown
     assert "slander" not in text and "not confirmed: Wrong" in text and "ZeroDivisionError" in text
 
 
@@ -104,9 +104,59 @@ def test_a_failing_conclusion_is_put_down_only_to_what_would_support_it(hasty, t
 
 def test_a_lone_print_that_agrees_is_quoted(mine, table):
     _, text = findings(table(("M", {}, "threshold", ">=40")), mine)
-    assert "The threshold (printed ≥40, computed 45.537" in text
+    assert "Table 1: the threshold (printed ≥40, computed 45.537" in text
 
 
 def test_nothing_is_lost_where_both_rules_act_at_once(mine, table):
     found, _ = findings(table(("M", {"price": 60}, "threshold", "30.0")), mine)
     assert "nothing is lost" in found[0][1].cost
+
+
+def test_a_bound_alone_confirms_no_cause(mine, table):
+    paper = {"table": table(("M", {}, "threshold", ">50"))}
+    paper["causes"] = [{"title": "Dear", "why": "A slander.", "params": {"cost": 1000}}]
+    ((finding, told),), text = findings(paper, mine)
+    assert finding.kind == "unknown" and "not confirmed: Dear" in text and "slander" not in text
+    assert "is said to be >50, and comes to 45.537" in told.extent
+
+
+def test_a_wrong_formula_is_remarked_on_though_the_table_is_right(hasty, mine, table):
+    path = table(("M", {}, "threshold", "45.54"))
+    assert "the paper's formula does not" in findings(path, hasty)[1]
+    assert "the paper's formula does not" not in findings(path, mine)[1]
+
+
+def test_the_loss_at_a_switch_is_said_to_count_one_switch(table):
+    class Plant(fd.Problem):
+        def operator(self):
+            return fd.Operator({"p": fd.GBM(start=1.0, sigma=0.2)}, discount=0.05)
+
+        def flow(self, x):
+            return (x.p - 1) * (x.mode == "on")
+
+        def decisions(self):
+            return [fd.Modes("off", "on"), fd.Switch("off", "on", cost=2), fd.Switch("on", "off", cost=1)]
+
+    ((_, told),), _ = findings(table(("M", {}, "threshold", "1.100")), Plant())
+    assert "for the next switch alone" in told.cost and "can only lose more" in told.cost
+
+
+@pytest.mark.parametrize(
+    ("cause", "message"),
+    [
+        ({"repair": {"treshold": lambda model, x: 1.0}}, "Did you mean 'threshold'"),
+        ({"params": {"sigmaa": 0.3}}, "Did you mean 'sigma'"),
+        ({"params": {"sigma": 0.3}, "source": "Table 7"}, "No row of the table"),
+    ],
+)
+def test_a_mistake_in_a_cause_stops_the_audit(mine, table, cause, message):
+    paper = {"table": table(("M", {}, "threshold", "40.0")), "causes": [{"title": "A", "why": "B."} | cause]}
+    with pytest.raises(fd.InputError, match=rf"\[\[causes\]\] number 1: .*{message}"):
+        findings(paper, mine)
+
+
+def test_a_claim_starts_from_the_base_parameters_that_the_table_sets(mine, table):
+    rows = [("Mine", f"sigma=0.4 cost={cost}", "threshold", "") for cost in (80, 100)]
+    claim = {"says": "High.", "problem": type(mine), "ranking": [{"quantity": "threshold"}, 100]}
+    (found,) = fd.audit({"table": table(*rows), "claims": [claim]}).claims
+    assert found.counter_example[0].pde.value == pytest.approx(replace(mine, sigma=0.4).trigger, rel=1e-4)

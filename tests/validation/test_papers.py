@@ -127,7 +127,7 @@ def test_whole_audit(tmp_path):
     )
     assert (model_one.verdict, round(100 * model_one.relative_gap)) == ("formula_differs", -38)
 
-    assert (len(result.claims), len(failing(result))) == (41, 15)
+    assert (len(result.claims), len(failing(result))) == (43, 15)
     ranked = [[row.problem for row in claim.counter_example] for claim in result.claims[:2]]
     assert ranked == [["subsidy-pqs-retractable", "subsidy-ps"]] * 2
     found = findings(result)
@@ -137,7 +137,7 @@ def test_whole_audit(tmp_path):
         2,
     )
     assert [each[1:] for each in found["dias-cev-floor"]] == [(0, 1), (7, 0)]
-    assert max(map(len, found.values())) == 5
+    assert max(map(len, found.values())) == 6
 
     result.save(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")

@@ -129,7 +129,7 @@ def test_plain_words(table, tmp_path):
     page = saved(
         fd.audit(table(("mcdonald-siegel", {}, "probability_by", "0.9")), models=CATALOGUE), tmp_path
     )
-    assert "probability of investing by the deadline" in page.text and "probability_by" not in page.text
+    assert "chance of investing within the given span" in page.text and "probability_by" not in page.text
 
 
 def test_page_of_a_validation(mine, tmp_path, axes):
@@ -150,3 +150,14 @@ def test_page_of_a_validation(mine, tmp_path, axes):
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_every_model_has_a_page(name, tmp_path):
     assert "math" in saved(fd.validate(CATALOGUE[name]()), tmp_path).names
+
+
+def test_equations_that_branch_on_a_parameter_say_so(mine, table, tmp_path):
+    class Granted(type(mine)):
+        def payoff(self, x):
+            return super().payoff(x) + (10 if self.cost > 150 else 0)
+
+    for cost, branches in ((120, False), (200, True)):
+        path = table(("M", {}, "threshold", "45.54"), ("M", {"cost": cost}, "threshold", "1"))
+        text = saved(fd.audit(path, models={"M": Granted}), tmp_path).text
+        assert (f"read otherwise in cases such as cost = {cost}" in text) == branches

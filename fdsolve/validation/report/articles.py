@@ -14,7 +14,7 @@ from fdsolve.validation.batches import Options
 from fdsolve.validation.check import Check, differs
 from fdsolve.validation.conclusions import Conclusion
 from fdsolve.validation.explain import job_for
-from fdsolve.validation.findings import Finding
+from fdsolve.validation.findings import Finding, size_of_gap
 from fdsolve.validation.judge import Claim
 from fdsolve.validation.paper import KeyFigure, Region
 from fdsolve.validation.report.key_figures import key_figures, series_in
@@ -22,11 +22,13 @@ from fdsolve.validation.report.pictures import Picture
 from fdsolve.validation.report.regions import RegionPicture
 from fdsolve.validation.report.sheets import Sheet, sheets
 from fdsolve.validation.review import Review
+from fdsolve.validation.verdict import is_bound
 
+_WITH_CAUSE, _REPAIRED = "With this cause", "Repaired"
 _VERDICTS = {
     "agrees": "agrees",
     "formula_differs": "the formula differs",
-    "print_differs": "the print differs",
+    "print_differs": "the printed number differs",
     "undecided": "undecided",
 }
 
@@ -63,12 +65,17 @@ class Article:
     rows: Table | None = None
     symbols: frozenset[str] = field(default_factory=frozenset)
 
+    @property
+    def check_columns(self) -> str:
+        used = {name for _, table in self.findings for name in table.columns}
+        return " and ".join(f"“{name}”" for name in (_WITH_CAUSE, _REPAIRED) if name in used)
+
 
 def on_review(
     review: Review, problems: Mapping[str, Problem], drawings: Sequence[Callable[[], Sequence[Picture]]]
 ) -> Article:
     """`problems` are the models at their base. A drawing that fails leaves a remark."""
-    words, checks, remarks = review.words, review.checks, review.remarks + review.rejections
+    checks, remarks = review.checks, review.remarks + review.rejections
     pictures: list[Picture] = []
     for drawing in drawings:
         try:
@@ -83,9 +90,9 @@ def on_review(
     return Article(
         title=review.title,
         subtitle=review.paper.citation,
-        summary=review.tally,
+        summary=review.tally("result"),
         scope=review.paper.scope,
-        sheets=list(sheets(review.paper, words, problems)),
+        sheets=list(sheets(review, problems)),
         findings=[
             (told, Table.of([_cells(row, review, finding) for row in finding.examples]))
             for finding, told in review.accounts
@@ -120,25 +127,17 @@ def on_paper(review: Review) -> Article:
 
 
 def _region(region: Region, review: Review) -> list[Picture]:
-    problem = build(review.paper.models[region.problem], {**_given(review, region.problem), **region.params})
+    problem = build(
+        review.paper.models[region.problem], {**review.words.given(region.problem), **region.params}
+    )
     return [RegionPicture(region, problem, review).drawn()]
-
-
-def _given(review: Review, name: str) -> dict[str, Any]:
-    """Those base parameters that some row sets."""
-    cases = [
-        *review.checks,
-        *(row.check for _, several in review.statements for series in several for row in series),
-    ]
-    named = {key for check in cases if check.problem == name for key in check.params}
-    return {key: value for key, value in review.words.base(name).items() if key in named}
 
 
 def _at_base(review: Review) -> Iterator[tuple[str, Problem]]:
     noted = [name for notes in review.paper.notes for name in notes.titles]
     for name in dict.fromkeys([*review.words.problems, *noted]):
         try:
-            problem = build(review.paper.models[name], _given(review, name))
+            problem = build(review.paper.models[name], review.words.given(name))
             job_for(problem, Options())
         except Exception:  # its rows give the reason, unless it is only a recipe
             continue
@@ -149,7 +148,11 @@ def natural_regions(
     review: Review, problems: Mapping[str, Problem], series: Sequence[KeyFigure]
 ) -> Iterator[Region]:
     """Those of wrong thresholds come first. With one state and no horizon, one runs along a `series`."""
-    wrong = [row for finding in review.inquiry.findings for row in finding.examples]
+
+    def nearest_then_worst(row: Claim) -> tuple[int, float]:
+        return len(review.words.changes(row.check)), -size_of_gap(row.check)
+
+    wrong = [row for each in review.inquiry.findings for row in sorted(each.examples, key=nearest_then_worst)]
     for row in (*wrong, *review.rows):
         check = row.check
         if check.problem in problems and row.parts and not check._failed:
@@ -177,10 +180,12 @@ def natural_regions(
 def _cells(row: Claim, review: Review, finding: Finding | None) -> dict[str, str]:
     """In a finding, a formula that only repeats the print is left out."""
     check, words = row.check, review.words
-    repeats = check.printed and (check._arithmetic or (finding and check.verdict == "formula_differs"))
+    follows = finding and check.verdict == "formula_differs" and not is_bound(check.printed)
+    repeats = check.printed and (check._arithmetic or follows)
+    beside = [each.check for each in finding.examples] if finding else []
     cells = {
         "Where": places.source(check, review.checks),
-        "Case": words.case(check, named=len(words.problems) > 1) or "base" * words.has_cases,
+        "Case": words.case(check, named=len(words.problems) > 1, beside=beside) or "base" * words.has_cases,
         "Quantity": words.quantity(check.problem, check.quantity),
         "Printed": wording.signed(check.printed or ""),
         "Formula" if review.yours else "Paper's formula": "" if repeats else _number(check.published),
@@ -189,7 +194,7 @@ def _cells(row: Claim, review: Review, finding: Finding | None) -> dict[str, str
         "Gap": wording.gap(check) if differs(check) else "",
     }
     if finding:
-        again = "Repaired" if finding.cause and finding.cause.repair else "With this cause"
+        again = _REPAIRED if finding.cause and finding.cause.repair else _WITH_CAUSE
         cells |= {
             again: wording.brief(finding.tried.get(id(row))),
             "Value lost": prose.loss(finding.lost.get(id(row))),

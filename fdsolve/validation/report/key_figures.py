@@ -10,6 +10,7 @@ from fdsolve.model.parameters import is_number
 from fdsolve.plots.figures import COLOURS, plain
 from fdsolve.validation import wording
 from fdsolve.validation.check import Check, differs
+from fdsolve.validation.judge import Claim
 from fdsolve.validation.paper import KeyFigure
 from fdsolve.validation.plots import draw_pde, finite
 from fdsolve.validation.printed import claim_of
@@ -25,7 +26,7 @@ def key_figures(figures: Sequence[KeyFigure], review: Review) -> list[Picture]:
     """All their points are solved together."""
     claims = [
         {
-            label: [claim_of(_point(figure, params, level), review.paper) for level in figure.levels]
+            label: [_point(figure, params, level, review) for level in figure.levels]
             for label, params in figure.curves.items()
         }
         for figure in figures
@@ -37,8 +38,9 @@ def key_figures(figures: Sequence[KeyFigure], review: Review) -> list[Picture]:
     ]
 
 
-def _point(figure: KeyFigure, params: Mapping[str, Any], level: float) -> Check:
-    return Check(problem=figure.problem, params={**params, figure.parameter: level}, quantity=figure.quantity)
+def _point(figure: KeyFigure, params: Mapping[str, Any], level: float, review: Review) -> Claim:
+    params = {**review.words.given(figure.problem), **params, figure.parameter: level}
+    return claim_of(Check(problem=figure.problem, params=params, quantity=figure.quantity), review.paper)
 
 
 def series_in(review: Review) -> list[KeyFigure]:

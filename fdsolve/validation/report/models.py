@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fdsolve.driver.solution import Solution
+from fdsolve.model.parameters import is_number
 from fdsolve.model.problem import Problem, model_name, parameters_of, with_parameters
 from fdsolve.model.quantities import Solved
 from fdsolve.plots.figures import plain
@@ -24,7 +25,7 @@ from fdsolve.validation.report.pictures import Picture, blank, finished
 from fdsolve.validation.report.regions import RegionPicture
 from fdsolve.validation.report.sheets import sheets
 from fdsolve.validation.review import Review
-from fdsolve.validation.vocabulary import same
+from fdsolve.validation.vocabulary import same, shown
 
 if TYPE_CHECKING:
     from fdsolve.validation.result import Subject, Validation
@@ -48,8 +49,15 @@ def _review(problem: Problem, rows: Sequence[Claim], options: Options, papers: S
             ]
             paper = replace(paper, notes=[own], causes=causes)
             break
-    varied = {key: "varied" for row in rows for key in row.check.params}
+    varied = {
+        key: _span([row.check.params[key] for row in rows]) for row in rows[:1] for key in row.check.params
+    }
     return Review(paper, rows, Judge(options), {name: parameters_of(problem) | varied})
+
+
+def _span(levels: Sequence[object]) -> str:
+    numbers: list[Any] = [level for level in levels if is_number(level)]
+    return f"{shown(min(numbers))} to {shown(max(numbers))}" if len(numbers) == len(levels) else "varied"
 
 
 def on_validation(result: "Validation", subject: "Subject", papers: Sequence[Paper]) -> Article:
@@ -78,9 +86,12 @@ def on_validation(result: "Validation", subject: "Subject", papers: Sequence[Pap
             )
         ]
 
+    regions: list[Region] = []
     if not any(curve.state and curve.quantity == result.worst().quantity for curve in result._curves):
-        drawings += [partial(region, each) for each in list(natural_regions(review, problems, series))[:1]]
-    if series or result._curves or result.diagnoses:
+        regions = list(natural_regions(review, problems, series))[:1]
+    drawings += [partial(region, each) for each in regions]
+    repeats = any(each.parameter and each.quantity == result.worst().quantity for each in regions)
+    if (series or result._curves or result.diagnoses) and not repeats:
         drawings.append(worst)
     article = on_review(review, problems, drawings)
     remarks = [*result.notes, *(line for line in article.remarks if line not in review.rejections)]
@@ -112,7 +123,7 @@ def on_solution(problem: Problem, solution: Solution, failure: str, papers: Sequ
         summary=f"The tolerance was not met, so the error bars are wider than was asked. {failure}"
         if failure
         else tolerance,
-        sheets=list(sheets(review.paper, review.words, {name: problem})),
+        sheets=list(sheets(review, {name: problem})),
         results=Table.of(results),
         pictures=[finished(ax, "The solution today.")],
         rows_title="Each result on each grid",

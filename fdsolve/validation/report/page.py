@@ -43,7 +43,7 @@ def write_page(path: PathLike, articles: Sequence[Article]) -> None:
         articles=articles,
         style=Markup(style),
         numeric=_NUMERIC,
-        has_ours=_has_ours,
+        first_with_ours=_first_with_ours,
         on_ours=ON_OURS,
         version=VERSION,
     )
@@ -65,8 +65,8 @@ def _lowered(text: Any, article: Article) -> Markup:
     )
 
 
-def _has_ours(article: Article) -> bool:
-    settings = (entry.setting for sheet in article.sheets for entry in sheet.parameters)
-    return any(
-        OURS in text for text in (*settings, *(conclusion.evidence for conclusion in article.conclusions))
-    )
+def _first_with_ours(article: Article) -> str:
+    """The part under which the mark is explained."""
+    if any(OURS in entry.setting for sheet in article.sheets for entry in sheet.parameters):
+        return "models"
+    return "conclusions" * any(OURS in conclusion.evidence for conclusion in article.conclusions)

@@ -239,7 +239,7 @@ class RegionPicture:
         )
         for line in (line for line in trial.lines if line.get_label() == "boundary"):
             ax.plot(
-                *line.get_data(), label="the model that the prints fit", scalex=False, scaley=False, **FORMULA
+                *line.get_data(), label="the model that the tables fit", scalex=False, scaley=False, **FORMULA
             )
         setting = self._review.words.setting(self._region.problem, cause.params)
         self._drawn.append(f"The dashed line is the boundary with {setting}.")

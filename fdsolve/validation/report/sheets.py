@@ -1,6 +1,7 @@
 """A model as a reader meets it: in words, in equations, and with its base parameters."""
 
 import inspect
+import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,13 +11,17 @@ from markupsafe import Markup
 
 from fdsolve.model.choices import Choices
 from fdsolve.model.problem import Problem
+from fdsolve.model.quantities import Solved
 from fdsolve.text import equation
 from fdsolve.text.mathml import mathml
 from fdsolve.text.signature import model_parameters
-from fdsolve.text.tex import typeset
+from fdsolve.text.tex import typeset, value_letter
 from fdsolve.validation import wording
-from fdsolve.validation.paper import ModelNotes, Paper
+from fdsolve.validation.paper import ModelNotes
+from fdsolve.validation.review import Review
 from fdsolve.validation.vocabulary import Vocabulary, shown
+
+MOST_COMPARED = 200  # cases of one model, whose equations are set beside the base's
 
 
 class Entry(NamedTuple):
@@ -36,8 +41,9 @@ class Sheet:
     parameters: Sequence[Entry]
 
 
-def sheets(paper: Paper, words: Vocabulary, problems: Mapping[str, Problem]) -> Iterator[Sheet]:
+def sheets(review: Review, problems: Mapping[str, Problem]) -> Iterator[Sheet]:
     """One for each group of models that has notes, and for each other model. `problems` are at their base."""
+    paper, words = review.paper, review.words
     noted = [name for notes in paper.notes for name in notes.titles]
     alone = [
         ModelNotes(titles={name: name}) for name in words.problems if name not in noted and name in problems
@@ -46,16 +52,16 @@ def sheets(paper: Paper, words: Vocabulary, problems: Mapping[str, Problem]) -> 
         own = {name: problems[name] for name in notes.titles if name in problems}
         entries = _entries(notes, own, words)
         if notes.equations or not own:
-            heading = notes.heading or wording.listed(notes.titles.values())
+            heading = notes.heading or wording.listed(map(words.model, notes.titles))
             yield Sheet(heading, [notes.text], [Markup(mathml(line)) for line in notes.equations], entries)
         for place, (name, problem) in enumerate({} if notes.equations else own.items()):
             text = [notes.text] * (place == 0) if notes.text else _paragraphs(type(problem))
-            equations = [Markup(mathml(line)) for line in typeset(problem, notes.symbols)]
-            heading = notes.heading if len(own) == 1 and notes.heading else notes.titles[name]
+            lines = typeset(problem, notes.symbols)
+            heading = notes.heading if len(own) == 1 and notes.heading else words.model(name)
             yield Sheet(
                 heading,
-                [*text, _legend(problem, name, words)],
-                equations,
+                [*text, _legend(problem, name, words), _exceptions(name, lines, review)],
+                [Markup(mathml(line)) for line in lines],
                 entries if place == len(own) - 1 else [],
             )
 
@@ -92,5 +98,28 @@ def _legend(problem: Problem, name: str, words: Vocabulary) -> str:
     today = wording.listed(
         f"{words.symbol(name, state)} = {shown(process.start)}" for state, process in states.items()
     )
-    decisions = "; ".join(equation.decisions(Choices(problem, tuple(states), problem.horizon)))
-    return f"Today {today}. " + (f"Decisions: {decisions}." if decisions else "There is nothing to decide.")
+    choices = Choices(problem, tuple(states), problem.horizon)
+    sentences = [f"{value_letter(problem, words.notes(name).symbols)} is the value, and today {today}"]
+    if choices.start:
+        sentences.append(f"The modes are {wording.listed(choices.modes)}, and today's is {choices.start}")
+    sentences += map(wording.capital, equation.controlled(choices))
+    for mode, own in choices.modes.items():
+        if decisions := "; or ".join(equation.decisions_in(own)):
+            sentences.append(f"In the mode {mode}: {decisions}" if mode else wording.capital(decisions))
+    sentences += [f"The model is declared in {name}"] * (":" in name)
+    return ". ".join(sentences) + "."
+
+
+def _exceptions(name: str, lines: Sequence[str], review: Review) -> str:
+    """Where a model branches on a parameter, or its code cannot be followed, other cases read otherwise."""
+    words = review.words
+    cases = {
+        words.setting(name, words.changes(row.check)): row.target.problem
+        for row in (*review.rows, *review.cases)
+        if row.check.problem == name and isinstance(row.target, Solved)
+    }
+    tried = itertools.islice(((case, model) for case, model in cases.items() if case), MOST_COMPARED)
+    other = next((case for case, model in tried if typeset(model, words.notes(name).symbols) != lines), "")
+    return f"These equations are for the base values, and read otherwise in cases such as {other}." * bool(
+        other
+    )
