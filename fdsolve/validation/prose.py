@@ -201,7 +201,7 @@ def _costs(finding: Finding, words: Vocabulary) -> Iterator[str]:
         failing = "a conclusion that fails" if count == 1 else f"{count} conclusions that fail"
         yield f"This finding {verb} {failing}:"
     for conclusion, _ in finding.conclusions:
-        yield f"“{conclusion.says.rstrip('.')}”" + f" ({conclusion.source})" * bool(conclusion.source) + "."
+        yield conclusion.says.rstrip(".") + f" ({conclusion.source})" * bool(conclusion.source) + "."
 
 
 def _contrast(finding: Finding, threshold: Check, lost: Loss, words: Vocabulary) -> Iterator[str]:
