@@ -1,7 +1,6 @@
 """`fdsolve list` and `fdsolve show`."""
 
 import contextlib
-import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from fdsolve.model.choices import Choices
 from fdsolve.model.problem import Problem, model_name
 from fdsolve.model.quantities import Quantity
 from fdsolve.model.stage import Stage, checked_operator, mapping
-from fdsolve.text.signature import build, is_required, kind_of, model_parameters
+from fdsolve.text.signature import build, is_required, kind_of, model_doc, model_parameters
 from fdsolve.text.values import format_value
 
 _MEANINGS = {"value": "the value today", "threshold": "the finite end of the region in which to act"}
@@ -39,7 +38,7 @@ def show(model: Model, words: Words = None) -> None:
         sections = {} if problem is None else _declaration(problem)
         quantities = [] if problem is None else list(_quantity_rows(problem))
     print_heading(model_name(scenario.model))
-    if description := _description(scenario.model):
+    if description := model_doc(scenario.model):
         print(f"\n{description}")
     for title, lines in sections.items():
         _print_section(title, [(line,) for line in lines])
@@ -55,14 +54,8 @@ def meaning(name: str, declared: Mapping[str, Quantity | float]) -> str:
     return getattr(declared.get(name), "doc", "") or _MEANINGS.get(name, "")
 
 
-def _description(model: type) -> str:
-    """The class's docstring, unless `dataclass` made it up."""
-    text = inspect.cleandoc(model.__doc__ or "")
-    return "" if text.startswith(f"{model.__name__}(") else text
-
-
 def _summary(model: type) -> str:
-    return _description(model).partition("\n")[0]
+    return model_doc(model).partition("\n")[0]
 
 
 def _choices(problem: Problem) -> Choices:

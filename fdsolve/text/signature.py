@@ -94,6 +94,12 @@ def is_required(parameter: Parameter) -> bool:
     return isinstance(parameter.default, type(MISSING))  # pickling makes a second MISSING
 
 
+def model_doc(model: type) -> str:
+    """The class's docstring, unless `dataclass` made it up."""
+    text = inspect.cleandoc(model.__doc__ or "")
+    return "" if text.startswith(f"{model.__name__}(") else text
+
+
 def build(model: type, params: Mapping[str, Any]) -> Problem:
     """The problem with these parameters, checked, and with its defaults for the rest."""
     parameters = model_parameters(model)

@@ -5,15 +5,15 @@ import enum
 import math
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from fdsolve.errors import InputError
 from fdsolve.model.curve import Curve
 from fdsolve.model.parameters import is_number
-from fdsolve.model.problem import Problem, model_name, parameters_of
-from fdsolve.text.signature import Kind, kind_of
+from fdsolve.model.problem import AnyProblem, Problem, model_name, parameters_of
+from fdsolve.text.signature import Kind, build, kind_of
 
 DEEPEST_LIST = 8
 _CURVE = ("times", "values", "kind", "period")
@@ -40,6 +40,12 @@ def split_items(text: str, separator: str = ",") -> list[str]:
             items.append(text[start:index])
             start = index + 1
     return [item.strip() for item in (*items, text[start:])]
+
+
+def made(model: type[AnyProblem], params: Mapping[str, Any]) -> AnyProblem:
+    """A problem from parameters as they were read, such as those of a table's row."""
+    converted = {name: convert(model, name, value) for name, value in params.items()}
+    return cast(AnyProblem, build(model, converted))
 
 
 def convert(model: type, name: str, value: Any) -> Any:

@@ -27,7 +27,7 @@ class Evidence:
 
     def of(self, ruling: str, pair: tuple[int, int]) -> str:
         words, problem = self._words, self._first.problem
-        case = [words.model(problem)] * (self._one_model and len(words.problems) > 1)
+        case = [words.model(problem)] * (self._one_model and words.has_several)
         case += [words.setting(problem, self._shared, self._statement.ours)]
         lead = ", ".join(filter(None, case))
         subject = f"the {words.quantity(problem, self._usual)}" if self._usual else "the result"

@@ -14,10 +14,9 @@ from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.quantities import Solved
 from fdsolve.output import PathLike
 from fdsolve.text.numerals import split_bound
-from fdsolve.text.signature import build
 from fdsolve.text.table import Cell, read_table
 from fdsolve.text.user_code import file_and_member, load_class
-from fdsolve.text.values import convert, parse_value, split_items
+from fdsolve.text.values import made, parse_value, split_items
 from fdsolve.validation.batches import failed
 from fdsolve.validation.check import Check
 from fdsolve.validation.judge import Claim, Target
@@ -88,8 +87,7 @@ def _target(check: Check, paper: Paper) -> Target:
         if quantities := [quantity for problem, quantity in paper.recipes if problem == check.problem]:
             raise unknown_name(f"quantity of {check.problem}", check.quantity, quantities) from None
         raise unknown_name("model", check.problem, paper.models) from None
-    params = {name: convert(model, name, value) for name, value in check.params.items()}
-    problem = build(model, params)
+    problem = made(model, check.params)
     problem.operator()
     return Solved(problem, check.quantity)
 

@@ -62,6 +62,6 @@ def _check_cause(cause: Cause, review: Review) -> None:
             "No row of the table has its problems, quantities and source, and no claim names it. Widen "
             f'those, or add cause = "{cause.name}" to a claim.'
         )
-    changed = [causes.with_changes(row, cause.params, review.paper) for row in rows if row.target is not None]
-    if changed and all(row.target is None for row in changed):
-        raise InputError(changed[0].check.reason)
+    changed = (causes.with_changes(row, cause.params, review.paper) for row in rows if row.target is not None)
+    if (first := next(changed, None)) and first.target is None and all(row.target is None for row in changed):
+        raise InputError(first.check.reason)

@@ -15,6 +15,8 @@ from fdsolve.validation.wording import counted, every, listed
 
 NEGLIGIBLE = 1e-5  # of the value: a smaller loss is only bounded
 CONTRAST = 10  # a value's gap is worth setting beside its rule's loss if it is so many times larger
+ROUNDING_ROOM = 1.5  # times a bound on a loss, so that it is still one when rounded to one digit
+ROUGH = 0.1  # of a loss: with a wider error bar, it has one digit
 _PRINT = "printed number"
 _UNKNOWN = "Printed numbers that differ for no known cause"
 _SLIPS = {
@@ -100,7 +102,7 @@ def _on_formula(rows: Sequence[Claim], words: Vocabulary) -> str:
         else f"{formula} for {listed(names)} differs"
     )
     truth = "the arithmetic" if all(row.check._arithmetic for row in rows) else "the PDE"
-    return f"{words.model(check.problem)}: " * (len(words.problems) > 1) + f"{subject} from {truth}"
+    return f"{words.model(check.problem)}: " * words.has_several + f"{subject} from {truth}"
 
 
 def _on_unknown(checks: Sequence[Check], resisted: Mapping[str, int]) -> Iterator[str]:
@@ -128,7 +130,7 @@ def _computations(finding: Finding, words: Vocabulary) -> Iterator[str]:
         yield f"The paper's formulas {verb} {prints}{nearly}, so the fault lies in them."
     if finding.faults and (check := finding.examined):
         case, quantity = (
-            words.case(check, named=len(words.problems) > 1),
+            words.case(check, named=words.has_several),
             words.quantity(check.problem, check.quantity),
         )
         yield f"The formula for the {quantity}{f' ({case})' * bool(case)} was put into the equation."
@@ -211,7 +213,7 @@ def _contrast(finding: Finding, threshold: Check, lost: Loss, words: Vocabulary)
     if value is None or lost.share is None or lost.moot or lost.once:
         return
     if abs(value.relative_gap or 0.0) > CONTRAST * (lost.share.value + lost.share.error):
-        case = words.case(value, named=len(words.problems) > 1)
+        case = words.case(value, named=words.has_several)
         subject = f"The value ({case})" if case else "The value"
         yield f"{subject} is {wording.gap(value)}, yet acting by its rule loses only {loss(lost)} of it."
 
@@ -234,9 +236,9 @@ def loss(lost: Loss | None) -> str:
         return ""
     if lost.moot:
         return "none"
-    if share.value <= max(2 * share.error, NEGLIGIBLE):  # the factor keeps it a bound once it is rounded
-        return f"under {_one_digit(1.5 * max(share.value + share.error, NEGLIGIBLE))}"
-    return _one_digit(share.value) if share.error > 0.1 * share.value else wording.percent(share.value)
+    if share.value <= max(2 * share.error, NEGLIGIBLE):
+        return f"under {_one_digit(ROUNDING_ROOM * max(share.value + share.error, NEGLIGIBLE))}"
+    return _one_digit(share.value) if share.error > ROUGH * share.value else wording.percent(share.value)
 
 
 def _one_digit(share: float) -> str:

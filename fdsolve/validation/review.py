@@ -85,9 +85,7 @@ class Review:
             names = dict.fromkeys(check.quantity for check in own if check.verdict == "agrees")
             counts = [self._agreement([check for check in own if check.quantity == name]) for name in names]
             where = places.named(check for check in own if check.verdict == "agrees")
-            lead = ", in ".join(
-                filter(None, [self.words.model(problem) * (len(self.words.problems) > 1), where])
-            )
+            lead = ", in ".join(filter(None, [self.words.model(problem) * self.words.has_several, where]))
             lines.append(
                 f"{lead}: {'; '.join(counts)}." if lead else f"{wording.capital('; '.join(counts))}."
             )
@@ -162,7 +160,7 @@ class Review:
         claim = f"printed {wording.signed(check.printed)}" if check.printed else f"formula {check.claim:.6g}"
         truth = f"{'arithmetic' if check._arithmetic else 'PDE'} {wording.brief(check.pde)}"
         quantity = self.words.quantity(check.problem, check.quantity)
-        case = self.words.case(check, named=len(self.words.problems) > 1, beside=beside)
+        case = self.words.case(check, named=self.words.has_several, beside=beside)
         what = ", ".join(filter(None, [case, quantity]))
         return f"- {what}: {claim}, {truth}, {wording.gap(check)}"
 

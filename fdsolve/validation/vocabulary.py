@@ -37,6 +37,11 @@ class Vocabulary:
     def problems(self) -> list[str]:
         return list(self._rows)
 
+    @property
+    def has_several(self) -> bool:
+        """Whether there is more than one model, so that each must be named."""
+        return len(self._rows) > 1
+
     @cached_property
     def has_cases(self) -> bool:
         """Whether any row departs from the base."""
@@ -116,6 +121,7 @@ class Vocabulary:
 
 
 def same(first: Any, second: Any) -> bool:
+    """Of two settings of a parameter. A table's list is the same as a default's tuple or array."""
     return first is second or bool(np.array_equal(first, second))
 
 

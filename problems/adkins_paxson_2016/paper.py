@@ -4,9 +4,10 @@ from typing import Any
 
 import fdsolve as fd
 from fdsolve.model.problem import model_name
+from fdsolve.text.values import made
 from problems.adkins_paxson_2016 import MODELS, NoSubsidy, SubsidyP, SubsidyPQS, slips
 from problems.adkins_paxson_2016.recipes import RECIPES
-from problems.describing import described_beside, made
+from problems.describing import described_beside
 
 
 def _extra_price(**params: Any) -> fd.Combination:

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 import fdsolve as fd
+from fdsolve.text.values import made
 from problems.adkins_paxson_2016.facility import SubsidisedFacility
 from problems.adkins_paxson_2016.models import SubsidyPQS, SubsidyPS
 from problems.adkins_paxson_2016.restated import InQuantity, delta_at_zero, gamma_at_zero
-from problems.describing import made
 
 _DOCS = {
     "delta_quantity": "slope of the value in the output",

@@ -7,9 +7,10 @@ from typing import Any
 import fdsolve as fd
 from fdsolve.errors import unknown_name
 from fdsolve.model.problem import model_name
+from fdsolve.text.values import made
 from problems.aid_2012 import MODELS, CapacityLag, TimeToBuild, slips
 from problems.aid_2012.rules import PLANTS, TwoPeriod
-from problems.describing import described_beside, made
+from problems.describing import described_beside
 
 
 def _lcoe(plant: str = "coal", **changes: Any) -> float:

@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 import fdsolve as fd
-from problems.describing import described_beside, made
+from fdsolve.text.values import made
+from problems.describing import described_beside
 from problems.dias_cev_floor import slips
 from problems.dias_cev_floor.option import CevFloor
 from problems.dias_cev_floor.recipes import RECIPES

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 import fdsolve as fd
-from problems.describing import made
+from fdsolve.text.values import made
 from problems.dias_cev_floor.option import CevFloor
 
 # The table's columns.

@@ -6,7 +6,8 @@ from typing import Any
 
 import fdsolve as fd
 from fdsolve.model.problem import model_name, parameters_of
-from problems.describing import described_beside, made
+from fdsolve.text.values import made
+from problems.describing import described_beside
 from problems.dirty_option import MODELS, GreenDirty, GreenDirtyTax
 
 

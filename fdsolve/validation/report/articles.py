@@ -185,7 +185,7 @@ def _cells(row: Claim, review: Review, finding: Finding | None) -> dict[str, str
     beside = [each.check for each in finding.examples] if finding else []
     cells = {
         "Where": places.source(check, review.checks),
-        "Case": words.case(check, named=len(words.problems) > 1, beside=beside) or "base" * words.has_cases,
+        "Case": words.case(check, named=words.has_several, beside=beside) or "base" * words.has_cases,
         "Quantity": words.quantity(check.problem, check.quantity),
         "Printed": wording.signed(check.printed or ""),
         "Formula" if review.yours else "Paper's formula": "" if repeats else _number(check.published),

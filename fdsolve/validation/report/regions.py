@@ -26,9 +26,12 @@ from fdsolve.validation.plots import finite
 from fdsolve.validation.report.key_figures import prints_along
 from fdsolve.validation.report.pictures import FORMULA, PRINT, Picture, blank, finished, parameter_label
 from fdsolve.validation.review import Review
+from fdsolve.validation.verdict import is_bound
 
 LEVELS = 49  # along the horizontal axis
 _MARGIN = 0.2  # of the range of all that is drawn, on either side
+_REACH = 3  # times the size of what is shown; a paper's level that lies further off is left out of the frame
+_MOVED = 1.01  # times a parameter, to see whether a state starts at it
 
 
 class RegionPicture:
@@ -186,8 +189,10 @@ class RegionPicture:
         params, today = parameters_of(self._problem), self._stage.today.get(across, 0.0)
         for name in (name for name, value in params.items() if is_number(value) and value == today and today):
             if (
-                job_for(with_parameters(self._problem, **{name: 1.01 * today}), Options()).stage.today[across]
-                == 1.01 * today
+                job_for(with_parameters(self._problem, **{name: _MOVED * today}), Options()).stage.today[
+                    across
+                ]
+                == _MOVED * today
             ):
                 return self._prints(name)
         return [(today, y) for y in self._prints_here()]
@@ -195,7 +200,7 @@ class RegionPicture:
     def _prints_here(self) -> list[float]:
         asked = Solved(self._problem, self._region.quantity)
         rows = (row.check for row in self._review.rows if row.target == asked)
-        return [float(check.printed) for check in rows if check.printed and check.printed[0] not in "<>"]
+        return [float(check.printed) for check in rows if check.printed and not is_bound(check.printed)]
 
     def _along_a_line(self, ax: Axes, solution: Any, state: str) -> None:
         levels: dict[str, Any] = {
@@ -294,7 +299,7 @@ def _frame(
     """Round what is `shown`, and round the paper's levels unless they are far off."""
     known = np.array([level for level in shown if math.isfinite(level)] or [today])
     width = float(np.ptp(known)) or _MARGIN * abs(known[0]) or 1.0
-    reach = 3 * max(width, np.abs(known).max())
+    reach = _REACH * max(width, np.abs(known).max())
     both = np.append(known, paper[np.isfinite(paper)].clip(known.min() - reach, known.max() + reach))
     room = margin * max(float(np.ptp(both)), width)
     return max(both.min() - room, limits[0]), min(both.max() + room, limits[1])

@@ -1,6 +1,5 @@
 """A model as a reader meets it: in words, in equations, and with its base parameters."""
 
-import inspect
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,7 +13,7 @@ from fdsolve.model.problem import Problem
 from fdsolve.model.quantities import Solved
 from fdsolve.text import equation
 from fdsolve.text.mathml import mathml
-from fdsolve.text.signature import model_parameters
+from fdsolve.text.signature import model_doc, model_parameters
 from fdsolve.text.tex import typeset, value_letter
 from fdsolve.validation import wording
 from fdsolve.validation.paper import ModelNotes
@@ -86,9 +85,8 @@ def _entries(notes: ModelNotes, problems: Mapping[str, Problem], words: Vocabula
 
 
 def _paragraphs(model: type) -> list[str]:
-    """Those of its docstring, unless `dataclass` made that up. Indented ones keep their lines."""
-    text = inspect.cleandoc(model.__doc__ or "").replace("`", "")
-    paragraphs = [] if text.startswith(f"{model.__name__}(") else re.split(r"\n\s*\n", text)
+    """Those of its docstring. Indented ones keep their lines."""
+    paragraphs = re.split(r"\n\s*\n", model_doc(model).replace("`", ""))
     return [part if part.startswith(" ") else " ".join(part.split()) for part in paragraphs]
 
 
@@ -120,6 +118,4 @@ def _exceptions(name: str, lines: Sequence[str], review: Review) -> str:
     }
     tried = itertools.islice(((case, model) for case, model in cases.items() if case), MOST_COMPARED)
     other = next((case for case, model in tried if typeset(model, words.notes(name).symbols) != lines), "")
-    return f"These equations are for the base values, and read otherwise in cases such as {other}." * bool(
-        other
-    )
+    return other and f"These equations are for the base values, and read otherwise in cases such as {other}."
