@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 from fdsolve.errors import ConvergenceError, InputError, ModelWarning
 from fdsolve.model.conditions import Equation, Linear, Slope, Value
 from fdsolve.model.curve import Curve
-from fdsolve.model.decisions import Control, Impulse, Modes, RivalStop, Stop, Switch, Transition
+from fdsolve.model.decisions import Control, Impulse, Modes, Regimes, RivalStop, Stop, Switch, Transition
 from fdsolve.model.formula import Formula
+from fdsolve.model.moves import Event, Reset
 from fdsolve.model.operator import Operator
 from fdsolve.model.parameters import parameter
 from fdsolve.model.problem import Problem
@@ -87,6 +88,7 @@ __all__ = [
     "Diffusion",
     "Equation",
     "Estimate",
+    "Event",
     "Field",
     "Formula",
     "Impulse",
@@ -99,6 +101,8 @@ __all__ = [
     "Modes",
     "Operator",
     "Problem",
+    "Regimes",
+    "Reset",
     "RivalStop",
     "Simulation",
     "Slope",

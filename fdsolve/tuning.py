@@ -77,6 +77,54 @@ GROWTH = SimpleNamespace(  # of perpetual data, against the discount
     misfit=0.01,  # in logarithms, within which the power must hold further out
 )
 
+MOVES = SimpleNamespace(  # of a state to given levels
+    paths=256,  # that scout where they lead: enough for the outer hundredths of the landings
+    times=8,  # at which those paths may make a move that is always open...
+    life=20.0,  # ...within the horizon, or within so many years
+    exponents=(0.0, 0.25, 1.0, 2.25, 4.5),  # at which the other distances of those paths are known
+    quantiles=(
+        0.01,
+        0.25,
+        0.5,
+        0.75,
+        0.99,
+    ),  # of the landings: the domain takes in all, and the inner cluster
+    lowest=4.0,  # logarithms below today's level, which stand for a landing at 0 until the domain is checked
+    most_targets=8,  # fixed levels that get a node, since each adds a cluster to every grid
+    shut=10.0,  # times today's level: the jump by which a survey finds where a move is shut off
+    followed=40,  # times that a rule's move is repeated, to see whether it comes back to where it was
+    most_on_a_date=6,  # each can come before or after any other, so the work doubles with each
+    rounds=3,  # for each node along a side: no chain of moves that ends is much longer than the grid,...
+    undiminished=0.7,  # ...so one whose gain keeps this share through half of them does not end
+)
+LEVELS = SimpleNamespace(  # of a state that takes only some
+    most=600,  # more are a continuum, on which a grid is cheaper: a right for each day of a year fits
+    same=1e-9,  # of the largest: closer ones are one, reached in two ways
+    digits=12,  # to which one is rounded, if that only takes away the rounding of sums
+    probes=48,  # of the other states, from which the moves are tried...
+    times=12,  # ...on up to so many dates
+    furthest=1e12,  # times today's level: beyond it, the search for more ends
+)
+
+DATED = SimpleNamespace(  # of a stage that depends on the date at which it is read
+    most_exact=130,  # of the reader's dates are each solved for: with more, a table takes fewer solves
+    first=7,  # dates in a table, each of whose stretches is then split at least once,...
+    uneven=1.13,  # ...spread by this power, which is in step with no cycle,...
+    apart=0.04,  # ...and at least this share of the horizon from the reader's own
+    split=0.47,  # of a stretch, for the same reason
+    of_rtol=0.05,  # the miss that is allowed, as a share of the tolerance on the stage's value, or...
+    of_grid=0.3,  # ...of the error of its grid, if that is more
+    most=60,  # dates for each unit of refinement: what is then left goes into the error
+    steps=4,  # of the reader for each unit of refinement: a miss on a shorter stretch is seldom met,...
+    short=0.5,  # ...and counts by this power of its length
+    suspect=0.1,  # of such a step: a shorter stretch that still misses may hold a jump
+    fading=0.6,  # of the first rise, which a jump keeps however closely it is bracketed
+    beside=2e-11,  # of the horizon, on either side of a jump: within the moment at which a march reads it
+    most_jumps=64,  # as many as the reader's steps start afresh at
+    points=5,  # of each state, at which the miss is measured
+    usual=20,  # dates, for the cost
+)
+
 # ---- The survey
 
 GROUPS = SimpleNamespace(  # of times that take the same way through a user's function
@@ -321,6 +369,11 @@ ANDERSON = SimpleNamespace(
     blow_up=30.0,  # ...a change this many times the least, send it back to plain sweeps
     near_enough=1e3,  # times the tolerance: a stall there is rounding, and is reported as the error
 )
+PERIODIC = SimpleNamespace(  # dates that recur for ever
+    march_share=0.01,  # for a year's march, since only the discount keeps its error from adding up
+    step_tolerance=1e-3,  # of Newton's step, whose own model is out by far more
+    safety=3.0,  # times the last such step, which leaves out how the modes feed each other
+)
 PSOR = SimpleNamespace(
     most_rounds=3000,  # of sweeps at one ω
     idle_sweeps=1000,  # without progress, and...
@@ -351,6 +404,8 @@ COST = SimpleNamespace(
     correction=4.0,  # the factor for forming a defect correction at every step
     step=1e4,  # for building the operator anew at a step, however few the nodes
     cycle=10.0,  # sweeps over modes that feed each other
+    periodic=15.0,  # marches through a period that repeats for ever
+    pushes={1: 50.0, 2: 1500.0, 3: 5000.0},  # a system with pushes, by policy iteration on SciPy's solvers
     bytes=700.0,  # at the peak, for each node
     lean_bytes=200.0,  # the same where the stencil is stored by axis
 )

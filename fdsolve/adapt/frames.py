@@ -63,7 +63,7 @@ def _candidates(stage: Stage, usual: FrameChoice) -> list[FrameChoice]:
     if (
         stage.upstream
         or not constants
-        or any(d._moves or (d._chosen and d._target) for d in stage.choices.decisions)
+        or any(d._displaces or (d._chosen and d._target) for d in stage.choices.decisions)
     ):
         return [usual]
     (drift, sigma), moving = constants[0], usual._replace(moves=True)

@@ -17,10 +17,12 @@ from fdsolve.adapt.outcome import Check, Checks, Outcome, ladder_of
 from fdsolve.adapt.remedies import refuse_crossing, remedy
 from fdsolve.adapt.run import Guesses, Run
 from fdsolve.adapt.settings import Plan, Settings
-from fdsolve.adapt.verification import Doubts, changed_runs, doubts_of, surveyed
+from fdsolve.adapt.surveys import surveyed
+from fdsolve.adapt.verification import Doubts, changed_runs, doubts_of
 from fdsolve.errors import ConvergenceError, InputError, NoFiniteValueError
 from fdsolve.functionals.values import ValueAt
 from fdsolve.mesh.chain import MeshChain
+from fdsolve.mesh.levels import OffLevels
 from fdsolve.mesh.scales import ProblemScales
 from fdsolve.mesh.spec import MeshSpec
 from fdsolve.model.stage import Path, Stage
@@ -53,7 +55,7 @@ class Loop:
     def run(self, plan: Plan) -> Generator[float, None, Outcome]:
         """Pauses before each expensive grid, with the best ratio of error to tolerance so far."""
         while isinstance(result := (yield from self._climb(plan)), Plan):
-            if result.mesh.found is not plan.mesh.found:
+            if result.mesh.found is not plan.mesh.found or result.mesh.frame != plan.mesh.frame:
                 self._scales, self._guesses, self._best = {}, {}, None
             plan = result
             if plan.upstream_share != self._numbers.share:
@@ -80,6 +82,9 @@ class Loop:
                 if better := self._read_and_survey(run, plan):
                     return better
                 checks = checks or (self._checks(runs[0]) if len(runs) >= 2 else ())
+            except OffLevels as error:
+                frame = plan.mesh.frame._replace(continuous=plan.mesh.frame.continuous | {error.state})
+                return replace(plan, mesh=replace(plan.mesh, frame=frame))
             except SolverError as error:
                 runs, checks, failed, self._guesses = (), (), failed + 1, {}
                 if failed < tuning.MOST_FAILED_GRIDS and not by_hand:

@@ -101,7 +101,7 @@ def shorten_steps(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
 
 
 def refuse_crossing(shortfall: Shortfall, outcome: Outcome) -> None:
-    """Raise if the result rests on a control that drives a state through its bound, on every grid alike."""
+    """Raise if the result rests on a control or a move that takes a state past its bound, on every grid."""
     goal, found, allowed = shortfall
     if not found.bound > SHARE.check * allowed:
         return
@@ -110,6 +110,11 @@ def refuse_crossing(shortfall: Shortfall, outcome: Outcome) -> None:
         for run, tolled in ((run, with_tolls(run)) for run in (outcome.runs[-3], outcome.runs[-1]))
     )
     if not fine < tuning.CROSSING_FADES * coarse:
+        if strays := [words for run in outcome.runs[-1].solved() for words in run.solution.strays]:
+            raise InputError(
+                f"{strays[0]}, and the result depends on that. Keep it inside, as with np.maximum or "
+                "np.clip; or say in boundary() what happens there, as with fd.Value(0, at=...)."
+            )
         run = next(run for run in outcome.runs[-1].solved() if run.mesh.crossable())
         names = " or ".join(dict.fromkeys(repr(run.stage.names[axis]) for axis, _ in run.mesh.crossable()))
         raise InputError(

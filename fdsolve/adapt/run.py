@@ -2,22 +2,34 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from fdsolve import tuning
+from fdsolve.adapt.dated import DatedStage, Need
+from fdsolve.adapt.surveys import surveyed
+from fdsolve.arrays import Array
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.solution import GridSolution
 from fdsolve.discretise.stage import discretise
 from fdsolve.functionals.model_reader import ModelReader
+from fdsolve.functionals.reader import Point
 from fdsolve.mesh.chain import MeshChain
 from fdsolve.mesh.finiteness import check_finite
+from fdsolve.mesh.scales import ProblemScales
+from fdsolve.mesh.spec import MeshSpec
 from fdsolve.model.stage import Stage
 from fdsolve.solvers.backward import solve_backward
 from fdsolve.solvers.cost import Cost, backward_cost
 from fdsolve.solvers.settings import SolverSettings
 
 Guesses = Mapping[Stage, GridSolution]
+# What has been learnt of dated stages, for all the grids and plans of their reader.
+_SURVEYS: WeakKeyDictionary[Stage, MeshSpec] = WeakKeyDictionary()
+_JUMPS: WeakKeyDictionary[Stage, list[float]] = WeakKeyDictionary()
 
 
 class Run(ModelReader):
@@ -35,6 +47,7 @@ class Run(ModelReader):
         self._solution: GridSolution | None = None
         self._costed: DiscreteProblem | None = None
         self._upstream: dict[str, Run] = {}
+        self._dated: dict[str, DatedStage] = {}
 
     @property
     def refinement(self) -> int:
@@ -52,12 +65,29 @@ class Run(ModelReader):
         if name is None:
             return self
         if name not in self._upstream:
-            chain, settings = (
-                self.chain.upstream(name),
-                self.settings._replace(damped_end=True, until=0.0, dates=(), stride=1),
-            )
-            self._upstream[name] = Run(chain, self.refinement, settings, self._guesses)
+            chain = self.chain.upstream(name)
+            self._upstream[name] = Run(chain, self.refinement, _for_upstream(self.settings), self._guesses)
         return self._upstream[name]
+
+    def dated(self, name: str, t: Any, states: Point, mode: str) -> Array:
+        if name not in self._dated:
+            today = self.upstream(name)
+            today.ensure_solved()
+            solve = partial(_on_date, self.chain, name, today)
+            self._dated[name] = DatedStage(name, solve, self._need(), _JUMPS.setdefault(today.stage, []))
+        return self._dated[name].values(t, states, mode)
+
+    def _need(self) -> Need:
+        """It reads round today's state, and on any real edge."""
+        stage, levels = self.stage, []
+        for along, axis in zip(self.mesh.scales.axes, self.mesh.axes, strict=True):
+            z = np.linspace(along.start - along.spread, along.start + along.spread, tuning.DATED.points)
+            levels.append(axis.knots[np.abs(z[:, None] - axis.knots).argmin(axis=1)])
+        points = self.mesh.frame.states(np.meshgrid(*levels, indexing="ij"))
+        dates = {
+            t for mode in stage.choices.modes.values() for t in (*mode.deciding_dates, *mode.event_dates)
+        }
+        return Need(stage.horizon, tuple(dates), points, self.refinement, self.mesh.spec.rtol)
 
     def has_solved(self, name: str) -> bool:
         return name in self._upstream and self._upstream[name].is_solved
@@ -80,7 +110,7 @@ class Run(ModelReader):
         """The same grid, for a march that keeps later dates as `SolverSettings` describes."""
         settings = self.settings._replace(until=until, dates=dates, stride=stride)
         again = Run(self.chain, self.refinement, settings, self.solutions())
-        again._upstream = self._upstream
+        again._upstream, again._dated = self._upstream, self._dated
         return again
 
     def _on_date(self, t: float) -> ModelReader:
@@ -101,13 +131,18 @@ class Run(ModelReader):
         solution = solve_backward(problem, self.settings, self._guesses.get(self.stage), snapshots)
         for earlier in (run.solution for run in self._upstream.values() if run.is_solved):
             error = solution.iteration_error + earlier.iteration_error
-            solution = replace(solution, iteration_error=error)
+            between_dates = solution.upstream_error + earlier.upstream_error
+            solution = replace(solution, iteration_error=error, upstream_error=between_dates)
+        if missed := sum(dated.error for dated in self._dated.values()):
+            share = missed / (solution.scale + tuning.TINY)
+            solution = replace(solution, upstream_error=solution.upstream_error + min(share, 1.0))
         return solution
 
     def cost(self) -> Cost:
         """What the stages that have a mesh so far would take."""
         self._costed = self._discretised()
-        earlier = (self.upstream(name).cost() for name in self.chain.meshed)
+        copies = {name: tuning.DATED.usual if name in self.stage.dated else 1 for name in self.chain.meshed}
+        earlier = (cost for name, count in copies.items() for cost in [self.upstream(name).cost()] * count)
         return reduce(Cost.plus, earlier, backward_cost(self._costed, self.settings.method))
 
     def _discretised(self) -> DiscreteProblem:
@@ -116,11 +151,38 @@ class Run(ModelReader):
             self.mesh,
             self.stage,
             self.refinement,
-            self.upstream_values,
+            self.stages,
             until=until,
             asked=dates,
             stride=stride,
         )
+
+
+def _for_upstream(settings: SolverSettings) -> SolverSettings:
+    return settings._replace(damped_end=True, until=0.0, dates=(), stride=1)
+
+
+def _on_date(reader: MeshChain, name: str, today: Run, t: float, refinement: int) -> Run:
+    """The run of a dated stage, which has a mesh and a survey of its own on each date after `today`."""
+    if not t:
+        return today if refinement == today.refinement else Run(today.chain, refinement, today.settings)
+    return Run(reader.on_date(name, t, partial(_survey, today.settings)), refinement, today.settings)
+
+
+def _survey(
+    settings: SolverSettings, stage: Stage, spec: MeshSpec, scales: dict[Stage, ProblemScales]
+) -> MeshSpec:
+    if stage not in _SURVEYS:
+        first: dict[Stage, ProblemScales] = {}
+        run = Run(MeshChain.of(stage, spec, first), 2, settings)
+        if stage.upstream or stage.choices.control:  # what it reads is known only from a solve
+            run.ensure_solved()
+        _SURVEYS[stage] = reduce(surveyed, dict.fromkeys([run, *run.solved()]), spec)
+        scales.update(first if _SURVEYS[stage] is spec else {})
+    known = _SURVEYS[stage]
+    return replace(
+        spec, frame=spec.frame._replace(aligned=spec.frame.aligned | known.frame.aligned), found=known.found
+    )
 
 
 class _Later(ModelReader):
@@ -128,7 +190,7 @@ class _Later(ModelReader):
 
     def __init__(self, run: Run, t: float) -> None:
         super().__init__(run.stage, run.mesh, t)
-        self._upstream, self._solution = run._upstream, run.solution.on(t)
+        self._upstream, self._dated, self._solution = run._upstream, run._dated, run.solution.on(t)
 
     @property
     def solution(self) -> GridSolution:
@@ -136,6 +198,9 @@ class _Later(ModelReader):
 
     def upstream(self, name: str | None) -> Any:
         return self if name is None else self._upstream[name]
+
+    def dated(self, name: str, t: Any, states: Point, mode: str) -> Array:
+        return self._dated[name].values(t, states, mode)
 
     def has_solved(self, name: str) -> bool:
         return name in self._upstream and self._upstream[name].is_solved

@@ -3,22 +3,18 @@
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from fdsolve import tuning
 from fdsolve.adapt.estimator import ErrorBudget
 from fdsolve.adapt.numbers import Numbers
 from fdsolve.adapt.run import Run
+from fdsolve.adapt.surveys import probes_of
 from fdsolve.mesh.chain import MeshChain
 from fdsolve.mesh.family import MeshFamily
-from fdsolve.mesh.spec import Findings, MeshSpec
 from fdsolve.model.stage import Path, Stage
 from fdsolve.solvers.settings import SolverError
 from fdsolve.survey.hidden import Hidden, find_hidden
-from fdsolve.survey.levels import find_levels
-from fdsolve.survey.probes import Probes
-from fdsolve.survey.times import time_structure
 
 
 class Doubts(NamedTuple):
@@ -38,24 +34,6 @@ class Doubts(NamedTuple):
         return found._replace(hidden=hidden, grid=found.grid + self.peaks * size, upwinding=self.smear * size)
 
 
-def surveyed(spec: MeshSpec, run: Run) -> MeshSpec:
-    """The spec with what a survey of one stage finds, or the same spec if that is nothing new."""
-    probes, stage = _probes(run), run.stage
-    timeline, bend = time_structure(probes, spec.rtol)
-    levels = find_levels(probes, timeline)
-    timed = frozenset(
-        declared.role for declared, _, read in probes.functions if "t" in read and not stage.perpetual
-    )
-    if not (timed or any(vars(levels).values())):
-        return spec
-    findings = Findings(
-        timeline, levels.kinks, levels.jumps, tuple(levels.spots), frozenset(levels.rough), timed, bend
-    )
-    frame = spec.frame._replace(aligned=spec.frame.aligned | levels.aligned)
-    passages = spec.passages if frame == spec.frame else ()
-    return replace(spec, frame=frame, found={**spec.found, stage.path: findings}, passages=passages)
-
-
 def changed_runs(base: Run, numbers: Numbers) -> Iterator[tuple[str, Run]]:
     """The solved `base` with one thing changed at a time, and the source of error that each one shows."""
     chain, spec, runs = base.chain, base.mesh.spec, [base, *base.solved()]
@@ -64,7 +42,7 @@ def changed_runs(base: Run, numbers: Numbers) -> Iterator[tuple[str, Run]]:
         yield "upstream", base.on(MeshChain.of(stage, spec, {}))
     if any(run.mesh.scales.timeline(run.stage).crowded for run in runs):
         yield "time", base.on(chain.changed(lambda mesh: mesh.with_spec(least_steps=2 * spec.least_steps)))
-    if any(run.mesh.crossable() for run in runs):
+    if any(run.mesh.crossable() or (run.is_solved and run.solution.strays) for run in runs):
         yield "bound", with_tolls(base)
 
 
@@ -81,7 +59,7 @@ def doubts_of(runs: Sequence[Run]) -> Doubts:
     doubts = Doubts(smear=smear(runs) if upwinded else 0.0)
     for run in finest.solved():
         solution, scales = run.solution, run.mesh.scales
-        if hidden := find_hidden(_probes(run), run.refinement, solution.scale):
+        if hidden := find_hidden(probes_of(run), run.refinement, solution.scale):
             share = hidden.effect / max(_worth(run), tuning.TINY)
             if share > doubts.share:
                 doubts = doubts._replace(hidden=(run.stage.path, hidden), share=share)
@@ -119,8 +97,3 @@ def smear(runs: Sequence[Run]) -> float:
 def _worth(run: Run) -> float:
     """The size of a stage's value at today's state."""
     return abs(float(run.value(run.stage.choices.start, run.stage.today).value))
-
-
-def _probes(run: Run) -> Probes:
-    controls = run.solution.modes[run.stage.choices.start].control if run.is_solved else None
-    return Probes(run.stage, run.mesh, run.upstream_values, controls)

@@ -23,6 +23,7 @@ from fdsolve.functionals.reader import Point, Reader, Sample
 from fdsolve.functionals.regions import NearestEnd
 from fdsolve.functionals.tracing import Trace
 from fdsolve.functionals.values import ValueAt
+from fdsolve.model.regimes import in_words
 from fdsolve.tuning import WINDOW
 
 
@@ -37,7 +38,7 @@ class Place(NamedTuple):
         levels = [f"{name}={float(level):.4g}" for name, level in point.items()] + [f"t={self.t:.4g}"] * (
             self.t > 0
         )
-        return f"{thing} at {', '.join(levels)}" + f" in mode {self.mode}" * bool(self.mode)
+        return f"{thing} at {', '.join(levels)}" + f" in {in_words(self.mode)}" * bool(self.mode)
 
 
 class Crossing(NamedTuple):

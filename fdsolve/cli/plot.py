@@ -30,6 +30,9 @@ Kind = Annotated[
     ),
 ]
 Mode = Annotated[str | None, typer.Option("--mode", metavar="NAME", help="The mode; by default today's.")]
+Regime = Annotated[
+    str | None, typer.Option("--regime", metavar="NAME", help="The regime; by default today's.")
+]
 Quantity = Annotated[
     str | None,
     typer.Option("--quantity", metavar="NAME", help="The quantity of a sweep, or the field of a solution."),
@@ -44,6 +47,7 @@ def plot(
     mode: Mode = None,
     quantity: Quantity = None,
     limits: Limit = None,
+    regime: Regime = None,
 ) -> None:
     """Draw a saved solution or sweep, and print the picture's path."""
     import fdsolve as fd
@@ -55,9 +59,12 @@ def plot(
     if source.suffix.lower() != ".csv" and kind_of_file(source) == "solution":
         held |= read_setting("over", {name: text for name, text in assignments(words).items() if ":" in text})
         t = held.pop("t", 0.0)
-        draw = partial(fd.load(source, **bounds).plot, kind, mode=mode, field=quantity, at=held, t=t)
-    elif mode is not None:
-        raise InputError(f"{source} holds a sweep, which has no modes: leave --mode out.")
+        draw = partial(
+            fd.load(source, **bounds).plot, kind, mode=mode, regime=regime, field=quantity, at=held, t=t
+        )
+    elif mode is not None or regime is not None:
+        option = "regime" if mode is None else "mode"
+        raise InputError(f"{source} holds a sweep, which has no {option}s: leave --{option} out.")
     else:
         style: Any = kind
         draw = partial(fd.load_sweep(source, **bounds).plot, quantity, kind=style, at=held)

@@ -10,7 +10,7 @@ from fdsolve.cli.scenario import load_model
 from fdsolve.model.choices import Choices
 from fdsolve.model.problem import Problem, model_name
 from fdsolve.model.quantities import Quantity
-from fdsolve.model.stage import Stage, checked_operator, mapping
+from fdsolve.model.stage import Stage, checked_operator, earlier_stages, mapping
 from fdsolve.text.signature import build, is_required, kind_of, model_doc, model_parameters
 from fdsolve.text.values import format_value
 
@@ -78,7 +78,8 @@ def _declaration(problem: Problem) -> dict[str, list[str]]:
         "Decisions": list(equation.decisions(choices)) or ["none"],
         "Solved first": [
             f"{name}: {_summary(type(earlier)) or model_name(type(earlier))}"
-            for name, earlier in mapping(problem, "upstream").items()
+            + ", for each date of reading" * dated
+            for name, earlier, dated in earlier_stages(problem)
         ],
     }
 

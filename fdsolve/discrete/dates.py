@@ -29,7 +29,8 @@ def kept_dates(
     until: float,
     costly: bool,
 ) -> Kept:
-    """The `deciding` dates, and others out to the share `until` of each stretch between dates.
+    """The `deciding` dates, on which something is decided or happens, and others out to the share `until`
+    of each stretch between dates.
 
     Towards the end of a stretch a boundary moves with the root of the time that is left. Each date adds
     steps, so there are fewer where those are `costly`.
@@ -47,7 +48,7 @@ def kept_dates(
     parts = list(stretches) if smooth else [(horizon, 0.0)]
     for later, earlier in parts:
         length, others = later - earlier, round(min(count, most) * (later - earlier) / horizon)
-        others = max(others, DATES.each_stretch - 1)
+        others = max(others, DATES.each_stretch - (earlier not in deciding))
         if dimension == 1:
             shares = 1 - np.linspace(1.0, math.sqrt(1 - until), others + 1) ** 2
             if len(timeline.knots):  # the data change as fast early on
@@ -55,4 +56,7 @@ def kept_dates(
         else:
             shares = np.append(np.arange(others) / others, until)
         chosen += (earlier + length * shares[shares <= until + tuning.SAME_DATE]).tolist()
-    return Kept(tuple(sorted({t for t in chosen if t > 0})), tuple(parts) if smooth else ())
+    # The value on a deciding date is not the limit of those after it.
+    after = 4 * tuning.SAME_DATE * horizon
+    smooth_parts = tuple((later, earlier + after * (earlier in deciding)) for later, earlier in parts)
+    return Kept(tuple(sorted({t for t in chosen if t > 0})), smooth_parts if smooth else ())

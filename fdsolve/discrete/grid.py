@@ -15,11 +15,19 @@ TRIPLE = (slice(1, -1), slice(None, -2), slice(2, None))  # inner nodes, and the
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`nodes` along each axis. Within `undisturbed_range`, the far edges do not change what is decided."""
+    """`nodes` along each axis. Within `undisturbed_range`, the far edges do not change what is decided.
+
+    The states of the `levelled` axes take the levels of their nodes, and none between.
+    """
 
     frame: Frame
     nodes: tuple[Array, ...]
     undisturbed_range: tuple[tuple[float, float], ...]
+    levelled: tuple[int, ...] = ()
+
+    @cached_property
+    def continuous(self) -> list[int]:
+        return [axis for axis in range(len(self.nodes)) if axis not in self.levelled]
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -53,12 +61,15 @@ class Grid:
     @cached_property
     def kept(self) -> list[Array]:
         """The nodes that `coarser` keeps along each axis."""
-        return [thinned(count, 2 if count > tuning.COARSEST_AXIS else 1) for count in self.shape]
+        return [
+            thinned(count, 2 if count > tuning.COARSEST_AXIS and axis in self.continuous else 1)
+            for axis, count in enumerate(self.shape)
+        ]
 
     @cached_property
     def coarser(self) -> "Grid":
         nodes = tuple(nodes[indices] for nodes, indices in zip(self.nodes, self.kept, strict=True))
-        return Grid(self.frame, nodes, self.undisturbed_range)
+        return Grid(self.frame, nodes, self.undisturbed_range, self.levelled)
 
     def states_at(self, t: float) -> dict[str, Array]:
         return self.frame.states(self.mesh, t) if any(self.frame.velocity) else self.states
@@ -70,7 +81,12 @@ class Grid:
         shifts = [speed * t for speed in self.frame.velocity]
         nodes = tuple(z + shift for z, shift in zip(self.nodes, shifts, strict=True))
         seen = tuple((a + s, b + s) for (a, b), s in zip(self.undisturbed_range, shifts, strict=True))
-        return Grid(self.frame, nodes, seen)
+        return Grid(self.frame, nodes, seen, self.levelled)
+
+    def nearest(self, axis: int, z: Array) -> Array:
+        """The index of the node nearest to each coordinate."""
+        nodes = self.nodes[axis]
+        return (0.5 * (nodes[1:] + nodes[:-1])).searchsorted(z)
 
     def along(self, axis: int, values: Array) -> Array:
         return values.reshape([-1 if other == axis else 1 for other in range(len(self.nodes))])

@@ -33,7 +33,7 @@ def interpolate(
     for start in range(0, len(result), tuning.POINTS_AT_ONCE):
         chunk = slice(start, start + tuning.POINTS_AT_ONCE)
         stencils = [
-            _weights(grid, axis, c[chunk], orders[axis], width, breaks) for axis, c in enumerate(flat)
+            axis_weights(grid, axis, c[chunk], orders[axis], width, breaks) for axis, c in enumerate(flat)
         ]
         block = gather(values, [indices for indices, _ in stencils])
         for _, weights in reversed(stencils):
@@ -81,10 +81,14 @@ def inside(grid: Grid, z: Sequence[Any]) -> list[Any]:
 def neighbourhood(grid: Grid, values: Array, z: Sequence[Array], width: int) -> Array:
     """For each point, `values` on the block of `width` nodes a side around it, flattened.
 
-    Along an axis on which the point is a node and `width` is 2, the block is that node alone.
+    Along an axis on which the point is a node and `width` is 2, the block is that node alone, as it
+    always is along a levelled axis.
     """
     indices = []
-    for nodes, c in zip(grid.nodes, z, strict=True):
+    for axis, (nodes, c) in enumerate(zip(grid.nodes, z, strict=True)):
+        if axis in grid.levelled:
+            indices.append(grid.nearest(axis, c)[:, None])
+            continue
         slack = tuning.SAME_LEVEL * (np.abs(c) + tuning.HAIR * (nodes[-1] - nodes[0]))
         first = np.searchsorted(nodes, c + slack, side="right") - width // 2
         last = np.searchsorted(nodes, c - slack) + width // 2 - 1
@@ -105,9 +109,12 @@ def gather(values: Array, indices: Sequence[Array]) -> Array:
     ]
 
 
-def _weights(
-    grid: Grid, axis: int, z: Array, order: int, width: int, breaks: Sequence[float]
+def axis_weights(
+    grid: Grid, axis: int, z: Array, order: int = 0, width: int = 4, breaks: Sequence[float] = ()
 ) -> tuple[Array, Array]:
+    """For each of the coordinates `z` along one axis, a row of nodes and a row of their weights."""
+    if axis in grid.levelled:
+        return grid.nearest(axis, z)[:, None], np.full((len(z), 1), float(not order))
     nodes, scale = grid.nodes[axis], grid.frame.scales[axis]
     width = min(width, len(nodes))
     cell = np.minimum(np.maximum(np.searchsorted(nodes, z) - 1, 0), len(nodes) - 2)

@@ -3,8 +3,8 @@
 import bisect
 import graphlib
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +17,7 @@ from fdsolve.discrete.dates import Kept
 from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.steps import Period
-from fdsolve.discrete.terms import Constraint, Event, Terms
+from fdsolve.discrete.terms import Choice, Constraint, Event, Lag, Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,8 @@ class DiscreteMode:
     """V_t + AV + flow = 0, with the `terms` of the mode's decisions. A is the `operator`.
 
     The value is `given` on the nodes that the operator marks, and has `slopes` across some edges, by axis
-    and side. The `payoff` is only reported.
+    and side. Where a rule moves the state, the value that it leads to comes on top: `moved` gives that from
+    rows of the mode's own values. The `payoff` is only reported.
     """
 
     operator: Data[Generator]
@@ -35,17 +36,29 @@ class DiscreteMode:
     terminal: Data[Array]
     payoff: Data[Array] | None
     terms: Terms
+    moved: Callable[[Sequence[float], Array], Array] | None = None
 
-    def source(self, generator: Generator, times: Sequence[float], control: Any = None) -> Array:
+    def given_rows(self, times: Sequence[float], values: Array) -> Array:
+        rows = self.given.rows(times)
+        return rows + self.moved(times, values) if self.moved else rows
+
+    def source(
+        self, generator: Generator, times: Sequence[float], control: Any = None, values: Any = None
+    ) -> Array:
         """Rows of the flow, with what the given values and slopes add to it under that `generator`."""
         flow, stencil = self.flow.rows(times, control), generator.stencil
         if not (stencil.links or stencil.slope_weights):
             return flow
         read = times if self.edges_vary(times[0]) else times[:1]
-        return flow + np.array([generator.edge_source(self.given.at(t), self.slopes.at(t)) for t in read])
+        given: Any = map(self.given.at, read)
+        if self.moved:
+            rows = self.given_rows(times, values).reshape(-1, *generator.grid.shape)
+            given = np.broadcast_to(rows, (len(read), *generator.grid.shape))
+        sources = (generator.edge_source(g, self.slopes.at(t)) for g, t in zip(given, read, strict=True))
+        return flow + np.array([*sources])
 
     def edges_vary(self, t: float) -> bool:
-        return self.given.varies(t) or self.slopes.varies(t)
+        return self.given.varies(t) or self.slopes.varies(t) or self.moved is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +69,8 @@ class DiscreteProblem:
     `corrected` axes. Iteration errors are measured against the values `near` today's state, or against a
     `negligible` size if that is more. `kinks` are coordinates at which a 1D value may not be smooth.
     `narrow` data excite waves that Crank-Nicolson steps do not damp.
-    The solution is `kept` on some later dates.
+    The solution is `kept` on some later dates. A problem that `repeats` has no end: what follows its horizon
+    is what follows that many years earlier. Sampling adds to `strays`, which `GridSolution` describes.
     """
 
     grid: Grid
@@ -74,6 +88,8 @@ class DiscreteProblem:
     timed_operator: bool = False
     narrow: bool = False
     kept: Kept = Kept()
+    repeats: float = 0.0
+    strays: set[str] = field(default_factory=set)
 
     @property
     def perpetual(self) -> bool:
@@ -91,10 +107,15 @@ class DiscreteProblem:
     def constraints(self) -> list[Constraint]:
         return [constraint for terms in self.terms for constraint in terms.constraints]
 
+    @cached_property
+    def lags(self) -> list[Lag]:
+        dated = (choice.constraint for terms in self.terms for choice in terms.choices)
+        return [constraint.lag for constraint in (*self.constraints, *dated) if constraint.lag]
+
     @property
     def operator_is_solved_for(self) -> bool:
-        """Whether the operator hangs on a control or a cut boundary, so that no step may reuse an old one."""
-        return any(terms.controls or terms.absorption for terms in self.terms)
+        """Whether it hangs on a control, a push or a cut boundary, so that no step may reuse an old one."""
+        return any(terms.controls or terms.rules or terms.pushes for terms in self.terms)
 
     @property
     def needs_paths(self) -> bool:
@@ -107,9 +128,13 @@ class DiscreteProblem:
         needs = {
             name: [coupling.mode for coupling in mode.terms.couplings]
             + [c.reads for c in mode.terms.constraints if c.reads not in (None, name)]
+            + [target for c in mode.terms.constraints if c.lag for target in c.lag.arrives.values()]
             for name, mode in self.modes.items()
         }
-        own = any(c.reads == name for name, mode in self.modes.items() for c in mode.terms.constraints)
+        own = any(
+            mode.moved or any(c.reads == name for c in mode.terms.constraints)
+            for name, mode in self.modes.items()
+        )
         if len(needs) == 1:
             return list(needs), own
         try:
@@ -120,8 +145,12 @@ class DiscreteProblem:
     def keeps(self, t: float) -> bool:
         return self._among(self.kept.dates, t)
 
-    def events_on(self, mode: str, t: float) -> Iterator[Event]:
-        return (event for event in self.modes[mode].terms.events if self._among(event.dates, t))
+    def events_on(self, mode: str, t: float) -> list[Event]:
+        """In the order in which they happen."""
+        return [event for event in self.modes[mode].terms.events if self._among(event.dates, t)]
+
+    def choices_on(self, mode: str, t: float) -> list[Choice]:
+        return [choice for choice in self.modes[mode].terms.choices if self._among(choice.dates, t)]
 
     def _among(self, dates: Sequence[float], t: float) -> bool:
         slack = 2 * tuning.SAME_DATE * self.horizon

@@ -1,7 +1,11 @@
 """One stage's solution on one grid, as plain arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Literal
+
+import numpy as np
 
 from fdsolve.arrays import Array
 from fdsolve.discrete.dates import Stretch
@@ -26,12 +30,27 @@ class Region:
     outside: Array | None = None
 
 
+def united(regions: Sequence[Region]) -> Region:
+    if len(regions) == 1:
+        return regions[0]
+    shares = [region.outside for region in regions if region.outside is not None]
+    return Region(
+        reduce(np.logical_or, (region.mask for region in regions)),
+        reduce(np.minimum, (region.gap for region in regions)),
+        all(region.signed for region in regions),
+        max(region.smear for region in regions),
+        reduce(np.minimum, shares) if len(shares) == len(regions) else None,
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """One mode at one time, in the user's sign.
 
     `regions` is keyed by action, as in "stop" or "switch:<mode>"; "control:<value>" are ways of waiting.
     `payoff` is there if the problem has one; `targets` maps a state to where an impulse takes it.
+    On an `eventful` date the values are those before the events, and so are not the payoff where one stops
+    after them.
     """
 
     values: Array
@@ -39,6 +58,7 @@ class Snapshot:
     payoff: Array | None = None
     control: Array | None = None
     targets: dict[str, Array] = field(default_factory=dict)
+    eventful: bool = False
 
 
 History = list[tuple[float, dict[str, Snapshot]]]
@@ -52,6 +72,8 @@ class GridSolution:
     `kinks` are coordinates at which a 1D value may not be smooth. `history` holds later snapshots,
     which may be `interpolated` within some stretches of time.
     It is `upwinded` if diffusion was added near today's state along an axis that is not `corrected`.
+    `upstream_error` comes from reading a stage between the dates at which it was solved, and is relative too.
+    `strays` says which moves that cannot be refused lead out of a state's range from some node.
     """
 
     grid: Grid
@@ -65,6 +87,8 @@ class GridSolution:
     upwinded: bool = False
     corrected: bool = False
     interpolated: tuple[Stretch, ...] = ()
+    upstream_error: float = 0.0
+    strays: tuple[str, ...] = ()
 
     @property
     def dates(self) -> list[float]:

@@ -1,11 +1,12 @@
 """What a decision can add to a mode's equation. Values are flat, and are always maximised."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.data import Data
 from fdsolve.discrete.solution import Region
@@ -15,13 +16,21 @@ from fdsolve.discrete.steps import Period
 if TYPE_CHECKING:
     from fdsolve.discrete.problem import DiscreteMode
 
+SHUT = -1 / tuning.TINY  # the obstacle of what cannot be done
 
-class Lag(NamedTuple):
-    """A wait of `years`, in which the equation `meanwhile` holds. `period` gives its steps from a date."""
+
+@dataclass(frozen=True, eq=False)
+class Lag:
+    """A wait of `years` from the mode `start`. `period` gives the steps from one time back to another.
+
+    The equations `meanwhile` hold during it, and each of those then `arrives` in a mode of the problem.
+    """
 
     years: float
-    period: Callable[[float], Period]
-    meanwhile: "DiscreteMode"
+    period: Callable[[float, float], Period]
+    meanwhile: dict[str, "DiscreteMode"]
+    arrives: Mapping[str, str]
+    start: str
 
 
 class Destination(NamedTuple):
@@ -37,7 +46,7 @@ class Constraint:
     """The value is at least an obstacle, or at most if `upper`. `action` names the region of contact.
 
     The obstacle is `cash`, plus the value of the mode that it `reads`, if any, as it is after any `lag`.
-    A move to other nodes overrides the three methods.
+    A move to other nodes overrides the methods.
     """
 
     action: str
@@ -61,13 +70,40 @@ class Constraint:
     def destination(self, t: float, values: Array) -> Destination | None:
         return None
 
+    def varies(self, t: float) -> bool:
+        """Whether the obstacle of the same values changes with the time."""
+        return self.cash.varies(t)
+
+    def margin(self, t: float, values: Array, gap: Array) -> Array:
+        """On a date: a gap that crosses zero at its region's edge, if the plain `gap` only touches it."""
+        return gap
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Push(Constraint):
+    """A move with no fixed cost, which bounds the slope. Each node may go `offset` on, for `cash`.
+
+    The solvers take these links into their linear systems, and use `obstacle` only to check a solution.
+    """
+
+    offset: int
+
+    def region(self, contact: Array, gap: Array) -> tuple[Region, Destination]:
+        """On the nodes, from the links in `contact` and the `gap` of each."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    """A change of the values on each of `dates`, which rise. One with an `action` has a region."""
+    """A change of the values on each of `dates`, which rise. One with an `action` has a region.
+
+    Those of a date happen in the order listed, after any that come `first`.
+    """
 
     dates: Sequence[float]
     action: str = ""
+    _: KW_ONLY
+    first: bool = False
 
     def apply(self, t: float, values: Array) -> Array:
         """The values just before the date `t`, from those just after."""
@@ -89,12 +125,25 @@ class Coupling(NamedTuple):
     rate: Data[Array]
 
 
-class Absorption(NamedTuple):
-    """The value is `value` wherever `level` is not negative. Its zero is placed between the nodes."""
+class Rule(NamedTuple):
+    """The value is the obstacle of `outcome` where `level` is not negative. Its zero is between nodes."""
 
-    action: str
+    outcome: Constraint
     level: Data[Array]
-    value: Data[Array]
+
+
+class Choice(NamedTuple):
+    """A constraint, or with a `level` a rule, that holds only on `dates`, after their events.
+
+    Those with one key in `once` are done at most once on each date. Where the data jump on a node, the two
+    `sides` are the same choice just below and just above.
+    """
+
+    constraint: Constraint
+    dates: Sequence[float]
+    level: Data[Array] | None = None
+    once: Hashable = None
+    sides: tuple["Choice", ...] = ()
 
 
 Gain = Callable[[Any], Array]  # AV + flow under a control
@@ -138,7 +187,9 @@ class Terms:
     constraints: tuple[Constraint, ...] = ()
     events: tuple[Event, ...] = ()
     couplings: tuple[Coupling, ...] = ()
-    absorption: Absorption | None = None
+    rules: tuple[Rule, ...] = ()
+    choices: tuple[Choice, ...] = ()
+    pushes: tuple[Push, ...] = ()
     controls: Controls | None = None
     dispatch: Controls | None = None
     work_factor: float = 1.0
@@ -149,7 +200,9 @@ class Terms:
             self.constraints + other.constraints,
             self.events + other.events,
             self.couplings + other.couplings,
-            self.absorption or other.absorption,
+            self.rules + other.rules,
+            self.choices + other.choices,
+            self.pushes + other.pushes,
             self.controls or other.controls,
             self.dispatch or other.dispatch,
             self.work_factor * other.work_factor,

@@ -1,6 +1,7 @@
 """The row that closes each end of each axis."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +33,13 @@ class FarField:
         self._stage, self._grid = stage, grid
         self.gains: list[Data[Array]] = []
         self.sums: list[Data[Array]] = []
+
+    def add_cash(self, cash: Data[Array], dates: Sequence[float] | None, chosen: bool) -> None:
+        """Cash that counts only on some `dates` is read on the last."""
+        if dates:
+            last = cash
+            cash = Data(self._grid.shape, lambda *_: (last.at(dates[-1]), False, False))
+        (self.gains if chosen else self.sums).extend([cash] * (dates != ()))
 
     def edges(self, found: Coefficients) -> list[tuple[EdgeRow, EdgeRow]]:
         return [(self._edge(found, axis, 0), self._edge(found, axis, 1)) for axis in range(len(found.drift))]

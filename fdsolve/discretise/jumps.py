@@ -29,7 +29,7 @@ class JumpNodes:
         self._marks = {axis: grid.along(axis, mark) for axis, mark in enumerate(marks) if mark.any()}
         self.mask = reduce(np.logical_or, self._marks.values(), np.zeros((), dtype=bool))
         nudges = [mark * along.nudge for mark, along in zip(marks, axes, strict=True)]
-        self._sides = [
+        self.sides = [
             Grid(grid.frame, tuple(z + way * dz for z, dz in zip(grid.nodes, nudges, strict=True)), ())
             for way in (-1, 1)
         ]
@@ -38,7 +38,7 @@ class JumpNodes:
         """`compute` just below the jumps, and just above. Each side has its next node's control."""
         return [
             compute(moved(x, side.states_at(x._t), self._beside(x._control, way)))
-            for side, way in zip(self._sides, (-1, 1), strict=True)
+            for side, way in zip(self.sides, (-1, 1), strict=True)
         ]
 
     def _beside(self, control: Any, way: int) -> Any:

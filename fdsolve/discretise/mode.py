@@ -1,10 +1,11 @@
 """One mode's linear equation, with its edges, to which its decisions add terms."""
 
 import contextlib
-from collections.abc import Mapping
+import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from fdsolve.discrete.data import Data
 from fdsolve.discrete.grid import face
 from fdsolve.discrete.problem import DiscreteMode
 from fdsolve.discrete.stencil import Generator
-from fdsolve.discrete.terms import Terms
+from fdsolve.discrete.terms import Rule, Terms
 from fdsolve.discretise.far_field import FarField
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.errors import InputError
@@ -25,23 +26,48 @@ from fdsolve.model.state import Coefficient, State, evaluate, moved, reads
 Tolls = Mapping[tuple[int, int], float]  # by axis and side
 
 
-class ModeBuilder:
-    """What the file of a decision works with: the `sampler`, and the mode's `payoff` on the grid.
+class Shared(NamedTuple):
+    """What the modes of a stage have in common on one grid. `spreads` are typical distances along its axes.
 
-    `tolls` are charged for each unit by which a state is driven through its bound.
+    `tolls` are charged for each unit by which a control drives a state through its bound, and `toll` for a
+    move that leads out of a state's range. Such moves are noted in `strays`.
     """
 
-    def __init__(self, sampler: Sampler, dynamics: Dynamics, far_field: FarField, tolls: Tolls) -> None:
-        self.sampler, self.stage, self.grid = sampler, sampler.stage, sampler.grid
-        self._dynamics, self._far_field = dynamics, far_field
+    dynamics: Dynamics
+    far_field: FarField
+    spreads: Sequence[float]
+    tolls: Tolls
+    toll: float
+    strays: set[str]
+
+
+class ModeBuilder:
+    """What the file of a decision works with: the `sampler`, and the mode's `payoff` on the grid."""
+
+    def __init__(self, sampler: Sampler, shared: Shared) -> None:
+        self.sampler, self.stage, self.grid, self.shared = sampler, sampler.stage, sampler.grid, shared
+        dynamics, far_field, tolls = shared.dynamics, shared.far_field, shared.tolls
         self.payoff = sampler.payoff() if self.stage.has_payoff else None
         self._flow, self._terminal = sampler.flow(), sampler.terminal(self.payoff)
         if tolls:
             self._flow = sampler.data(partial(_less_tolls, sampler, dynamics, tolls, self._flow))
-        if self.payoff and self.stage.choices.modes[sampler.mode].takes_payoff:
-            far_field.gains.append(self.payoff)
+        if self.payoff and (choices := self.stage.choices.modes[sampler.mode]).takes_payoff:
+            far_field.add_cash(self.payoff, choices.dates, chosen=True)
         far_field.sums += [self._flow] * (self.stage.has_flow and not self.stage.choices.control)
         far_field.sums += [self._terminal] * (not self.stage.perpetual)
+
+    def in_mode(self, mode: str) -> "ModeBuilder":
+        return (
+            self if mode == self.sampler.mode else ModeBuilder(self.sampler._replace(mode=mode), self.shared)
+        )
+
+    def sides(self) -> list["ModeBuilder"]:
+        """The same, just below the nodes on which the data jump and just above, if there are any."""
+        found = []
+        for sampler in self.sampler.sides():
+            found.append(side := copy.copy(self))
+            side.sampler, side.payoff = sampler, self.payoff and sampler.payoff()
+        return found
 
     @property
     def steered(self) -> bool:
@@ -49,7 +75,7 @@ class ModeBuilder:
         nodes = [z[[len(z) // 2]] for z in self.grid.nodes]
         x = probe(self.stage, self.grid.frame.states(nodes), self.sampler.mode)
         with np.errstate(all="ignore"), contextlib.suppress(InputError):  # sampling reports any mistake
-            self._dynamics.coefficients(nodes, x)
+            self.shared.dynamics.coefficients(nodes, x)
             return reads(x, "control") or reads(x, "t")
         return True
 
@@ -61,17 +87,21 @@ class ModeBuilder:
                 terms.constraints, key=lambda c: (c.upper, c.reads is not None, c.reads == sampler.mode)
             )
             terms = replace(terms, constraints=tuple(ranked))
+        if len(terms.events) > 1:
+            terms = replace(terms, events=tuple(sorted(terms.events, key=lambda event: not event.first)))
         slopes = sampler.data(partial(_slopes, sampler), reads_states=bool(conditions(self.stage, Slope)))
         operator, given = self._operator(terms), self._given(terms)
-        return DiscreteMode(operator, self._flow, given, slopes, self._terminal, self.payoff, terms)
+        moved = (
+            partial(_moved, sampler, terms.rules)
+            if any(r.outcome.reads is not None for r in terms.rules)
+            else None
+        )
+        return DiscreteMode(operator, self._flow, given, slopes, self._terminal, self.payoff, terms, moved)
 
     def _operator(self, terms: Terms) -> Data[Generator]:
         """The rate of leaving the mode adds to the discount."""
-        grid, dynamics, far_field = self.grid, self._dynamics, self._far_field
-        rates, level = (
-            [coupling.rate for coupling in terms.couplings],
-            terms.absorption and terms.absorption.level,
-        )
+        grid, dynamics, far_field = self.grid, self.shared.dynamics, self.shared.far_field
+        rates, levels = [coupling.rate for coupling in terms.couplings], [rule.level for rule in terms.rules]
         jumps, latest = self.sampler.jumps, list[Generator]()
         edges = [(axis, side) for axis, side, _ in conditions(self.stage, Value)]
 
@@ -84,24 +114,28 @@ class ModeBuilder:
                     axis, np.where(np.arange(grid.shape[axis]) == -side % grid.shape[axis], 0.0, -1.0)
                 )
                 given = edge if given is None else np.maximum(given, edge)
-            if level:
-                inside = filled(level.at(x._t), grid.shape)
+            if levels:
+                inside = filled(reduce(np.maximum, (level.at(x._t) for level in levels)), grid.shape)
                 given = inside if given is None else np.where(given >= 0, 0.0, inside)
             if not (latest and latest[0].is_for(found, given)):  # as between the dates of a table
                 latest[:] = [Generator(grid, found, far_field.edges(found), given)]
             return latest[0]
 
         varying = not all(dynamics.constant) or callable(self.stage.discount)
-        return self.sampler.data(generator, [*rates, *filter(None, [level])], varying)
+        return self.sampler.data(generator, [*rates, *levels], varying)
 
     def _given(self, terms: Terms) -> Data[Array]:
         """On a real edge the holder may still end the problem instead."""
         sampler, edges = self.sampler, conditions(self.stage, Value)
-        inside = [terms.absorption.value] if terms.absorption else []
+        ending = [rule for rule in terms.rules if rule.outcome.reads is None]
+        inside = [rule.outcome.cash for rule in ending]
+        inside += [rule.level for rule in terms.rules if ending and len(terms.rules) > 1]
         instead = [c.cash for c in terms.constraints if edges and c.reads is None and not c.upper]
 
         def given(x: State) -> Array:
-            values = sampler.whole(inside[0].at(x._t)).copy() if inside else np.zeros(sampler.grid.shape)
+            values = np.zeros(sampler.grid.shape)
+            for rule in ending:
+                values += rule.outcome.cash.at(x._t) * _governs(rule, terms.rules, x._t)
             for axis, side, condition in edges:
                 end = face(axis, side)
                 values[end] = sampler.stage.signed(_on_face(condition.value, x, end, "value of Value"))
@@ -120,6 +154,31 @@ def conditions(stage: Stage, kind: type[Condition]) -> list[tuple[int, int, Any]
         for side, condition in enumerate(pair)
         if isinstance(condition, kind)
     ]
+
+
+def on_given_edges(stage: Stage, shape: tuple[int, ...]) -> Array:
+    """The nodes whose value a condition gives."""
+    given = np.zeros(shape, dtype=bool)
+    for axis, side, _ in conditions(stage, Value):
+        given[face(axis, side)] = True
+    return given
+
+
+def _governs(rule: Rule, rules: Sequence[Rule], t: float) -> Any:
+    """Where it is the first of the `rules` that applies or, if none does, the nearest to applying."""
+    if len(rules) == 1:
+        return True
+    levels = np.broadcast_arrays(*(np.minimum(each.level.at(t), 0.0) for each in rules))
+    return np.argmax(levels, axis=0) == rules.index(rule)
+
+
+def _moved(sampler: Sampler, rules: Sequence[Rule], times: Sequence[float], values: Array) -> Array:
+    shape, rows = sampler.grid.shape, np.zeros(())
+    free = ~on_given_edges(sampler.stage, shape)
+    for rule in (rule for rule in rules if rule.outcome.reads is not None):
+        governs = np.reshape([free & _governs(rule, rules, t) for t in times], (len(times), -1))
+        rows = rows + governs * rule.outcome.obstacle(times, values)
+    return rows
 
 
 def _less_tolls(sampler: Sampler, dynamics: Dynamics, tolls: Tolls, flow: Data[Array], x: State) -> Array:

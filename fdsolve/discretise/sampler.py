@@ -1,5 +1,6 @@
 """A stage's functions as `Data` on one grid."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from typing import Any, NamedTuple
@@ -15,9 +16,8 @@ from fdsolve.discretise.jumps import JumpNodes
 from fdsolve.discretise.smoothing import cell_means
 from fdsolve.model.decisions import Decision
 from fdsolve.model.stage import Mode, Stage
-from fdsolve.model.state import State, evaluate, moved, reads
+from fdsolve.model.state import Stages, State, evaluate, moved, reads
 
-UpstreamValues = Callable[[str, Mapping[str, Any]], Array]  # of a named stage, at some states
 Sampled = Callable[[State], Array]
 
 
@@ -25,22 +25,24 @@ class Sampler(NamedTuple):
     """Evaluates one mode of a stage on a grid.
 
     A function can depend on the time or the control only by reading it from `x`, which notes that. Each
-    stretch of a crowded `timeline` takes `least_steps`. `Findings` describes `rough`.
+    stretch of a crowded `timeline` takes `least_steps`. `Findings` describes `rough`. One that looks to a
+    `side` of the jumps reads the states at the nodes of that grid.
     """
 
     stage: Stage
     mode: Mode
     grid: Grid
     refinement: int
-    upstream: UpstreamValues
+    upstream: Stages
     required_nodes: Sequence[Sequence[float]]
     timeline: Timeline
     least_steps: int
     jumps: JumpNodes | None
     rough: frozenset[str]
+    side: Grid | None = None
 
     def x(self, t: float, control: Any = None, states: Mapping[str, Array] | None = None) -> State:
-        states, t = states or self.grid.states_at(t), self.timeline.read_at(t)
+        states, t = states or (self.side or self.grid).states_at(t), self.timeline.read_at(t)
         return State(states, t=t, mode=self.mode, control=control, upstream=self.upstream)
 
     def data(
@@ -57,7 +59,7 @@ class Sampler(NamedTuple):
             item = compute(x := self.x(t, control))
             uniform = isinstance(item, np.ndarray) and not item.ndim
             timed = reads(x, "t") or (moving and not uniform) or any(data.varies(t) for data in inputs)
-            return item, timed and not self.stage.perpetual, reads(x, "control")
+            return item, timed and self.stage.span < math.inf, reads(x, "control")
 
         keep = self.stage.choices.control is not None and self._few_controls()
         return Data(self.grid.shape, sample, keep, together and not moving)
@@ -71,6 +73,24 @@ class Sampler(NamedTuple):
 
         cash = name in decision._cash and callable(function)
         return self.data(partial(self._obstacle, compute, upper=upper) if cash else compute, together=True)
+
+    def sides(self) -> list["Sampler"]:
+        """Just below the nodes on which the data jump, and just above."""
+        return [self._replace(jumps=None, side=side) for side in self.jumps.sides] if self.jumps else []
+
+    def lump(self, decision: Decision, name: str, factor: float) -> Data[Array]:
+        """Cash that is paid on a date whatever is done. After today it is averaged as a terminal value is."""
+        function, label = getattr(decision, name), decision._label(name)
+
+        def compute(x: State) -> Array:
+            return np.asarray(factor * evaluate(function, x, label))
+
+        def averaged(x: State) -> Array:
+            values = compute(x)
+            return self._cell_means(compute, values, x, at_end=True, closely=True) if values.ndim else values
+
+        today, later = self.data(compute), self.data(averaged)
+        return Data(self.grid.shape, lambda t, _: ((later if t else today).at(t), True, False))
 
     def whole(self, values: Array) -> Array:
         """On all the nodes, and at all the times if there are many."""
@@ -117,7 +137,9 @@ class Sampler(NamedTuple):
                 values = self.whole(stage.terminal(x))
             if stage.horizon:
                 rough = "terminal" in self.rough
-                values = self._cell_means(stage.terminal, values, x, everywhere=rough, closely=rough)
+                values = self._cell_means(
+                    stage.terminal, values, x, at_end=True, everywhere=rough, closely=rough
+                )
             return values, False, False
 
         return Data(self.grid.shape, sample)
@@ -127,7 +149,9 @@ class Sampler(NamedTuple):
         limits = self.jumps.limits(compute, x) if self.jumps else []
         return reduce(np.minimum if upper else np.maximum, limits, compute(x))
 
-    def _cell_means(self, function: Sampled, values: Array, x: State, **options: bool) -> Array:
+    def _cell_means(
+        self, function: Sampled, values: Array, x: State, at_end: bool = False, **options: bool
+    ) -> Array:
         values = self.whole(values)
 
         def at(states: Mapping[str, Array], t: Any, cells: Array) -> Array:
@@ -136,7 +160,7 @@ class Sampler(NamedTuple):
                 control = np.broadcast_to(control, values.shape).flat[cells][:, None]
             return function(self.x(t, control, states))
 
-        known = self.required_nodes if len(self.grid.shape) == 1 or function == self.stage.terminal else ()
+        known = self.required_nodes if len(self.grid.shape) == 1 or at_end else ()
         return cell_means(self.grid, values, at, x._t, known, **options)
 
     def _few_controls(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array, filled
-from fdsolve.discrete.grid import TRIPLE, Grid, part
+from fdsolve.discrete.grid import Grid
 from fdsolve.mesh.kernels import cell_offsets, mark_rough
 
 
@@ -39,15 +39,15 @@ def cell_means(
     hold a jump.
     """
     rough, after = np.full(values.size, everywhere), grid.size
-    for nodes, scale in zip(grid.nodes, grid.frame.scales, strict=True):
+    for axis, (nodes, scale) in enumerate(zip(grid.nodes, grid.frame.scales, strict=True)):
         after //= len(nodes)
-        for apart in tuning.ROUGH_APART[: 1 + closely]:
+        for apart in tuning.ROUGH_APART[: 1 + closely] if axis in grid.continuous else ():
             mark_rough(values.ravel(), scale.state(nodes), after, apart, True, rough)  # not among far_nodes
     for axis, along in enumerate(required_nodes):
         for node in along:
             rough.reshape(-1, *grid.shape).swapaxes(0, axis + 1)[grid.nodes[axis].searchsorted(node)] = True
     flat = rough.nonzero()[0]
-    if not flat.size:
+    if not (flat.size and grid.continuous):
         return values
     means, dimension, many = values.flatten(), len(grid.shape), values.ndim > len(grid.shape)
 
@@ -131,7 +131,7 @@ def _cell_points(
 ) -> Array:
     """Coordinates in each cell, centred in the state-like variable so that a line keeps its value."""
     nodes, (behind, ahead) = grid.nodes[axis][index, None], grid.widths[axis]
-    offsets = cell_offsets(behind.ravel(), ahead.ravel(), index, lattice)
+    offsets = cell_offsets(behind.ravel(), ahead.ravel(), index, lattice * (axis in grid.continuous))
     if len(required_nodes):
         offsets *= np.where((nodes == required_nodes).any(axis=1, keepdims=True), tuning.ONE_SIDED, 1.0)
     return grid.frame.scales[axis].moved(nodes, offsets)
@@ -149,21 +149,3 @@ def _cell_rule(grid: Grid, axis: int, lattice: Array, required_nodes: Sequence[f
     weights[index] = np.where(lattice < 0, behind, ahead)
     points[index] = grid.frame.scales[axis].moved(nodes[index, None], weights[index] * lattice)
     return points, weights
-
-
-def smooth_maximum(values: Array, payoff: Array) -> Array:
-    """max(values, payoff), averaged over the cells in which the two cross."""
-    gain = payoff - values
-    positive = gain > 0
-    crossed, variation = np.zeros(gain.shape, dtype=bool), np.zeros(gain.shape)
-    for axis in range(gain.ndim):
-        inner, behind, ahead = (part(axis, piece) for piece in TRIPLE)
-        crossed[inner] |= positive[ahead] != positive[behind]
-        back, forth = np.abs(gain[inner] - gain[behind]), np.abs(gain[ahead] - gain[inner])
-        # A jump to one side says nothing of the slope within this cell.
-        variation[inner] += np.minimum(np.abs(gain[ahead] - gain[behind]), 4 * np.minimum(back, forth)) ** 2
-    width = 0.5 * np.sqrt(variation)
-    crossed &= (2 * np.abs(gain) < width) & (payoff != 0)
-    result = np.maximum(values, payoff)
-    result[crossed] = values[crossed] + (gain[crossed] + 0.5 * width[crossed]) ** 2 / (2 * width[crossed])
-    return result

@@ -1,22 +1,24 @@
 """The discrete problem of a stage on one grid of a mesh."""
 
 import itertools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 from fdsolve import tuning
-from fdsolve.discrete.dates import Kept, kept_dates
+from fdsolve.discrete.dates import Kept, Stretch, kept_dates
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.terms import Terms
 from fdsolve.discrete.timeline import between_dates, pace_of
-from fdsolve.discretise.decisions import terms_of
+from fdsolve.discretise.decisions import dated_terms
 from fdsolve.discretise.far_field import FarField
 from fdsolve.discretise.jumps import JumpNodes
-from fdsolve.discretise.mode import ModeBuilder
-from fdsolve.discretise.sampler import Sampler, UpstreamValues
+from fdsolve.discretise.mode import ModeBuilder, Shared
+from fdsolve.discretise.sampler import Sampler
 from fdsolve.errors import InputError
 from fdsolve.mesh.family import MeshFamily
 from fdsolve.model.stage import Stage
+from fdsolve.model.state import Stages
 
 GivenRule = Callable[[ModeBuilder], Terms]
 
@@ -25,7 +27,7 @@ def discretise(
     mesh: MeshFamily,
     stage: Stage,
     refinement: int,
-    upstream: UpstreamValues,
+    upstream: Stages,
     rule: GivenRule | None = None,
     *,
     until: float = 0.0,
@@ -47,7 +49,11 @@ def discretise(
     tolls = (
         {(k, side): spec.toll / scales.axes[k].spread for k, side in mesh.crossable()} if spec.toll else {}
     )
-    far_field, dates, listed, modes = FarField(stage, grid), timeline.restarts, set[float](), {}
+    spreads, calendar = [along.spread for along in scales.axes], stage.choices.calendar
+    shared = Shared(
+        dynamics, FarField(stage, grid), spreads, tolls if stage.choices.control else {}, spec.toll, set()
+    )
+    modes = {}
     for name, choices in stage.choices.modes.items():
         sampler = Sampler(
             stage,
@@ -61,35 +67,29 @@ def discretise(
             jumps,
             findings.rough,
         )
-        builder = ModeBuilder(sampler, dynamics, far_field, tolls if stage.choices.control else {})
-        found = [terms_of(decision, builder) for decision in choices.decisions]
+        builder = ModeBuilder(sampler, shared)
+        found = [dated_terms(decision, builder) for decision in choices.decisions]
         found += [rule(builder)] if rule else []
-        modes[name] = builder.build(terms := reduce(Terms.__add__, found) if found else Terms())
-        for event in terms.events:
-            if stage.perpetual or any(a >= b for a, b in itertools.pairwise(event.dates)):
-                raise InputError(
-                    f"The dates of each {type(event).__name__} must rise, and need a finite horizon."
-                )
-        listed |= {date for event in terms.events for date in event.dates} - {*timeline.restarts}
-        for lag in (constraint.lag for constraint in terms.constraints if constraint.lag):
-            dates += [date - lag.years for date in (stage.horizon, *timeline.restarts)]
+        modes[name] = builder.build(reduce(Terms.__add__, found) if found else Terms())
+    every_term = [mode.terms for mode in modes.values()]
     step_factor = spec.step_factor if stage is scales.stage else 1.0
-    pace = pace_of(
-        stage.horizon, len(grid.shape), stage.choices.has_obstacle, refinement // stride, step_factor
-    )
+    pace = pace_of(stage.span, len(grid.shape), stage.choices.has_obstacle, refinement // stride, step_factor)
     nested = stage.choices.has_obstacle and not pace.split  # split steps already differ from grid to grid
     shifts = tuning.TIMELINE.shifts if findings.timed and nested else (0.0,)
     pace = pace._replace(least=spec.least_steps, shift=shifts[refinement % len(shifts)])
-    stretches = [] if stage.perpetual else between_dates(stage.horizon, listed, dates)
+    stretches = _stretches(stage, every_term, timeline.restarts)
     kept = Kept()
     if stretches and until:
-        deciding = {t for mode in modes.values() for e in mode.terms.events if e.action for t in e.dates}
+        deciding = {t for terms in every_term for dated in terms.choices for t in dated.dates}
+        deciding |= {
+            t for terms in every_term for e in terms.events if e.action or not e.first for t in e.dates
+        }
         costly = any(mode.terms.extra_steps or mode.terms.controls for mode in modes.values())
         kept = kept_dates(stretches, deciding, timeline, len(grid.shape), until, costly)
     if kept.dates or asked:
-        stretches = between_dates(stage.horizon, [end for end, _ in stretches], [*kept.dates, *asked])
+        stretches = between_dates(stage.span, [end for end, _ in stretches], [*kept.dates, *asked])
     if asked:
-        first = min(asked) - 2 * tuning.SAME_DATE * stage.horizon
+        first = 0.0 if calendar else min(asked) - 2 * tuning.SAME_DATE * stage.horizon
         kept, stretches = Kept(tuple(filter(None, asked))), [ends for ends in stretches if ends[1] >= first]
     periods = [pace.period(later, earlier, timeline) for later, earlier in stretches]
     ends = (z.searchsorted(axis.near).tolist() for z, axis in zip(grid.nodes, scales.axes, strict=True))
@@ -98,7 +98,7 @@ def discretise(
         grid=grid,
         refinement=refinement,
         modes=modes,
-        horizon=stage.horizon,
+        horizon=stage.span,
         periods=periods,
         sign=stage.sign,
         corrected=mesh.corrected,
@@ -111,4 +111,26 @@ def discretise(
         narrow=len(required) == 1 and mesh.has_narrow_features,
         timed_operator=bool(findings.timed & {"coefficient", "rule"})
         or any(m.terms.controls for m in modes.values()),
+        repeats=calendar.period if calendar else 0.0,
+        strays=shared.strays,
     )
+
+
+def _stretches(stage: Stage, every_term: Sequence[Terms], restarts: list[float]) -> list[Stretch]:
+    """Between the dates of the decisions, those of the data, and those a lag away from one."""
+    events = [event for terms in every_term for event in terms.events]
+    for event in events:
+        if stage.span == math.inf or any(a >= b for a, b in itertools.pairwise(event.dates)):
+            raise InputError(
+                f"The dates of each {type(event).__name__} must rise, and need a finite horizon."
+            )
+    if stage.span == math.inf:
+        return []
+    choices = [choice for terms in every_term for choice in terms.choices]
+    listed = {date for event in events for date in event.dates} - {*restarts}
+    listed |= {date for choice in choices for date in choice.dates}
+    listed |= {stage.choices.calendar.settled} if stage.choices.calendar else set()
+    lags = {c.lag.years for terms in every_term for c in terms.constraints if c.lag}
+    found = [*restarts, *(date - lag for lag in lags for date in (stage.span, *restarts, *listed))]
+    found += [date + c.constraint.lag.years for c in choices if c.constraint.lag for date in c.dates]
+    return between_dates(stage.span, listed, found)

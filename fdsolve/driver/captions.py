@@ -18,7 +18,7 @@ def captions_of(
     modes, control = stage.choices.modes, stage.choices.control
     return Captions(
         actions={name: _words(mode) for name, mode in modes.items()},
-        dates={name: mode.dates for name, mode in modes.items() if mode.dates},
+        dates={name: mode.deciding_dates for name, mode in modes.items() if mode.deciding_dates},
         unit=stage.unit,
         units={name: d.unit for name, d in descriptions.items() if isinstance(d, kinds.Field) and d.unit},
         control=control.label if control and isinstance(control.label, str) else "",

@@ -23,8 +23,9 @@ if TYPE_CHECKING:
 Reading = Callable[[Record, Ladder[Reader]], Estimate]
 
 
-def checked_dates(horizon: float, t: Any) -> Array:
-    """A perpetual solution is the same on every date as today."""
+def checked_dates(record: Record, t: Any) -> Array:
+    """A perpetual solution is the same on every date as today, or as on a date within its calendar."""
+    horizon = record.horizon
     refuse_calendar(t, "t")
     try:
         dates = np.asarray(t, dtype=float)
@@ -36,11 +37,12 @@ def checked_dates(horizon: float, t: Any) -> Array:
             f"t is {dates[bad].flat[0]:g}: give years from today, from 0 to just before the horizon, "
             f"{horizon:g}. On the horizon the value is the model's own terminal()."
         )
-    return np.where(dates > 2 * tuning.SAME_DATE * horizon, dates, 0.0)
+    dates = np.asarray(record.calendar.folded(dates)) if record.calendar else dates
+    return np.where(dates > 2 * tuning.SAME_DATE * record.span, dates, 0.0)
 
 
 def one_date(record: Record, t: Any) -> float:
-    if (dates := checked_dates(record.horizon, t)).ndim:
+    if (dates := checked_dates(record, t)).ndim:
         raise InputError("t must be a single date here: give one number.")
     return float(dates)
 

@@ -91,6 +91,7 @@ class Live:
                 for axis, (name, process) in enumerate(zip(stage.names, stage.processes, strict=True))
             },
             horizon=stage.horizon,
+            calendar=stage.choices.calendar,
             minimise=stage.sign < 0,
             mode=stage.choices.start,
             levels=[run.solution for run in self.ladder.grids],

@@ -14,8 +14,17 @@ from fdsolve.driver.replica import copied
 from fdsolve.errors import InputError, UnknownNameError, unknown_name
 from fdsolve.functionals.values import DerivativeAt, ValueAt
 from fdsolve.output import PathLike
-from fdsolve.results.arguments import clash_hint, given_states
-from fdsolve.results.contents import Boundary, Contents, ModeResult, Named, Policy, detached, with_infinities
+from fdsolve.results.arguments import clash_hint, given_regime, given_states
+from fdsolve.results.contents import (
+    Boundary,
+    ByMode,
+    Contents,
+    ModeResult,
+    Named,
+    Policy,
+    detached,
+    with_infinities,
+)
 from fdsolve.results.estimate import Estimate
 from fdsolve.results.record import Record
 from fdsolve.results.tables import Refinement, summary_html, summary_text
@@ -141,8 +150,11 @@ class Solution:
 
     @property
     def modes(self) -> Mapping[str, ModeResult]:
-        """For each declared mode, its own arrays, fields, policy and boundaries."""
-        return Named("mode", {name: mode for name, mode in self._contents.modes.items() if name})
+        """For each declared mode, its own arrays, fields, policy and boundaries.
+
+        They are in today's regime. Look up another as `modes["cut"]`, or as `modes["built", "cut"]`.
+        """
+        return ByMode(self._contents.modes, self._record.mode)
 
     @cached_property
     def upstream(self) -> Mapping[str, "Solution"]:
@@ -153,14 +165,15 @@ class Solution:
             stages[name]._quantities = Named("quantity of an upstream stage", contents.record.quantities)
         return Named("upstream stage", stages)
 
-    def at(self, /, *, mode: str | None = None, t: Any = 0.0, **states: Any) -> Estimate:
+    def at(self, /, *, mode: str | None = None, regime: Any = None, t: Any = 0.0, **states: Any) -> Estimate:
         """The value at the given states, with arrays for arrays. States left out stay at today's.
 
         Here and in other readings, `t` is a later date, in years from today.
         """
         record = self._record
-        key, point = record.mode_key(mode), record.point(states, beyond_edges=bool(self._source))
-        return self._dates.at_points(checked_dates(record.horizon, t), point, lambda here: ValueAt(here, key))
+        regime, states = given_regime(record, regime, states)
+        key, point = record.mode_key(mode, regime), record.point(states, beyond_edges=bool(self._source))
+        return self._dates.at_points(checked_dates(record, t), point, lambda here: ValueAt(here, key))
 
     def derivative(
         self,
@@ -169,6 +182,7 @@ class Solution:
         order: int = 1,
         *,
         mode: str | None = None,
+        regime: Any = None,
         at: Any = None,
         t: Any = 0.0,
         **states: Any,
@@ -180,9 +194,10 @@ class Solution:
         record = self._record
         if not isinstance(order, int | float | np.integer) or order not in (1, 2):
             raise InputError(f"order is {order!r}: it must be 1 or 2.{clash_hint(record, 'order')}")
-        point, place = record.point(given_states(at, states)), (record.mode_key(mode), record.axis(state))
+        regime, states = given_regime(record, regime, given_states(at, states))
+        point, place = record.point(states), (record.mode_key(mode, regime), record.axis(state))
         return self._dates.at_points(
-            checked_dates(record.horizon, t), point, lambda here: DerivativeAt(int(order), here, *place)
+            checked_dates(record, t), point, lambda here: DerivativeAt(int(order), here, *place)
         )
 
     def intervals(
@@ -191,6 +206,7 @@ class Solution:
         /,
         *,
         mode: str | None = None,
+        regime: Any = None,
         action: str | float | None = None,
         at: Any = None,
         t: float = 0.0,
@@ -198,17 +214,18 @@ class Solution:
     ) -> list[tuple[Estimate, Estimate]]:
         """The intervals of `state` on which to act, the other states at today's or as given.
 
-        `action` narrows that to "stop", "rival", "impulse", the mode to switch to or a control's
+        `action` narrows that to "stop", "rival", "impulse", "reset", the mode to switch to or a control's
         value; "wait" gives the rest. An interval with no edge on one side runs to the end of the
         state's range.
         """
         record = self._record
         axis = record.axis(state)
         name = list(record.states)[axis]
-        point = record.point({**given_states(at, states), name: record.states[name].trusted[1]})
+        regime, held = given_regime(record, regime, given_states(at, states))
+        point = record.point({**held, name: record.states[name].trusted[1]})
         if any(levels.ndim for levels in point.values()):
             raise InputError("intervals looks along one line: give a single number for each other state.")
-        key, date = record.mode_key(mode), one_date(record, t)
+        key, date = record.mode_key(mode, regime), one_date(record, t)
         try:
             return self._dates.intervals(
                 date, {n: float(level) for n, level in point.items()}, key, axis, action
@@ -223,6 +240,7 @@ class Solution:
         *,
         ax: "Axes | None" = None,
         mode: str | None = None,
+        regime: Any = None,
         field: str | None = None,
         at: Any = None,
         t: float = 0.0,
@@ -241,11 +259,21 @@ class Solution:
         """
         from fdsolve.plots.pictures import draw
 
-        states = given_states(at, states)
+        regime, states = given_regime(self._record, regime, given_states(at, states))
         if label is not None and "label" in self._record.states:
             states, label = {"label": label, **states}, None
         date = one_date(self._record, t)
-        return draw(self._scene, kind, ax=ax, mode=mode, field=field, t=date, label=label, states=states)
+        return draw(
+            self._scene,
+            kind,
+            ax=ax,
+            mode=mode,
+            regime=regime,
+            field=field,
+            t=date,
+            label=label,
+            states=states,
+        )
 
     def save(self, path: PathLike) -> None:
         """Write an HDF5 file, with the quantities computed so far. A failure leaves any old file whole."""

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.coordinates import Scale
 from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.interpolate import inside, interpolate, neighbourhood
-from fdsolve.discrete.solution import Region, Snapshot
+from fdsolve.discrete.solution import Region, Snapshot, united
 from fdsolve.errors import unknown_name
 from fdsolve.functionals.edges import End, crossing_edge, edge_in_space, edge_on_nodes
 
@@ -44,13 +43,7 @@ def region_of(snapshot: Snapshot, action: str | float | None) -> Region | None:
     regions = snapshot.regions
     if action is None:
         acting = [region for name, region in regions.items() if not name.startswith("control:")]
-        if len(acting) < 2:
-            return acting[0] if acting else None
-        mask, gap = (
-            reduce(np.logical_or, (r.mask for r in acting)),
-            reduce(np.minimum, (r.gap for r in acting)),
-        )
-        return Region(mask, gap, all(region.signed for region in acting), max(r.smear for r in acting))
+        return united(acting) if acting else None
     names = {name.partition(":")[2] or name: name for name in regions}
     key = action if isinstance(action, str) else repr(float(action))
     if key not in names and key != "stop":
@@ -62,6 +55,9 @@ def find_intervals(
     grid: Grid, snapshot: Snapshot, axis: int, point: Mapping[str, float], action: str | float | None = None
 ) -> list[Interval]:
     """The intervals of state `axis`, the others as in `point`, on which `action` is best."""
+    if action == "wait" and axis in grid.levelled and (acting := region_of(snapshot, None)):
+        waiting = Snapshot(snapshot.values, {"stop": Region(~acting.mask, -acting.gap, acting.signed)})
+        return find_intervals(grid, waiting, axis, point)
     if action == "wait":
         ends = [end for interval in find_intervals(grid, snapshot, axis, point) for end in interval]
         ends = [End(-math.inf), *ends, End(math.inf)]
@@ -82,6 +78,9 @@ def find_intervals(
     for before in np.flatnonzero(mask[1:] != mask[:-1]).tolist():
         order = slice(None, None, 1 if mask[before] else -1)  # from the region outwards
         last = before if mask[before] else len(mask) - 2 - before
+        if axis in grid.levelled:  # the region ends on its last level
+            ends.append(End(float(line.y[order][last])))
+            continue
         size = abs(float(snapshot.values[line.nodes][before])) if line.nodes else 0.0
         ends.append(_edge(scale, line.y[order], gap[order], clean[order], last, region, size))
     ends += [End(math.inf)] if mask[-1] else []
@@ -98,7 +97,7 @@ def near_miss(
 ) -> list[float]:
     """On a line that shows no edge of a region: the levels at which the nodes beside it show one."""
     region = region_of(snapshot, None if action == "wait" else action)
-    if region is None or len(grid.nodes) == 1:
+    if region is None or len(grid.nodes) == 1 or axis in grid.levelled:
         return []
     line = line_through(grid, axis, point)
     around = neighbourhood(grid, region.mask, line.z, tuning.BESIDE_BOUNDARY.nodes)

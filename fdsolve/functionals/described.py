@@ -5,6 +5,7 @@ from fdsolve.functionals.functional import AtPoint
 from fdsolve.functionals.regions import ActingAt, CrossingAt, MarginAt, TargetAt, ThresholdAt
 from fdsolve.functionals.values import ControlAt, DerivativeAt, FieldAt, ValueAt
 from fdsolve.model import quantities as kinds
+from fdsolve.model.regimes import find_pair
 from fdsolve.model.stage import Stage
 
 _LOCATED = {
@@ -15,6 +16,12 @@ _LOCATED = {
 }
 
 
+def mode_read(reading: kinds.Reading, root: Stage) -> str:
+    """The key of its mode and regime. By default a stage is read in the regime that `root` has today."""
+    choices = root.stage(reading.stage).choices
+    return find_pair(choices.modes, choices.read_from(root.choices.start), reading.mode, reading.regime)
+
+
 def functional_of(reading: kinds.Reading, root: Stage) -> AtPoint:
     """States that the reading leaves out are at today's levels of `root`, the problem that is solved."""
     stage = root.stage(reading.stage)
@@ -23,7 +30,7 @@ def functional_of(reading: kinds.Reading, root: Stage) -> AtPoint:
     point = {name: reading.at.get(name, root.today.get(name, start)) for name, start in stage.today.items()}
     along = isinstance(reading, kinds.Along | kinds.Derivative) and not isinstance(reading, kinds.ActNow)
     axis = stage.axis(reading.state) if along else 0  # type: ignore[attr-defined]
-    place = point, stage.choices.mode(reading.mode), axis, reading.stage
+    place = point, mode_read(reading, root), axis, reading.stage
     match reading:
         case kinds.ValueOf():
             return ValueAt(*place)

@@ -27,7 +27,7 @@ class Loss(NamedTuple):
 def losses(solution: GridSolution) -> list[Loss]:
     """One for each boundary in 1D. A curve or a surface loses what it does nearly everywhere along it."""
     grid, found = solution.grid, list[Loss]()
-    for snapshot in solution.modes.values() if not solution.steps else ():
+    for snapshot in solution.modes.values() if grid.continuous and not solution.steps else ():
         for region in (region for region in snapshot.regions.values() if not region.signed):
             by_axis = [
                 _along(
@@ -39,6 +39,7 @@ def losses(solution: GridSolution) -> list[Loss]:
                     scale=solution.scale,
                 )
                 for axis, z in enumerate(grid.nodes)
+                if axis in grid.continuous
             ]
             amounts, shares, lengths = max(by_axis, key=lambda pair: len(pair[0]))
             if len(grid.nodes) == 1:

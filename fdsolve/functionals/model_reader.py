@@ -13,7 +13,7 @@ from fdsolve.functionals.reader import Payoff, Point, Reader, Sample
 from fdsolve.mesh.family import MeshFamily
 from fdsolve.model.conditions import Slope, Value
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import State, evaluate, reads
+from fdsolve.model.state import Stages, State, evaluate, reads
 
 
 class ModelReader(Reader):
@@ -29,33 +29,49 @@ class ModelReader(Reader):
     def x(self, states: Point, mode: str, t: float | None = None, control: Any = None) -> State:
         """The argument for one of the stage's functions, with upstream values of the same refinement."""
         t = self._t if t is None else t
-        return State(states, t=t, mode=mode, control=control, upstream=self.upstream_values)
+        return State(states, t=t, mode=mode, control=control, upstream=self.stages)
 
     def has_solved(self, name: str) -> bool:
         """Whether that earlier stage has been read."""
         raise NotImplementedError
 
-    def upstream_values(self, name: str, states: Point) -> Array:
-        earlier = self.upstream(name)
-        stage, solution = earlier.stage, earlier.solution
-        grid, values = solution.grid, solution.modes[stage.choices.start].values
-        if states is grid.states:
-            return values.copy()
-        if not any(shared in states for shared in stage.names) and len(stage.names) == len(states) == 1:
+    @property
+    def stages(self) -> Stages:
+        return Stages(self._read_stage)
+
+    def _read_stage(self, name: str, x: State) -> Array:
+        theirs = self.stage.stage(name).names
+        if len(theirs) == len(x._states) == 1 and theirs[0] not in x._states:
             raise InputError(
-                f"The upstream stage {name!r} has the state {stage.names[0]!r}, and its reader "
+                f"The upstream stage {name!r} has the state {theirs[0]!r}, and its reader "
                 f"{self.stage.names[0]!r}. Give them one name, or use fd.Upstream(...) for a single number."
             )
+        if self.stage.upstream[name].choices.regimes:
+            x._read.add("mode")
+        if name in self.stage.dated:
+            return self.dated(name, x.t, x._states, x._mode or "")
+        return self.upstream(name).read_by(x._mode or "", x._states)
+
+    def dated(self, name: str, t: Any, states: Point, mode: str) -> Array:
+        """The values of a stage that depends on the date `t` at which it is read."""
+        raise NotImplementedError
+
+    def read_by(self, reader: str, states: Point) -> Array:
+        """The values that a later stage reads at its `states`, when it is in the mode `reader`."""
+        stage, solution, mode = self.stage, self.solution, self.stage.choices.read_from(reader)
+        grid, values = solution.grid, solution.modes[mode].values
+        if states is grid.states:
+            return values.copy()
 
         def between_nodes(point: Point) -> Sample:
             z = inside(grid, grid.frame.coordinates(point))
             return Sample(interpolate(grid, values, z, breaks=solution.kinks))
 
         point = {shared: states.get(shared, stage.today[shared]) for shared in stage.names}
-        return earlier._continued(stage.choices.start, point, between_nodes).value
+        return self._continued(mode, point, between_nodes).value
 
     def payoff(self, mode: str, point: Point) -> Payoff | None:
-        if not self.stage.choices.modes[mode].may_stop or "stop" not in self.solution.modes[mode].regions:
+        if not (self.stage.choices.modes[mode].may_stop and self.stops_for_payoff(mode)):
             return None
         arrays = np.broadcast_arrays(*(np.asarray(levels, dtype=float) for levels in point.values()))
         x = self.x(dict(zip(point, map(np.atleast_1d, arrays), strict=True)), mode)

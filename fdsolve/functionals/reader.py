@@ -10,9 +10,10 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discrete.grid import Grid
+from fdsolve.discrete.grid import Grid, face
 from fdsolve.discrete.interpolate import differentiate, inside, interpolate, neighbourhood
 from fdsolve.discrete.solution import GridSolution, Region, Snapshot
+from fdsolve.errors import InputError
 from fdsolve.functionals.boundary import Interval, find_intervals, region_of
 from fdsolve.functionals.edges import End
 from fdsolve.functionals.locking import Loss, losses
@@ -78,6 +79,11 @@ class Reader:
         """None unless stopping is a choice today."""
         raise NotImplementedError
 
+    def stops_for_payoff(self, mode: str) -> bool:
+        """Whether the value is the payoff wherever one stops today."""
+        snapshot = self.solution.modes[mode]
+        return "stop" in snapshot.regions and not snapshot.eventful
+
     def value(self, mode: str, point: Point) -> Sample:
         """It is the payoff well inside the exercise region, and no worse than that elsewhere."""
         snapshot = self.solution.modes[mode]
@@ -114,9 +120,12 @@ class Reader:
         some, every = (found(axis=1).reshape(values.shape) for found in (acting.any, acting.all))
         if len(points) == 1:  # the polynomial is one-sided, so an edge that is placed exactly does no harm
             typical = typical * ~self._at_exact_edge(mode, flat[0], region)
-        elif region.signed and snapshot.payoff is not None:
+        elif snapshot.regions.get("stop") is region and region.signed and not snapshot.eventful:
             beside, typical = _beside_rule(grid, snapshot, region, flat, acting)
             values = np.where(some & ~every, beside.reshape(values.shape), values)
+        elif any(each.signed for key, each in snapshot.regions.items() if not key.startswith("control:")):
+            # The value has a kink or a jump there, and a gap in a rule's level says nothing of its size.
+            typical = _roughness(grid, snapshot.values, flat)
         exact = (tuning.PLACING if solution.kinks else tuning.ROUNDING) * np.abs(values)
         subgrid = np.where(every, exact, subgrid + some * typical.reshape(values.shape))
         if "stop" in snapshot.regions and (payoff := self.payoff(mode, point)) is not None:
@@ -135,6 +144,11 @@ class Reader:
         """In a state. In 1D it is taken from the point's own side of any free boundary."""
         solution, breaks = self.solution, self._breaks(mode)
         snapshot, grid = solution.modes[mode], solution.grid
+        if axis in grid.levelled:
+            raise InputError(
+                f"{grid.frame.names[axis]!r} takes only some levels, so the value has no derivative in it: "
+                "subtract the values at two of them."
+            )
         values = differentiate(grid, snapshot.values, point, axis, order, breaks)
         points = np.broadcast_arrays(*inside(grid, grid.frame.coordinates(point)))
         nodes, scale = grid.nodes[axis], grid.frame.scales[axis]
@@ -153,7 +167,7 @@ class Reader:
             # the point's place in each cell, as a cubic's error does.
             on_node = grid.frame.states([*points[:axis], nodes[cell], *points[axis + 1 :]])
             placing = next_term(point, 4) + next_term(on_node, 4)
-        if "stop" in snapshot.regions and snapshot.payoff is not None and len(grid.nodes) == 1:
+        if self.stops_for_payoff(mode) and snapshot.payoff is not None and len(grid.nodes) == 1:
             levels, stopping = np.asarray(point[grid.frame.names[0]]), np.zeros(values.shape, dtype=bool)
             for lower, upper in self.intervals(mode, {}, 0, "stop"):
                 stopping |= (lower.value <= levels) & (levels <= upper.value)
@@ -230,7 +244,7 @@ class Reader:
         """
         grid = self.solution.grid
         scale, *others = grid.frame.scales
-        if others or math.isinf(end.value):
+        if others or grid.levelled or math.isinf(end.value):
             return end
         if any(end.value == scale.state(kink) for kink in self.solution.kinks):
             return End(end.value, tuning.PLACING * abs(end.value))
@@ -244,7 +258,8 @@ class Reader:
         """Rounding, and the loss at each boundary, which a lower value is less likely to reach."""
         size = abs(values)
         lost = sum(np.minimum(amount, share * size) for amount, share, _ in self._losses)
-        return self._rounding * size + tuning.LOCKING_SAFETY * lost
+        between_dates = self.solution.upstream_error * (size + tuning.FLOOR_SHARE * self.solution.scale)
+        return self._rounding * size + tuning.LOCKING_SAFETY * lost + between_dates
 
     def _iteration_error(self, values: Any) -> Any:
         return self.solution.iteration_error * (abs(values) + tuning.FLOOR_SHARE * self.solution.scale)
@@ -291,6 +306,18 @@ def _beside_rule(
     return interpolate(grid, payoff, z) + rate * np.maximum(interpolate(grid, region.gap, z), 0.0), misfit
 
 
+def _roughness(grid: Grid, values: Array, z: list[Array]) -> Array:
+    """The largest second difference round each point, along the axes on which it lies between nodes."""
+    found = np.zeros(len(z[0]))
+    for axis in grid.continuous:
+        nodes = grid.nodes[axis]
+        between = np.abs(nodes[grid.nearest(axis, z[axis])] - z[axis]) > tuning.SAME_LEVEL * np.ptp(nodes)
+        bends = np.abs(np.diff(values, 2, axis))
+        bends = np.concatenate((bends[face(axis, 0)], bends, bends[face(axis, 1)]), axis)
+        found = np.maximum(found, between * neighbourhood(grid, bends, z, 2).max(axis=1))
+    return found
+
+
 class StoredReader(Reader):
     """For a solution without its problem. The holder `may_stop` today in those modes.
 
@@ -311,7 +338,7 @@ class StoredReader(Reader):
     def payoff(self, mode: str, point: Point) -> Payoff | None:
         """From the nodes, by the polynomial that changes least with a node more or less."""
         grid, payoff = self.solution.grid, self.solution.modes[mode].payoff
-        if mode not in self._may_stop or payoff is None or "stop" not in self.solution.modes[mode].regions:
+        if mode not in self._may_stop or payoff is None or not self.stops_for_payoff(mode):
             return None
         z, payoff = inside(grid, grid.frame.coordinates(point)), np.broadcast_to(payoff, grid.shape)
         fits = np.array([interpolate(grid, payoff, z, width=width) for width in tuning.PAYOFF_WIDTHS])

@@ -9,7 +9,7 @@ from fdsolve import tuning
 from fdsolve.arrays import Array, peaks
 from fdsolve.discrete.interpolate import inside, interpolate
 from fdsolve.errors import InputError
-from fdsolve.functionals.boundary import line_through, near_miss
+from fdsolve.functionals.boundary import action_of, line_through, near_miss
 from fdsolve.functionals.edges import End
 from fdsolve.functionals.functional import AtPoint
 from fdsolve.functionals.reader import Point, Reader, Sample
@@ -81,6 +81,7 @@ class ThresholdAt(Located):
 
     def at(self, reader: "ModelReader", point: Point) -> Sample:
         asked: kinds.Threshold = self.asked
+        self._check_open(reader)
         intervals = reader.intervals(self.mode, point, self.axis, asked.action)
         limits, end = reader.stage.limits(self.axis), asked.end
         if end is None:
@@ -100,6 +101,7 @@ class ThresholdAt(Located):
             lost = sum(
                 reader.upstream(name).locking for name in reader.stage.upstream if reader.has_solved(name)
             )
+            lost += reader.solution.upstream_error
             scale = reader.mesh.frame.scales[self.axis]
             length = reader.mesh.scales.axes[self.axis].spread * scale.slope(scale.coordinate(level))
             subgrid += tuning.LOCKING_SAFETY * lost * float(length)
@@ -110,6 +112,19 @@ class ThresholdAt(Located):
         reader, point = root.upstream(self.stage), self.point_on(root)
         here, misses = point[reader.stage.names[self.axis]], self._near_misses(reader, point)
         return min(misses, key=lambda miss: abs(miss - here), default=self.sample(root).value)
+
+    def _check_open(self, reader: "ModelReader") -> None:
+        action, choices = self.asked.action, reader.stage.choices.modes[self.mode]
+        declared = action != "stop" and any(action in decision._words for decision in choices.decisions)
+        if (
+            declared
+            and action not in map(action_of, reader.solution.modes[self.mode].regions)
+            and choices.deciding_dates
+        ):
+            raise InputError(
+                f"The action {action!r} is not open today, and a Threshold is today's. Put 0 among its "
+                "dates, or read a later one with solution.intervals(state, t=date)."
+            )
 
     def _unresolved_layer(self, reader: "ModelReader", point: Point, level: float) -> float:
         """Against a strong drift, noise moves an edge by a thin layer. Wider cells all miss that alike."""

@@ -7,11 +7,13 @@ import numpy as np
 
 from fdsolve.mesh.dynamics import Dynamics
 from fdsolve.mesh.family import MeshFamily
+from fdsolve.mesh.levels import find_levels, is_still
 from fdsolve.mesh.scales import ProblemScales
 from fdsolve.mesh.spec import FrameChoice, MeshSpec, Side
 from fdsolve.model.stage import Stage
 
 Change = Callable[[MeshFamily], MeshFamily]
+Survey = Callable[[Stage, MeshSpec, dict[Stage, ProblemScales]], MeshSpec]
 
 
 class MeshChain:
@@ -27,6 +29,7 @@ class MeshChain:
             for name, earlier in stage.upstream.items()
             if earlier in mesh.scales.group
         }
+        self._dated: dict[tuple[str, float], MeshChain] = {}
         self._origin: tuple[MeshChain, Change] | None = None
 
     @classmethod
@@ -38,7 +41,9 @@ class MeshChain:
                 for name, start in stage.today.items()
                 if start == 0 or 0 in spec.points.get(name, ()) or any(0 in e.get(name, ()) for e in ends)
             ]
-            scales[stage] = ProblemScales(Dynamics(stage, spec.frame, zeros), spec.shared, spec.found)
+            levels = find_levels(stage, {**spec.points, **spec.levels}, spec.frame.continuous)
+            dynamics = Dynamics(stage, spec.frame, zeros, levels)
+            scales[stage] = ProblemScales(dynamics, spec.shared, spec.found, levels)
         return cls(stage, MeshFamily(scales[stage], spec), scales)
 
     def upstream(self, name: str) -> "MeshChain":
@@ -50,6 +55,18 @@ class MeshChain:
         else:
             self.meshed[name] = MeshChain.of(self.stage.stage(name), self._upstream_spec(), self._scales)
         return self.meshed[name]
+
+    def on_date(self, name: str, t: float, surveyed: Survey) -> "MeshChain":
+        """That of a dated stage as it is read at `t`, from a spec that has been `surveyed` for it."""
+        if (name, t) not in self._dated:
+            if self._origin:
+                chain, change = self._origin
+                self._dated[name, t] = chain.on_date(name, t, surveyed).changed(change)
+            else:
+                stage = self.stage.on_date(name, t)
+                spec = surveyed(stage, replace(self._upstream_spec(), found={}), self._scales)
+                self._dated[name, t] = MeshChain.of(stage, spec, self._scales)
+        return self._dated[name, t]
 
     def open_sides(self) -> list[Side]:
         earlier = (side for chain in self.meshed.values() for side in chain.open_sides())
@@ -78,9 +95,18 @@ class MeshChain:
             name: np.append(spec.points.get(name, np.full(count, start)), start)
             for name, start in self.mesh.scales.stage.today.items()
         }
+        # A state that takes only some levels in that stage is read at all that it takes here.
+        stage, continuous = self.mesh.scales.stage, set(spec.frame.continuous)
+        levels = {}
+        for name, along, axis in zip(stage.names, self.mesh.scales.axes, self.mesh.axes, strict=True):
+            if along.levels:
+                levels[name] = axis.knots
+            elif along.landed.every or any(along.steered) or not is_still(stage, name):
+                continuous.add(name)
         return replace(
             spec,
-            frame=FrameChoice(aligned=spec.frame.aligned),
+            frame=FrameChoice(aligned=spec.frame.aligned, continuous=frozenset(continuous)),
+            levels=levels,
             points=points,
             cover=self.mesh.box(),
             today_width=1.0,

@@ -2,14 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discrete.coordinates import Frame, scale_for
+from fdsolve.discrete.coordinates import Frame, Scale, scale_for
 from fdsolve.discrete.stencil import Coefficients
 from fdsolve.errors import InputError
 from fdsolve.mesh.spec import FrameChoice
@@ -25,18 +25,27 @@ class Dynamics:
     """Chooses a frame for a stage, and evaluates the coefficients in it.
 
     States with constant coefficients are sheared so that their shocks are independent. Those with a
-    real edge, a jump or an impulse keep their own axis. `zeros` names geometric states that are read at
-    zero, where a shear would be infinite.
+    real edge or a jump keep their own axis, and all do if any is moved. `zeros` names geometric states that
+    are read at zero, where a shear would be infinite. A `levelled` state is its own coordinate, so that its
+    levels are exact.
     """
 
-    def __init__(self, stage: Stage, choice: FrameChoice = USUAL_FRAME, zeros: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        stage: Stage,
+        choice: FrameChoice = USUAL_FRAME,
+        zeros: Sequence[str] = (),
+        levelled: Collection[str] = (),
+    ) -> None:
         self.stage, self.choice, self.zeros = stage, choice, zeros
-        may_move, may_shear, sought, aligned = choice
+        may_move, may_shear, sought, aligned, _ = choice
         count = len(stage.names)
         constants = [process._constants for process in stage.processes]
         self.constant = [pair is not None for pair in constants]
         scales = tuple(
-            scale_for(
+            Scale("linear")
+            if name in levelled
+            else scale_for(
                 *p._range,
                 p.start or (_size_of(stage, name) if p._geometric else 0.0),
                 p._detail,
@@ -55,7 +64,7 @@ class Dynamics:
         shear, variance, self._loadings = np.eye(count), [s * s for s in noise], np.diag(noise)
         if count > 1:
             covariance = stage.correlation * np.outer(noise, noise)
-            if may_shear and not any(decision._moves for decision in stage.choices.decisions):
+            if may_shear and not stage.choices.displaces:
                 free = [i for i in range(count) if self.constant[i] and stage.names[i] not in zeros]
                 # A shear would turn a condition on one state's derivative into an oblique one.
                 free = [

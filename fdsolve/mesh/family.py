@@ -14,6 +14,7 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.grid import Grid, thinned
 from fdsolve.mesh.axis import Axis, ClusterPoint, place_knots
 from fdsolve.mesh.domain import Domain
+from fdsolve.mesh.levels import LevelAxis
 from fdsolve.mesh.scales import ProblemScales
 from fdsolve.mesh.spec import BoundaryPoint, MeshSpec, Side
 from fdsolve.mesh.window import across, window_extents
@@ -38,7 +39,13 @@ class MeshFamily:
             for spot in scales.findings(stage).spots
         ]
         anchors = [
-            [along.start, *along.prizes, *self._points[axis], *(z[axis] for z, _ in self._boundary)]
+            [
+                along.start,
+                *along.prizes,
+                *along.landed.every,
+                *self._points[axis],
+                *(z[axis] for z, _ in self._boundary),
+            ]
             for axis, along in enumerate(scales.axes)
         ]
         self._windows = window_extents(scales, spec) if spec.windows else [()] * len(anchors)
@@ -57,7 +64,10 @@ class MeshFamily:
         if refinement not in self._grids:
             nodes = tuple(axis.nodes(refinement) for axis in self.axes)
             self._grids[refinement] = Grid(
-                self.frame, nodes, tuple(axis.undisturbed_range for axis in self.axes)
+                self.frame,
+                nodes,
+                tuple(axis.undisturbed_range for axis in self.axes),
+                tuple(k for k, along in enumerate(self.scales.axes) if along.levels),
             )
         return self._grids[refinement]
 
@@ -175,6 +185,10 @@ class MeshFamily:
     def _axis(self, index: int) -> Axis:
         along, name, dimension = self.scales.axes[index], self.frame.names[index], len(self.scales.axes)
         closed = (math.isfinite(along.limits[0]), math.isfinite(along.limits[1]))
+        if along.levels:
+            axis = LevelAxis.between(along.levels, [self._domain.end(index, side)[0] for side in (0, 1)])
+            self.trusted[name] = float(axis.knots[0]), float(axis.knots[-1])
+            return axis
         if isinstance(by_hand := self.spec.by_hand.get(name), np.ndarray):
             return self._given_axis(index, by_hand, closed)
         looks_far = by_hand is None and (dimension == 1 or (name == self.scales.dynamics.choice.sought))
@@ -193,7 +207,7 @@ class MeshFamily:
             (ends[0], ends[1]),
             self._clusters(index, required),
             required,
-            [along.start, *points],
+            [along.start, *points, *along.landed.targets],
             max(along.largest_cell, (ends[1] - ends[0]) / NODES.most_cells),
             NODES.step[dimension],
             None if by_hand is None else max(4, math.ceil((by_hand - 1) / tuning.BY_HAND[-1])),
@@ -203,7 +217,10 @@ class MeshFamily:
     def _clusters(self, index: int, required: Sequence[float]) -> list[ClusterPoint]:
         along, dimension = self.scales.axes[index], len(self.scales.axes)
         width = NODES.today[dimension] * along.spread
-        centres = {round((z - along.start) / (0.5 * width)): z for z in (*self._points[index], along.start)}
+        centres = {
+            round((z - along.start) / (0.5 * width)): z
+            for z in (*along.landed.usual, *self._points[index], along.start)
+        }
         clusters = [ClusterPoint(z, width) for z in centres.values()]
         share = min(
             self.spec.today_width, NODES.controlled if along.unbounded_control and along.noisy else 1.0

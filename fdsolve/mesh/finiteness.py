@@ -51,7 +51,7 @@ def check_finite(stage: Stage) -> None:
         def logs(y: Array, function=function, label=label) -> Array:  # type: ignore[no-untyped-def]
             x = at(y)
             values = np.broadcast_to(function(x, finite=False), len(y))
-            unavoidable = label == "flow" and not choices.has_obstacle
+            unavoidable = label == "flow" and not any(d._chosen for d in choices.decisions)
             return np.log(
                 (np.abs(values) if unavoidable else values) * (math.nan if reads(x, "upstream") else 1.0)
             )

@@ -13,6 +13,8 @@ from fdsolve.discrete.timeline import Timeline
 from fdsolve.errors import InputError
 from fdsolve.mesh.dynamics import Dynamics, probe
 from fdsolve.mesh.kinks import find_kinks
+from fdsolve.mesh.levels import Levels
+from fdsolve.mesh.moves import Landed, scouted
 from fdsolve.mesh.spec import Findings
 from fdsolve.mesh.tails import TailBound, Visits
 from fdsolve.model.conditions import Slope
@@ -34,7 +36,8 @@ class AxisScales:
     `far_reach`. `linear_growth` marks the sides on which the data grow at most linearly, and `finite` the
     stretch on which they can be evaluated. An `advective` state is ruled by its drift. `flow_growth` is the
     rate at which the logarithm of the flow rises towards each end. Among the `kinks` are the `jumps`. A
-    state is `steered` to the sides on which the holder can move it any distance.
+    state is `steered` to the sides on which the holder can move it any distance. Events and resets have
+    `landed` it in some places, and it may take only some `levels`.
     """
 
     start: float
@@ -55,6 +58,8 @@ class AxisScales:
     largest_cell: float = math.inf
     jumps: list[float] = field(default_factory=list)
     steered: tuple[bool, bool] = (False, False)
+    landed: Landed = Landed()
+    levels: Levels | None = None
 
     @property
     def prizes(self) -> list[float]:
@@ -88,15 +93,18 @@ class ProblemScales:
     noise, no grid is fine enough to do without upwinding.
     """
 
-    def __init__(self, dynamics: Dynamics, shared: bool, found: Mapping[Path, Findings]) -> None:
-        self._found = found
+    def __init__(
+        self, dynamics: Dynamics, shared: bool, found: Mapping[Path, Findings], levels: Mapping[str, Levels]
+    ) -> None:
+        self._found, self._levels = found, levels
         self.dynamics, self.frame, self.stage = dynamics, dynamics.frame, dynamics.stage
         self.group = {self.stage: dynamics}
-        if shared and not self.stage.has_barrier:
+        if shared and not (self.stage.has_barrier or levels):
             self._gather(self.stage)
         self.axes = self._measure()
         self.size = 0.0  # of the smallest data, near the kink or break-even point closest to today's state
-        for axis in range(len(self.axes)):
+        self.continuous = [axis for axis, along in enumerate(self.axes) if along.levels is None]
+        for axis in self.continuous:
             self._scan(axis)
         if len(self.axes) == 1 and self.frame.scales[0].kind == "log":
             self._note_far_slopes(self.axes[0])
@@ -146,8 +154,9 @@ class ProblemScales:
                 along.largest_cell = min(along.largest_cell, SCALES.largest_log_cell)
 
     def _gather(self, stage: Stage) -> None:
-        for earlier in stage.upstream.values():
-            if earlier.names == stage.names and not earlier.has_barrier:
+        for name, earlier in stage.upstream.items():
+            apart = earlier.has_barrier or earlier.choices.displaces or name in stage.dated
+            if earlier.names == stage.names and not apart:
                 zeros = [name for name, start in earlier.today.items() if start == 0]
                 dynamics = Dynamics(earlier, self.dynamics.choice._replace(moves=False, shears=True), zeros)
                 if dynamics.frame == self.frame:
@@ -175,9 +184,9 @@ class ProblemScales:
         varying = [
             not all(dynamics.constant[k] for dynamics in self.group.values()) for k in range(len(today))
         ]
-        for _ in range(
-            min(len(today), 1 + sum(varying))
-        ):  # each pass follows one more state that drives another
+        landed: list[Landed] = []
+        # Each pass follows one more state that drives another.
+        for _ in range(min(len(today), 1 + sum(varying))):
             axes = [
                 AxisScales(
                     z,
@@ -186,7 +195,14 @@ class ProblemScales:
                 )
                 for axis, (z, ends) in enumerate(zip(today, limits, strict=True))
             ]
-            for along, scale in zip(axes, scales, strict=True):
+            if not landed and any(d._displaces and not d._moves for d in self.stage.choices.decisions):
+                distances = [partial(along.distance, along.start) for along in axes]
+                landed = scouted(self.stage, self.frame, today, distances)
+            for axis, (along, scale) in enumerate(zip(axes, scales, strict=True)):
+                along.landed, along.levels = (
+                    (landed or [Landed()] * len(axes))[axis],
+                    self._levels.get(self.stage.names[axis]),
+                )
                 self._lengths(along, scale.kind == "linear", abs(scale.origin))
             for along, scale, powers in zip(axes, scales, zip(*self.frame.unshear, strict=True), strict=True):
                 if self.frame.sheared and scale.kind == "log":  # the data may then grow towards either end
@@ -213,20 +229,31 @@ class ProblemScales:
         found = sorted(level for stage in self.group for level in self.findings(stage).jumps.get(name, ()))
         within = self.frame.scales[axis].coordinate(0.5 * (np.array(found[1:]) + found[:-1]))
         within = within[(within > levels[0]) & (within < levels[-1])]
-        nearest = np.abs(within[:, None] - levels).argmin(axis=1)
-        return Visits(np.clip([*levels, *within], *along.limits).tolist(), [*costs, *costs[nearest]])
+        nearest, landed = np.abs(within[:, None] - levels).argmin(axis=1), along.landed.every
+        levels, costs = (
+            np.clip([*levels, *within, *landed], *along.limits),
+            [*costs, *costs[nearest], *[0.0] * len(landed)],
+        )
+        if along.levels:
+            levels = along.levels.levels[np.abs(levels[:, None] - along.levels.levels).argmin(axis=1)]
+        return Visits(levels.tolist(), costs)
 
     def _singular_bound(self, axis: int) -> bool:
         """Whether a function is not finite on a bound of a user's own process, where nothing is declared."""
         stage, name = self.stage, self.stage.names[axis]
         bounds = np.array([*filter(math.isfinite, stage.processes[axis]._range)])
-        if type(stage.processes[axis]) is not Diffusion or not bounds.size or any(stage.barriers(axis)):
+        if (
+            type(stage.processes[axis]) is not Diffusion
+            or not bounds.size
+            or any(stage.barriers(axis))
+            or name in self._levels
+        ):
             return False
         states = {other: np.full(len(bounds), level) for other, level in stage.today.items()} | {name: bounds}
         try:
             for member, mode in ((s, mode) for s in self.group for mode in s.choices.modes):
-                for _, label, function in declared_functions(member, mode):
-                    evaluate(function, probe(member, states, mode), label)
+                for _, label, function, dates in declared_functions(member, mode):
+                    evaluate(function, probe(member, states, mode, dates[0] if dates else 0.0), label)
         except InputError:
             return True
         return False
@@ -241,15 +268,20 @@ class ProblemScales:
             )
         moves, noisy = spread > 0, along.tails[0].noisy
         natural = (size or 1.0) if linear else 1.0
+        moved = max((abs(z - start) for z in along.landed.usual), default=0.0)
+        if moved and not noisy:
+            spread = max(spread, moved)
         spread = (
             max(spread, SCALES.least_spread * natural * (size > 0 or not linear))
-            if moves
+            if spread
             else SCALES.still * natural
         )
         along.spread = min(spread, math.inf if linear else SCALES.most_log_spread, limits[1] - limits[0])
         along.nudge = tuning.NUDGE * max(along.spread, abs(start), size * linear)
         down, up = (min(distance, along.spread) for distance in sides)
         along.near = (start - down, start + up)
+        if moved and not noisy:
+            along.near = min(along.near[0], *along.landed.usual), max(along.near[1], *along.landed.usual)
         shortest = spread
         for side, end in enumerate(limits):  # an edge close by hides the decay, so look from further in
             for origin in (start, start - (side - 0.5) * min(along.spread, abs(limits[1 - side] - start))):
@@ -288,8 +320,8 @@ class ProblemScales:
         ]
         sizes, payoffs = [], np.zeros(len(line))
         for stage in self.group:
-            for mode, data, kind in _data(stage):
-                on_line = partial(self._on_line, axis, stage, mode, data, early=kind in ("flow", "cost"))
+            for mode, data, kind, t in _data(stage):
+                on_line = partial(self._on_line, axis, stage, mode, data, t)
                 values = on_line(line)
                 _check_pointwise(on_line, line, values, kind)
                 if values.shape != line.shape:
@@ -311,7 +343,10 @@ class ProblemScales:
                     crossings = np.flatnonzero(np.sign(values[1:]) * np.sign(values[:-1]) < 0)[:2]
                     along.break_even += (0.5 * (line[crossings] + line[crossings + 1])).tolist()
         if callable(self.stage.discount):
-            rates = self._on_line(axis, self.stage, self.stage.choices.start, self.stage.rate, line[[0, -1]])
+            stage = self.stage
+            rates = self._on_line(
+                axis, stage, stage.choices.start, stage.rate, _last_moment(stage), line[[0, -1]]
+            )
             along.linear_growth = (along.linear_growth & (rates >= 0)).tolist()
         lower, upper = along.limits
         kinks, along.kinks = along.kinks, []
@@ -330,11 +365,9 @@ class ProblemScales:
             self.size = min(self.size or size, size or self.size)
 
     def _on_line(
-        self, axis: int, stage: Stage, mode: Mode, data: DataFunction, line: Array, early: bool = True
+        self, axis: int, stage: Stage, mode: Mode, data: DataFunction, t: float, line: Array
     ) -> Array:
-        """At the horizon, or a moment before it if `early`: a table of flows may end there."""
         z = [line if other == axis else np.array([s.start]) for other, s in enumerate(self.axes)]
-        t = 0.0 if stage.perpetual else stage.horizon * (1 - early * tuning.MOMENT)
         return data(probe(stage, self.frame.states(z, t), mode, t), finite=False)
 
     def _note_growth(
@@ -386,8 +419,14 @@ def _typical(sizes: Array, line: Array, stretch: tuple[float, float]) -> float:
     return typical_size(sizes[max(first - 1, 0) : last + 1])
 
 
-def _data(stage: Stage) -> Iterator[tuple[Mode, DataFunction, str]]:
-    """Each function of a stage that can put a kink into the value, with its mode and its kind."""
+def _last_moment(stage: Stage) -> float:
+    """A table of flows may end on the horizon itself."""
+    return 0.0 if stage.perpetual else stage.horizon * (1 - tuning.MOMENT)
+
+
+def _data(stage: Stage) -> Iterator[tuple[Mode, DataFunction, str, float]]:
+    """Each function that can put a kink into the value, with its mode, its kind and its last time."""
+    end = 0.0 if stage.perpetual else stage.horizon
 
     def plain(function: object, label: str) -> DataFunction:
         def data(x: State, finite: bool) -> Array:
@@ -397,12 +436,14 @@ def _data(stage: Stage) -> Iterator[tuple[Mode, DataFunction, str]]:
 
     for mode, choices in stage.choices.modes.items():
         if stage.has_payoff:
-            yield mode, stage.payoff, "payoff"
+            yield mode, stage.payoff, "payoff", end
         if stage.has_flow:
-            yield mode, stage.flow, "flow"
+            yield mode, stage.flow, "flow", _last_moment(stage)
         if not stage.perpetual and (stage.has_terminal or stage.has_payoff):
-            yield mode, stage.terminal, "terminal value"
+            yield mode, stage.terminal, "terminal value", end
         for decision in choices.decisions:
+            dates = decision._dates(stage.span)
             for name, function in decision._functions.items():
-                if name in decision._cash:
-                    yield mode, plain(function, decision._label(name)), "cost"
+                if name in decision._cash and dates != ():
+                    t = dates[-1] if dates else _last_moment(stage)
+                    yield mode, plain(function, decision._label(name)), "cost", t

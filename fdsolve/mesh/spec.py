@@ -17,13 +17,15 @@ class FrameChoice(NamedTuple):
     """Whether the grid `moves` with a drift that dominates, and `shears` to make shocks independent.
 
     A boundary is to be located along the `sought` state, which remains a grid line if it can. So do
-    the states that are `aligned`, in which the data jump.
+    the states that are `aligned`, in which the data jump. Those that are `continuous` are not searched for
+    levels of their own.
     """
 
     moves: bool = False
     shears: bool = True
     sought: str | None = None
     aligned: frozenset[str] = frozenset()
+    continuous: frozenset[str] = frozenset()
 
 
 class BoundaryPoint(NamedTuple):
@@ -72,7 +74,7 @@ class MeshSpec:
     which one does costs a `toll`.
 
     The domain also takes in the `windows`, and nodes cluster along the `passages` of boundaries through them,
-    which are by axis.
+    which are by axis. A state that takes only some levels is read at those of the points, or at its `levels`.
     """
 
     rtol: float
@@ -92,3 +94,4 @@ class MeshSpec:
     toll: float = 0.0
     windows: tuple[Window, ...] = ()
     passages: tuple[tuple[ClusterPoint, ...], ...] = ()
+    levels: Mapping[str, Array] = field(default_factory=dict)

@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -100,8 +100,11 @@ class Problem:
         """Known kinks by state, and dates under "t". A hint for speed, not a need."""
         return {}
 
-    def upstream(self) -> Mapping[str, "Problem"]:
-        """Problems to solve first, whose values are read as `x.upstream[name]`."""
+    def upstream(self) -> Mapping[str, "Problem | Callable[[float], Problem]"]:
+        """Problems to solve first, whose values are read as `x.upstream[name]`.
+
+        One that depends on the date at which it is read is given as a function of that date.
+        """
         return {}
 
     def decisions(self) -> Sequence[Decision]:

@@ -42,12 +42,13 @@ class Solved(Quantity):
 class Reading(Quantity):
     """Something read off the solution of this problem, or of its upstream `stage`.
 
-    It is read today, in today's mode and at today's state, except as `mode` and `at` say.
+    It is read today, in today's mode, regime and state, except as `mode`, `regime` and `at` say.
     """
 
     at: Mapping[str, "float | Upstream"] = field(default_factory=dict)
     mode: str | None = None
     stage: str | None = None
+    regime: str | None = None
 
     def __post_init__(self) -> None:
         label = f"at of {type(self).__name__}"
@@ -105,8 +106,8 @@ class Along(Reading):
 class OfAction(Along):
     """Something about the region where an `action` is best.
 
-    The action is "stop", "wait", "rival", "impulse", the name of a mode to switch to, or one of a
-    control's values. By default it is any action but waiting.
+    The action is "stop", "wait", "rival", "impulse", "reset", the name of a mode to switch to, or one of
+    a control's values. By default it is any action but waiting.
     """
 
     action: str | float | None = None

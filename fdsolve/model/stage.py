@@ -30,7 +30,7 @@ class Stage:
 
     The engine always maximises: `payoff`, `flow` and `terminal` here carry the `sign` that makes it so.
     `resolve` gives a quantity of another problem, and `operator` is the problem's, if it has been checked.
-    `depth` counts the stages in its longest chain.
+    `depth` counts the stages in its longest chain. Of those that are `dated`, `upstream` has today's.
     """
 
     def __init__(
@@ -60,15 +60,19 @@ class Stage:
         self.has_flow = overrides(problem, "flow")
         self.has_terminal = overrides(problem, "terminal")
         self.choices = Choices(problem, self.names, self.horizon)
+        self.span = self.choices.span
         self._resolve = resolve
         declared = mapping(problem, "boundary")
         self.processes = tuple(
             process if name in declared else classified(process, name, self._near_zero(name))
             for name, process in operator.states.items()
         )
+        earlier_ones = mapping(problem, "upstream")
+        self.dated = {name: item for name, item in earlier_ones.items() if _is_of_date(item)}
+        self._on_dates: dict[tuple[str, float], Stage] = {}
         self.upstream = {
-            name: Stage(earlier, resolve, (*path, name))
-            for name, earlier in mapping(problem, "upstream").items()
+            name: Stage(self._made(name, 0.0) if name in self.dated else earlier, resolve, (*path, name))
+            for name, earlier in earlier_ones.items()
         }
         self.depth: int = 1 + max((earlier.depth for earlier in self.upstream.values()), default=0)
         self.conditions = self._read_conditions(declared)
@@ -112,6 +116,32 @@ class Stage:
         if name is not None and name not in self.upstream:
             raise unknown_name("upstream stage", name, self.upstream)
         return self if name is None else self.upstream[name]
+
+    def on_date(self, name: str, t: float) -> "Stage":
+        """A dated stage as it is when read at `t`."""
+        today = self.upstream[name]
+        if t and (name, t) not in self._on_dates:
+            stage = self._on_dates[name, t] = Stage(self._made(name, t), self._resolve, (*self.path, name))
+            if (stage.names, stage.choices.regimes) != (today.names, today.choices.regimes):
+                raise InputError(
+                    f"The upstream stage {name!r} has other states or regimes at t={t:g} than today: give it "
+                    "the same on every date."
+                )
+        return self._on_dates[name, t] if t else today
+
+    def _made(self, name: str, t: float) -> Problem:
+        if self.perpetual:
+            raise InputError(
+                f"The upstream stage {name!r} depends on the date, but the horizon of its reader is inf: set "
+                "that to the date after which nothing changes, and take terminal() from a perpetual stage."
+            )
+        try:
+            return self.dated[name](t)
+        except (InputError, TypeError, ValueError, ArithmeticError, LookupError) as error:
+            raise InputError(
+                f"The upstream stage {name!r} could not be made for t={t:g}: {error} Give a function such as "
+                "lambda t: Plant(start=t) that works from 0 to the horizon."
+            ) from error
 
     def axis(self, name: str | None) -> int:
         """The position of a state, whose name may be left out in 1D."""
@@ -167,6 +197,13 @@ class Stage:
     def _filled(self, condition: Condition | None, name: str) -> Condition | None:
         if condition is None:
             return None
+        for number in (member for member in vars(condition).values() if isinstance(member, Upstream)):
+            shared = {*self.stage(number.stage).choices.regimes} & {*self.choices.regimes}
+            if shared or number.stage in self.dated:
+                raise InputError(
+                    f"boundary() takes one number from the stage {number.stage!r}, which changes with the "
+                    f"{'regime' if shared else 'date'}: read it as lambda x: x.upstream[{number.stage!r}]."
+                )
         fields: dict[str, Any] = {key: self.number(value) for key, value in vars(condition).items()}
         process = self.processes[self.axis(name)]
         lowest, highest = process._range
@@ -193,6 +230,16 @@ class Stage:
                 FINITE.check(f"A breakpoint of {name!r}", level)
             breakpoints[name] = numbers
         return breakpoints
+
+
+def earlier_stages(problem: Problem, t: float = 0.0) -> Iterator[tuple[str, Problem, bool]]:
+    """Each upstream problem as it is read at `t`, with its name and whether it depends on that date."""
+    for name, item in mapping(problem, "upstream").items():
+        yield name, item(t) if (dated := _is_of_date(item)) else item, dated
+
+
+def _is_of_date(item: Any) -> bool:
+    return callable(item) and not isinstance(item, Problem | type)
 
 
 def _refuse_empty(problem: Problem) -> NoReturn:

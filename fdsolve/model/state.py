@@ -3,13 +3,14 @@
 import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.regimes import mode_of, paired, regime_of
 from fdsolve.model.watch import Watched, in_groups
 
 RESERVED_NAMES = ("t", "upstream", "mode", "control")
@@ -19,8 +20,8 @@ class State:
     """Points at which a model's function is evaluated.
 
     Each state is an array by name (`x.price`); the arrays broadcast together. `x.t` is the time
-    since today in years, `x.upstream["plant"]` an earlier stage's value, `x.mode` the name of the
-    current mode and `x.control` the control being tried.
+    since today in years, `x.upstream["plant"]` an earlier stage's value, `x.mode` and `x.regime` the
+    names of the current mode and regime, and `x.control` the control being tried.
     """
 
     def __init__(
@@ -29,13 +30,14 @@ class State:
         *,
         t: float = 0.0,
         mode: str | None = None,
+        regime: str | None = None,
         control: Any = None,
-        upstream: Callable[[str, Mapping[str, Any]], Array] | None = None,
+        upstream: "Callable[[str, Mapping[str, Any]], Array] | Stages | None" = None,
     ) -> None:
         self.__dict__.update(states)
         self._states = states
         self._t: Any = t  # the engine may give many times, along the first axis
-        self._mode = mode
+        self._mode = paired(mode or "", regime) if regime else mode
         self._control = control
         self._reader = upstream
         self._read: set[str] = set()  # which of t, mode, control and upstream the functions depend on
@@ -43,7 +45,14 @@ class State:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        raise unknown_name("state", name, self._states)
+        if name != "regime":  # which is no property, so that a state of that name comes first
+            raise unknown_name("state", name, self._states)
+        if not (regime := regime_of(self._mode or "")):
+            raise InputError(
+                "x.regime is read, but there are no regimes: add fd.Regimes(...) to decisions()."
+            )
+        self._read.add("mode")
+        return regime
 
     @property
     def t(self) -> float:
@@ -52,10 +61,10 @@ class State:
 
     @property
     def mode(self) -> str:
-        if not self._mode:
+        if not (mode := mode_of(self._mode or "")):
             raise InputError("x.mode is read, but there are no modes: add fd.Modes(...) to decisions().")
         self._read.add("mode")
-        return self._mode
+        return mode
 
     @property
     def control(self) -> Any:
@@ -72,15 +81,22 @@ class State:
         return _UpstreamValues(self)
 
 
+class Stages(NamedTuple):
+    """An `upstream` whose stages may depend on the regime and the date, so that `read` is given all of x."""
+
+    read: Callable[[str, State], Array]
+
+
 class _UpstreamValues:
     def __init__(self, x: State) -> None:
         self._x = x
 
     def __getitem__(self, name: str) -> Array:
-        if self._x._reader is None:
+        x, reader = self._x, self._x._reader
+        if reader is None:
             raise InputError(f"x.upstream[{name!r}] is not known here: return that stage from upstream().")
-        self._x._read.add("upstream")
-        return self._x._reader(name, self._x._states)
+        x._read.add("upstream")
+        return reader.read(name, x) if isinstance(reader, Stages) else reader(name, x._states)
 
 
 Function: TypeAlias = Callable[[State], Any]
@@ -229,9 +245,9 @@ def _as_numbers(returned: Any, x: State, label: str) -> Array:
     values = np.asarray(returned)
     if values.dtype.kind not in "fiub":
         raise InputError(f"{label} returned {values.dtype} values. Return real numbers.")
-    if values.dtype.kind == "b" and label == "when of Stop":
+    if values.dtype.kind == "b" and label.startswith("when of "):
         raise InputError(
-            "when of Stop returned a comparison. Return a number that crosses zero at the edge, so that the "
+            f"{label} returned a comparison. Return a number that crosses zero at the edge, so that the "
             "edge can be placed between nodes: x.price - 150, not x.price >= 150."
         )
     if values.ndim:
@@ -249,6 +265,8 @@ def _as_numbers(returned: Any, x: State, label: str) -> Array:
 
 def _cure(error: Exception, x: State) -> str:
     text = str(error)
+    if "positional argument" in text and "<lambda>" in text:
+        return "With sizes, the functions of a Reset take (x, size). Every other function takes x alone."
     if "'State'" in text:
         return f"x holds the states by name: write {' or '.join(f'x.{name}' for name in x._states)}."
     if "'Curve'" in text:
@@ -298,8 +316,8 @@ def _describe(x: State, where: Array | None = None) -> str:
         return "no point"
     index = flagged[np.argmin(np.abs(flagged - flags.size // 2))]
     parts = [f"{name}={array.flat[index]:.6g}" for name, array in zip(x._states, arrays, strict=True)]
-    if x._mode:
-        parts.append(f"mode={x._mode!r}")
+    named = {"mode": mode_of(x._mode or ""), "regime": regime_of(x._mode or "")}
+    parts += [f"{kind}={name!r}" for kind, name in named.items() if name]
     if reads(x, "t"):
         parts.append(f"t={x._t:.6g}")
     return ", ".join(parts)

@@ -7,7 +7,7 @@ the cases of a sweep give the same text.
 import inspect
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -21,6 +21,7 @@ from fdsolve.model.probes import alike, probe, tried
 from fdsolve.model.problem import model_name
 from fdsolve.model.processes import Process
 from fdsolve.model.quantities import Upstream
+from fdsolve.model.regimes import mode_of
 from fdsolve.model.spelling import misspelt_members
 from fdsolve.model.stage import Mode, Stage, mapping
 from fdsolve.model.state import State, reads
@@ -29,7 +30,8 @@ from fdsolve.tuning import TRAPS
 _SILENCE = 'change nothing, and call warnings.filterwarnings("ignore", category=fd.ModelWarning)'
 _LAG_AS_MODE = (
     "make the wait a mode of its own, entered by a Switch with no lag and left by a Transition at the rate "
-    "1/lag, or, for an exact lag, an upstream stage whose flow starts at x.t >= lag"
+    "1/lag, or, for an exact lag, an upstream stage whose flow starts at x.t >= lag; a change in the world "
+    "goes on by itself if it is one of fd.Regimes"
 )
 
 
@@ -43,7 +45,8 @@ def traps(stage: Stage) -> list[str]:
     found += [text for switch in lagged for text in _lag_traps(look, switch)]
     for name, earlier in stage.upstream.items():
         pair = look, name, _Look(earlier)
-        found += [*_other_mode(*pair), *_other_clock(*pair), *_other_states(*pair), *traps(earlier)]
+        found += [*_other_mode(*pair), *_other_regimes(*pair), *_other_states(*pair), *traps(earlier)]
+        found += () if name in stage.dated else _other_clock(*pair)
     return list(dict.fromkeys(found))
 
 
@@ -88,15 +91,17 @@ class _Look:
         """The functions whose values count in a mode, each with some of the dates on which it does."""
         stage, choices = self.stage, self.stage.choices.modes[mode]
         end = [] if stage.perpetual else [stage.horizon]
-        yield from ((function, self.times) for function in running(stage, mode))
+        for found in running(stage, mode):
+            yield found.function, self.times if found.dates is None else self._some(found.dates)
         if choices.takes_payoff and choices.dates is None:
             yield stage.problem.payoff, self.times
         elif stage.has_payoff:
-            listed = list(choices.dates or ())
-            some = listed[:: len(listed) // len(self.times) + 1]
-            yield stage.problem.payoff, some + end * (not stage.has_terminal)
+            yield stage.problem.payoff, self._some(choices.dates or ()) + end * (not stage.has_terminal)
         if stage.has_terminal:
             yield stage.problem.terminal, end
+
+    def _some(self, dates: Sequence[float]) -> list[float]:
+        return list(dates[:: len(dates) // len(self.times) + 1])
 
     def dates_of_reading(self, name: str, mode: Mode) -> set[float]:
         """Some dates on which an upstream value makes a difference in a mode."""
@@ -149,17 +154,31 @@ def _speed(process: Process, name: str, x: State) -> Any:
 
 
 def _other_mode(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
-    start = earlier.stage.choices.start
-    shared = [mode for mode in reader.stage.choices.modes if mode in earlier.stage.choices.modes]
-    for mode in shared:
-        if mode != start and start in shared and reader.dates_of_reading(name, mode):
+    start = mode_of(earlier.stage.choices.start)
+    shared = {*reader.stage.choices.mode_names} & {*earlier.stage.choices.mode_names}
+    for key in reader.stage.choices.modes:
+        mode = mode_of(key)
+        if mode != start and {mode, start} <= shared and reader.dates_of_reading(name, key):
             yield (
                 f"The upstream stage {name!r} of {reader.name} is always read in its own starting mode, "
-                f"{start!r}, even when its reader is in {mode!r}. To read it in the reader's mode, return "
-                "one stage for each mode from upstream(), each with fd.Modes(..., start=that mode), and "
-                "read x.upstream[x.mode]. If it does start afresh, give its modes other names."
+                f"{start!r}, even when its reader is in {mode!r}. To read it in the reader's, declare "
+                "them as fd.Regimes in both; or return one stage for each mode from upstream(), each with "
+                "fd.Modes(..., start=that mode), and read x.upstream[x.mode]. If it does start afresh, give "
+                "its modes other names."
             )
             return
+
+
+def _other_regimes(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
+    ours, theirs = (look.stage.choices for look in (reader, earlier))
+    alike = {*ours.regimes, *ours.mode_names} & {*theirs.regimes, *theirs.mode_names}
+    shared = alike & {*ours.regimes, *theirs.regimes}
+    if shared and not shared <= {*ours.regimes} <= {*theirs.regimes}:
+        yield (
+            f"The upstream stage {name!r} of {reader.name} has only some of its reader's regimes, or has "
+            "them as modes. Where it lacks the reader's regime it is read as it starts. Give both the same "
+            "fd.Regimes or, if it does start afresh, give its own other names."
+        )
 
 
 def _other_clock(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
@@ -186,8 +205,8 @@ def _other_clock(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
             yield (
                 f"In the upstream stage {name!r} of {reader.name}, {label} depends on the time, and the "
                 "stage's clock starts at 0 whenever it is read: read in year 3, it replays year 0. To put "
-                "both on one calendar, make them fd.Modes of one problem, joined by fd.Switch; or, if it is "
-                "read on one date only, add that date to x.t in the stage. If the replay is meant, "
+                "both on one calendar, give the stage as lambda t: Stage(start=t), and add that start to x.t "
+                "in it; or make them fd.Modes of one problem, joined by fd.Switch. If the replay is meant, "
                 f"{_SILENCE}."
             )
             return
@@ -213,7 +232,7 @@ def _lag_traps(look: _Look, switch: Switch) -> Iterator[str]:
     stage, mode = look.stage, switch.source
     choices, label = (
         stage.choices.modes[mode],
-        f"the Switch of {look.name} from {mode!r} to {switch.target!r}",
+        f"the Switch of {look.name} from {mode_of(mode)!r} to {mode_of(switch.target)!r}",
     )
 
     def happens(function: Any, times: Iterable[float], sign: float) -> bool:
@@ -224,18 +243,22 @@ def _lag_traps(look: _Look, switch: Switch) -> Iterator[str]:
         return False
 
     suspended = [
-        f"the Transition to {jump.target!r} cannot happen"
+        f"the Transition to {mode_of(jump.target)!r} cannot happen"
         for jump in choices.of(Transition)
-        if happens(jump.rate, look.times, 1)
+        if not jump._during_lag and happens(jump.rate, look.times, 1)
     ]
-    suspended += ["the rule of Stop(when=) is not applied"] * bool(choices.stop and choices.stop.when)
+    suspended += [
+        f"the rule of {type(d).__name__}(when=) is not applied" for d in choices.decisions if d._forced
+    ]
     suspended += ["the rival cannot stop"] * bool(choices.of(RivalStop))
     if suspended:
         yield (
             f"During the lag of {label}, {' and '.join(suspended)}. To let that go on meanwhile, "
             f"{_LAG_AS_MODE}. If the pause is meant, {_SILENCE}."
         )
-    late = (stage.horizon - share * min(switch.lag, stage.horizon) for share in TRAPS.times[1:])
+    late = [stage.horizon - share * min(switch.lag, stage.horizon) for share in TRAPS.times[1:]]
+    if (dates := switch._dates(stage.span)) is not None:
+        late = [t for t in dates if t + switch.lag > stage.horizon * (1 + TRAPS.rounding)]
     if not stage.perpetual and stage.horizon > 0 and happens(switch.cost, late, -1):
         yield (
             f"Within one lag of the horizon, {label} cannot be ordered, since it would arrive too late, "

@@ -13,7 +13,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, near
 from fdsolve.discrete.window import Span, Window
 from fdsolve.functionals.boundary import action_of
 from fdsolve.plots import marks
@@ -48,8 +48,10 @@ def history_line(view: View, ax: Axes, window: Window) -> None:
     words = []
     for action, dated in _by_action(view, part).items():
         colour = view.colour or marks.action_colour(view, action)
-        on_dates = action == "stop" and 0 < len(dates) < _MANY_DATES
-        pieces = [(record.horizon, dated)] if dates and action == "stop" else _between_breaks(view, dated)
+        open_on = np.array([t for t, _ in dated])
+        listed = bool(near(open_on, np.array(dates), 2 * SAME_DATE * record.horizon).all())
+        on_dates = listed and len(dates) < _MANY_DATES
+        pieces = [(record.horizon, dated)] if listed else _between_breaks(view, dated)
         for end, run in () if marks.is_waiting(view, action) else pieces:
             if on_dates:
                 _bars(ax, run, part.spans[name], colour, view.label is not None)
@@ -105,8 +107,10 @@ def _runs(mask: Array) -> Array:
 def _between_breaks(view: View, dated: Dated) -> list[tuple[float, Dated]]:
     """Cut on the dates where the data may jump. Each part comes with the date on which it ends."""
     horizon = view.record.horizon
-    ends = np.sort([later for later, _ in view.record.levels[-1].interpolated] or [horizon])
-    parts = itertools.groupby(dated, lambda each: ends[ends[:-1].searchsorted(each[0] + SAME_DATE * horizon)])
+    ends, starts = np.sort(view.record.levels[-1].interpolated or [(horizon, 0.0)], axis=0).T
+    parts = itertools.groupby(
+        dated, lambda each: ends[starts[1:].searchsorted(each[0] + SAME_DATE * horizon)]
+    )
     return [(float(end), list(part)) for end, part in parts]
 
 

@@ -13,6 +13,7 @@ from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.window import Coverage, Window
 from fdsolve.errors import InputError
+from fdsolve.model.regimes import regime_of
 from fdsolve.plots import history, lines, maps
 from fdsolve.plots.lines import Heights, Read, read_control
 from fdsolve.plots.marks import PIXEL
@@ -150,7 +151,8 @@ def _policy(view: View, field: str | None, modes: Sequence[str]) -> Picture:
         return _array(
             view, read_control, with_unit(record.captions.control or "best control", ""), values=True
         )
-    every = list(record.levels[-1].modes)
+    regimes = {*map(regime_of, modes)}
+    every = [key for key in record.levels[-1].modes if regime_of(key) in regimes]
     if len(view.free) == 1:
         return _lines(view, every, stages=True)
     colours = next(filter(None, (_target_of(scene, view, name) for name in record.states)), None)

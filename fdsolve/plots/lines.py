@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from fdsolve.arrays import Array
 from fdsolve.discrete.window import Span, Window
 from fdsolve.functionals.values import ValueAt
+from fdsolve.model.regimes import read_from
 from fdsolve.plots import marks, strips
 from fdsolve.plots.figures import COLOURS, plain
 from fdsolve.plots.marks import BAND, INK, PIXEL
@@ -126,7 +127,9 @@ def _upstream_views(view: View) -> dict[str, View]:
             held = {
                 name: view.fixed.get(name, s.today) for name, s in states.items() if name not in view.free
             }
-            views[f"{stage} (upstream)"] = View(scene, scene.record.mode, held)
+            views[f"{stage} (upstream)"] = View(
+                scene, read_from(scene.record.levels[-1].modes, scene.record.mode, view.mode), held
+            )
     return views
 
 

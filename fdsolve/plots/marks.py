@@ -11,6 +11,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import AutoLocator
 
 from fdsolve.functionals.boundary import action_of
+from fdsolve.model.regimes import mode_of, regime_of
 from fdsolve.plots.figures import COLOURS, FRAMED, plain
 from fdsolve.plots.view import View
 from fdsolve.results.captions import Action
@@ -33,12 +34,13 @@ def mode_colour(view: View, mode: str) -> str:
 def action_colour(view: View, action: Action) -> str:
     """A switch has the colour of the mode to which it leads. Other actions keep theirs in every mode."""
     modes = view.record.levels[-1].modes
-    if action in modes:
-        return mode_colour(view, str(action))
+    names = [*map(mode_of, modes)]
+    if action in names:
+        return mode_colour(view, view.record.mode_key(str(action), regime_of(view.mode) or None))
     keys = ["stop"] * any(s.payoff is not None for s in modes.values()) + [
         k for s in modes.values() for k in s.regions
     ]
-    others = [a for a in dict.fromkeys(map(action_of, keys)) if a not in modes and not is_waiting(view, a)]
+    others = [a for a in dict.fromkeys(map(action_of, keys)) if a not in names and not is_waiting(view, a)]
     switches = any(key.startswith("switch:") for key in keys)
     palette = [*COLOURS[len(modes) :], "#555555"] if switches else _ACTIONS
     return palette[others.index(action) % len(palette)] if action in others else INK
@@ -155,9 +157,14 @@ def throughout(view: View, acting: Action | None, *, anywhere: bool) -> str:
     """The note for a picture in which one action is best everywhere, or none. It may hold `anywhere` else."""
     regions = view.record.levels[-1].modes[view.mode].regions
     words = " or ".join(view.word(a) for a in map(action_of, regions) if not is_waiting(view, a))
-    when = (" on that date" if view.t else " today") * (view.record.horizon < np.inf)
+    when = (" on that date" if view.t else " today") * (view.record.span < np.inf)
     if not regions:
-        text = f"One can {view.word('stop')} only on {'other' if view.t else 'later'} dates"
+        declared = [a for a in view.record.captions.actions.get(view.mode, ()) if ":" not in str(a)] or [
+            "stop"
+        ]
+        text = (
+            f"One can {' or '.join(map(view.word, declared))} only on {'other' if view.t else 'later'} dates"
+        )
     elif acting is None or is_waiting(view, acting):
         text = f"It is never best to {words}{when}" + " in this window" * (not anywhere)
     else:

@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.regimes import regime_of
 from fdsolve.plots.convergence import convergence
 from fdsolve.plots.figures import new_axes
 from fdsolve.plots.kinds import KINDS, natural
@@ -22,6 +23,7 @@ def draw(
     *,
     ax: Any = None,
     mode: str | None = None,
+    regime: str | None = None,
     field: Any = None,
     t: float = 0.0,
     label: Any = None,
@@ -36,7 +38,7 @@ def draw(
             raise InputError(
                 f"{option} is {given!r}: give {remedy}, or leave it out.{clash_hint(record, option)}"
             )
-    view = replace(view_of(scene, mode, states, t, label), across=across)
+    view = replace(view_of(scene, record.mode_key(mode, regime), states, t, label), across=across)
     if kind not in (None, *KINDS, "convergence"):
         raise unknown_name("kind of plot", kind, [*KINDS, "convergence"])
     if field is not None and kind not in (None, "field", "region"):
@@ -50,7 +52,11 @@ def draw(
         return ax
     ranges = {**view.ranges, **{name: (level, level) for name, level in view.held.items()}}
     view = replace(view, scene=scene.holding(ranges, t, through_time=False))
-    modes = list(record.levels[-1].modes) if mode is None else [view.mode]
+    modes = (
+        [key for key in record.levels[-1].modes if regime in (None, regime_of(key))]
+        if mode is None
+        else [view.mode]
+    )
     picture = KINDS[kind or natural(view, field)](view, field, modes)
     window = picture.window()
     view.solved_part(window)

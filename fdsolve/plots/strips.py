@@ -9,6 +9,7 @@ from matplotlib.patches import Rectangle
 
 from fdsolve.discrete.window import Span, Window
 from fdsolve.functionals.boundary import action_of, outlined
+from fdsolve.model.regimes import mode_of
 from fdsolve.plots import marks
 from fdsolve.plots.figures import COLOURS, plain
 from fdsolve.plots.marks import BAND, INK, PIXEL, WAITING
@@ -137,7 +138,7 @@ def _draw_ribbon(ax: Axes, row: Row, span: Span) -> None:
 
 def name_hysteresis(ax: Axes, rows: Sequence[Row], span: Span) -> None:
     """The band in which each of two modes, which switch into each other, is kept."""
-    moves = {(row.view.mode, stretch.action): stretch for row in rows for stretch in row.stretches}
+    moves = {(mode_of(row.view.mode), stretch.action): stretch for row in rows for stretch in row.stretches}
     for (source, target), back in moves.items() if len(rows) == 2 else ():
         forth = moves.get((str(target), source))
         if forth and back.upper.value < forth.lower.value:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from fdsolve.discrete.window import Span, Window
 from fdsolve.errors import InputError
+from fdsolve.model.regimes import in_words
 from fdsolve.plots.figures import plain
 from fdsolve.results.captions import Action, Mark, move_of
 from fdsolve.results.record import Record
@@ -119,7 +120,7 @@ class View:
                     stretch(limit, end, facecolor="none", edgecolor="0.8", hatch="///", linewidth=0, zorder=0)
 
     def title(self, ax: Axes, *, moded: bool = True) -> None:
-        parts = [self.record.problem] * (self.label is None) + [f"mode {self.mode}"] * bool(
+        parts = [self.record.problem] * (self.label is None) + [in_words(self.mode)] * bool(
             self.mode and moded
         )
         parts += [f"{name} = {level:.4g}" for name, level in self.fixed.items()]
@@ -169,6 +170,7 @@ def view_of(scene: Scene, mode: str | None, states: Mapping[str, Any], t: float,
         if levels.ndim:
             ranges[name] = float(levels[0]), float(levels[1])
         else:
+            record.check_levels(name, levels)
             held[name] = float(levels)
     if len(held) == len(record.states):
         raise InputError("Every state is held at one level: leave one out, or give it as (lower, upper).")

@@ -13,6 +13,13 @@ def given_states(at: Any, states: Mapping[str, Any]) -> dict[str, Any]:
     return {**at, **states} if isinstance(at, Mapping) else {"at": at, **states}
 
 
+def given_regime(record: Record, regime: Any, states: Mapping[str, Any]) -> tuple[str | None, dict[str, Any]]:
+    """The regime, and the `states`. A level given as `regime` is that of a state of that name."""
+    if regime is None or isinstance(regime, str) or "regime" not in record.states:
+        return regime, dict(states)
+    return None, {"regime": regime, **states}
+
+
 def clash_hint(record: Record, option: str) -> str:
     """What to add to a complaint about an option, if a state has its name."""
     return f" Give the state of that name as at={{{option!r}: level}}." if option in record.states else ""

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from fdsolve.model.regimes import mode_of
+
 Action = str | float
 
 
@@ -25,7 +27,7 @@ class Mark(NamedTuple):
 
 @dataclass(frozen=True)
 class Captions:
-    """`actions` has the words for each mode's actions, and `dates` its dates for exercise, if it has any.
+    """`actions` has the words for each mode's actions, and `dates` its dates for decisions, if it has any.
 
     `unit` is the value's, `units` those of the fields, and `control` says what the control is.
     """
@@ -43,7 +45,7 @@ class Captions:
             return word
         if not isinstance(action, str):
             return f"choose {action:g}"
-        return _PLAIN.get(action) or (f"switch to {action}" if mode else action)
+        return _PLAIN.get(action) or (f"switch to {action}" if mode_of(mode) else action)
 
 
 def move_of(state: str, way: int) -> str:
@@ -51,4 +53,10 @@ def move_of(state: str, way: int) -> str:
     return f"impulse:{state}:{way}"
 
 
-_PLAIN = {"stop": "exercise", "rival": "the rival acts", "impulse": "intervene", "wait": "wait"}
+_PLAIN = {
+    "stop": "exercise",
+    "rival": "the rival acts",
+    "impulse": "intervene",
+    "reset": "reset",
+    "wait": "wait",
+}

@@ -10,6 +10,7 @@ from fdsolve.adapt.estimator import Ladder
 from fdsolve.arrays import Array
 from fdsolve.errors import unknown_name
 from fdsolve.functionals.reader import Reader
+from fdsolve.model.regimes import find_pair, mode_of, regime_of
 from fdsolve.results.captions import Action
 from fdsolve.results.record import Record
 from fdsolve.text.values import jsonable
@@ -36,6 +37,24 @@ class Named(Mapping[Any, Item]):
 
     def __repr__(self) -> str:
         return repr(self._items)
+
+
+class ByMode(Named["ModeResult"]):
+    """Lists the modes in today's regime, or else the regimes. It also takes a regime, or (mode, regime)."""
+
+    def __init__(self, results: Mapping[str, "ModeResult"], today: str) -> None:
+        listed = {
+            mode_of(key): result for key, result in results.items() if regime_of(key) == regime_of(today)
+        }
+        super().__init__("mode", listed if mode_of(today) else {str(k): r for k, r in results.items() if k})
+        self._results, self._today = results, today
+
+    def __getitem__(self, name: Any) -> "ModeResult":
+        if isinstance(name, tuple) and len(name) == 2:
+            return self._results[find_pair(self._results, self._today, *name)]
+        if name and name in map(regime_of, self._results):
+            return self._results[find_pair(self._results, self._today, None, name)]
+        return super().__getitem__(name)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,8 @@ from fdsolve.functionals.boundary import action_of
 from fdsolve.functionals.functional import AtPoint
 from fdsolve.functionals.reader import Reader, StoredReader
 from fdsolve.functionals.regions import NearestEnd
+from fdsolve.model.calendar import Calendar
+from fdsolve.model.regimes import find_pair
 from fdsolve.results.captions import Captions
 from fdsolve.results.estimate import Estimate
 
@@ -63,7 +65,7 @@ class Record:
     beside the same with one thing changed. Together they give any reading an error bar.
 
     `mode` is today's, and "" if there are none. The tolerance binds throughout the `window`, if there is one.
-    The grids are those of the date `t`.
+    The grids are those of the date `t`. A problem with dates but no horizon has a `calendar`.
     """
 
     problem: str
@@ -80,6 +82,7 @@ class Record:
     captions: Captions = field(default_factory=Captions)
     window: Window | None = None
     t: float = 0.0
+    calendar: Calendar | None = None
     _known: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -88,11 +91,16 @@ class Record:
         return self.levels[-1].dates
 
     @property
+    def span(self) -> float:
+        """The time through which the grids march."""
+        return self.calendar.span if self.calendar else self.horizon
+
+    @property
     def barriers(self) -> list[tuple[bool, bool]]:
         return [state.barriers for state in self.states.values()]
 
     def keeps(self, t: float) -> bool:
-        return not t or any(abs(t - date) <= 2 * tuning.SAME_DATE * self.horizon for date in self.dates)
+        return not t or any(abs(t - date) <= 2 * tuning.SAME_DATE * self.span for date in self.dates)
 
     def on(self, t: float) -> "Record":
         """The grids on a date that they keep, as if that were today."""
@@ -139,6 +147,7 @@ class Record:
                 raise InputError(
                     f"{name} must be a number or an array of numbers, not {given[name]!r}."
                 ) from None
+            self.check_levels(name, levels)
             lower, upper = state.trusted
             outside = ~state.trusts(levels)
             if beyond_edges and outside.any():
@@ -165,6 +174,21 @@ class Record:
                 f"The states have shapes {shapes}, which do not broadcast: give equal lengths."
             ) from None
 
+    def check_levels(self, name: str, levels: Array) -> None:
+        """Of a state that takes only some, which its range holds."""
+        grid, axis = self.levels[-1].grid, self.axis(name)
+        if axis in grid.levelled:
+            nodes = grid.nodes[axis]
+            off = (
+                np.abs(nodes[grid.nearest(axis, levels)] - levels) > tuning.LEVELS.same * np.abs(nodes).max()
+            )
+            if (off := off & self.states[name].trusts(levels)).any():
+                level = levels[off].flat[0]
+                raise InputError(
+                    f"{name}={level:g} lies between the levels that it can reach from today's. Give one of "
+                    f"those, or solve again with points={{{name!r}: [{level:g}]}}."
+                )
+
     def axis(self, state: str | None) -> int:
         if state is None and len(self.states) == 1:
             return 0
@@ -172,10 +196,8 @@ class Record:
             raise unknown_name("state", state, self.states)
         return list(self.states).index(state)
 
-    def mode_key(self, mode: str | None) -> str:
-        if mode is not None and mode not in self.levels[-1].modes:
-            raise unknown_name("mode", mode, filter(None, self.levels[-1].modes))
-        return self.mode if mode is None else mode
+    def mode_key(self, mode: str | None, regime: str | None = None) -> str:
+        return find_pair(self.levels[-1].modes, self.mode, mode, regime)
 
     def trusts(self, states: Mapping[str, Array]) -> Array:
         """Which points lie in the trusted domain."""
@@ -199,7 +221,14 @@ class Record:
         """The finest grid's intervals. Each end is followed through the other grids to get its error."""
         limits, ladder = list(self.states.values())[axis].limits, self.ladder()
 
-        ripples = self.horizon < math.inf and bool(self.t or self.window)
+        open_now = map(action_of, self.levels[-1].modes[mode].regions)
+        if (
+            isinstance(action, str)
+            and action in self.captions.actions.get(mode, ())
+            and action not in open_now
+        ):
+            return []
+        ripples = self.span < math.inf and bool(self.t or (self.window and not self.calendar))
 
         def follow(level: float, side: int) -> Estimate:
             if math.isinf(level):

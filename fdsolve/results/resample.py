@@ -58,7 +58,7 @@ def _levels(record: Record, axis: int) -> Array:
             y = np.concatenate((y, 0.5 * (y[1:] + y[:-1])))
     levels = np.sort(grid.frame.scales[axis].state(y))
     levels = levels[(levels > lower) & (levels < upper)]
-    if len(levels) > ARRAYS.most_levels[len(grid.nodes)]:
+    if axis in grid.continuous and len(levels) > ARRAYS.most_levels[len(grid.nodes)]:
         levels = levels[thinned(len(levels), math.ceil(len(levels) / ARRAYS.most_levels[len(grid.nodes)]))]
     fixed = np.clip([lower, state.today, upper], lower, upper)
     spacing = np.gradient(levels) if len(levels) > 1 else np.zeros(len(levels))
@@ -105,7 +105,7 @@ class ResampledMode:
     def value(self) -> Array:
         fine, step = self._extrapolation(lambda snapshot: snapshot.values)
         values = fine + step
-        if self.payoff is not None and "stop" in self._masks:
+        if self.payoff is not None and "stop" in self._masks and not self._snapshot.eventful:
             values = np.where(self._masks["stop"], self.payoff, values)
             if self._may_stop:
                 values = (np.minimum if self._record.minimise else np.maximum)(values, self.payoff)

@@ -96,7 +96,7 @@ class StoredScene(Scene):
 
     def nearest(self, t: float) -> float:
         date = min((0.0, *self.record.dates), key=lambda kept: abs(kept - t))
-        return date if abs(date - t) <= _CLOSE * self.record.horizon else t
+        return date if abs(date - t) <= _CLOSE * self.record.span else t
 
     def upstream(self) -> Mapping[str, Scene]:
         return {name: StoredScene(stage) for name, stage in self._contents.upstream.items()}

@@ -4,6 +4,7 @@ import html
 import math
 from collections.abc import Sequence
 
+from fdsolve.model.regimes import in_words
 from fdsolve.results.record import Record, RefinementRow
 from fdsolve.text.columns import aligned
 
@@ -48,7 +49,7 @@ def summary_html(record: Record) -> str:
 
 def _heading(record: Record) -> str:
     today = ", ".join(f"{name}={state.today:g}" for name, state in record.states.items())
-    heading = f"Solution of {record.problem} at {today}" + f", in mode {record.mode}" * bool(record.mode)
+    heading = f"Solution of {record.problem} at {today}" + f", in {in_words(record.mode)}" * bool(record.mode)
     ranges = record.window.ranges if record.window else {}
     over = " and ".join(f"{name} from {lower:.4g} to {upper:.4g}" for name, (lower, upper) in ranges.items())
     return heading + f", over {over}" * bool(over)

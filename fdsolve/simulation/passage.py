@@ -17,7 +17,7 @@ from fdsolve.discrete.data import Data
 from fdsolve.discrete.grid import Grid, face
 from fdsolve.discrete.problem import DiscreteMode, DiscreteProblem
 from fdsolve.discrete.stencil import Coefficients, Generator
-from fdsolve.discrete.terms import Absorption, Event, Terms
+from fdsolve.discrete.terms import Constraint, Event, Rule, Terms
 from fdsolve.discretise.mode import ModeBuilder
 from fdsolve.discretise.stage import discretise
 from fdsolve.model.conditions import Condition, Slope, Value
@@ -25,7 +25,7 @@ from fdsolve.model.decisions import Decision, Modes, Transition
 from fdsolve.model.operator import Operator
 from fdsolve.model.problem import Problem
 from fdsolve.model.processes import Process
-from fdsolve.model.stage import Stage
+from fdsolve.model.stage import Stage, mapping
 from fdsolve.model.state import State, evaluate
 from fdsolve.simulation.edges import barriers_of
 from fdsolve.simulation.policy import SolvedRule
@@ -59,7 +59,7 @@ class Passage(Problem):
         steady = (
             all(process._constants for process in self._processes.values()) and not self._stage.choices.start
         )
-        earlier = {} if steady else {name: stage.problem for name, stage in self._stage.upstream.items()}
+        earlier = {} if steady else mapping(self._stage.problem, "upstream")
         return {RULE: self._stage.problem, **earlier}
 
     def decisions(self) -> list[Decision]:
@@ -75,7 +75,7 @@ def under_the_rule(run: Run) -> DiscreteProblem:
     finer = TIMING.rule_refinement[len(run.stage.names)] * run.refinement
     rule = SolvedRule(Run(timed.chain, finer, timed.settings, timed.solutions()))
     terms = partial(_stopping, timed, rule)
-    problem = discretise(run.mesh, run.stage, run.refinement, run.upstream_values, terms)
+    problem = discretise(run.mesh, run.stage, run.refinement, run.stages, terms)
     modes = {name: _with_edges(timed, name, mode, problem) for name, mode in problem.modes.items()}
     return replace(problem, modes=modes)
 
@@ -139,13 +139,13 @@ def _stopping(timed: Run, rule: SolvedRule, builder: ModeBuilder) -> Terms:
             ),
             _Stopping(rule.timeline.dates.tolist(), share=lambda _: np.zeros(1)),
         ]
-    absorption = Absorption("stop", sampler.data(level), sampler.data(lambda _: np.ones(())))
-    return Terms(events=tuple(events), absorption=absorption if when or choices.stops_freely else None)
+    stopping = Rule(Constraint("stop", sampler.data(lambda _: np.ones(()))), sampler.data(level))
+    return Terms(events=tuple(events), rules=(stopping,) if when or choices.stops_freely else ())
 
 
 def _with_edges(timed: Run, name: str, mode: DiscreteMode, problem: DiscreteProblem) -> DiscreteMode:
     """An edge that ends the problem pays the unit only where the holder stops on it."""
-    stage, absorption, grid = timed.stage, mode.terms.absorption, problem.grid
+    stage, rule, grid = timed.stage, next(iter(mode.terms.rules), None), problem.grid
     # Upwinding blurs the dates of a march, but the iterative solver of 2D and 3D needs it.
     central = not problem.perpetual and len(grid.shape) == 1
     edges = [edge for edge in barriers_of(stage) if isinstance(edge.condition, Value)]
@@ -154,14 +154,12 @@ def _with_edges(timed: Run, name: str, mode: DiscreteMode, problem: DiscreteProb
         paid = np.ones(grid.shape)
         for edge in edges:
             end = face(edge.axis, edge.outward > 0)
-            paid[end] = (
-                absorption is not None and np.broadcast_to(absorption.level.at(t), grid.shape)[end] >= 0
-            )
+            paid[end] = rule is not None and np.broadcast_to(rule.level.at(t), grid.shape)[end] >= 0
             if stage.choices.modes[name].stops_freely:
                 x = timed.x({state: levels[end] for state, levels in grid.states.items()}, name, t)
                 ended = stage.signed(evaluate(edge.condition.value, x, "value of Value"))  # type: ignore[union-attr,arg-type]
                 paid[end] = np.maximum(paid[end], stage.payoff(x) > ended)
-        return paid, bool(edges and absorption) and not stage.perpetual, False
+        return paid, bool(edges and rule) and not stage.perpetual, False
 
     def operator(t: float, _: Any) -> tuple[Generator, bool, bool]:
         return _in_coordinates(mode.operator.at(t), flat, still, central), mode.operator.varies(t), False

@@ -29,6 +29,13 @@ def stopping_stage(problem: Problem, tool: str) -> Stage:
             f"{tool} is for problems whose only decision is when to stop, but decisions() of "
             f"{type(problem).__name__} has {' and '.join(found)}. Use fd.solve for it."
         )
+    if stage.choices.calendar or any(
+        d._forced and d._dates(stage.span) is not None for d in stage.choices.decisions
+    ):
+        kind = "dates with no horizon" if stage.choices.calendar else "a rule that is watched on dates"
+        raise InputError(
+            f"{tool} cannot follow {kind}, as fd.Stop of {type(problem).__name__} has. Use fd.solve for it."
+        )
     for name, pair in zip(stage.names, stage.conditions, strict=True):
         if any(isinstance(side, Linear) and side.at is not None for side in pair):
             raise InputError(

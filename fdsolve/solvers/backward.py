@@ -1,18 +1,22 @@
 """Solving a discrete problem: at once if it is perpetual, or by a march from the horizon to today."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array, filled
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.solution import GridSolution, History, Snapshot
 from fdsolve.discrete.steps import Ending, Period
-from fdsolve.discrete.terms import Event
 from fdsolve.solvers.batches import batches
+from fdsolve.solvers.cycles import Values
+from fdsolve.solvers.dates import is_deciding, on_the_date, pass_date
 from fdsolve.solvers.march import StepBatch, StepState
 from fdsolve.solvers.modes import CoupledModes, coupled
-from fdsolve.solvers.policy import Applied, snapshot
+from fdsolve.solvers.periodic import periodic_values
+from fdsolve.solvers.policy import snapshot
 from fdsolve.solvers.settings import SolverSettings
 from fdsolve.solvers.transfer import carry_over
 
@@ -21,12 +25,14 @@ def solve_backward(
     problem: DiscreteProblem, settings: SolverSettings, guess: GridSolution | None = None, snapshots: int = 0
 ) -> GridSolution:
     """`guess` is from another grid. About `snapshots` of later times are kept, or all event dates."""
-    modes = coupled(problem, settings, {mode: _first_state(problem, mode, guess) for mode in problem.modes})
     if problem.perpetual:
+        modes = coupled(problem, settings, {mode: _guessed(problem, mode, guess) for mode in problem.modes})
         error = modes.advance(batch := StepBatch(None, [0.0]))
-        history = [(0.0, _snapshots(modes, batch, error, {}))]
+        history = [(0.0, _snapshots(modes, batch, error))]
     else:
-        history, error = _march(modes, settings, snapshots)
+        last, error = _beyond_the_horizon(problem, settings, guess)
+        modes = coupled(problem, settings, {mode: StepState(values, values) for mode, values in last.items()})
+        history, error = _march(modes, settings, snapshots, error)
     return GridSolution(
         grid=problem.grid,
         refinement=problem.refinement,
@@ -39,6 +45,7 @@ def solve_backward(
         interpolated=problem.kept.interpolated,
         corrected=bool(problem.corrected),
         upwinded=any(_upwinded(problem, mode, state) for mode, state in modes.states.items()),
+        strays=tuple(sorted(problem.strays)),
     )
 
 
@@ -48,18 +55,17 @@ def _upwinded(problem: DiscreteProblem, mode: str, state: StepState) -> bool:
     return any(filled(added, problem.grid.shape)[problem.near].any() for added in uncorrected if added.any())
 
 
-def _first_state(problem: DiscreteProblem, mode: str, guess: GridSolution | None) -> StepState:
+def _guessed(problem: DiscreteProblem, mode: str, guess: GridSolution | None) -> StepState:
     discrete, grid = problem.modes[mode], problem.grid
-    if not problem.perpetual or guess is None:
-        values = np.zeros(grid.size) if problem.perpetual else discrete.terminal.at(problem.horizon).ravel()
-        return StepState(values, values)
+    if guess is None:
+        return StepState(values := np.zeros(grid.size), values)
 
     def carried(coarse: Array) -> Array:
         return carry_over(coarse, guess.grid, grid)
 
     coarse, controls = guess.modes[mode], discrete.terms.controls
     values = problem.sign * carried(coarse.values)
-    for constraint in discrete.terms.constraints:
+    for constraint in discrete.terms.constraints if not guess.steps else ():
         if constraint.reads is None and not constraint.upper:  # carrying the gap over keeps the region
             region = coarse.regions[constraint.action]
             values = np.where(
@@ -69,15 +75,42 @@ def _first_state(problem: DiscreteProblem, mode: str, guess: GridSolution | None
     return StepState(values.ravel(), values.ravel(), control=control)
 
 
-def _march(modes: CoupledModes, settings: SolverSettings, snapshots: int) -> tuple[History, float]:
+def _beyond_the_horizon(
+    problem: DiscreteProblem, settings: SolverSettings, guess: GridSolution | None
+) -> tuple[Values, float]:
+    """The terminal values or, if the problem repeats, those of going on for ever; and their error."""
+    if not problem.repeats:
+        return {name: mode.terminal.at(problem.horizon).ravel() for name, mode in problem.modes.items()}, 0.0
+    states = {mode: _guessed(problem, mode, guess) for mode in problem.modes}
+    if not any(problem.choices_on(mode, problem.horizon) for mode in problem.modes):
+        modes = coupled(replace(problem, horizon=math.inf, periods=(), repeats=0.0), settings, states)
+        error = modes.advance(StepBatch(None, [0.0]))
+        return {mode: state.values for mode, state in modes.states.items()}, error
+    settled = problem.horizon * (1 - 2 * tuning.SAME_DATE) - problem.repeats
+
+    def march(modes: CoupledModes) -> float:
+        error = 0.0
+        for period in (period for period in problem.periods if period.earlier > settled):
+            error += pass_date(modes, period.later)
+            error += sum(map(modes.advance, batches(problem, period, ending="damped")))
+        return error
+
+    return periodic_values(problem, settings, {mode: state.values for mode, state in states.items()}, march)
+
+
+def _march(
+    modes: CoupledModes, settings: SolverSettings, snapshots: int, error: float
+) -> tuple[History, float]:
     """The snapshots that are asked for, ending with today's, and the iteration error."""
-    problem, history, error = modes.problem, History(), 0.0
-    batch, applied = StepBatch(None, [problem.horizon]), _apply_events(modes, problem.horizon)
-    dated = any(event.action for terms in problem.terms for event in terms.events)
+    problem, history, batch = modes.problem, History(), StepBatch(None, [modes.problem.horizon])
+    dated = any(terms.choices for terms in problem.terms)
     line = len(modes.shape) == 1
     each_step = snapshots > 0 and not dated
     for period in problem.periods:
-        earlier = period.earlier
+        t, kept = period.later, problem.keeps(period.later) or (snapshots > 0 and dated)
+        if kept and t < problem.horizon:
+            history.append((t, _on_date(modes, batch, error, t)))
+        error += pass_date(modes, t)
         for batch in batches(
             problem,
             period,
@@ -88,20 +121,19 @@ def _march(modes: CoupledModes, settings: SolverSettings, snapshots: int) -> tup
             error += modes.advance(batch)
             assert batch.steps is not None
             if each_step and 0 < batch.steps.times[-1] < batch.steps.times[-2]:
-                history.append((float(batch.steps.times[-1]), _snapshots(modes, batch, error, {})))
-        kept = problem.keeps(earlier)
-        deciding = any(event.action for mode in problem.modes for event in problem.events_on(mode, earlier))
-        if kept and not deciding:  # what the data offer a moment earlier is gone on the date itself
-            history.append((earlier, _snapshots(modes, batch, error, {})))
-        applied = _apply_events(modes, earlier)
-        if (kept and deciding) or (snapshots and dated and earlier > 0):
-            history.append((earlier, _snapshots(modes, batch, error, applied)))
-    return [*history, (0.0, _snapshots(modes, batch, error, applied))], error
+                history.append((float(batch.steps.times[-1]), _snapshots(modes, batch, error)))
+    end = problem.periods[-1].earlier if problem.periods else 0.0
+    if not (problem.periods or is_deciding(modes, end)):
+        error += pass_date(modes, end)
+    last = _on_date(modes, batch, error, end)
+    return [*history, *[(end, last)] * bool(end), (0.0, last)], error
 
 
 def _ending(problem: DiscreteProblem, period: Period, settings: SolverSettings) -> Ending:
     """In 1D, damping costs so little that it is done unasked."""
     today, line = period.earlier == 0, len(problem.grid.shape) == 1
+    if problem.repeats:  # as in the search for the values that repeat
+        return "damped"
     if not (today or problem.keeps(period.earlier)):
         return "plain"
     damped = settings.damped_end if today else line
@@ -122,19 +154,11 @@ def _split_beside_edge(problem: DiscreteProblem) -> bool:
     )
 
 
-def _apply_events(modes: CoupledModes, t: float) -> dict[str, Applied]:
-    applied: dict[str, list[tuple[Event, Array]]] = {mode: [] for mode in modes.states}
-    for mode, found in applied.items():
-        for event in modes.problem.events_on(mode, t):
-            found.append((event, modes.states[mode].values))
-            for solve in modes.passes():
-                solve.states[mode] = replace(
-                    solve.states[mode], values=event.apply(t, solve.states[mode].values)
-                )
-    return dict(applied)
+def _on_date(modes: CoupledModes, batch: StepBatch, error: float, t: float) -> dict[str, Snapshot]:
+    """Of a date that is yet to be passed. What the data offer a moment earlier is gone on the date itself."""
+    after = _snapshots(modes, batch, error)
+    return on_the_date(modes, t, after) if is_deciding(modes, t) else after
 
 
-def _snapshots(
-    modes: CoupledModes, batch: StepBatch, error: float, applied: dict[str, Applied]
-) -> dict[str, Snapshot]:
-    return {mode: snapshot(modes, mode, batch, error, applied.get(mode, ())) for mode in modes.states}
+def _snapshots(modes: CoupledModes, batch: StepBatch, error: float) -> dict[str, Snapshot]:
+    return {mode: snapshot(modes, mode, batch, error) for mode in modes.states}

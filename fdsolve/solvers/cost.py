@@ -28,6 +28,8 @@ def backward_cost(problem: DiscreteProblem, method: Method) -> Cost:
             rates.psor * nodes ** (1 / dimension) if problem.perpetual or dimension == 1 else rates.sparse
         )
         system = min(system, rates.sparse) if method == "penalty" and dimension == 1 else system
+    if any(terms.pushes for terms in problem.terms):
+        system = rates.pushes[dimension]
     whole = method != "auto" or problem.operator_is_solved_for
     work = system if problem.perpetual else problem.steps * (rates.warm_start * system if whole else 1.0)
     if any(problem.grid.frame.velocity) and (problem.constraints or problem.has_flow):
@@ -37,6 +39,7 @@ def backward_cost(problem: DiscreteProblem, method: Method) -> Cost:
     if problem.timed_operator:
         work += problem.steps * (1 + sum(terms.extra_steps for terms in problem.terms)) * rates.step / nodes
     work *= max(terms.work_factor for terms in problem.terms) * (rates.cycle if problem.sequence[1] else 1)
+    work *= rates.periodic if problem.repeats else 1
     copies = len(problem.modes) * (1 + tuning.CORRECTIONS if problem.corrected else 1)
     lean = problem.constant_coefficients and method == "auto" and dimension > 1
     return Cost(

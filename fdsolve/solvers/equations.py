@@ -42,7 +42,7 @@ class ModeEquations:
     def uncorrected(self, mode: str, batch: StepBatch, control: Any) -> tuple[Generator, Array]:
         discrete = self.problem.modes[mode]
         generator = discrete.operator.at(batch.operator_time, control)
-        flow = discrete.source(generator, batch.times, control)
+        flow = discrete.source(generator, batch.times, control, self.paths[mode])
         for other, rate in discrete.terms.couplings:
             flow = flow + rate.rows(batch.times) * self.paths[other]
         return generator, flow
@@ -60,10 +60,9 @@ class ModeEquations:
         for constraint in self.problem.modes[mode].terms.constraints:
             if fixed_only and constraint.reads is not None:
                 continue
-            read = mode if constraint.reads is None else constraint.reads
-            values = self.paths[read]
+            values = self.paths[constraint.reads or mode]
             if constraint.lag:
-                values, added = self.lagged.read(constraint.lag, read, batch, values, settings)
+                values, added = self.lagged.read(constraint.lag, batch, self.paths, settings)
                 error += added
             found.append((constraint, constraint.obstacle(batch.times, values)))
         return found, error

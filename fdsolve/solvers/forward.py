@@ -104,7 +104,7 @@ def solve_forward(problem: DiscreteProblem, mass: Array, first: float, *, shrink
 def _apply_events(problem: DiscreteProblem, t: float, mass: Array, paid: float) -> tuple[Array, float]:
     rows = mass.reshape(len(problem.modes), -1).copy()
     for row, mode in zip(rows, problem.modes, strict=True):
-        for event in reversed([*problem.events_on(mode, t)]):
+        for event in problem.events_on(mode, t):
             row[:], cash = event.transpose(t, row)
             paid += cash
     return rows.ravel(), paid

@@ -7,9 +7,10 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.errors import NoFiniteValueError
+from fdsolve.solvers.cycles import MONEY_PUMP
 from fdsolve.solvers.equations import ModeEquations, Obstacles
 from fdsolve.solvers.lags import Paths
-from fdsolve.solvers.march import StepState
+from fdsolve.solvers.march import StepBatch, StepState
 from fdsolve.solvers.packed import packed
 from fdsolve.solvers.settings import SolverError
 
@@ -35,7 +36,19 @@ def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles
     first, own = {name: count * place for place, name in enumerate(equations.paths)}, np.arange(count)
     generator = discrete.operator.at(0.0, state.control)
     acts = np.zeros(count, dtype=bool) if generator.given is None else generator.given >= 0
-    follows, others = np.full(count, -1), list[tuple[Array, Array]]()
+    follows, others, pushed = np.full(count, -1), list[tuple[Array, Array]](), list[Array]()
+    flow = (
+        equations.equation(mode, StepBatch(None, [0.0]), state.control)[1][0]
+        if discrete.terms.pushes
+        else own
+    )
+    for push in discrete.terms.pushes:  # these were solved for, and are ties only to within rounding
+        (obstacle,) = push.obstacle([0.0], values[None])
+        tied = values - obstacle <= tuning.ROUNDING * np.abs(values)
+        active = ~acts & tied & (packed(generator).add_to(flow.copy(), values) < 0)
+        follows[active] = first[mode] + own[active] + push.offset
+        pushed.append(active)
+        acts = acts | active
     # Among ties, ending the problem comes first, and then the last of the moves.
     for constraint, (obstacle,) in sorted(obstacles, key=lambda pair: pair[0].reads is None)[::-1]:
         active = ~acts & (values >= obstacle if constraint.upper else values <= obstacle)
@@ -50,7 +63,10 @@ def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles
     share = ~acts / np.where(acts, 1.0, lower + upper + loss)
     others += [(first[other] + own, share * rate.at(0.0)) for other, rate in discrete.terms.couplings]
     seen = np.concatenate([path[0] for path in equations.paths.values()])
-    return PolicyRows(follows, others, (share * lower, share * upper), seen)
+    beside = [share * lower, share * upper]
+    for push, active in zip(discrete.terms.pushes, pushed, strict=True):
+        beside[push.offset > 0] += active
+    return PolicyRows(follows, others, (beside[0], beside[1]), seen)
 
 
 def evaluate_policies(policies: list[PolicyRows], paths: Paths) -> Paths:
@@ -64,10 +80,7 @@ def evaluate_policies(policies: list[PolicyRows], paths: Paths) -> Paths:
     for index, policy in enumerate(policies):
         rows, change = index * count + np.arange(count), values - policy.seen
         if (change[policy.follows] > tuning.CYCLE_GAIN * np.abs(values[rows]))[circling[rows]].any():
-            raise NoFiniteValueError(
-                "The problem has no finite value: a cycle of impulses or switches makes money at once, and "
-                "can be repeated without end. Every round trip must cost more than it brings."
-            )
+            raise NoFiniteValueError(MONEY_PUMP)
         links = [(columns, weight * ~circling[rows]) for columns, weight in policy.others]
         monotone &= all(weight.min() >= 0 for _, weight in links)
         residuals.append(sum((weight * change[columns] for columns, weight in links), np.zeros(count)))

@@ -1,5 +1,6 @@
 """Advancing one mode through a batch of time steps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -53,15 +54,22 @@ class StepState:
 
 
 class StepData(NamedTuple):
-    """Flat data, each with one row or one for every time of a batch. An absent obstacle has no columns."""
+    """Flat data, each with one row or one for every time of a batch. An absent obstacle has no columns.
+
+    `System` describes the `pushes`.
+    """
 
     flow: Array
     low: Array = NO_OBSTACLE
     high: Array = NO_OBSTACLE
+    pushes: Sequence[tuple[int, Array]] = ()
 
     def at(self, index: int) -> tuple[Array, Array, Array]:
-        flow, low, high = self
+        flow, low, high, _ = self
         return flow[index % len(flow)], low[index % len(low)], high[index % len(high)]
+
+    def pushes_at(self, index: int) -> list[tuple[int, Array]]:
+        return [(offset, cash[index % len(cash)]) for offset, cash in self.pushes]
 
 
 def march(
@@ -71,12 +79,13 @@ def march(
     state, error = StepState(start.values.copy(), start.before.copy(), relaxation=start.relaxation), 0.0
     path = np.empty((len(steps) + 1 if keep else 0, generator.grid.size))
     path[:1], state.path = start.values, path if keep else None
-    if settings.method == "auto" and len(generator.grid.shape) == 1:
+    usual = settings.method == "auto" and not data.pushes
+    if usual and len(generator.grid.shape) == 1:
         _march_line(generator, steps, data, state, path)
         return state, error
     # Splitting loses accuracy beside an edge whose given value or slope changes.
     edges_change = len(data.flow) > 1 and (generator.stencil.links or generator.stencil.slope_weights)
-    splitter, may_split = None, settings.method == "auto" and not edges_change
+    splitter, may_split = None, usual and not edges_change
     # BDF2 steps, and the trapezoid steps paired with them, are taken whole.
     whole = [*(steps.weights[:, 3] != 0).tolist(), False]
     for step, weights in enumerate(steps.weights.tolist()):
@@ -114,7 +123,7 @@ def _whole_step(
     rhs = last * state.values + earlier * state.before + explicit * data.at(step)[0]
     if explicit:
         packed(generator).add_to(rhs, state.values, explicit)
-    system = System(generator, 1 / implicit, rhs / implicit + flow, low, high)
+    system = System(generator, 1 / implicit, rhs / implicit + flow, low, high, data.pushes_at(step + 1))
     guess, state.before = 2 * state.values - state.before if step else state.values, state.values
     state.values, error, state.relaxation = solve_system(system, guess, settings, state.relaxation)
     return error

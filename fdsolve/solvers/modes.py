@@ -1,6 +1,7 @@
 """Advancing all the modes together. Where they feed each other, sweeps repeat until they agree."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,15 +13,17 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.problem import DiscreteProblem
-from fdsolve.discrete.terms import Held, Lag
+from fdsolve.discrete.terms import SHUT, Held, Lag
 from fdsolve.errors import NoFiniteValueError
 from fdsolve.solvers.anderson import fixed_point
 from fdsolve.solvers.batches import batches
+from fdsolve.solvers.cycles import refuse_money_pumps
 from fdsolve.solvers.equations import ModeEquations, bounds
 from fdsolve.solvers.howard import PolicyRows, evaluate_policies, policy_rows
 from fdsolve.solvers.lags import LaggedValues, Paths
 from fdsolve.solvers.march import StepBatch, StepData, StepState, march
 from fdsolve.solvers.obstacle import solve_system
+from fdsolve.solvers.packed import ABSENT
 from fdsolve.solvers.settings import SolverError, SolverSettings
 from fdsolve.solvers.system import System, relative_change
 
@@ -45,6 +48,7 @@ class CoupledModes:
         earlier = low_order.equations if low_order else None
         lagged = LaggedValues(problem, partial(_through_lag, problem))
         self.equations: ModeEquations = ModeEquations(problem, lagged, earlier, self._latest())
+        self._pumps_unchecked = self.cyclic and low_order is None
 
     def passes(self) -> list["CoupledModes"]:
         """The solves that correct each other, from the lowest order to this one."""
@@ -57,9 +61,31 @@ class CoupledModes:
     def settings(self) -> SolverSettings:
         """The settings for the present values. A direct solve needs no floor."""
         direct = self._settings.method == "auto" and len(self.shape) == 1
+        direct = direct and not any(terms.pushes for terms in self.problem.terms)
         return self._settings if direct else self._settings._replace(floor=self._floor())
 
+    def fixed(self, mode: str, t: float) -> Array:
+        """The nodes whose value is given."""
+        discrete, control = self.problem.modes[mode], self.states[mode].control
+        if control is None and discrete.terms.controls:
+            control = discrete.terms.controls.first(t)
+        given = discrete.operator.at(t, control).given
+        return np.broadcast_to(given is not None and given >= 0, self.shape).ravel()
+
+    def with_given(self, mode: str, t: float) -> Array:
+        """The mode's values, with those that are given put right, as terminal values are not."""
+        values, fixed = self.states[mode].values, self.fixed(mode, t)
+        return (
+            np.where(fixed, self.problem.modes[mode].given_rows([t], values[None])[0], values)
+            if fixed.any()
+            else values
+        )
+
     def advance(self, batch: StepBatch) -> float:
+        if self._pumps_unchecked:
+            t = batch.times[-1]
+            refuse_money_pumps(self.problem, t, {mode: self.fixed(mode, t) for mode in self.states})
+            self._pumps_unchecked = any(c.varies(t) for c in self.problem.constraints if c.reads is not None)
         error = self.low_order.advance(batch) if self.low_order else 0.0
         if self.low_order and batch.steps is None:
             self.states = dict(self.low_order.states)
@@ -67,13 +93,17 @@ class CoupledModes:
         sweep = partial(self._sweep, batch, dict(self.states))
         if not self.cyclic:
             error += sweep()
-        elif batch.steps is None and len(self.shape) == 1 and not self.equations.lagged.later:
+        elif batch.steps is None and len(self.shape) == 1 and self._has_rows():
             error += self._iterate_policies(batch, sweep)
         else:
             error += self._iterate_values(batch, sweep)
         if batch.steps is not None:
             self.equations.lagged.remember(batch, self.equations.paths)
         return error
+
+    def _has_rows(self) -> bool:
+        """Whether each value follows from a few others under a policy. After a lag or a rule it does not."""
+        return not (self.problem.lags or any(mode.moved for mode in self.problem.modes.values()))
 
     def _start_from_below(self, sweep: Sweep) -> None:
         """Begin with the values of never moving. From above they would fall by one cost a sweep."""
@@ -190,17 +220,20 @@ class CoupledModes:
         obstacles: tuple[Array, Array],
     ) -> tuple[StepState, float]:
         generator, flow = self.equations.equation(mode, batch, control)
-        data, settings = StepData(flow, *obstacles), self.settings()
+        data, settings, discrete = StepData(flow, *obstacles), self.settings(), self.problem.modes[mode]
+        fixed = None if generator.given is None else np.broadcast_to(generator.given >= 0, self.shape).ravel()
+        given = ABSENT if fixed is None else discrete.given_rows(batch.times, self.equations.paths[mode])
+        if discrete.terms.pushes:
+            data = data._replace(pushes=[(p.offset, p.cash.rows(batch.times)) for p in discrete.terms.pushes])
+            data = data if fixed is None else _held(data, fixed, given)
         if batch.steps is None:
             settings = settings.tighter(tuning.SWEEP_SHARE) if self.cyclic else settings
-            system = System(generator, 0.0, *data.at(0))
+            system = System(generator, 0.0, *data.at(0), data.pushes_at(0))
             values, error, relaxation = solve_system(system, guess.values, settings, guess.relaxation)
             state = StepState(values, values, relaxation=relaxation)
         else:
             state, error = march(generator, batch.steps, data, start, settings, self.problem.needs_paths)
-        if generator.given is not None:
-            fixed = np.broadcast_to(generator.given >= 0, self.shape).ravel()
-            given = self.problem.modes[mode].given.rows(batch.times)
+        if fixed is not None:
             state.values[fixed] = given[-1, fixed]
             if state.path is not None:
                 state.path[:, fixed] = given[:, fixed]
@@ -230,13 +263,37 @@ def coupled(problem: DiscreteProblem, settings: SolverSettings, states: dict[str
     return modes
 
 
+def _held(data: StepData, fixed: Array, given: Array) -> StepData:
+    """The same data with the `fixed` nodes held at their `given` values, which pushes may read."""
+    low, high = (
+        np.where(fixed, given, b if b.size else none)
+        for b, none in ((data.low, -np.inf), (data.high, np.inf))
+    )
+    return StepData(
+        data.flow, low, high, [(offset, np.where(fixed, SHUT, cash)) for offset, cash in data.pushes]
+    )
+
+
 def _through_lag(
-    problem: DiscreteProblem, lag: Lag, t: float, values: Array, settings: SolverSettings
+    problem: DiscreteProblem, lag: Lag, t: float, arrivals: dict[str, Array], settings: SolverSettings
 ) -> tuple[Array, float]:
-    """The values at `t` of waiting for `values`, and their iteration error."""
-    period = lag.period(t)
-    waiting = replace(problem, modes={"": lag.meanwhile}, horizon=period.later, periods=[period])
-    modes = coupled(waiting, settings, {"": StepState(values, values)})
-    steps = batches(waiting, period, ending="damped" if len(modes.shape) == 1 else "plain")
-    error = sum(map(modes.advance, steps))
-    return modes.states[""].values, error
+    """The values at `t` of waiting for the `arrivals`, and their iteration error."""
+    end, margin = t + lag.years, 0.5 * tuning.MOMENT * problem.horizon
+    events = (event for mode in lag.meanwhile.values() for event in mode.terms.events)
+    dates = sorted(
+        {d for event in events for d in event.dates if t + margin < d < end - margin}, reverse=True
+    )
+    periods = [lag.period(later, earlier) for later, earlier in itertools.pairwise([end, *dates, t])]
+    waiting = replace(problem, modes=lag.meanwhile, horizon=end, periods=periods)
+    modes = coupled(waiting, settings, {mode: StepState(values, values) for mode, values in arrivals.items()})
+    error = 0.0
+    for period in periods:
+        for solve, mode in itertools.product(modes.passes() if period.later < end else (), lag.meanwhile):
+            for event in reversed(waiting.events_on(mode, period.later)):
+                solve.states[mode] = replace(
+                    solve.states[mode], values=event.apply(period.later, solve.states[mode].values)
+                )
+        if not dates or period.later - period.earlier > tuning.SAME_DATE * problem.horizon:
+            steps = batches(waiting, period, ending="damped" if len(modes.shape) == 1 else "plain")
+            error += sum(map(modes.advance, steps))
+    return modes.states[lag.start].values, error

@@ -86,7 +86,7 @@ def _cycle(system: System, values: Array, settings: SolverSettings) -> None:
     """One V-cycle."""
     grid = system.generator.grid
     _smooth(system, values, settings, forwards=True)
-    if grid.size <= tuning.MULTIGRID.coarsest or max(grid.shape) <= tuning.COARSEST_AXIS:
+    if grid.size <= tuning.MULTIGRID.coarsest or grid.coarser.size == grid.size:
         _smooth(system, values, settings, forwards=False)
         _smooth(system, values, settings, forwards=True)
     else:

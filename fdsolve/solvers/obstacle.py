@@ -11,6 +11,7 @@ from fdsolve.solvers.multigrid import solve_by_multigrid
 from fdsolve.solvers.packed import packed
 from fdsolve.solvers.penalty import solve_by_penalty
 from fdsolve.solvers.psor import Relaxation, solve_by_psor
+from fdsolve.solvers.pushes import solve_with_pushes
 from fdsolve.solvers.settings import SolverError, SolverSettings
 from fdsolve.solvers.system import System
 
@@ -27,6 +28,8 @@ def solve_system(
     system: System, guess: Array, settings: SolverSettings, relaxation: Relaxation | None = None
 ) -> SystemSolution:
     values, dimension = system.clip(guess.copy()), len(system.generator.grid.shape)
+    if system.pushes:
+        return SystemSolution(values, solve_with_pushes(system, values, settings))
     if settings.method == "psor":
         return SystemSolution(values, *solve_by_psor(system, values, settings, relaxation or Relaxation()))
     if settings.method == "auto" and dimension == 1:

@@ -1,27 +1,22 @@
 """Reading the policy off solved modes."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discrete.solution import Region, Snapshot
+from fdsolve.discrete.solution import Region, Snapshot, united
 from fdsolve.discrete.stencil import Generator
-from fdsolve.discrete.terms import Event, Held
+from fdsolve.discrete.terms import Destination, Held, Push
 from fdsolve.solvers.correction import without_wiggles
 from fdsolve.solvers.kernels.lines import line_region
 from fdsolve.solvers.march import StepBatch
 from fdsolve.solvers.modes import CoupledModes
 from fdsolve.solvers.packed import packed
 
-Applied = Sequence[tuple[Event, Array]]  # the events of a date, each with the values that it was given
 
-
-def snapshot(
-    modes: CoupledModes, mode: str, batch: StepBatch, error: float, applied: Applied = ()
-) -> Snapshot:
+def snapshot(modes: CoupledModes, mode: str, batch: StepBatch, error: float) -> Snapshot:
     """One mode at the end of `batch`, where its iteration `error` is that given."""
     problem, state, t = modes.problem, modes.states[mode], batch.times[-1]
     discrete, values = problem.modes[mode], state.values.reshape(modes.shape)
@@ -30,11 +25,17 @@ def snapshot(
         values = without_wiggles(
             values, modes.passes()[0].states[mode].values.reshape(modes.shape), problem.corrected
         )
-    regions = _contact_regions(modes, mode, batch, error) if terms.constraints else {}
-    regions |= {event.action: event.region(t, after) for event, after in applied if event.action}
-    if terms.absorption:
-        gap = -np.broadcast_to(terms.absorption.level.at(t), modes.shape)
-        regions[terms.absorption.action] = Region(gap <= 0, gap, signed=True)
+    found, moves = dict[str, list[Region]](), list[Destination | None]()
+    contact = _contact_regions(modes, mode, batch, error) if terms.constraints or terms.pushes else {}
+    for key, region in contact.items():
+        if isinstance(key, Push):
+            region, barrier = key.region(region.mask, region.gap)
+            moves.append(barrier)
+        found.setdefault(key.action if isinstance(key, Push) else key, []).append(region)
+    for outcome, level in terms.rules:
+        gap = -np.broadcast_to(level.at(t), modes.shape)
+        found.setdefault(outcome.action, []).append(Region(gap <= 0, gap, signed=True))
+    regions = {action: united(each) for action, each in found.items()}
     if controls := terms.controls or terms.dispatch:
         gain, chosen = partial(modes.equations.gain, mode, batch, values), state.control
         if chosen is None:
@@ -44,8 +45,8 @@ def snapshot(
         chosen = controls.sharpened(t, values, chosen, gain, discrete.operator)
         control, by_value = controls.policy(chosen, gain)
         regions |= by_value
-    for constraint in terms.constraints:
-        if move := constraint.destination(t, state.values):
+    for move in (*(constraint.destination(t, state.values) for constraint in terms.constraints), *moves):
+        if move:
             targets[move.state] = np.where(move.best, move.levels, targets.get(move.state, move.levels))
     payoff = discrete.payoff.at(t) if discrete.payoff else None
     if problem.sign < 0:
@@ -53,10 +54,15 @@ def snapshot(
     return Snapshot(values, regions, payoff, control, targets)
 
 
-def _contact_regions(modes: CoupledModes, mode: str, batch: StepBatch, error: float) -> dict[str, Region]:
-    """Where the value touches an obstacle, and waiting would lose more than rounding could explain."""
+def _contact_regions(
+    modes: CoupledModes, mode: str, batch: StepBatch, error: float
+) -> dict[str | Push, Region]:
+    """Where the value touches an obstacle, and waiting would lose more than rounding could explain.
+
+    They are by action, or for a push by itself.
+    """
     shape, state, equations = modes.shape, modes.states[mode], modes.equations
-    values, obstacles = state.values.reshape(shape), dict[str, tuple[int, Array]]()
+    values, obstacles = state.values.reshape(shape), dict[str | Push, tuple[int, Array]]()
     for constraint, rows in equations.obstacles(mode, batch, modes.settings())[0]:
         obstacle = rows[-1].reshape(shape)
         if constraint.action in obstacles:
@@ -64,6 +70,8 @@ def _contact_regions(modes: CoupledModes, mode: str, batch: StepBatch, error: fl
                 obstacle, obstacles[constraint.action][1]
             )
         obstacles[constraint.action] = -1 if constraint.upper else 1, obstacle
+    for push in modes.problem.modes[mode].terms.pushes:
+        obstacles[push] = 1, push.obstacle(batch.times[-1:], state.values[None]).reshape(shape)
     if modes.problem.horizon == 0:
         return {name: _now_or_never(side * (values - g), g) for name, (side, g) in obstacles.items()}
     generator, rows = equations.equation(mode, batch, state.control)
@@ -82,13 +90,15 @@ def _contact_regions(modes: CoupledModes, mode: str, batch: StepBatch, error: fl
         gap, loss, income = (
             (values - obstacle, residual, flow) if side > 0 else (obstacle - values, -residual, -flow)
         )
-        if modes.cyclic:  # the modes last moved after the obstacle was formed, by the iteration error at most
+        # The values last moved after the obstacle was formed, by the iteration error at most.
+        if modes.cyclic or isinstance(name, Push):
             slack = (error + tuning.ROUNDING) * (np.abs(values) + tuning.FLOOR_SHARE * modes.scale())
             gap = np.where((gap <= slack) & (loss > noise + tuning.LINEAR_RTOL * np.abs(flow)), 0.0, gap)
-        gap = np.maximum(gap, 0.0)
+        gap = np.clip(gap, 0.0, tuning.SCAN.largest_data)
         if len(shape) > 1:  # where the obstacle is 0 and waiting costs nothing, both are worth nothing
             mask = (gap <= 0) & ((obstacle != 0) | (income < 0)) & (np.abs(loss) > noise)
-            regions[name] = Region(mask, gap, outside=_outside(generator, mask, gap, loss))
+            outside = None if isinstance(name, Push) else _outside(generator, mask, gap, loss)
+            regions[name] = Region(mask, gap, outside=outside)
             continue
         mask = line_region(gap, obstacle, loss, income, noise)
         upwinded = generator.stencil.excess[0][:-1][mask[1:] != mask[:-1]].any()

@@ -1,5 +1,6 @@
 """The linear complementarity problem that every method solves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,7 +18,8 @@ from fdsolve.solvers.threads import in_parallel
 class System:
     """(shift − A)v = rhs wherever low < v < high, on flat arrays. An absent obstacle is empty.
 
-    A perpetual problem is one system with no shift; an implicit time step is one with a shift.
+    A perpetual problem is one system with no shift; an implicit time step is one with a shift. With
+    `pushes`, v is also at least its neighbour at each flat offset, plus the cash that goes with that.
     """
 
     generator: Generator
@@ -25,6 +27,7 @@ class System:
     rhs: Array
     low: Array
     high: Array
+    pushes: Sequence[tuple[int, Array]] = ()
 
     def residual(self, values: Array, shares: int = 1) -> Array:
         stencil = packed(self.generator)

@@ -1,5 +1,6 @@
 """The engine's own grids in a file, from which a loaded solution takes its error bars."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -27,11 +28,12 @@ def write_ladder(folder: NewFolder, record: Record) -> None:
 
 
 def read_ladder(
-    folder: Folder, names: tuple[str, ...]
+    folder: Folder, names: tuple[str, ...], keys: Mapping[str, str]
 ) -> tuple[list[GridSolution], list[tuple[GridSolution, GridSolution]]]:
+    """`keys` has the pairs of a mode and a regime, by their text."""
     index = folder.json()
     links = dict.fromkeys([*index["levels"], *(link for pair in index["checks"] for link in pair)])
-    found = {link: _read_level(folder.folder(link), names) for link in links}
+    found = {link: _read_level(folder.folder(link), names, keys) for link in links}
     levels = [found[link] for link in index["levels"]]
     if any(level.modes.keys() != levels[-1].modes.keys() for level in found.values()):
         raise ValueError("the grids have different modes")
@@ -65,6 +67,7 @@ def _write_level(folder: NewFolder, level: GridSolution) -> None:
             "payoff": optional(f"{prefix}payoff", today.payoff),
             "regions": regions,
             "targets": {name: optional(f"{prefix}target_{name}", x) for name, x in today.targets.items()},
+            **({"eventful": True} if today.eventful else {}),
         }
 
     folder.describe(
@@ -76,15 +79,16 @@ def _write_level(folder: NewFolder, level: GridSolution) -> None:
         refinement=level.refinement,
         steps=level.steps,
         scale=level.scale,
-        iteration_error=level.iteration_error,
+        iteration_error=level.iteration_error + level.upstream_error,
         kinks=level.kinks,
         modes={mode: snapshot(f"{mode}_", today) for mode, today in level.modes.items()},
+        **({"levelled": grid.levelled} if grid.levelled else {}),
         **({"corrected": True} if level.corrected else {}),
         **({"later": write_later(folder, level, axes)} if level.history else {}),
     )
 
 
-def _read_level(folder: Folder, names: tuple[str, ...]) -> GridSolution:
+def _read_level(folder: Folder, names: tuple[str, ...], keys: Mapping[str, str]) -> GridSolution:
     index, count = folder.json(), len(names)
     scales = tuple(Scale(s["kind"], float(s["origin"]), float(s["unit"])) for s in index["scales"])
     if not len(scales) == len(index["axes"]) == count or {s.kind for s in scales} - {"linear", "log", "sinh"}:
@@ -94,7 +98,12 @@ def _read_level(folder: Folder, names: tuple[str, ...]) -> GridSolution:
         return tuple(map(tuple, np.array(index[key], dtype=float).reshape(count, width).tolist()))
 
     frame = Frame(names, scales, rows("shear", count), tuple(speed for (speed,) in rows("velocity", 1)))
-    grid = Grid(frame, tuple(map(folder.axis, index["axes"])), rows("sight", 2))
+    grid = Grid(
+        frame,
+        tuple(map(folder.axis, index["axes"])),
+        rows("sight", 2),
+        tuple(range(count)[axis] for axis in index.get("levelled", ())),
+    )
 
     def optional(link: str | None) -> Array | None:
         return None if link is None else folder.array(link, grid.shape)
@@ -112,12 +121,14 @@ def _read_level(folder: Folder, names: tuple[str, ...]) -> GridSolution:
         }
         targets = {name: folder.array(link, grid.shape) for name, link in links.get("targets", {}).items()}
         values = folder.array(links["value"], grid.shape)
-        return Snapshot(values, regions, optional(links["payoff"]), targets=targets)
+        return Snapshot(
+            values, regions, optional(links["payoff"]), targets=targets, eventful=bool(links.get("eventful"))
+        )
 
     level = GridSolution(
         grid=grid,
         refinement=int(index["refinement"]),
-        modes={mode: snapshot(links) for mode, links in index["modes"].items()},
+        modes={keys.get(mode, mode): snapshot(links) for mode, links in index["modes"].items()},
         steps=int(index["steps"]),
         scale=float(index["scale"]),
         iteration_error=float(index["iteration_error"]),

@@ -37,6 +37,7 @@ def write_later(folder: NewFolder, level: GridSolution, axes: Sequence[str]) -> 
             "value": put(f"{name}_value", [row.values for row in rows]),
             "payoff": None if same else put(f"{name}_payoff", [row.payoff for row in rows]),
             "regions": {key: region(f"{name}_{key}", [row.regions.get(key) for row in rows]) for key in keys},
+            **({"eventful": flags} if any(flags := [row.eventful for row in rows]) else {}),
         }
 
     modes = {name: mode(name, [kept[name] for _, kept in level.history]) for name in level.modes}
@@ -66,8 +67,14 @@ def read_later(folder: Folder, index: dict[str, Any], level: GridSolution) -> Hi
         links = index["modes"][name]
         regions = {key: region(parts) for key, parts in links["regions"].items()}
         rows = zip(get(links["value"]), get(links["payoff"], absent=level.modes[name].payoff), strict=True)
+        flags = links.get("eventful", [False] * len(dates))
         return [
-            Snapshot(values, {key: found for key, each in regions.items() if (found := each[k])}, payoff)
+            Snapshot(
+                values,
+                {key: found for key, each in regions.items() if (found := each[k])},
+                payoff,
+                eventful=bool(flags[k]),
+            )
             for k, (values, payoff) in enumerate(rows)
         ]
 

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from fdsolve.discrete.window import Window
+from fdsolve.model.calendar import Calendar
+from fdsolve.model.regimes import mode_of, paired, regime_of
 from fdsolve.output import PathLike
 from fdsolve.results.contents import Contents, ModeResult, named_arrays
 from fdsolve.results.estimate import Estimate
@@ -84,6 +86,8 @@ def _write_stage(folder: NewFolder, contents: Contents, stage: str) -> None:
         grids=_write_grids(folder, contents.saved),
         captions=describe_captions(record.captions),
         window=record.window and record.window.ranges,
+        **({"regimes": pairs} if (pairs := _describe_pairs(contents)) else {}),
+        **({"calendar": [*record.calendar]} if record.calendar else {}),
     )
 
 
@@ -91,7 +95,8 @@ def _read_stage(folder: Folder, versions: dict[str, str]) -> Contents:
     index = folder.json()
     if not 1 <= len(index["states"]) <= 3:
         raise ValueError("there must be one to three states")
-    levels, checks = read_ladder(folder.folder(index["grids"]), tuple(index["states"]))
+    keys = {key: paired(str(mode), str(regime)) for key, (mode, regime) in index.get("regimes", {}).items()}
+    levels, checks = read_ladder(folder.folder(index["grids"]), tuple(index["states"]), keys)
     record = Record(
         problem=str(index["problem"]),
         params=dict(folder.json("params")),
@@ -99,7 +104,7 @@ def _read_stage(folder: Folder, versions: dict[str, str]) -> Contents:
         states={name: _read_state(state) for name, state in index["states"].items()},
         horizon=float(index["horizon"]),
         minimise=bool(index["minimise"]),
-        mode=index["mode"],
+        mode=keys.get(index["mode"], index["mode"]),
         levels=levels,
         checks=checks,
         quantities={
@@ -109,6 +114,7 @@ def _read_stage(folder: Folder, versions: dict[str, str]) -> Contents:
         refinement=_read_refinement(folder.folder(index["refinement"])) if index["refinement"] else [],
         captions=read_captions(index.get("captions"), list(index["states"])),
         window=_read_window(index.get("window"), index["states"]),
+        calendar=Calendar(*map(float, index["calendar"])) if "calendar" in index else None,
     )
     grid = named_arrays(
         "state", {name: folder.axis(state["axis"]) for name, state in index["states"].items()}
@@ -123,6 +129,10 @@ def _read_stage(folder: Folder, versions: dict[str, str]) -> Contents:
     }
     ordered = {name: modes[name] for name in levels[-1].modes}
     return Contents(record, grid, ordered, tuple(index["may_stop"]), upstream, versions)
+
+
+def _describe_pairs(contents: Contents) -> dict[str, list[str]]:
+    return {key: [mode_of(key), regime_of(key)] for key in contents.modes if regime_of(key)}
 
 
 def _read_settings(stored: Mapping[str, Any]) -> dict[str, Any]:

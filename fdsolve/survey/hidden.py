@@ -32,10 +32,11 @@ def find_hidden(probes: Probes, refinement: int, scale: float) -> Hidden | None:
     """Sample a grid many times as fine. `scale` is the size of the value."""
     mesh, dimension = probes.mesh, len(probes.stage.names)
     grid, worst = mesh.grid(refinement), None
-    factor = round((HIDDEN.points[dimension] / grid.size) ** (1 / dimension))
-    if factor < 2:
+    factor = round((HIDDEN.points[dimension] / grid.size) ** (1 / max(len(grid.continuous), 1)))
+    if factor < 2 or not grid.continuous:
         return None  # the grid itself is as fine
-    dense = Grid(grid.frame, tuple(_cut(nodes, factor) for nodes in grid.nodes), grid.undisturbed_range)
+    factors = [1 if axis in grid.levelled else factor for axis in range(dimension)]
+    dense = Grid(grid.frame, tuple(map(_cut, grid.nodes, factors)), grid.undisturbed_range, grid.levelled)
     for declared, values in _samples(probes, dense):
         excess = _excess(dense, values, factor, declared.role == "rule")
         if excess is None:
@@ -65,7 +66,7 @@ def _samples(probes: Probes, dense: Grid) -> Iterator[tuple[Declared, Array]]:
         pairs = HIDDEN.looks[len(stage.names)] if read & {"t", "control"} else 1
         controls: Any = probes.controls(pairs)
         times = np.full(2 * pairs, 0.0 if stage.perpetual else stage.horizon)
-        if "t" in read and not stage.perpetual:
+        if "t" in read and (declared.dates or not stage.perpetual):
             times = probes.times((declared, mode, read), probes.mesh.scales.timeline(stage), pairs)
         looks = zip(times[::2].tolist(), [None] * pairs if controls is None else controls[::2], strict=True)
         for t, control in dict.fromkeys(looks) if declared.role not in ("edge", "maximiser") else ():
@@ -78,8 +79,8 @@ def _samples(probes: Probes, dense: Grid) -> Iterator[tuple[Declared, Array]]:
 def _excess(dense: Grid, values: Array, factor: int, signs: bool) -> Array | None:
     """How far the values stray from the chords between nodes, where the nodes are too smooth for it."""
     values = (values >= 0) * 1.0 if signs else values
-    coarse = values[(slice(None, None, factor),) * values.ndim]
-    axes = [axis for axis in range(values.ndim) if values.shape[axis] > 1]
+    axes = [axis for axis in dense.continuous if values.shape[axis] > 1]
+    coarse = values[tuple(slice(None, None, factor if axis in axes else 1) for axis in range(values.ndim))]
     levels = {axis: dense.frame.scales[axis].state(dense.nodes[axis]) for axis in axes}
     with np.errstate(all="ignore"):
         room, chords = tuning.NEARLY * np.abs(coarse), coarse

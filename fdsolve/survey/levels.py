@@ -35,7 +35,7 @@ def find_levels(probes: Probes, timeline: Timeline) -> Levels:
     """Those that the mesh already has a node for are left out, unless the data jump there."""
     levels = Levels()
     for found in probes.functions:
-        for axis in range(len(probes.stage.names)) if found[0].role not in ("edge", "maximiser") else ():
+        for axis in probes.mesh.scales.continuous if found[0].role not in ("edge", "maximiser") else ():
             # A function may fail far beyond the grid. If it does on the grid, sampling will say so.
             with contextlib.suppress(InputError), np.errstate(all="ignore"):
                 _look_along(probes, found, axis, timeline, levels)
@@ -89,7 +89,7 @@ def _look_along(
         widths = tuple(s.spread * (SURVEY.spot if s is along else 1.0) for s in scales.axes)
         levels.spots += [Spot({name: float(scale.state(y))}, widths) for y in candidates[moving][:4]]
         fixed &= ~moving
-    if declared.role == "cash" and "t" in read and any_jump.any() and probes.dates(found) is None:
+    if declared.role == "cash" and "t" in read and any_jump.any() and declared.dates is None:
         levels.obstacle = declared.label
     # Other stretches of time than those that were tried may have levels of their own.
     untried = "t" in read and len(timeline.dates) >= SURVEY.pairs

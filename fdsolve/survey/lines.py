@@ -33,8 +33,8 @@ class Lines:
         controls = probes.controls(pairs)
         self._controls = None if controls is None else controls[: self.count, None]
         self.signs = False  # whether nothing else counts
-        self._t: Any = stage.horizon if self._declared.role == "terminal" else 0.0
-        if "t" in read and not stage.perpetual:
+        self._t: Any = probes.first_time(self._declared)
+        if "t" in read and (self._declared.dates or not stage.perpetual):
             self._t = probes.times(found, timeline, pairs)[:, None]
 
     def values(self, y: Array) -> Array:
@@ -106,8 +106,8 @@ def _finite(values: Array) -> Array:
 def within_bands(probes: Probes, found: Surveyed, timeline: Timeline) -> dict[str, Array]:
     """The usual twins, and more between any two changes of branch in a state that have none between them."""
     states, scales, inside = probes.states(SURVEY.pairs), probes.mesh.scales, dict[str, Array]()
-    for axis, name in enumerate(probes.stage.names):
-        along, scale = scales.axes[axis], scales.frame.scales[axis]
+    for axis in scales.continuous:
+        name, along, scale = probes.stage.names[axis], scales.axes[axis], scales.frame.scales[axis]
         with np.errstate(all="ignore"):
             lines = Lines(probes, found, axis, timeline, SURVEY.pairs)
             levels = lines.branch_levels(scales.line(axis, SURVEY.line), np.sort(along.kinks))

@@ -1,6 +1,6 @@
 """The points from which a survey looks along the time or a state."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from fdsolve.mesh.dynamics import probe
 from fdsolve.mesh.family import MeshFamily
 from fdsolve.model.functions import Declared, declared_functions
 from fdsolve.model.stage import Mode, Stage
-from fdsolve.model.state import State, evaluate
+from fdsolve.model.state import Stages, State, evaluate
 from fdsolve.tuning import SURVEY
 
 Surveyed = tuple[Declared, Mode, frozenset[str]]  # a function, a mode, and what it reads there
@@ -40,7 +40,7 @@ class Probes:
         self,
         stage: Stage,
         mesh: MeshFamily,
-        upstream: Callable[[str, Mapping[str, Any]], Array],
+        upstream: Stages,
         controls: Array | None,
     ) -> None:
         self.stage, self.mesh, self._upstream, self._controls = stage, mesh, upstream, controls
@@ -55,7 +55,10 @@ class Probes:
             index = np.arange(len(along.knots))
             places = (len(index) - 2) * scattered(pairs, axis) + SURVEY.twins
             places[0] = np.interp(self.mesh.scales.axes[axis].start, along.knots, index)
-            z.append(np.interp((places[:, None] + [0.0, SURVEY.twins]).ravel(), index, along.knots))
+            twins = (places[:, None] + [0.0, SURVEY.twins]).ravel()
+            if self.mesh.scales.axes[axis].levels:
+                twins = np.repeat(np.append(places[0], np.floor(len(index) * scattered(pairs, axis)[1:])), 2)
+            z.append(np.interp(twins, index, along.knots))
         return self.mesh.frame.states(z)
 
     def controls(self, pairs: int) -> Array | None:
@@ -74,21 +77,20 @@ class Probes:
         )
         return np.repeat(distinct[picks.astype(int)], 2)
 
-    def dates(self, found: Surveyed) -> Sequence[float] | None:
-        """Those on which a function counts, if it does not at all times."""
-        declared, mode, _ = found
-        return self.stage.choices.modes[mode].dates if declared.label == "payoff()" else None
-
     def times(self, found: Surveyed, timeline: Timeline, pairs: int) -> Array:
         """Two in each of as many stretches as there are `pairs`, or one twice if nothing near it counts."""
         horizon = self.stage.horizon
-        if (dates := self.dates(found)) is not None:
-            listed = np.union1d(dates, [horizon] * (not self.stage.has_terminal))
+        if found[0].dates:
+            listed = np.unique(found[0].dates)
             return np.repeat(listed[_spread_over(len(listed), pairs)], 2)
         cuts = np.union1d(timeline.dates, np.linspace(0.0, horizon, 4))
         index = _spread_over(len(cuts) - 1, pairs)
         shares = 0.5 * scattered(pairs, 4)[:, None] + [SURVEY.twins / 2, 0.5]
         return np.asarray(timeline.read_at((cuts[index, None] + np.diff(cuts)[index, None] * shares).ravel()))
+
+    def first_time(self, declared: Declared) -> float:
+        """At which a function counts."""
+        return self.stage.horizon if declared.role == "terminal" else (declared.dates or [0.0])[0]
 
     @cached_property
     def functions(self) -> list[Surveyed]:
@@ -109,7 +111,7 @@ class Probes:
         for mode in stage.choices.modes:
             for declared in declared_functions(stage, mode):
                 if declared not in seen:
-                    x = self.x(states, mode, stage.horizon if declared.role == "terminal" else 0.0, controls)
+                    x = self.x(states, mode, self.first_time(declared), controls)
                     evaluate(declared.function, x, declared.label, finite=False)
                     seen += [declared] * ("mode" not in x._read)
                     timed = declared.role != "terminal" and stage.horizon > 0

@@ -103,7 +103,7 @@ def time_structure(probes: Probes, rtol: float) -> TimeStructure:
     """Raises `InputError` if a perpetual stage changes with time, or if the dates are past counting."""
     stage, declared = probes.stage, probes.mesh.scales.timeline(probes.stage)
     span = TIMELINE.ever if stage.perpetual else stage.horizon
-    timed = [found for found in probes.functions if "t" in found[2]]
+    timed = [found for found in probes.functions if "t" in found[2] and found[0].dates is None]
     traces = [_Trace(probes, found, declared, span) for found in timed]
     if not traces:
         return TimeStructure(declared)

@@ -8,11 +8,13 @@ from typing import Any
 
 from fdsolve.model.choices import Choices, ModeChoices
 from fdsolve.model.conditions import Condition, Linear, Slope, Value
-from fdsolve.model.decisions import Impulse, RivalStop, Switch, Transition
+from fdsolve.model.decisions import Decision, Impulse, OnDates, RivalStop, Stop, Switch, Transition
+from fdsolve.model.moves import Event, Reset
 from fdsolve.model.operator import Operator, correlation_matrix
 from fdsolve.model.problem import Problem, overrides
 from fdsolve.model.processes import CEV, CIR, GBM, OU, Process
 from fdsolve.model.quantities import Upstream
+from fdsolve.model.regimes import mode_of, regime_of
 from fdsolve.model.stage import mapping
 from fdsolve.text.notation import Notation
 
@@ -57,13 +59,7 @@ def equations(problem: Problem, operator: Operator, choices: Choices, n: Notatio
     for name, mode in choices.modes.items():
         lead = f"{n.words(name)}:{n.space}" if name else ""
         yield f"{lead}{_inequality(problem, operator, choices, mode, n)} = 0"
-        if mode.stop and not mode.stops_freely:
-            if mode.dates is None:
-                when = n.coefficient(mode.stop.when, "when")
-                yield f"{n.space}{n.value} = {n.words('payoff where ')}{when} ≥ 0"
-            else:
-                best = n.best(_best(problem), [f"{n.value}, {n.words('payoff')}"])
-                yield f"{n.space}{n.value} = {best}{n.words(' on each date')}"
+        yield from (f"{n.space}{line}" for line in _besides(problem, mode, n))
     yield f"{n.generator} = {_sum(_generator(operator, n), n)}"
     for method in ("flow", "payoff", "terminal"):
         if overrides(problem, method):
@@ -87,8 +83,10 @@ def boundary(
 
 def decisions(choices: Choices) -> Iterator[str]:
     """What may be decided, or may happen, in words."""
-    if choices.start:
-        yield f"modes: {', '.join(choices.modes)}; today {choices.start}"
+    if choices.mode_names:
+        yield f"modes: {', '.join(choices.mode_names)}; today {mode_of(choices.start)}"
+    if choices.regimes:
+        yield f"regimes: {', '.join(choices.regimes)}; today {regime_of(choices.start)}"
     yield from controlled(choices)
     for name, mode in choices.modes.items():
         yield from (f"{name}: {line}" if name else line for line in decisions_in(mode))
@@ -101,29 +99,47 @@ def controlled(choices: Choices) -> Iterator[str]:
 
 
 def decisions_in(mode: ModeChoices) -> Iterator[str]:
+    """In the order in which they come on one date."""
+    for event in mode.of(Event):
+        parts = [f"receive {_level(event.cash, 'cash')}"] * (callable(event.cash) or event.cash != 0)
+        parts += ["move to to(x)"] * bool(event.to)
+        yield f"{' and '.join(parts) or 'nothing happens'}, at t = {_listed(event._dates(math.inf) or ())}"
     if mode.stops_freely:
         yield "stop at any time, for the payoff"
-    elif mode.dates is not None:
-        yield f"stop for the payoff, only at t = {_listed(mode.dates)}"
     elif mode.stop:
-        yield "stop for the payoff, without a choice, where when(x) ≥ 0"
+        yield f"stop for the payoff{_conditions(mode.stop)}"
     for rival in mode.of(RivalStop):
-        yield f"a rival may stop at any time, leaving {_level(rival.payoff, 'rival')}"
+        when = " at any time" * (rival.dates is None)
+        yield f"a rival may stop{when}, leaving {_level(rival.payoff, 'rival')}{_conditions(rival)}"
     for jump in mode.of(Transition):
-        yield f"jump to {jump.target} by chance, at the rate {_level(jump.rate, 'rate')} a year"
+        target = regime_of(jump.target) if jump._during_lag else mode_of(jump.target)
+        yield f"jump to {target} by chance, at the rate {_level(jump.rate, 'rate')} a year"
     for switch in mode.of(Switch):
         lag = f", taking effect {switch.lag:g} years later" if switch.lag else ""
-        yield f"switch to {switch.target} at a cost of {_level(switch.cost, 'cost')}{lag}"
+        cost = _level(switch.cost, "cost")
+        yield f"switch to {mode_of(switch.target)} at a cost of {cost}{lag}{_conditions(switch)}"
     for impulse in mode.of(Impulse):
         fixed, unit = _level(impulse.fixed_cost, "fixed_cost"), _level(impulse.unit_cost, "unit_cost")
-        yield f"move {impulse.state} {impulse.direction} by any amount, for {fixed} plus {unit} a unit"
+        cost = f"{unit} a unit, with no fixed cost" if impulse._singular else f"{fixed} plus {unit} a unit"
+        yield f"move {impulse.state} {impulse.direction} by any amount, for {cost}{_conditions(impulse)}"
+    for reset in mode.of(Reset):
+        sizes = "" if reset.sizes is None else f", with a size among {_listed(reset.sizes)}"
+        yield f"reset to to(x) at a cost of {_level(reset.cost, 'cost')}{sizes}{_conditions(reset)}"
+
+
+def _conditions(decision: OnDates) -> str:
+    """Where and when it is open, if not everywhere and always."""
+    text = ", without a choice, where when(x) ≥ 0" * decision._forced
+    if every := decision._every:
+        return f"{text}, only today and then every {every:g} years"
+    return text if decision.dates is None else f"{text}, only at t = {_listed(decision.dates)}"
 
 
 def _inequality(
     problem: Problem, operator: Operator, choices: Choices, mode: ModeChoices, n: Notation
 ) -> str:
-    best, cost_sign = _best(problem), _Term(1.0 if problem.minimise else -1.0)
-    terms = [_symbol(n.derivative("t"))] if math.isfinite(problem.horizon) else []
+    best = _best(problem)
+    terms = [_symbol(n.derivative("t"))] if math.isfinite(choices.span) else []
     discount = _coefficient(operator.discount, "discount", n)
     terms += [_symbol(n.generator), _Term(-1.0) * discount * _symbol(n.value)]
     terms += [_symbol(n.words("flow"))] if overrides(problem, "flow") else []
@@ -132,29 +148,71 @@ def _inequality(
         for jump in mode.of(Transition)
     ]
     waiting = n.best_over(best, n.words("the control"), _sum(terms, n)) if choices.control else _sum(terms, n)
-    actions = [n.words("payoff")] if mode.stops_freely else []
-    actions += [_switched(switch, cost_sign, n) for switch in mode.of(Switch)]
-    actions += [_moved(impulse, best, cost_sign, n) for impulse in mode.of(Impulse)]
-    own = n.best(best, [waiting, *(f"{action} − {n.value}" for action in actions)]) if actions else waiting
-    for rival in mode.of(RivalStop):
-        own = n.best(
-            "max" if problem.minimise else "min", [own, f"{_level(rival.payoff, 'rival', n)} − {n.value}"]
-        )
+    gains = [
+        _gain(problem, d, n) for kind in (Stop, Switch, Impulse, Reset) for d in mode.of(kind) if d._obstacle
+    ]
+    own = n.best(best, [waiting, *gains]) if gains else waiting
+    for rival in (rival for rival in mode.of(RivalStop) if rival._obstacle):
+        own = n.best(_best(problem, rival=True), [own, _gain(problem, rival, n)])
     return own
 
 
-def _switched(switch: Switch, cost_sign: _Term, n: Notation) -> str:
-    arrival = n.value_in(switch.target, _level(switch.lag, "lag", n) if switch.lag else "")
-    return _sum([_symbol(arrival), cost_sign * _coefficient(switch.cost, "cost", n)], n)
+def _besides(problem: Problem, mode: ModeChoices, n: Notation) -> Iterator[str]:
+    """What holds on dates, and where a rule applies."""
+    for event in mode.of(Event):
+        terms = [
+            _symbol(f"{n.value}({n.words('to')}(x))" if event.to else n.value),
+            _coefficient(event.cash, "cash", n),
+        ]
+        yield f"{n.value}{n.words(' just before each date')} = {_sum(terms, n)}"
+    kinds = Stop, RivalStop, Switch, Impulse, Reset
+    for decision in (d for kind in kinds for d in mode.of(kind) if not d._obstacle):
+        worth, dated = _worth(problem, decision, n), decision.dates is not None or decision._every
+        if decision._forced:
+            when = n.coefficient(vars(decision)["when"], "when")
+            worth = n.words("payoff where ") if isinstance(decision, Stop) else f"{worth}{n.words(' where ')}"
+            worth = f"{worth}{when} ≥ 0"
+        else:
+            worth = n.best(_best(problem, isinstance(decision, RivalStop)), [f"{n.value}, {worth}"])
+        yield f"{n.value} = {worth}{n.words(' on each date') if dated else ''}"
 
 
-def _moved(impulse: Impulse, best: str, cost_sign: _Term, n: Notation) -> str:
-    terms = [
-        _symbol(f"{n.value}({n.name(impulse.state)} {'+' if impulse.direction == 'up' else '−'} Δ)"),
-        cost_sign * _coefficient(impulse.fixed_cost, "fixed_cost", n),
-        cost_sign * _coefficient(impulse.unit_cost, "unit_cost", n) * _symbol("Δ"),
-    ]
-    return n.best_over(best, "Δ > 0", _sum(terms, n))
+def _gain(problem: Problem, decision: Decision, n: Notation) -> str:
+    """Of acting over waiting. That of a push is by the unit."""
+    if isinstance(decision, Impulse) and decision._singular:
+        slope = _Term(decision._moves[decision.state]) * _symbol(n.derivative(decision.state))
+        return _sum([slope, _cost(problem, decision.unit_cost, "unit_cost", n)], n)
+    return f"{_worth(problem, decision, n)} − {n.value}"
+
+
+def _worth(problem: Problem, decision: Decision, n: Notation) -> str:
+    """The value of acting."""
+    match decision:
+        case RivalStop():
+            return _level(decision.payoff, "rival", n)
+        case Switch():
+            arrival = n.value_in(decision.target, _level(decision.lag, "lag", n) if decision.lag else "")
+            return _sum([_symbol(arrival), _cost(problem, decision.cost, "cost", n)], n)
+        case Impulse():
+            terms = [
+                _symbol(
+                    f"{n.value}({n.name(decision.state)} {'+' if decision.direction == 'up' else '−'} Δ)"
+                ),
+                _cost(problem, decision.fixed_cost, "fixed_cost", n),
+                _cost(problem, decision.unit_cost, "unit_cost", n) * _symbol("Δ"),
+            ]
+            return n.best_over(_best(problem), "Δ > 0", _sum(terms, n))
+        case Reset():
+            landed = _symbol(f"{n.value}({n.words('to')}(x))")
+            worth = _sum([landed, _cost(problem, decision.cost, "cost", n)], n)
+            return (
+                worth if decision.sizes is None else n.best_over(_best(problem), n.words("the sizes"), worth)
+            )
+    return n.words("payoff")
+
+
+def _cost(problem: Problem, cost: Any, name: str, n: Notation) -> _Term:
+    return _Term(1.0 if problem.minimise else -1.0) * _coefficient(cost, name, n)
 
 
 def _generator(operator: Operator, n: Notation) -> Iterator[_Term]:
@@ -208,8 +266,8 @@ def _edge(name: str, condition: Condition | None, end: float, n: Notation) -> st
     return place + n.words("the equation holds" if condition else "chosen from the process")
 
 
-def _best(problem: Problem) -> str:
-    return "min" if problem.minimise else "max"
+def _best(problem: Problem, rival: bool = False) -> str:
+    return "min" if problem.minimise != rival else "max"
 
 
 def _symbol(text: str, power: float = 1.0) -> _Term:

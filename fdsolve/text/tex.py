@@ -14,7 +14,8 @@ import numpy as np
 from fdsolve.model.choices import Choices
 from fdsolve.model.problem import Problem, parameters_of, with_parameters
 from fdsolve.model.processes import Process
-from fdsolve.model.stage import mapping
+from fdsolve.model.regimes import mode_of, regime_of
+from fdsolve.model.stage import earlier_stages
 from fdsolve.text import equation
 from fdsolve.text.notation import Notation
 from fdsolve.text.tracing import ATOM, Expression, Known, Unknown, as_expression, bracketed, numeral
@@ -127,8 +128,8 @@ class TeX(Notation):
         """What a function of x returns, or None if that cannot be written."""
         x = SimpleNamespace(t=Unknown("t"), control=Unknown(text("control")), upstream=_Stages(self))
         vars(x).update({name: Unknown(self.name(name)) for name in self._states})
-        if mode:
-            x.mode = mode
+        named = {"mode": mode_of(mode or ""), "regime": regime_of(mode or "")}
+        vars(x).update({kind: name for kind, name in named.items() if name and kind not in self._states})
         with contextlib.suppress(Exception), np.errstate(all="ignore"):  # it is a user's code
             return as_expression(function(x))
         return None
@@ -192,7 +193,7 @@ def _lines(problem: Problem, symbols: Mapping[str, str], letter: str, stage: str
         else:
             groups.append([line])
     yield from groups
-    for name, earlier in mapping(problem, "upstream").items():
+    for name, earlier, _ in earlier_stages(problem):
         yield from _lines(earlier, symbols, letter, name)
 
 

@@ -65,9 +65,19 @@ def points_of(stage: Stage, description: Any, over: Ranges) -> list[At]:
     own = stage.names[stage.axis(description.state)] if isinstance(description, Threshold) else None
     ranges = {name: ends for name, ends in over.items() if name != own}
     levels = {name: np.linspace(*ends, LEVELS[len(ranges)]).tolist() for name, ends in ranges.items()}
-    dates = stage.choices.modes[stage.choices.mode(description.mode)].dates
-    stopping = isinstance(description, Threshold) and description.action in (None, "stop")
-    if stopping and dates and "t" in over:  # there is no threshold between the dates
+    action, choices = (
+        getattr(description, "action", None),
+        stage.choices.modes[stage.choices.mode(description.mode)],
+    )
+    listed = [
+        d._dates(over.get("t", (0.0, 0.0))[1])
+        for d in choices.decisions
+        if (d._chosen or d._forced) and action in (None, *d._words)
+    ]
+    dates = sorted({t for own in listed for t in own or ()}) if None not in listed else []
+    if (
+        isinstance(description, Threshold) and dates and "t" in over
+    ):  # there is no threshold between the dates
         dates = [t for t in dates if over["t"][0] <= t <= over["t"][1]]
         levels["t"] = dates[:: math.ceil(len(dates) / len(levels["t"])) or 1]
     return [dict(zip(levels, point, strict=True)) for point in itertools.product(*levels.values()) if levels]

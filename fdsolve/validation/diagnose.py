@@ -120,13 +120,21 @@ class Examination:
             levels = levels[(levels < lower.value - lower.error) | (levels > upper.value + upper.error)]
         return self._line(profile.state, levels)
 
+    def _holds_today(self) -> bool:
+        """Whether today's value obeys the equation wherever nothing is chosen, as it does not on a date."""
+        stage, choices = self.stage, self.stage.choices.modes[self.mode]
+        dated = stage.choices.calendar or 0.0 in (*choices.deciding_dates, *choices.event_dates)
+        return bool(stage.horizon) and not (
+            dated or any(d._forced and d._displaces for d in choices.decisions)
+        )
+
     def _worst_residual(
         self, profiles: tuple[Profile, ...]
     ) -> tuple[Estimate | None, float | None, dict[str, float]]:
         lines = [self._waiting(profile) for profile in profiles]
         points = {name: np.concatenate([line[name] for line in lines]) for name in self.stage.names}
         inside = np.all([self._step(name, levels) > 0 for name, levels in points.items()], axis=0)
-        if not inside.any() or not (self.stage.perpetual or self._reads_time) or not self.stage.horizon:
+        if not inside.any() or not (self.stage.perpetual or self._reads_time) or not self._holds_today():
             return None, None, {}
         points = {name: levels[inside] for name, levels in points.items()}
         steps = {name: self._step(name, levels) for name, levels in points.items()}

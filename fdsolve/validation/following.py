@@ -81,10 +81,12 @@ def switch_at(stage: Stage, threshold: Threshold) -> Switch | None:
     if not (threshold.stage or threshold.at):
         if choices.stops_freely and (threshold.action in (None, "wait", "stop")):
             return None
-        if len(switches) == 1 and stage.perpetual and not choices.stop:
+        steady = stage.span == math.inf and not stage.choices.regimes
+        if len(switches) == 1 and steady and not choices.stop:
             return switches[0]
     raise UnexplainedError(
-        "it is found only for a choice to stop or, in a perpetual problem, for a single switch."
+        "it is found only for a choice to stop or, in a perpetual problem with no regimes or dates, for a "
+        "single switch."
     )
 
 

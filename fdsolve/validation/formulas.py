@@ -15,8 +15,8 @@ from fdsolve.errors import InputError
 from fdsolve.model.choices import Choices
 from fdsolve.model.formula import Formula
 from fdsolve.model.problem import Problem
-from fdsolve.model.stage import mapping
-from fdsolve.model.state import Function, State, evaluate
+from fdsolve.model.stage import earlier_stages, mapping
+from fdsolve.model.state import Function, Stages, State, evaluate
 from fdsolve.validation.batches import Options
 
 _NOTES: ContextVar[dict[str, str] | None] = ContextVar("notes", default=None)  # by where the warning arose
@@ -75,17 +75,23 @@ def state_of(
 ) -> State:
     """The argument of a problem's functions, by default in today's mode. Stages are solved when read."""
     mode = Choices(problem, tuple(problem.operator().states), problem.horizon).mode(mode)
-    return State(states, t=t, mode=mode, control=control, upstream=partial(_upstream_value, problem))
+    return State(states, t=t, mode=mode, control=control, upstream=Stages(partial(_upstream_value, problem)))
 
 
-def _upstream_value(problem: Problem, name: str, states: Mapping[str, Any]) -> Array:
-    stages = mapping(problem, "upstream")
+def _upstream_value(problem: Problem, name: str, x: State) -> Array:
+    states, stages = (
+        x._states,
+        {key: (earlier, dated) for key, earlier, dated in earlier_stages(problem, x._t)},
+    )
     if name not in stages:
         raise InputError(f"x.upstream[{name!r}] is not known here: return that stage from upstream().")
-    names = stages[name].operator().states
+    earlier, dated = stages[name]
+    names = earlier.operator().states
+    x._read |= {"t"} if dated else set()
     shared = {state: states[state] for state in names if state in states}
-    solution = Options(rung=2 if len(names) == 1 else 0).best_effort(stages[name], ["value"], shared)
-    return solution.at(**shared).value
+    solution = Options(rung=2 if len(names) == 1 else 0).best_effort(earlier, ["value"], shared)
+    mode = Choices(earlier, tuple(names), earlier.horizon).read_from(x._mode or "")
+    return solution.at(mode=mode or None, **shared).value
 
 
 def values_at(function: Function, x: State, label: str) -> Array:

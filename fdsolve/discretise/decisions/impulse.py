@@ -13,6 +13,7 @@ from fdsolve.discrete.data import Data
 from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.terms import Constraint, Destination, Terms
 from fdsolve.discretise.decisions import terms_of
+from fdsolve.discretise.decisions.singular import singular_terms
 from fdsolve.discretise.mode import ModeBuilder
 from fdsolve.errors import InputError
 from fdsolve.model.decisions import Impulse
@@ -23,6 +24,8 @@ _PEAK_BEND = 0.05  # of the bend at a smooth peak, which the next node has at le
 
 @terms_of.register
 def _(impulse: Impulse, mode: ModeBuilder) -> Terms:
+    if impulse._singular and impulse._obstacle:
+        return singular_terms(impulse, mode)
     sampler, ((state, step),) = mode.sampler, impulse._moves.items()
     constraint = _BestImpulse(
         "impulse",
@@ -32,18 +35,23 @@ def _(impulse: Impulse, mode: ModeBuilder) -> Terms:
         grid=mode.grid,
         axis=mode.stage.axis(state),
         step=step,
+        singular=impulse._singular,
     )
     return Terms(constraints=(constraint,))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _BestImpulse(Constraint):
-    """Along `axis`, upwards if `step` is 1 and downwards if it is −1. Its `cash` is minus the fixed cost."""
+    """Along `axis`, upwards if `step` is 1 and downwards if it is −1. Its `cash` is minus the fixed cost.
+
+    One that is `singular` has none, and is open only on dates.
+    """
 
     unit_cost: Data[Array]
     grid: Grid
     axis: int
     step: int
+    singular: bool
 
     def obstacle(self, times: Sequence[float], values: Array) -> Array:
         return self._best(times[-len(values) :], values)[0]
@@ -66,7 +74,20 @@ class _BestImpulse(Constraint):
     def destination(self, t: float, values: Array) -> Destination:
         obstacle, target, _ = (found.reshape(self.grid.shape) for found in self._best([t], values[None]))
         best = obstacle >= values.reshape(self.grid.shape) + tuning.NEARLY_BEST_IMPULSE * self.cash.at(t)
+        best &= (target - self.grid.along(self.axis, self._levels)) * self.step > 0 if self.singular else True
         return Destination(self.grid.frame.names[self.axis], target, best)
+
+    def varies(self, t: float) -> bool:
+        return self.cash.varies(t) or self.unit_cost.varies(t)
+
+    def margin(self, t: float, values: Array, gap: Array) -> Array:
+        """With no fixed cost, what a push across one cell would lose, unless a longer one gains."""
+        if not self.singular:
+            return gap
+        levels, values = self._levels, values.reshape(gap.shape)
+        loss = self.unit_cost.at(t) - self.step * np.gradient(values, levels, axis=self.axis)
+        loss = loss * self.grid.along(self.axis, np.gradient(levels))
+        return np.where((gap < -loss) & (loss > 0), gap, loss)
 
     @property
     def _levels(self) -> Array:
@@ -85,8 +106,11 @@ class _BestImpulse(Constraint):
             return found.reshape(turned)[..., ::step].swapaxes(axis + 1, -1).reshape(values.shape)
 
         fixed, levels = lines(-self.cash.rows(times)), self._levels[::step].copy()
-        if not fixed.min() > 0:
-            raise InputError("fixed_cost of Impulse must be positive everywhere, or impulses never end.")
+        if not (fixed.min() > 0 or self.singular):
+            raise InputError(
+                "fixed_cost of Impulse must be positive everywhere, or impulses never end. For singular "
+                "control, give the number 0."
+            )
         spent = _spent(lines(self.unit_cost.rows(times)), levels)
         obstacle, target, node = map(restored, best_along(lines(values), spent, fixed, levels))
         return obstacle, target, node if step > 0 else count - 1 - node
@@ -139,8 +163,9 @@ def best_along(values: Array, spent: Array, fixed: Array, levels: Array) -> tupl
                 slope = rise + bend * behind
                 if bend < 0 and _bends_alike(net, levels, i, bend):
                     gain = -0.25 * slope * slope / bend
-                    level -= 0.5 * slope / bend * (gain < 0.25 * fee[i])  # a gain that is cut has no slope
-                    height += min(gain, 0.25 * fee[i])
+                    cut = fee[i] > 0 and gain >= 0.25 * fee[i]
+                    level -= 0.5 * slope / bend * (not cut)  # a gain that is cut has no slope
+                    height += 0.25 * fee[i] if cut else gain
             if height >= best:
                 best, landing, chosen = height, level, i
             rounding = 1e-15 * abs(cost[i])  # far out it exceeds the fee, and must not pass for a gain

@@ -11,6 +11,7 @@ from markupsafe import Markup
 from fdsolve.model.choices import Choices
 from fdsolve.model.problem import Problem
 from fdsolve.model.quantities import Solved
+from fdsolve.model.regimes import in_words, mode_of, regime_of
 from fdsolve.text import equation
 from fdsolve.text.mathml import mathml
 from fdsolve.text.signature import model_doc, model_parameters
@@ -98,12 +99,16 @@ def _legend(problem: Problem, name: str, words: Vocabulary) -> str:
     )
     choices = Choices(problem, tuple(states), problem.horizon)
     sentences = [f"{value_letter(problem, words.notes(name).symbols)} is the value, and today {today}"]
-    if choices.start:
-        sentences.append(f"The modes are {wording.listed(choices.modes)}, and today's is {choices.start}")
+    for kind, names, start in (
+        ("modes", choices.mode_names, mode_of),
+        ("regimes", choices.regimes, regime_of),
+    ):
+        if names:
+            sentences.append(f"The {kind} are {wording.listed(names)}, and today's is {start(choices.start)}")
     sentences += map(wording.capital, equation.controlled(choices))
     for mode, own in choices.modes.items():
         if decisions := "; or ".join(equation.decisions_in(own)):
-            sentences.append(f"In the mode {mode}: {decisions}" if mode else wording.capital(decisions))
+            sentences.append(f"In the {in_words(mode)}: {decisions}" if mode else wording.capital(decisions))
     sentences += [f"The model is declared in {name}"] * (":" in name)
     return ". ".join(sentences) + "."
 

@@ -1,0 +1,47 @@
+"""An event: on its dates the value is its cash, plus the value where the state lands."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fdsolve.arrays import Array
+from fdsolve.discrete import terms
+from fdsolve.discrete.data import Data
+from fdsolve.discretise.decisions import terms_of
+from fdsolve.discretise.landing import Landing, landing_of
+from fdsolve.discretise.mode import ModeBuilder, on_given_edges
+from fdsolve.model.moves import Event
+from fdsolve.model.state import State
+
+
+@terms_of.register
+def _(event: Event, mode: ModeBuilder) -> terms.Terms:
+    sampler, dates = mode.sampler, event._dates(mode.stage.span) or ()
+    cash = sampler.lump(event, "cash", mode.stage.sign)
+    mode.shared.far_field.add_cash(cash, dates, chosen=False)
+
+    def landing(side: ModeBuilder, x: State) -> Landing:
+        return landing_of(event, side, x, event._landings(x)[0])
+
+    sides = [mode, *mode.sides()] if event.to else []
+    landings = [side.sampler.data(partial(landing, side)) for side in sides]
+    ended = on_given_edges(mode.stage, mode.grid.shape).ravel()
+    return terms.Terms(events=(_Happening(dates, cash=cash, landings=landings, ended=ended),))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Happening(terms.Event):
+    """Of the `landings`, any after the first are those from either side of a jump, which share its cell.
+
+    Nothing happens on the nodes at which the problem has `ended`.
+    """
+
+    cash: Data[Array]
+    landings: list[Data[Landing]]
+    ended: Array
+
+    def apply(self, t: float, values: Array) -> Array:
+        landings = (self.landings[1:] if t else []) or self.landings[:1]
+        after = np.mean([landing.at(t).read(values) for landing in landings], axis=0) if landings else values
+        return np.where(self.ended, values, after + self.cash.rows([t])[0])

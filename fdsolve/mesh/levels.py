@@ -1,0 +1,185 @@
+"""The levels of a state that has no noise and no drift, and that its moves take to only some."""
+
+import bisect
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array
+from fdsolve.mesh.axis import Axis
+from fdsolve.mesh.dynamics import probe
+from fdsolve.model.conditions import Value
+from fdsolve.model.processes import ABM
+from fdsolve.model.stage import Stage
+from fdsolve.tuning import LEVELS
+
+
+class OffLevels(Exception):
+    """A move has landed between the levels that were found for the `state`, which is thus continuous."""
+
+    def __init__(self, state: str) -> None:
+        self.state = state
+
+
+class Levels(NamedTuple):
+    """All that can be reached between the first and the last. A side that is not `closed` has more."""
+
+    levels: Array
+    closed: tuple[bool, bool]
+
+
+def is_still(stage: Stage, name: str) -> bool:
+    """Whether the state stays where it is, except for moves."""
+    process = stage.processes[stage.axis(name)]
+    return isinstance(process, ABM) and all(
+        not callable(c) and c == 0 for c in (process.drift, process.sigma)
+    )
+
+
+def find_levels(stage: Stage, seeds: Mapping[str, Array], continuous: frozenset[str]) -> dict[str, Levels]:
+    """By state, those that can be reached from today's and from the `seeds`."""
+    if not stage.choices.displaces:
+        return {}
+    pushed = {name for decision in stage.choices.decisions for name in decision._moves}
+    found = {}
+    for name, sides in zip(stage.names, stage.conditions, strict=True):
+        plain = all(side is None or (isinstance(side, Value) and side.at is not None) for side in sides)
+        if plain and is_still(stage, name) and name not in pushed | continuous:
+            starts = np.unique([stage.today[name], *seeds.get(name, ())])
+            if levels := _reachable(stage, name, starts.clip(*stage.limits(stage.axis(name))).tolist()):
+                found[name] = levels
+    return found
+
+
+def _reachable(stage: Stage, name: str, starts: list[float]) -> Levels | None:
+    """Generation by generation. It is None if the state never moves, or if its levels fill a range."""
+    axis, size = stage.axis(name), max(map(abs, starts))
+    edges = [end for end, real in zip(stage.limits(axis), stage.barriers(axis), strict=True) if real]
+    known, landings = sorted({*starts, *edges}), _Landings(stage, name)
+    fresh = [level for level in starts if level not in edges]
+    for _ in range(landings.generations):
+        if len(known) + len(fresh) > LEVELS.most or not fresh:
+            break
+        found = landings(np.array(fresh))
+        if found is None:
+            return None
+        size = size or float(np.abs(found).max(initial=0.0))
+        fresh = [*_added(known, found.tolist(), size)]
+        if max(map(abs, fresh), default=0.0) > LEVELS.furthest * size:
+            break
+    below, above = ([x for x in fresh if way * (x - starts[way > 0 and -1]) > 0] for way in (-1, 1))
+    if len(known) < 2 or not landings.moved or len(below) + len(above) < len(fresh):
+        return None
+    levels = [x for x in known if max(below, default=-math.inf) < x < min(above, default=math.inf)]
+    return (
+        Levels(np.array(levels), (not below, not above)) if len(levels) > len(starts) or not fresh else None
+    )
+
+
+def _added(known: list[float], found: Iterable[float], size: float) -> Iterator[float]:
+    """Those that are new, each of which is put among the `known`."""
+    for level in found:
+        slack = LEVELS.same * max(size, abs(level))
+        if bisect.bisect(known, level - slack) == bisect.bisect(known, level + slack):
+            round_ = 0.0 if abs(level) < slack else float(f"{level:.{LEVELS.digits}g}")
+            level = round_ if abs(round_ - level) < tuning.ROUNDING * max(size, abs(level)) else level
+            bisect.insort(known, level)
+            yield level
+
+
+class _Landings:
+    """Where the moves take one state from some of its levels, whatever the other states and the date."""
+
+    def __init__(self, stage: Stage, name: str) -> None:
+        self._stage, self._name, self.moved = stage, name, False
+        self._moves = [
+            (mode, decision, decision._dates(stage.span))
+            for mode, choices in stage.choices.modes.items()
+            for decision in choices.decisions
+            if decision._displaces
+        ]
+        counts = [math.inf if dates is None else len(dates) for *_, dates in self._moves]
+        self.generations = int(min(2 * sum(counts) + 2, LEVELS.most))
+        rng = np.random.default_rng(0)
+        self._others = {other: _spread(stage, other, rng) for other in stage.names if other != name}
+
+    def __call__(self, levels: Array) -> Array | None:
+        """None if they vary with the others as a continuum does."""
+        stage, name, found = self._stage, self._name, []
+        states = {other: self._others.get(other, levels[:, None]) for other in stage.names}
+        for mode, decision, dates in self._moves:
+            for t in self._times(dates):
+                x = probe(stage, states, mode, t)
+                found += [landing[name] for landing in decision._landings(x, finite=False) if name in landing]
+                if "t" not in x._read:
+                    break
+        if any(
+            len(np.unique(row)) > LEVELS.probes // 4
+            for to in found
+            if to.ndim
+            for row in to[:: len(to) // 4 + 1]
+        ):
+            return None
+        self.moved |= bool(found)
+        (lower, upper), flat = (
+            stage.limits(stage.axis(name)),
+            np.unique(np.concatenate([np.zeros(0), *map(np.ravel, found)])),
+        )
+        slack = LEVELS.same * np.abs(levels).max()
+        return flat[np.isfinite(flat) & (flat >= lower - slack) & (flat <= upper + slack)].clip(lower, upper)
+
+    def _times(self, dates: Sequence[float] | None) -> Sequence[float]:
+        if dates is None:
+            return (
+                [0.0]
+                if self._stage.perpetual
+                else np.linspace(0.0, self._stage.horizon, LEVELS.times).tolist()
+            )
+        return dates[:: len(dates) // LEVELS.times + 1]
+
+
+def _spread(stage: Stage, name: str, rng: np.random.Generator) -> Array:
+    """A row of levels, near today's and far from it."""
+    today, process = stage.today[name], stage.processes[stage.axis(name)]
+    steps = rng.standard_cauchy(LEVELS.probes).clip(-tuning.MOVES.lowest, tuning.MOVES.lowest)
+    levels = today * np.exp(steps) if process._geometric else today + (abs(today) or 1.0) * steps
+    return levels.clip(*stage.limits(stage.axis(name)))[None]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LevelAxis(Axis):
+    """Its `knots` are some of the `reachable` levels, and are never refined."""
+
+    reachable: Levels
+
+    @classmethod
+    def between(cls, reachable: Levels, ends: Sequence[float]) -> "LevelAxis":
+        """A closed side is taken whole, and an open one out to the first level beyond its end."""
+        levels, closed = reachable
+        first = 0 if closed[0] else max(int(levels.searchsorted(ends[0])) - 1, 0)
+        last = len(levels) if closed[1] else int(levels.searchsorted(ends[1], "right")) + 1
+        knots = levels[first:last]
+        seen = -math.inf if closed[0] else float(knots[0]), math.inf if closed[1] else float(knots[-1])
+        return cls(knots, closed, seen, reachable=reachable)
+
+    def size(self, refinement: int) -> int:
+        return len(self.knots)
+
+    def nodes(self, refinement: int) -> Array:
+        return self.knots
+
+    def extended(self, side: int, end: float, largest_cell: float, far_nodes: tuple[float, ...]) -> Axis:
+        """One that can go no further is pulled in, which also shows whether its end matters."""
+        levels, _ = self.reachable
+        more = (
+            levels[(levels > self.knots[-1]) & (levels <= end)]
+            if side
+            else levels[(levels < self.knots[0]) & (levels >= end)]
+        )
+        if not len(more):
+            return self.shortened(side, float(self.knots[-2 if side else 1]))
+        return replace(self, knots=np.union1d(self.knots, more))

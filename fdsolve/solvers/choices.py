@@ -1,0 +1,216 @@
+"""The choices of one date, which all the modes make together.
+
+They may follow each other in any order, and each move of the state is made at most once. A rule comes before
+the holder, and the holder before a rival.
+"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array, filled
+from fdsolve.discrete.cells import share_inside, smooth_maximum
+from fdsolve.discrete.solution import Region, Snapshot, united
+from fdsolve.discrete.terms import SHUT, Choice, Constraint
+from fdsolve.errors import InputError
+from fdsolve.solvers.cycles import Values, closure
+from fdsolve.solvers.modes import CoupledModes
+
+Unused = frozenset[Hashable]  # the moves that are still to be had
+
+
+class _Option(NamedTuple):
+    """A `choice`, with the value of taking it."""
+
+    choice: Choice
+    worth: Array
+
+
+class _Options(NamedTuple):
+    """Those of one mode. Each of the `rules` comes with its level."""
+
+    rules: list[tuple[_Option, Array]]
+    rivals: list[_Option]
+    own: list[_Option]
+
+
+class DateChoices:
+    """On the date `t` of some `modes`, whose values are those just after it.
+
+    Where the data jump on nodes, they are read on one `side`, if that is given.
+    """
+
+    def __init__(self, modes: CoupledModes, t: float, side: int | None = None) -> None:
+        self._modes, self._t, self._problem = modes, t, modes.problem
+        self._after = {mode: modes.with_given(mode, t) for mode in modes.states}
+        self._fixed = {mode: modes.fixed(mode, t) for mode in modes.states}
+        self._open = {
+            mode: [c if side is None else c.sides[side] for c in self._problem.choices_on(mode, t)]
+            for mode in modes.states
+        }
+        self._moves = frozenset(c.once for found in self._open.values() for c in found) - {None}
+        if len(self._moves) > tuning.MOVES.most_on_a_date:
+            raise InputError(
+                f"{len(self._moves)} resets and impulses are open on the date {t:g}, and the most is "
+                f"{tuning.MOVES.most_on_a_date}: make them the sizes of one fd.Reset."
+            )
+        self._known: dict[Unused, Values] = {}
+        self._worths: dict[tuple[Constraint, Unused], Array] = {}
+        self.error = 0.0  # of the iterations within any lag
+
+    def values(self) -> Values:
+        """On the nodes themselves."""
+        return self._best(self._moves)
+
+    def averaged(self) -> Values:
+        """Over the cells that a kink or a jump cuts, as a march needs them."""
+        grid, found = self._problem.grid, {}
+        for mode, after in self._after.items():
+            (rules, rivals, own), values = self._options(mode), after.reshape(grid.shape)
+            for option in rivals:
+                values = -smooth_maximum(grid, -values, -option.worth)
+            for option in own:
+                values = smooth_maximum(grid, values, option.worth)
+            values = reduce(np.maximum, (worth for _, worth in self._always_open(mode)), values)
+            for option, level in reversed(rules):
+                values = values + share_inside(grid, level) * (option.worth - values)
+            found[mode] = np.where(self._fixed[mode], after, values.ravel())
+        return found
+
+    def amended(self, mode: str, after: Snapshot) -> Snapshot:
+        """With the regions and the targets of the date, from a snapshot of the moment `after` it."""
+        options, targets = self._options(mode), dict(after.targets)
+        regions = {key: [self._overtaken(mode, key, region)] for key, region in after.regions.items()}
+        for option, region in self._regions(mode, options):
+            constraint, once = option.choice.constraint, option.choice.once
+            regions.setdefault(constraint.action, []).append(region)
+            if once and (move := constraint.destination(self._t, self._best(self._moves - {once})[mode])):
+                elsewhere = targets.get(move.state, move.levels)
+                targets[move.state] = np.where(region.mask | move.best, move.levels, elsewhere)
+        return replace(after, regions={key: united(found) for key, found in regions.items()}, targets=targets)
+
+    def _overtaken(self, mode: str, action: str, region: Region) -> Region:
+        """That of a choice which is always open. Where the date changes the value, it may lead there."""
+        values, waiting = (found[mode].reshape(self._modes.shape) for found in (self.values(), self._after))
+        if region.signed or not (changed := values != waiting).any():
+            return region
+        worths = (worth for constraint, worth in self._always_open(mode) if constraint.action == action)
+        leads = reduce(np.maximum, worths, np.full(values.shape, SHUT)) >= values
+        return replace(
+            region,
+            mask=np.where(changed, leads, region.mask),
+            gap=np.where(changed & leads, 0.0, region.gap + np.abs(values - waiting)),
+            outside=None if region.outside is None else np.where(changed, ~leads, region.outside),
+        )
+
+    def _regions(self, mode: str, options: _Options) -> list[tuple[_Option, Region]]:
+        """The gap of a choice is what the best of all else would bring beyond it."""
+        shape, found = self._modes.shape, []
+        overruled = np.zeros(shape, dtype=bool)
+        for option, level in options.rules:
+            found.append((option, _signed(level >= 0, -level, overruled)))
+            overruled = overruled | (level >= 0)
+        for option in (*options.rivals, *options.own):
+            constraint, worth, waiting = (
+                option.choice.constraint,
+                option.worth,
+                self._after[mode].reshape(shape),
+            )
+            waiting = reduce(np.minimum, (o.worth for o in options.rivals if o is not option), waiting)
+            others = [o.worth for o in options.own if o is not option]
+            # A move that is always open may follow this one, and come back to it at no cost.
+            others += [w for c, w in self._always_open(mode) if c.reads is None or constraint.reads is None]
+            best = reduce(np.maximum, others, np.full(shape, SHUT))
+            gap = (
+                np.maximum(worth - waiting, best - worth)
+                if constraint.upper
+                else np.maximum(waiting, best) - worth
+            )
+            if constraint.reads is None:  # where both are worth nothing, that is no exercise
+                found.append(
+                    (option, _signed((gap <= 0) & (worth != np.minimum(waiting, 0.0)), gap, overruled))
+                )
+                continue
+            gap = constraint.margin(self._t, waiting.ravel(), np.minimum(gap, tuning.SCAN.largest_data))
+            barred = overruled | self._fixed[mode].reshape(shape)
+            found.append((option, _signed(gap < -tuning.ROUNDING * np.abs(waiting), gap, barred)))
+        return found
+
+    def _options(self, mode: str) -> _Options:
+        """A switch is valued without the way back, which would hide where it starts to pay."""
+        choices, shape, options = self._open[mode], self._modes.shape, _Options([], [], [])
+        elsewhere = self._settled(self._moves, without=mode) if any(map(_is_switch, choices)) else {}
+        for choice in choices:
+            constraint = choice.constraint
+            if _is_switch(choice):
+                worth = constraint.obstacle([self._t], elsewhere[constraint.reads or mode][None])
+            else:
+                worth = self._worth(mode, choice, self._moves)
+            option = _Option(choice, worth.reshape(shape))
+            if choice.level:
+                options.rules.append((option, filled(choice.level.at(self._t), shape)))
+            else:
+                (options.rivals if constraint.upper else options.own).append(option)
+        return options
+
+    def _always_open(self, mode: str) -> list[tuple[Constraint, Array]]:
+        """The holder's choices that need no date, each with its worth once it can lead to those that do."""
+        return [
+            (c, c.obstacle([self._t], self.values()[c.reads or mode][None]).reshape(self._modes.shape))
+            for c in self._instant(mode)
+        ]
+
+    def _instant(self, mode: str) -> list[Constraint]:
+        terms = self._problem.modes[mode].terms
+        return [c for c in (*terms.constraints, *terms.pushes) if not (c.upper or c.lag)]
+
+    def _best(self, unused: Unused) -> Values:
+        if unused not in self._known:
+            self._known[unused] = self._settled(unused)
+        return self._known[unused]
+
+    def _settled(self, unused: Unused, without: str | None = None) -> Values:
+        """The values if only the `unused` moves are left, and if one mode is shut."""
+        start, held, repeated = Values(), dict[str, Any](), dict[str, list[Constraint]]()
+        for mode, choices in self._open.items():
+            values, held[mode] = self._after[mode], self._fixed[mode]
+            if mode == without:
+                start[mode] = np.full(len(values), SHUT)
+                continue
+            repeated[mode] = [c.constraint for c in choices if _is_switch(c)] + self._instant(mode)
+            once = [
+                c for c in reversed(choices) if not _is_switch(c) and (c.once is None or c.once in unused)
+            ]
+            for choice in sorted(once, key=lambda c: (c.level is not None, not c.constraint.upper)):
+                worth = self._worth(mode, choice, unused)
+                if choice.level:
+                    applies = filled(choice.level.at(self._t), self._modes.shape).ravel() >= 0
+                    values, held[mode] = np.where(applies, worth, values), held[mode] | applies
+                else:
+                    values = (np.minimum if choice.constraint.upper else np.maximum)(values, worth)
+            start[mode] = np.where(self._fixed[mode], self._after[mode], values)
+        return closure(self._problem.grid, self._t, start, repeated, held)
+
+    def _worth(self, mode: str, choice: Choice, unused: Unused) -> Array:
+        """Of any choice but a switch that takes effect at once."""
+        constraint, modes = choice.constraint, self._modes
+        left = unused - {choice.once} if choice.once else frozenset()
+        if (constraint, left) not in self._worths:
+            read = self._best(left)[mode] if choice.once else self._after[mode]
+            if constraint.lag:
+                read, error = modes.equations.lagged.on_date(constraint.lag, self._t, modes.settings())
+                self.error += error
+            self._worths[constraint, left] = constraint.obstacle([self._t], read[None])[0]
+        return self._worths[constraint, left]
+
+
+def _is_switch(choice: Choice) -> bool:
+    return choice.constraint.reads is not None and choice.once is None and not choice.constraint.lag
+
+
+def _signed(mask: Array, gap: Array, barred: Array) -> Region:
+    return Region(mask & ~barred, np.where(barred, np.abs(gap), gap), signed=True)

@@ -1,0 +1,73 @@
+"""Going back through one date: its choices, and then its events."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fdsolve.discrete.solution import Snapshot
+from fdsolve.solvers.choices import DateChoices
+from fdsolve.solvers.cycles import Values
+from fdsolve.solvers.modes import CoupledModes
+
+
+def is_deciding(modes: CoupledModes, t: float) -> bool:
+    """Whether anything is decided or happens on that date."""
+    problem = modes.problem
+    events = (event for mode in problem.modes for event in problem.events_on(mode, t))
+    return any(e.action or not e.first for e in events) or any(
+        map(partial(problem.choices_on, t=t), problem.modes)
+    )
+
+
+def pass_date(modes: CoupledModes, t: float) -> float:
+    """Take the values from just after the date to just before it, and return the iteration error."""
+    error = 0.0
+    for solve in modes.passes():
+        values = {mode: state.values for mode, state in solve.states.items()}
+        if _must_settle(solve, t):
+            sided = t and any(c.sides for mode in values for c in solve.problem.choices_on(mode, t))
+            dates = [DateChoices(solve, t, side) for side in ((0, 1) if sided else (None,))]
+            values = _mean(date.averaged() if t else date.values() for date in dates)
+            error += sum(date.error for date in dates)
+        for mode, after in values.items():
+            for event in reversed(solve.problem.events_on(mode, t)):
+                after = event.apply(t, after)
+            solve.states[mode] = replace(solve.states[mode], values=after)
+    return error
+
+
+def on_the_date(modes: CoupledModes, t: float, after: dict[str, Snapshot]) -> dict[str, Snapshot]:
+    """The snapshots of a date that the modes have yet to pass, from those of the moment `after` it."""
+    date, problem, found = DateChoices(modes, t), modes.problem, {}
+    for mode, values in date.values().items():
+        snapshot, events = date.amended(mode, after[mode]), problem.events_on(mode, t)
+        regions, eventful = dict(snapshot.regions), any(not event.first for event in events)
+        for event in reversed(events):
+            if event.action:
+                region = event.region(t, values)
+                if region.mask.any() or event.action not in regions:
+                    regions[event.action], eventful = region, eventful and not event.first
+                    if event.first:  # its region needs the values on the nodes, not the means of cells
+                        values = values - np.minimum(region.gap, 0.0).ravel()
+            if not event.first:
+                values = event.apply(t, values)
+        found[mode] = replace(
+            snapshot, values=problem.sign * values.reshape(modes.shape), regions=regions, eventful=eventful
+        )
+    return found
+
+
+def _must_settle(modes: CoupledModes, t: float) -> bool:
+    """At the horizon the choices that are always open have yet to be made, which events would notice."""
+    problem = modes.problem
+    last = t == problem.horizon and any(
+        not e.first for mode in problem.modes for e in problem.events_on(mode, t)
+    )
+    return last or any(problem.choices_on(mode, t) for mode in problem.modes)
+
+
+def _mean(each: Iterable[Values]) -> Values:
+    first, *others = each
+    return {mode: 0.5 * (values + others[0][mode]) for mode, values in first.items()} if others else first
