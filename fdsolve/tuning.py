@@ -123,6 +123,7 @@ DATED = SimpleNamespace(  # of a stage that depends on the date at which it is r
     most_jumps=64,  # as many as the reader's steps start afresh at
     points=5,  # of each state, at which the miss is measured
     usual=20,  # dates, for the cost
+    misfit=3e-3,  # by which the first table may be out, so that the reader's steps need not follow it closer
 )
 
 # ---- The survey
@@ -388,6 +389,7 @@ PENALTY = 1e9  # times each row's diagonal: far above any tolerance, and far bel
 PENALTY_ROUNDS = 50  # of Newton's method, beside those for a boundary to cross the grid
 PENALTY_CHANGE = 1e-3  # the share for its last change; it ends in finitely many rounds, so this is cheap
 LINEAR_RTOL = 1e-7  # of an inner linear solve, which Newton's method or the next step corrects
+CHAINED_RTOL = 1e-5  # the same between two policies of pushes, of which a system takes three or four
 KRYLOV_STEPS = {True: 400, False: 5000}  # by whether the matrix could be factored instead
 LARGEST_FACTORED = {1: float("inf"), 2: 1_200_000, 3: 40_000}  # nodes; more would take gigabytes
 LARGEST_FALLBACK = {2: 80_000, 3: 6_000}  # nodes; on more, the penalty method would take minutes

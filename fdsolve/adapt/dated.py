@@ -3,7 +3,7 @@
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,7 +45,7 @@ class DatedStage:
         self._runs: dict[float, ModelReader] = {}
         self._samples: dict[float, Array] = {}
         self._table = np.zeros(0)
-        self._read: tuple[Any, dict[float, Array]] = None, {}
+        self._read: dict[str, tuple[Any, dict[float, Array]]] = {}
         self.error = 0.0
 
     def values(self, t: Any, states: Point, mode: str) -> Array:
@@ -69,14 +69,15 @@ class DatedStage:
         ]
         return (matrix @ np.array(rows)).reshape(shape)
 
-    def _on_dates(self, dates: Iterable[float], states: Mapping[str, Array], mode: str) -> list[Array]:
+    def _on_dates(self, dates: list[float], states: Mapping[str, Array], mode: str) -> list[Array]:
         """A march reads the same states again and again."""
-        key = mode, [(name, x.shape, x.tobytes()) for name, x in states.items()]
-        known = self._read[1] if self._read[0] == key else {}
+        key = [(name, x.shape, x.tobytes()) for name, x in states.items()]
+        last, known = self._read.get(mode, (None, {}))
+        known = {t: known[t] for t in dates if t in known} if last == key else {}
         for t in dates:
             if t not in known:
                 known[t] = self._run(t).read_by(mode, states)
-        self._read = key, known
+        self._read[mode] = key, known
         return [known[t] for t in dates]
 
     def _row_by_row(

@@ -32,6 +32,7 @@ class Data(Generic[Item]):
         self._timed: bool | None = None
         self._together = together
         self._latest: tuple[float, Any, Item] | None = None
+        self._rows: tuple[Sequence[float], Array] | None = None  # sweeps ask for the same again
 
     def at(self, t: float, control: Any = None) -> Item:
         if self._always:
@@ -58,6 +59,13 @@ class Data(Generic[Item]):
 
     def rows(self: "Data[Array]", times: Sequence[float], control: Any = None) -> Array:
         """A flat row for each of `times`, or one row if it does not vary."""
+        if control is not None or not self._timed:
+            return self._sampled_rows(times, control)
+        if self._rows is None or self._rows[0] != times:
+            self._rows = times, self._sampled_rows(times, None)
+        return self._rows[1]
+
+    def _sampled_rows(self: "Data[Array]", times: Sequence[float], control: Any) -> Array:
         first = self.at(times[0], control)
         if self._timed and self._together and len(times) >= tuning.GROUPS.rows:
             many = np.reshape(times, (-1, *[1] * len(self._shape)))

@@ -51,7 +51,8 @@ class Landing:
         shape, total = self._grid.shape, self.cash
         blocks = values.reshape(-1, *shape)
         for indices, weight in self._terms():
-            total = total + weight * blocks[..., *indices]
+            index: Any = (..., *indices)
+            total = total + weight * blocks[index]
         return np.broadcast_to(total, blocks.shape).reshape(values.shape)
 
     def rows(self) -> tuple[Array, Array]:

@@ -73,7 +73,8 @@ def discretise(
         modes[name] = builder.build(reduce(Terms.__add__, found) if found else Terms())
     every_term = [mode.terms for mode in modes.values()]
     step_factor = spec.step_factor if stage is scales.stage else 1.0
-    pace = pace_of(stage.span, len(grid.shape), stage.choices.has_obstacle, refinement // stride, step_factor)
+    splits = stage.choices.has_obstacle and not any(terms.pushes for terms in every_term)
+    pace = pace_of(stage.span, len(grid.shape), splits, refinement // stride, step_factor)
     nested = stage.choices.has_obstacle and not pace.split  # split steps already differ from grid to grid
     shifts = tuning.TIMELINE.shifts if findings.timed and nested else (0.0,)
     pace = pace._replace(least=spec.least_steps, shift=shifts[refinement % len(shifts)])

@@ -14,7 +14,9 @@ def batches(
     problem: DiscreteProblem, period: Period, *, ending: Ending, implicit: bool = False, longest: int = 0
 ) -> Iterator[StepBatch]:
     """From the later end of the period. None has more steps than `longest`, if that is given."""
-    split = len(problem.grid.shape) > 1 and bool(problem.constraints)
+    split = (
+        len(problem.grid.shape) > 1 and bool(problem.constraints) and not any(t.pushes for t in problem.terms)
+    )
     implicit = implicit or problem.operator_is_solved_for
     steps = steps_between(period, ending=ending, implicit=implicit, split=split)
     # Data are read just inside each stretch, so that a jump at either end falls on the right side.

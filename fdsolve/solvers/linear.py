@@ -1,11 +1,13 @@
 """Sparse linear systems, by SciPy's solvers."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
+from fdsolve.solvers.kernels.incomplete import incomplete_pivots, incomplete_solve
 from fdsolve.solvers.settings import SolverError
 
 
@@ -17,14 +19,16 @@ def solve_linear(
     scales: Array,
     shifted: bool,
     guess: Array | None = None,
+    chained: bool = False,
 ) -> Array:
     """Solve x − Σ rows·neighbour = rhs, with a column of `rows` for each of the flat `offsets`.
 
     `scales` are the sizes of the unknowns, which can vary greatly. A system that is `shifted`, as that of a
-    time step is, suits an iterative solver, which starts from any `guess`.
+    time step is, suits an iterative solver, which starts from any `guess`. Where rows are `chained`, each
+    equal to the next, that needs incomplete factors, and it is left rough for the next policy to correct.
     """
     from scipy import linalg, sparse
-    from scipy.sparse.linalg import bicgstab, splu
+    from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
     count = len(rhs)
     if offsets.tolist() == [-1, 1]:
@@ -43,9 +47,15 @@ def solve_linear(
     if dimension == 3 or (dimension == 2 and shifted):
         size, most = np.abs(rhs / scales).max() or 1.0, tuning.KRYLOV_STEPS[factorable]
         start = None if guess is None else guess / scales / size
+        rtol = tuning.CHAINED_RTOL if chained else tuning.LINEAR_RTOL
+        nearly = (
+            LinearOperator((count, count), _nearly_inverse(rows, offsets, scales), dtype=float)
+            if chained
+            else None
+        )
         with np.errstate(all="ignore"):
             solution, failed = bicgstab(
-                matrix(scales), rhs / scales / size, start, rtol=tuning.LINEAR_RTOL, maxiter=most
+                matrix(scales), rhs / scales / size, start, rtol=rtol, maxiter=most, M=nearly
             )
         if not failed:
             return solution * scales * size
@@ -57,3 +67,11 @@ def solve_linear(
         )
     except RuntimeError as error:
         raise SolverError("the linear system is singular") from error
+
+
+def _nearly_inverse(rows: Array, offsets: Array, scales: Array) -> Callable[[Array], Array]:
+    columns = {offset: column for column, offset in enumerate(offsets.tolist())}
+    inverse = incomplete_pivots(
+        rows, offsets, np.array([columns.get(-offset, -1) for offset in offsets.tolist()])
+    )
+    return lambda rhs: incomplete_solve(rows, offsets, inverse, rhs * scales) / scales

@@ -22,7 +22,7 @@ def solve_with_pushes(system: System, values: Array, settings: SolverSettings) -
     (low, high), shape = system.bounds(), system.generator.grid.shape
     equation, floor = weights / diagonal[:, None], max(settings.floor, tuning.TINY)
     columns = [int(np.flatnonzero(offsets == offset)[-1]) for offset, _ in system.pushes]
-    enough = max(tuning.PENALTY_CHANGE * settings.tolerance, tuning.ROUNDING)
+    enough = max(settings.tolerance, tuning.ROUNDING)
     for count in range(tuning.PENALTY_ROUNDS + 2 * max(shape)):
         step = system.residual(values) / diagonal
         rises = np.array(
@@ -41,7 +41,9 @@ def solve_with_pushes(system: System, values: Array, settings: SolverSettings) -
         for place, column in enumerate(columns):
             rows[policy == 2 + place, column] = 1.0
         old = values.copy()
-        values += solve_linear(rows, offsets, rise, len(shape), np.abs(values) + floor, system.shift > 0)
+        values += solve_linear(
+            rows, offsets, rise, len(shape), np.abs(values) + floor, system.shift > 0, chained=True
+        )
         values[policy == 1] = low[policy == 1]
         if (change := relative_change(values, old, floor)) <= enough:
             system.clip(values)

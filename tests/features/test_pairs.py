@@ -314,9 +314,9 @@ def stopping_twice_a_year_for_ever_in_regimes(f):
 
     def decide(value, s, t):
         value = mixed(value, steps(t))
-        return np.maximum(value, s + [[0.5], [-0.5]]) if on(t, round(t * 2.5) / 2.5) else value
+        return np.maximum(value, s + [[0.1], [-0.5]]) if on(t, round(t * 2.5) / 2.5) else value
 
-    payoff = f.of(lambda s, x: s + (0.5 if x.regime == "good" else -0.5))
+    payoff = f.of(lambda s, x: s + (0.1 if x.regime == "good" else -0.5))
     model = {"payoff": payoff, "decisions": [fd.Stop(every=0.4), *regimes()], "for_ever": True}
     return model, {"terminal": lambda s: np.zeros((2, len(s))), "decide": decide}
 
