@@ -92,6 +92,7 @@ MOVES = SimpleNamespace(  # of a state to given levels
     lowest=4.0,  # logarithms below today's level, which stand for a landing at 0 until the domain is checked
     most_targets=8,  # fixed levels that get a node, since each adds a cluster to every grid
     shut=10.0,  # times today's level: the jump by which a survey finds where a move is shut off
+    short=0.5,  # of a cell: a move that is shorter and can be repeated is read as a drift
     followed=40,  # times that a rule's move is repeated, to see whether it comes back to where it was
     most_on_a_date=6,  # each can come before or after any other, so the work doubles with each
     rounds=3,  # for each node along a side: no chain of moves that ends is much longer than the grid,...
@@ -123,7 +124,11 @@ DATED = SimpleNamespace(  # of a stage that depends on the date at which it is r
     most_jumps=64,  # as many as the reader's steps start afresh at
     points=5,  # of each state, at which the miss is measured
     usual=20,  # dates, for the cost
-    misfit=3e-3,  # by which the first table may be out, so that the reader's steps need not follow it closer
+    scanned=512,  # dates on which its declaration is read, which takes about as long as twenty solves,...
+    own_times=32,  # ...with each function at so many of its own times
+    standing_out=20.0,  # times the usual misfit of a cubic through the table, and...
+    least_change=1e-3,  # ...this share of its size: a reading that is further off is solved for,...
+    most_telling=40,  # ...up to so many
 )
 
 # ---- The survey
@@ -236,6 +241,12 @@ NODES = SimpleNamespace(
     most_points=16,  # with more levels to be read at, none is made a node
     most_cells=200,  # that a limit on the largest cell may ask for
     clearance={True: 1e-5, False: 0.35},  # steps from another fixed knot, by whether a knot is required
+    shunned_edge={
+        1: 1e-5,
+        2: 3e-3,
+        3: 2e-2,
+    },  # layers round an edge that one moves off at the last moment: a grid
+    # does so a cell early, which is an error of first order
     growth=1.3,  # of the cells that a check on the domain adds
     table=41,  # points for each cluster, on which the density is integrated
 )
@@ -407,7 +418,7 @@ COST = SimpleNamespace(
     step=1e4,  # for building the operator anew at a step, however few the nodes
     cycle=10.0,  # sweeps over modes that feed each other
     periodic=15.0,  # marches through a period that repeats for ever
-    pushes={1: 50.0, 2: 1500.0, 3: 5000.0},  # a system with pushes, by policy iteration on SciPy's solvers
+    pushes={1: 50.0, 2: 600.0, 3: 800.0},  # a system with pushes, by policy iteration on SciPy's solvers
     bytes=700.0,  # at the peak, for each node
     lean_bytes=200.0,  # the same where the stencil is stored by axis
 )

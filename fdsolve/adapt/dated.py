@@ -1,52 +1,53 @@
 """A stage that depends on the date at which it is read: solved on some dates, and joined between them."""
 
-import heapq
-import itertools
-import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from fdsolve import tuning
+from fdsolve.adapt.table import Learnt, Table
 from fdsolve.arrays import Array
-from fdsolve.errors import InputError
 from fdsolve.functionals.model_reader import ModelReader
 from fdsolve.functionals.reader import Point
+from fdsolve.mesh.family import MeshFamily
+from fdsolve.model.regimes import regime_of
+from fdsolve.model.stage import Stage
+from fdsolve.survey.declarations import scan_of, signatures
 from fdsolve.tuning import DATED
 
 Solve = Callable[[float, int], ModelReader]  # the stage of a date, at a refinement
-
-
-class Need(NamedTuple):
-    """Of a reader: its `horizon`, the `dates` of its decisions, and some `points` at which it reads.
-
-    Its own grid has that `refinement`, and is to meet `rtol`.
-    """
-
-    horizon: float
-    dates: tuple[float, ...]
-    points: Point
-    refinement: int
-    rtol: float
+_LEARNT: WeakKeyDictionary[Stage, Learnt] = WeakKeyDictionary()  # by the stage as it is today
 
 
 class DatedStage:
-    """On the reader's own dates the stage is solved. A reading at any other time fills in a table of dates.
+    """The stage `name` of a `reader`, whose own grid is that `refinement` of its `mesh`.
 
-    The table is refined until a cubic through it misses by less than the grid does, and `error` is then that
-    miss, in the stage's unit. The `jumps` in time are sought once, and shared by the tables of all grids.
+    On the reader's own dates the stage is solved. A reading at any other time fills in a table of dates,
+    until a cubic through it misses by less than the grid does.
     """
 
-    def __init__(self, name: str, solve: Solve, need: Need, jumps: list[float]) -> None:
-        self._name, self._solve, self._need, self._jumps = name, solve, need, jumps
-        horizon, few = need.horizon, len(need.dates) <= DATED.most_exact
-        self._exact = {0.0, horizon * (1 - tuning.MOMENT), horizon, *(need.dates if few else ())}
+    def __init__(self, reader: Stage, name: str, mesh: MeshFamily, refinement: int, solve: Solve) -> None:
+        self._reader, self._name, self._mesh, self._refinement, self._solve = (
+            reader,
+            name,
+            mesh,
+            refinement,
+            solve,
+        )
+        own = {t for mode in reader.choices.modes.values() for t in (*mode.deciding_dates, *mode.event_dates)}
+        self._given = own if len(own) <= DATED.most_exact else set()
+        self._exact = {0.0, reader.horizon * (1 - tuning.MOMENT), reader.horizon, *self._given}
         self._runs: dict[float, ModelReader] = {}
         self._samples: dict[float, Array] = {}
-        self._table = np.zeros(0)
         self._read: dict[str, tuple[Any, dict[float, Array]]] = {}
-        self.error = 0.0
+
+    @property
+    def error(self) -> float:
+        """The most by which any table misses, in the stage's own unit."""
+        return self._table.error if "_table" in vars(self) else 0.0
 
     def values(self, t: Any, states: Point, mode: str) -> Array:
         """`t` is a time, or many along a first axis. `mode` is the reader's."""
@@ -54,7 +55,7 @@ class DatedStage:
         if self._exact.issuperset(times.tolist()):
             dates, weights = times[:, None], np.ones((len(times), 1))
         else:
-            dates, weights = self._weights(times.clip(0.0, self._need.horizon))
+            dates, weights = self._table.weights(times.clip(0.0, self._reader.horizon))
         shape = np.broadcast_shapes(np.shape(t), *map(np.shape, states.values()))
         states = {name: np.asarray(levels) for name, levels in states.items()}
         if np.ndim(t) and any(x.ndim == len(shape) and len(x) > 1 for x in states.values()):
@@ -94,7 +95,7 @@ class DatedStage:
 
     def _run(self, t: float) -> ModelReader:
         if t not in self._runs:
-            self._runs[t] = self._solve(t, self._need.refinement)
+            self._runs[t] = self._solve(t, self._refinement)
         return self._runs[t]
 
     def _sample(self, t: float) -> Array:
@@ -103,86 +104,43 @@ class DatedStage:
         return self._samples[t]
 
     def _at_points(self, run: ModelReader) -> Array:
-        regimes = dict.fromkeys(map(run.stage.choices.read_from, run.stage.choices.modes))
-        return np.concatenate([np.ravel(run.read_by(regime, self._need.points)) for regime in regimes])
+        modes = {regime_of(mode): mode for mode in self._reader.choices.modes}.values()
+        return np.concatenate([run.read_by(mode, self._points) for mode in modes])
 
-    def _weights(self, times: Array) -> tuple[Array, Array]:
-        if not len(self._table):
-            self._table = self._tabulated()
-        return _cubic(self._table, np.array(sorted(self._jumps)), times)
+    @cached_property
+    def _points(self) -> dict[str, Array]:
+        """Nodes round today's state, which take in a real edge that is near."""
+        levels = []
+        for along, axis in zip(self._mesh.scales.axes, self._mesh.axes, strict=True):
+            z = np.linspace(along.start - along.spread, along.start + along.spread, DATED.points)
+            levels.append(axis.knots[np.abs(z[:, None] - axis.knots).argmin(axis=1)])
+        return self._mesh.frame.states([z.ravel() for z in np.meshgrid(*levels)])
 
-    def _tabulated(self) -> Array:
-        """The stretch whose miss counts most is split first, off its middle, in step with no cycle."""
-        need, horizon = self._need, self._need.horizon
-        gap, step = DATED.beside * horizon, horizon / (DATED.steps * need.refinement)
-        first = horizon * np.linspace(0.0, 1.0, DATED.first) ** DATED.uneven
-        first = first[np.abs(first[:, None] - [*self._exact]).min(axis=1) > DATED.apart * horizon]
-        table = {*first.tolist(), *self._exact, *(t + way * gap for t in self._jumps for way in (-1, 1))}
-        table.discard(horizon * (1 - tuning.MOMENT))
-        size = max(float(np.abs(self._sample(t)).max()) for t in table)
-        allowed = max(DATED.of_rtol * need.rtol * size, DATED.of_grid * self._grid_error(sorted(table)))
-        pending = [(-math.inf, a, b) for a, b in itertools.pairwise(sorted(table)) if b - a > 4 * gap]
-        while pending and -pending[0][0] > allowed:
-            if len(table) > DATED.most * need.refinement + DATED.most_exact:
-                break
-            _, earlier, later = heapq.heappop(pending)
-            middle = earlier + DATED.split * (later - earlier)
-            (dates,), (weights,) = _cubic(
-                np.array(sorted(table)), np.array(sorted(self._jumps)), np.array([middle])
-            )
-            expected = sum(
-                weight * self._sample(t) for t, weight in zip(dates.tolist(), weights, strict=True)
-            )
-            miss = float(np.abs(self._sample(middle) - expected).max())
-            cuts = [earlier, middle, later]
-            if miss > allowed and later - earlier < DATED.suspect * step and (jump := self._jump(cuts)):
-                self._jumps.append(jump)
-                cuts = sorted({*cuts, jump - gap, jump + gap})
-            table.update(cuts)
-            for a, b in itertools.pairwise(cuts):
-                if b - a > 4 * gap:  # a stretch that is shorter than the reader's steps counts for less
-                    heapq.heappush(pending, (-miss * min((b - a) / step, 1.0) ** DATED.short, a, b))
-        self.error = -pending[0][0] if pending else 0.0
-        return np.array(sorted(table))
+    @cached_property
+    def _table(self) -> Table:
+        reader, name, refinement = self._reader, self._name, self._refinement
+        learnt = _LEARNT.setdefault(reader.upstream[name], Learnt())
+        table = Table(name, self._sample, reader.horizon, reader.horizon / (DATED.steps * refinement), learnt)
+        table.begin(self._given)
+        size, most = (
+            max(np.abs(self._sample(t)).max() for t in table.dates.tolist()),
+            DATED.most * refinement + len(self._given),
+        )
+        allowed = max(
+            DATED.of_rtol * self._mesh.spec.rtol * size, DATED.of_grid * self._grid_error(table.dates)
+        )
+        table.refine(allowed, most)
+        if learnt.scan is None:
+            learnt.scan = scan = scan_of(reader, name, self._points)
+            on_dates = partial(signatures, reader, name, points=self._points, length=scan.signatures.shape[1])
+            while len(learnt.telling) < DATED.most_telling and table.add_unforeseen(scan, on_dates):
+                table.refine(allowed, most)
+        self._runs = {t: run for t, run in self._runs.items() if t in self._exact or t in table.dates}
+        return table
 
-    def _grid_error(self, table: list[float]) -> float:
+    def _grid_error(self, dates: Array) -> float:
         """That of the stage's values, which vary by a part of it, since each date has its own mesh."""
-        half = max(self._need.refinement // 2, 1)
-        tried = table[:: len(table) // 2]
+        half = max(self._refinement // 2, 1)
+        tried = dates[:: len(dates) // 2].tolist()
         changes = (np.abs(self._at_points(self._solve(t, half)) - self._sample(t)).max() for t in tried)
-        return float(max(changes)) / max((self._need.refinement / half) ** 2 - 1, 1.0)
-
-    def _jump(self, cuts: list[float]) -> float:
-        """Where the values jump between some dates, by halving; or 0 if the rise fades, as if smooth."""
-
-        def rise(ends: tuple[float, float]) -> float:
-            return float(np.abs(self._sample(ends[1]) - self._sample(ends[0])).max())
-
-        ends = max(itertools.pairwise(cuts), key=rise)
-        first, kept = rise(ends), set(self._runs)
-        while ends[1] - ends[0] > tuning.ROUNDING * self._need.horizon and rise(ends) > DATED.fading * first:
-            middle = 0.5 * sum(ends)
-            ends = max((ends[0], middle), (middle, ends[1]), key=rise)
-        found = rise(ends) > DATED.fading * first
-        self._runs = {t: self._runs[t] for t in kept}
-        if found and len(self._jumps) >= DATED.most_jumps:
-            raise InputError(
-                f"The upstream stage {self._name!r} jumps with the date of reading more than "
-                f"{DATED.most_jumps} times. Make it change smoothly, or read it on listed dates only, as "
-                "with fd.Stop(dates=)."
-            )
-        inner = 2 * DATED.beside < ends[1] / self._need.horizon < 1 - 2 * DATED.beside
-        return ends[1] if found and inner else 0.0
-
-
-def _cubic(table: Array, jumps: Array, times: Array) -> tuple[Array, Array]:
-    """For each time, four dates of the `table` that no jump parts from it, and their weights."""
-    piece, pieces = jumps.searchsorted(times, "right"), jumps.searchsorted(table, "right")
-    lowest, highest = pieces.searchsorted(piece), pieces.searchsorted(piece, "right") - 1
-    first = np.maximum(np.minimum(table.searchsorted(times) - 2, highest - 3), lowest)
-    places = first[:, None] + np.arange(4)
-    used, dates = places <= highest[:, None], table[np.minimum(places, highest[:, None])]
-    apart = dates[:, :, None] - dates[:, None, :]
-    counted = used[:, None, :] & (apart != 0)
-    factors = (times[:, None, None] - dates[:, None, :]) / np.where(counted, apart, 1.0)
-    return dates, np.where(counted, factors, 1.0).prod(axis=2) * used
+        return float(max(changes)) / max((self._refinement / half) ** 2 - 1, 1.0)

@@ -44,7 +44,8 @@ def widen_domain(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
     exhausted, growth = len(sizes) > rule.most, [b / a if a else 1.0 for a, b in itertools.pairwise(sizes)]
     # Within a horizon, a value that is infinite grows faster than any that the domain merely cuts short.
     perpetual = any(run.stage.perpetual for run in base.solved())
-    endless = exhausted and perpetual and found.domain > rule.undiminished * size
+    moves = any(d._displaces and d._chosen for run in base.solved() for d in run.stage.choices.decisions)
+    endless = exhausted and (perpetual or moves) and found.domain > rule.undiminished * size
     grows = (endless and sizes[-1] > (1 + rule.undiminished) * sizes[0]) or (
         len(growth) >= 2 and min(growth[-2:]) > rule.fast_growth[perpetual]
     )

@@ -6,10 +6,8 @@ from functools import partial, reduce
 from typing import Any
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
 from fdsolve import tuning
-from fdsolve.adapt.dated import DatedStage, Need
+from fdsolve.adapt.dated import DatedStage
 from fdsolve.adapt.surveys import surveyed
 from fdsolve.arrays import Array
 from fdsolve.discrete.problem import DiscreteProblem
@@ -27,9 +25,8 @@ from fdsolve.solvers.cost import Cost, backward_cost
 from fdsolve.solvers.settings import SolverSettings
 
 Guesses = Mapping[Stage, GridSolution]
-# What has been learnt of dated stages, for all the grids and plans of their reader.
+# The survey of each date of a dated stage, for all the grids and plans of its reader.
 _SURVEYS: WeakKeyDictionary[Stage, MeshSpec] = WeakKeyDictionary()
-_JUMPS: WeakKeyDictionary[Stage, list[float]] = WeakKeyDictionary()
 
 
 class Run(ModelReader):
@@ -74,20 +71,8 @@ class Run(ModelReader):
             today = self.upstream(name)
             today.ensure_solved()
             solve = partial(_on_date, self.chain, name, today)
-            self._dated[name] = DatedStage(name, solve, self._need(), _JUMPS.setdefault(today.stage, []))
+            self._dated[name] = DatedStage(self.stage, name, self.mesh, self.refinement, solve)
         return self._dated[name].values(t, states, mode)
-
-    def _need(self) -> Need:
-        """It reads round today's state, and on any real edge."""
-        stage, levels = self.stage, []
-        for along, axis in zip(self.mesh.scales.axes, self.mesh.axes, strict=True):
-            z = np.linspace(along.start - along.spread, along.start + along.spread, tuning.DATED.points)
-            levels.append(axis.knots[np.abs(z[:, None] - axis.knots).argmin(axis=1)])
-        points = self.mesh.frame.states(np.meshgrid(*levels, indexing="ij"))
-        dates = {
-            t for mode in stage.choices.modes.values() for t in (*mode.deciding_dates, *mode.event_dates)
-        }
-        return Need(stage.horizon, tuple(dates), points, self.refinement, self.mesh.spec.rtol)
 
     def has_solved(self, name: str) -> bool:
         return name in self._upstream and self._upstream[name].is_solved

@@ -46,14 +46,14 @@ class Steps:
         return Steps(self.times[start : stop + 1], self.weights[start:stop])
 
 
-def steps_between(period: Period, *, ending: Ending, implicit: bool = False, split: bool = False) -> Steps:
+def steps_between(period: Period, *, ending: Ending, implicit: int = 0, split: bool = False) -> Steps:
     """Crank-Nicolson steps that grow from an implicit one; less so if an obstacle problem is `split`.
 
     A "damped" ending takes the last two by TR-BDF2, which removes the ringing that spoils curvatures. A
     "long" one takes a share of the steps by BDF2, and whole: a moving free boundary excites more ringing at
     every step, and splitting shifts it. A "tapered" one costs far less: ever shorter split steps each damp
-    their own wavelength, and leave the boundary clean though not the curvatures. With `implicit` all but the
-    first are BDF2, which needs no past operator.
+    their own wavelength, and leave the boundary clean though not the curvatures. With `implicit`, so many
+    are implicit and the rest BDF2, which needs no past operator.
     """
     later, earlier, count, given = period
     scheme = split, ending, implicit
@@ -96,16 +96,16 @@ def grading(split: bool) -> float:
 
 
 @lru_cache
-def _even_steps(count: int, split: bool, ending: Ending, implicit: bool) -> tuple[Array, Array]:
+def _even_steps(count: int, split: bool, ending: Ending, implicit: int) -> tuple[Array, Array]:
     return _unit_steps((np.arange(count + 1) / count) ** grading(split), split, ending, implicit)
 
 
-def _unit_steps(elapsed: Array, split: bool, ending: Ending, implicit: bool) -> tuple[Array, Array]:
+def _unit_steps(elapsed: Array, split: bool, ending: Ending, implicit: int) -> tuple[Array, Array]:
     """The elapsed times and the weights of steps over one year."""
     count = len(elapsed) - 1
     backward = np.arange(0)
     if implicit:
-        backward = np.arange(1, count)
+        backward = np.arange(implicit, count)
     elif ending == "long" and count > 4:
         backward = np.arange(count - max(2 + split, int(count * tuning.BDF2_SHARE[split])), count)
     elif ending == "tapered":
@@ -117,7 +117,9 @@ def _unit_steps(elapsed: Array, split: bool, ending: Ending, implicit: bool) -> 
     lengths = np.diff(elapsed)
     # BDF2 cannot reach back across a jump, and is unstable after a far shorter step.
     smooth = (lengths[backward] > 0) & (lengths[backward] < tuning.STEP_RATIO * lengths[backward - 1])
-    return elapsed, step_weights(lengths, backward[smooth])
+    weights = step_weights(lengths, backward[smooth])
+    weights[:implicit, 0], weights[:implicit, 1] = lengths[:implicit], 0.0
+    return elapsed, weights
 
 
 def _tapered(elapsed: Array) -> Array:

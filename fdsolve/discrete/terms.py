@@ -135,14 +135,15 @@ class Rule(NamedTuple):
 class Choice(NamedTuple):
     """A constraint, or with a `level` a rule, that holds only on `dates`, after their events.
 
-    Those with one key in `once` are done at most once on each date. Where the data jump on a node, the two
-    `sides` are the same choice just below and just above.
+    Those with one key in `once` are done at most once on each date, though perhaps by `any_amount`. Where the
+    data jump on a node, the two `sides` are the same choice just below and just above.
     """
 
     constraint: Constraint
     dates: Sequence[float]
     level: Data[Array] | None = None
     once: Hashable = None
+    any_amount: bool = False
     sides: tuple["Choice", ...] = ()
 
 
@@ -194,6 +195,11 @@ class Terms:
     dispatch: Controls | None = None
     work_factor: float = 1.0
     extra_steps: int = 0
+
+    @property
+    def instant(self) -> list[Constraint]:
+        """The holder's choices that are always open, and take effect at once."""
+        return [c for c in (*self.constraints, *self.pushes) if not (c.upper or c.lag)]
 
     def __add__(self, other: "Terms") -> "Terms":
         return Terms(

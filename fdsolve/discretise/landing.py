@@ -38,6 +38,7 @@ class Landing:
         self.stay: Any = np.True_
         self.outside: dict[str, Array] = {}
         self._goes_on: Any = np.True_
+        self._leaves: Any = np.False_
         within = {name: self._within(name, np.asarray(to)) for name, to in levels.items()}
         self._meet_edges(x, {**x._states, **levels}, {**x._states, **within})
         self._axes = [
@@ -68,7 +69,8 @@ class Landing:
     def _terms(self) -> Iterator[tuple[tuple[Array, ...], Array]]:
         for corner in itertools.product(*self._axes):
             indices, weights = zip(*corner, strict=True)
-            yield indices, reduce(np.multiply, weights, self._goes_on)
+            weight = reduce(np.multiply, weights, self._goes_on)
+            yield indices, weight * ~(self._leaves & self._is_own(indices)) if self._leaves.any() else weight
 
     def _within(self, name: str, levels: Array) -> Array:
         """Those beyond an end are put on it, unless the value goes on in a line there."""
@@ -120,6 +122,8 @@ class Landing:
         nodes, weights = axis_weights(
             grid, axis, np.clip(scale.coordinate(inside), *grid.nodes[axis][[0, -1]]).ravel()
         )
+        if not (extended or axis in grid.levelled):
+            self._upwind(axis, inside, nodes, weights)
         if axis in grid.levelled:
             between = np.abs(own.ravel()[nodes].reshape(levels.shape) - levels) > slack
             if (
@@ -139,6 +143,41 @@ class Landing:
             (k.reshape(levels.shape), w.reshape(levels.shape))
             for k, w in zip(nodes.T, weights.T, strict=True)
         ]
+
+    def _upwind(self, axis: int, inside: Array, nodes: Array, weights: Array) -> None:
+        """A move that can be repeated and ends in its own cell is a drift: read it on a line, in place."""
+        grid = self._grid
+        own, index = (
+            grid.frame.scales[axis].state(grid.nodes[axis]),
+            grid.along(axis, np.arange(grid.shape[axis])),
+        )
+        beside = np.clip(index + np.where(inside > own[index], 1, -1), 0, len(own) - 1)
+        share = (inside - own[index]) / np.where(beside == index, np.inf, own[beside] - own[index])
+        short = (share > 0) & (share < tuning.MOVES.short)
+        if short.shape != inside.shape:  # it leads to one level from all along this axis
+            return
+        rows, index, beside = short.ravel(), np.broadcast_to(index, short.shape), beside[short]
+        nodes[rows], weights[rows] = beside[:, None], 0.0
+        nodes[rows, 0], weights[rows, 0], weights[rows, 1] = index[short], 1 - share[short], share[short]
+
+    def without_own_node(self) -> Any:
+        """For a move that is repeated until it has left its cell: the times that it is made, on average.
+
+        The weight of each node in its own landing is taken out, and the others make up for it.
+        """
+        own = sum((weight * self._is_own(indices) for indices, weight in self._terms()), np.zeros(()))
+        self._leaves = (own > 1 - tuning.MOVES.short) & (own < 1 - tuning.NEARLY)
+        repeats = 1 / (1 - own * self._leaves)
+        if self._leaves.any():
+            self._goes_on, self.cash = self._goes_on * repeats, self.cash * repeats
+        return repeats
+
+    def _is_own(self, indices: tuple[Array, ...]) -> Any:
+        own = (
+            index == self._grid.along(axis, np.arange(self._grid.shape[axis]))
+            for axis, index in enumerate(indices)
+        )
+        return reduce(np.logical_and, own)
 
     def _slack(self, axis: int, levels: Array) -> Any:
         """How far rounding may put a landing from a level that it is on."""

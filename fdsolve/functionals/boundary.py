@@ -82,7 +82,11 @@ def find_intervals(
             ends.append(End(float(line.y[order][last])))
             continue
         size = abs(float(snapshot.values[line.nodes][before])) if line.nodes else 0.0
-        ends.append(_edge(scale, line.y[order], gap[order], clean[order], last, region, size))
+        ends.append(
+            _edge(
+                scale, line.y[order], gap[order], clean[order], last, region, size, len(grid.continuous) == 1
+            )
+        )
     ends += [End(math.inf)] if mask[-1] else []
     for k in range(1, len(ends)):
         if ends[k].value < ends[k - 1].value:  # the two edges of a sliver have crossed
@@ -138,9 +142,14 @@ def _undisturbed(grid: Grid, axis: int) -> slice:
     return slice(first, last + 1)
 
 
-def _edge(scale: Scale, y: Array, gap: Array, free: Array, last: int, region: Region, size: float) -> End:
-    """Where the region ends, just beyond point `last`. The value has that `size` there."""
-    on_nodes = region.signed or region.mask.ndim == 1
+def _edge(
+    scale: Scale, y: Array, gap: Array, free: Array, last: int, region: Region, size: float, alone: bool
+) -> End:
+    """Where the region ends, just beyond point `last`. The value has that `size` there.
+
+    The line is `alone` if no other state is continuous.
+    """
+    on_nodes = region.signed or alone
     window = slice(max(last - 1, 0), last + 4) if on_nodes else slice(0, None)
     t, k = scale.offset(y[window], y[last]), last - window.start
     if region.signed:

@@ -45,7 +45,9 @@ def losses(solution: GridSolution) -> list[Loss]:
             if len(grid.nodes) == 1:
                 found += map(Loss, amounts.tolist(), shares.tolist(), lengths.tolist())
             elif len(shares):
-                found.append(Loss(*(float(np.sort(a)[len(a) // 4]) for a in (amounts, shares))))
+                alone = len(grid.continuous) == 1  # each level's line then has a boundary of its own
+                parts = (amounts, shares, lengths * alone)
+                found.append(Loss(*(float(np.sort(a)[len(a) // (2 if alone else 4)]) for a in parts)))
     return found
 
 

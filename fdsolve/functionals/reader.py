@@ -197,7 +197,7 @@ class Reader:
         others = (float(point[name]) for k, name in enumerate(grid.frame.names) if k != axis)
         if (key := (mode, axis, action, *others)) not in self._intervals:
             found = find_intervals(grid, self.solution.modes[mode], axis, point, action)
-            self._intervals[key] = [(self._placed(a), self._placed(b)) for a, b in found]
+            self._intervals[key] = [(self._placed(a, axis), self._placed(b, axis)) for a, b in found]
         return self._intervals[key]
 
     def acting(self, mode: str, point: Point, action: str | float | None, width: int) -> Array:
@@ -211,9 +211,9 @@ class Reader:
         near = neighbourhood(grid, region.mask, [c.ravel() for c in points], width)
         return near.mean(axis=1).reshape(points[0].shape)
 
-    def cell_at(self, level: float) -> float:
-        """In 1D: the width of the cell that holds a level."""
-        (nodes,), (scale,) = self.solution.grid.nodes, self.solution.grid.frame.scales
+    def cell_at(self, level: float, axis: int = 0) -> float:
+        """On a grid that is not sheared: the width of the cell that holds a level."""
+        nodes, scale = self.solution.grid.nodes[axis], self.solution.grid.frame.scales[axis]
         cell = min(max(int(nodes.searchsorted(scale.coordinate(level))), 1), len(nodes) - 1)
         return float(np.ptp(scale.state(nodes[cell - 1 : cell + 1])))
 
@@ -237,19 +237,19 @@ class Reader:
             min(share, amount / (self.solution.scale + tuning.TINY)) for amount, share, _ in self._losses
         )
 
-    def _placed(self, end: End) -> End:
-        """In 1D: an end on a jump of the data is exact. Any other moves with the loss at the boundaries.
+    def _placed(self, end: End, axis: int) -> End:
+        """With one continuous state: an end on a jump is exact. Any other moves with the boundaries' loss.
 
         Within a horizon that loss depends on the nodes that it has passed, so only its usual size is known.
         """
         grid = self.solution.grid
-        scale, *others = grid.frame.scales
-        if others or grid.levelled or math.isinf(end.value):
+        scale = grid.frame.scales[axis]
+        if grid.continuous != [axis] or math.isinf(end.value):
             return end
         if any(end.value == scale.state(kink) for kink in self.solution.kinks):
             return End(end.value, tuning.PLACING * abs(end.value))
         if self.solution.steps:
-            width = self.cell_at(end.value)
+            width = self.cell_at(end.value, axis)
             return end._replace(subgrid=end.subgrid + tuning.EDGE.locked * width / self.refinement)
         length = min((loss.length for loss in self._losses), default=0.0)
         return end._replace(subgrid=end.subgrid + tuning.LOCKING_SAFETY * self.locking * length)

@@ -236,6 +236,8 @@ class MeshFamily:
                 hull, side, NODES.felt_edge
             ):
                 clusters.append(ClusterPoint(end, 0.5 * layer))
+            if self._is_shunned(index, side):
+                clusters.append(ClusterPoint(end, NODES.shunned_edge[dimension] * layer, NODES.narrow_weight))
         for z, widths in self._boundary:
             clusters += [
                 ClusterPoint(z[index], width),
@@ -247,6 +249,19 @@ class MeshFamily:
         return clusters + [
             ClusterPoint(z[index], widths[index], NODES.narrow_weight) for z, widths in self._spots
         ]
+
+    def _is_shunned(self, index: int, side: int) -> bool:
+        """Whether that end would end the problem, and the holder can move the state off it at any moment."""
+        stage, along = self.scales.stage, self.scales.axes[index]
+        away = (
+            d._moves.get(stage.names[index]) == 1 - 2 * side
+            if d._moves
+            else d._displaces and along.landed.every
+            for d in stage.choices.decisions
+            if d._obstacle
+        )
+        ending = isinstance(stage.conditions[index][side], Value) and math.isfinite(along.limits[side])
+        return ending and any(away)
 
     def _bands(self, required: Sequence[float]) -> list[tuple[float, float]]:
         """In 1D: the start and the width of each narrow gap between two kinks."""

@@ -181,5 +181,5 @@ class LevelAxis(Axis):
             else levels[(levels < self.knots[0]) & (levels >= end)]
         )
         if not len(more):
-            return self.shortened(side, float(self.knots[-2 if side else 1]))
+            return self.shortened(side, 0.5 * float(self.knots[0] + self.knots[-1]))
         return replace(self, knots=np.union1d(self.knots, more))

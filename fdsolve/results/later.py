@@ -30,6 +30,11 @@ def between_dates(record: Record, t: float, read: Callable[[float], Estimate]) -
 
 
 def not_kept(record: Record, t: float) -> InputError:
+    if record.calendar:
+        return InputError(
+            "This saved solution has no horizon, and keeps only today and the dates that are like it. Solve "
+            "again, and read the new solution."
+        )
     if not record.dates:
         return InputError(
             f"t is {t:g}, but this solution was saved without later dates. Solve with over=, and save that."

@@ -14,11 +14,12 @@ def batches(
     problem: DiscreteProblem, period: Period, *, ending: Ending, implicit: bool = False, longest: int = 0
 ) -> Iterator[StepBatch]:
     """From the later end of the period. None has more steps than `longest`, if that is given."""
-    split = (
-        len(problem.grid.shape) > 1 and bool(problem.constraints) and not any(t.pushes for t in problem.terms)
-    )
-    implicit = implicit or problem.operator_is_solved_for
-    steps = steps_between(period, ending=ending, implicit=implicit, split=split)
+    pushed = any(terms.pushes for terms in problem.terms)
+    split = len(problem.grid.shape) > 1 and bool(problem.constraints) and not pushed
+    # An obstacle can move the values at once in the first step, which BDF2 would take for a trend.
+    bounded = bool(problem.constraints) or pushed
+    leading = (implicit or problem.operator_is_solved_for) * (1 + bounded)
+    steps = steps_between(period, ending=ending, implicit=leading, split=split)
     # Data are read just inside each stretch, so that a jump at either end falls on the right side.
     read, moment = steps.times.copy(), tuning.MOMENT * problem.horizon
     if period.elapsed is not None:
@@ -29,7 +30,7 @@ def batches(
     length = min(_batch_length(problem, times[0]), longest or len(steps))
     for start in range(0, len(steps), length):
         piece = steps.piece(start, stop := min(start + length, len(steps)))
-        if problem.constraints or piece.times[0] > piece.times[-1]:  # only an obstacle acts in no time
+        if bounded or piece.times[0] > piece.times[-1]:  # only an obstacle acts in no time
             yield StepBatch(piece, times[start : stop + 1])
 
 

@@ -17,7 +17,7 @@ from fdsolve.discrete.cells import share_inside, smooth_maximum
 from fdsolve.discrete.solution import Region, Snapshot, united
 from fdsolve.discrete.terms import SHUT, Choice, Constraint
 from fdsolve.errors import InputError
-from fdsolve.solvers.cycles import Values, closure
+from fdsolve.solvers.cycles import Values, closure, refuse_money_pumps
 from fdsolve.solvers.modes import CoupledModes
 
 Unused = frozenset[Hashable]  # the moves that are still to be had
@@ -58,6 +58,9 @@ class DateChoices:
                 f"{len(self._moves)} resets and impulses are open on the date {t:g}, and the most is "
                 f"{tuning.MOVES.most_on_a_date}: make them the sizes of one fd.Reset."
             )
+        unlimited = {m: [c.constraint for c in found if c.any_amount] for m, found in self._open.items()}
+        if any(unlimited.values()):
+            refuse_money_pumps(self._problem, t, self._fixed, unlimited)
         self._known: dict[Unused, Values] = {}
         self._worths: dict[tuple[Constraint, Unused], Array] = {}
         self.error = 0.0  # of the iterations within any lag
@@ -161,12 +164,8 @@ class DateChoices:
         """The holder's choices that need no date, each with its worth once it can lead to those that do."""
         return [
             (c, c.obstacle([self._t], self.values()[c.reads or mode][None]).reshape(self._modes.shape))
-            for c in self._instant(mode)
+            for c in self._problem.modes[mode].terms.instant
         ]
-
-    def _instant(self, mode: str) -> list[Constraint]:
-        terms = self._problem.modes[mode].terms
-        return [c for c in (*terms.constraints, *terms.pushes) if not (c.upper or c.lag)]
 
     def _best(self, unused: Unused) -> Values:
         if unused not in self._known:
@@ -181,7 +180,9 @@ class DateChoices:
             if mode == without:
                 start[mode] = np.full(len(values), SHUT)
                 continue
-            repeated[mode] = [c.constraint for c in choices if _is_switch(c)] + self._instant(mode)
+            repeated[mode] = [c.constraint for c in choices if _is_switch(c)] + self._problem.modes[
+                mode
+            ].terms.instant
             once = [
                 c for c in reversed(choices) if not _is_switch(c) and (c.once is None or c.once in unused)
             ]
@@ -193,7 +194,7 @@ class DateChoices:
                 else:
                     values = (np.minimum if choice.constraint.upper else np.maximum)(values, worth)
             start[mode] = np.where(self._fixed[mode], self._after[mode], values)
-        return closure(self._problem.grid, self._t, start, repeated, held)
+        return closure(self._problem.grid, [self._t], start, repeated, held)
 
     def _worth(self, mode: str, choice: Choice, unused: Unused) -> Array:
         """Of any choice but a switch that takes effect at once."""

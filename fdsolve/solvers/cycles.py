@@ -20,9 +20,16 @@ MONEY_PUMP = (
 
 
 def closure(
-    grid: Grid, t: float, values: Values, moves: Mapping[str, Sequence[Constraint]], held: Mapping[str, Any]
+    grid: Grid,
+    times: Sequence[float],
+    values: Values,
+    moves: Mapping[str, Sequence[Constraint]],
+    held: Mapping[str, Any],
 ) -> Values:
-    """The values with any number of each mode's `moves` open, by Bellman and Ford. Some nodes are `held`."""
+    """The values with any number of each mode's `moves` open, by Bellman and Ford. Some nodes are `held`.
+
+    They are flat, or have a row for each of the `times`.
+    """
     values, rounds = dict(values), tuning.MOVES.rounds * (sum(grid.shape) + len(values))
     if not any(moves.values()):
         return values
@@ -32,7 +39,9 @@ def closure(
         for mode, constraints in moves.items():
             for constraint in constraints:
                 old = values[mode]
-                new = constraint.obstacle([t], values[constraint.reads or mode][None])[0]
+                new = constraint.obstacle(times, np.atleast_2d(values[constraint.reads or mode])).reshape(
+                    old.shape
+                )
                 better = (new > old + tuning.CYCLE_GAIN * np.abs(old)) & np.logical_not(held[mode])
                 if better.any():
                     values[mode] = np.where(better, new, old)
@@ -42,11 +51,16 @@ def closure(
     return values
 
 
-def refuse_money_pumps(problem: DiscreteProblem, t: float, held: Mapping[str, Any]) -> None:
-    """Raise if the moves that are open at `t` gain without end, though nothing else is ever received."""
+def refuse_money_pumps(
+    problem: DiscreteProblem,
+    t: float,
+    held: Mapping[str, Any],
+    dated: Mapping[str, Sequence[Constraint]] | None = None,
+) -> None:
+    """Raise if the moves that are always open, and any `dated` ones, gain without end at `t`."""
     moves = {
-        name: [c for c in (*mode.terms.constraints, *mode.terms.pushes) if c.reads is not None and not c.lag]
+        name: [c for c in (*mode.terms.instant, *(dated or {}).get(name, ())) if c.reads is not None]
         for name, mode in problem.modes.items()
     }
     if any(constraint.reads == name for name, own in moves.items() for constraint in own):
-        closure(problem.grid, t, {name: np.zeros(problem.grid.size) for name in moves}, moves, held)
+        closure(problem.grid, [t], {name: np.zeros(problem.grid.size) for name in moves}, moves, held)

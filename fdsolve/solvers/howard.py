@@ -1,4 +1,4 @@
-"""The evaluation step of Howard's policy iteration, over all the modes of a perpetual 1D problem."""
+"""The evaluation step of Howard's policy iteration, over all the modes of a perpetual problem."""
 
 from dataclasses import dataclass
 
@@ -20,13 +20,13 @@ class PolicyRows:
     """One mode's rows of the policy's matrix, over all modes' values laid end to end.
 
     Each node's value is a constant plus `weights` times the values of the nodes in `others`, and times
-    those of its two neighbours by `beside`. A node that acts and goes on `follows` another, or else has −1.
-    `seen` are the values that the mode was solved against.
+    those of its neighbours by `beside`, which has their flat offsets. A node that acts and goes on `follows`
+    another, or else has −1. `seen` are the values that the mode was solved against.
     """
 
     follows: Array
     others: list[tuple[Array, Array]]
-    beside: tuple[Array, Array]
+    beside: list[tuple[int, Array]]
     seen: Array
 
 
@@ -35,8 +35,8 @@ def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles
     values, count, discrete = state.values, len(state.values), equations.problem.modes[mode]
     first, own = {name: count * place for place, name in enumerate(equations.paths)}, np.arange(count)
     generator = discrete.operator.at(0.0, state.control)
-    acts = np.zeros(count, dtype=bool) if generator.given is None else generator.given >= 0
-    follows, others, pushed = np.full(count, -1), list[tuple[Array, Array]](), list[Array]()
+    acts = np.broadcast_to(generator.given is not None and generator.given >= 0, generator.grid.shape).ravel()
+    follows, others, pushed = np.full(count, -1), list[tuple[Array, Array]](), list[tuple[int, Array]]()
     flow = (
         equations.equation(mode, StepBatch(None, [0.0]), state.control)[1][0]
         if discrete.terms.pushes
@@ -47,7 +47,7 @@ def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles
         tied = values - obstacle <= tuning.ROUNDING * np.abs(values)
         active = ~acts & tied & (packed(generator).add_to(flow.copy(), values) < 0)
         follows[active] = first[mode] + own[active] + push.offset
-        pushed.append(active)
+        pushed.append((push.offset, active * 1.0))
         acts = acts | active
     # Among ties, ending the problem comes first, and then the last of the moves.
     for constraint, (obstacle,) in sorted(obstacles, key=lambda pair: pair[0].reads is None)[::-1]:
@@ -59,14 +59,12 @@ def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles
             follows[active] = nodes[0, active]
             others += zip(nodes, weights * active, strict=True)
         acts = acts | active
-    lower, upper, loss = packed(generator).axes[2]
-    share = ~acts / np.where(acts, 1.0, lower + upper + loss)
-    others += [(first[other] + own, share * rate.at(0.0)) for other, rate in discrete.terms.couplings]
+    neighbours, offsets, loss = packed(generator).by_node
+    share = ~acts / np.where(acts, 1.0, neighbours.sum(axis=1) + loss)
+    others += [(first[other] + own, share * rate.rows([0.0])[0]) for other, rate in discrete.terms.couplings]
     seen = np.concatenate([path[0] for path in equations.paths.values()])
-    beside = [share * lower, share * upper]
-    for push, active in zip(discrete.terms.pushes, pushed, strict=True):
-        beside[push.offset > 0] += active
-    return PolicyRows(follows, others, (beside[0], beside[1]), seen)
+    beside = [*zip(offsets.tolist(), share * neighbours.T, strict=True), *pushed]
+    return PolicyRows(follows, others, beside, seen)
 
 
 def evaluate_policies(policies: list[PolicyRows], paths: Paths) -> Paths:
@@ -84,7 +82,7 @@ def evaluate_policies(policies: list[PolicyRows], paths: Paths) -> Paths:
         links = [(columns, weight * ~circling[rows]) for columns, weight in policy.others]
         monotone &= all(weight.min() >= 0 for _, weight in links)
         residuals.append(sum((weight * change[columns] for columns, weight in links), np.zeros(count)))
-        links += zip(np.clip([rows - 1, rows + 1], 0, len(values) - 1), policy.beside, strict=True)
+        links += [(np.clip(rows + offset, 0, len(values) - 1), weight) for offset, weight in policy.beside]
         entries += [(rows, rows, np.ones(count)), *((rows, columns, -weight) for columns, weight in links)]
     rows, columns, weights = map(np.concatenate, zip(*entries, strict=True))
     matrix = csc_matrix((weights[weights != 0], (rows[weights != 0], columns[weights != 0])))

@@ -90,7 +90,9 @@ def march(
     whole = [*(steps.weights[:, 3] != 0).tolist(), False]
     for step, weights in enumerate(steps.weights.tolist()):
         if not weights[0]:  # across a jump of the data
-            state.values[:] = System(generator, 0.0, *data.at(step + 1)).clip(state.values)
+            state.values[:] = System(generator, 0.0, *data.at(step + 1), data.pushes_at(step + 1)).pushed(
+                state.values
+            )
         elif may_split and not (whole[step] or whole[step + 1]):
             splitter = splitter or _Splitter(generator, data, state, start.multiplier, settings)
             splitter.step(step, weights[0], weights[1], last=step + 3 >= len(whole) or whole[step + 2])

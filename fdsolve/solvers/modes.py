@@ -17,7 +17,7 @@ from fdsolve.discrete.terms import SHUT, Held, Lag
 from fdsolve.errors import NoFiniteValueError
 from fdsolve.solvers.anderson import fixed_point
 from fdsolve.solvers.batches import batches
-from fdsolve.solvers.cycles import refuse_money_pumps
+from fdsolve.solvers.cycles import closure, refuse_money_pumps
 from fdsolve.solvers.equations import ModeEquations, bounds
 from fdsolve.solvers.howard import PolicyRows, evaluate_policies, policy_rows
 from fdsolve.solvers.lags import LaggedValues, Paths
@@ -93,7 +93,7 @@ class CoupledModes:
         sweep = partial(self._sweep, batch, dict(self.states))
         if not self.cyclic:
             error += sweep()
-        elif batch.steps is None and len(self.shape) == 1 and self._has_rows():
+        elif batch.steps is None and len(self.problem.grid.continuous) <= 1 and self._has_rows():
             error += self._iterate_policies(batch, sweep)
         else:
             error += self._iterate_values(batch, sweep)
@@ -133,7 +133,7 @@ class CoupledModes:
 
     def _howard(self, sweep: Sweep, policies: list[PolicyRows], rounds: int) -> float:
         """Each sweep improves the policies, which are then evaluated exactly."""
-        share, amplification = tuning.HOWARD_CHANGE[self._settings.method == "auto"]
+        share, amplification = tuning.HOWARD_CHANGE[self._settings.method == "auto" and len(self.shape) == 1]
         for _ in range(rounds):
             if evaluated := len(policies) == len(self._order):
                 self.equations.paths = evaluate_policies(policies, self.equations.paths)
@@ -146,6 +146,12 @@ class CoupledModes:
 
     def _iterate_values(self, batch: StepBatch, sweep: Sweep) -> float:
         self._start_from_below(sweep)
+        if self.problem.grid.levelled:  # a sweep would go only one level along a chain of moves
+            modes, paths, t = self.problem.modes, self.equations.paths, batch.times[-1]
+            moves = {mode: modes[mode].terms.instant for mode in paths}
+            held = {mode: self.fixed(mode, t) for mode in paths}
+            if all(len(rows) == len(batch.times) for rows in paths.values()):
+                self.equations.paths = closure(self.problem.grid, batch.times, paths, moves, held)
         error, tolerance = sweep(), max(tuning.SWEEP_SHARE * self._settings.tolerance, tuning.ROUNDING)
 
         def image(guess: Array) -> Array:

@@ -50,6 +50,16 @@ class System:
             np.minimum(values, self.high, out=values)
         return values
 
+    def pushed(self, values: Array) -> Array:
+        """The same, and then as far along the links as pays."""
+        self.clip(values)
+        for _ in range(sum(self.generator.grid.shape) * bool(self.pushes)):
+            further = np.max([np.roll(values, -offset) + cash for offset, cash in self.pushes], axis=0)
+            if not (further > values).any():
+                break
+            np.maximum(values, further, out=values)
+        return values
+
     def contact(self, values: Array) -> Array:
         """1 on the lower obstacle, −1 on the upper one, and 0 between."""
         contact = (values <= self.low).view(np.int8) if self.low.size else np.zeros(len(values), np.int8)

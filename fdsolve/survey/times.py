@@ -41,7 +41,6 @@ class _Trace:
         self, probes: Probes, found: Surveyed, timeline: Timeline, span: float, signs: bool = False
     ) -> None:
         (self.declared, self._mode, _), self._probes, self._signs = found, probes, signs
-        self.reads_dated = bool(probes.stage.dated) and "upstream" in found[2]
         self._states = within_bands(probes, found, timeline)
         self._pairs = len(self._states[probes.stage.names[0]]) // 2
         self._controls = probes.controls(self._pairs)
@@ -128,10 +127,7 @@ def time_structure(probes: Probes, rtol: float) -> TimeStructure:
         if stage.perpetual:
             _refuse_change(trace, np.union1d(dates, span * scattered(TIMELINE.watched, 4) ** 4))
             continue
-        misfit = (
-            tuning.DATED.misfit if trace.reads_dated else min(TIMELINE.misfit, TIMELINE.misfit_share * rtol)
-        )
-        dates, own, peak = _scanned(trace, dates, span, misfit)
+        dates, own, peak = _scanned(trace, dates, span, min(TIMELINE.misfit, TIMELINE.misfit_share * rtol))
         knots.append(own)
         bend = max(bend, peak * (trace.declared.role == "cash"))
     if stage.perpetual:

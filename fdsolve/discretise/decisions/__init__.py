@@ -32,7 +32,7 @@ def dated_terms(decision: Decision, mode: ModeBuilder) -> Terms:
     def choices(found: Terms) -> list[Choice]:
         pairs = [*((constraint, None) for constraint in found.constraints), *found.rules]
         once = id(decision) if decision._displaces else None
-        return [Choice(constraint, dates, level, once) for constraint, level in pairs]
+        return [Choice(constraint, dates, level, once, bool(decision._moves)) for constraint, level in pairs]
 
     sides = [choices(terms_of(decision, side)) for side in mode.sides()]
     whole = (own._replace(sides=tuple(others)) for own, *others in zip(choices(terms), *sides, strict=True))

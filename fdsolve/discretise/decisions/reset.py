@@ -44,6 +44,8 @@ def _offers(reset: Reset, mode: ModeBuilder, x: State) -> list[_Offer]:
     found = []
     for cost, levels in zip(reset._costs, reset._landings(x), strict=True):
         cash, landing = -evaluate(cost, x, reset._label("cost")), landing_of(reset, mode, x, levels)
+        if reset._obstacle:
+            cash = cash * landing.without_own_node()
         if reset._chosen:
             shut = sum(landing.outside.values(), np.zeros(())) > 0
             idle = landing.off_grid | (landing.stay & (cash <= 0))
