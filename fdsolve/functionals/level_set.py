@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
+from fdsolve.discrete.coordinates import Frame
 from fdsolve.discrete.grid import Grid, part, shifted
 from fdsolve.discrete.solution import Region, Snapshot
 from fdsolve.functionals.boundary import find_intervals
@@ -40,6 +41,18 @@ def sample(values: Array, where: Array, *, nearest: bool = False) -> Array:
     return ndimage.map_coordinates(
         np.asarray(values, dtype=float), where, order=int(not nearest), mode="nearest"
     )
+
+
+def by_level(grid: Grid, region: Region) -> Array:
+    """With one continuous state: the distance along it to the region's ends, at each level of the others."""
+    (axis,) = grid.continuous
+    frame = Frame((grid.frame.names[axis],), (grid.frame.scales[axis],), ((1.0,),), (0.0,))
+    line = Grid(frame, (grid.nodes[axis],), (grid.undisturbed_range[axis],))
+    mask, gap = (np.moveaxis(np.broadcast_to(a, grid.shape), axis, -1) for a in (region.mask, region.gap))
+    distances = np.empty(mask.shape)
+    for level in np.ndindex(mask.shape[:-1]):
+        distances[level] = _distance_to_ends(line, Region(mask[level], gap[level], region.signed))
+    return np.moveaxis(distances, -1, axis)
 
 
 def _distance_to_ends(grid: Grid, region: Region) -> Array:

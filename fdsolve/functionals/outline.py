@@ -10,9 +10,9 @@ from scipy import ndimage, special
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discrete.grid import part
+from fdsolve.discrete.grid import Grid, part
 from fdsolve.discrete.solution import GridSolution, Region
-from fdsolve.functionals.level_set import indices, positions, sample, with_sign
+from fdsolve.functionals.level_set import by_level, indices, positions, sample, with_sign
 from fdsolve.tuning import OUTLINE
 
 Barriers = Sequence[tuple[bool, bool]]  # by axis, which ends are real edges
@@ -26,8 +26,14 @@ class Outline:
         self.grid, self.refinement = solution.grid, solution.refinement
         region = solution.modes[mode].regions[key]
         if region not in _KNOWN:
-            _KNOWN[region] = _on_nodes(_off_edges(region, barriers, key.startswith("control:")))
+            inner = _off_edges(region, barriers, key.startswith("control:"))
+            _KNOWN[region] = by_level(self.grid, inner) if self._by_level else _on_nodes(self.grid, inner)
         self.values, self._region = _KNOWN[region], region
+
+    @property
+    def _by_level(self) -> bool:
+        """With one continuous state, each level has its own ends, which are joined by straight lines."""
+        return len(self.grid.continuous) == 1
 
     def __call__(self, states: Mapping[str, Any]) -> Array:
         return sample(self.values, positions(self.grid, states))
@@ -38,7 +44,7 @@ class Outline:
 
     def kinked(self, nodes: Array) -> Array:
         """Round each of those nodes, the share of the edge from which the gap rises with a slope."""
-        if self._region.signed:
+        if self._region.signed or self._by_level:
             return np.zeros(nodes.shape[1])
         reach = OUTLINE.kink_nodes + 1  # and one for the Laplacian
         first = np.maximum(nodes.min(axis=1) - reach, 0)
@@ -51,7 +57,7 @@ class Outline:
 
     def slopes(self, where: Array) -> Array:
         """Its change across one cell along each axis, at those fractional indices."""
-        steps = 0.5 * np.eye(len(where))[:, :, None]
+        steps = 0.5 * np.diag(np.isin(range(len(where)), self.grid.continuous))[:, :, None]
         return sample(self.values, where[:, None] + steps) - sample(self.values, where[:, None] - steps)
 
 
@@ -72,7 +78,7 @@ def _off_edges(region: Region, barriers: Barriers, is_control: bool) -> Region:
     return Region(mask, gap, region.signed, outside=outside)
 
 
-def _on_nodes(region: Region) -> Array:
+def _on_nodes(grid: Grid, region: Region) -> Array:
     """With smooth pasting, the distance in cells from the edge.
 
     It is read from the blurred share of each cell that is outside, as in a volume-of-fluid method. A blur
@@ -84,17 +90,19 @@ def _on_nodes(region: Region) -> Array:
     if mask.all() or not mask.any():
         return np.where(mask, -1.0, 1.0)
     outside = _outside_by_gap(region) if region.outside is None else region.outside
-    slight, heavy = (_distance(outside, OUTLINE.blur * math.sqrt(k)) for k in (1, 2))
+    slight, heavy = (_distance(outside, OUTLINE.blur * math.sqrt(k), grid.continuous) for k in (1, 2))
     distance = 2 * slight - heavy
     distance = np.where(outside < OUTLINE.inside, np.minimum(distance, -OUTLINE.clearance), distance)
     return np.where(mask, distance, np.maximum(distance, OUTLINE.clearance))
 
 
-def _distance(outside: Array, blur: float) -> Array:
+def _distance(outside: Array, blur: float, axes: Sequence[int]) -> Array:
     """A flat edge is blurred into the normal distribution. An odd reflection carries it off the grid."""
     reach = math.ceil(OUTLINE.reach * blur)
     padded = np.pad(outside, reach, mode="reflect", reflect_type="odd")
-    blurred = ndimage.gaussian_filter(padded, blur, radius=reach)[(slice(reach, -reach),) * outside.ndim]
+    blurred = ndimage.gaussian_filter(padded, blur * np.isin(range(outside.ndim), axes), radius=reach)[
+        (slice(reach, -reach),) * outside.ndim
+    ]
     width = math.sqrt(blur**2 + OUTLINE.cell_variance)
     furthest = special.ndtr(OUTLINE.furthest / width)
     distance = np.where(blurred > 0.5, OUTLINE.furthest, -OUTLINE.furthest)

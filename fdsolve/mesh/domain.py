@@ -109,6 +109,8 @@ class Domain:
         for axis, (name, scale) in enumerate(zip(frame.names, frame.scales, strict=True)):
             limits = self._scales.axes[axis].limits
             ends = [min(anchors[axis]) + spans[axis][0], max(anchors[axis]) + spans[axis][1]]
+            for side, steered in enumerate(self._scales.axes[axis].steered):  # all the way to a bound
+                ends[side] = limits[side] if steered and math.isfinite(limits[side]) else ends[side]
             ends = [self.bounded(axis, side, min(max(ends[side], limits[0]), limits[1])) for side in (0, 1)]
             lower, upper = (
                 stage.limits(axis)[s] if ends[s] == limits[s] else float(scale.state(ends[s])) for s in (0, 1)

@@ -166,7 +166,10 @@ def _impulses(view: View, row: Row, ax: Axes, span: Span) -> list[Level]:
     for action, trigger in row.edges():
         point = _point(row.view, np.array([trigger.value]))
         targets = row.view.scene.target(name, row.view.mode, point) if action == "impulse" else None
-        if targets is not None and span.holds(target := float(targets[0])):
+        target = math.nan if targets is None else float(targets[0])
+        if span.holds(target) and abs(target - trigger.value) > SAME_EDGE * span.length(
+            target
+        ):  # a push has none
             levels.append(Level(Estimate(target), "target", view.colour or COLOURS[2]))
             arrow = {"arrowstyle": "-|>", "color": view.colour or INK, "shrinkA": 0, "shrinkB": 0}
             ax.annotate("", (target, 0.55), (trigger.value, 0.55), ax.get_xaxis_transform(), arrowprops=arrow)

@@ -105,6 +105,9 @@ class View:
         for letter, (name, span) in zip("xy", window.spans.items(), strict=False):
             set_axis(ax, letter, span, self.caption(name))
             self.mark_edges(ax, letter, name, span)
+            if (axis := self.record.axis(name)) in (grid := self.record.levels[-1].grid).levelled:
+                levels = [x for x in grid.nodes[axis].tolist() if span.holds(x)]
+                getattr(ax, f"set_{letter}ticks")(levels[:: len(levels) // (_TICKS + 3) + 1])
         self.title(ax, moded=moded)
 
     def mark_edges(self, ax: Axes, letter: str, name: str, span: Span) -> None:

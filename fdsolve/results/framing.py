@@ -126,6 +126,8 @@ def _in_plane(
 def _span(record: Record, name: str, marks: Iterable[float], plane: bool) -> Span:
     """With room round today's level and the `marks`. A bounded state is shown whole."""
     state = record.states[name]
+    if record.axis(name) in record.levels[-1].grid.levelled:
+        return Span(*state.trusted)
     if all(map(math.isfinite, state.limits)):
         return Span(*state.limits)
     (lower, upper), scale = state.trusted, record.levels[-1].grid.frame.scales[record.axis(name)]

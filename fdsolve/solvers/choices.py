@@ -24,10 +24,18 @@ Unused = frozenset[Hashable]  # the moves that are still to be had
 
 
 class _Option(NamedTuple):
-    """A `choice`, with the value of taking it."""
+    """A `choice`, with the value of taking it. For a move, the value `without` it is what it reads."""
 
     choice: Choice
     worth: Array
+    without: Array | None = None
+
+    @property
+    def rivalling(self) -> Array:
+        """Its worth, except where it is a move that gains nothing, and only leads on to the other choices."""
+        if self.without is None:
+            return self.worth
+        return np.where(self.worth > self.without + tuning.ROUNDING * np.abs(self.without), self.worth, SHUT)
 
 
 class _Options(NamedTuple):
@@ -89,9 +97,11 @@ class DateChoices:
         options, targets = self._options(mode), dict(after.targets)
         regions = {key: [self._overtaken(mode, key, region)] for key, region in after.regions.items()}
         for option, region in self._regions(mode, options):
-            constraint, once = option.choice.constraint, option.choice.once
+            constraint = option.choice.constraint
             regions.setdefault(constraint.action, []).append(region)
-            if once and (move := constraint.destination(self._t, self._best(self._moves - {once})[mode])):
+            if option.without is not None and (
+                move := constraint.destination(self._t, option.without.ravel())
+            ):
                 elsewhere = targets.get(move.state, move.levels)
                 targets[move.state] = np.where(region.mask | move.best, move.levels, elsewhere)
         return replace(after, regions={key: united(found) for key, found in regions.items()}, targets=targets)
@@ -124,7 +134,7 @@ class DateChoices:
                 self._after[mode].reshape(shape),
             )
             waiting = reduce(np.minimum, (o.worth for o in options.rivals if o is not option), waiting)
-            others = [o.worth for o in options.own if o is not option]
+            others = [o.rivalling for o in options.own if o is not option]
             # A move that is always open may follow this one, and come back to it at no cost.
             others += [w for c, w in self._always_open(mode) if c.reads is None or constraint.reads is None]
             best = reduce(np.maximum, others, np.full(shape, SHUT))
@@ -138,7 +148,11 @@ class DateChoices:
                     (option, _signed((gap <= 0) & (worth != np.minimum(waiting, 0.0)), gap, overruled))
                 )
                 continue
-            gap = constraint.margin(self._t, waiting.ravel(), np.minimum(gap, tuning.SCAN.largest_data))
+            gap = constraint.margin(
+                self._t,
+                waiting if option.without is None else option.without,
+                np.minimum(gap, tuning.SCAN.largest_data),
+            )
             barred = overruled | self._fixed[mode].reshape(shape)
             found.append((option, _signed(gap < -tuning.ROUNDING * np.abs(waiting), gap, barred)))
         return found
@@ -153,7 +167,8 @@ class DateChoices:
                 worth = constraint.obstacle([self._t], elsewhere[constraint.reads or mode][None])
             else:
                 worth = self._worth(mode, choice, self._moves)
-            option = _Option(choice, worth.reshape(shape))
+            without = self._best(self._moves - {choice.once})[mode].reshape(shape) if choice.once else None
+            option = _Option(choice, worth.reshape(shape), without)
             if choice.level:
                 options.rules.append((option, filled(choice.level.at(self._t), shape)))
             else:

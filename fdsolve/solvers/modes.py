@@ -61,7 +61,6 @@ class CoupledModes:
     def settings(self) -> SolverSettings:
         """The settings for the present values. A direct solve needs no floor."""
         direct = self._settings.method == "auto" and len(self.shape) == 1
-        direct = direct and not any(terms.pushes for terms in self.problem.terms)
         return self._settings if direct else self._settings._replace(floor=self._floor())
 
     def fixed(self, mode: str, t: float) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
+from fdsolve.solvers.kernels.lines import push_line
 from fdsolve.solvers.linear import solve_linear
 from fdsolve.solvers.packed import packed
 from fdsolve.solvers.settings import SolverError, SolverSettings
@@ -15,6 +16,8 @@ def solve_with_pushes(system: System, values: Array, settings: SolverSettings) -
 
     Each node takes the row that would raise its value most: its equation, an obstacle, or a link.
     """
+    if len(system.generator.grid.shape) == 1:
+        return _on_a_line(system, values)
     weights, offsets, loss = packed(system.generator).by_node
     diagonal = system.shift + loss + weights.sum(axis=1)
     if not (diagonal > 0).all():
@@ -51,3 +54,17 @@ def solve_with_pushes(system: System, values: Array, settings: SolverSettings) -
         if not np.isfinite(change):
             break
     raise SolverError("the pushes did not settle")
+
+
+def _on_a_line(system: System, values: Array) -> float:
+    cash = np.full((2, len(values)), -np.inf)
+    for offset, own in system.pushes:
+        np.maximum(cash[int(offset > 0)], own, out=cash[int(offset > 0)])
+    count = push_line(
+        packed(system.generator).axes[2], system.shift, system.rhs, *system.bounds(), cash, values
+    )
+    if count < 0:
+        raise SolverError("the value grows faster than it is discounted", diverged=True)
+    if not count:
+        raise SolverError("the pushes did not settle")
+    return 0.0

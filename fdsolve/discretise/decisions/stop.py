@@ -61,5 +61,8 @@ class Exercise(Event):
         return np.mean([smooth_maximum(self.grid, values, each) for each in payoffs], axis=0).ravel()
 
     def region(self, t: float, values: Array) -> Region:
-        gap = values.reshape(self.grid.shape) - (payoff := self.payoff.at(t))
-        return Region(gap < -tuning.REAL_GAIN * np.abs(payoff), gap, signed=True)
+        """It is empty unless exercise gains somewhere. Where both are worth nothing, that is no exercise."""
+        payoff, values = self.payoff.at(t), values.reshape(self.grid.shape)
+        gap, size = values - payoff, np.abs(payoff)
+        inside = (gap <= tuning.ROUNDING * size) & (payoff != np.minimum(values, 0.0))
+        return Region(inside & (gap < -tuning.REAL_GAIN * size).any(), gap, signed=True)

@@ -159,3 +159,54 @@ def march_line(
             for i in range(n):
                 path[step + 1, i] = v[i]
     return True
+
+
+@kernel
+def push_line(
+    stencil: Array, shift: float, rhs: Array, low: Array, high: Array, cash: Array, v: Array
+) -> int:
+    """Policy iteration on a line whose nodes may be pushed down or up, for the two rows of `cash`.
+
+    Returns the number of policies, 0 if they do not settle, or −1 if a pivot is not positive.
+    """
+    n = len(v)
+    down, up, loss = stencil[0], stencil[1], stencil[2]
+    policy, work = np.full(n, -1), np.empty((2, n))
+    for count in range(1, 2 * n + 50):
+        changed = False
+        for i in range(n):
+            before, after = v[max(i - 1, 0)], v[min(i + 1, n - 1)]
+            residual = rhs[i] - (shift + loss[i]) * v[i] + down[i] * (before - v[i]) + up[i] * (after - v[i])
+            step, slack = residual / (shift + loss[i] + down[i] + up[i]), 4e-16 * abs(v[i])
+            waiting = 0 if step < high[i] - v[i] else 1
+            rises = (
+                step,
+                high[i] - v[i],
+                low[i] - v[i],
+                before + cash[0, i] - v[i],
+                after + cash[1, i] - v[i],
+            )
+            best = policy[i] if policy[i] > 1 else waiting
+            for row in (waiting, 2, 3, 4):
+                # A guess could make two nodes push to each other, as the values of a policy cannot.
+                if rises[row] > rises[best] + slack and (row < 3 or rises[row] >= -250 * slack):
+                    best = row
+            changed |= best != policy[i]
+            policy[i] = best
+        if not changed:
+            return count
+        kept, offset = 1.0, 0.0  # the node behind is offset + (1 − kept)·this one
+        for i in range(n):
+            row_sum, behind, ahead, known = shift + loss[i], down[i], up[i], rhs[i]
+            if policy[i]:
+                row_sum, behind, ahead = 1.0 * (policy[i] < 3), 1.0 * (policy[i] == 3), 1.0 * (policy[i] == 4)
+                known = (0.0, high[i], low[i], cash[0, i], cash[1, i])[policy[i]]
+            rest = row_sum + behind * kept
+            if not rest + ahead > 0:
+                return -1
+            kept, offset = rest / (rest + ahead), (known + behind * offset) / (rest + ahead)
+            work[0, i], work[1, i] = ahead / (rest + ahead), offset
+        value = 0.0
+        for i in range(n - 1, -1, -1):
+            v[i] = value = work[1, i] + work[0, i] * value
+    return 0
