@@ -98,9 +98,12 @@ class LiveScene(Scene):
 
     def at_horizon(self, mode: str, point: Point) -> Array | None:
         stage = self._live.stage
-        if not (choices := stage.choices.modes[mode]).may_stop or stage.horizon not in (choices.dates or ()):
+        choices = stage.choices.modes[mode]
+        if not choices.stop or stage.horizon not in (choices.dates or ()):
             return None
         x = self._x(mode, point, stage.horizon)
+        if choices.stop.when:
+            return _whole(-evaluate(choices.stop.when, x, "when of Stop", finite=False), point)
         otherwise = stage.terminal(x, finite=False) if stage.has_terminal else 0.0
         return _whole(otherwise - stage.payoff(x, finite=False), point)
 

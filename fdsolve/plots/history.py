@@ -33,6 +33,7 @@ _FEW_DATES = 13  # which are each written on the axis of time
 _MANY_DATES = 120  # from which they are drawn as if they were continuous
 _NEARLY_ALL = 0.99  # of the horizon: a history that runs so far is drawn to its end
 _POINTS = 2001  # along which the region of the horizon is sought
+_DOTS: dict[str, Any] = {"marker": "o", "markersize": 4, "linestyle": ":", "linewidth": 1}
 Dated = list[tuple[float, list[Stretch]]]
 
 
@@ -53,7 +54,7 @@ def history_line(view: View, ax: Axes, window: Window) -> None:
         on_dates = listed and len(dates) < _MANY_DATES
         pieces = [(record.horizon, dated)] if listed else _between_breaks(view, dated)
         for end, run in () if marks.is_waiting(view, action) else pieces:
-            if on_dates:
+            if on_dates or [t for t, _ in run] == [end]:
                 _bars(ax, run, part.spans[name], colour, view.label is not None)
             else:
                 _shades(ax, run, end, part.spans[name], colour, view.label is not None)
@@ -111,7 +112,15 @@ def _between_breaks(view: View, dated: Dated) -> list[tuple[float, Dated]]:
     parts = itertools.groupby(
         dated, lambda each: ends[starts[1:].searchsorted(each[0] + SAME_DATE * horizon)]
     )
-    return [(float(end), list(part)) for end, part in parts]
+    found = [(float(end), list(part)) for end, part in parts]
+    for (end, part), (_, later) in itertools.pairwise(found.copy()):
+        # A region that appears on the very date either lasts from then on, or is that of the date alone.
+        if len(part) > 1 and part[-1][0] == end and len(part[-1][1]) > len(part[-2][1]):
+            if len(part[-1][1]) == len(later[0][1]):
+                later.insert(0, part.pop())
+            else:
+                found.append((end, [part.pop()]))
+    return found
 
 
 def _on_horizon(view: View, window: Window, point: Any) -> Array | None:
@@ -154,12 +163,10 @@ def _draw_tracks(
     ax: Axes, tracks: Sequence[list[End]], span: Span, colour: str, label: str, dotted: bool
 ) -> None:
     """A chord between two dates adds its own error. Where a track is steep, an error hardly moves it."""
-    style: dict[str, Any] = (
-        {"marker": "o", "markersize": 4, "linestyle": ":", "linewidth": 1} if dotted else {"linewidth": 1.8}
-    )
+    style = _DOTS if dotted else {"linewidth": 1.8}
     for track in tracks:
         t, levels, errors, _ = np.array(track).T
-        ax.plot(t, levels, color=colour, label=label, **style)
+        ax.plot(t, levels, color=colour, label=label, **(_DOTS if len(t) == 1 else style))
         if len(t) > 2 and not dotted:
             bends = np.abs(np.diff(np.diff(levels) / np.diff(t))) * (t[2:] - t[:-2]) / 16
             errors = errors + np.pad(bends, 1)

@@ -21,7 +21,7 @@ from fdsolve.discrete.terms import Constraint, Event, Rule, Terms
 from fdsolve.discretise.mode import ModeBuilder
 from fdsolve.discretise.stage import discretise
 from fdsolve.model.conditions import Condition, Slope, Value
-from fdsolve.model.decisions import Decision, Modes, Transition
+from fdsolve.model.decisions import Decision, Modes, Regimes, Transition
 from fdsolve.model.operator import Operator
 from fdsolve.model.problem import Problem
 from fdsolve.model.processes import Process
@@ -63,9 +63,7 @@ class Passage(Problem):
         return {RULE: self._stage.problem, **earlier}
 
     def decisions(self) -> list[Decision]:
-        choices = self._stage.choices
-        modes = [Modes(*choices.modes, start=choices.start)] if choices.start else []
-        return [*modes, *(move for mode in choices.modes.values() for move in mode.of(Transition))]
+        return [d for d in self._stage.problem.decisions() if isinstance(d, Modes | Regimes | Transition)]
 
 
 def under_the_rule(run: Run) -> DiscreteProblem:

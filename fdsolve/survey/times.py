@@ -19,7 +19,7 @@ from fdsolve.tuning import TIMELINE
 
 _NO_LUMP = (
     "flow() has a value of its own at a single instant, as with x.t == 3. A flow is a rate per year, so that "
-    "adds nothing. For a payment, spread it over a day, as in 365 * amount * (3 <= x.t < 3 + 1 / 365). "
+    "adds nothing. For a payment, put fd.Event(dates=[3], cash=amount) in decisions(). "
     "If nothing was meant, leave the instant out."
 )
 

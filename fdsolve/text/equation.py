@@ -131,7 +131,7 @@ def _conditions(decision: OnDates) -> str:
     """Where and when it is open, if not everywhere and always."""
     text = ", without a choice, where when(x) ≥ 0" * decision._forced
     if every := decision._every:
-        return f"{text}, only today and then every {every:g} years"
+        return f"{text}, only today and then every {'year' if every == 1 else f'{every:g} years'}"
     return text if decision.dates is None else f"{text}, only at t = {_listed(decision.dates)}"
 
 

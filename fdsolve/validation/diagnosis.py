@@ -77,7 +77,10 @@ class Diagnosis:
 
     def _on_residual(self) -> list[str]:
         if self.residual is None or self.residual_share is None:
-            return ["Its residual is not known: that needs a waiting region and, with a horizon, x.t."]
+            return [
+                "Its residual is not known: that needs a waiting region, a day that is no date and, with a "
+                "horizon, x.t."
+            ]
         if abs(self.residual.value) <= self.residual.error:
             return ["It satisfies the PDE at the points tried in the waiting region."]
         where = ", ".join(f"{name}={level:.4g}" for name, level in self.residual_at.items())

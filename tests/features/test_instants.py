@@ -69,7 +69,7 @@ def test_a_payoff_is_read_on_the_very_date_of_exercise(declare, check, truth, da
 
 
 def test_a_flow_at_one_instant_adds_nothing_and_says_so(declare, check):
-    with pytest.warns(fd.ModelWarning, match="rate per year.*over a day"):
+    with pytest.warns(fd.ModelWarning, match="rate per year.*fd.Event"):
         check(declare(STATES, R, horizon=YEARS, flow=lambda x: x.v + GRANT * (x.t == 3)), 100 * YEARS)
 
 
