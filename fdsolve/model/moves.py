@@ -22,6 +22,7 @@ class Event(OnDates, InModes):
     """On each of `dates` the holder receives `cash`, and the states that `to(x)` names move to its levels.
 
     Both are read before the move. Events of one date happen in the order listed, and before any decision.
+    Like the flow, `cash` is a cost if the problem is minimised.
     """
 
     dates: int | Sequence[float] = field()
