@@ -82,13 +82,7 @@ MOVES = SimpleNamespace(  # of a state to given levels
     times=8,  # at which those paths may make a move that is always open...
     life=20.0,  # ...within the horizon, or within so many years
     exponents=(0.0, 0.25, 1.0, 2.25, 4.5),  # at which the other distances of those paths are known
-    quantiles=(
-        0.01,
-        0.25,
-        0.5,
-        0.75,
-        0.99,
-    ),  # of the landings: the domain takes in all, and the inner cluster
+    quantiles=(0.01, 0.25, 0.5, 0.75, 0.99),  # of the landings: the domain takes in all; the inner cluster
     lowest=4.0,  # logarithms below today's level, which stand for a landing at 0 until the domain is checked
     most_targets=8,  # fixed levels that get a node, since each adds a cluster to every grid
     shut=10.0,  # times today's level: the jump by which a survey finds where a move is shut off
@@ -241,12 +235,8 @@ NODES = SimpleNamespace(
     most_points=16,  # with more levels to be read at, none is made a node
     most_cells=200,  # that a limit on the largest cell may ask for
     clearance={True: 1e-5, False: 0.35},  # steps from another fixed knot, by whether a knot is required
-    shunned_edge={
-        1: 1e-5,
-        2: 3e-3,
-        3: 2e-2,
-    },  # layers round an edge that one moves off at the last moment: a grid
-    # does so a cell early, which is an error of first order
+    # Layers round an edge that one moves off at the last moment: a grid does so a cell early, at first order.
+    shunned_edge={1: 1e-5, 2: 3e-3, 3: 2e-2},
     growth=1.3,  # of the cells that a check on the domain adds
     table=41,  # points for each cluster, on which the density is integrated
 )
@@ -450,6 +440,10 @@ BESIDE_BOUNDARY = SimpleNamespace(
     most=0.1,  # of the largest gap in the block, and...
     nearest=4.0,  # ...this many times the smallest...
     least=0.02,  # ...plus this share of the largest, both bound the error of a value there
+)
+BARRIER = SimpleNamespace(  # of singular control, on a fine grid
+    clear=1e-11,  # of the value: a gap that rounding leaves right to four digits
+    degree=4,  # of the fit that reaches so far: its bias stays below 1e-6
 )
 EDGE = SimpleNamespace(
     windows=(5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160),  # points in the fits, each √2 times the last

@@ -78,7 +78,7 @@ def _declaration(problem: Problem) -> dict[str, list[str]]:
         "Decisions": list(equation.decisions(choices)) or ["none"],
         "Solved first": [
             f"{name}: {_summary(type(earlier)) or model_name(type(earlier))}"
-            + ", for each date of reading" * dated
+            + " (for each date of reading)" * dated
             for name, earlier, dated in earlier_stages(problem)
         ],
     }

@@ -88,8 +88,8 @@ class Push(Constraint):
 
     offset: int
 
-    def region(self, contact: Array, gap: Array) -> tuple[Region, Destination]:
-        """On the nodes, from the links in `contact` and the `gap` of each."""
+    def region(self, contact: Array, gap: Array, values: Array) -> tuple[Region, Destination]:
+        """On the nodes, from the links in `contact` and the `gap` of each, which the `values` gave."""
         raise NotImplementedError
 
 

@@ -29,7 +29,7 @@ def snapshot(modes: CoupledModes, mode: str, batch: StepBatch, error: float) -> 
     contact = _contact_regions(modes, mode, batch, error) if terms.constraints or terms.pushes else {}
     for key, region in contact.items():
         if isinstance(key, Push):
-            region, barrier = key.region(region.mask, region.gap)
+            region, barrier = key.region(region.mask, region.gap, values)
             moves.append(barrier)
         found.setdefault(key.action if isinstance(key, Push) else key, []).append(region)
     for outcome, level in terms.rules:

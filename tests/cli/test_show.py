@@ -56,3 +56,42 @@ def test_show_a_plain_class_that_needs_a_parameter(fdsolve, folder):
     assert first_column(text, "Parameters") == ["rate", "level"]
     assert "give rate=..." in text
     assert "L V − 0.1·V + flow = 0" in fdsolve("show", "plain.py:Plain", "rate=0.1").out
+
+
+MOVES = """
+import fdsolve as fd
+from mine import Mine
+
+
+class Dated(Mine):
+    horizon = 3.0
+
+    def upstream(self):
+        return {"later": lambda t: Mine(cost=100 + t)}
+
+    def decisions(self):
+        return [
+            fd.Regimes("boom", "bust"),
+            fd.Transition("boom", "bust", rate=0.1),
+            fd.Stop(every=0.5),
+            fd.Event(dates=[1.5], cash=2, modes=["bust"]),
+            fd.Reset(to=lambda x, size: {"price": x.price + size}, cost=50, sizes=[1, 2], dates=3),
+            fd.Impulse("price", direction="up", fixed_cost=0, unit_cost=10),
+        ]
+"""
+
+
+def test_show_describes_dates_moves_and_regimes(fdsolve, folder):
+    (folder / "moves.py").write_text(MOVES)
+    text = fdsolve("show", "moves.py:Dated").out
+    for words in (
+        "max(∂V/∂t + L V − 0.06·V + 0.1·(V[bust] − V),  ∂V/∂price − 10) = 0",
+        "regimes: boom, bust; today boom",
+        "only today and then every 0.5 years",
+        "bust: receive 2",
+        "with a size among 1, 2, only at t = 1, 2, 3",
+        "for 10 a unit, with no fixed cost",
+        "(for each date of reading)",
+    ):
+        assert words in text
+    assert "boom: receive" not in text

@@ -1,4 +1,4 @@
-"""The examples of switching and impulses, against closed forms."""
+"""The examples, against closed forms and quadrature."""
 
 import runpy
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import root
 from scipy.special import hyp1f1
+from scipy.stats import norm
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -66,3 +67,37 @@ def test_harvest_matches_kummers_function(check, exact, trip_cost):
     target, trigger = solved(mismatch, [20, 75])
     problem = runpy.run_path(EXAMPLES / "harvest.py")["Harvest"](trip_cost=trip_cost)
     check(problem, {"value": shape(40) / slope(trigger), "threshold": trigger, "target": target}, slack=1e-9)
+
+
+def test_capacity_as_singular_control_is_grenadiers_equilibrium(check, exact):
+    example = runpy.run_path(EXAMPLES / "industry_capacity.py")
+    power, revenue = exact.powers(0.02, 0.175, 0.05)[0], (1 - 1 / 7.5) * 100 ** (-1 / 1.5) / 0.03
+    level = power / (power - 1) / revenue
+    truths = {"threshold": level, "marginal_value": revenue - (revenue * level - 1) / level**power}
+    check(example["Planner"](example["CATALOGUE"]["oligopoly"]()), truths)
+
+
+def test_the_wind_farm_matches_gaussian_steps(check):
+    example = runpy.run_path(str(EXAMPLES / "wind_farm.py"))
+    speed, sigma, forward = (example[name] for name in ("SPEED", "SIGMA", "FORWARD"))
+    assert (speed, sigma) == pytest.approx((0.6, 0.28), rel=0.15)  # those that the prices were drawn with
+    shock, width = np.linspace(-2, 2, 2001, retstep=True)
+    ages = 2 + (np.arange(4000) + 0.5) / 200
+
+    def variance(years):
+        return sigma**2 * -np.expm1(-2 * speed * years) / (2 * speed)
+
+    def order(year):
+        """By regime, with the subsidy first."""
+        means = np.outer(shock, np.exp(-speed * ages)) + (variance(ages) - variance(year + ages)) / 2
+        prices = np.exp(means) * np.interp(year + ages, forward.times, forward.values)
+        subsidy = np.outer([15, 0], np.exp(-0.08 * ages))[:, None]
+        return 0.3 * (prices + subsidy - 12) @ np.exp(-0.06 * ages) / 200 - 150 * 0.98**year
+
+    step = width * norm.pdf(shock, np.exp(-speed) * shock[:, None], np.sqrt(variance(1)))
+    lasts, value = np.exp(-0.08), np.zeros((2, len(shock)))
+    for year in range(5, -1, -1):
+        value = np.maximum(
+            np.exp(-0.06) * np.array([[lasts, 1 - lasts], [0, 1]]) @ value @ step.T, order(year)
+        )
+    check(example["Permit"](), value[0, 1000], slack=1e-6)

@@ -15,8 +15,9 @@ import fdsolve as fd
 DRIFT, SIGMA, YEARS = 0.1, 0.8, 3.0
 RATE, FOR_EVER = 0.08, 0.6  # discount rates; at the second, 24 years are as good as for ever
 WIDTH, NODES = 8.0, 200  # so that every shift below is a whole number of cells
-SLACK = 3e-5  # of the lattice
+SLACK = 1e-4  # of the lattice, whose own answers move by as much between 200 and 320 nodes
 PAIRS = {}
+TOO_SLOW_IN_2D = {"stopping_on_dates_for_ever_and_a_reset", "a_dated_stage_in_regimes"}
 
 
 class Form:
@@ -309,7 +310,7 @@ def impulses_and_pushes_on_dates(f):
 
 
 @pair
-def stopping_twice_a_year_for_ever_in_regimes(f):
+def stopping_at_intervals_for_ever_in_regimes(f):
     steps = Steps(24.0)
 
     def decide(value, s, t):
@@ -469,3 +470,11 @@ def declared(declare, name, dimension, minimise):
 def test_with_one_noisy_state(declare, check, truth, name, minimise):
     problem = declared(declare, name, 1, minimise)
     check(problem, truth(name) * (-1 if minimise else 1), slack=SLACK)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in PAIRS if name not in TOO_SLOW_IN_2D])
+def test_with_two_noisy_states(declare, check, truth, name):
+    minimise = bool(len(name) % 2)
+    problem = declared(declare, name, 2, minimise)
+    check(problem, truth(name) * (-1 if minimise else 1), slack=SLACK, rtol=3e-3, limits=fd.Limits())

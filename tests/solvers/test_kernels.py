@@ -12,9 +12,11 @@ from fdsolve.discrete.coordinates import Frame, Scale
 from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.stencil import Coefficients, EdgeRow, Generator
 from fdsolve.discrete.steps import Period, steps_between
+from fdsolve.discrete.terms import SHUT
 from fdsolve.discretise.decisions.impulse import best_along
 from fdsolve.mesh.kernels import cell_offsets, mark_rough
 from fdsolve.mesh.kinks import find_kinks
+from fdsolve.solvers.kernels.incomplete import incomplete_pivots, incomplete_solve
 from fdsolve.solvers.kernels.lines import line_region, solve_line
 from fdsolve.solvers.kernels.relax import largest_change, relax_lines, relax_points
 from fdsolve.solvers.kernels.transfer import restrict
@@ -291,3 +293,31 @@ def test_kinks_and_jumps_are_found_and_smooth_bends_are_not():
     np.testing.assert_allclose(
         find_kinks(function, points, function(points), lambda x: x), [0.3, 0.61, 0.615], atol=1e-9
     )
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_pushes_match_projected_steps(random, shape):
+    generator, count, stride = (
+        make_generator(random, shape, varying=True),
+        math.prod(shape),
+        math.prod(shape[1:]),
+    )
+    matrix, rhs = 2 * np.eye(count) - dense(generator), random.normal(0, 8, count)
+    low, (down, up) = random.normal(-2, 1, count), -random.uniform(0.2, 1, (2, count))
+    down[:stride] = up[-stride:] = SHUT
+    expected = np.full(count, -100.0)
+    for _ in range(4000):
+        waiting = expected + (rhs - matrix @ expected) / matrix.diagonal()
+        pushed = np.maximum(np.roll(expected, stride) + down, np.roll(expected, -stride) + up)
+        expected = np.max([waiting, low, pushed], axis=0)
+    assert 0 < (expected == pushed).sum() < count
+    system = System(generator, 2.0, rhs, low, ABSENT, [(-stride, down), (stride, up)])
+    found = solve_system(system, np.zeros(count), SolverSettings(tolerance=1e-12, floor=1.0))
+    np.testing.assert_allclose(found.values, expected, atol=1e-9)
+
+
+def test_incomplete_factors_are_complete_on_a_line(random):
+    rows, rhs, offsets = random.uniform(0, 0.45, (20, 2)), random.normal(size=20), np.array([-1, 1])
+    matrix = np.eye(20) - np.diag(rows[1:, 0], -1) - np.diag(rows[:-1, 1], 1)
+    found = incomplete_solve(rows, offsets, incomplete_pivots(rows, offsets, np.array([1, 0])), rhs)
+    np.testing.assert_allclose(found, np.linalg.solve(matrix, rhs), rtol=1e-12)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from fdsolve.arrays import Array
 from fdsolve.compiling import kernel
@@ -20,6 +21,7 @@ from fdsolve.discretise.mode import ModeBuilder
 from fdsolve.errors import NoFiniteValueError
 from fdsolve.model.decisions import Impulse
 from fdsolve.model.state import State, evaluate
+from fdsolve.tuning import BARRIER
 
 
 def singular_terms(impulse: Impulse, mode: ModeBuilder) -> Terms:
@@ -72,7 +74,7 @@ class _AlongAxis(Push):
         nodes, weights = super().rows(values)
         return (nodes + self.offset) % len(values), weights
 
-    def region(self, contact: Array, gap: Array) -> tuple[Region, Destination]:
+    def region(self, contact: Array, gap: Array, values: Array) -> tuple[Region, Destination]:
         grid, axis, step = self.grid, self.axis, self.step
         z, scale = grid.nodes[axis][::step], grid.frame.scales[axis]
         levels = step * scale.state(z)
@@ -86,13 +88,36 @@ class _AlongAxis(Push):
             turned = lines.reshape(gap.swapaxes(axis, -1).shape)[..., ::step]
             return np.ascontiguousarray(turned.swapaxes(axis, -1))
 
-        slack = links(gap) * (lengths / np.diff(levels))
-        mask, on_nodes, outside, barrier = map(restored, _to_nodes(links(contact), slack, levels))
+        touch, slack = links(contact).copy(), links(gap) * (lengths / np.diff(levels))
+        if gap.ndim == 1:
+            clear = links(gap > BARRIER.clear * np.abs(values))
+            _see_through_rounding(touch[0], slack[0], clear[0], 0.5 * (levels[1:] + levels[:-1]))
+        mask, on_nodes, outside, barrier = map(restored, _to_nodes(touch, slack, levels))
         if gap.ndim > 1:
             region = Region(mask, np.where(mask, 0.0, np.maximum(on_nodes, 0.0)), outside=outside)
         else:
             region = Region(mask, on_nodes)
         return region, Destination(grid.frame.names[axis], step * barrier, mask)
+
+
+def _see_through_rounding(contact: Array, gap: Array, clear: Array, middles: Array) -> None:
+    """A link's gap is of third order beside a barrier, and so is lost in rounding on a fine grid.
+
+    There, mend `contact` and `gap` by a fit that reaches out to the first link whose gap is `clear` of it.
+    """
+    for before in np.flatnonzero(contact[1:] != contact[:-1]).tolist():
+        way = 1 if contact[before] else -1  # out of the region
+        outward = np.arange(len(gap))[before + (way > 0) :: way]
+        count = int((clear | contact)[outward].argmax())
+        if count <= BARRIER.degree + 1 or contact[outward[count]]:
+            continue
+        fit = Polynomial.fit(middles[outward[:count]], gap[outward[:count]], BARRIER.degree)
+        near = np.arange(max(before - count, 0), min(before + count, len(gap)))
+        roots = fit.deriv().roots()
+        barrier = roots[np.abs(roots - middles[before]).argmin()]
+        if not barrier.imag and middles[near[0]] < barrier.real < middles[near[-1]]:
+            contact[near] = way * (middles[near] - barrier.real) <= 0
+            gap[near] = np.where(contact[near], 0.0, fit(middles[near]) - fit(barrier.real))
 
 
 @kernel
