@@ -98,6 +98,7 @@ LEVELS = SimpleNamespace(  # of a state that takes only some
     digits=12,  # to which one is rounded, if that only takes away the rounding of sums
     probes=48,  # of the other states, from which the moves are tried...
     times=12,  # ...on up to so many dates
+    kept=0.6,  # of those on an open side, in its check: moves on dates can reach only half of them
     furthest=1e12,  # times today's level: beyond it, the search for more ends
 )
 

@@ -64,7 +64,10 @@ def _on_a_line(run: Run) -> list[Point]:
                 levels += [end.value for interval in intervals for end in interval]
             for region in run.intervals(mode, {}, 0, "impulse") if snapshot.targets else ():
                 edge = next((end.value for end in region if math.isfinite(end.value)), stage.today[name])
-                levels.append(TargetAt(None, {name: edge}, mode).read(run).value)
+                target = TargetAt(None, {name: edge}, mode).read(run).value
+                # One on the last node is no optimum: the check on the domain finds whether there is any.
+                first, last = np.ravel(run.solution.grid.states[name])[[1, -2]]
+                levels += [target] * bool(first <= target <= last)
     found = sorted({x for x in levels if lower < x < upper}, key=lambda x: abs(x - stage.today[name]))
     return [{name: x} for x in found[: CLUSTERS.most_points[1]]]
 

@@ -49,10 +49,14 @@ def widen_domain(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
     grows = (endless and sizes[-1] > (1 + rule.undiminished) * sizes[0]) or (
         len(growth) >= 2 and min(growth[-2:]) > rule.fast_growth[perpetual]
     )
+    # Beside so large a value the cost of a move is lost in rounding, and no later check could be trusted.
+    grows |= moves and 0 < scales.size < tuning.ROUNDING * size < tuning.ROUNDING * sizes[-1]
     if grows and isinstance(goal.functional, ValueAt) and size > scales.size:
         raise NoFiniteValueError(
             "The problem has no finite value: it keeps growing as the domain is widened. Raise the "
-            "discount rate, lower the drift or the volatility, or give a finite horizon."
+            f"discount rate, lower the drift or the volatility{', or give a finite horizon' * perpetual}."
+            + " If an impulse or a reset pays however far it goes, raise its cost, or bound the state."
+            * moves
         )
     if exhausted or not (sides := base.chain.open_sides()):
         return None

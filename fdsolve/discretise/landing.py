@@ -75,7 +75,7 @@ class Landing:
     def _within(self, name: str, levels: Array) -> Array:
         """Those beyond an end are put on it, unless the value goes on in a line there."""
         stage, axis = self._stage, self._stage.axis(name)
-        slack = self._slack(axis, levels)
+        slack = self._slack(axis)
         for side, (end, condition) in enumerate(zip(stage.limits(axis), stage.conditions[axis], strict=True)):
             if math.isfinite(end):
                 beyond = (levels - end) * (2 * side - 1) > slack
@@ -110,12 +110,13 @@ class Landing:
     def _along(self, axis: int, levels: Array, extended: bool) -> list[tuple[Array, Array]]:
         """The nodes that are read along one axis, each with its weight."""
         grid, scale = self._grid, self._grid.frame.scales[axis]
-        own, slack = scale.state(grid.mesh[axis]), self._slack(axis, levels)
+        own, slack = scale.state(grid.mesh[axis]), self._slack(axis)
         lowest, highest = own.flat[0], own.flat[-1]
         levels = levels.reshape(levels.shape or (1,) * len(grid.shape))
         self.stay = self.stay & (np.abs(levels - own) <= slack)
         far = [math.isfinite(end) for end in grid.undisturbed_range[axis]]
-        off_grid = (levels < lowest - slack) & far[0] | (levels > highest + slack) & far[1]
+        below, above = np.ravel(slack)[[0, -1]]
+        off_grid = (levels < lowest - below) & far[0] | (levels > highest + above) & far[1]
         at_zero = (levels <= 0) & (scale.kind == "log")  # for which the first node stands
         self.off_grid = self.off_grid | (off_grid & ~at_zero)
         inside = np.clip(levels, lowest, highest)
@@ -179,7 +180,7 @@ class Landing:
         )
         return reduce(np.logical_and, own)
 
-    def _slack(self, axis: int, levels: Array) -> Any:
+    def _slack(self, axis: int) -> Any:
         """How far rounding may put a landing from a level that it is on."""
         grid = self._grid
         if axis in grid.levelled:

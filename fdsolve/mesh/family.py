@@ -154,8 +154,9 @@ class MeshFamily:
                     if axis.far_nodes[side]
                     else ()
                 )
-                if self.scales.axes[index].steered[side]:
-                    far = domain.outlook(index, side, end)
+                if self.scales.axes[index].steered[side]:  # a move may go to the last node, so pass that too
+                    past = domain.outlook(index, side, axis.far_nodes[side][-side]) if far else ()
+                    far = (*domain.outlook(index, side, end), *past[:: 2 * side - 1][:1])
                 wide.axes[index] = axis.extended(side, end, self.scales.axes[index].largest_cell, far)
         return wide
 

@@ -26,10 +26,11 @@ class OffLevels(Exception):
 
 
 class Levels(NamedTuple):
-    """All that can be reached between the first and the last. A side that is not `closed` has more."""
+    """All that can be reached from the `starts`, up to the first and the last. An open side has more."""
 
     levels: Array
     closed: tuple[bool, bool]
+    starts: tuple[float, float]  # the lowest and the highest
 
 
 def is_still(stage: Stage, name: str) -> bool:
@@ -75,9 +76,9 @@ def _reachable(stage: Stage, name: str, starts: list[float]) -> Levels | None:
     if len(known) < 2 or not landings.moved or len(below) + len(above) < len(fresh):
         return None
     levels = [x for x in known if max(below, default=-math.inf) < x < min(above, default=math.inf)]
-    return (
-        Levels(np.array(levels), (not below, not above)) if len(levels) > len(starts) or not fresh else None
-    )
+    if fresh and len(levels) <= len(starts):
+        return None
+    return Levels(np.array(levels), (not below, not above), (starts[0], starts[-1]))
 
 
 def _added(known: list[float], found: Iterable[float], size: float) -> Iterator[float]:
@@ -159,7 +160,7 @@ class LevelAxis(Axis):
     @classmethod
     def between(cls, reachable: Levels, ends: Sequence[float]) -> "LevelAxis":
         """A closed side is taken whole, and an open one out to the first level beyond its end."""
-        levels, closed = reachable
+        levels, closed, _ = reachable
         first = 0 if closed[0] else max(int(levels.searchsorted(ends[0])) - 1, 0)
         last = len(levels) if closed[1] else int(levels.searchsorted(ends[1], "right")) + 1
         knots = levels[first:last]
@@ -174,12 +175,13 @@ class LevelAxis(Axis):
 
     def extended(self, side: int, end: float, largest_cell: float, far_nodes: tuple[float, ...]) -> Axis:
         """One that can go no further is pulled in, which also shows whether its end matters."""
-        levels, _ = self.reachable
+        levels, _, starts = self.reachable
         more = (
             levels[(levels > self.knots[-1]) & (levels <= end)]
             if side
             else levels[(levels < self.knots[0]) & (levels >= end)]
         )
         if not len(more):
-            return self.shortened(side, 0.5 * float(self.knots[0] + self.knots[-1]))
+            outer = self.knots[self.knots >= starts[1]] if side else self.knots[self.knots <= starts[0]][::-1]
+            return self.shortened(side, outer[int(LEVELS.kept * (len(outer) - 1))])
         return replace(self, knots=np.union1d(self.knots, more))

@@ -1,7 +1,7 @@
 """What can be learnt about a stage before solving it: length scales, kinks and growth."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 
@@ -60,6 +60,15 @@ class AxisScales:
     steered: tuple[bool, bool] = (False, False)
     landed: Landed = Landed()
     levels: Levels | None = None
+
+    @property
+    def endless(self) -> bool:
+        """Whether moves can take the state ever further."""
+        if self.levels:
+            return not all(self.levels.closed)
+        return any(
+            steered and math.isinf(end) for steered, end in zip(self.steered, self.limits, strict=True)
+        )
 
     @property
     def prizes(self) -> list[float]:
@@ -216,7 +225,20 @@ class ProblemScales:
                 along.unbounded_control or (name, 0) in moves or (name, way) in moves for way in (-1, 1)
             )
             along.steered = down, up
+        if any(d._displaces and d._chosen for d in self.stage.choices.decisions):
+            self._allow_for_growth(axes)
         return axes
+
+    def _allow_for_growth(self, axes: Sequence[AxisScales]) -> None:
+        """If one state can be moved without bound, the value can outgrow the data in any other."""
+        for along, scale in zip(axes, self.frame.scales, strict=True):
+            if (
+                scale.kind != "linear"
+                and along.tails[0].noisy
+                and any(a.endless for a in axes if a is not along)
+            ):
+                along.linear_growth[1] = False
+                along.largest_cell = min(along.largest_cell, SCALES.controlled_cell)
 
     def _visits(self, axis: int, along: AxisScales) -> Visits:
         """Levels ever further out, and one within each band of the data."""

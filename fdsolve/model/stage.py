@@ -121,7 +121,11 @@ class Stage:
         """A dated stage as it is when read at `t`."""
         today = self.upstream[name]
         if t and (name, t) not in self._on_dates:
-            stage = self._on_dates[name, t] = Stage(self._made(name, t), self._resolve, (*self.path, name))
+            problem = self._made(name, t)
+            try:
+                stage = self._on_dates[name, t] = Stage(problem, self._resolve, (*self.path, name))
+            except InputError as error:
+                raise type(error)(f"In the upstream stage {name!r} for t={t:g}: {error}") from error
             if (stage.names, stage.choices.regimes) != (today.names, today.choices.regimes):
                 raise InputError(
                     f"The upstream stage {name!r} has other states or regimes at t={t:g} than today: give it "

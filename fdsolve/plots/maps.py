@@ -19,6 +19,7 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.window import Window
 from fdsolve.functionals.boundary import action_of, outlined
 from fdsolve.functionals.outline import Outline
+from fdsolve.model.regimes import in_words
 from fdsolve.plots import marks
 from fdsolve.plots.figures import plain
 from fdsolve.plots.lines import Read
@@ -241,7 +242,7 @@ def side_slices(view: View) -> list[View]:
 def _difference(view: View, views: Sequence[View]) -> str:
     """What sets one view apart from the others."""
     if any(other.mode != view.mode for other in views):
-        return f"mode {view.mode}"
+        return in_words(view.mode)
     return ", ".join(f"{name} = {level:.4g}" for name, level in view.fixed.items())
 
 

@@ -106,7 +106,8 @@ def _draw_row(ax: Axes, row: Row, span: Span, foot: float, height: float) -> Non
         )
         first, last = span.share(lower), span.share(upper)
         if height and len(segments) == 1:
-            word = f"always {word}"
+            shut = action is None and view.record.captions.dates.get(view.mode)
+            word = "wait on this date" if shut else f"always {word}"
         at = 0.5 * (first + last), foot + 0.5 * height if height else WORDS
         named[word, colour] = marks.name_region(ax, word, at, last - first) or named.get(
             (word, colour), False

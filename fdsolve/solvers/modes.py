@@ -18,7 +18,7 @@ from fdsolve.errors import NoFiniteValueError
 from fdsolve.solvers.anderson import fixed_point
 from fdsolve.solvers.batches import batches
 from fdsolve.solvers.cycles import closure, refuse_money_pumps
-from fdsolve.solvers.equations import ModeEquations, bounds
+from fdsolve.solvers.equations import ModeEquations, Obstacles, bounds
 from fdsolve.solvers.howard import PolicyRows, evaluate_policies, policy_rows
 from fdsolve.solvers.lags import LaggedValues, Paths
 from fdsolve.solvers.march import StepBatch, StepData, StepState, march
@@ -49,6 +49,7 @@ class CoupledModes:
         lagged = LaggedValues(problem, partial(_through_lag, problem))
         self.equations: ModeEquations = ModeEquations(problem, lagged, earlier, self._latest())
         self._pumps_unchecked = self.cyclic and low_order is None
+        self._faced: dict[str, tuple[Array, Obstacles]] = {}
 
     def passes(self) -> list["CoupledModes"]:
         """The solves that correct each other, from the lowest order to this one."""
@@ -79,6 +80,11 @@ class CoupledModes:
             if fixed.any()
             else values
         )
+
+    def faced(self, mode: str) -> Obstacles:
+        """Those against which a mode's present values were solved, if any."""
+        values, obstacles = self._faced.get(mode, (None, []))
+        return obstacles if values is self.states[mode].values else []
 
     def advance(self, batch: StepBatch) -> float:
         if self._pumps_unchecked:
@@ -177,6 +183,7 @@ class CoupledModes:
             start = self.states[mode] if batch.steps is None else starts[mode]
             state, error = self._with_best_control(mode, batch, start, bounds(obstacles))
             self.states[mode], total = state, total + lag_error + error
+            self._faced[mode] = state.values, obstacles
             if policies is not None:
                 policies.append(policy_rows(equations, mode, state, obstacles))
             equations.paths[mode] = state.values[None] if state.path is None else state.path

@@ -63,8 +63,10 @@ def _contact_regions(
     """
     shape, state, equations = modes.shape, modes.states[mode], modes.equations
     values, obstacles = state.values.reshape(shape), dict[str | Push, tuple[int, Array]]()
+    # A move's cost may be less than the iteration error, so its contact is with the very obstacle it faced.
+    faced = {c: rows for c, rows in modes.faced(mode) if c.reads == mode and not c.lag}
     for constraint, rows in equations.obstacles(mode, batch, modes.settings())[0]:
-        obstacle = rows[-1].reshape(shape)
+        obstacle = faced.get(constraint, rows)[-1].reshape(shape)
         if constraint.action in obstacles:
             obstacle = (np.minimum if constraint.upper else np.maximum)(
                 obstacle, obstacles[constraint.action][1]
@@ -92,7 +94,8 @@ def _contact_regions(
         )
         # The values last moved after the obstacle was formed, by the iteration error at most.
         if modes.cyclic or isinstance(name, Push):
-            slack = (error + tuning.ROUNDING) * (np.abs(values) + tuning.FLOOR_SHARE * modes.scale())
+            lagging = 0.0 if any(c.action == name for c in faced) else error
+            slack = (lagging + tuning.ROUNDING) * (np.abs(values) + tuning.FLOOR_SHARE * modes.scale())
             gap = np.where((gap <= slack) & (loss > noise + tuning.LINEAR_RTOL * np.abs(flow)), 0.0, gap)
         gap = np.clip(gap, 0.0, tuning.SCAN.largest_data)
         if len(shape) > 1:  # where the obstacle is 0 and waiting costs nothing, both are worth nothing

@@ -90,5 +90,11 @@ def test_mistakes(declare, solve):
         solve(
             permit(declare, plant, boundary={"price": (fd.Value(fd.Upstream("plant", "value"), at=10), None)})
         )
+    with pytest.raises(fd.InputError, match="stage 'plant' for t=.*horizon"):
+        solve(permit(declare, lambda t: declare(PRICE, 0.07, horizon=5 - t, flow=lambda x: x.price)))
+
+
+@pytest.mark.slow
+def test_too_many_jumps_are_refused(declare, solve):
     with pytest.raises(fd.InputError, match="plant"):
         solve(permit(declare, plants(declare, lambda t: math.floor(12 * t))))

@@ -155,3 +155,25 @@ def test_a_move_out_of_range_is_refused_unless_it_is_negligible(declare, solve, 
 def test_mistakes(declare, solve, members, message):
     with pytest.raises(fd.InputError, match=message):
         solve(declare(SHARE, 0.05, horizon=1, terminal=call, decisions=[fd.Event(**members)]))
+
+
+def test_a_state_takes_the_level_of_another(declare, check, exact):
+    """Each year's call is struck at the price of the year before."""
+    states = SHARE | {"strike": fd.GBM(start=100.0, sigma=0.0)}
+    restrike = fd.Event(
+        dates=3, cash=lambda x: np.maximum(x.price - x.strike, 0), to=lambda x: {"strike": x.price}
+    )
+    check(
+        declare(states, 0.05, horizon=3, decisions=[restrike]),
+        3 * exact.european(100, 100, 0.05, 0.2, 0.05, 1),
+    )
+
+
+@pytest.mark.parametrize(("dates", "factor"), [(4, 0.9), (12, 0.99), (6, 1.5)])
+def test_levels_that_shrink_or_grow_by_a_factor(declare, check, dates, factor):
+    states = SHARE | {"stock": fd.Diffusion(start=10.0, sigma=0.0, lower=0.0)}
+    loss = [fd.Event(dates=dates, to=lambda x: {"stock": factor * x.stock})]
+    check(
+        declare(states, 0.05, horizon=1, terminal=lambda x: x.stock * x.price, decisions=loss),
+        1000 * factor**dates,
+    )

@@ -116,3 +116,54 @@ def test_pushes_that_make_money_without_end_are_refused(declare, solve, back, ho
     )
     with pytest.raises(fd.InputError, match="no finite value|makes money"):
         solve(problem)
+
+
+@pytest.mark.parametrize("horizon", [20, math.inf])
+@pytest.mark.parametrize("fixed_cost", [0, 5])
+@pytest.mark.parametrize(
+    "process",
+    [
+        fd.GBM(start=50, drift=0.01, sigma=0.25),
+        fd.GBM(start=1, sigma=0.1),
+        fd.CIR(start=1, mean=1, speed=0.1, sigma=0.2),
+    ],
+)
+def test_a_move_that_pays_however_far_it_goes_is_refused(declare, solve, process, fixed_cost, horizon):
+    decisions = [push("price", "up", 1.0, fixed_cost)]
+    with pytest.raises(fd.InputError, match="no finite value.*however far it goes"):
+        solve(declare({"price": process}, 0.06, horizon=horizon, flow=lambda x: x.price, decisions=decisions))
+
+
+@pytest.mark.parametrize("wear", [0.0, pytest.param(0.02, marks=pytest.mark.slow)])
+def test_capacity_with_no_cap_whose_value_outgrows_the_flow(declare, check, exact, wear):
+    """The value is the capacity times a function of demand/√capacity, which is a sum of two powers."""
+    power, yield_ = exact.powers(0.01 + wear / 2, 0.15, 0.07 + wear)[0], 0.06 + wear / 2
+    level = power / (power - 1) * 16 * yield_
+    value = 1 / yield_ + level ** (1 - power) / (yield_ * power * (power - 2))
+    states = {
+        "demand": fd.GBM(start=1, drift=0.01, sigma=0.15),
+        "capacity": fd.GBM(start=1, drift=-wear, sigma=0),
+    }
+    members = {
+        "flow": lambda x: x.demand * np.sqrt(x.capacity),
+        "quantities": {"level": fd.Threshold("demand")},
+    }
+    problem = declare(states, 0.07, decisions=[push("capacity", "up", 8.0)], **members)
+    check(problem, {"value": value, "level": level}, limits=fd.Limits())
+
+
+def test_a_fixed_cost_below_the_iteration_error_leaves_a_threshold(declare, solve):
+    """It lies just below the barrier of singular control."""
+
+    def threshold(fixed_cost):
+        decisions = [push("price", "up", 1e-3, fixed_cost)]
+        problem = declare(
+            {"price": fd.GBM(start=5, sigma=0.3)},
+            0.06,
+            horizon=20,
+            flow=lambda x: np.sqrt(x.price),
+            decisions=decisions,
+        )
+        return solve(problem, rtol=1e-2).quantities["threshold"].value
+
+    assert 0.98 < threshold(0.01) / threshold(0) < 1
