@@ -29,12 +29,15 @@ class Asset(fd.Problem):
         return [fd.Reset(to=lambda x: new, cost=self.investment, label="renew")]
 
     def quantities(self):
-        return {f"at {cost}": fd.Threshold("revenue", at={"cost": cost}) for cost in (20, 40)}
+        costly = {"cost": 2 * self.new_cost}
+        return {"threshold": fd.Threshold("revenue"), "if_costly": fd.Threshold("revenue", at=costly)}
 
 
 if __name__ == "__main__":
     solution = fd.solve(Asset())
-    print(f"A new asset, with all its renewals, is worth {solution.quantities['value']}.")
-    for cost in (20, 40):
-        print(f"At a cost of {cost}, renew when the revenue falls to {solution.quantities[f'at {cost}']}.")
+    found = solution.quantities
+    print(f"A new asset, with all its renewals, is worth {found['value']}.")
+    print(
+        f"Renew when the revenue falls to {found['threshold']}, or to {found['if_costly']} at twice the cost."
+    )
     solution.plot(revenue=(20, 120), cost=(5, 70)).figure.savefig("renewal.png")

@@ -219,6 +219,10 @@ class ProblemScales:
                     along.largest_cell = min(along.largest_cell, cell)
             if len(axes) > 1 and any(varying):
                 visits = [self._visits(axis, along) for axis, along in enumerate(axes)]
+        self._note_steering(axes)
+        return axes
+
+    def _note_steering(self, axes: Sequence[AxisScales]) -> None:
         moves = [move for stage in self.group for d in stage.choices.decisions for move in d._moves.items()]
         for name, along in zip(self.stage.names, axes, strict=True):
             down, up = (
@@ -227,7 +231,6 @@ class ProblemScales:
             along.steered = down, up
         if any(d._displaces and d._chosen for d in self.stage.choices.decisions):
             self._allow_for_growth(axes)
-        return axes
 
     def _allow_for_growth(self, axes: Sequence[AxisScales]) -> None:
         """If one state can be moved without bound, the value can outgrow the data in any other."""

@@ -40,6 +40,15 @@ def declared_functions(stage: Stage, mode: Mode) -> Iterator[Declared]:
         yield Declared("terminal", "terminal()", problem.terminal)
     for _, label, function in coefficients(stage):
         yield Declared("coefficient", label, function)
+    yield from _of_decisions(stage, mode)
+    for condition in (side for pair in stage.conditions for side in pair if side):
+        for field, function in _callable_fields(condition):
+            yield Declared("edge", f"{field} of {type(condition).__name__}", function)
+    if control and (best := control.best):
+        yield Declared("maximiser", "best of Control", lambda x: best(x, lambda *_, **__: _any_slopes(x)))
+
+
+def _of_decisions(stage: Stage, mode: Mode) -> Iterator[Declared]:
     for decision in stage.choices.modes[mode].decisions:
         if (dates := _listed(stage, decision)) == ():
             continue
@@ -48,11 +57,6 @@ def declared_functions(stage: Stage, mode: Mode) -> Iterator[Declared]:
         for field, function in decision._functions.items():
             role: Role = "cash" if field in decision._cash else "rule" if field == "when" else "coefficient"
             yield Declared(role, decision._label(field), function, dates)
-    for condition in (side for pair in stage.conditions for side in pair if side):
-        for field, function in _callable_fields(condition):
-            yield Declared("edge", f"{field} of {type(condition).__name__}", function)
-    if control and (best := control.best):
-        yield Declared("maximiser", "best of Control", lambda x: best(x, lambda *_, **__: _any_slopes(x)))
 
 
 def coefficients(stage: Stage) -> Iterator[tuple[str | None, str, Function]]:

@@ -82,7 +82,8 @@ def natural(view: View, field: str | None) -> str:
     if len(view.free) == 2 and snapshot.regions:
         return "region"
     if len(view.free) == 2 and field is None and not view.t:
-        if snapshot.payoff is not None and _has_later_region(view):
+        decides = snapshot.payoff is not None or view.mode in record.captions.dates
+        if decides and record.horizon < math.inf and _has_later_region(view):
             return "history"
         if _has_control(view):
             return "policy"

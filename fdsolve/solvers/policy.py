@@ -8,7 +8,7 @@ from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.solution import Region, Snapshot, united
 from fdsolve.discrete.stencil import Generator
-from fdsolve.discrete.terms import Destination, Held, Push
+from fdsolve.discrete.terms import Constraint, Destination, Held, Push
 from fdsolve.solvers.correction import without_wiggles
 from fdsolve.solvers.kernels.lines import line_region
 from fdsolve.solvers.march import StepBatch
@@ -54,6 +54,21 @@ def snapshot(modes: CoupledModes, mode: str, batch: StepBatch, error: float) -> 
     return Snapshot(values, regions, payoff, control, targets)
 
 
+def _obstacles(
+    modes: CoupledModes, mode: str, batch: StepBatch, known: dict[Constraint, Array]
+) -> dict[str | Push, tuple[int, Array]]:
+    """The best of each action, and each push, with 1 if it lies below the value and −1 if above."""
+    found: dict[str | Push, tuple[int, Array]] = {}
+    for constraint, rows in modes.equations.obstacles(mode, batch, modes.settings())[0]:
+        obstacle = known.get(constraint, rows)[-1].reshape(modes.shape)
+        if constraint.action in found:
+            obstacle = (np.minimum if constraint.upper else np.maximum)(obstacle, found[constraint.action][1])
+        found[constraint.action] = -1 if constraint.upper else 1, obstacle
+    for push in modes.problem.modes[mode].terms.pushes:
+        found[push] = 1, push.obstacle(batch.times[-1:], modes.states[mode].values[None]).reshape(modes.shape)
+    return found
+
+
 def _contact_regions(
     modes: CoupledModes, mode: str, batch: StepBatch, error: float
 ) -> dict[str | Push, Region]:
@@ -62,18 +77,9 @@ def _contact_regions(
     They are by action, or for a push by itself.
     """
     shape, state, equations = modes.shape, modes.states[mode], modes.equations
-    values, obstacles = state.values.reshape(shape), dict[str | Push, tuple[int, Array]]()
     # A move's cost may be less than the iteration error, so its contact is with the very obstacle it faced.
     faced = {c: rows for c, rows in modes.faced(mode) if c.reads == mode and not c.lag}
-    for constraint, rows in equations.obstacles(mode, batch, modes.settings())[0]:
-        obstacle = faced.get(constraint, rows)[-1].reshape(shape)
-        if constraint.action in obstacles:
-            obstacle = (np.minimum if constraint.upper else np.maximum)(
-                obstacle, obstacles[constraint.action][1]
-            )
-        obstacles[constraint.action] = -1 if constraint.upper else 1, obstacle
-    for push in modes.problem.modes[mode].terms.pushes:
-        obstacles[push] = 1, push.obstacle(batch.times[-1:], state.values[None]).reshape(shape)
+    values, obstacles = state.values.reshape(shape), _obstacles(modes, mode, batch, faced)
     if modes.problem.horizon == 0:
         return {name: _now_or_never(side * (values - g), g) for name, (side, g) in obstacles.items()}
     generator, rows = equations.equation(mode, batch, state.control)
