@@ -182,3 +182,15 @@ def test_a_cycle_that_makes_money_is_refused(declare, solve, states, decisions, 
 def test_mistakes(declare, solve, decisions, message):
     with pytest.raises(fd.InputError, match=message):
         solve(declare(GAP, 0.1, horizon=1, flow=lambda x: -(x.gap**2), decisions=decisions()))
+
+
+def test_shrinking_a_state_for_an_income_that_does_not_vanish(declare, solve, check):
+    def problem(flow, cost):
+        return declare(
+            SHARE, 0.1, flow=flow, decisions=[fd.Reset(to=lambda x: {"price": x.price / 2}, cost=cost)]
+        )
+
+    with pytest.raises(fd.InputError, match="shrink 'price' without end"):
+        solve(problem(lambda x: x.price, -1), quantities=["value"])
+    check(problem(lambda x: x.price, lambda x: -x.price), 2000.0)
+    check(problem(lambda x: np.log(x.price), -1), math.log(100) / 0.1 + 0.03 / 0.01)

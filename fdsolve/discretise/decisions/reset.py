@@ -1,6 +1,6 @@
 """A reset: the value where the state lands, less the cost, is an obstacle, or is given by a rule."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import NamedTuple
@@ -10,11 +10,12 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array, filled
 from fdsolve.discrete.data import Data
+from fdsolve.discrete.grid import face
 from fdsolve.discrete.terms import SHUT, Constraint, Rule, Terms
 from fdsolve.discretise.decisions import terms_of
 from fdsolve.discretise.landing import Landing, landing_of
 from fdsolve.discretise.mode import ModeBuilder
-from fdsolve.errors import InputError
+from fdsolve.errors import InputError, NoFiniteValueError
 from fdsolve.model.moves import Reset
 from fdsolve.model.state import State, evaluate, moved
 
@@ -42,9 +43,10 @@ def _(reset: Reset, mode: ModeBuilder) -> Terms:
 
 def _offers(reset: Reset, mode: ModeBuilder, x: State) -> list[_Offer]:
     found = []
-    for cost, levels in zip(reset._costs, reset._landings(x), strict=True):
+    for size, (cost, levels) in enumerate(zip(reset._costs, reset._landings(x), strict=True)):
         cash, landing = -evaluate(cost, x, reset._label("cost")), landing_of(reset, mode, x, levels)
         if reset._obstacle:
+            _refuse_income_at_zero(reset, mode, x, size, levels)
             cash = cash * landing.without_own_node()
         if reset._chosen:
             shut = sum(landing.outside.values(), np.zeros(())) > 0
@@ -54,6 +56,27 @@ def _offers(reset: Reset, mode: ModeBuilder, x: State) -> list[_Offer]:
     if reset.when and reset.dates is None:
         _refuse_endless(reset, mode, x)
     return found
+
+
+def _refuse_income_at_zero(
+    reset: Reset, mode: ModeBuilder, x: State, size: int, levels: Mapping[str, Array]
+) -> None:
+    """A geometric state has no node at 0, where a move that shrinks it and still earns would never end."""
+    stage = mode.stage
+    for axis, name in enumerate(stage.names):
+        if name not in levels or mode.grid.frame.scales[axis].kind != "log" or stage.barriers(axis)[0]:
+            continue
+        if not (filled(levels[name] < x._states[name], mode.grid.shape)[face(axis, 0)]).any():
+            continue
+        zero = moved(x, {**x._states, name: np.zeros_like(x._states[name])})
+        endless = evaluate(reset._costs[size], zero, reset._label("cost"), finite=False) < 0
+        for other, to in reset._landings(zero, finite=False)[size].items():
+            endless = endless & (to == zero._states[other])
+        if endless.any() and (endless & np.isfinite(stage.flow(zero, finite=False))).any():
+            raise NoFiniteValueError(
+                f"The problem has no finite value: a Reset can shrink {name!r} without end, and its cost is "
+                "negative even at 0. Let its income vanish there, or give it dates."
+            )
 
 
 def _refuse_endless(reset: Reset, mode: ModeBuilder, x: State) -> None:
