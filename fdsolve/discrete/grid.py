@@ -83,6 +83,10 @@ class Grid:
         seen = tuple((a + s, b + s) for (a, b), s in zip(self.undisturbed_range, shifts, strict=True))
         return Grid(self.frame, nodes, seen, self.levelled)
 
+    def level_slack(self, axis: int) -> float:
+        """How far rounding may put a level from its node, along a levelled axis."""
+        return float(tuning.LEVELS.same * np.abs(self.nodes[axis]).max())
+
     def nearest(self, axis: int, z: Array) -> Array:
         """The index of the node nearest to each coordinate."""
         nodes = self.nodes[axis]

@@ -113,6 +113,10 @@ class DiscreteProblem:
         return [constraint.lag for constraint in (*self.constraints, *dated) if constraint.lag]
 
     @property
+    def has_pushes(self) -> bool:
+        return any(terms.pushes for terms in self.terms)
+
+    @property
     def operator_is_solved_for(self) -> bool:
         """Whether it hangs on a control, a push or a cut boundary, so that no step may reuse an old one."""
         return any(terms.controls or terms.rules or terms.pushes for terms in self.terms)
@@ -148,6 +152,12 @@ class DiscreteProblem:
     def events_on(self, mode: str, t: float) -> list[Event]:
         """In the order in which they happen."""
         return [event for event in self.modes[mode].terms.events if self._among(event.dates, t)]
+
+    def before_events(self, mode: str, t: float, values: Array) -> Array:
+        """The values just before the events of a date, from those just after."""
+        for event in reversed(self.events_on(mode, t)):
+            values = event.apply(t, values)
+        return values
 
     def choices_on(self, mode: str, t: float) -> list[Choice]:
         return [choice for choice in self.modes[mode].terms.choices if self._among(choice.dates, t)]

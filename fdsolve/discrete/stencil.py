@@ -97,6 +97,11 @@ class Generator:
     compiled: Any = None  # the solvers' packed copy of the stencil
 
     @property
+    def fixed(self) -> Array:
+        """A flat mask of the nodes whose value is given."""
+        return np.broadcast_to(self.given is not None and self.given >= 0, self.grid.shape).ravel()
+
+    @property
     def stencil(self) -> Stencil:
         if self._stencil is None:
             self._stencil = stencil = Stencil()

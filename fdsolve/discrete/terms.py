@@ -105,6 +105,11 @@ class Event:
     _: KW_ONLY
     first: bool = False
 
+    @property
+    def deciding(self) -> bool:
+        """Whether something is decided or happens, as it does not where an obstacle is merely applied."""
+        return bool(self.action) or not self.first
+
     def apply(self, t: float, values: Array) -> Array:
         """The values just before the date `t`, from those just after."""
         raise NotImplementedError

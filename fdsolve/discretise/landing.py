@@ -184,7 +184,7 @@ class Landing:
         """How far rounding may put a landing from a level that it is on."""
         grid = self._grid
         if axis in grid.levelled:
-            return tuning.LEVELS.same * np.abs(grid.nodes[axis]).max()
+            return grid.level_slack(axis)
         return tuning.ROUNDING * np.abs(grid.frame.scales[axis].state(grid.mesh[axis]))
 
 

@@ -82,9 +82,7 @@ def discretise(
     kept = Kept()
     if stretches and until:
         deciding = {t for terms in every_term for dated in terms.choices for t in dated.dates}
-        deciding |= {
-            t for terms in every_term for e in terms.events if e.action or not e.first for t in e.dates
-        }
+        deciding |= {t for terms in every_term for e in terms.events if e.deciding for t in e.dates}
         costly = any(mode.terms.extra_steps or mode.terms.controls for mode in modes.values())
         kept = kept_dates(stretches, deciding, timeline, len(grid.shape), until, costly)
     if kept.dates or asked:

@@ -81,7 +81,7 @@ def _travelled(distance: Distance, normals: Array) -> Array:
 def _occasions(stage: Stage, life: float) -> Iterator[tuple[float, str, Any]]:
     for mode, choices in stage.choices.modes.items():
         for decision in sorted(choices.decisions, key=lambda d: not d._happens):
-            if decision._displaces and not decision._moves:
+            if decision._lands:
                 dates = decision._dates(stage.span)
                 times = np.linspace(0.0, life, MOVES.times).tolist() if dates is None else dates
                 yield from ((t, mode, decision) for t in times)

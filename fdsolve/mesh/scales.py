@@ -204,7 +204,7 @@ class ProblemScales:
                 )
                 for axis, (z, ends) in enumerate(zip(today, limits, strict=True))
             ]
-            if not landed and any(d._displaces and not d._moves for d in self.stage.choices.decisions):
+            if not landed and any(d._lands for d in self.stage.choices.decisions):
                 distances = [partial(along.distance, along.start) for along in axes]
                 landed = scouted(self.stage, self.frame, today, distances)
             for axis, (along, scale) in enumerate(zip(axes, scales, strict=True)):

@@ -14,6 +14,7 @@ from fdsolve.model.parameters import Range
 
 MOST_DATES = 100_000
 MOST_IN_A_CYCLE = 1000  # dates of the longest period before several come round together
+BEYOND = 0.25  # of the time to the last date: nothing changes after that, so any stretch will do as a period
 ROUNDING = 1e-12  # relative, by which a date may pass the horizon
 
 
@@ -38,8 +39,8 @@ def calendar_of(listed: Collection[float], periods: Collection[float]) -> Calend
     """For the `listed` dates, and others that recur with those `periods`."""
     last = max(listed, default=None)
     if not periods:
-        # Nothing changes after the last date, so any stretch beyond it will do as the period.
-        return None if last is None else Calendar(1.25 * (last or 1.0), 0.25 * (last or 1.0))
+        years = last or 1.0
+        return None if last is None else Calendar((1 + BEYOND) * years, BEYOND * years)
     longest = max(periods)
     ratios = [Fraction(longest / period).limit_denominator(MOST_IN_A_CYCLE) for period in periods]
     count = math.lcm(*(ratio.denominator for ratio in ratios))

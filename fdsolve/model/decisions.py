@@ -74,6 +74,11 @@ class Decision:
         """Whether it moves any state, by an amount of the holder's choice or to its `_landings`."""
         return bool(self._moves)
 
+    @property
+    def _lands(self) -> bool:
+        """Whether it moves a state to given levels."""
+        return self._displaces and not self._moves
+
     def _landings(self, x: State, *, finite: bool = True) -> list[dict[str, Array]]:
         """For each move to given levels that it offers, those levels by state."""
         return []

@@ -52,7 +52,7 @@ def _of_decisions(stage: Stage, mode: Mode) -> Iterator[Declared]:
     for decision in stage.choices.modes[mode].decisions:
         if (dates := _listed(stage, decision)) == ():
             continue
-        if decision._displaces and not decision._moves:
+        if decision._lands:
             yield Declared("coefficient", decision._label("to"), partial(_where_to, stage, decision), dates)
         for field, function in decision._functions.items():
             role: Role = "cash" if field in decision._cash else "rule" if field == "when" else "coefficient"

@@ -56,7 +56,11 @@ def read_from(keys: Collection[str], today: str, reader: str) -> str:
     return paired(mode_of(today), regime) if regime and regime in map(regime_of, keys) else today
 
 
+def named_parts(key: str) -> list[tuple[str, str]]:
+    """As in [("mode", "idle"), ("regime", "cut")], without either that it lacks."""
+    return [(kind, name) for kind, name in (("mode", mode_of(key)), ("regime", regime_of(key))) if name]
+
+
 def in_words(key: str) -> str:
     """As in "mode idle, regime cut"."""
-    named = {"mode": mode_of(key), "regime": regime_of(key)}
-    return ", ".join(f"{kind} {name}" for kind, name in named.items() if name)
+    return ", ".join(f"{kind} {name}" for kind, name in named_parts(key))

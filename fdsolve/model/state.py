@@ -10,7 +10,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError, unknown_name
-from fdsolve.model.regimes import mode_of, paired, regime_of
+from fdsolve.model.regimes import mode_of, named_parts, paired, regime_of
 from fdsolve.model.watch import Watched, in_groups
 
 RESERVED_NAMES = ("t", "upstream", "mode", "control")
@@ -316,8 +316,7 @@ def _describe(x: State, where: Array | None = None) -> str:
         return "no point"
     index = flagged[np.argmin(np.abs(flagged - flags.size // 2))]
     parts = [f"{name}={array.flat[index]:.6g}" for name, array in zip(x._states, arrays, strict=True)]
-    named = {"mode": mode_of(x._mode or ""), "regime": regime_of(x._mode or "")}
-    parts += [f"{kind}={name!r}" for kind, name in named.items() if name]
+    parts += [f"{kind}={name!r}" for kind, name in named_parts(x._mode or "")]
     if reads(x, "t"):
         parts.append(f"t={x._t:.6g}")
     return ", ".join(parts)

@@ -178,10 +178,7 @@ class Record:
         """Of a state that takes only some, which its range holds."""
         grid, axis = self.levels[-1].grid, self.axis(name)
         if axis in grid.levelled:
-            nodes = grid.nodes[axis]
-            off = (
-                np.abs(nodes[grid.nearest(axis, levels)] - levels) > tuning.LEVELS.same * np.abs(nodes).max()
-            )
+            off = np.abs(grid.nodes[axis][grid.nearest(axis, levels)] - levels) > grid.level_slack(axis)
             if (off := off & self.states[name].trusts(levels)).any():
                 level = levels[off].flat[0]
                 raise InputError(

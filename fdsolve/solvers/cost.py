@@ -28,7 +28,7 @@ def backward_cost(problem: DiscreteProblem, method: Method) -> Cost:
             rates.psor * nodes ** (1 / dimension) if problem.perpetual or dimension == 1 else rates.sparse
         )
         system = min(system, rates.sparse) if method == "penalty" and dimension == 1 else system
-    if any(terms.pushes for terms in problem.terms):
+    if problem.has_pushes:
         system = rates.pushes[dimension]
     whole = method != "auto" or problem.operator_is_solved_for
     work = system if problem.perpetual else problem.steps * (rates.warm_start * system if whole else 1.0)

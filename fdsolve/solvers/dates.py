@@ -16,7 +16,7 @@ def is_deciding(modes: CoupledModes, t: float) -> bool:
     """Whether anything is decided or happens on that date."""
     problem = modes.problem
     events = (event for mode in problem.modes for event in problem.events_on(mode, t))
-    return any(e.action or not e.first for e in events) or any(
+    return any(event.deciding for event in events) or any(
         map(partial(problem.choices_on, t=t), problem.modes)
     )
 
@@ -32,9 +32,8 @@ def pass_date(modes: CoupledModes, t: float) -> float:
             values = _mean(date.averaged() if t else date.values() for date in dates)
             error += sum(date.error for date in dates)
         for mode, after in values.items():
-            for event in reversed(solve.problem.events_on(mode, t)):
-                after = event.apply(t, after)
-            solve.states[mode] = replace(solve.states[mode], values=after)
+            before = solve.problem.before_events(mode, t, after)
+            solve.states[mode] = replace(solve.states[mode], values=before)
     return error
 
 

@@ -1,6 +1,7 @@
 """The evaluation step of Howard's policy iteration, over all the modes of a perpetual problem."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -35,17 +36,16 @@ def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles
     values, count, discrete = state.values, len(state.values), equations.problem.modes[mode]
     first, own = {name: count * place for place, name in enumerate(equations.paths)}, np.arange(count)
     generator = discrete.operator.at(0.0, state.control)
-    acts = np.broadcast_to(generator.given is not None and generator.given >= 0, generator.grid.shape).ravel()
+    acts = generator.fixed
     follows, others, pushed = np.full(count, -1), list[tuple[Array, Array]](), list[tuple[int, Array]]()
-    flow = (
-        equations.equation(mode, StepBatch(None, [0.0]), state.control)[1][0]
-        if discrete.terms.pushes
-        else own
-    )
+    losing: Any = False
+    if discrete.terms.pushes:
+        flow = equations.equation(mode, StepBatch(None, [0.0]), state.control)[1][0]
+        losing = packed(generator).add_to(flow.copy(), values) < 0
     for push in discrete.terms.pushes:  # these were solved for, and are ties only to within rounding
         (obstacle,) = push.obstacle([0.0], values[None])
         tied = values - obstacle <= tuning.ROUNDING * np.abs(values)
-        active = ~acts & tied & (packed(generator).add_to(flow.copy(), values) < 0)
+        active = ~acts & tied & losing
         follows[active] = first[mode] + own[active] + push.offset
         pushed.append((push.offset, active * 1.0))
         acts = acts | active

@@ -69,8 +69,7 @@ class CoupledModes:
         discrete, control = self.problem.modes[mode], self.states[mode].control
         if control is None and discrete.terms.controls:
             control = discrete.terms.controls.first(t)
-        given = discrete.operator.at(t, control).given
-        return np.broadcast_to(given is not None and given >= 0, self.shape).ravel()
+        return discrete.operator.at(t, control).fixed
 
     def with_given(self, mode: str, t: float) -> Array:
         """The mode's values, with those that are given put right, as terminal values are not."""
@@ -233,7 +232,7 @@ class CoupledModes:
     ) -> tuple[StepState, float]:
         generator, flow = self.equations.equation(mode, batch, control)
         data, settings, discrete = StepData(flow, *obstacles), self.settings(), self.problem.modes[mode]
-        fixed = None if generator.given is None else np.broadcast_to(generator.given >= 0, self.shape).ravel()
+        fixed = None if generator.given is None else generator.fixed
         given = ABSENT if fixed is None else discrete.given_rows(batch.times, self.equations.paths[mode])
         if discrete.terms.pushes:
             data = data._replace(pushes=[(p.offset, p.cash.rows(batch.times)) for p in discrete.terms.pushes])
@@ -301,10 +300,8 @@ def _through_lag(
     error = 0.0
     for period in periods:
         for solve, mode in itertools.product(modes.passes() if period.later < end else (), lag.meanwhile):
-            for event in reversed(waiting.events_on(mode, period.later)):
-                solve.states[mode] = replace(
-                    solve.states[mode], values=event.apply(period.later, solve.states[mode].values)
-                )
+            values = waiting.before_events(mode, period.later, solve.states[mode].values)
+            solve.states[mode] = replace(solve.states[mode], values=values)
         if not dates or period.later - period.earlier > tuning.SAME_DATE * problem.horizon:
             steps = batches(waiting, period, ending="damped" if len(modes.shape) == 1 else "plain")
             error += sum(map(modes.advance, steps))

@@ -70,10 +70,6 @@ class _AlongAxis(Push):
     def obstacle(self, times: Sequence[float], values: Array) -> Array:
         return np.roll(values, -self.offset, axis=1) + self.cash.rows(times)
 
-    def rows(self, values: Array) -> tuple[Array, Array]:
-        nodes, weights = super().rows(values)
-        return (nodes + self.offset) % len(values), weights
-
     def region(self, contact: Array, gap: Array, values: Array) -> tuple[Region, Destination]:
         grid, axis, step = self.grid, self.axis, self.step
         z, scale = grid.nodes[axis][::step], grid.frame.scales[axis]

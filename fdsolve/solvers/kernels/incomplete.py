@@ -5,6 +5,8 @@ import numpy as np
 from fdsolve.arrays import Array
 from fdsolve.compiling import kernel
 
+_LEAST_PIVOT = 1e-12  # a smaller one is rounding, and its row is left as it is
+
 
 @kernel
 def incomplete_pivots(rows: Array, offsets: Array, opposite: Array) -> Array:
@@ -16,7 +18,7 @@ def incomplete_pivots(rows: Array, offsets: Array, opposite: Array) -> Array:
             j = i + offsets[k]
             if 0 <= j < i and opposite[k] >= 0:
                 pivot -= rows[i, k] * rows[j, opposite[k]] * inverse[j]
-        inverse[i] = 1.0 / pivot if pivot > 1e-12 else 1.0
+        inverse[i] = 1.0 / pivot if pivot > _LEAST_PIVOT else 1.0
     return inverse
 
 

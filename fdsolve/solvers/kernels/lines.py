@@ -9,6 +9,10 @@ import numpy as np
 from fdsolve.arrays import Array
 from fdsolve.compiling import kernel, uint64
 
+_TIE = 4e-16  # of a value, two units in its last place: a smaller gain changes no policy
+_GUESSED_TIE = 250  # times that, within which a guess counts as lying on a link
+_SPARE_POLICIES = 50  # beyond those that move a barrier along the whole line and back, a node at a time
+
 
 @kernel
 def solve_line(
@@ -172,12 +176,12 @@ def push_line(
     n = len(v)
     down, up, loss = stencil[0], stencil[1], stencil[2]
     policy, work = np.full(n, -1), np.empty((2, n))
-    for count in range(1, 2 * n + 50):
+    for count in range(1, 2 * n + _SPARE_POLICIES):
         changed = False
         for i in range(n):
             before, after = v[max(i - 1, 0)], v[min(i + 1, n - 1)]
             residual = rhs[i] - (shift + loss[i]) * v[i] + down[i] * (before - v[i]) + up[i] * (after - v[i])
-            step, slack = residual / (shift + loss[i] + down[i] + up[i]), 4e-16 * abs(v[i])
+            step, slack = residual / (shift + loss[i] + down[i] + up[i]), _TIE * abs(v[i])
             waiting = 0 if step < high[i] - v[i] else 1
             rises = (
                 step,
@@ -189,7 +193,7 @@ def push_line(
             best = policy[i] if policy[i] > 1 else waiting
             for row in (waiting, 2, 3, 4):
                 # A guess could make two nodes push to each other, as the values of a policy cannot.
-                if rises[row] > rises[best] + slack and (row < 3 or rises[row] >= -250 * slack):
+                if rises[row] > rises[best] + slack and (row < 3 or rises[row] >= -_GUESSED_TIE * slack):
                     best = row
             changed |= best != policy[i]
             policy[i] = best
