@@ -7,6 +7,7 @@ extrapolated to a step of zero.
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numba
@@ -14,9 +15,11 @@ import numpy as np
 
 Array = np.ndarray
 REACH = 5.5  # of the price's grid, in standard deviations
-BAND = 6  # nodes on each side in one Gaussian sum; they are a step's standard deviation apart
-AIM = 2e-5  # refinement stops at this relative uncertainty,
-WORK = 1.2e9  # or before a run with more than this many steps × prices × levels
+DENSITY = 1.8  # nodes of the price in one standard deviation of a step
+BAND = 10  # nodes on each side in one Gaussian sum; 2·BAND + 1 must be a multiple of 3
+FLOOR = 2e-5  # added to the relative uncertainty, because successive runs can agree by chance
+AIM = 8e-5  # refinement stops at this relative uncertainty,
+WORK = 4e8  # or before a run with more than this many steps × prices × levels
 SETTLED = 1e-5  # the relative gap between the bounds on a perpetual value
 CLEAR = 0.02  # today's move is reported if it is best by this share of the price
 
@@ -35,7 +38,7 @@ class Market(NamedTuple):
         return self.sigma * math.sqrt(years)
 
     def nodes(self, step: float, years: float) -> Array:
-        spacing = self.deviation(step)
+        spacing = self.deviation(step) / DENSITY
         count = math.ceil(self.reach(years) / spacing) + BAND
         return spacing * np.arange(-count, count + 1)
 
@@ -118,17 +121,14 @@ def _kink(gain: float, neighbour: float) -> float:
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
-def _profits(rises: Array, sizes: Array, cash: Array, side: int, profits: Array) -> None:
+def _profits(rises: tuple[Array, ...], sizes: Array, cash: Array, side: int, profits: Array) -> None:
     """What each lot gains, if it gains, at the middle one of three prices."""
-    below, middle, above = rises[0], rises[1], rises[2]
+    below, middle, above = rises
     lower, central, upper = cash[0], cash[1], cash[2]
     for j in range(len(sizes)):
         gain = side * middle[j] + central * sizes[j]
-        profits[j] = (
-            max(gain, 0.0)
-            + _kink(gain, side * below[j] + lower * sizes[j])
-            + _kink(gain, side * above[j] + upper * sizes[j])
-        )
+        down, up = side * below[j] + lower * sizes[j], side * above[j] + upper * sizes[j]
+        profits[j] = max(gain, 0.0) + _kink(gain, down) + _kink(gain, up)
 
 
 @numba.njit(cache=True, fastmath=True)
@@ -147,25 +147,29 @@ def _trade(
     (first, weights), (adding, taking), (levels, up, down, tops) = sums, cash, store
     lowest, highest, left, right = window
     sizes = np.diff(levels[left:right])
-    rises, profits, total = np.zeros((3, len(sizes))), np.empty(len(sizes)), np.zeros(len(sizes) + 2)
+    below, middle, above = np.zeros(len(sizes)), np.zeros(len(sizes)), np.zeros(len(sizes))
+    profits, total = np.empty(len(sizes)), np.zeros(len(sizes) + 2)
     for i in range(lowest, highest):
         mean = now[i, left:right]
         mean[:] = 0.0
-        for k in range(weights.shape[1]):
-            row, weight = later[first[i] + k, left:right], weights[i, k]
+        for k in range(0, 2 * BAND + 1, 3):  # three rows at a time, for speed
+            row = first[i] + k
+            a, b, c = later[row, left:right], later[row + 1, left:right], later[row + 2, left:right]
+            u, v, w = weights[i, k], weights[i, k + 1], weights[i, k + 2]
             for j in range(len(mean)):
-                mean[j] += weight * row[j]
+                mean[j] += u * a[j] + v * b[j] + w * c[j]
+        below, middle, above = middle, above, below
         for j in range(len(sizes)):
-            rises[0, j], rises[1, j], rises[2, j] = rises[1, j], rises[2, j], mean[j + 1] - mean[j]
+            above[j] = mean[j + 1] - mean[j]
         if i < lowest + 2:
             continue
         value = now[i - 1, left:right]
-        _profits(rises, sizes, taking[i - 2 :], -1, profits)
+        _profits((below, middle, above), sizes, taking[i - 2 :], -1, profits)
         for k in range(down):
             higher = value[k + 1 :]
             for j in range(len(higher)):
                 higher[j] += profits[j]
-        _profits(rises, sizes, adding[i - 2 :], 1, profits)
+        _profits((below, middle, above), sizes, adding[i - 2 :], 1, profits)
         for k in range(up):
             further = profits[k:]
             for j in range(len(further)):
@@ -226,29 +230,33 @@ def _perpetual(market: Market, store: Store) -> Array:
     raise ArithmeticError("the value of the perpetual store does not settle")
 
 
-def _limit(parts: Sequence[int], values: Sequence[float], orders: Sequence[float]) -> float:
-    """The value at a step of zero, if the errors of the last runs are sums of these powers of the step."""
-    steps = parts[-1] / np.array(parts[-len(orders) - 1 :])
-    return np.linalg.solve(steps[:, None] ** np.array([0, *orders]), values[-len(steps) :])[0]
+def _limit(values: Sequence[float], orders: Sequence[float]) -> float:
+    """Richardson's extrapolation, from runs in which the step halves."""
+    for order in orders:
+        values = [fine + (fine - coarse) / (2**order - 1) for coarse, fine in pairwise(values)]
+    return values[-1]
 
 
 def worth(
     market: Market, store: Store, years: float = math.inf, terminal: Callable[..., Any] = lambda *_: 0.0
 ) -> Worth:
-    """`terminal` takes the price and the stock. The error is the last change of the extrapolated value."""
-    orders = (1.5, 2) if store.filled is None else (1, 1.5, 2)
-    span = years if years < math.inf else 20 / market.speed + 4 * store.lots * store.step
-    parts, values, limits, error = [], [], [], math.inf
-    for count in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64):
-        fine = store.split(count)
+    """`terminal` takes the price and the stock.
+
+    The error is twice the range of the extrapolated value over the last halving of the step, plus `FLOOR`.
+    The order of 1.5 is an observed one. Landing between two lots adds an error of order 1.
+    """
+    orders = (1.5,) if store.filled is None else (1, 1.5)
+    span = years if years < math.inf else 20 / market.speed
+    values, limits, error = {}, [], math.inf
+    for parts in (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96):
+        fine = store.split(parts)
         work = span / fine.step * fine.lots * len(market.nodes(fine.step, years))
         if len(limits) >= 3 and (work > WORK or error <= AIM * abs(limits[-1])):
             break
         today = _dated(market, fine, years, terminal) if years < math.inf else _perpetual(market, fine)
-        move = fine.move(today, math.exp(market.path(0.0) + market.offset))
-        parts.append(count)
-        values.append(today[fine.start])
-        if len(values) > len(orders):
-            limits.append(_limit(parts, values, orders))
-            error = float(np.ptp(limits[-3:]))
+        values[parts], move = today[fine.start], fine.move(today, math.exp(market.path(0.0) + market.offset))
+        halving = [parts / 2**k for k in range(len(orders), -1, -1)]
+        if halving[0] in values:
+            limits.append(float(_limit([values[run] for run in halving], orders)))
+            error = 2 * float(np.ptp(limits[-3:])) + FLOOR * abs(limits[-1])
     return Worth(limits[-1], error, move)
