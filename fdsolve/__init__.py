@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 from fdsolve.errors import ConvergenceError, InputError, ModelWarning
 from fdsolve.model.conditions import Equation, Linear, Slope, Value
+from fdsolve.model.controls import Control
 from fdsolve.model.curve import Curve
-from fdsolve.model.decisions import Control, Impulse, Modes, Regimes, RivalStop, Stop, Switch, Transition
+from fdsolve.model.decisions import Impulse, Modes, Regimes, RivalStop, Stop, Switch, Transition
 from fdsolve.model.formula import Formula
 from fdsolve.model.moves import Event, Reset
 from fdsolve.model.operator import Operator

@@ -1,5 +1,6 @@
 """The array type of every layer."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +16,26 @@ def filled(values: Array, shape: tuple[int, ...]) -> Array:
     whole = np.empty(shape)
     whole[...] = values
     return whole
+
+
+def joined(parts: Mapping[str, Any]) -> Array:
+    """Several controls as one array, with a field for each. One whose name is "" stays a plain array."""
+    if "" in parts:
+        return np.asarray(parts[""], dtype=float)
+    whole = np.empty(np.broadcast(*parts.values()).shape, [(name, float) for name in parts])
+    for name, values in parts.items():
+        whole[name] = values
+    return whole
+
+
+def parts_of(control: Any) -> dict[str, Array]:
+    """The inverse of `joined`."""
+    names = np.asarray(control).dtype.names
+    return {name: np.asarray(control[name]) for name in names} if names else {"": np.asarray(control)}
+
+
+def by_part(function: Callable[[Array], Array], control: Array) -> Array:
+    return joined({name: function(values) for name, values in parts_of(control).items()})
 
 
 def typical_size(values: Array) -> float:

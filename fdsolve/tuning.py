@@ -126,6 +126,25 @@ DATED = SimpleNamespace(  # of a stage that depends on the date at which it is r
     most_telling=40,  # ...up to so many
 )
 
+# ---- Searching for a control
+
+STEEPEST_SLOPE = 1e30  # that is shown to a maximiser to keep a state inside: beyond any choice of units
+PEAK = SimpleNamespace(  # in a range
+    scanned=5,  # even points at first
+    beside=1e-7,  # of the range: a peak so near an end or the start is there
+    trust=0.02,  # of a parabola's step: points so far on either side of its vertex then bracket the peak
+    flat=1e-11,  # of the peak: a bracket that falls by less ends the search, as does one that is...
+    narrow=1e-9,  # ...this share of its level
+    most_rounds=40,  # each takes away at least a third
+)
+ROOT = SimpleNamespace(  # of a drift
+    slopes=31,  # of each sign that are tried at first, each a hundred times the last
+    scanned=6,  # even points in each round, and...
+    beside=(1e-12, 1e-6, 1e-3, 0.03),  # ...shares of the bracket on either side of the secant's zero
+    small=1e-11,  # of the first drift, or of the bracket's level
+    most_rounds=20,  # each leaves at most a fifth
+)
+
 # ---- The survey
 
 GROUPS = SimpleNamespace(  # of times that take the same way through a user's function
@@ -303,6 +322,24 @@ TAPER = SimpleNamespace(  # of the last split steps before a whole boundary is r
     more=4.5,  # ...by so many times as many,...
     power=1.5,  # ...the last of which is then 1e-4 of the first, and damps the narrowest cells
 )
+CARRYING = SimpleNamespace(  # a state that has no noise along its paths
+    steps=10,  # for each unit of refinement, or...
+    each_sweep=4.0,  # ...so many for each time that it crosses its range, as a battery does daily,...
+    further=1.5,  # ...which is put right once a grid shows this many times as much
+    leap=2.5,  # cells that it crosses in a step, which leaves room for uneven steps,...
+    levels=(0.1, 0.5, 0.9),  # ...at the slowest of these shares of its usual range,...
+    reach=2.0,  # ...out to this exponent,...
+    least_cells=10,  # ...with at least so many between knots there,...
+    most_cells={1: 400, 2: 200, 3: 24},  # ...and at most so many
+    tested=(
+        0.29,
+        0.83,
+    ),  # shares of the way to an end of a range, at which it must be linear to have only corners
+    tolerance=10.0,  # times the solver's, for the last gains of all the steps' searches for a control
+    most_rounds=30,  # of one search, each of which at least halves the doubt about the control
+    few_nodes=400,  # that are still searching: more slopes then cost less than more rounds,...
+    around=(0.3, 0.08, 0.02, 0.004),  # ...and are tried at these shares above and below
+)
 LAG_STEPS = 4  # through a lag, for each unit of refinement
 
 # ---- Discretising
@@ -314,6 +351,9 @@ MOST_CONTROL_REGIONS = 16  # a longer list stands for a range, and its values ge
 MOST_KEPT_NODES = 2_000_000  # over all the values of a control whose operators are kept
 GAIN_ROUNDING = 1e-14  # of the diagonal times the value: the rounding in AV
 CONTROL_LEAP = 0.01  # a relative change of the control beyond this must gain more than that rounding
+FLAT_SLOPE = 1e-3  # of the usual slope: it stands for one at which a maximiser has no answer
+STILL = 1e-11  # spreads a year: a slower drift out of a bound is rounding
+BARRED = 1e200  # the loss from a control that leaves a bound: beyond any gain
 CORRECTIONS = 2  # passes that each cancel the numerical diffusion left by the one before
 UNEVEN_CELLS = 4.0  # a ratio of two cells, as among far nodes, beyond which their curvature means nothing
 MONOTONE_SLACK = 1e-9  # a relative setback within which a line of values counts as monotone
@@ -503,9 +543,30 @@ EXTRAPOLATION = SimpleNamespace(
     steady=0.06,  # from 1, within which that order counts as seen
     # The least shares of Richardson's correction that count as error, set on 9,000 results with true values.
     # They go by regularity: on four grids or more, on three, and on three for a grid-dependent number.
-    least_share={"clean": 0.04, "usual": 0.04, "rough": 0.2, "controlled": 0.2, "corrected": 0.3},
-    first_share={"clean": 0.02, "usual": 0.25, "rough": 0.27, "controlled": 0.27, "corrected": 0.6},
-    first_dependent={"clean": 0.03, "usual": 0.7, "rough": 1.0, "controlled": 1.0, "corrected": 1.0},
+    least_share={
+        "clean": 0.04,
+        "usual": 0.04,
+        "rough": 0.2,
+        "controlled": 0.2,
+        "corrected": 0.3,
+        "carried": 0.5,
+    },
+    first_share={
+        "clean": 0.02,
+        "usual": 0.25,
+        "rough": 0.27,
+        "controlled": 0.27,
+        "corrected": 0.6,
+        "carried": 1.0,
+    },
+    first_dependent={
+        "clean": 0.03,
+        "usual": 0.7,
+        "rough": 1.0,
+        "controlled": 1.0,
+        "corrected": 1.0,
+        "carried": 1.0,
+    },
     per_miss=2.0,  # times the miss of the order, which is added to each
     settled=(1.35, 2.3),  # times the expected order: once the extrapolants converge at such a rate,...
     settled_share=0.025,  # ...this share is enough, or...

@@ -46,7 +46,8 @@ def test_every_tuned_number_is_used():
     code = "\n".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py") if path != tuning)
     names = re.findall(r"^(?:    )?(\w+) ?=", tuning.read_text(encoding="utf-8"), re.MULTILINE)
     assert (
-        len(names) > 100 and [name for name in names if not re.search(rf"(\.|import ){name}\b", code)] == []
+        len(names) > 100
+        and [name for name in names if not re.search(rf"(\.|import (\w+, )*){name}\b", code)] == []
     )
 
 

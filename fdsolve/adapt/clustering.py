@@ -1,4 +1,4 @@
-"""Reading off a solved grid where its nodes should cluster."""
+"""Reading off a solved grid where its nodes should cluster, and how many steps it needs."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,18 @@ from fdsolve.functionals.functional import Functional
 from fdsolve.functionals.reader import Point
 from fdsolve.functionals.regions import CrossingAt, Located, TargetAt
 from fdsolve.mesh.spec import BoundaryPoint
-from fdsolve.tuning import CLUSTERS
+from fdsolve.tuning import CARRYING, CLUSTERS
+
+
+def repaced(plan: Plan, run: Run) -> Plan | None:
+    """A plan with more steps, if a state that is carried has travelled further than these allow for."""
+    known, rule = plan.mesh.travel, CARRYING
+    further = {
+        stage.stage.path: stage.solution.travel
+        for stage in run.solved()
+        if stage.solution.travel > rule.further * known.get(stage.stage.path, rule.steps / rule.each_sweep)
+    }
+    return replace(plan, mesh=replace(plan.mesh, travel={**known, **further})) if further else None
 
 
 def reclustered(plan: Plan, run: Run, functionals: Sequence[Functional]) -> Plan | None:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 from fdsolve import tuning
-from fdsolve.adapt.clustering import reclustered
+from fdsolve.adapt.clustering import reclustered, repaced
 from fdsolve.adapt.estimator import ErrorBudget
 from fdsolve.adapt.goals import Goal
 from fdsolve.adapt.numbers import Numbers
@@ -91,7 +91,7 @@ class Loop:
                     continue
                 return self._fail(error)
             self._guesses = run.solutions()
-            if not by_hand and (better := self._reclustered(plan, run)):
+            if not by_hand and (better := repaced(plan, run) or self._reclustered(plan, run)):
                 return better
             if len(runs := (*runs, run)) < 3:
                 continue
@@ -148,7 +148,7 @@ class Loop:
     def _read_and_survey(self, run: Run, plan: Plan) -> Plan | None:
         """A better plan, if a stage that is first read has more to it than its mesh allows for."""
         control = run.stage.choices.control
-        if control and control.best:  # its values are known only from a solve
+        if control and control.searched:  # its values are known only from a solve
             with contextlib.suppress(SolverError):
                 self._read(run)
         spec = self._survey(plan.mesh, [run])

@@ -115,18 +115,9 @@ def refuse_crossing(shortfall: Shortfall, outcome: Outcome) -> None:
         for run, tolled in ((run, with_tolls(run)) for run in (outcome.runs[-3], outcome.runs[-1]))
     )
     if not fine < tuning.CROSSING_FADES * coarse:
-        if strays := [words for run in outcome.runs[-1].solved() for words in run.solution.strays]:
-            raise InputError(
-                f"{strays[0]}, and the result depends on that. Keep it inside, as with np.maximum or "
-                "np.clip; or say in boundary() what happens there, as with fd.Value(0, at=...)."
-            )
-        run = next(run for run in outcome.runs[-1].solved() if run.mesh.crossable())
-        names = " or ".join(dict.fromkeys(repr(run.stage.names[axis]) for axis, _ in run.mesh.crossable()))
+        strays = (words for run in outcome.checks[0].base.solved() for words in run.solution.strays)
         raise InputError(
-            f"The control drives {names} through its bound, and the result depends on that. A bound does "
-            "not limit a control by itself. Make the control do nothing there, in the drift and in the "
-            "flow, as in x.control * (x.stock > 0); or say in boundary() what happens, as with "
-            "fd.Value(0, at=0)."
+            f"{next(strays)}; or say in boundary() what happens there, as with fd.Value(0, at=...)."
         )
 
 

@@ -42,7 +42,7 @@ def changed_runs(base: Run, numbers: Numbers) -> Iterator[tuple[str, Run]]:
         yield "upstream", base.on(MeshChain.of(stage, spec, {}))
     if any(run.mesh.scales.timeline(run.stage).crowded for run in runs):
         yield "time", base.on(chain.changed(lambda mesh: mesh.with_spec(least_steps=2 * spec.least_steps)))
-    if any(run.mesh.crossable() or (run.is_solved and run.solution.strays) for run in runs):
+    if any(run.is_solved and run.solution.strays for run in runs):
         yield "bound", with_tolls(base)
 
 
@@ -78,6 +78,8 @@ def smear(runs: Sequence[Run]) -> float:
     if not finest.is_solved or all(
         len(run.mesh.corrected) == len(run.stage.names) for run in finest.solved()
     ):
+        return 0.0
+    if finest.solution.carried and not finest.solution.upwinded:  # a low order then has other causes
         return 0.0
     size = max(_worth(finest), tuning.NEGLIGIBLE_AT_MOST * finest.solution.scale, tuning.TINY)
     share, order = 0.0, 1.0

@@ -28,7 +28,7 @@ class Data(Generic[Item]):
     ) -> None:
         self._shape, self._sample, self._keep_controls = shape, sample, keep_controls
         self._always: list[Item] = []
-        self._kept: dict[float | None, Item] = {}
+        self._kept: dict[Any, Item] = {}
         self._timed: bool | None = None
         self._together = together
         self._latest: tuple[float, Any, Item] | None = None
@@ -38,8 +38,9 @@ class Data(Generic[Item]):
         if self._always:
             return self._always[0]
         listed = control is None or (self._keep_controls and not np.ndim(control))
-        if listed and control in self._kept:
-            return self._kept[control]
+        key = control.item() if listed and isinstance(control, np.ndarray | np.void) else control
+        if listed and key in self._kept:
+            return self._kept[key]
         if self._latest and self._latest[0] == t and self._latest[1] is control:
             return self._latest[2]
         item, timed, controlled = self._sample(t, control)
@@ -48,7 +49,7 @@ class Data(Generic[Item]):
         if not (timed or controlled):
             self._always.append(item)
         elif not timed and listed:
-            self._kept[control] = item
+            self._kept[key] = item
         return item
 
     def varies(self, t: float) -> bool:

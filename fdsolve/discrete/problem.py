@@ -17,7 +17,7 @@ from fdsolve.discrete.dates import Kept
 from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.steps import Period
-from fdsolve.discrete.terms import Choice, Constraint, Event, Lag, Terms
+from fdsolve.discrete.terms import Choice, Constraint, Event, Lag, Terms, Transport
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,7 @@ class DiscreteMode:
     payoff: Data[Array] | None
     terms: Terms
     moved: Callable[[Sequence[float], Array], Array] | None = None
+    transport: Transport | None = None
 
     def given_rows(self, times: Sequence[float], values: Array) -> Array:
         rows = self.given.rows(times)
@@ -115,6 +116,11 @@ class DiscreteProblem:
     @property
     def has_pushes(self) -> bool:
         return any(terms.pushes for terms in self.terms)
+
+    @property
+    def carries(self) -> bool:
+        """Whether a state is carried along its paths."""
+        return any(mode.transport for mode in self.modes.values())
 
     @property
     def operator_is_solved_for(self) -> bool:

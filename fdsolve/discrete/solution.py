@@ -11,7 +11,7 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.dates import Stretch
 from fdsolve.discrete.grid import Grid
 
-Regularity = Literal["clean", "usual", "rough", "controlled", "corrected"]
+Regularity = Literal["clean", "usual", "rough", "controlled", "corrected", "carried"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +74,7 @@ class GridSolution:
     It is `upwinded` if diffusion was added near today's state along an axis that is not `corrected`.
     `upstream_error` comes from reading a stage between the dates at which it was solved, and is relative too.
     `strays` says which moves that cannot be refused lead out of a state's range from some node.
+    A state that is `carried` along its paths will typically `travel` so many times its range by the horizon.
     """
 
     grid: Grid
@@ -89,6 +90,8 @@ class GridSolution:
     interpolated: tuple[Stretch, ...] = ()
     upstream_error: float = 0.0
     strays: tuple[str, ...] = ()
+    carried: bool = False
+    travel: float = 0.0
 
     @property
     def dates(self) -> list[float]:
@@ -107,6 +110,8 @@ class GridSolution:
         can that of an edge which cuts cells: that is "rough". A march that is "controlled" by a list of
         values is as rough, and may be of first order. A correction of upwinding leaves terms of other orders.
         """
+        if self.carried:
+            return "carried"
         if self.corrected:
             return "corrected"
         if self.steps and any(key.startswith("control:") for s in self.modes.values() for key in s.regions):

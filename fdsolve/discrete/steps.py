@@ -34,16 +34,19 @@ class Steps:
 
     A row (implicit, explicit, last, before) of `weights` stands for
     V − implicit·(AV + f) = last·V' + before·V'' + explicit·(AV' + f'), primes marking earlier steps.
+    A state with no noise may be `carried` through so many years, up to the new time, in each.
     """
 
     times: Array
     weights: Array
+    carried: Array | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
 
     def piece(self, start: int, stop: int) -> "Steps":
-        return Steps(self.times[start : stop + 1], self.weights[start:stop])
+        carried = None if self.carried is None else self.carried[start:stop]
+        return Steps(self.times[start : stop + 1], self.weights[start:stop], carried)
 
 
 def steps_between(period: Period, *, ending: Ending, implicit: int = 0, split: bool = False) -> Steps:
@@ -63,6 +66,23 @@ def steps_between(period: Period, *, ending: Ending, implicit: int = 0, split: b
     weights = pattern.copy()
     weights[:, :2] *= later - earlier
     return Steps(times, weights)
+
+
+def centred_steps(period: Period, *, damped: bool) -> Steps:
+    """Even Crank-Nicolson steps, which reach no further back. The first is two implicit halves, as is the
+    last if `damped`. A state is carried through such a step at once, between the halves."""
+    later, earlier, count, given = period
+    elapsed = np.linspace(0.0, 1.0, count + 1) if given is None else given
+    halved = np.unique(np.flatnonzero(np.diff(elapsed))[[0, -damped]])
+    elapsed = np.insert(elapsed, halved + 1, 0.5 * (elapsed[halved] + elapsed[halved + 1]))
+    lengths, implicit = (
+        (later - earlier) * np.diff(elapsed),
+        (halved + np.arange(len(halved)))[:, None] + [0, 1],
+    )
+    weights = step_weights(lengths, np.arange(0))
+    weights[implicit, 0], weights[implicit, 1] = lengths[implicit], 0.0
+    lengths[implicit] *= [0.0, 2.0]
+    return Steps(np.append(later - (later - earlier) * elapsed[:-1], earlier), weights, lengths)
 
 
 def steps_forward(earlier: float, later: float, count: int, first: float, *, shrinking: bool) -> Steps:

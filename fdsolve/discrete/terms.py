@@ -165,10 +165,8 @@ class Held(NamedTuple):
 class Controls(Protocol):
     """A set of controls, over which the operator and the flow are maximised."""
 
-    def first(self, t: float) -> Array: ...
-
-    def nearest(self, control: Array) -> Array | None:
-        """A first control from an interpolated one, if that helps."""
+    def first(self, t: float, guess: Array | None = None) -> Array:
+        """One to start from, which is near any interpolated `guess`."""
 
     def best(self, t: float, values: Array, held: Held, gain: Gain, operator: Data[Generator]) -> Array:
         """At each node, the control with most `gain`."""
@@ -178,16 +176,40 @@ class Controls(Protocol):
     ) -> Array:
         """The last `control`, made exact: the gain is flat at its peak, so it tells only half the digits."""
 
-    def policy(self, control: Array, gain: Gain) -> tuple[Array, dict[str, Region]]:
+    def policy(
+        self, t: float, values: Array, control: Array, gain: Gain, operator: Data[Generator]
+    ) -> tuple[Array, dict[str, Region]]:
         """The control as it is reported, and the regions of its values."""
+
+
+class Carried(NamedTuple):
+    """The `values` before a step, each node's `travel` over the range, and the slack's share in `doubt`."""
+
+    values: Array
+    travel: Array
+    doubt: float
+
+
+class Transport(Protocol):
+    """The motion of a state that has no noise, which a mode's operator then leaves out.
+
+    It takes in the choice of any control. Its own `operator` leaves out nothing.
+    """
+
+    operator: Data[Generator]
+
+    def carried(self, values: Array, t: float, years: float, slack: Callable[[Array], Array]) -> Carried:
+        """Back through the `years` round the time `t`. A search may fall short by its values' `slack`."""
+
+    def gain(self, t: float, values: Array, control: Any) -> Array:
+        """The part of AV + flow that the control changes."""
 
 
 @dataclass(frozen=True)
 class Terms:
     """`work_factor` multiplies the work of a solve, and `extra_steps` are taken within each of its steps.
 
-    Controls that move nothing but the flow are a `dispatch`: the flow is already the best, and they are only
-    reported.
+    Controls that the flow or a `Transport` already has at their best are a `dispatch`, and are only reported.
     """
 
     constraints: tuple[Constraint, ...] = ()

@@ -57,6 +57,7 @@ class Pace(NamedTuple):
     One of many gets at least the `fewest` multiples. Under a crowded timeline it gets only its share, but
     at `least` so many steps. `split` says that an obstacle problem is split by direction. Steps are moved
     by the share `shift` of their length, lest the best date to act lie as far from those of every grid.
+    They grow from the end of each stretch, unless they are `even`.
     """
 
     span: float
@@ -66,15 +67,26 @@ class Pace(NamedTuple):
     split: bool = False
     fewest: float = 1.0
     shift: float = 0.0
+    even: bool = False
 
     def steps(self, weight: Array | float) -> Array:
         """For stretches that have such `weight`s in the whole."""
         usual = self.usual * np.asarray(weight)
-        return np.rint(np.maximum(usual if self.split else np.rint(usual), 1.0) * self.multiple).astype(int)
+        return (
+            np.rint(
+                np.maximum(usual if self.split or self.even else np.rint(usual), 0.5 if self.even else 1.0)
+                * self.multiple
+            )
+            .astype(int)
+            .clip(1)
+        )
 
     def period(self, later: float, earlier: float, timeline: Timeline) -> Period:
-        length, power = later - earlier, grading(self.split)
-        weight, slack = math.sqrt(length / self.span), 2 * tuning.SAME_DATE * later
+        length, power = later - earlier, 1.0 if self.even else grading(self.split)
+        weight, slack = (
+            length / self.span if self.even else math.sqrt(length / self.span),
+            2 * tuning.SAME_DATE * later,
+        )
         dates, knots = (
             times[slice(*times.searchsorted([earlier + slack, later - slack]))] if len(times) else times
             for times in (timeline.dates, timeline.knots)
@@ -105,6 +117,12 @@ def pace_of(horizon: float, dimension: int, obstacle: bool, refinement: int, fac
         multiple = refinement ** (2 / tuning.SPLIT_ORDER)
         return Pace(horizon, factor * tuning.SPLIT_STEPS[dimension], multiple, split=True)
     return Pace(horizon, factor * tuning.STEPS[dimension], refinement, fewest=TIMELINE.fewest[dimension])
+
+
+def carrying_pace(horizon: float, refinement: int, travel: float, factor: float = 1.0) -> Pace:
+    """For a state that is carried, and is expected to `travel` so many times its range."""
+    usual = max(tuning.CARRYING.steps, tuning.CARRYING.each_sweep * travel)
+    return Pace(horizon, factor * usual, refinement, fewest=0.5, even=True)
 
 
 def between_dates(

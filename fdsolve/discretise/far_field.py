@@ -14,6 +14,7 @@ from fdsolve.discrete.grid import Grid, face, part
 from fdsolve.discrete.kernels import ABSORBING, FAR, LINEAR, SLOPE
 from fdsolve.discrete.stencil import Coefficients, EdgeRow
 from fdsolve.errors import InputError
+from fdsolve.mesh.carriage import reads_control
 from fdsolve.model.conditions import Equation, Linear, Slope, Value
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Stage
@@ -27,10 +28,14 @@ def _at_end(coefficient: Any, side: int) -> float:
 
 
 class FarField:
-    """Far out, the value is taken to grow as the data do: the `sums`, and the `gains` where positive."""
+    """Far out, the value is taken to grow as the data do: the `sums`, and the `gains` where positive.
 
-    def __init__(self, stage: Stage, grid: Grid) -> None:
-        self._stage, self._grid = stage, grid
+    At the bounds that are `constraints`, it is for the control to keep the state inside.
+    """
+
+    def __init__(self, stage: Stage, grid: Grid, constraints: Sequence[tuple[int, int]]) -> None:
+        self._stage, self._grid, self._constraints = stage, grid, constraints
+        self._calmed = [axis for axis, _ in constraints if reads_control(stage, stage.processes[axis].sigma)]
         self.gains: list[Data[Array]] = []
         self.sums: list[Data[Array]] = []
 
@@ -126,13 +131,17 @@ class FarField:
         return edges
 
     def _check_contained(self, found: Coefficients, axis: int, side: int) -> None:
+        if isinstance(found.drift[axis], float):  # it has been left out
+            return
         stage, end, beside = self._stage, part(axis, -side), part(axis, -2 if side else 1)
         a, b = (np.broadcast_to(c, self._grid.shape) for c in (found.diffusion[axis], found.drift[axis]))
-        leaves = (
-            (2 * side - 1) * b[end] > tuning.FAR_FIELD.no_drift * np.abs(b[beside])
-        ).any() and not stage.choices.control
+        leaves = ((2 * side - 1) * b[end] > tuning.FAR_FIELD.no_drift * np.abs(b[beside])).any() and (
+            axis,
+            side,
+        ) not in self._constraints
+        shaken = (a[end] > tuning.FAR_FIELD.no_noise * a[beside]).any() and axis not in self._calmed
         repelled = ((1 - 2 * side) * b[end] > np.abs(b[beside]) / tuning.FAR_FIELD.no_drift).all()
-        if (leaves or (a[end] > tuning.FAR_FIELD.no_noise * a[beside]).any()) and not repelled:
+        if (leaves or shaken) and not repelled:
             raise InputError(
                 f"{stage.names[axis]!r} can cross its bound at {stage.limits(axis)[side]:g}, so the equation "
                 "alone does not settle the value. Say in boundary() what happens there: fd.Value(v) ends the "

@@ -54,8 +54,8 @@ class JumpNodes:
         mixed = np.where(stays, np.maximum(below, above), below + share * (above - below))
         return np.where(self.mask & ~(stays & self._today()), mixed, own)
 
-    def coefficients(self, x: State) -> Coefficients:
-        below, above = sides = self._coefficients(x)
+    def coefficients(self, x: State, without: int | None = None) -> Coefficients:
+        below, above = sides = self._coefficients(x, without)
         share = self._share(sides)[0]
 
         def mix(first: Any, second: Any) -> Any:
@@ -69,8 +69,8 @@ class JumpNodes:
             mix(below.rate, above.rate),
         )
 
-    def _coefficients(self, x: State) -> list[Coefficients]:
-        return self.limits(lambda side: self._dynamics.coefficients(self._grid.mesh, side), x)
+    def _coefficients(self, x: State, without: int | None = None) -> list[Coefficients]:
+        return self.limits(lambda side: self._dynamics.coefficients(self._grid.mesh, side, without), x)
 
     def _share(self, sides: Sequence[Coefficients]) -> tuple[Array, Array]:
         """The weight of the upper side, and where the state does not move at all."""

@@ -199,8 +199,9 @@ def landing_of(decision: Decision, mode: ModeBuilder, x: State, levels: Mapping[
         rule = getattr(decision, "when", None)
         if (outside := outside & (evaluate(rule, x, decision._label("when")) >= 0 if rule else True)).any():
             lower, upper = stage.limits(stage.axis(name))
-            shared.strays.add(
-                f"{decision._label('to')} takes {name!r} out of its range, {lower:g} to {upper:g}"
+            shared.bounds.strays.add(
+                f"{decision._label('to')} takes {name!r} out of its range, {lower:g} to {upper:g}, and the "
+                "result depends on that. Keep it inside, as with np.maximum or np.clip"
             )
-            landing.cash = landing.cash - shared.toll * outside
+            landing.cash = landing.cash - shared.bounds.toll * outside
     return landing

@@ -15,30 +15,32 @@ from fdsolve.discrete.grid import face
 from fdsolve.discrete.problem import DiscreteMode
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Rule, Terms
+from fdsolve.discretise.bounds import Bounds
 from fdsolve.discretise.far_field import FarField
 from fdsolve.discretise.sampler import Sampler
+from fdsolve.discretise.track import Track
+from fdsolve.discretise.transport import SemiLagrangian
 from fdsolve.errors import InputError
+from fdsolve.mesh.carriage import Carriage
 from fdsolve.mesh.dynamics import Dynamics, probe
+from fdsolve.mesh.scales import AxisScales
 from fdsolve.model.conditions import Condition, Slope, Value
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Coefficient, State, evaluate, moved, reads
 
-Tolls = Mapping[tuple[int, int], float]  # by axis and side
-
 
 class Shared(NamedTuple):
-    """What the modes of a stage have in common on one grid. `spreads` are typical distances along its axes.
+    """What the modes of a stage have in common on one grid.
 
-    `tolls` are charged for each unit by which a control drives a state through its bound, and `toll` for a
-    move that leads out of a state's range. Such moves are noted in `strays`.
+    `controlled` has the axes that a control moves, each with whether it is free of noise.
     """
 
     dynamics: Dynamics
     far_field: FarField
-    spreads: Sequence[float]
-    tolls: Tolls
-    toll: float
-    strays: set[str]
+    axes: Sequence[AxisScales]
+    bounds: Bounds
+    controlled: Mapping[int, bool]
+    carriage: Carriage | None
 
 
 class ModeBuilder:
@@ -46,11 +48,11 @@ class ModeBuilder:
 
     def __init__(self, sampler: Sampler, shared: Shared) -> None:
         self.sampler, self.stage, self.grid, self.shared = sampler, sampler.stage, sampler.grid, shared
-        dynamics, far_field, tolls = shared.dynamics, shared.far_field, shared.tolls
+        far_field = shared.far_field
         self.payoff = sampler.payoff() if self.stage.has_payoff else None
         self._flow, self._terminal = sampler.flow(), sampler.terminal(self.payoff)
-        if tolls:
-            self._flow = sampler.data(partial(_less_tolls, sampler, dynamics, tolls, self._flow))
+        if shared.bounds.toll and shared.bounds.sides and not shared.carriage:
+            self._flow = sampler.data(partial(_less_tolls, shared, self._flow))
         if self.payoff and (choices := self.stage.choices.modes[sampler.mode]).takes_payoff:
             far_field.add_cash(self.payoff, choices.dates, chosen=True)
         far_field.sums += [self._flow] * (self.stage.has_flow and not self.stage.choices.control)
@@ -96,9 +98,17 @@ class ModeBuilder:
             if any(r.outcome.reads is not None for r in terms.rules)
             else None
         )
-        return DiscreteMode(operator, self._flow, given, slopes, self._terminal, self.payoff, terms, moved)
+        flow, transport = self._flow, None
+        if carriage := self.shared.carriage:
+            track = Track(self.grid, carriage.axis, self.shared.axes[carriage.axis])
+            transport = SemiLagrangian(sampler, track, carriage.with_flow, self.shared.bounds, operator, flow)
+            operator = self._operator(terms, without=carriage.axis)
+            flow = sampler.data(lambda _: np.zeros(())) if carriage.with_flow else flow
+        return DiscreteMode(
+            operator, flow, given, slopes, self._terminal, self.payoff, terms, moved, transport
+        )
 
-    def _operator(self, terms: Terms) -> Data[Generator]:
+    def _operator(self, terms: Terms, without: int | None = None) -> Data[Generator]:
         """The rate of leaving the mode adds to the discount."""
         grid, dynamics, far_field = self.grid, self.shared.dynamics, self.shared.far_field
         rates, levels = [coupling.rate for coupling in terms.couplings], [rule.level for rule in terms.rules]
@@ -106,7 +116,8 @@ class ModeBuilder:
         edges = [(axis, side) for axis, side, _ in conditions(self.stage, Value)]
 
         def generator(x: State) -> Generator:
-            found, given = jumps.coefficients(x) if jumps else dynamics.coefficients(grid.mesh, x), None
+            found = jumps.coefficients(x, without) if jumps else dynamics.coefficients(grid.mesh, x, without)
+            given = None
             for rate in rates:
                 found.rate = found.rate + rate.at(x._t)
             for axis, side in edges:
@@ -181,13 +192,9 @@ def _moved(sampler: Sampler, rules: Sequence[Rule], times: Sequence[float], valu
     return rows
 
 
-def _less_tolls(sampler: Sampler, dynamics: Dynamics, tolls: Tolls, flow: Data[Array], x: State) -> Array:
-    values = sampler.whole(flow.at(x.t, x.control)).copy()
-    drifts = dynamics.coefficients(sampler.grid.mesh, x).drift
-    for (axis, side), toll in tolls.items():
-        outward = (2 * side - 1) * np.broadcast_to(drifts[axis], values.shape)[face(axis, side)]
-        values[face(axis, side)] -= toll * np.maximum(outward, 0.0)
-    return values
+def _less_tolls(shared: Shared, flow: Data[Array], x: State) -> Array:
+    found = shared.dynamics.coefficients(shared.bounds.grid.mesh, x)
+    return shared.bounds.less_tolls(flow.at(x.t, x._control), found)
 
 
 def _slopes(sampler: Sampler, x: State) -> dict[tuple[int, int], Array]:

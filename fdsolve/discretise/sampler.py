@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
@@ -26,7 +27,8 @@ class Sampler(NamedTuple):
 
     A function can depend on the time or the control only by reading it from `x`, which notes that. Each
     stretch of a crowded `timeline` takes `least_steps`. `Findings` describes `rough`. One that looks to a
-    `side` of the jumps reads the states at the nodes of that grid.
+    `side` of the jumps reads the states at the nodes of that grid. The step along a `carried` axis finds
+    kinks for itself, so terminal values are not averaged along that.
     """
 
     stage: Stage
@@ -39,6 +41,7 @@ class Sampler(NamedTuple):
     least_steps: int
     jumps: JumpNodes | None
     rough: frozenset[str]
+    carried: int | None = None
     side: Grid | None = None
 
     def x(self, t: float, control: Any = None, states: Mapping[str, Array] | None = None) -> State:
@@ -61,8 +64,7 @@ class Sampler(NamedTuple):
             timed = reads(x, "t") or (moving and not uniform) or any(data.varies(t) for data in inputs)
             return item, timed and self.stage.span < math.inf, reads(x, "control")
 
-        keep = self.stage.choices.control is not None and self._few_controls()
-        return Data(self.grid.shape, sample, keep, together and not moving)
+        return Data(self.grid.shape, sample, self._few_controls(), together and not moving)
 
     def field(self, decision: Decision, name: str, factor: float = 1.0, upper: bool = False) -> Data[Array]:
         """A number or a function of a decision, times `factor`. Cash is an obstacle, maybe `upper`."""
@@ -161,10 +163,12 @@ class Sampler(NamedTuple):
             return function(self.x(t, control, states))
 
         known = self.required_nodes if len(self.grid.shape) == 1 or at_end else ()
-        return cell_means(self.grid, values, at, x._t, known, **options)
+        grid = self.grid
+        if at_end and self.carried is not None:
+            grid = replace(grid, levelled=(*grid.levelled, self.carried))
+            known = [() if axis == self.carried else nodes for axis, nodes in enumerate(known)]
+        return cell_means(grid, values, at, x._t, known, **options)
 
     def _few_controls(self) -> bool:
-        values = getattr(self.stage.choices.control, "values", None)
-        return values is not None and (
-            len(values) <= 4 or len(values) * self.grid.size <= tuning.MOST_KEPT_NODES
-        )
+        count = len(self.stage.choices.listed_controls)
+        return count > 0 and (count <= 4 or count * self.grid.size <= tuning.MOST_KEPT_NODES)

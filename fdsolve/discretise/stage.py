@@ -9,7 +9,8 @@ from fdsolve import tuning
 from fdsolve.discrete.dates import Kept, Stretch, kept_dates
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.terms import Terms
-from fdsolve.discrete.timeline import between_dates, pace_of
+from fdsolve.discrete.timeline import between_dates, carrying_pace, pace_of
+from fdsolve.discretise.bounds import Bounds
 from fdsolve.discretise.decisions import dated_terms
 from fdsolve.discretise.far_field import FarField
 from fdsolve.discretise.jumps import JumpNodes
@@ -46,13 +47,13 @@ def discretise(
         for name, axis in zip(stage.names, mesh.axes, strict=True)
     ]
     jumps = JumpNodes(grid, dynamics, scales.axes) if findings.jumps else None
-    tolls = (
-        {(k, side): spec.toll / scales.axes[k].spread for k, side in mesh.crossable()} if spec.toll else {}
+    calendar, carriage = stage.choices.calendar, None if rule else mesh.carriages[stage]
+    carried = carriage.axis if carriage else None
+    bounds = Bounds(
+        stage, grid, mesh.constraints(stage), [along.spread for along in scales.axes], spec.toll, set()
     )
-    spreads, calendar = [along.spread for along in scales.axes], stage.choices.calendar
-    shared = Shared(
-        dynamics, FarField(stage, grid), spreads, tolls if stage.choices.control else {}, spec.toll, set()
-    )
+    controlled = {axis: stage.processes[axis]._noiseless for axis in scales.controlled(stage)}
+    shared = Shared(dynamics, FarField(stage, grid, bounds.sides), scales.axes, bounds, controlled, carriage)
     modes = {}
     for name, choices in stage.choices.modes.items():
         sampler = Sampler(
@@ -66,6 +67,7 @@ def discretise(
             spec.least_steps,
             jumps,
             findings.rough,
+            carried,
         )
         builder = ModeBuilder(sampler, shared)
         found = [dated_terms(decision, builder) for decision in choices.decisions]
@@ -75,6 +77,8 @@ def discretise(
     step_factor = spec.step_factor if stage is scales.stage else 1.0
     splits = stage.choices.has_obstacle and not any(terms.pushes for terms in every_term)
     pace = pace_of(stage.span, len(grid.shape), splits, refinement // stride, step_factor)
+    if carriage:
+        pace = carrying_pace(stage.span, refinement // stride, spec.travel.get(stage.path, 0.0), step_factor)
     nested = stage.choices.has_obstacle and not pace.split  # split steps already differ from grid to grid
     shifts = tuning.TIMELINE.shifts if findings.timed and nested else (0.0,)
     pace = pace._replace(least=spec.least_steps, shift=shifts[refinement % len(shifts)])
@@ -83,7 +87,7 @@ def discretise(
     if stretches and until:
         deciding = {t for terms in every_term for dated in terms.choices for t in dated.dates}
         deciding |= {t for terms in every_term for e in terms.events if e.deciding for t in e.dates}
-        costly = any(mode.terms.extra_steps or mode.terms.controls for mode in modes.values())
+        costly = any(mode.terms.extra_steps or mode.terms.controls or carriage for mode in modes.values())
         kept = kept_dates(stretches, deciding, timeline, len(grid.shape), until, costly)
     if kept.dates or asked:
         stretches = between_dates(stage.span, [end for end, _ in stretches], [*kept.dates, *asked])
@@ -100,7 +104,7 @@ def discretise(
         horizon=stage.span,
         periods=periods,
         sign=stage.sign,
-        corrected=mesh.corrected,
+        corrected=[axis for axis in mesh.corrected if axis != carried],
         near=tuple(slice(max(first - 1, 0), last + 1) for first, last in ends),
         negligible=tuning.NEGLIGIBLE_ITERATION * scales.size * (len(grid.shape) > 1),
         kinks=required[0] if kinked and len(required) == 1 else (),
@@ -111,7 +115,7 @@ def discretise(
         timed_operator=bool(findings.timed & {"coefficient", "rule"})
         or any(m.terms.controls for m in modes.values()),
         repeats=calendar.period if calendar else 0.0,
-        strays=shared.strays,
+        strays=bounds.strays,
     )
 
 

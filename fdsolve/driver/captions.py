@@ -15,7 +15,7 @@ def captions_of(
     stage: Stage, descriptions: Mapping[str, Description], found: Mapping[str, float]
 ) -> Captions:
     """`found` has the quantities that have been computed."""
-    modes, control = stage.choices.modes, stage.choices.control
+    modes, control = stage.choices.modes, stage.choices.control and stage.choices.control.members[0]
     return Captions(
         actions={name: _words(mode) for name, mode in modes.items()},
         dates={name: mode.deciding_dates for name, mode in modes.items() if mode.deciding_dates},

@@ -73,10 +73,5 @@ def same_constants(first: Job, second: Job) -> bool:
 
 
 def _constants(stage: Stage) -> list[Any]:
-    parts = [
-        *stage.processes,
-        *stage.choices.decisions,
-        *(side for pair in stage.conditions for side in pair),
-    ]
-    members = [stage.discount, *(member for part in filter(None, parts) for member in vars(part).values())]
+    members = [stage.discount, *stage.members()]
     return [stage.horizon, stage.sign, stage.correlation, *(None if callable(m) else m for m in members)]

@@ -39,7 +39,7 @@ def functional_of(reading: kinds.Reading, root: Stage) -> AtPoint:
         case kinds.Field():
             return FieldAt(reading.function, *place)
         case kinds.BestControl():
-            return ControlAt(*place)
+            return ControlAt(reading.name, *place)
         case kinds.ActNow():
             return ActingAt(reading.action, *place)
     for kind, located in _LOCATED.items():

@@ -151,10 +151,11 @@ class ThresholdAt(Located):
         states = {other: np.full(2, level) for other, level in point.items()} | {
             name: np.array(mesh.trusted[name])
         }
-        choices, control = stage.choices.modes[self.mode], stage.choices.control and 0.0
+        choices = stage.choices.modes[self.mode]
         for decision in choices.decisions:
             for step in decision._moves.values():
                 return step < 0
+        control = stage.choices.control and stage.first_control(reader.x(states, self.mode))
         x = reader.x(states, self.mode, control=control)
         gain = np.zeros(2) + (stage.payoff(x) if choices.takes_payoff else 0.0)
         if stage.has_flow:

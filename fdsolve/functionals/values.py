@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fdsolve.arrays import Array, typical_size
+from fdsolve.arrays import Array, parts_of, typical_size
 from fdsolve.discrete.interpolate import inside, interpolate
 from fdsolve.errors import InputError
 from fdsolve.functionals.functional import AtPoint
@@ -72,10 +72,18 @@ class FieldAt(AtPoint):
 
 
 class ControlAt(AtPoint):
+    """The control of that `name`, which may be left out if there is only one."""
+
+    def __init__(self, name: str | None, *place: Any) -> None:
+        super().__init__(*place)
+        self._name = name
+
     def at(self, reader: "ModelReader", point: Point) -> Sample:
         grid, control = reader.solution.grid, reader.solution.modes[self.mode].control
         if control is None:
             raise InputError("BestControl needs an fd.Control in decisions(): add one.")
-        chosen = float(interpolate(grid, control, inside(grid, grid.frame.coordinates(point))))
-        listed = reader.stage.choices.listed_controls
-        return Sample(min(listed, key=lambda value: abs(value - chosen), default=chosen))
+        member = reader.stage.choices.control.member(self._name)
+        chosen = float(
+            interpolate(grid, parts_of(control)[member.name], inside(grid, grid.frame.coordinates(point)))
+        )
+        return Sample(min(member._ranked, key=lambda value: abs(value - chosen), default=chosen))

@@ -24,6 +24,14 @@ class ClusterPoint(NamedTuple):
     weight: float = 1.0
 
 
+class FineCells(NamedTuple):
+    """From `lower` to `upper` no cell between knots is larger than `cell`. Beyond, they soon grow."""
+
+    lower: float
+    upper: float
+    cell: float
+
+
 @dataclass(frozen=True, eq=False)
 class Axis:
     """Cells between `knots`, which refinement splits evenly along a smooth curve through them.
@@ -31,6 +39,7 @@ class Axis:
     Every knot is a node at every refinement, and errors expand in even powers of the step.
     `far_nodes` are sparse nodes beyond the knots, never refined, which show whether anything happens
     far away. `undisturbed_range` is the stretch that the ends do not disturb, and `closed` marks real ends.
+    From an end that is `squared`, nodes are spaced as squares, which a value that rises like a root needs.
     """
 
     knots: Array
@@ -39,6 +48,7 @@ class Axis:
     required_nodes: tuple[float, ...] = ()
     far_nodes: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
     given: Array | None = None  # nodes chosen by the user, which are refinement 4
+    squared: tuple[bool, ...] = (False, False)
 
     def size(self, refinement: int) -> int:
         return (len(self.knots) - 1) * refinement + 1 + len(self.far_nodes[0]) + len(self.far_nodes[1])
@@ -57,6 +67,7 @@ class Axis:
         slopes[1:-1] = 2 / (1 / cells[1:] + 1 / cells[:-1])
         slopes[0], slopes[-1] = cells[0] ** 2 / slopes[1], cells[-1] ** 2 / slopes[-2]
         slopes[0], slopes[-1] = min(slopes[0], 2 * cells[0]), min(slopes[-1], 2 * cells[-1])
+        slopes[[0, -1]] *= np.logical_not(self.squared)
         first, second = slopes[:-1], slopes[1:]
         return np.array(
             [self.knots[:-1], first, 3 * cells - 2 * first - second, first + second - 2 * cells]
@@ -99,6 +110,7 @@ def place_knots(
     largest_cell: float,
     step: float,
     cells: int | None = None,
+    fine: Sequence[FineCells] = (),
 ) -> Array:
     """Knots between `ends`, `step` apart in the integral of the clusters' density, or `cells` in all.
 
@@ -110,6 +122,9 @@ def place_knots(
     table = np.sort((centre + width * np.sinh(first + (last - first) * _TABLE)).ravel())
     middles = 0.5 * (table[1:] + table[:-1])
     density = np.maximum((weight / np.hypot(width, middles - centre)).max(axis=0), step / largest_cell)
+    for first_fine, last_fine, cell in fine:
+        beyond = np.abs(middles - middles.clip(first_fine, last_fine))
+        density = np.maximum(density, step / (cell + (NODES.growth - 1) * beyond))
     position = np.concatenate(([0.0], np.cumsum(density * (table[1:] - table[:-1]))))
     step = position[-1] / cells if cells else min(step, position[-1] / 4)
 

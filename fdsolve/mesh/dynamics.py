@@ -15,7 +15,7 @@ from fdsolve.errors import InputError
 from fdsolve.mesh.spec import FrameChoice
 from fdsolve.model.conditions import Linear, Slope
 from fdsolve.model.stage import Mode, Stage
-from fdsolve.model.state import State, evaluate
+from fdsolve.model.state import State
 from fdsolve.tuning import FRAMES
 
 USUAL_FRAME = FrameChoice()
@@ -109,12 +109,12 @@ class Dynamics:
         (pull, noise), slope = self.stage.processes[axis]._dynamics(x, self.stage.names[axis]), scale.slope(z)
         return 0.5 * (noise / slope) ** 2, pull / slope, noise / slope
 
-    def coefficients(self, z: Sequence[Any], x: State) -> Coefficients:
-        """The generator at the points `z`, which `x` gives in the user's states."""
+    def coefficients(self, z: Sequence[Any], x: State, without: int | None = None) -> Coefficients:
+        """The generator at the points `z`, which `x` gives as states, `without` one axis's motion."""
         stage = self.stage
         diffusion, drift, noises = [], [], {}
         for axis, levels in enumerate(z):
-            a, b, noise = self.along(axis, levels, x)
+            a, b, noise = (0.0, 0.0, 0.0) if axis == without else self.along(axis, levels, x)
             diffusion.append(a)
             drift.append(b)
             if noise is not None:
@@ -140,10 +140,8 @@ def probe(stage: Stage, states: Mapping[str, Any], mode: Mode, t: float = 0.0, c
         stage.stage(name)
         return np.ones(())
 
-    if control is None and (declared := stage.choices.control):
-        control = evaluate(
-            declared._first, State(states, t=t, mode=mode, upstream=unsolved), "start of Control"
-        )
+    if control is None and stage.choices.control:
+        control = stage.first_control(State(states, t=t, mode=mode, upstream=unsolved))
     return State(states, t=t, mode=mode, control=control, upstream=unsolved)
 
 

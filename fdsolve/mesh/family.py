@@ -13,12 +13,14 @@ from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.grid import Grid, thinned
 from fdsolve.mesh.axis import Axis, ClusterPoint, place_knots
+from fdsolve.mesh.carriage import carriage_of
 from fdsolve.mesh.domain import Domain
 from fdsolve.mesh.levels import LevelAxis
 from fdsolve.mesh.scales import ProblemScales
 from fdsolve.mesh.spec import BoundaryPoint, MeshSpec, Side
 from fdsolve.mesh.window import across, window_extents
 from fdsolve.model.conditions import Linear, Slope, Value
+from fdsolve.model.stage import Stage
 from fdsolve.tuning import DOMAIN, NODES
 
 
@@ -52,6 +54,7 @@ class MeshFamily:
         anchors = [[*levels, *extent] for levels, extent in zip(anchors, self._windows, strict=True)]
         self._domain = Domain(scales, spec, anchors)
         self.trusted, self.hulls = self._domain.trusted, self._domain.hulls
+        self.carriages = {stage: carriage_of(scales, stage) for stage in scales.group}
         self.axes = [self._axis(axis) for axis in range(len(scales.axes))]
         self.corrected = [
             axis
@@ -109,17 +112,14 @@ class MeshFamily:
         named = zip(self.frame.names, self.scales.axes, strict=True)
         return [(name, side) for name, along in named for side in (0, 1) if along.steered[side]]
 
-    def crossable(self) -> list[tuple[int, int]]:
+    def constraints(self, stage: Stage) -> list[tuple[int, int]]:
         """By axis and side, the bounds of controlled states at which nothing is declared to happen."""
         return [
             (axis, side)
-            for axis, (along, pair) in enumerate(
-                zip(self.scales.axes, self.scales.stage.conditions, strict=True)
-            )
-            for side in (0, 1)
-            if along.controlled
-            and math.isfinite(along.limits[side])
-            and not isinstance(pair[side], Value | Slope | Linear)
+            for axis in self.scales.controlled(stage)
+            for side, condition in enumerate(stage.conditions[axis])
+            if math.isfinite(self.scales.axes[axis].limits[side])
+            and not isinstance(condition, Value | Slope | Linear)
         ]
 
     def with_spec(self, **changes: Any) -> "MeshFamily":
@@ -204,6 +204,15 @@ class MeshFamily:
                 far_nodes[side], undisturbed[side] = far, far[-2 if side else 1]
         required = tuple(kink for kink in along.kinks if ends[0] < kink < ends[1])
         points = self._points[index] if len(set(self._points[index])) < NODES.most_points else ()
+        bounds = [side for k, side in self.constraints(self.scales.stage) if k == index]
+        fine = [
+            carriage.fine_cells(
+                self.scales, stage, self.spec.travel.get(stage.path, 0.0), self._domain.hulls[index]
+            )
+            for stage, carriage in self.carriages.items()
+            if carriage and carriage.axis == index
+        ]
+        squared = tuple(side in bounds and along.unbounded_control for side in (0, 1))
         knots = place_knots(
             (ends[0], ends[1]),
             self._clusters(index, required),
@@ -212,8 +221,16 @@ class MeshFamily:
             max(along.largest_cell, (ends[1] - ends[0]) / NODES.most_cells),
             NODES.step[dimension],
             None if by_hand is None else max(4, math.ceil((by_hand - 1) / tuning.BY_HAND[-1])),
+            fine,
         )
-        return Axis(knots, closed, (undisturbed[0], undisturbed[1]), required, (far_nodes[0], far_nodes[1]))
+        return Axis(
+            knots,
+            closed,
+            (undisturbed[0], undisturbed[1]),
+            required,
+            (far_nodes[0], far_nodes[1]),
+            squared=squared,
+        )
 
     def _clusters(self, index: int, required: Sequence[float]) -> list[ClusterPoint]:
         along, dimension = self.scales.axes[index], len(self.scales.axes)

@@ -127,6 +127,11 @@ class ProblemScales:
         """The typical distance travelled, in the state's own unit."""
         return self.axes[axis].spread * float(self.frame.scales[axis].slope(self.axes[axis].start))
 
+    def controlled(self, stage: Stage) -> list[int]:
+        """The axes whose drift or noise reads the control of one stage of the group."""
+        place = list(self.group).index(stage)
+        return [axis for axis, along in enumerate(self.axes) if along.tails[place].controlled]
+
     def findings(self, stage: Stage) -> Findings:
         return self._found.get(stage.path, _NOTHING)
 
@@ -321,7 +326,7 @@ class ProblemScales:
         along.advective = moves and (not noisy or shortest < SCALES.advective * along.spread)
         along.far_reach = SCALES.far_linear * along.spread if linear else SCALES.far_log
         control = self.stage.choices.control
-        if control and control.best and noisy and not linear:
+        if control and control.searched and noisy and not linear:
             along.largest_cell = SCALES.controlled_cell
         if self.stage.perpetual and along.tails[0].undiscounted:
             along.linear_growth = [False, False]

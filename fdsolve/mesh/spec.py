@@ -70,8 +70,8 @@ class MeshSpec:
     there within `today_width` times the usual width. Some axes may be given `by_hand`.
     If `corrected`, the diffusion that upwinding adds is cancelled along every axis. `step_factor` scales
     the number of time steps, and each stretch of a crowded timeline takes `least_steps`. What surveys
-    have `found` is kept by stage. To check that no control drives a state through its bound, each spread by
-    which one does costs a `toll`.
+    have `found` is kept by stage. To check that it does not matter where a state must leave its range, each
+    spread by which it does costs a `toll`. The steps of a stage that carries a state allow for its `travel`.
 
     The domain also takes in the `windows`, and nodes cluster along the `passages` of boundaries through them,
     which are by axis. A state that takes only some levels is read at those of the points, or at its `levels`.
@@ -92,6 +92,7 @@ class MeshSpec:
     least_steps: int = 1
     found: Mapping[Path, Findings] = field(default_factory=dict)
     toll: float = 0.0
+    travel: Mapping[Path, float] = field(default_factory=dict)
     windows: tuple[Window, ...] = ()
     passages: tuple[tuple[ClusterPoint, ...], ...] = ()
     levels: Mapping[str, Array] = field(default_factory=dict)

@@ -127,7 +127,7 @@ class TailBound:
         visits = [Visits([0.0], [0.0]) if other == axis else v for other, v in enumerate(self._visits)]
         z = list(np.array(list(itertools.product(*(v.levels for v in visits)))).T[:, :, None])
         costs = np.array([*map(max, itertools.product(*(v.costs for v in visits)))])
-        z[axis], listed = line[None, :], np.sort(stage.choices.listed_controls)
+        z[axis], listed = line[None, :], np.sort(np.array(stage.choices.listed_controls))
         tried = (
             listed[thinned(len(listed), math.ceil(len(listed) / TAILS.controls))] if len(listed) else [None]
         )

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.calendar import calendar_of
-from fdsolve.model.decisions import BetweenModes, Control, Decision, Modes, OnDates, Regimes, Stop
+from fdsolve.model.controls import Control, ControlSet
+from fdsolve.model.decisions import BetweenModes, Decision, Modes, OnDates, Regimes, Stop
 from fdsolve.model.problem import Problem, overrides
 from fdsolve.model.regimes import find_pair, mode_of, paired, read_from, regime_of
 
@@ -50,8 +51,8 @@ class Choices:
 
     def __init__(self, problem: Problem, states: tuple[str, ...], horizon: float) -> None:
         decisions = _declared(problem)
-        modes, regimes, self.control = (_only(kind, decisions) for kind in (Modes, Regimes, Control))
-        self.listed_controls = () if not self.control or self.control.values is None else self.control.values
+        modes, regimes, self.control = (_only(kind, decisions) for kind in (Modes, Regimes, ControlSet))
+        self.listed_controls = self.control.listed if self.control else []
         self.mode_names: tuple[str, ...] = modes.names if modes else ()
         self.regimes: tuple[str, ...] = regimes.names if regimes else ()
         self.start = paired(modes.start if modes else "", regimes.start if regimes else "")
@@ -147,6 +148,8 @@ def _declared(problem: Problem) -> list[Decision]:
     decisions = problem.decisions()
     if not isinstance(decisions, list | tuple) or not all(isinstance(d, Decision) for d in decisions):
         raise InputError(f"decisions() returned {decisions!r}: return a list, such as [fd.Stop()].")
+    if controls := [decision for decision in decisions if isinstance(decision, Control)]:
+        decisions = [*(d for d in decisions if not isinstance(d, Control)), ControlSet.of(controls)]
     takers = [decision for decision in decisions if decision._takes_payoff]
     if not overrides(problem, "payoff"):
         if takers:

@@ -3,15 +3,14 @@
 A cost is always a cost, whether the problem is maximised or minimised. A negative one is income.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar, Literal, Self
 
-from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.calendar import listed_dates, multiples
-from fdsolve.model.lists import entries, refuse_calendar
+from fdsolve.model.lists import refuse_calendar
 from fdsolve.model.parameters import FINITE, NOT_NEGATIVE, POSITIVE, Range, check_text
 from fdsolve.model.regimes import mode_of, regime_of
 from fdsolve.model.state import Coefficient, Function, State
@@ -355,54 +354,3 @@ class Impulse(OnDates, InModes):
     @property
     def _moves(self) -> Mapping[str, int]:
         return {self.state: 1 if self.direction == "up" else -1}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Control(Decision):
-    """A number chosen at every instant. The flow, drifts, sigmas and discount read `x.control`.
-
-    Give either the `values` to search, or the maximiser `best(x, derivative)`, in which
-    `derivative("capital")` and `derivative("capital", order=2)` are those of the value.
-    `start` is a control that gives a finite value if it is held for ever. `label` says in pictures what the
-    control is, or maps each of the `values` to what is then done.
-    """
-
-    values: Sequence[float] | None = None
-    best: Callable[[State, Callable[..., Any]], Any] | None = None
-    start: Coefficient = 0.0
-    label: str | Mapping[float, str] = field(default="", compare=False)
-
-    _during_lag = True
-
-    def __post_init__(self) -> None:
-        if (self.values is None) == (self.best is None):
-            raise InputError("Control takes either values=[...] or best=function, and not both.")
-        if self.values is not None:
-            values = entries(self.values, "values of Control", "give a list of at least one number")
-            if not values:
-                raise InputError("values of Control must be a list of at least one number.")
-            for value in values:
-                FINITE.check("values of Control", value)
-            if not isinstance(self.values, tuple | range):
-                object.__setattr__(self, "values", values)
-        self._check("start", FINITE)
-        self._check_words(*self.label.values() if isinstance(self.label, Mapping) else [self.label])
-        for value in self.label if isinstance(self.label, Mapping) else ():
-            if value not in (self.values or ()):
-                raise InputError(f"label of Control names {value!r}, which is not among its values: drop it.")
-
-    @property
-    def _words(self) -> Mapping[str | float, str]:
-        if isinstance(self.label, Mapping):
-            return {float(value): word for value, word in self.label.items()}
-        few = self.label and len(self.values or ()) <= tuning.MOST_CONTROL_REGIONS
-        return {float(value): f"{self.label}: {value:g}" for value in self.values or ()} if few else {}
-
-    @property
-    def _functions(self) -> dict[str, Function]:
-        return {}  # its own only guide the search
-
-    @property
-    def _first(self) -> Coefficient:
-        """The control with which a search starts."""
-        return self.start if self.values is None else self.values[0]

@@ -44,8 +44,10 @@ def declared_functions(stage: Stage, mode: Mode) -> Iterator[Declared]:
     for condition in (side for pair in stage.conditions for side in pair if side):
         for field, function in _callable_fields(condition):
             yield Declared("edge", f"{field} of {type(condition).__name__}", function)
-    if control and (best := control.best):
-        yield Declared("maximiser", "best of Control", lambda x: best(x, lambda *_, **__: _any_slopes(x)))
+    for label, end in control.ends() if control else ():
+        yield Declared("coefficient", label, end)
+    for member in (member for member in control.searched if member.best) if control else ():
+        yield Declared("maximiser", member._label("best"), partial(_at_any_slopes, member.best))
 
 
 def _of_decisions(stage: Stage, mode: Mode) -> Iterator[Declared]:
@@ -105,8 +107,8 @@ def _callable_fields(item: Any) -> list[tuple[str, Function]]:
     return [(field, member) for field, member in vars(item).items() if callable(member)]
 
 
-def _any_slopes(x: State) -> Any:
-    """Stand-ins for the value's derivatives, of both signs and many sizes, which reach a control's limits."""
+def _at_any_slopes(best: Any, x: State) -> Any:
+    """With derivatives of both signs and many sizes, which reach a control's limits."""
     shape = np.broadcast(*x._states.values()).shape
     pair = np.arange(shape[-1]) // 2
-    return np.broadcast_to((-10.0) ** (pair % 13 - 6), shape)
+    return best(x, lambda *_, **__: np.broadcast_to((-10.0) ** (pair % 13 - 6), shape))

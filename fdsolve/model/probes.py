@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, joined
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import Coefficient, State, evaluate
 
@@ -17,8 +17,8 @@ def probe(
     """An `x` that solves nothing: each upstream value is its entry in `upstream`, or else 1."""
     ones, control = np.ones(len(points[stage.names[0]])), None
     if declared := stage.choices.control:
-        start = 1.0 if callable(declared.start) else declared.start
-        control = np.resize(np.array(declared.values or start, dtype=float), len(ones))
+        tried = {m.name: m._ranked or (1.0 if callable(m.start) else m.start) for m in declared.members}
+        control = joined({name: np.resize(values, len(ones)) for name, values in tried.items()})
     return State(
         points, t=t, mode=mode, control=control, upstream=lambda name, _: ones * (upstream or {}).get(name, 1)
     )

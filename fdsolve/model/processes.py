@@ -47,6 +47,10 @@ class Process:
         return False
 
     @property
+    def _noiseless(self) -> bool:
+        return not callable(self.sigma) and self.sigma == 0
+
+    @property
     def _constants(self) -> tuple[float, float] | None:
         """Drift and volatility, relative if geometric, when both are constant."""
         return None
@@ -66,6 +70,9 @@ class Process:
     def _dynamics(self, x: State, name: str) -> tuple[Array, Array]:
         """Drift and noise at `x`, in the state's own units. `name` is this state's."""
         raise NotImplementedError
+
+    def _drift(self, x: State, name: str) -> Array:
+        return self._dynamics(x, name)[0]
 
 
 @dataclass(frozen=True, kw_only=True)

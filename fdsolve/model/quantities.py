@@ -155,7 +155,9 @@ class Target(Along):
 
 @dataclass(frozen=True, kw_only=True)
 class BestControl(Reading):
-    """The best control."""
+    """The best control, or of several the one with that `name`."""
+
+    name: str | None = None
 
 
 @dataclass(frozen=True)

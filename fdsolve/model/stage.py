@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from fdsolve.arrays import Array
 from fdsolve.errors import InputError, suggestion, unknown_name
 from fdsolve.model.choices import Choices
 from fdsolve.model.conditions import Condition, Level
+from fdsolve.model.hamiltonian import usable_starts
 from fdsolve.model.lists import entries
 from fdsolve.model.operator import Operator, correlation_matrix
 from fdsolve.model.parameters import FINITE, Range
@@ -101,6 +103,24 @@ class Stage:
 
     def rate(self, x: State, *, finite: bool = True) -> Array:
         return evaluate(self.discount, x, "the discount", finite=finite)
+
+    def members(self) -> Iterator[Any]:
+        """The fields of its processes, decisions and conditions."""
+        control = self.choices.control
+        decisions = (d for d in self.choices.decisions if d is not control)
+        sides = (side for pair in self.conditions for side in pair if side)
+        for part in (*self.processes, *decisions, *(control.members if control else ()), *sides):
+            for name, member in vars(part).items():
+                yield from member if name == "between" and member else [member]
+
+    def first_control(self, x: State) -> Array:
+        """The one with which a search starts."""
+        return self.choices.control.nearest(x, self._starts)
+
+    @cached_property
+    def _starts(self) -> dict[str, float]:
+        today = {name: np.array([level]) for name, level in self.today.items()}
+        return usable_starts(self, State(today, mode=self.choices.start, upstream=lambda *_: np.ones(())))
 
     def signed(self, values: Array) -> Array:
         return values if self.sign > 0 else -values

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, joined
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.regimes import mode_of, named_parts, paired, regime_of
 from fdsolve.model.watch import Watched, in_groups
@@ -21,7 +21,8 @@ class State:
 
     Each state is an array by name (`x.price`); the arrays broadcast together. `x.t` is the time
     since today in years, `x.upstream["plant"]` an earlier stage's value, `x.mode` and `x.regime` the
-    names of the current mode and regime, and `x.control` the control being tried.
+    names of the current mode and regime, and `x.control` the control being tried, or
+    `x.control["spend"]` one that has a name.
     """
 
     def __init__(
@@ -38,7 +39,7 @@ class State:
         self._states = states
         self._t: Any = t  # the engine may give many times, along the first axis
         self._mode = paired(mode or "", regime) if regime else mode
-        self._control = control
+        self._control: Any = joined(control) if isinstance(control, dict) else control
         self._reader = upstream
         self._read: set[str] = set()  # which of t, mode, control and upstream the functions depend on
 
@@ -71,10 +72,10 @@ class State:
         if self._control is None:
             raise InputError(
                 "x.control is not known here. Add fd.Control(...) to decisions(), and read it only in "
-                "flow(), a drift, a sigma or the discount."
+                "flow(), a drift, a sigma, the discount, or a control that is listed after it."
             )
         self._read.add("control")
-        return self._control
+        return _NamedControls(self._control) if _has_names(self._control) else self._control
 
     @property
     def upstream(self) -> "_UpstreamValues":
@@ -85,6 +86,26 @@ class Stages(NamedTuple):
     """An `upstream` whose stages may depend on the regime and the date, so that `read` is given all of x."""
 
     read: Callable[[str, State], Array]
+
+
+def _has_names(control: Any) -> bool:
+    return isinstance(control, np.ndarray | np.void) and bool(control.dtype.names)
+
+
+class _NamedControls:
+    def __init__(self, control: Any) -> None:
+        self._control = control
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._control.dtype.names:
+            raise unknown_name("control", name, self._control.dtype.names)
+        return self._control[name]
+
+    def __array__(self, *_: Any, **__: Any) -> Array:
+        raise TypeError(f"{type(self).__name__!r} is no number.")
+
+    def __eq__(self, other: object) -> Any:
+        return self.__array__()
 
 
 class _UpstreamValues:
@@ -133,10 +154,12 @@ def evaluate(function: Coefficient, x: State, label: str, *, finite: bool = True
     return values
 
 
-def moved(x: State, states: Mapping[str, Any], control: Any = None, mode: str | None = None) -> State:
-    """`x` at other states, or in another mode. What is read from it counts as read from `x`."""
+def moved(
+    x: State, states: Mapping[str, Any], control: Any = None, mode: str | None = None, noted: bool = True
+) -> State:
+    """`x` at other states, or in another mode. What is read from it is `noted` as read from `x`."""
     there = State(states, t=x._t, mode=mode or x._mode, control=control, upstream=x._reader)
-    there._read = x._read
+    there._read = x._read if noted else set()
     return there
 
 
@@ -267,6 +290,10 @@ def _cure(error: Exception, x: State) -> str:
     text = str(error)
     if "positional argument" in text and "<lambda>" in text:
         return "With sizes, the functions of a Reset take (x, size). Every other function takes x alone."
+    if "'_NamedControls'" in text:
+        return f"The controls have names: write x.control[{x._control.dtype.names[0]!r}]."
+    if reads(x, "control") and not _has_names(x._control) and ("indices" in text or "index" in text):
+        return 'To read x.control["spend"], declare fd.Control(name="spend", ...).'
     if "'State'" in text:
         return f"x holds the states by name: write {' or '.join(f'x.{name}' for name in x._states)}."
     if "'Curve'" in text:

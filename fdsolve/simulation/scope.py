@@ -24,7 +24,7 @@ def stopping_stage(problem: Problem, tool: str) -> Stage:
     checked_operator(problem)
     stage = Job(problem, Settings(rtol=_UPSTREAM_RTOL)).stage
     others = (d for d in stage.choices.decisions if not isinstance(d, Stop | Transition))
-    if found := dict.fromkeys(f"fd.{type(decision).__name__}" for decision in others):
+    if found := dict.fromkeys(f"fd.{type(decision).__name__.removesuffix('Set')}" for decision in others):
         raise InputError(
             f"{tool} is for problems whose only decision is when to stop, but decisions() of "
             f"{type(problem).__name__} has {' and '.join(found)}. Use fd.solve for it."

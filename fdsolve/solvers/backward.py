@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array, filled
+from fdsolve.arrays import Array, by_part, filled
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.solution import GridSolution, History, Snapshot
 from fdsolve.discrete.steps import Ending, Period
@@ -46,6 +46,8 @@ def solve_backward(
         corrected=bool(problem.corrected),
         upwinded=any(_upwinded(problem, mode, state) for mode, state in modes.states.items()),
         strays=tuple(sorted(problem.strays)),
+        carried=problem.carries,
+        travel=max(modes.travel.values()),
     )
 
 
@@ -71,8 +73,8 @@ def _guessed(problem: DiscreteProblem, mode: str, guess: GridSolution | None) ->
             values = np.where(
                 carried(region.mask * 1.0) > 0, constraint.cash.at(0.0) + carried(region.gap), values
             )
-    control = controls.nearest(carried(coarse.control)) if controls and coarse.control is not None else None
-    return StepState(values.ravel(), values.ravel(), control=control)
+    control = by_part(carried, coarse.control) if controls and coarse.control is not None else None
+    return StepState(values.ravel(), values.ravel(), guess=control)
 
 
 def _beyond_the_horizon(

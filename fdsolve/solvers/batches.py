@@ -6,7 +6,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.discrete.problem import DiscreteProblem
-from fdsolve.discrete.steps import Ending, Period, steps_between
+from fdsolve.discrete.steps import Ending, Period, centred_steps, steps_between
 from fdsolve.solvers.march import StepBatch
 
 
@@ -18,7 +18,10 @@ def batches(
     # An obstacle can move the values at once in the first step, which BDF2 would take for a trend.
     bounded = bool(problem.constraints) or problem.has_pushes
     leading = (implicit or problem.operator_is_solved_for) * (1 + bounded)
-    steps = steps_between(period, ending=ending, implicit=leading, split=split)
+    if problem.carries:
+        steps = centred_steps(period, damped=ending != "plain")
+    else:
+        steps = steps_between(period, ending=ending, implicit=leading, split=split)
     # Data are read just inside each stretch, so that a jump at either end falls on the right side.
     read, moment = steps.times.copy(), tuning.MOMENT * problem.horizon
     if period.elapsed is not None:
@@ -36,7 +39,9 @@ def batches(
 def _batch_length(problem: DiscreteProblem, t: float) -> int:
     """The most steps that can share one operator, and whose rows of data and values are worth holding."""
     dimension = len(problem.grid.shape)
-    if any(mode.terms.controls or mode.operator.varies(t) for mode in problem.modes.values()):
+    if problem.carries or any(
+        mode.terms.controls or mode.operator.varies(t) for mode in problem.modes.values()
+    ):
         return 1
     length = max(1, tuning.BATCH_VALUES // problem.grid.size)
     if problem.sequence[1]:

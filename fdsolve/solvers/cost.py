@@ -36,7 +36,7 @@ def backward_cost(problem: DiscreteProblem, method: Method) -> Cost:
         work *= rates.resampling
     work *= rates.correction if problem.corrected and not problem.perpetual else 1
     work += max(problem.steps, 1) * sum(terms.extra_steps for terms in problem.terms)
-    if problem.timed_operator:
+    if problem.timed_operator or problem.carries:
         work += problem.steps * (1 + sum(terms.extra_steps for terms in problem.terms)) * rates.step / nodes
     work *= max(terms.work_factor for terms in problem.terms) * (rates.cycle if problem.sequence[1] else 1)
     work *= rates.periodic if problem.repeats else 1

@@ -1,6 +1,6 @@
 """Each mode's equation and obstacles, given the values of all the modes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
@@ -15,6 +15,7 @@ from fdsolve.solvers.lags import LaggedValues, Paths
 from fdsolve.solvers.march import NO_OBSTACLE, StepBatch
 from fdsolve.solvers.packed import packed
 from fdsolve.solvers.settings import SolverSettings
+from fdsolve.solvers.transport import Carrying
 
 Obstacles = list[tuple[Constraint, Array]]
 
@@ -24,12 +25,14 @@ class ModeEquations:
     """`paths` are the latest values of the modes over a batch.
 
     The curvature of a `low_order` solve gives the flow that cancels the diffusion of upwinding.
+    `carrying` has each mode's latest semi-Lagrangian step.
     """
 
     problem: DiscreteProblem
     lagged: LaggedValues
     low_order: "ModeEquations | None"
     paths: Paths
+    carrying: dict[str, Carrying] = field(default_factory=dict)
 
     def equation(self, mode: str, batch: StepBatch, control: Any = None) -> tuple[Generator, Array]:
         """The operator of one mode over a batch, and its rows of flow."""
@@ -45,10 +48,14 @@ class ModeEquations:
         flow = discrete.source(generator, batch.times, control, self.paths[mode])
         for other, rate in discrete.terms.couplings:
             flow = flow + rate.rows(batch.times) * self.paths[other]
+        if mode in self.carrying and self.carrying[mode].batch is batch:
+            flow = flow + self.carrying[mode].flow
         return generator, flow
 
     def gain(self, mode: str, batch: StepBatch, values: Array, control: Any) -> Array:
         """AV + flow at the end of the batch."""
+        if transport := self.problem.modes[mode].transport:
+            return transport.gain(batch.times[-1], values, control)
         generator, flow = self.equation(mode, batch, control)
         return packed(generator).add_to(flow[-1].copy(), values.ravel()).reshape(generator.grid.shape)
 

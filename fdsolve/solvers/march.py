@@ -43,6 +43,7 @@ class StepState:
     """How far a solve has got, on flat arrays: the values, and those one step `before`.
 
     `path` holds the values at every time of the last batch, if it was asked for.
+    `guess` is a control from another grid.
     """
 
     values: Array
@@ -51,6 +52,7 @@ class StepState:
     relaxation: Relaxation | None = None
     control: Array | None = None
     path: Array | None = None
+    guess: Array | None = None
 
 
 class StepData(NamedTuple):

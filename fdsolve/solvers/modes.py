@@ -26,6 +26,7 @@ from fdsolve.solvers.obstacle import solve_system
 from fdsolve.solvers.packed import ABSENT
 from fdsolve.solvers.settings import SolverError, SolverSettings
 from fdsolve.solvers.system import System, relative_change
+from fdsolve.solvers.transport import carrying
 
 Sweep = Callable[..., float]  # solves each mode once, and returns the iteration error
 
@@ -50,6 +51,7 @@ class CoupledModes:
         self.equations: ModeEquations = ModeEquations(problem, lagged, earlier, self._latest())
         self._pumps_unchecked = self.cyclic and low_order is None
         self._faced: dict[str, tuple[Array, Obstacles]] = {}
+        self.travel = dict.fromkeys(states, 0.0)
 
     def passes(self) -> list["CoupledModes"]:
         """The solves that correct each other, from the lowest order to this one."""
@@ -94,6 +96,7 @@ class CoupledModes:
         if self.low_order and batch.steps is None:
             self.states = dict(self.low_order.states)
         self.equations.paths = self._latest()
+        error += self._carry(batch) if batch.steps is not None else 0.0
         sweep = partial(self._sweep, batch, dict(self.states))
         if not self.cyclic:
             error += sweep()
@@ -103,6 +106,19 @@ class CoupledModes:
             error += self._iterate_values(batch, sweep)
         if batch.steps is not None:
             self.equations.lagged.remember(batch, self.equations.paths)
+        return error
+
+    def _carry(self, batch: StepBatch) -> float:
+        """Find the flow that stands for each mode's transport. It reads only the values before the step."""
+        equations, error = self.equations, 0.0
+        for mode, discrete in self.problem.modes.items():
+            if discrete.transport:
+                values, settings = self.states[mode].values, self._settings._replace(floor=self._floor())
+                found = carrying(
+                    self.problem, discrete.transport, batch, equations.equation(mode, batch), values, settings
+                )
+                equations.carrying[mode], error = found, error + found.error
+                self.travel[mode] += found.travel
         return error
 
     def _has_rows(self) -> bool:
@@ -180,13 +196,27 @@ class CoupledModes:
         for mode in self._order:
             obstacles, lag_error = equations.obstacles(mode, batch, self.settings(), fixed_only)
             start = self.states[mode] if batch.steps is None else starts[mode]
-            state, error = self._with_best_control(mode, batch, start, bounds(obstacles))
+            joint = policies is not None and start.control is not None and start.values.any()
+            improved = self._with_better_control if joint else self._with_best_control
+            state, error = improved(mode, batch, start, bounds(obstacles))
             self.states[mode], total = state, total + lag_error + error
             self._faced[mode] = state.values, obstacles
             if policies is not None:
                 policies.append(policy_rows(equations, mode, state, obstacles))
             equations.paths[mode] = state.values[None] if state.path is None else state.path
         return total
+
+    def _with_better_control(
+        self, mode: str, batch: StepBatch, start: StepState, obstacles: tuple[Array, Array]
+    ) -> tuple[StepState, float]:
+        """One improvement, where the policies of all the modes are then evaluated together."""
+        discrete, (values,) = self.problem.modes[mode], self.equations.paths[mode]
+        assert discrete.terms.controls and start.control is not None
+        gain = partial(self.equations.gain, mode, batch, values)
+        control = discrete.terms.controls.best(0.0, values, Held(start.control, 0.0), gain, discrete.operator)
+        state, error = self._solve(mode, batch, start, start, control, obstacles)
+        state.control = control
+        return state, error
 
     def _with_best_control(
         self, mode: str, batch: StepBatch, start: StepState, obstacles: tuple[Array, Array]
@@ -199,7 +229,11 @@ class CoupledModes:
         discrete, state, t = self.problem.modes[mode], start, batch.times[-1]
         if (controls := discrete.terms.controls) is None:
             return self._solve(mode, batch, start, start, None, obstacles)
-        held = Held(controls.first(t), None) if start.control is None else Held(start.control, batch.times[0])
+        held = (
+            Held(controls.first(t, start.guess), None)
+            if start.control is None
+            else Held(start.control, batch.times[0])
+        )
         midway, floor = batch.steps is not None and t > 0, self._floor()
         for count in range(tuning.MOST_POLICIES):
             old, (state, error) = (

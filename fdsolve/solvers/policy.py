@@ -38,12 +38,13 @@ def snapshot(modes: CoupledModes, mode: str, batch: StepBatch, error: float) -> 
     regions = {action: united(each) for action, each in found.items()}
     if controls := terms.controls or terms.dispatch:
         gain, chosen = partial(modes.equations.gain, mode, batch, values), state.control
+        operator = (discrete.transport or discrete).operator
         if chosen is None:
             chosen = controls.first(t)
             if terms.dispatch:
-                chosen = controls.best(t, values, Held(chosen, None), gain, discrete.operator)
-        chosen = controls.sharpened(t, values, chosen, gain, discrete.operator)
-        control, by_value = controls.policy(chosen, gain)
+                chosen = controls.best(t, values, Held(chosen, None), gain, operator)
+        chosen = controls.sharpened(t, values, chosen, gain, operator)
+        control, by_value = controls.policy(t, values, chosen, gain, operator)
         regions |= by_value
     for move in (*(constraint.destination(t, state.values) for constraint in terms.constraints), *moves):
         if move:

@@ -38,10 +38,8 @@ def signatures(reader: Stage, name: str, dates: Array, points: dict[str, Array],
 
 def _numbers(stage: Stage, points: dict[str, Array]) -> Iterator[float]:
     years = tuning.TRAPS.years if stage.perpetual else stage.horizon
-    sides = (side for pair in stage.conditions for side in pair if side)
     yield stage.horizon
-    for part in (*stage.processes, *stage.choices.decisions, *sides):
-        yield from (float(np.sum(member)) for member in vars(part).values() if _is_numeric(member))
+    yield from (float(np.sum(member)) for member in stage.members() if _is_numeric(member))
     yield 0.0 if callable(stage.discount) else stage.discount
     count = len(next(iter(points.values())))
     states = {name: points.get(name, np.full(count, start)) for name, start in stage.today.items()}

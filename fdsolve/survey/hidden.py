@@ -69,7 +69,8 @@ def _samples(probes: Probes, dense: Grid) -> Iterator[tuple[Declared, Array]]:
         if "t" in read and (declared.dates or not stage.perpetual):
             times = probes.times((declared, mode, read), probes.mesh.scales.timeline(stage), pairs)
         looks = zip(times[::2].tolist(), [None] * pairs if controls is None else controls[::2], strict=True)
-        for t, control in dict.fromkeys(looks) if declared.role not in ("edge", "maximiser") else ():
+        distinct = {(t, np.asarray(control).item()): (t, control) for t, control in looks}
+        for t, control in distinct.values() if declared.role not in ("edge", "maximiser") else ():
             with contextlib.suppress(InputError):
                 x = probes.x(dense.states_at(t), mode, t, control)
                 if (values := evaluate(declared.function, x, declared.label, finite=False)).size > 1:

@@ -93,9 +93,12 @@ def decisions(choices: Choices) -> Iterator[str]:
 
 
 def controlled(choices: Choices) -> Iterator[str]:
-    if (control := choices.control) is not None:
+    for control in choices.control.members if choices.control else ():
         among = "by a formula" if control.values is None else f"among {_listed(control.values)}"
-        yield f"choose the control at every instant, {among}"
+        if control.between:
+            low, high = ("a function of the state" if callable(e) else f"{e:g}" for e in control.between)
+            among = f"between {low} and {high}"
+        yield f"choose {control.name or 'the control'} at every instant, {among}"
 
 
 def decisions_in(mode: ModeChoices) -> Iterator[str]:

@@ -1,16 +1,15 @@
 """Putting a value function into the problem's equation."""
 
-import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from fdsolve.arrays import Array
 from fdsolve.driver.solution import Solution
 from fdsolve.model.decisions import Transition
+from fdsolve.model.hamiltonian import Hamiltonian
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import evaluate
 from fdsolve.results.estimate import Estimate
@@ -40,6 +39,12 @@ class Differences:
     def cross(self, first: str, second: str) -> Array:
         corners = sum(i * j * self._moved((first, i), (second, j)) for i in (-1, 1) for j in (-1, 1))
         return corners / (4 * self._steps[first] * self._steps[second])
+
+    def taken_in(self, states: tuple[str, ...]) -> Array:
+        """The derivative in none, one or two states."""
+        if len(set(states)) == 2:
+            return self.cross(*states)
+        return self.derivative(states[0], len(states)) if states else self.value
 
     def in_time(self, step: float) -> Array:
         later, latest = (self._candidate(self.points, count * step) for count in (1, 2))
@@ -73,33 +78,14 @@ class ModeEquation:
             after = self.solution.at(mode=transition.target, **candidate.points)
             common += [rate * after.value, -rate * candidate.value]
             inherited = inherited + rate * after.error
+        local, shape = Hamiltonian.of(stage, x, candidate.taken_in), np.shape(candidate.value)
+        controls = [*map(local.best, stage.choices.control.combinations)] if stage.choices.control else [{}]
         options = np.array(
             [
-                np.broadcast_arrays(*common, *self._terms(candidate, control))
-                for control in self._controls(candidate)
+                np.broadcast_arrays(*common, *(term.reshape(shape) for term in local.terms(parts)))
+                for parts in controls
             ]
         )
         best = np.argmax(stage.sign * options.sum(axis=1), axis=0)
         terms = np.take_along_axis(options, best[None, None], axis=0)[0]
         return terms.sum(axis=0), np.abs(terms).max(axis=0), inherited
-
-    def _controls(self, candidate: Differences) -> list[Any]:
-        control = self.stage.choices.control
-        if control is None or control.best is None:
-            return [None] if control is None else list(control.values or ())
-        best, x = control.best, state_of(self.stage.problem, candidate.points, mode=self.mode)
-        return [evaluate(lambda x: best(x, candidate.derivative), x, "best of Control", finite=False)]
-
-    def _terms(self, candidate: Differences, control: Any) -> list[Array]:
-        stage, names = self.stage, self.stage.names
-        x = state_of(stage.problem, candidate.points, mode=self.mode, control=control)
-        terms = [stage.signed(stage.flow(x)), -evaluate(stage.discount, x, "the discount") * candidate.value]
-        noises = []
-        for name, process in zip(names, stage.processes, strict=True):
-            drift, noise = process._dynamics(x, name)
-            terms += [drift * candidate.derivative(name), 0.5 * noise**2 * candidate.derivative(name, 2)]
-            noises.append(noise)
-        for i, j in itertools.combinations(range(len(names)), 2):
-            if rho := stage.correlation[i, j]:
-                terms.append(rho * noises[i] * noises[j] * candidate.cross(names[i], names[j]))
-        return terms

@@ -1,4 +1,4 @@
-"""A control that would drive a state through its bound is refused, and each cure gives the right value."""
+"""A bound limits the control by itself. A mask or an edge written by hand gives the same value."""
 
 import math
 
@@ -50,9 +50,8 @@ def one_year(priced):
 @pytest.mark.parametrize(
     FIELDS, [*CASES, pytest.param("emptying", 3, True, "values", marks=pytest.mark.slow)]
 )
-def test_driving_a_state_through_its_bound_is_refused_by_name(declare, solve, kind, years, priced, control):
-    with pytest.raises(fd.InputError, match="control drives 'gas' through its bound"):
-        solve(tank(declare, kind, years, priced, control))
+def test_a_bound_limits_the_control(declare, check, kind, years, priced, control):
+    check(tank(declare, kind, years, priced, control), one_year(priced))
 
 
 @pytest.mark.parametrize(FIELDS, CASES)

@@ -35,7 +35,7 @@ def singular_terms(impulse: Impulse, mode: ModeBuilder) -> Terms:
         grid=grid,
         axis=axis,
         step=step,
-        spread=mode.shared.spreads[axis],
+        spread=mode.shared.axes[axis].spread,
     )
     return Terms(pushes=(push,))
 

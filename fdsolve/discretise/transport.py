@@ -1,0 +1,67 @@
+"""The semi-Lagrangian step of a state that has no noise, under the best control."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fdsolve.arrays import Array
+from fdsolve.discrete.data import Data
+from fdsolve.discrete.feet import LEVEL, SLOPE, VALUE, Frontier, fill_rests, fit_cells, land
+from fdsolve.discrete.stencil import Generator
+from fdsolve.discrete.terms import Carried
+from fdsolve.discretise.bounds import Bounds
+from fdsolve.discretise.continuum import Continuum
+from fdsolve.discretise.corners import Corners
+from fdsolve.discretise.sampler import Sampler
+from fdsolve.discretise.slopes import slope
+from fdsolve.discretise.track import Track
+
+
+class SemiLagrangian:
+    """The `Transport` of one mode, perhaps `with_flow`. `operator` and `flow` are its whole equation's."""
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        track: Track,
+        with_flow: bool,
+        bounds: Bounds,
+        operator: Data[Generator],
+        flow: Data[Array],
+    ) -> None:
+        self.operator, self._flow, self._grid, self._track, self._bounds = (
+            operator,
+            flow,
+            sampler.grid,
+            track,
+            bounds,
+        )
+        self._corners, self._continuum = Corners(sampler, track, with_flow), Continuum(sampler, track)
+
+    def gain(self, t: float, values: Array, control: Any) -> Array:
+        grid, axis = self._grid, self._track.axis
+        drift = self.operator.at(t, control).coefficients.drift[axis] * grid.frame.scales[axis].slope(
+            grid.mesh[axis]
+        )
+        return self._flow.at(t, control) + drift * slope(grid, values, axis)
+
+    def carried(self, values: Array, t: float, years: float, slack: Callable[[Array], Array]) -> Carried:
+        track, frontier = self._track, self._corners.frontier(t, years)
+        cells, rests = fit_cells(values, track.levels, track.after), np.full(len(values), -np.inf)
+        landing = partial(self._land, cells, rests, frontier is None)
+        if frontier is None:
+            found, doubt = self._continuum.landed(landing, values, t, years, slack)
+        else:
+            found, doubt = landing(np.arange(len(values)), frontier), 0.0
+        for steep in set(found[SLOPE][np.isinf(found[SLOPE])].tolist()):
+            self._bounds.note_stray(track.axis, int(steep < 0))
+        return Carried(found[VALUE], np.abs(found[LEVEL] - track.starts) / np.ptp(track.levels), doubt)
+
+    def _land(self, cells: Array, rests: Array, smooth: bool, nodes: Array, frontier: Frontier) -> Array:
+        track, moves = self._track, (nodes, self._track.places, *frontier, rests)
+        fill_rests(track.levels, *moves)
+        return land(
+            cells, track.levels, track.after, track.ends, *moves, self._bounds.toll / track.spread, smooth
+        )

@@ -1,0 +1,117 @@
+"""Which state, if any, a march carries along its paths in place of differencing its drift."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.discrete.timeline import carrying_pace
+from fdsolve.mesh.axis import FineCells
+from fdsolve.mesh.dynamics import probe
+from fdsolve.mesh.scales import ProblemScales
+from fdsolve.model.hamiltonian import Hamiltonian
+from fdsolve.model.probes import tried
+from fdsolve.model.stage import Stage
+from fdsolve.model.state import Coefficient, reads
+from fdsolve.tuning import CARRYING
+
+
+class Carriage(NamedTuple):
+    """The state on `axis` is carried, and with it the flow if `with_flow`.
+
+    `speed` is that of the slower of its two ways, in the grid's coordinate.
+    """
+
+    axis: int
+    with_flow: bool
+    speed: float
+
+    def fine_cells(
+        self, scales: ProblemScales, stage: Stage, travel: float, hull: tuple[float, float]
+    ) -> FineCells:
+        """Wherever it is likely to go from the `hull`. Kinks stay sharp if it crosses a few in each step."""
+        along, rule, pace = scales.axes[self.axis], CARRYING, carrying_pace(stage.horizon, 1, travel)
+        lower, upper = (
+            end + (2 * side - 1) * along.distance(end, side, rule.reach) for side, end in enumerate(hull)
+        )
+        if along.unbounded_control:  # its first guess says little
+            lower, upper = (
+                bound if math.isfinite(bound) else end
+                for bound, end in zip(along.limits, (lower, upper), strict=True)
+            )
+        step = stage.horizon / max(pace.usual, pace.fewest * len(scales.timeline(stage)))
+        length = max(upper - lower, along.spread)
+        cell = np.clip(
+            self.speed * step / rule.leap,
+            length / rule.most_cells[len(scales.axes)],
+            length / rule.least_cells,
+        )
+        return FineCells(lower, upper, float(cell))
+
+
+def carriage_of(scales: ProblemScales, stage: Stage) -> Carriage | None:
+    """Within a horizon: the one state that moves with no noise, if any control moves it alone.
+
+    A path cannot end within a step, so it may meet no edge and no rule. With neither a control nor a noisy
+    state, differences place a boundary better, and a constant drift is left to a moving frame.
+    """
+    dynamics, controlled = scales.group[stage], scales.controlled(stage)
+    moving = [
+        axis
+        for axis, along in enumerate(scales.axes)
+        if stage.processes[axis]._noiseless
+        and not dynamics.constant[axis]
+        and (along.advective or axis in controlled)
+    ]
+    if len(moving) != 1 or not 0 < stage.horizon < math.inf:
+        return None
+    (axis,), control = moving, stage.choices.control
+    if (
+        set(controlled) - {axis}
+        or not (controlled or any(along.noisy for along in scales.axes))
+        or any(stage.conditions[axis])
+        or any(d._forced and d._dates(stage.span) is None for d in stage.choices.decisions)
+        or reads_control(stage, stage.discount)
+    ):
+        return None
+    with_flow = bool(controlled or (control and control.searched) or scales.axes[axis].jumps)
+    return Carriage(axis, with_flow, _speed(scales, stage, axis))
+
+
+def _speed(scales: ProblemScales, stage: Stage, axis: int) -> float:
+    """At the slowest of a few levels, under the controls that move it fastest."""
+    z, name, control = (
+        [np.array([along.start]) for along in scales.axes],
+        stage.names[axis],
+        stage.choices.control,
+    )
+    z[axis], drifts = np.quantile(scales.axes[axis].near, CARRYING.levels), [np.zeros(len(CARRYING.levels))]
+    for mode in stage.choices.modes:
+        local = Hamiltonian.of(stage, probe(stage, scales.frame.states(z), mode), lambda _: np.zeros(()))
+        for fixed, way in itertools.product(control.combinations if control else [{}], (-1, 1)):
+            drifts.append(local.drift(name, local.fastest(name, fixed, way)))
+    speeds = np.abs([np.nanmin(drifts, axis=0), np.nanmax(drifts, axis=0)]) / scales.frame.scales[axis].slope(
+        z[axis]
+    )
+    return float(
+        speeds[speeds > tuning.HAIR * min(speeds.max(), scales.axes[axis].spread / stage.horizon)].min(
+            initial=math.inf
+        )
+    )
+
+
+def reads_control(stage: Stage, function: Coefficient) -> bool:
+    """In any mode, today or at the horizon."""
+    if not (stage.choices.control and callable(function)):
+        return False
+    today, last = (
+        {name: np.array([x]) for name, x in stage.today.items()},
+        0.0 if stage.perpetual else stage.horizon,
+    )
+    for x in (probe(stage, today, mode, t) for mode in stage.choices.modes for t in {0.0, last}):
+        tried(function, x)
+        if reads(x, "control"):
+            return True
+    return False

@@ -1,0 +1,249 @@
+"""What a control gains at given derivatives of the value, and the controls that gain most."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array, joined, typical_size
+from fdsolve.errors import InputError
+from fdsolve.model.controls import Control, Parts
+from fdsolve.model.searches import crossing, highest, tabulated
+from fdsolve.model.state import State, evaluate, moved, reads
+
+if TYPE_CHECKING:
+    from fdsolve.model.stage import Stage
+
+Derivatives = Callable[[tuple[str, ...]], Array]  # of the user's value, by the states that it is taken in
+_POWERS = np.geomspace(1 / tuning.STEEPEST_SLOPE, tuning.STEEPEST_SLOPE, tuning.ROOT.slopes)
+_SLOPES = np.concatenate((-_POWERS[::-1], _POWERS))
+
+
+class Hamiltonian:
+    """At the points of `x`, whose states are flat arrays of one length, as the `derivatives` are.
+
+    A slope that is shown to it is that of the value which the engine maximises.
+    """
+
+    def __init__(
+        self, stage: "Stage", x: State, derivatives: Derivatives, looks: list[set[str | int]] | None = None
+    ) -> None:
+        self._looks = [] if looks is None else looks
+        self._stage, self._x, self._derivatives = stage, x, cache(derivatives)
+        self.size = len(x._states[stage.names[0]])
+
+    @classmethod
+    def of(cls, stage: "Stage", x: State, derivatives: Derivatives) -> "Hamiltonian":
+        """From arrays that only broadcast together."""
+        shape = np.broadcast(*x._states.values()).shape
+        states = {name: np.broadcast_to(levels, shape).ravel() for name, levels in x._states.items()}
+        return cls(stage, moved(x, states), lambda key: np.broadcast_to(derivatives(key), shape).ravel())
+
+    @property
+    def reads_time(self) -> bool:
+        """Whether any function has done so yet."""
+        return reads(self._x, "t")
+
+    def take(self, rows: Array) -> "Hamiltonian":
+        states = {name: levels[rows] for name, levels in self._x._states.items()}
+        return self._like(moved(self._x, states), lambda key: self._derivatives(key)[rows])
+
+    def showing(self, key: tuple[str, ...], values: Array) -> "Hamiltonian":
+        """The same with one derivative changed."""
+        shown = self._stage.signed(values)
+        return self._like(self._x, lambda k: shown if k == key else self._derivatives(k))
+
+    def at(self, name: str, levels: Array) -> "Hamiltonian":
+        """The same derivatives, at other levels of one state."""
+        return self._like(moved(self._x, {**self._x._states, name: levels}), self._derivatives)
+
+    def _like(self, x: State, derivatives: Derivatives) -> "Hamiltonian":
+        return Hamiltonian(self._stage, x, derivatives, self._looks)
+
+    def x(self, parts: Parts) -> State:
+        return moved(self._x, self._x._states, joined(parts) if parts else None)
+
+    def derivative(self, state: str, order: int = 1) -> Array:
+        """What a user's maximiser calls."""
+        if order not in (0, 1, 2):
+            raise InputError(f"order is {order!r}: it must be 0 for the value itself, 1 or 2.")
+        return self._derivatives((self._stage.names[self._stage.axis(state)],) * int(order))
+
+    def terms(self, parts: Parts, *, controlled: bool = False) -> Iterator[Array]:
+        """Those of the equation but V_t, in the user's sign, or only such as are `controlled`."""
+        stage, x, noises = self._stage, self.x(parts), {}
+        steered = self._steered(x) if controlled else {"flow", "rate", *range(len(stage.names))}
+        if "flow" in steered:
+            yield np.broadcast_to(stage.signed(stage.flow(x, finite=not controlled)), self.size)
+        if "rate" in steered:
+            yield -stage.rate(x, finite=not controlled) * self._derivatives(())
+        for axis, name in enumerate(stage.names):
+            if axis in steered:
+                drift, noises[axis] = stage.processes[axis]._dynamics(x, name)
+                yield drift * self._derivatives((name,))
+                if noises[axis].any() or not controlled:
+                    yield 0.5 * noises[axis] ** 2 * self._derivatives((name, name))
+        for pair in itertools.combinations(range(len(stage.names)), 2):
+            if (rho := stage.correlation[pair]) and noises.keys() & pair:
+                first, second = (stage.processes[k]._dynamics(x, stage.names[k])[1] for k in pair)
+                yield rho * first * second * self._derivatives(tuple(stage.names[k] for k in pair))
+
+    def _steered(self, x: State) -> set[str | int]:
+        """Which of the flow, the rate and the axes read the control. One look serves all these points."""
+        if not self._looks:
+            stage, parts = self._stage, dict[str | int, Callable[[State], Any]]()
+            parts |= {"flow": partial(stage.flow, finite=False), "rate": partial(stage.rate, finite=False)}
+            parts |= {
+                k: partial(stage.processes[k]._dynamics, name=name) for k, name in enumerate(stage.names)
+            }
+            self._looks.append(set())
+            for key, function in parts.items():
+                function(fresh := moved(x, x._states, x._control, noted=False))
+                self._looks[0].update([key] * reads(fresh, "control"))
+        return self._looks[0]
+
+    def gain(self, parts: Parts) -> Array:
+        """The part that depends on the control, to be maximised."""
+        with np.errstate(all="ignore"):
+            return self._stage.signed(sum(self.terms(parts, controlled=True), np.zeros(self.size)))
+
+    def drift(self, name: str, parts: Parts) -> Array:
+        """It is NaN where the control is not finite."""
+        stage, finite = self._stage, is_finite(parts)
+        if not finite.all():
+            found, rows = np.full(self.size, np.nan), np.flatnonzero(finite)
+            if rows.size:
+                found[rows] = self.take(rows).drift(name, picked(parts, rows))
+            return found
+        drift = stage.processes[stage.axis(name)]._drift(self.x(parts), name)
+        return np.broadcast_to(drift, self.size)
+
+    def flow(self, parts: Parts) -> Array:
+        """To be maximised. It is NaN where the control is not finite."""
+        return np.where(is_finite(parts), self._stage.flow(self.x(parts), finite=False), np.nan)
+
+    def is_usable(self, parts: Parts) -> Array:
+        return np.isfinite(self.flow(parts))
+
+    def best(self, fixed: Parts) -> Parts:
+        """The `fixed` controls, with the best of the others. A user's maximiser may give NaN."""
+        members = self._stage.choices.control.members
+        if len(fixed) == len(members):
+            return fixed
+        member, x = members[len(fixed)], self.x(fixed)
+        if maximiser := member.best:
+            chosen = evaluate(lambda x: maximiser(x, self.derivative), x, member._label("best"), finite=False)
+        else:
+            chosen = self._searched(member, x, fixed)
+        return self.best({**fixed, member.name: np.broadcast_to(chosen, self.size)})
+
+    def _searched(self, member: Control, x: State, fixed: Parts) -> Array:
+        def gain(rows: Array, tried: Array) -> Array:
+            there = self.take(rows)
+            return there.gain(there.best({**picked(fixed, rows), member.name: tried}))
+
+        given = (*member._range(x), evaluate(member.start, x, member._label("start")))
+        return highest(gain, *(np.broadcast_to(each, self.size) for each in given))
+
+    def stand_in(self, fixed: Parts, share: float = 1.0) -> Parts:
+        """The best for a concave value with a slope of either sign, which is a `share` of its usual one.
+
+        It serves where a maximiser has no answer, as for a flat value or a first guess of 0.
+        """
+
+        def shown(way: int) -> Parts:
+            def derivatives(key: tuple[str, ...]) -> Array:
+                size = (typical_size(self._derivatives(key)) or 1.0) * (share if len(key) == 1 else 1.0)
+                return np.full(self.size, self._stage.sign * size * (1, way, -1)[len(key)])
+
+            return self._like(self._x, derivatives).best(fixed)
+
+        rising = shown(1)
+        return rising if (usable := self.is_usable(rising)).all() else either(usable, rising, shown(-1))
+
+    def fastest(self, name: str, fixed: Parts, way: int) -> Parts:
+        """The control that moves a state most quickly up (`way` 1) or down (−1). Of a lone range, an end."""
+        controls = self._stage.choices.control
+        if not (controls and controls.searched):
+            return fixed
+        if not (member := controls.lone_range):
+            return self.showing((name,), np.full(self.size, way * tuning.STEEPEST_SLOPE)).best(fixed)
+        low, high = (
+            fixed | {member.name: np.broadcast_to(end, self.size)} for end in member._range(self.x(fixed))
+        )
+        return either(way * (self.drift(name, high) - self.drift(name, low)) > 0, high, low)
+
+    def holding(self, name: str, fixed: Parts, way: int, slopes: tuple[Array, Array | None]) -> Parts:
+        """The best that keeps a state still, or else just moves it up (`way` 1) or down (−1).
+
+        Under the first of the `slopes` the best moves it the other way, and under the second this way. With
+        no second, it is sought. The slope that holds the state is the multiplier of that constraint.
+        """
+        controls, every = self._stage.choices.control, np.arange(self.size)
+
+        def under(rows: Array, shown: Array) -> tuple[Hamiltonian, Parts]:
+            there = self.take(rows).showing((name,), way * shown)
+            return there, there.best(picked(fixed, rows))
+
+        def speed(rows: Array, shown: Array) -> Array:
+            there, parts = under(rows, shown)
+            return way * there.drift(name, parts)
+
+        low, high = way * slopes[0], slopes[1] if slopes[1] is None else way * slopes[1]
+        if not controls.lone_range:
+            low, high = crossing(speed, *(_steep_enough(speed, low) if high is None else (low, high)))
+        along = self.fastest(name, fixed, way) if high is None else under(every, high)[1]
+        against, ranged = (
+            under(every, low)[1],
+            [member.name for member in controls.searched if member.between],
+        )
+        if ranged:  # a range holds all that lies between two of its controls, where the best leaps across
+
+            def mixed(rows: Array, share: Array, ends: tuple[Parts, Parts] = (against, along)) -> Parts:
+                first, last = (picked(end, rows) for end in ends)
+                return last | {key: (1 - share) * first[key] + share * last[key] for key in ranged}
+
+            shares = crossing(
+                lambda rows, share: way * self.take(rows).drift(name, mixed(rows, share)),
+                np.zeros(self.size),
+                np.ones(self.size),
+            )
+            against, along = (mixed(every, share) for share in shares)
+        return either(self.is_usable(along), along, against)
+
+
+def _steep_enough(speed: Callable[[Array, Array], Array], low: Array) -> tuple[Array, Array]:
+    """Two slopes from `low` up, between which the `speed` reaches 0. If it never does, the best one twice."""
+    slopes, columns = np.maximum(_SLOPES[:, None], np.minimum(low, _SLOPES[-1])), np.arange(len(low))
+    speeds = tabulated(speed, columns, slopes)
+    reached = (speeds >= 0).any(axis=0)
+    first = np.where(reached, (speeds >= 0).argmax(axis=0), speeds.argmax(axis=0))
+    return slopes[np.maximum(first - reached, 0), columns], slopes[first, columns]
+
+
+def is_finite(parts: Parts) -> Array:
+    return np.isfinite(sum(parts.values(), np.zeros(1)))
+
+
+def picked(parts: Mapping[str, Any], rows: Array) -> Parts:
+    return {name: values[rows] if np.ndim(values) else values for name, values in parts.items()}
+
+
+def either(first_wins: Array, first: Parts, second: Parts) -> Parts:
+    return {name: np.where(first_wins, values, second[name]) for name, values in first.items()}
+
+
+def usable_starts(stage: "Stage", x: State) -> dict[str, float]:
+    """Other first guesses, if those declared give no finite flow at the one point `x`, as 0 does in a log."""
+    controls = stage.choices.control
+    if not (controls.searched and stage.has_flow):
+        return {}
+    if np.isfinite(stage.flow(moved(x, x._states, controls.nearest(x, {})), finite=False)).all():
+        return {}
+    here = Hamiltonian.of(stage, x, lambda _: np.ones(()))
+    parts = here.stand_in(controls.combinations[0])
+    usable = here.is_usable(parts).all()
+    return {member.name: float(parts[member.name][0]) for member in controls.searched if usable}

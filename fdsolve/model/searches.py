@@ -1,0 +1,95 @@
+"""Many searches in one variable at once, each in its own range.
+
+A call of a user's function costs far more than a point, so each round tries several points of every search.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fdsolve.arrays import Array
+from fdsolve.tuning import PEAK, ROOT
+
+Searched = Callable[[Array, Array], Array]  # of the searches at some indices, at a point for each
+
+
+def tabulated(function: Searched, rows: Array, points: Array) -> Array:
+    """At a column of `points` for each of the searches `rows`. What is not a number is −inf."""
+    found = function(np.tile(rows, len(points)), points.ravel())
+    return np.where(np.isfinite(found), found, -np.inf).reshape(points.shape)
+
+
+def highest(function: Searched, low: Array, high: Array, start: Array) -> Array:
+    """Where a function with one peak is highest. Ties go to `start`.
+
+    Points just beside the ends and the start settle at once a search that ends there, as most do if the
+    function is linear but for a kink at 0. The others go on by parabolas, and by thirds where those fail.
+    """
+    rows, width, start = np.arange(len(low)), high - low, np.clip(start, low, high)
+    step, shares = PEAK.beside * width, np.linspace(0.0, 1.0, PEAK.scanned)[1:-1, None]
+    beside = np.clip([start - step, start + step, low + step, high - step], low, high)
+    points = np.concatenate(([start, low, high], beside, low + shares * width))
+    points, values = _bracket(points, tabulated(function, rows, points))
+    found, going = points[0].copy(), points[2] - points[1] > 3 * step
+    for _ in range(PEAK.most_rounds):
+        if not going.any():
+            break
+        rows, points, values = rows[going], points[:, going], values[:, going]
+        tried = _towards_peak(points, values)
+        points, values = _bracket(
+            np.concatenate((points, tried)), np.concatenate((values, tabulated(function, rows, tried)))
+        )
+        found[rows], span = points[0], points[2] - points[1]
+        with np.errstate(invalid="ignore"):
+            going = values[0] - values[1:].min(axis=0) > PEAK.flat * np.abs(values[0])
+        going &= span > PEAK.narrow * (np.abs(points[0]) + PEAK.beside * width[rows])
+    return found
+
+
+def _bracket(points: Array, values: Array) -> tuple[Array, Array]:
+    """The best point of each column and its neighbours below and above, for which it stands in if need be."""
+    best, columns = values.argmax(axis=0), np.arange(points.shape[1])
+    peak = points[best, columns]
+    below, above = np.where(points < peak, points, -np.inf), np.where(points > peak, points, np.inf)
+    kept = np.array([best, below.argmax(axis=0), above.argmin(axis=0)])
+    kept[1:] = np.where([points[kept[1], columns] < peak, points[kept[2], columns] > peak], kept[1:], best)
+    return points[kept, columns], values[kept, columns]
+
+
+def _towards_peak(points: Array, values: Array) -> Array:
+    peak, low, high = points
+    with np.errstate(all="ignore"):
+        rise, fall = (values[0] - values[1]) / (peak - low), (values[0] - values[2]) / (high - peak)
+        vertex = 0.5 * (low + peak + (high - low) * rise / (rise + fall))
+    vertex = np.where(np.isfinite(vertex), vertex, 0.5 * (low + high))
+    doubt = PEAK.trust * (np.abs(vertex - peak) + PEAK.trust * (high - low))
+    thirds = [peak + (end - peak) * k / 3 for end in (low, high) for k in (1, 2)]
+    return np.clip([vertex, vertex - doubt, vertex + doubt, *thirds], low, high)
+
+
+def crossing(function: Searched, low: Array, high: Array) -> Array:
+    """Rows of a point at which a rising function is negative, and of one just above at which it is not.
+
+    If it does not change sign between the ends, they are returned.
+    """
+    rows, found = np.arange(len(low)), np.array([low, high])
+    points, values = found.copy(), tabulated(function, rows, found)
+    small = ROOT.small * np.abs(np.where(np.isfinite(values), values, np.inf)).min(axis=0)
+    going = (values[0] < 0) & (values[1] > 0)
+    for _ in range(ROOT.most_rounds):
+        if not going.any():
+            break
+        rows, points, values = rows[going], points[:, going], values[:, going]
+        secant = np.nan_to_num(values[1] / (values[1] - values[0]))
+        near = np.outer([-1, 1], ROOT.beside).reshape(-1, 1) + 1 - secant
+        even = np.broadcast_to(np.linspace(0.0, 1.0, ROOT.scanned)[1:-1, None], (ROOT.scanned - 2, len(rows)))
+        tried = points[0] + np.sort(np.concatenate((near.clip(0.0, 1.0), even)), axis=0) * np.diff(
+            points, axis=0
+        )
+        values = np.concatenate((values[:1], tabulated(function, rows, tried), values[1:]))
+        points = np.concatenate((points[:1], tried, points[1:]))
+        kept = (values[1:] >= 0).argmax(axis=0) + np.array([[0], [1]])
+        points, values = (np.take_along_axis(table, kept, axis=0) for table in (points, values))
+        found[:, rows] = points
+        going = (values[1] > small[rows]) & (points[1] - points[0] > ROOT.small * np.abs(points).max(axis=0))
+    return found

@@ -1,0 +1,44 @@
+"""A semi-Lagrangian step as a flow, so that every stepper and method serves the other states."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array
+from fdsolve.discrete.problem import DiscreteProblem
+from fdsolve.discrete.stencil import Generator
+from fdsolve.discrete.terms import Transport
+from fdsolve.solvers.march import StepBatch
+from fdsolve.solvers.packed import packed
+from fdsolve.solvers.settings import SolverSettings
+
+
+class Carrying(NamedTuple):
+    """Over the one step of a `batch`: its `flow`, its iteration `error`, and the mean `travel` nearby."""
+
+    batch: StepBatch
+    flow: Array
+    error: float = 0.0
+    travel: float = 0.0
+
+
+def carrying(
+    problem: DiscreteProblem,
+    transport: Transport,
+    batch: StepBatch,
+    equation: tuple[Generator, Array],
+    values: Array,
+    settings: SolverSettings,
+) -> Carrying:
+    """The explicit half of the step is carried, which centres it between the two halves of the noise."""
+    assert batch.steps is not None and batch.steps.carried is not None
+    (generator, flow), (implicit, explicit, *_) = equation, batch.steps.weights[0].tolist()
+    if not (years := float(batch.steps.carried[0])):
+        return Carrying(batch, np.zeros(1))
+    half = packed(generator).add_to(values + explicit * flow[0], values, explicit) if explicit else values
+    share = tuning.CARRYING.tolerance * settings.tolerance * years / problem.horizon
+    middle = float(batch.steps.times[1]) + 0.5 * years
+    found = transport.carried(half, middle, years, lambda found: share * (np.abs(found) + settings.floor))
+    travel = found.travel.reshape(problem.grid.shape)[problem.near].mean()
+    return Carrying(batch, (found.values - half) / (implicit + explicit), share * found.doubt, float(travel))
