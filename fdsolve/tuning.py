@@ -132,9 +132,11 @@ STEEPEST_SLOPE = 1e30  # that is shown to a maximiser to keep a state inside: be
 PEAK = SimpleNamespace(  # in a range
     scanned=5,  # even points at first
     beside=1e-7,  # of the range: a peak so near an end or the start is there
+    hinted=(1e-4, 3e-3, 0.03, 0.3),  # of the way to the nearer end, on each side of the last peak
     trust=0.02,  # of a parabola's step: points so far on either side of its vertex then bracket the peak
-    flat=1e-11,  # of the peak: a bracket that falls by less ends the search, as does one that is...
+    flat=1e-8,  # of the peak: a bracket that falls by less ends the search, as does one that is...
     narrow=1e-9,  # ...this share of its level
+    apart=(0.31, 0.77),  # of each of several ranges, at which their gains must add up
     most_rounds=40,  # each takes away at least a third
 )
 ROOT = SimpleNamespace(  # of a drift
@@ -331,10 +333,7 @@ CARRYING = SimpleNamespace(  # a state that has no noise along its paths
     reach=2.0,  # ...out to this exponent,...
     least_cells=10,  # ...with at least so many between knots there,...
     most_cells={1: 400, 2: 200, 3: 24},  # ...and at most so many
-    tested=(
-        0.29,
-        0.83,
-    ),  # shares of the way to an end of a range, at which it must be linear to have only corners
+    tested=(-0.37, 0.43),  # of the way to the ends of a range: one peak shows anywhere between its corners
     tolerance=10.0,  # times the solver's, for the last gains of all the steps' searches for a control
     most_rounds=30,  # of one search, each of which at least halves the doubt about the control
     few_nodes=400,  # that are still searching: more slopes then cost less than more rounds,...
@@ -353,6 +352,7 @@ GAIN_ROUNDING = 1e-14  # of the diagonal times the value: the rounding in AV
 CONTROL_LEAP = 0.01  # a relative change of the control beyond this must gain more than that rounding
 FLAT_SLOPE = 1e-3  # of the usual slope: it stands for one at which a maximiser has no answer
 STILL = 1e-11  # spreads a year: a slower drift out of a bound is rounding
+PLUNGE = 1e3  # logarithms a year: a control that is faster at the lowest node would reach 0, as it may not
 BARRED = 1e200  # the loss from a control that leaves a bound: beyond any gain
 CORRECTIONS = 2  # passes that each cancel the numerical diffusion left by the one before
 UNEVEN_CELLS = 4.0  # a ratio of two cells, as among far nodes, beyond which their curvature means nothing

@@ -14,6 +14,7 @@ Cell = tuple[float, float, float, float, float, float]
 Frontier = tuple[Array, Array, Array]  # for each node, the feet and rewards of its corners, and their count
 VALUE, LEVEL, SLOPE = range(3)  # the rows that `land` fills
 _ON_BOUND = 1e-9  # of the last cell: a foot so far beyond a bound is on it
+_STRAIGHT = 1e-11  # of a reward: an option so near the line between two others is on it
 _SAME_FOOT = 1e-6  # of a cell
 _LEAP = 1.5  # cells between two kinks, which then seldom bend the same node
 _STANDING_OUT = 5.0  # times the bend of the next nodes: with less, close kinks pass for one and overshoot
@@ -102,8 +103,9 @@ def frontiers(feet: Array, rewards: Array) -> Frontier:
             if kept and foot == x[c, kept - 1]:
                 continue
             while kept > 1:
-                run, rise = x[c, kept - 1] - x[c, kept - 2], y[c, kept - 1] - y[c, kept - 2]
-                if rise * (foot - x[c, kept - 1]) > (reward - y[c, kept - 1]) * run:
+                share = (x[c, kept - 1] - x[c, kept - 2]) / (foot - x[c, kept - 2])
+                last, chord = y[c, kept - 1], y[c, kept - 2] + share * (reward - y[c, kept - 2])
+                if last - chord > _STRAIGHT * (abs(last) + share * abs(reward)):
                     break
                 kept -= 1
             x[c, kept], y[c, kept], kept = foot, reward, kept + 1
@@ -159,9 +161,14 @@ def land(
         first, here, cell = nodes[c] - i * after, levels[i], min(max(i + leap, 0), n - 2)
         most, where, slope, sharp = -np.inf, here, np.nan, 1.0
         width = levels[min(i + 1, n - 1)] - levels[min(i, n - 2)]
-        for k in range(1, count):
-            if _SAME_FOOT * width < x[c, k] - x[c, k - 1] < _LEAP * width:
-                sharp = 0.0
+        still = 0
+        for k in range(count):
+            still = k if abs(x[c, k] - here) < abs(x[c, still] - here) else still
+        down, up = (x[c, still] - x[c, 0]) / width, (x[c, max(count - 1, 0)] - x[c, still]) / width
+        if smooth:
+            sharp *= max(down, up) + abs(x[c, still] - here) / width > _LEAP
+        elif _SAME_FOOT < down < _LEAP or _SAME_FOOT < up < _LEAP:
+            sharp = 0.0
         for k in range(count):
             foot, reward = x[c, k], y[c, k]
             level = min(max(foot, ends[0]), ends[1])
@@ -177,6 +184,11 @@ def land(
                 rest = rests[first + (n - 1) * after * (foot > level)]
                 price = (rest - reward) / (foot - here)
                 total = value + rest - price * (level - here) if rest > -np.inf else rest
+            elif smooth:  # a slope beyond that of the frontier asks for an option on the way to the next
+                if k:
+                    price = max(price, (y[c, k - 1] - reward) / (foot - x[c, k - 1]))
+                if k + 1 < count:
+                    price = min(price, (reward - y[c, k + 1]) / (x[c, k + 1] - foot))
             if total > most:
                 most, where, slope = total, level, price
             if k + 1 == count or foot >= ends[1] or x[c, k + 1] <= ends[0]:

@@ -19,6 +19,7 @@ class Bounds(NamedTuple):
 
     Where no control keeps a state inside, the one that comes nearest is taken, and that is noted in `strays`.
     The state may never get there, so a `toll` on each spread that it leaves by then shows whether it matters.
+    A geometric state has no node at 0, so on the `plunging` axes the lowest bars a fall that would get there.
     """
 
     stage: Stage
@@ -27,11 +28,16 @@ class Bounds(NamedTuple):
     spreads: Sequence[float]
     toll: float
     strays: set[str]
+    plunging: Sequence[int] = ()
+
+    def ends(self, axis: int) -> list[int]:
+        """Those of one axis at which some controls are barred."""
+        return [side for k, side in self.sides if k == axis] + [0] * (axis in self.plunging)
 
     def allowed(self, gain: Array, found: Coefficients) -> Array:
         """The `gain` of a control, made lower than any other where it leaves, and the more so the faster."""
         gain = gain.copy()
-        for axis, side, pace in self._leaving(found):
+        for axis, side, pace in (*self._leaving(found), *self._plunges(found)):
             barred = -tuning.BARRED * (1 + np.log(pace + tuning.TINY) - _LEAST_PACE)
             gain[face(axis, side)] = np.where(pace > 0, barred, gain[face(axis, side)])
         return gain
@@ -55,6 +61,11 @@ class Bounds(NamedTuple):
             if self.stage.choices.control
             else f"{name!r} can cross its bound at {bound:g}, and the result depends on that. Stop it there"
         )
+
+    def _plunges(self, found: Coefficients) -> Iterator[tuple[int, int, Array]]:
+        for axis in self.plunging:
+            fall = -np.broadcast_to(found.drift[axis], self.grid.shape)[face(axis, 0)]
+            yield axis, 0, np.maximum(fall - tuning.PLUNGE, 0.0)
 
     def _leaving(self, found: Coefficients) -> Iterator[tuple[int, int, Array]]:
         """On each bound that is left somewhere: how fast, by drift or by noise, in spreads a year."""

@@ -1,4 +1,4 @@
-"""The options of a semi-Lagrangian step among a continuum of controls, by column generation."""
+"""The options of a semi-Lagrangian step among a continuum of controls."""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,7 +14,8 @@ from fdsolve.discretise.slopes import hamiltonian_on, slope
 from fdsolve.discretise.track import Track
 from fdsolve.model.controls import Parts
 from fdsolve.model.hamiltonian import Hamiltonian, either, is_finite
-from fdsolve.model.state import State
+from fdsolve.model.searches import highest
+from fdsolve.model.state import State, evaluate
 from fdsolve.tuning import CARRYING
 
 Landing = Callable[[Array, Frontier], Array]  # what `land` gives for some nodes
@@ -22,18 +23,26 @@ _AROUND = 1 + np.concatenate(([0.0], CARRYING.around, np.negative(CARRYING.aroun
 
 
 class Continuum:
-    """The best control for a slope is an option. The first slopes are those on either side of the node, and
-    each later one is that which holds where the options so far land it."""
+    """By column generation: the best control for a slope is an option.
+
+    The first slopes are those on either side of the node and that of the last step. Each later one is that
+    which holds where the options so far land the node.
+    """
 
     def __init__(self, sampler: Sampler, track: Track) -> None:
-        self._sampler, self._track = sampler, track
+        self._sampler, self._track, self._peaks = sampler, track, dict[str, Array]()
         self._holds = [sampler.data(partial(self._holding, side)) for side in (0, 1)]
+        self._last = np.empty((0, sampler.grid.size))
 
     def landed(
         self, landing: Landing, values: Array, t: float, years: float, slack: Callable[[Array], Array]
     ) -> tuple[Array, float]:
         """What `landing` gives in the end, and the largest last gain over the `slack` of such values."""
-        grid, track, local = self._sampler.grid, self._track, hamiltonian_on(self._sampler, t, values)
+        grid, track, local = (
+            self._sampler.grid,
+            self._track,
+            hamiltonian_on(self._sampler, t, values, self._peaks),
+        )
         sides = np.array(
             [slope(grid, values.reshape(grid.shape), track.axis, way).ravel() for way in (1, -1)]
         )
@@ -41,14 +50,9 @@ class Continuum:
             np.where(track.starts == track.levels[[-1, 0], None], sides[::-1], sides),
             np.arange(grid.size),
         )
-        options = self._options(local, nodes, sides, years, tuning.FLAT_SLOPE)
-        for side in (0, 1):
-            at_end = track.starts == track.ends[side]
-            if ((2 * side - 1) * (options[0][:, at_end] - track.ends[side]) > 0).any():
-                held = years * self._holds[side].at(t)
-                more = np.full((*held.shape[:2], grid.size), np.nan)
-                more[0][:, at_end], more[1][:, at_end] = track.ends[side] + held[0], held[1]
-                options = np.concatenate((options, more), axis=1)
+        options = self._options(local, nodes, np.concatenate((sides, self._last)), years, tuning.FLAT_SLOPE)
+        passed = [side for side in (0, 1) if ((2 * side - 1) * (options[0] - track.ends[side]) > 0).any()]
+        options = np.concatenate([options, *(self._held(side, t, years) for side in passed)], axis=1)
         found, gains = landing(nodes, frontiers(*options)), np.zeros(grid.size)
         going = ~np.isinf(found[SLOPE]) & (found[SLOPE] != sides).all(axis=0)
         for count in range(2, CARRYING.most_rounds):
@@ -56,11 +60,22 @@ class Continuum:
                 break
             slopes = found[SLOPE, nodes] * _AROUND[: None if len(nodes) <= CARRYING.few_nodes else 1]
             more = self._options(local, nodes, slopes, years, tuning.FLAT_SLOPE**count)
-            options = np.concatenate((options[:, :, going], more), axis=1)
-            better = landing(nodes, frontiers(*options))
-            gains[nodes] = (better[VALUE] - found[VALUE, nodes]) / slack(better[VALUE])
-            found[:, nodes], going = better, (gains[nodes] > 1) & np.isfinite(better[SLOPE])
+            options, before = np.concatenate((options[:, :, going], more), axis=1), found[VALUE, nodes]
+            found[:, nodes] = landing(nodes, frontiers(*options))
+            gains[nodes] = (found[VALUE, nodes] - before) / slack(found[VALUE])[nodes]
+            going = (gains[nodes] > 1) & np.isfinite(found[SLOPE, nodes])
+        self._last = np.where(np.isfinite(found[SLOPE]), found[SLOPE], sides[0])[None]
         return found, float(gains.max())
+
+    def _held(self, side: int, t: float, years: float) -> Array:
+        """The options of staying on one of the bounds, which only its own nodes have."""
+        track, (drifts, flows, _) = self._track, self._holds[side].at(t)
+        options, at_end = (
+            np.full((2, len(drifts), len(track.starts)), np.nan),
+            track.starts == track.ends[side],
+        )
+        options[0][:, at_end], options[1][:, at_end] = track.ends[side] + years * drifts, years * flows
+        return options
 
     def _options(self, local: Hamiltonian, nodes: Array, slopes: Array, years: float, flat: float) -> Array:
         """Rows of feet and of rewards: for each combination of listed controls, and each row of `slopes`.
@@ -72,10 +87,12 @@ class Continuum:
 
         def rates(fixed: Parts, levels: Array, with_flow: bool) -> tuple[Array, Any]:
             parts = (there := shown.at(name, levels)).best(fixed)
-            if not (known := is_finite(parts)).all():
+            flow = there.flow(parts) if with_flow else None
+            if not (known := is_finite(parts) if flow is None else np.isfinite(flow)).all():
                 parts = either(known, parts, there.stand_in(fixed, flat))
+                flow = there.flow(parts)
             drift = there.drift(name, parts)
-            return np.where(np.isnan(drift), 0.0, drift), there.flow(parts) if with_flow else None
+            return np.where(np.isnan(drift), 0.0, drift), flow
 
         paths = [
             self._track.follow(partial(rates, fixed), self._track.starts[points], years)
@@ -84,10 +101,60 @@ class Continuum:
         return np.stack(paths, axis=1).reshape(2, -1, len(nodes))
 
     def _holding(self, side: int, x: State) -> Array:
-        """Rows of drifts and of flows, under the best controls that keep the state on one of its bounds."""
+        """Rows of the drifts, the flows and the last control, where the best hold the state on a bound."""
         stage, track, way = self._sampler.stage, self._track, 1 - 2 * side
-        rows = np.flatnonzero(track.starts == track.ends[side])
+        rows, controls = np.flatnonzero(track.starts == track.ends[side]), stage.choices.control
         there = Hamiltonian.of(stage, x, lambda _: np.ones(())).take(rows)
-        slopes = np.full(len(rows), -way * tuning.STEEPEST_SLOPE), None
-        held = [there.holding(track.name, fixed, way, slopes) for fixed in stage.choices.control.combinations]
-        return np.array([[there.drift(track.name, parts) for parts in held], [*map(there.flow, held)]])
+        slopes, last = (np.full(len(rows), -way * tuning.STEEPEST_SLOPE), None), controls.members[-1].name
+        held = (there.holding(track.name, fixed, way, slopes) for fixed in controls.combinations)
+        return np.stack(
+            [(there.drift(track.name, parts), there.flow(parts), parts[last]) for parts in held], axis=1
+        )
+
+
+class Range(Continuum):
+    """A lone range is searched for the place that gains most over the step, which needs no inner search."""
+
+    def landed(
+        self, landing: Landing, values: Array, t: float, years: float, slack: Callable[[Array], Array]
+    ) -> tuple[Array, float]:
+        track, controls, nodes = self._track, self._sampler.stage.choices.control, np.arange(len(values))
+        local, member = hamiltonian_on(self._sampler, t, values, self._peaks), controls.lone_range
+        bounds = np.flatnonzero(np.isfinite(track.ends)).tolist()
+        options = [self._held(side, t, years) for side in bounds]
+        for held in options:  # so that a path may stop there
+            landing(rows := np.flatnonzero(np.isfinite(held[0, 0])), frontiers(*held[:, :, rows].copy()))
+        if not len(self._last):
+            self._last = np.full((len(controls.combinations), len(nodes)), np.nan)
+        for index, fixed in enumerate(controls.combinations):
+            path, x = partial(self._path, local, fixed, years), local.x(fixed)
+
+            def gain(rows: Array, places: Array, path: Callable[..., Array] = path) -> Array:
+                found = landing(rows, frontiers(*path(rows, places)))
+                return np.where(np.isinf(found[SLOPE]), -np.inf, found[VALUE] - values[rows])
+
+            start = np.zeros(len(nodes)) + evaluate(member.start, x, member._label("start"))
+            for side in bounds:
+                start[track.starts == track.ends[side]] = self._holds[side].at(t)[2, index]
+            low, high = member._range(x)
+            start = ((start - low) / (high - low + tuning.TINY)).clip(0.0, 1.0)
+            ends = np.zeros(len(nodes)), np.ones(len(nodes))
+            self._last[index] = highest(gain, *ends, start, self._last[index])
+            every = path(np.tile(nodes, 4), np.concatenate((self._last[index], start, *ends)))
+            options.append(every.reshape(2, 4, -1))
+        return landing(nodes, frontiers(*np.concatenate(options, axis=1))), 0.0
+
+    def _path(self, local: Hamiltonian, fixed: Parts, years: float, nodes: Array, places: Array) -> Array:
+        """The feet and the rewards at those `places`, from 0 to 1 in the range wherever the path is."""
+        name, member, here = (
+            self._track.name,
+            self._sampler.stage.choices.control.lone_range,
+            local.take(nodes),
+        )
+
+        def rates(levels: Array, with_flow: bool) -> tuple[Array, Any]:
+            low, high = member._range((there := here.at(name, levels)).x(fixed))
+            parts = fixed | {member.name: (1 - places) * low + places * high}
+            return there.drift(name, parts), there.flow(parts) if with_flow else None
+
+        return np.array(self._track.follow(rates, self._track.starts[nodes], years))[:, None]

@@ -1,5 +1,7 @@
 """The options of a semi-Lagrangian step where a few controls are all that is ever needed."""
 
+import itertools
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -10,10 +12,11 @@ from fdsolve.arrays import Array, joined
 from fdsolve.discrete.feet import Frontier, frontiers
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.discretise.track import Track
+from fdsolve.model.controls import Parts
+from fdsolve.model.hamiltonian import picked
 from fdsolve.model.state import State, evaluate, moved
 
-_CORNERS = np.arange(3.0)  # places in a range: its lower end, its start and its upper end
-_TESTED = np.array([[0.0, *tuning.CARRYING.tested, 1.0]]) + [[0], [1]]  # along each side of the start
+_CORNERS = (0.0, -1.0, 1.0)  # places in a range: its start, its lower end and its upper end
 
 
 class Corners:
@@ -26,8 +29,8 @@ class Corners:
     def __init__(self, sampler: Sampler, track: Track, with_flow: bool) -> None:
         self._sampler, self._track, self._with_flow = sampler, track, with_flow
         self._controls = sampler.stage.choices.control if with_flow else None
-        self._range = self._controls and self._controls.lone_range
-        self._enough = bool(self._range or not (self._controls and self._controls.searched))
+        self._ranges = self._controls.searched if self._controls else []
+        self._enough = all(member.between for member in self._ranges)
         self._years, self._kept = 0.0, sampler.data(partial(self._frontier, 0.0))
 
     def frontier(self, t: float, years: float) -> Frontier | None:
@@ -39,20 +42,28 @@ class Corners:
         return found
 
     def _frontier(self, years: float, x: State) -> Frontier | None:
-        if self._range and not self._is_polygon(x):
+        if self._ranges and not self._is_polygon(x):
             return None
-        return frontiers(*self._table(x, _CORNERS if self._range else _CORNERS[:1], years))
+        return frontiers(*self._table(x, self._places(_CORNERS), years))
+
+    def _places(self, along_each: Sequence[float]) -> Array:
+        """A row for each way to take one of those places in each range."""
+        return np.array([*itertools.product(along_each, repeat=len(self._ranges))])
 
     def _is_polygon(self, x: State) -> bool:
-        shape = (2, -1, *_TESTED.shape, self._sampler.grid.size)
-        drifts, flows = np.moveaxis(self._table(x, _TESTED.ravel(), None).reshape(shape), 3, 1)
-        with np.errstate(all="ignore"):
-            share = np.where(
-                drifts[0] == drifts[-1], flows[-1] > flows[0], (drifts - drifts[0]) / (drifts[-1] - drifts[0])
-            )
-            above = flows - (flows[0] + share * (flows[-1] - flows[0]))
-            between = np.abs(share - 0.5) <= 0.5 + tuning.NEARLY
-            return bool((between & (above <= tuning.NEARLY * np.abs(flows).max(axis=0))).all())
+        """Whether places between the corners add nothing to the frontier of drifts and flows."""
+        places = self._places((*_CORNERS, *tuning.CARRYING.tested))
+        drifts, flows = self._table(x, places, None)
+        corner = np.resize(np.isin(places, _CORNERS).all(axis=1), len(drifts))
+        if not np.isfinite(flows).all():
+            return False
+        flows[~corner] -= tuning.NEARLY * np.abs(flows).max(axis=0)
+        (_, ours, counts), (_, theirs, more) = (
+            frontiers(drifts[corner], flows[corner]),
+            frontiers(drifts, flows),
+        )
+        used = np.arange(ours.shape[1]) < counts[:, None]
+        return np.array_equal(counts, more) and np.array_equal(ours[used], theirs[:, : ours.shape[1]][used])
 
     def _table(self, x: State, places: Array, years: float | None) -> Array:
         """Rows of feet and of rewards, or with no `years` of drifts and flows, for each control and place.
@@ -64,38 +75,35 @@ class Corners:
         listed = {
             name: np.repeat([parts[name] for parts in combinations], len(places)) for name in combinations[0]
         }
-        places = np.tile(places, len(combinations))
+        places = np.tile(places, (len(combinations), 1))
         table, every = np.empty((2, len(places), *grid.shape)), np.arange(len(places))
         if together := len(places) > 1 and not self._sampler.jumps:
             x = moved(x, {name: levels[None] for name, levels in x._states.items()})
         for rows in [every.reshape(-1, *[1] * len(grid.shape))] if together else every:
-            rates = partial(
-                self._rates, x, {name: values[rows] for name, values in listed.items()}, places[rows]
-            )
-            levels = x._states[track.name] + np.zeros(np.shape(rows))
-            own = slice(None) if together else rows
+            rates = partial(self._rates, x, picked(listed, rows), places.T[:, rows])
+            levels, own = x._states[track.name] + np.zeros(np.shape(rows)), slice(None) if together else rows
             table[0, own], table[1, own] = (
                 rates(levels, True) if years is None else track.follow(rates, levels, years)
             )
         return table.reshape(2, len(places), -1)
 
     def _rates(
-        self, x: State, listed: dict[str, Array], places: Array, levels: Array, with_flow: bool
+        self, x: State, parts: Parts, places: Array, levels: Array, with_flow: bool
     ) -> tuple[Array, Any]:
-        stage, name, member = self._sampler.stage, self._track.name, self._range
-        control = joined(listed) if listed else None
-        if member:
-            known = moved(x, {**x._states, name: levels}, control)
+        stage, name = self._sampler.stage, self._track.name
+        for member, place in zip(self._ranges, places, strict=True):
+            known = moved(x, {**x._states, name: levels}, joined(parts) if parts else None)
             low, high = member._range(known)
             start = np.clip(evaluate(member.start, known, member._label("start")), low, high)
-            chosen = start + np.abs(places - 1) * (np.where(places < 1, low, high) - start)
-            control = joined(listed | {member.name: chosen})
+            end = np.where(place < 0, low, high)
+            parts = parts | {member.name: end + (1 - np.abs(place)) * (start - end)}
+        control = joined(parts) if parts else None
 
         def there(x: State) -> State:
             return moved(x, {**x._states, name: levels}, control)
 
         def flow(x: State) -> Array:
-            return stage.flow(there(x), finite=not member)
+            return stage.flow(there(x), finite=not self._ranges)
 
         drift = stage.processes[self._track.axis]._drift(there(x), name)
         if not (with_flow and self._with_flow and stage.has_flow):

@@ -100,7 +100,12 @@ class ModeBuilder:
         )
         flow, transport = self._flow, None
         if carriage := self.shared.carriage:
-            track = Track(self.grid, carriage.axis, self.shared.axes[carriage.axis])
+            track = Track(
+                self.grid,
+                carriage.axis,
+                self.shared.axes[carriage.axis],
+                self.shared.bounds.ends(carriage.axis),
+            )
             transport = SemiLagrangian(sampler, track, carriage.with_flow, self.shared.bounds, operator, flow)
             operator = self._operator(terms, without=carriage.axis)
             flow = sampler.data(lambda _: np.zeros(())) if carriage.with_flow else flow

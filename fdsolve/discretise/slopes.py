@@ -10,7 +10,7 @@ from fdsolve.discretise.sampler import Sampler
 from fdsolve.model.hamiltonian import Hamiltonian
 
 
-def hamiltonian_on(sampler: Sampler, t: float, values: Array) -> Hamiltonian:
+def hamiltonian_on(sampler: Sampler, t: float, values: Array, peaks: dict[str, Array]) -> Hamiltonian:
     """At all the nodes, with central differences of the `values` that the engine maximises."""
     stage, grid = sampler.stage, sampler.grid
 
@@ -20,7 +20,7 @@ def hamiltonian_on(sampler: Sampler, t: float, values: Array) -> Hamiltonian:
             return _curvature(grid, found, axes[0]) * _to_state(grid, t, axes[0], axes[0]) ** 2
         return reduce(lambda so_far, axis: _in_state(grid, t, so_far, axis), axes, found)
 
-    return Hamiltonian.of(stage, sampler.x(t), derivatives)
+    return Hamiltonian.of(stage, sampler.x(t), derivatives, peaks)
 
 
 def slope(grid: Grid, values: Array, axis: int, side: int = 0) -> Array:

@@ -47,11 +47,17 @@ def discretise(
         for name, axis in zip(stage.names, mesh.axes, strict=True)
     ]
     jumps = JumpNodes(grid, dynamics, scales.axes) if findings.jumps else None
+    jumps = jumps if jumps and jumps.mask.any() else None  # they may all lie beyond the grid
     calendar, carriage = stage.choices.calendar, None if rule else mesh.carriages[stage]
     carried = carriage.axis if carriage else None
     bounds = Bounds(
         stage, grid, mesh.constraints(stage), [along.spread for along in scales.axes], spec.toll, set()
     )
+    if stage.choices.control and stage.choices.control.searched:
+        falling = (
+            k for k in scales.controlled(stage) if stage.processes[k]._geometric and not stage.barriers(k)[0]
+        )
+        bounds = bounds._replace(plunging=[*falling])
     controlled = {axis: stage.processes[axis]._noiseless for axis in scales.controlled(stage)}
     shared = Shared(dynamics, FarField(stage, grid, bounds.sides), scales.axes, bounds, controlled, carriage)
     modes = {}

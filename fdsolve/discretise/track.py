@@ -1,7 +1,7 @@
 """The paths of a state that has no noise, through one time step."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,12 @@ class Track:
     level in `starts`.
     """
 
-    def __init__(self, grid: Grid, axis: int, along: AxisScales) -> None:
+    def __init__(self, grid: Grid, axis: int, along: AxisScales, barred: Sequence[int]) -> None:
         self.axis, self.name, self._scale = axis, grid.frame.names[axis], grid.frame.scales[axis]
         self.levels, self.after = self._scale.state(grid.nodes[axis]), math.prod(grid.shape[axis + 1 :])
-        self.ends = np.where(np.isfinite(along.limits), self.levels[[0, -1]], [-np.inf, np.inf])
+        closed = np.isfinite(along.limits) | np.isin([0, 1], barred)
+        self.ends = np.where(closed, self.levels[[0, -1]], [-np.inf, np.inf])
+        self._within = max(self.ends[0], 0.0 if self._scale.kind == "log" else -np.inf), self.ends[1]
         self.spread = along.spread * float(self._scale.slope(along.start))
         self.places = np.arange(grid.size) // self.after % len(self.levels)
         self.starts = self.levels[self.places]
@@ -37,7 +39,7 @@ class Track:
         """
         if len(self._jumps):
             return self._from_jump_to_jump(rates, levels, years)
-        reach = (levels + years * rates(levels, False)[0]).clip(*self.ends)
+        reach = (levels + years * rates(levels, False)[0]).clip(*self._within)
         speed, flow = rates(0.5 * (levels + reach), True)
         return levels + years * speed, years * flow
 

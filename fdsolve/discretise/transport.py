@@ -12,7 +12,7 @@ from fdsolve.discrete.feet import LEVEL, SLOPE, VALUE, Frontier, fill_rests, fit
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Carried
 from fdsolve.discretise.bounds import Bounds
-from fdsolve.discretise.continuum import Continuum
+from fdsolve.discretise.continuum import Continuum, Range
 from fdsolve.discretise.corners import Corners
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.discretise.slopes import slope
@@ -38,7 +38,8 @@ class SemiLagrangian:
             track,
             bounds,
         )
-        self._corners, self._continuum = Corners(sampler, track, with_flow), Continuum(sampler, track)
+        search = Range if (controls := sampler.stage.choices.control) and controls.lone_range else Continuum
+        self._corners, self._continuum = Corners(sampler, track, with_flow), search(sampler, track)
 
     def gain(self, t: float, values: Array, control: Any) -> Array:
         grid, axis = self._grid, self._track.axis

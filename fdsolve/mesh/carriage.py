@@ -87,7 +87,9 @@ def _speed(scales: ProblemScales, stage: Stage, axis: int) -> float:
         stage.names[axis],
         stage.choices.control,
     )
-    z[axis], drifts = np.quantile(scales.axes[axis].near, CARRYING.levels), [np.zeros(len(CARRYING.levels))]
+    own = scales.axes[axis]
+    usual = own.limits if own.controlled and np.isfinite(own.limits).all() else own.near
+    z[axis], drifts = np.quantile(usual, CARRYING.levels), [np.zeros(len(CARRYING.levels))]
     for mode in stage.choices.modes:
         local = Hamiltonian.of(stage, probe(stage, scales.frame.states(z), mode), lambda _: np.zeros(()))
         for fixed, way in itertools.product(control.combinations if control else [{}], (-1, 1)):
@@ -96,9 +98,7 @@ def _speed(scales: ProblemScales, stage: Stage, axis: int) -> float:
         z[axis]
     )
     return float(
-        speeds[speeds > tuning.HAIR * min(speeds.max(), scales.axes[axis].spread / stage.horizon)].min(
-            initial=math.inf
-        )
+        speeds[speeds > tuning.HAIR * min(speeds.max(), own.spread / stage.horizon)].min(initial=math.inf)
     )
 
 

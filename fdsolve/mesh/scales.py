@@ -8,7 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array, typical_size
+from fdsolve.arrays import Array, parts_of, typical_size
 from fdsolve.discrete.timeline import Timeline
 from fdsolve.errors import InputError
 from fdsolve.mesh.dynamics import Dynamics, probe
@@ -21,7 +21,7 @@ from fdsolve.model.conditions import Slope
 from fdsolve.model.functions import declared_functions
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Mode, Path, Stage
-from fdsolve.model.state import State, evaluate
+from fdsolve.model.state import State, evaluate, moved
 from fdsolve.tuning import SCALES, SCAN
 
 _NOTHING = Findings()
@@ -309,6 +309,8 @@ class ProblemScales:
         along.spread = min(spread, math.inf if linear else SCALES.most_log_spread, limits[1] - limits[0])
         along.nudge = tuning.NUDGE * max(along.spread, abs(start), size * linear)
         down, up = (min(distance, along.spread) for distance in sides)
+        if along.unbounded_control:  # on a bound the value may be infinite
+            down, up = min(down, 0.5 * (start - limits[0])), min(up, 0.5 * (limits[1] - start))
         along.near = (start - down, start + up)
         if moved and not noisy:
             along.near = min(along.near[0], *along.landed.usual), max(along.near[1], *along.landed.usual)
@@ -454,6 +456,19 @@ def _last_moment(stage: Stage) -> float:
     return 0.0 if stage.perpetual else stage.horizon * (1 - tuning.MOMENT)
 
 
+def _flows(stage: Stage) -> list[DataFunction]:
+    """Under the first control, which often does nothing, and at both ends of the lists and ranges."""
+    control = stage.choices.control
+    bounded = [member.name for member in control.members if not member.best] if control else []
+
+    def at_ends(way: int, x: State, finite: bool) -> Array:
+        wanted = parts_of(x._control) | dict.fromkeys(bounded, way * math.inf)
+        values = stage.flow(moved(x, x._states, control.nearest(x, wanted)), finite=finite)
+        return values if np.isfinite(values).any() else np.zeros(())
+
+    return [stage.flow, *(partial(at_ends, way) for way in (-1, 1) if bounded)]
+
+
 def _data(stage: Stage) -> Iterator[tuple[Mode, DataFunction, str, float]]:
     """Each function that can put a kink into the value, with its mode, its kind and its last time."""
     end = 0.0 if stage.perpetual else stage.horizon
@@ -468,7 +483,7 @@ def _data(stage: Stage) -> Iterator[tuple[Mode, DataFunction, str, float]]:
         if stage.has_payoff:
             yield mode, stage.payoff, "payoff", end
         if stage.has_flow:
-            yield mode, stage.flow, "flow", _last_moment(stage)
+            yield from ((mode, flow, "flow", _last_moment(stage)) for flow in _flows(stage))
         if not stage.perpetual and (stage.has_terminal or stage.has_payoff):
             yield mode, stage.terminal, "terminal value", end
         for decision in choices.decisions:

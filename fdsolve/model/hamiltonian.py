@@ -1,14 +1,16 @@
 """What a control gains at given derivatives of the value, and the controls that gain most."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array, joined, typical_size
+from fdsolve.arrays import Array, joined, parts_of, typical_size
 from fdsolve.errors import InputError
 from fdsolve.model.controls import Control, Parts
 from fdsolve.model.searches import crossing, highest, tabulated
@@ -22,25 +24,44 @@ _POWERS = np.geomspace(1 / tuning.STEEPEST_SLOPE, tuning.STEEPEST_SLOPE, tuning.
 _SLOPES = np.concatenate((-_POWERS[::-1], _POWERS))
 
 
+@dataclass
+class Memory:
+    """What later searches at the same points can use: which terms are `steered`, and the last `peaks`."""
+
+    steered: set[str | int] | None = None
+    peaks: dict[str, Array] = field(default_factory=dict)
+
+
 class Hamiltonian:
     """At the points of `x`, whose states are flat arrays of one length, as the `derivatives` are.
 
-    A slope that is shown to it is that of the value which the engine maximises.
+    Those are the `rows` of the points that the `memory` is for. A slope that is shown to it is that of the
+    value which the engine maximises.
     """
 
     def __init__(
-        self, stage: "Stage", x: State, derivatives: Derivatives, looks: list[set[str | int]] | None = None
+        self, stage: "Stage", x: State, derivatives: Derivatives, memory: Memory, rows: Array
     ) -> None:
-        self._looks = [] if looks is None else looks
         self._stage, self._x, self._derivatives = stage, x, cache(derivatives)
-        self.size = len(x._states[stage.names[0]])
+        self._memory, self._rows, self.size = memory, rows, len(rows)
 
     @classmethod
-    def of(cls, stage: "Stage", x: State, derivatives: Derivatives) -> "Hamiltonian":
-        """From arrays that only broadcast together."""
+    def of(
+        cls, stage: "Stage", x: State, derivatives: Derivatives, peaks: dict[str, Array] | None = None
+    ) -> "Hamiltonian":
+        """From arrays that only broadcast together. Searches keep their `peaks` up to date."""
         shape = np.broadcast(*x._states.values()).shape
         states = {name: np.broadcast_to(levels, shape).ravel() for name, levels in x._states.items()}
-        return cls(stage, moved(x, states), lambda key: np.broadcast_to(derivatives(key), shape).ravel())
+        memory, rows = Memory(peaks={} if peaks is None else peaks), np.arange(math.prod(shape))
+        for member in stage.choices.control.searched if stage.choices.control else ():
+            memory.peaks.setdefault(member.name, np.full(len(rows), np.nan))
+        return cls(
+            stage,
+            moved(x, states),
+            lambda key: np.broadcast_to(derivatives(key), shape).ravel(),
+            memory,
+            rows,
+        )
 
     @property
     def reads_time(self) -> bool:
@@ -49,7 +70,7 @@ class Hamiltonian:
 
     def take(self, rows: Array) -> "Hamiltonian":
         states = {name: levels[rows] for name, levels in self._x._states.items()}
-        return self._like(moved(self._x, states), lambda key: self._derivatives(key)[rows])
+        return self._like(moved(self._x, states), lambda key: self._derivatives(key)[rows], rows)
 
     def showing(self, key: tuple[str, ...], values: Array) -> "Hamiltonian":
         """The same with one derivative changed."""
@@ -60,8 +81,8 @@ class Hamiltonian:
         """The same derivatives, at other levels of one state."""
         return self._like(moved(self._x, {**self._x._states, name: levels}), self._derivatives)
 
-    def _like(self, x: State, derivatives: Derivatives) -> "Hamiltonian":
-        return Hamiltonian(self._stage, x, derivatives, self._looks)
+    def _like(self, x: State, derivatives: Derivatives, rows: Any = ...) -> "Hamiltonian":
+        return Hamiltonian(self._stage, x, derivatives, self._memory, self._rows[rows])
 
     def x(self, parts: Parts) -> State:
         return moved(self._x, self._x._states, joined(parts) if parts else None)
@@ -93,17 +114,17 @@ class Hamiltonian:
 
     def _steered(self, x: State) -> set[str | int]:
         """Which of the flow, the rate and the axes read the control. One look serves all these points."""
-        if not self._looks:
+        if self._memory.steered is None:
             stage, parts = self._stage, dict[str | int, Callable[[State], Any]]()
             parts |= {"flow": partial(stage.flow, finite=False), "rate": partial(stage.rate, finite=False)}
             parts |= {
                 k: partial(stage.processes[k]._dynamics, name=name) for k, name in enumerate(stage.names)
             }
-            self._looks.append(set())
+            self._memory.steered = set()
             for key, function in parts.items():
                 function(fresh := moved(x, x._states, x._control, noted=False))
-                self._looks[0].update([key] * reads(fresh, "control"))
-        return self._looks[0]
+                self._memory.steered.update([key] * reads(fresh, "control"))
+        return self._memory.steered
 
     def gain(self, parts: Parts) -> Array:
         """The part that depends on the control, to be maximised."""
@@ -112,18 +133,21 @@ class Hamiltonian:
 
     def drift(self, name: str, parts: Parts) -> Array:
         """It is NaN where the control is not finite."""
-        stage, finite = self._stage, is_finite(parts)
-        if not finite.all():
-            found, rows = np.full(self.size, np.nan), np.flatnonzero(finite)
-            if rows.size:
-                found[rows] = self.take(rows).drift(name, picked(parts, rows))
-            return found
-        drift = stage.processes[stage.axis(name)]._drift(self.x(parts), name)
-        return np.broadcast_to(drift, self.size)
+        return self._where_finite(
+            parts, partial(self._stage.processes[self._stage.axis(name)]._drift, name=name)
+        )
+
+    def _where_finite(self, parts: Parts, function: Callable[[State], Array]) -> Array:
+        if (finite := is_finite(parts)).all():
+            return np.broadcast_to(function(self.x(parts)), self.size)
+        found, rows = np.full(self.size, np.nan), np.flatnonzero(finite)
+        if rows.size:
+            found[rows] = function(self.take(rows).x(picked(parts, rows)))
+        return found
 
     def flow(self, parts: Parts) -> Array:
         """To be maximised. It is NaN where the control is not finite."""
-        return np.where(is_finite(parts), self._stage.flow(self.x(parts), finite=False), np.nan)
+        return self._where_finite(parts, partial(self._stage.flow, finite=False))
 
     def is_usable(self, parts: Parts) -> Array:
         return np.isfinite(self.flow(parts))
@@ -134,6 +158,10 @@ class Hamiltonian:
         if len(fixed) == len(members):
             return fixed
         member, x = members[len(fixed)], self.x(fixed)
+        if parts := self._separable(fixed):
+            for each in members[len(fixed) :]:
+                parts[each.name] = self._searched(each, x, parts)
+            return parts
         if maximiser := member.best:
             chosen = evaluate(lambda x: maximiser(x, self.derivative), x, member._label("best"), finite=False)
         else:
@@ -146,7 +174,41 @@ class Hamiltonian:
             return there.gain(there.best({**picked(fixed, rows), member.name: tried}))
 
         given = (*member._range(x), evaluate(member.start, x, member._label("start")))
-        return highest(gain, *(np.broadcast_to(each, self.size) for each in given))
+        (low, high, start), peaks = (
+            (np.broadcast_to(each, self.size) for each in given),
+            self._memory.peaks[member.name],
+        )
+        peaks[self._rows] = found = highest(gain, low, high, start, peaks[self._rows])
+        return found
+
+    def _separable(self, fixed: Parts) -> Parts | None:
+        """Controls to start from, if the gains of several ranges add up, so that each is searched alone.
+
+        Otherwise each is searched within the search of the one before, which takes far longer.
+        """
+        left = self._stage.choices.control.members[len(fixed) :]
+        if len(left) < 2 or not all(member.between for member in left):
+            return None
+        starts = parts_of(self._stage.choices.control.nearest(self._x, fixed))
+        x = moved(self._x, self._x._states, joined(starts), noted=False)
+        ranges = {member.name: member._range(x) for member in left}
+        if reads(x, "control"):
+            return None
+        first, second = (
+            {name: low + share * (high - low) for name, (low, high) in ranges.items()}
+            for share in tuning.PEAK.apart
+        )
+        base, far = (self.gain(fixed | parts) for parts in (first, second))
+        rises = np.array([self.gain(fixed | first | {name: second[name]}) - base for name in ranges])
+        if not (
+            np.abs(far - base - rises.sum(axis=0))
+            <= tuning.NEARLY * (np.abs(rises).sum(axis=0) + np.abs(base))
+        ).all():
+            return None
+        usable = [np.isfinite(self.gain(fixed | first | {name: starts[name]})) for name in ranges]
+        return fixed | {
+            name: np.where(fine, starts[name], first[name]) for name, fine in zip(ranges, usable, strict=True)
+        }
 
     def stand_in(self, fixed: Parts, share: float = 1.0) -> Parts:
         """The best for a concave value with a slope of either sign, which is a `share` of its usual one.
@@ -211,7 +273,8 @@ class Hamiltonian:
                 np.zeros(self.size),
                 np.ones(self.size),
             )
-            against, along = (mixed(every, share) for share in shares)
+            short = np.maximum(shares[0], shares[1] - tuning.ROOT.small)  # of an end with no finite flow
+            against, along = mixed(every, short), mixed(every, shares[1])
         return either(self.is_usable(along), along, against)
 
 

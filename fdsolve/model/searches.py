@@ -19,8 +19,8 @@ def tabulated(function: Searched, rows: Array, points: Array) -> Array:
     return np.where(np.isfinite(found), found, -np.inf).reshape(points.shape)
 
 
-def highest(function: Searched, low: Array, high: Array, start: Array) -> Array:
-    """Where a function with one peak is highest. Ties go to `start`.
+def highest(function: Searched, low: Array, high: Array, start: Array, hint: Array) -> Array:
+    """Where a function with one peak is highest. Ties go to `start`. It may be near a `hint`, if not NaN.
 
     Points just beside the ends and the start settle at once a search that ends there, as most do if the
     function is linear but for a kink at 0. The others go on by parabolas, and by thirds where those fail.
@@ -29,6 +29,9 @@ def highest(function: Searched, low: Array, high: Array, start: Array) -> Array:
     step, shares = PEAK.beside * width, np.linspace(0.0, 1.0, PEAK.scanned)[1:-1, None]
     beside = np.clip([start - step, start + step, low + step, high - step], low, high)
     points = np.concatenate(([start, low, high], beside, low + shares * width))
+    if (inside := (low + step < hint) & (hint < high - step) & (hint != start)).any():
+        reach = np.minimum(hint - low, high - hint) * np.outer([-1, 1], PEAK.hinted).reshape(-1, 1)
+        points = np.concatenate((points, np.where(inside, hint + reach, start)))
     points, values = _bracket(points, tabulated(function, rows, points))
     found, going = points[0].copy(), points[2] - points[1] > 3 * step
     for _ in range(PEAK.most_rounds):

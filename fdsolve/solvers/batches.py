@@ -28,6 +28,9 @@ def batches(
         jumps = np.flatnonzero(steps.weights[:, 0] == 0)
         read[jumps], read[jumps + 1] = read[jumps] + moment, read[jumps] - moment
     read[0], read[-1] = period.later - moment, period.earlier and period.earlier + moment
+    if steps.carried is not None:  # until the state is carried, its levels are those of the later time
+        waiting = np.flatnonzero((steps.carried == 0) & (steps.weights[:, 0] > 0))
+        read[waiting + 1] = read[waiting]
     times = read.tolist()
     length = min(_batch_length(problem, times[0]), longest or len(steps))
     for start in range(0, len(steps), length):

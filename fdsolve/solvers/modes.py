@@ -250,7 +250,8 @@ class CoupledModes:
                 return state, error
             if settled:
                 return state, error + change
-            if count > tuning.POLICIES_TO_SETTLE and change > 1 and batch.steps is None:
+            doubled = change > 1 and self._size(state.values) > self._size(old)
+            if count > tuning.POLICIES_TO_SETTLE and doubled and batch.steps is None:
                 break
             held = Held(state.control, t)
         raise SolverError("the control did not settle; the value may be infinite")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, typical_size
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Transport
@@ -39,6 +39,11 @@ def carrying(
     half = packed(generator).add_to(values + explicit * flow[0], values, explicit) if explicit else values
     share = tuning.CARRYING.tolerance * settings.tolerance * years / problem.horizon
     middle = float(batch.steps.times[1]) + 0.5 * years
-    found = transport.carried(half, middle, years, lambda found: share * (np.abs(found) + settings.floor))
+
+    def slack(found: Array) -> Array:
+        """The values after the step may all be 0."""
+        return share * (np.abs(found) + max(settings.floor, tuning.FLOOR_SHARE * typical_size(found)))
+
+    found = transport.carried(half, middle, years, slack)
     travel = found.travel.reshape(problem.grid.shape)[problem.near].mean()
     return Carrying(batch, (found.values - half) / (implicit + explicit), share * found.doubt, float(travel))

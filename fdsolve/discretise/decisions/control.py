@@ -8,17 +8,17 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array, joined, parts_of, typical_size
 from fdsolve.discrete.data import Data
-from fdsolve.discrete.grid import face, part
+from fdsolve.discrete.grid import part
 from fdsolve.discrete.solution import Region
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Gain, Held, Terms
 from fdsolve.discretise.decisions import terms_of
 from fdsolve.discretise.mode import ModeBuilder, conditions
-from fdsolve.discretise.slopes import hamiltonian_on, slope
-from fdsolve.errors import InputError
+from fdsolve.discretise.proposals import proposals
+from fdsolve.discretise.slopes import hamiltonian_on
 from fdsolve.model.conditions import Value
 from fdsolve.model.controls import ControlSet, Parts
-from fdsolve.model.hamiltonian import Hamiltonian, either, is_finite, picked
+from fdsolve.model.hamiltonian import Hamiltonian, either
 from fdsolve.model.state import moved
 
 
@@ -84,7 +84,7 @@ class _Listed:
         return found[0] if len(found) == 1 else _best_of(found, self._allowed(t, gain, operator))
 
     def _allowed(self, t: float, gain: Gain, operator: Data[Generator]) -> Gain:
-        if not self._bounds.sides:
+        if not (self._bounds.sides or self._bounds.plunging):
             return gain
         return lambda control: self._bounds.allowed(gain(control), operator.at(t, control).coefficients)
 
@@ -96,19 +96,15 @@ class _Listed:
 
 
 class _Maximiser(_Listed):
-    """The candidates are the best for central, forward and backward differences, and one that holds still.
-
-    The scheme uses each of them somewhere, and only a control that improves on the current one in the
-    scheme itself is sure to make the iteration converge.
-    """
+    """Of a continuum. Only a control that gains in the scheme itself makes the iteration converge."""
 
     def __init__(self, controls: ControlSet, mode: ModeBuilder) -> None:
         super().__init__(controls, mode)
-        self._axes = mode.shared.controlled
+        self._axes, self._peaks = mode.shared.controlled, dict[str, Array]()
 
     def best(self, t: float, values: Array, held: Held, gain: Gain, operator: Data[Generator]) -> Array:
         values, current = values.reshape(self._sampler.grid.shape), held.control
-        local = hamiltonian_on(self._sampler, t, values)
+        local = hamiltonian_on(self._sampler, t, values, self._peaks)
         candidates = [
             c
             for fixed in self._controls.combinations
@@ -128,7 +124,10 @@ class _Maximiser(_Listed):
         self, t: float, values: Array, control: Array, gain: Gain, operator: Data[Generator]
     ) -> Array:
         parts = {name: parts_of(control)[name].ravel() for name in self._controls.combinations[0]}
-        proposal = self._on_grid(hamiltonian_on(self._sampler, t, values).best(parts), control)
+        central = (local := hamiltonian_on(self._sampler, t, values, self._peaks)).best(parts)
+        proposal = np.where(
+            local.is_usable(central).reshape(control.shape), joined(central).reshape(control.shape), control
+        )
         proposal, gain = (
             np.where(_is_close(proposal, control), proposal, control),
             self._allowed(t, gain, operator),
@@ -139,67 +138,16 @@ class _Maximiser(_Listed):
     def _best_with(
         self, given: Parts, t: float, values: Array, control: Array, gain: Gain, operator: Data[Generator]
     ) -> Any:
-        local, found = hamiltonian_on(self._sampler, t, values), list[Array]()
+        local, found = hamiltonian_on(self._sampler, t, values, self._peaks), list[Array]()
         for fixed in (parts for parts in self._controls.combinations if given.items() <= parts.items()):
             found += self._candidates(local, fixed, values, joined(parts_of(control) | fixed))
         return _best_of(found, self._allowed(t, gain, operator))
 
     def _candidates(self, local: Hamiltonian, fixed: Parts, values: Array, current: Array) -> Iterator[Array]:
-        central = local.best(fixed)
-        yield self._on_grid(central, current)
-        if not (known := is_finite(central)).all():
-            guess = local.stand_in(fixed, tuning.FLAT_SLOPE)
-            if not (usable := local.is_usable(guess)).any() and not known.any() and np.ptp(values) > 0:
-                raise InputError(
-                    "best of Control returned NaN everywhere. Guard its divisions, roots and powers."
-                )
-            yield self._on_grid(guess, current, usable & ~known)
-        for axis, noiseless in self._axes.items():
-            name, grid = self._sampler.stage.names[axis], self._sampler.grid
-            slopes = [slope(grid, values, axis, way).ravel() for way in (1, -1)]
-            both = (
-                local.take(np.tile(np.arange(grid.size), 2))
-                .showing((name,), np.concatenate(slopes))
-                .best(fixed)
-            )
-            up, down = (picked(both, np.arange(grid.size) + k * grid.size) for k in (0, 1))
-            yield from (self._on_grid(parts, current) for parts in (up, down))
-            if noiseless or any(k == axis for k, _ in self._bounds.sides):
-                rises, falls = local.drift(name, up) >= 0, local.drift(name, down) <= 0
-                held = self._holding(local, fixed, axis, slopes, (rises, falls))
-                yield from (self._on_grid(parts, current, where) for parts, where in held)
-                if noiseless:  # the controls of other axes are then chosen beside the right one of this
-                    local = local.showing((name,), np.where(rises | ~falls, *slopes))
-
-    def _holding(
-        self, local: Hamiltonian, fixed: Parts, axis: int, slopes: Sequence[Array], sound: tuple[Array, Array]
-    ) -> Iterator[tuple[Parts, Array]]:
-        """Where neither the forward nor the backward difference is `sound`, by moving the state its way."""
-        grid, name = self._sampler.grid, self._sampler.stage.names[axis]
-        places = np.zeros(grid.shape, int)  # 1 and −1 on the bounds, for the way in; 2 between them
-        places[part(axis, slice(1, -1))] = 2 * self._axes[axis]
-        for side in (side for k, side in self._bounds.sides if k == axis):
-            places[face(axis, side)] = 1 - 2 * side
-        places, (rises, falls) = places.ravel(), sound
-        found = {member.name: np.full(grid.size, np.nan) for member in self._controls.searched}
-        for place, wanted in ((1, ~rises), (-1, ~falls), (2, ~rises & ~falls & (slopes[0] < slopes[1]))):
-            if not (rows := np.flatnonzero((places == place) & wanted)).size:
-                continue
-            there, way = local.take(rows), -1 if place < 0 else 1
-            if place != 2:  # noise would leave at once
-                there = there.showing((name, name), np.full(len(rows), -tuning.STEEPEST_SLOPE))
-            held = there.holding(
-                name, fixed, way, (slopes[way < 0][rows], slopes[1][rows] if place == 2 else None)
-            )
-            for key, values in found.items():
-                values[rows] = np.where(there.is_usable(held), held[key], np.nan)
-        if (where := is_finite(found)).any():
-            yield fixed | found, where
-
-    def _on_grid(self, parts: Parts, current: Array, where: Any = True) -> Array:
-        """The `current` control stands in for one that is not finite, and outside `where`."""
-        own = {name: values.ravel() for name, values in parts_of(current).items()}
-        return joined(either(is_finite(parts) & where, parts, own)).reshape(current.shape)
+        """The `current` control stands in for one that cannot be used."""
+        own = {name: levels.ravel() for name, levels in parts_of(current).items()}
+        for parts, usable in proposals(local, fixed, values, self._bounds, self._axes):
+            yield joined(either(usable, parts, own)).reshape(current.shape)
 
 
 def _rounding(generator: Generator, values: Array) -> Array:
