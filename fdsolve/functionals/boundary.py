@@ -1,7 +1,9 @@
 """Locating the edges of a region between nodes, along a line in one state."""
 
+import itertools
 import math
 from collections.abc import Mapping
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,9 @@ from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.interpolate import inside, interpolate, neighbourhood
 from fdsolve.discrete.solution import Region, Snapshot, united
 from fdsolve.errors import unknown_name
+from fdsolve.functionals.bounds import continued, real_ends
 from fdsolve.functionals.edges import End, crossing_edge, edge_in_space, edge_on_nodes
+from fdsolve.functionals.rivals import rivals_of, shortfall
 
 Interval = tuple[End, End]  # in the user's state; an end that the region runs off is infinite
 
@@ -62,10 +66,28 @@ def find_intervals(
         ends = [end for interval in find_intervals(grid, snapshot, axis, point) for end in interval]
         ends = [End(-math.inf), *ends, End(math.inf)]
         return [(a, b) for a, b in zip(ends[::2], ends[1::2], strict=True) if a.value != b.value]
-    region = region_of(snapshot, action)
-    if region is None:
+    snapshot = _seen_along(grid, snapshot, axis, point)
+    if (region := region_of(snapshot, action)) is None:
         return []
-    line = line_through(grid, axis, point)
+    line, rivals = line_through(grid, axis, point), rivals_of(snapshot.regions)
+    if region not in rivals.values() or axis in grid.levelled:
+        return _intervals_on(grid, snapshot, axis, line, region)
+    own, others = shortfall(region), (each for each in rivals.values() if each is not region)
+    contests = (Region(gap < 0, gap, signed=True) for gap in (own - shortfall(other) for other in others))
+    return reduce(_shared, (_intervals_on(grid, snapshot, axis, line, each) for each in contests))
+
+
+def _shared(first: list[Interval], second: list[Interval]) -> list[Interval]:
+    """Where both hold, for more than a point."""
+    overlaps = ((max(a, c), min(b, d)) for (a, b), (c, d) in itertools.product(first, second))
+    return [
+        (a, b)
+        for a, b in overlaps
+        if a.value < b.value and not math.isclose(a.value, b.value, rel_tol=tuning.PLACING)
+    ]
+
+
+def _intervals_on(grid: Grid, snapshot: Snapshot, axis: int, line: Line, region: Region) -> list[Interval]:
     if line.nodes is not None:
         gap, mask = region.gap[line.nodes], region.mask[line.nodes]
         clean = ~mask
@@ -100,7 +122,7 @@ def near_miss(
     grid: Grid, snapshot: Snapshot, axis: int, point: Mapping[str, float], action: str | float | None
 ) -> list[float]:
     """On a line that shows no edge of a region: the levels at which the nodes beside it show one."""
-    region = region_of(snapshot, None if action == "wait" else action)
+    region = region_of(_seen_along(grid, snapshot, axis, point), None if action == "wait" else action)
     if region is None or len(grid.nodes) == 1 or axis in grid.levelled:
         return []
     line = line_through(grid, axis, point)
@@ -135,6 +157,14 @@ def line_through(grid: Grid, axis: int, point: Mapping[str, float]) -> Line:
         ):
             index = tuple(_undisturbed(grid, j) if j == axis else k for j, k in enumerate(nearest))
     return Line(y, [c + d * y for c, d in zip(base, direction, strict=True)], index)
+
+
+def _seen_along(grid: Grid, snapshot: Snapshot, axis: int, point: Mapping[str, float]) -> Snapshot:
+    """With a control's regions continued to each bound on which the line through the `point` does not lie."""
+    if not any(key.startswith("control:") for key in snapshot.regions):
+        return snapshot
+    held = {name: level for name, level in point.items() if name != grid.frame.names[axis]}
+    return continued(snapshot, real_ends(grid, held))
 
 
 def _undisturbed(grid: Grid, axis: int) -> slice:

@@ -52,6 +52,7 @@ class Trace:
 
     def offsets(self, outline: Outline) -> Array:
         """How far along each normal the edge of another outline lies, or NaN if it is nowhere near."""
+        outline = outline.holding(self.window.held)
         start, step = self._rays(outline.grid.frame)
         here = outline.at(start)
         way, cells = np.where(here < 0, 1.0, -1.0), np.full(len(self), np.nan)
@@ -78,6 +79,7 @@ class Trace:
 
 def trace(outline: Outline, window: Window) -> Trace:
     """It is found on a lattice as fine as the grid, and then moved onto the outline itself."""
+    outline = outline.holding(window.held)
     lattice = [_shares(outline.grid, window, name) for name in window.spans]
     values = outline(window.states(np.meshgrid(*lattice, sparse=True, indexing="ij")))
     where, parts = _contour(values)
