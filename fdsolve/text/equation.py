@@ -8,6 +8,7 @@ from typing import Any
 
 from fdsolve.model.choices import Choices, ModeChoices
 from fdsolve.model.conditions import Condition, Linear, Slope, Value
+from fdsolve.model.controls import Control
 from fdsolve.model.decisions import Decision, Impulse, OnDates, RivalStop, Stop, Switch, Transition
 from fdsolve.model.moves import Event, Reset
 from fdsolve.model.operator import Operator, correlation_matrix
@@ -16,6 +17,7 @@ from fdsolve.model.processes import CEV, CIR, GBM, OU, Process
 from fdsolve.model.quantities import Upstream
 from fdsolve.model.regimes import mode_of, regime_of
 from fdsolve.model.stage import mapping
+from fdsolve.text.limits import limiting_bounds
 from fdsolve.text.notation import Notation
 
 PLAIN = Notation()
@@ -71,9 +73,17 @@ def boundary(
 ) -> Iterator[str]:
     """The conditions at the horizon and at the ends of the states: `every` end, or those that have one."""
     declared = mapping(problem, "boundary")
+    limits = limiting_bounds(
+        operator.states, declared, Choices(problem, tuple(operator.states), problem.horizon)
+    )
     for name, process in operator.states.items():
         sides = zip(declared.get(name, (None, None)), process._far_conditions, process._range, strict=True)
-        if edges := [_edge(name, given or own, end, n) for given, own, end in sides if every or given or own]:
+        edges = [
+            _limit(name, end, n) if limiting else _edge(name, given or own, end, n)
+            for given, own, end in sides
+            if (limiting := end in limits.get(name, ())) or every or given or own
+        ]
+        if edges:
             yield f";{n.space}".join(edges)
     if math.isfinite(problem.horizon):
         last = n.best(_best(problem), [f"{n.words('payoff')}, 0"]) if overrides(problem, "payoff") else "0"
@@ -96,7 +106,9 @@ def controlled(choices: Choices) -> Iterator[str]:
     for control in choices.control.members if choices.control else ():
         among = "by a formula" if control.values is None else f"among {_listed(control.values)}"
         if control.between:
-            low, high = ("a function of the state" if callable(e) else f"{e:g}" for e in control.between)
+            low, high = (
+                "a function of the state" if callable(e) else PLAIN.number(e) for e in control.between
+            )
             among = f"between {low} and {high}"
         yield f"choose {control.name or 'the control'} at every instant, {among}"
 
@@ -150,7 +162,7 @@ def _inequality(
         _coefficient(jump.rate, "rate", n) * _symbol(f"({n.value_in(jump.target)} − {n.value})")
         for jump in mode.of(Transition)
     ]
-    waiting = n.best_over(best, n.words("the control"), _sum(terms, n)) if choices.control else _sum(terms, n)
+    waiting = n.best_over(best, _chosen(choices, n), _sum(terms, n)) if choices.control else _sum(terms, n)
     gains = [
         _gain(problem, d, n) for kind in (Stop, Switch, Impulse, Reset) for d in mode.of(kind) if d._obstacle
     ]
@@ -158,6 +170,18 @@ def _inequality(
     for rival in (rival for rival in mode.of(RivalStop) if rival._obstacle):
         own = n.best(_best(problem, rival=True), [own, _gain(problem, rival, n)])
     return own
+
+
+def _chosen(choices: Choices, n: Notation) -> str:
+    """The controls, each within any range that it has."""
+
+    def written(control: Control) -> str:
+        if not control.between:
+            return n.name(control.name) if control.name else n.words("the control")
+        low, high = (_level(end, word, n) for end, word in zip(control.between, ("low", "high"), strict=True))
+        return f"{low} ≤ {n.name(control.name or 'control')} ≤ {high}"
+
+    return ", ".join(map(written, choices.control.members))
 
 
 def _besides(problem: Problem, mode: ModeChoices, n: Notation) -> Iterator[str]:
@@ -267,6 +291,10 @@ def _edge(name: str, condition: Condition | None, end: float, n: Notation) -> st
     if isinstance(condition, Linear):
         return f"{place}{n.derivative(name, name)} = 0"
     return place + n.words("the equation holds" if condition else "chosen from the process")
+
+
+def _limit(name: str, end: float, n: Notation) -> str:
+    return f"{n.name(name)} = {_level(end, 'bound', n)}:{n.words(' only controls that keep it inside')}"
 
 
 def _best(problem: Problem, rival: bool = False) -> str:

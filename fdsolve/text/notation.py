@@ -27,7 +27,7 @@ class Notation:
         return text
 
     def number(self, value: float) -> str:
-        return f"{value:g}".replace("inf", "∞").replace("-", "−", value < 0)
+        return f"{value:g}".replace("inf", "∞").replace("-", "−", bool(value < 0))
 
     def power(self, symbol: str, power: float) -> str:
         return _POWERS.get(power, f"{{}}^{self.number(power)}").format(symbol)

@@ -55,15 +55,23 @@ def value_letter(problem: Problem, symbols: Mapping[str, str]) -> str:
 
 
 class TeX(Notation):
-    """`symbols` are for states and parameters, by name. The value of an earlier `stage` bears its name."""
+    """`symbols` are for states and parameters, by name. The value of an earlier `stage` bears its name.
+
+    `controls` are the names of those that have one.
+    """
 
     times = r" \cdot "
     space = r"\;\;"
 
     def __init__(
-        self, states: Sequence[str], symbols: Mapping[str, str], letter: str = "V", stage: str = ""
+        self,
+        states: Sequence[str],
+        symbols: Mapping[str, str],
+        letter: str = "V",
+        stage: str = "",
+        controls: Sequence[str] = (),
     ) -> None:
-        self._states, self._symbols, self._letter = states, symbols, letter
+        self._states, self._symbols, self._letter, self._controls = states, symbols, letter, controls
         self.value = self.value_in(stage) if stage else self._letter
         self._stage = stage
         self.generator = rf"\mathcal{{L}}{self.value}"
@@ -126,7 +134,8 @@ class TeX(Notation):
 
     def _traced(self, function: Any, mode: str | None) -> Expression | None:
         """What a function of x returns, or None if that cannot be written."""
-        x = SimpleNamespace(t=Unknown("t"), control=Unknown(text("control")), upstream=_Stages(self))
+        control = {name: Unknown(self.name(name)) for name in self._controls} or Unknown(text("control"))
+        x = SimpleNamespace(t=Unknown("t"), control=control, upstream=_Stages(self))
         vars(x).update({name: Unknown(self.name(name)) for name in self._states})
         named = {"mode": mode_of(mode or ""), "regime": regime_of(mode or "")}
         vars(x).update({kind: name for kind, name in named.items() if name and kind not in self._states})
@@ -181,7 +190,9 @@ def _lines(problem: Problem, symbols: Mapping[str, str], letter: str, stage: str
     """In groups, each of an equation and the definitions of its parts."""
     operator = problem.operator()
     states = tuple(operator.states)
-    n, choices = TeX(states, symbols, letter, stage), Choices(problem, states, problem.horizon)
+    choices = Choices(problem, states, problem.horizon)
+    controls = [each.name for each in choices.control.members if each.name] if choices.control else []
+    n = TeX(states, symbols, letter, stage, controls)
     lines = [
         *equation.equations(problem, operator, choices, n),
         *equation.boundary(problem, operator, n, every=False),

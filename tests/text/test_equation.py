@@ -74,3 +74,25 @@ def test_costs_are_added_when_minimising():
         "off:  min(L V − 0.1·V + flow + 0.5·(V[on] − V),  min over Δ > 0 of [V(s − Δ) + 3 + 4·Δ] − V) = 0",
         "L V = 0.5·sigma_s(x)²·∂²V/∂s²",
     ]
+
+
+def test_named_controls_a_range_and_the_bounds_that_limit_them():
+    class Store(fd.Problem):
+        def operator(self):
+            stock = fd.Diffusion(
+                start=np.log(2), drift=lambda x: x.control["rate"], sigma=0, lower=0, upper=1
+            )
+            share = fd.Diffusion(start=0.5, drift=lambda x: 0.5 - x.share, sigma=0, lower=0, upper=1)
+            return fd.Operator({"stock": stock, "share": share}, discount=0.05)
+
+        def boundary(self):
+            return {"stock": (None, fd.Value(3.0))}
+
+        def decisions(self):
+            return [fd.Control(name="rate", between=(-4, 2)), fd.Control(name="heat", values=[0, 1])]
+
+    lines = written(Store())
+    assert "max over heat, −4 ≤ rate ≤ 2 of [L V − 0.05·V] = 0" in lines
+    (limited,) = [line for line in lines if "keep it inside" in line]
+    assert limited.startswith("stock = 0: only controls that keep it inside;") and limited.endswith("V = 3")
+    assert "choose rate at every instant, between −4 and 2" in lines

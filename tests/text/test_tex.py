@@ -85,3 +85,25 @@ def test_a_long_equation_can_wrap_between_terms_only():
 def test_bad_tex(tex):
     with pytest.raises(fd.InputError, match="Cannot typeset"):
         mathml(tex)
+
+
+def test_controls_are_written_by_name_and_a_range_by_its_ends():
+    @dataclass(frozen=True)
+    class Saver(fd.Problem):
+        most: float = 2.0
+
+        def operator(self):
+            assets = fd.Diffusion(start=1.0, drift=lambda x: 1 - x.control["spend"], sigma=0, lower=0)
+            return fd.Operator({"assets": assets}, discount=0.05)
+
+        def flow(self, x):
+            return np.log(x.control["spend"])
+
+        def decisions(self):
+            return [fd.Control(name="spend", between=(0.1, lambda x: self.most * x.assets))]
+
+    lines = typeset(Saver(), {})
+    assert all(ElementTree.fromstring(mathml(line)) is not None for line in lines)
+    lines = [*map(bare, lines)]
+    assert r"flow=\ln(spend)" in lines and "assets=0:onlycontrolsthatkeepitinside" in lines
+    assert any(line.startswith(r"\max_0.1≤spend≤(most·assets)[") for line in lines)
