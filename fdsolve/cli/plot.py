@@ -35,7 +35,9 @@ Regime = Annotated[
 ]
 Quantity = Annotated[
     str | None,
-    typer.Option("--quantity", metavar="NAME", help="The quantity of a sweep, or the field of a solution."),
+    typer.Option(
+        "--quantity", metavar="NAME", help="The quantity of a sweep, or a solution's field or control."
+    ),
 ]
 
 

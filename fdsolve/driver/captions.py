@@ -9,20 +9,29 @@ from fdsolve.model import quantities as kinds
 from fdsolve.model.choices import ModeChoices
 from fdsolve.model.stage import Stage
 from fdsolve.results.captions import Action, Captions, Mark, move_of
+from fdsolve.text.limits import limiting_bounds
 
 
 def captions_of(
     stage: Stage, descriptions: Mapping[str, Description], found: Mapping[str, float]
 ) -> Captions:
     """`found` has the quantities that have been computed."""
-    modes, control = stage.choices.modes, stage.choices.control and stage.choices.control.members[0]
+    modes, members = stage.choices.modes, stage.choices.control.members if stage.choices.control else ()
+    controls = {each.name: (isinstance(each.label, str) and each.label) or each.name for each in members}
+    states = dict(zip(stage.names, stage.processes, strict=True))
+    bounds = limiting_bounds(states, dict(zip(stage.names, stage.conditions, strict=True)), stage.choices)
     return Captions(
         actions={name: _words(mode) for name, mode in modes.items()},
         dates={name: mode.deciding_dates for name, mode in modes.items() if mode.deciding_dates},
         unit=stage.unit,
         units={name: d.unit for name, d in descriptions.items() if isinstance(d, kinds.Field) and d.unit},
-        control=control.label if control and isinstance(control.label, str) else "",
+        control=next(iter(controls.values()), ""),
         marks=tuple(mark for name in found for mark in _mark(stage, name, descriptions[name], found[name])),
+        controls=controls,
+        listed=tuple(each.name for each in members if each.values is not None),
+        stores={
+            name: tuple(map(float, ends)) for name, ends in bounds.items() if not states[name]._geometric
+        },
     )
 
 

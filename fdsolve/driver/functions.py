@@ -35,8 +35,8 @@ class Functions:
 
     def __init__(self, source: "Source") -> None:
         self._source, self._choices = source, source.live().stage.choices
-        self.discrete_control = len(self._choices.listed_controls) > 0
-        self.has_boundary = self.discrete_control or any(m.has_region for m in self._choices.modes.values())
+        listed = bool(self._choices.control) and self._choices.control.members[0].values is not None
+        self.has_boundary = listed or any(m.has_region for m in self._choices.modes.values())
 
     def may_stop(self, mode: str) -> bool:
         return self._choices.modes[mode].may_stop

@@ -1,5 +1,6 @@
 """A live solution as a picture reads it. Finer grids are solved apart, so that no reported number moves."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -21,9 +22,14 @@ from fdsolve.functionals.level_set import positions, sample
 from fdsolve.functionals.reader import Point
 from fdsolve.model.quantities import Field
 from fdsolve.model.state import State, evaluate
+from fdsolve.results.controls import control_on
 from fdsolve.results.record import Record
-from fdsolve.results.scene import Scene, filled_from_nearest
+from fdsolve.results.scene import Scene, filled_from_nearest, half_as_fine
 from fdsolve.tuning import PICTURES
+
+_CARRIED_WORK = {1: 2e7, 2: 1e7, 3: 1e7}  # on one grid that carries a state along its paths: a second or two
+_STEPS_KEPT = 160  # of a march, for a picture through time: about as many as that has points
+_MOST_KEPT_NODES = 5e6  # in all of those, which bounds their memory
 
 
 class LiveScene(Scene):
@@ -52,6 +58,8 @@ class LiveScene(Scene):
 
     def sharpened(self, coverage: Coverage) -> Scene:
         trusted = all(self._trusts(each.ranges) for each in coverage.windows)
+        if trusted and self.record.levels[-1].carried:
+            return self._climbed(coverage)
         if trusted and self._meets(coverage):
             return self
         job = self._job(coverage)
@@ -84,9 +92,23 @@ class LiveScene(Scene):
             return None
         return _whole(stage.signed(stage.payoff(self._x(mode, point), finite=False)), point)
 
-    def control(self, mode: str, point: Point) -> Array | None:
-        control = self.record.levels[-1].modes[mode].control
-        return None if control is None else self._read(control, point)
+    def controls(self, mode: str, *, later: bool = False) -> list[str]:
+        return list(self.record.captions.controls)
+
+    def control(self, name: str, mode: str, point: Point) -> Array:
+        return control_on(
+            self.record.levels[-1], mode, name, point, nearest=name in self.record.captions.listed
+        )
+
+    def steps(self) -> Record:
+        """A continuous control has no boundary, so it needs no coarse grid."""
+        self._source.keeper.check_declaration()
+        *coarser, finest = self._live.ladder.grids
+        runs = [*half_as_fine(coarser if self.record.captions.listed else [], finest.refinement), finest]
+        if finest.solution.steps < _STEPS_KEPT and (finer := self._if_cheap(finest, 2 * finest.refinement)):
+            runs = [finest, finer]
+        count = min(_STEPS_KEPT, math.ceil(_MOST_KEPT_NODES / runs[-1].cost().nodes))
+        return replace(self.record, levels=[run.keeping(0.0).solve(count) for run in runs], checks=[])
 
     def target(self, name: str, mode: str, point: Point) -> Array | None:
         snapshot = self.record.levels[-1].modes[mode]
@@ -121,6 +143,36 @@ class LiveScene(Scene):
     def _trusts(self, ranges: Ranges) -> bool:
         return all(self.record.states[name].trusts(np.array(ends)).all() for name, ends in ranges.items())
 
+    def _climbed(self, coverage: Coverage) -> Scene:
+        """Finer grids of the same mesh, while they are cheap.
+
+        Along a carried state a boundary ripples with the time step, so clusters of nodes would not help it.
+        """
+        ladder = self.ladder
+        while True:
+            *_, before, finest = ladder.grids
+            base = finest if len(finest.stage.names) == 1 else before  # as in a solve
+            if not (
+                (finer := self._if_cheap(finest, 2 * base.refinement)) and _falls_short(coverage, ladder)
+            ):
+                break
+            self._source.keeper.check_declaration()
+            ladder = ladder._replace(grids=[*ladder.grids[1:], finer])
+        record = replace(self.record, levels=[run.solution for run in ladder.grids])
+        scene = LiveScene(self._source, self._live, record)
+        scene.ladder = ladder
+        return scene
+
+    def _if_cheap(self, run: Run, refinement: int) -> Run | None:
+        """Another grid of the same mesh. A search for a continuous control takes seconds on any."""
+        control, settings = run.stage.choices.control, self._live.job.settings
+        if settings.grid or (control and control.searched):
+            return None
+        other = Run(run.chain, refinement, run.settings)
+        cost, limits = other.cost(), settings.limits
+        allowed = all(needed <= getattr(limits, name) for name, needed in cost._asdict().items())
+        return other if allowed and cost.work <= _CARRIED_WORK[len(run.stage.names)] else None
+
     def _meets(self, coverage: Coverage) -> bool:
         """Undamped grids leave a boundary rough, and one that moves may have left the window."""
         finest = self.ladder.grids[-1]
@@ -133,12 +185,13 @@ class LiveScene(Scene):
         moves = any(finest.mesh.frame.velocity) and (coverage.until or coverage.dates)
         if moves or not clean or finest.settings.until < coverage.until or coverage.dates:
             return False
-        return not window.shortfalls(coverage, self.ladder, window.judged(coverage, self.ladder), Doubts())
+        return not _falls_short(coverage, self.ladder)
 
     def _job(self, coverage: Coverage | None) -> Job:
         self._source.keeper.check_declaration()
         stage, settings = self._live.stage, self._live.job.settings
         dimension, limits = len(stage.names), settings.limits
+        work = (_CARRIED_WORK if coverage and self.record.levels[-1].carried else PICTURES.work)[dimension]
         settings = replace(
             settings,
             rtol=tuning.USUAL_RTOL[dimension],
@@ -147,7 +200,7 @@ class LiveScene(Scene):
             grid={},
             steps=None,
             binding=True,
-            limits=replace(limits, work=min(limits.work, PICTURES.work[dimension])),
+            limits=replace(limits, work=min(limits.work, work)),
             over=None,
             coverage=coverage,
         )
@@ -157,6 +210,10 @@ class LiveScene(Scene):
         reported = self.record
         record = replace(live.record(), captions=reported.captions, quantities=reported.quantities)
         return LiveScene(self._source, live, record)
+
+
+def _falls_short(coverage: Coverage, ladder: Ladder[Run]) -> bool:
+    return bool(window.shortfalls(coverage, ladder, window.judged(coverage, ladder), Doubts()))
 
 
 def _whole(values: Array, point: Point) -> Array:

@@ -250,9 +250,10 @@ class Solution:
         """Draw the natural picture for the problem, or another `kind`, and return the axes.
 
         The kinds are "value", "region", "history", "field", "policy" and "convergence". `field` names
-        the field to draw, or to colour the region by. A state given as a number is held there, and one
-        given as (lower, upper) is shown over that range. `t` is a later date. With a `label`, the picture is
-        one of several on `ax`. Those, and pictures on axes that share a scale, get one window.
+        the field to draw or to colour the region by, or one of several controls. A state given as a number
+        is held there, and one given as (lower, upper) is shown over that range. `t` is a later date. With a
+        `label`, the picture is one of several on `ax`. Those, and pictures on axes that share a scale, get
+        one window.
 
         Finer grids are solved until the picture is right to about a pixel, and no reported number changes.
         Where that cannot be had, as for a loaded solution, a band shows the uncertainty.

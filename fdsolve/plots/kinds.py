@@ -15,19 +15,27 @@ from fdsolve.discrete.window import Coverage, Window
 from fdsolve.errors import InputError
 from fdsolve.model.regimes import regime_of
 from fdsolve.plots import history, lines, maps
-from fdsolve.plots.lines import Heights, Read, read_control
+from fdsolve.plots.lines import Heights, Read
 from fdsolve.plots.marks import PIXEL
+from fdsolve.plots.schedule import schedule
 from fdsolve.plots.view import View, with_unit
+from fdsolve.results.controls import off_bounds
 from fdsolve.results.framing import picture_window
+from fdsolve.results.record import Record
 from fdsolve.results.scene import Scene
 
 _ALONG_A_LINE = 2, 3  # parts of a pixel for a level and a value with one state, where finer grids are cheap
 _FRAMING_STRIDE = 3  # between the dates whose curves choose the window of a history in a plane
+_FRAMING_SHARES = np.linspace(0.1, 0.7, 7)  # of the horizon, for a schedule: later its edges run far off
+_AIR = 0.05  # of a control, on each side of it: one that is constant would show only the grid's error
 
 
 @dataclass(frozen=True)
 class Picture:
-    """A `view` of some `modes`, and of `others` in thinner lines. It may show `values`, or all dates."""
+    """A `view` of some `modes`, and of `others` in thinner lines. It may show `values`, or all dates.
+
+    A schedule has the `steps` of a march, which are drawn as they are.
+    """
 
     view: View
     paint: Callable[..., Heights | None]
@@ -35,6 +43,7 @@ class Picture:
     values: bool = False
     through_time: bool = False
     others: Sequence[View] | None = None
+    steps: Record | None = None
 
     @property
     def letters(self) -> str:
@@ -47,13 +56,15 @@ class Picture:
         if record.window and not ranges:
             ranges = record.window.ranges
         dates = record.dates[:: 1 if len(view.free) == 1 else _FRAMING_STRIDE] if self.through_time else ()
+        if self.steps:
+            record, dates = self.steps, (_FRAMING_SHARES * record.horizon).tolist()
         found = picture_window(record, self.modes, view.free, view.fixed, ranges, dates)
         return lines.with_room_beyond(view, found) if self.letters == "x" else found
 
     def sharpened(self, window: Window) -> "Picture":
         """With grids on which it is right to about a pixel, if they can be had."""
         view, others = self.view, self.others or ()
-        if self.through_time and not view.record.dates:
+        if self.steps or (self.through_time and not view.record.dates):
             return self
         part = view.solved_part(window)
         held = [view.fixed, *(other.fixed for other in others if other.fixed != view.fixed)]
@@ -79,14 +90,16 @@ def natural(view: View, field: str | None) -> str:
     """The kind that shows a model's point."""
     record = view.record
     snapshot = record.on(view.t).levels[-1].modes[view.mode]
+    if field is not None and field not in view.scene.fields(view.mode):  # it names a control
+        return "policy"
     if len(view.free) == 2 and snapshot.regions:
         return "region"
     if len(view.free) == 2 and field is None and not view.t:
         decides = snapshot.payoff is not None or view.mode in record.captions.dates
         if decides and record.horizon < math.inf and _has_later_region(view):
             return "history"
-        if _has_control(view):
-            return "policy"
+    if len(view.free) == 2 and field is None and view.scene.controls(view.mode, later=bool(view.t)):
+        return "policy"
     return "value" if field is None else "field"
 
 
@@ -95,8 +108,19 @@ def _has_later_region(view: View) -> bool:
     return any(t < view.record.horizon for t in dates) or bool(view.scene.pieces_through_time(view.mode))
 
 
-def _has_control(view: View) -> bool:
-    return view.scene.control(view.mode, _any_point(view)) is not None
+def _control_of(view: View, field: str | None, *, later: bool) -> tuple[str | None, bool]:
+    """The name of the control to draw, if there is one, and whether its values have regions."""
+    names, regions = view.scene.controls(view.mode), view.record.levels[-1].modes[view.mode].regions
+    name = next(iter(names), None) if field is None else field
+    stepped = [name] == names[:1] and any(key.startswith("control:") for key in regions)
+    if name is not None and not stepped and name not in view.scene.controls(view.mode, later=later):
+        raise InputError("A saved solution has that control for today only: draw today's, or solve again.")
+    return name, stepped
+
+
+def _read_control(name: str, view: View, point: Any) -> Array:
+    point = off_bounds(view.record, point, view.free) if len(view.free) == 2 else point
+    return view.scene.control(name, view.mode, point)
 
 
 def _any_point(view: View) -> dict[str, Array]:
@@ -147,11 +171,13 @@ def _field(view: View, field: str | None, modes: Sequence[str]) -> Picture:
 
 def _policy(view: View, field: str | None, modes: Sequence[str]) -> Picture:
     record, scene = view.record, view.scene.on(view.t)
-    listed = any(key.startswith("control:") for key in record.levels[-1].modes[view.mode].regions)
-    if _has_control(view) and (len(view.free) == 1 or not listed):
-        return _array(
-            view, read_control, with_unit(record.captions.control or "best control", ""), values=True
-        )
+    name, stepped = _control_of(view, field, later=bool(view.t))
+    if name is not None and len(view.free) == 1:
+        read = None if stepped else partial(_read_control, name)
+        paint = partial(lines.array_line, read=read, caption=view.control_caption(name), air=_AIR)
+        return Picture(view, paint, [view.mode], values=True)
+    if name is not None and not stepped:
+        return _array(view, partial(_read_control, name), view.control_caption(name), values=True)
     regimes = {*map(regime_of, modes)}
     every = [key for key in record.levels[-1].modes if regime_of(key) in regimes]
     if len(view.free) == 1:
@@ -182,12 +208,39 @@ def _history(view: View, field: str | None, modes: Sequence[str]) -> Picture:
         )
     if view.t:
         raise InputError("A history shows every date: leave t out.")
+    if field is not None or _is_scheduled(view):
+        return _schedule(view, field)
     acts = bool(record.levels[-1].modes[view.mode].regions or record.captions.dates.get(view.mode))
     view = replace(view, scene=view.scene.holding({}, 0.0, through_time=acts))
     if len(view.free) < min(len(record.states), 2) and acts and not view.record.dates:
         raise InputError("This saved solution has its history over two states only: hold one fewer.")
     paint = history.history_line if len(view.free) == 1 else history.history_map
     return Picture(view, paint, [view.mode], through_time=True)
+
+
+def _is_scheduled(view: View) -> bool:
+    """Whether a history is best drawn from the steps of a march, and not from the boundary on some dates."""
+    record, captions = view.record, view.record.captions
+    regions, live = record.levels[-1].modes[view.mode].regions, view.scene.controls(view.mode, later=True)
+    if captions.dates.get(view.mode) or not view.scene.controls(view.mode):
+        return False
+    plane = len(view.ranges.keys() & view.free) == 2
+    stepped = any(key.startswith("control:") for key in regions)
+    return not regions or bool(captions.stores and not plane and (live or (stepped and record.dates)))
+
+
+def _schedule(view: View, field: str | None) -> Picture:
+    """Of a control, over time and one state: that which has a range, or else a store."""
+    record = view.record
+    name, stepped = _control_of(view, field, later=True)
+    if not (record.dates or view.scene.controls(view.mode, later=True)):
+        raise InputError("This solution was saved without later dates. Solve with over=, and save that.")
+    shown = min(view.free, key=lambda n: (n not in view.ranges, n not in record.captions.stores))
+    held = {n: float(np.clip(s.today, *view.ranges.get(n, s.trusted))) for n, s in record.states.items()}
+    view = replace(view, held={n: view.held.get(n, level) for n, level in held.items() if n != shown})
+    steps = view.scene.steps()
+    paint = partial(schedule, steps=steps, control=None if stepped else name)
+    return Picture(view, paint, [view.mode], through_time=True, steps=steps)
 
 
 KINDS: dict[str, Callable[[View, str | None, Sequence[str]], Picture]] = {

@@ -62,26 +62,26 @@ def value_lines(view: View, ax: Axes, window: Window, modes: Sequence[str], *, s
     return heights
 
 
-def array_line(view: View, ax: Axes, window: Window, read: Read, caption: str) -> Heights:
-    """A field or the control."""
+def array_line(
+    view: View, ax: Axes, window: Window, read: Read | None, caption: str, air: float = 0.0
+) -> Heights:
+    """A field or a control. One whose values have regions is not `read`, but steps at their edges.
+
+    The axis reaches at least the share `air` above and below their middle.
+    """
     rows = _rows({view.mode: view}, {}, window)
     levels = _levels(view, window, [])
-    values = np.array(read(view, _point(view, levels)))
-    for action, lower, upper in rows[0].segments() if rows and read is read_control else ():
-        if not isinstance(action, str | None):
-            values[(lower <= levels) & (levels <= upper)] = action
+    values = np.array(read(view, _point(view, levels))) if read else np.full(len(levels), math.nan)
+    for action, lower, upper in () if read else rows[0].stretches:
+        if not isinstance(action, str):
+            values[(lower.value <= levels) & (levels <= upper.value)] = action
     ax.plot(
         levels, values, color=view.colour or COLOURS[0], linewidth=2, label=view.label and plain(view.label)
     )
-    _finish(view, ax, window, rows, [view.mode], (levels, values), heights := _heights(values, rows))
+    heights = _heights(np.append(values, np.median(values) * np.array([1 - air, 1 + air])), rows)
+    _finish(view, ax, window, rows, [view.mode], (levels, values), heights)
     ax.set_ylabel(caption)
     return heights
-
-
-def read_control(view: View, point: Any) -> Array:
-    control = view.scene.control(view.mode, point)
-    assert control is not None
-    return control
 
 
 def with_room_beyond(view: View, window: Window) -> Window:

@@ -14,7 +14,6 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from scipy import ndimage
 
-from fdsolve.adapt.edges import Edge
 from fdsolve.arrays import Array
 from fdsolve.discrete.window import Window
 from fdsolve.functionals.boundary import action_of, outlined
@@ -29,26 +28,21 @@ from fdsolve.results.framing import picture_window
 
 SHADES = ListedColormap(colormaps["viridis"](np.linspace(0.25, 0.95, 256)))
 BLUE_TO_GREEN = ListedColormap(colormaps["viridis"](np.linspace(0.28, 0.74, 256)))
-_PIXELS = 161  # of the lattice from which shades are interpolated
+PIXELS = 161  # of the lattice from which shades are interpolated
 _SIDE_SLICE = 0.6  # of the way from today's level of a third state to the ends of its range
 
 
-class Plane:
-    """A view's two free states, on an even lattice over the part of a `window` that is solved."""
+class Sheet:
+    """An even lattice over the `window`, which is the part of the `whole` picture that is solved."""
 
-    def __init__(self, view: View, window: Window) -> None:
-        self.view, self.whole, self.window = view, window, view.solved_part(window)
-        self.x, self.y = (span.levels(_PIXELS) for span in self.window.spans.values())
-        self.point, self.snapshot = self.window.lattice(_PIXELS), view.record.levels[-1].modes[view.mode]
+    def __init__(self, view: View, whole: Window, window: Window) -> None:
+        self.view, self.whole, self.window = view, whole, window
+        self.x, self.y = (span.levels(PIXELS) for span in window.spans.values())
 
     @cached_property
     def regions(self) -> dict[str, Array]:
-        """By key, a function that is negative in each region that shows. A control's values come first."""
-        record, keys = self.view.record, sorted(self.snapshot.regions, key=lambda key: not _is_control(key))
-        found = {
-            key: Outline(record.levels[-1], self.view.mode, key, record.barriers)(self.point) for key in keys
-        }
-        return {key: function for key, function in found.items() if (function < 0).any()}
+        """By key, a function that is negative in each region that shows."""
+        raise NotImplementedError
 
     def path(self, function: Array) -> Path:
         """Round the part in which a function on the lattice is negative."""
@@ -59,22 +53,34 @@ class Plane:
     def fill(self, ax: Axes, function: Array, colour: Any, **style: Any) -> None:
         ax.add_artist(PathPatch(self.path(function), facecolor=colour, linewidth=0, **style))
 
-    def draw_edges(self, ax: Axes, **style: Any) -> None:
-        for key in outlined(self.snapshot):
-            edge = self.view.record.edge(self.view.mode, key, self.window)
-            depth = 1.2 if _is_control(key) else 2.5  # another action overrides a control
-            for points, _ in edge.trace.parts:
-                ax.plot(*(edge.trace.states[name][points] for name in self.view.free), zorder=depth, **style)
-                if edge.error[points].max() > PIXEL:
-                    ax.add_patch(
-                        PathPatch(self._band(edge, points), color=style["color"], zorder=depth, **BAND)
-                    )
+    def colour(self, ax: Axes, x: Array, y: Array, values: Array, caption: str) -> None:
+        """In bands, or in contour lines if the picture is one of several."""
+        view, shown = self.view, np.ma.masked_invalid(values)
+        if view.label is not None:
+            lines = ax.contour(x, y, shown.T, levels=_bands(shown), colors=view.colour, linewidths=0.7)
+            ax.clabel(lines, fontsize="x-small")
+            ax.plot([], [], color=view.colour, label=plain(view.label))
+        elif shown.count():
+            filled = ax.contourf(x, y, shown.T, levels=_bands(shown), cmap=SHADES, zorder=0)
+            ax.figure.colorbar(filled, ax=ax, label=caption)
+
+    def band(self, shares: Array, errors: Array) -> Path:
+        """All that lies within its error of some point of a curve: a capsule round each segment."""
+        centres, radii = [1, 1j] @ shares, errors.clip(0, 1)
+        turns = np.exp(1j * (np.angle(np.diff(centres))[:, None] + np.pi * np.linspace(-0.5, 0.5, 9)))
+        rims = np.hstack(
+            (centres[1:, None] + radii[1:, None] * turns, centres[:-1, None] - radii[:-1, None] * turns)
+        )
+        states = self.window.states(np.clip([rims.real, rims.imag], 0, 1))
+        return Path.make_compound_path_from_polys(
+            np.stack([states[name] for name in self.window.spans], axis=-1)
+        )
 
     def name_regions(
         self, ax: Axes, *, on_colours: bool = False, waiting: bool = True, acting: bool = True
     ) -> None:
         """Each separate part is named where it has the most room."""
-        keys, best = [None, *self.regions], np.zeros((_PIXELS, _PIXELS), dtype=int)
+        keys, best = [None, *self.regions], np.zeros((PIXELS, PIXELS), dtype=int)
         for k, function in enumerate(self.regions.values(), start=1):
             best[function < 0] = k
         for k, key in enumerate(keys):
@@ -88,13 +94,62 @@ class Plane:
                 False,
             )
             for at in ndimage.maximum_position(room, parts, range(1, count + 1)):
-                shares = np.clip((2 * np.array(at) - 1) / (_PIXELS - 1), 0, 1)
+                shares = np.clip((2 * np.array(at) - 1) / (PIXELS - 1), 0, 1)
                 here = self.view.word(action_of(key), self.window.states(shares)) if key else word
                 named |= marks.name_region(
-                    ax, here, self._on_axes(shares), 4 * room[at] / _PIXELS, halo=on_colours
+                    ax, here, self._on_axes(shares), 4 * room[at] / PIXELS, halo=on_colours
                 )
             if key and not named and (best == k).any() and not on_colours:
                 marks.name_in_legend(ax, word, marks.shade(self.view, action_of(key)))
+
+    def emptiest_corner(self, ax: Axes) -> str:
+        """The corner with the least of the lines, the points and the words in it."""
+        to_axes = ax.transData + ax.transAxes.inverted()
+        things = [to_axes.transform(np.asarray(line.get_xydata())) for line in ax.lines]
+        things += [
+            np.array([text.get_position()]) for text in ax.texts if text.get_transform() is ax.transAxes
+        ]
+
+        def clutter(corner: str) -> float:
+            near = [np.abs(thing - ["right" in corner, "upper" in corner]) < [0.36, 0.25] for thing in things]
+            return sum((1 if len(each) > 1 else 2) * each.all(axis=1).any() for each in near)
+
+        return min(("upper left", "upper right", "lower right", "lower left"), key=clutter)
+
+    @cached_property
+    def _crowded(self) -> Array:
+        """Where no name may stand."""
+        return np.zeros((PIXELS, PIXELS), dtype=bool)
+
+    def _on_axes(self, shares: Array) -> list[float]:
+        states = self.window.states(shares)
+        return [float(span.share(states[name])) for name, span in self.whole.spans.items()]
+
+
+class Plane(Sheet):
+    """A view's two free states, on an even lattice over the part of a `window` that is solved."""
+
+    def __init__(self, view: View, window: Window) -> None:
+        super().__init__(view, window, view.solved_part(window))
+        self.point, self.snapshot = self.window.lattice(PIXELS), view.record.levels[-1].modes[view.mode]
+
+    @cached_property
+    def regions(self) -> dict[str, Array]:
+        """By key, a function that is negative in each region that shows. A control's values come first."""
+        record, keys = self.view.record, sorted(self.snapshot.regions, key=lambda key: not _is_control(key))
+        outlines = {key: Outline(record.levels[-1], self.view.mode, key, record.barriers) for key in keys}
+        found = {key: outline.holding(self.window.held)(self.point) for key, outline in outlines.items()}
+        return {key: function for key, function in found.items() if (function < 0).any()}
+
+    def draw_edges(self, ax: Axes, **style: Any) -> None:
+        for key in outlined(self.snapshot):
+            edge = self.view.record.edge(self.view.mode, key, self.window)
+            depth = 1.2 if _is_control(key) else 2.5  # another action overrides a control
+            for points, _ in edge.trace.parts:
+                ax.plot(*(edge.trace.states[name][points] for name in self.view.free), zorder=depth, **style)
+                if edge.error[points].max() > PIXEL:
+                    band = self.band(edge.trace.shares[:, points], edge.error[points])
+                    ax.add_patch(PathPatch(band, color=style["color"], zorder=depth, **BAND))
 
     def finish(self, ax: Axes) -> None:
         view, colour = self.view, self.view.colour or INK
@@ -108,36 +163,20 @@ class Plane:
             marks.mark_level(ax, name, level, point, self._clear_side(ax, point, 0.2), colour)
         if today:
             marks.mark_today(ax, today[0], today[1], offset=self._clear_side(ax, today, 0.08, first=-1))
-        marks.add_legend(ax, self._emptiest_corner(ax), unlisted=("boundary", "trigger"))
+        marks.add_legend(ax, self.emptiest_corner(ax), unlisted=("boundary", "trigger"))
 
     @cached_property
     def _crowded(self) -> Array:
         """Round today's state and the reported levels, which have names of their own."""
-        view, crowded = self.view, np.zeros((_PIXELS, _PIXELS), dtype=bool)
+        view, crowded = self.view, np.zeros((PIXELS, PIXELS), dtype=bool)
         points = [[mark.point[name] for name in view.free] for mark in view.marks(self.whole)]
         for point in filter(None, [*points, view.today(self.whole)]):
             across, up = (
-                np.abs(s.share(x) - np.linspace(0, 1, _PIXELS))
+                np.abs(s.share(x) - np.linspace(0, 1, PIXELS))
                 for s, x in zip(self.window.spans.values(), point, strict=True)
             )
             crowded |= (across < 0.12)[:, None] & (up < 0.05)
         return crowded
-
-    def _on_axes(self, shares: Array) -> list[float]:
-        states = self.window.states(shares)
-        return [float(span.share(states[name])) for name, span in self.whole.spans.items()]
-
-    def _band(self, edge: Edge, points: Array) -> Path:
-        """All that lies within its error of some point of a curve: a capsule round each segment."""
-        centres, radii = [1, 1j] @ edge.trace.shares[:, points], edge.error[points].clip(0, 1)
-        turns = np.exp(1j * (np.angle(np.diff(centres))[:, None] + np.pi * np.linspace(-0.5, 0.5, 9)))
-        rims = np.hstack(
-            (centres[1:, None] + radii[1:, None] * turns, centres[:-1, None] - radii[:-1, None] * turns)
-        )
-        states = self.window.states(np.clip([rims.real, rims.imag], 0, 1))
-        return Path.make_compound_path_from_polys(
-            np.stack([states[name] for name in self.view.free], axis=-1)
-        )
 
     def _clear_side(self, ax: Axes, point: Sequence[float], width: float, first: int = 1) -> tuple[int, int]:
         """The offset for a name of that `width` beside a point, where the fewest lines pass."""
@@ -152,20 +191,6 @@ class Plane:
 
         across, up = min([(first, first), (first, -first), (-first, first), (-first, -first)], key=clutter)
         return 6 * across, 4 * up
-
-    def _emptiest_corner(self, ax: Axes) -> str:
-        """The corner with the least of the lines, the points and the words in it."""
-        to_axes = ax.transData + ax.transAxes.inverted()
-        things = [to_axes.transform(np.asarray(line.get_xydata())) for line in ax.lines]
-        things += [
-            np.array([text.get_position()]) for text in ax.texts if text.get_transform() is ax.transAxes
-        ]
-
-        def clutter(corner: str) -> float:
-            near = [np.abs(thing - ["right" in corner, "upper" in corner]) < [0.36, 0.25] for thing in things]
-            return sum((1 if len(each) > 1 else 2) * each.all(axis=1).any() for each in near)
-
-        return min(("upper left", "upper right", "lower right", "lower left"), key=clutter)
 
 
 def region_map(
@@ -202,20 +227,12 @@ def region_map(
 def array_map(view: View, ax: Axes, window: Window, read: Read, caption: str) -> None:
     """An array in colours, under the boundary."""
     plane = Plane(view, window)
-    point = plane.window.lattice(_PIXELS // 2)
-    shown = np.ma.masked_invalid(read(view, point))
-    x, y = (span.levels(_PIXELS // 2) for span in plane.window.spans.values())
-    if view.label is not None:
-        lines = ax.contour(x, y, shown.T, levels=_bands(shown), colors=view.colour, linewidths=0.7)
-        ax.clabel(lines, fontsize="x-small")
-    elif shown.count():
-        filled = ax.contourf(x, y, shown.T, levels=_bands(shown), cmap=SHADES, zorder=0)
-        ax.figure.colorbar(filled, ax=ax, label=caption)
+    point = plane.window.lattice(PIXELS // 2)
+    x, y = (span.levels(PIXELS // 2) for span in plane.window.spans.values())
+    plane.colour(ax, x, y, read(view, point), caption)
     if plane.regions and view.label is None:
         plane.name_regions(ax, on_colours=True)
     plane.draw_edges(ax, color=view.colour or INK, linewidth=1.4, label="boundary")
-    if view.label is not None:
-        ax.plot([], [], color=view.colour, label=plain(view.label))
     plane.finish(ax)
 
 

@@ -41,12 +41,8 @@ def draw(
     view = replace(view_of(scene, record.mode_key(mode, regime), states, t, label), across=across)
     if kind not in (None, *KINDS, "convergence"):
         raise unknown_name("kind of plot", kind, [*KINDS, "convergence"])
-    if field is not None and kind not in (None, "field", "region"):
-        raise InputError(
-            f'A {kind} plot shows no field: leave field out, or use the kind "field" or "region".'
-        )
-    if field is not None and field not in scene.fields(view.mode):
-        raise unknown_name("field", field, scene.fields(view.mode))
+    if field is not None:
+        _check_field(field, kind, scene.fields(view.mode), [*filter(None, scene.controls(view.mode))])
     if kind == "convergence":
         convergence(record, ax := new_axes(ax))
         return ax
@@ -62,3 +58,18 @@ def draw(
     view.solved_part(window)
     show(picture, window, ax := new_axes(ax))
     return ax
+
+
+def _check_field(field: str, kind: str | None, fields: list[str], controls: list[str]) -> None:
+    """It names an `fd.Field` or, in a policy or its history, one of the named `controls`."""
+    if kind in ("policy", "history") and controls:
+        if field not in controls:
+            raise unknown_name("control", field, controls)
+    elif field in controls and kind is not None and field not in fields:
+        raise InputError(f'{field!r} is a control: draw it with the kind "policy" or "history".')
+    elif kind not in (None, "field", "region"):
+        raise InputError(
+            f'A {kind} plot shows no field: leave field out, or use the kind "field" or "region".'
+        )
+    elif field not in (known := [*fields, *controls]):
+        raise unknown_name("field", field, known)

@@ -53,13 +53,19 @@ class Row(NamedTuple):
     def edges(self) -> list[tuple[Action, Estimate]]:
         drawn = [*map(action_of, outlined(self.view.record.levels[-1].modes[self.view.mode]))]
         cuts = {lower for _, lower, _ in self.segments()}
-        return [
-            (s.action, end)
-            for s in self.stretches
-            if s.action in drawn
-            for end in s.ends
-            if end.value in cuts
-        ]
+        found = list[tuple[Action, Estimate]]()
+        for stretch in (s for s in self.stretches[::-1] if s.action in drawn):
+            chosen = [end for action, end in found if not isinstance(action, str)]
+            found += [
+                (stretch.action, end)
+                for end in stretch.ends[::-1]
+                if end.value in cuts and not any(self._is_same(end, other) for other in chosen)
+            ]
+        return found[::-1]
+
+    def _is_same(self, end: Estimate, other: Estimate) -> bool:
+        """Two values of a control each have an end at the edge between them."""
+        return bool(abs(end.value - other.value) < PIXEL * self.solved.length(end.value))
 
 
 class Level(NamedTuple):

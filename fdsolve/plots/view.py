@@ -43,9 +43,11 @@ class View:
 
     @cached_property
     def free(self) -> list[str]:
-        """The one or two states along the picture's axes; ranges given come first to choose them."""
+        """The one or two states along the picture's axes: first those with ranges, and then stores."""
         free = [name for name in self.record.states if name not in self.held]
-        dropped = [name for name in free if name not in self.ranges][-1:] or free[-1:]
+        dropped = sorted(free, key=lambda n: (n not in self.ranges, n not in self.record.captions.stores))[
+            -1:
+        ]
         free = [name for name in free if len(free) < 3 or name not in dropped]
         return sorted(free, key=lambda name: name != self.across)
 
@@ -82,6 +84,10 @@ class View:
     def caption(self, name: str) -> str:
         """Of a state's axis."""
         return with_unit(name, self.record.states[name].unit)
+
+    def control_caption(self, name: str) -> str:
+        captions = self.record.captions
+        return plain(captions.controls.get(name, captions.control) or "best control")
 
     @property
     def value_caption(self) -> str:

@@ -29,7 +29,9 @@ class Mark(NamedTuple):
 class Captions:
     """`actions` has the words for each mode's actions, and `dates` its dates for decisions, if it has any.
 
-    `unit` is the value's, `units` those of the fields, and `control` says what the control is.
+    `unit` is the value's, `units` those of the fields, and `control` says what the first control is.
+    `controls` says so for each by its name, which is "" if it has none. Those `listed` take a list of values.
+    `stores` has the states with bounds that limit the control, and those bounds.
     """
 
     actions: Mapping[str, Mapping[Action, str]] = field(default_factory=dict)
@@ -38,6 +40,9 @@ class Captions:
     units: Mapping[str, str] = field(default_factory=dict)
     control: str = ""
     marks: tuple[Mark, ...] = ()
+    controls: Mapping[str, str] = field(default_factory=dict)
+    listed: tuple[str, ...] = ()
+    stores: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
 
     def word(self, mode: str, action: Action) -> str:
         """What is done in the region of that action."""

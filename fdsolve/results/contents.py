@@ -90,16 +90,19 @@ class Boundary:
 class Policy:
     """What is best today at each point of the grid.
 
-    `regions` maps each action to its mask. `control` is the best control, if there is one. `targets`
-    maps a state to the level that an impulse takes it to, which is NaN where there is no impulse.
+    `regions` maps each action to its mask. `control` is the best control, if there is one, or maps the name
+    of each to it. `targets` maps a state to the level that an impulse takes it to, which is NaN where there
+    is no impulse.
     """
 
     regions: Mapping[Action, Array]
-    control: Array | None = None
+    control: Array | Mapping[str, Array] | None = None
     targets: Mapping[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "regions", named_arrays("action", self.regions))
+        if isinstance(self.control, Mapping):
+            object.__setattr__(self, "control", named_arrays("control", self.control))
         object.__setattr__(self, "targets", named_arrays("state with an impulse", self.targets))
 
 

@@ -124,13 +124,14 @@ def _in_plane(
 
 
 def _span(record: Record, name: str, marks: Iterable[float], plane: bool) -> Span:
-    """With room round today's level and the `marks`. A bounded state is shown whole."""
+    """With room round today's level and the `marks`. A bounded state is shown whole, and a store's bound."""
     state = record.states[name]
     if record.axis(name) in record.levels[-1].grid.levelled:
         return Span(*state.trusted)
     if all(map(math.isfinite, state.limits)):
         return Span(*state.limits)
     (lower, upper), scale = state.trusted, record.levels[-1].grid.frame.scales[record.axis(name)]
+    marks = [*marks, *record.captions.stores.get(name, ())]
     levels = np.unique([np.clip(state.today, lower, upper), *(x for x in marks if lower <= x <= upper)])
     first, last = levels[[0, -1]].tolist()
     room = [first - lower, upper - last]

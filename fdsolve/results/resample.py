@@ -19,16 +19,17 @@ from fdsolve.functionals.level_set import positions, sample
 from fdsolve.functionals.outline import Outline
 from fdsolve.results import pieces
 from fdsolve.results.contents import Boundary, Contents, Policy, frozen, named_arrays
+from fdsolve.results.controls import control_on
 from fdsolve.results.framing import whole_window
 from fdsolve.results.record import Record
 from fdsolve.tuning import ARRAYS
+
+_MOST_DATED_NODES = 100_000  # of a store's finest grid, in two states: its later dates then take about 100 MB
 
 
 class Model(Protocol):
     """What only a problem's own functions can give."""
 
-    @property
-    def discrete_control(self) -> bool: ...
     @property
     def has_boundary(self) -> bool: ...
     def may_stop(self, mode: str) -> bool: ...
@@ -43,8 +44,14 @@ def resampled(record: Record, model: Model, upstream: Mapping[str, Contents]) ->
     today = record.levels[-1].modes
     may_stop = tuple(mode for mode in today if "stop" in today[mode].regions and model.may_stop(mode))
     modes = {mode: ResampledMode(shared, mode, mode in may_stop) for mode in today}
-    dated = (lambda: shared.dated) if len(record.states) == 1 else None  # with more, they are too large
+    dated = (lambda: shared.dated) if _saves_dates(record) else None
     return Contents(record, shared.grid, modes, may_stop, upstream, dated=dated)
+
+
+def _saves_dates(record: Record) -> bool:
+    """With several states they are large, but a store's policy is of little use without them."""
+    small = len(record.states) == 2 and record.levels[-1].grid.size <= _MOST_DATED_NODES
+    return len(record.states) == 1 or (small and bool(record.captions.stores))
 
 
 def _levels(record: Record, axis: int) -> Array:
@@ -161,12 +168,14 @@ class ResampledMode:
     def _mask(self, key: str) -> Array:
         shared = self._shared
         if len(shared.shape) > 1:
-            outline = Outline(shared.finest, self._mode, key, self._record.barriers)
-            return sample(outline.values, shared.positions) < 0
-        (levels,) = shared.grid.values()
+            outline = Outline(shared.finest, self._mode, key, self._record.barriers, sides=())
+            return outline.sample(shared.positions) < 0
+        ((name, levels),) = shared.grid.items()
         mask = np.zeros(shared.shape, dtype=bool)
         for lower, upper in self._record.intervals({}, self._mode, 0, action_of(key)):
             mask |= (levels >= lower.value) & (levels <= upper.value)
+        for bound in self._record.captions.stores.get(name, ()) if key.startswith("control:") else ():
+            mask[levels == bound] = self._snapshot.regions[key].mask[0 if bound == levels[0] else -1]
         return mask
 
     def _extrapolation(self, pick: Callable[[Snapshot], Any]) -> tuple[Array, Array]:
@@ -181,15 +190,19 @@ class ResampledMode:
         limit = 0.5 * np.abs(fine) * (np.abs(step).max() <= ARRAYS.largest_step * np.abs(fine).max())
         return fine, np.clip(step, -limit, limit)
 
-    def _control(self) -> Array | None:
+    def _control(self) -> Array | Mapping[str, Array] | None:
         if self._snapshot.control is None:
             return None
-        on_nodes = np.broadcast_to(self._snapshot.control, self._shared.finest.grid.shape)
-        control = sample(on_nodes, self._shared.positions, nearest=self._shared.model.discrete_control)
+        shared, captions = self._shared, self._record.captions
+        found = {
+            name: control_on(shared.finest, self._mode, name, shared.states, nearest=name in captions.listed)
+            for name in captions.controls
+        }
+        first = next(iter(found.values()))  # only that one has regions
         for key, mask in self._masks.items():
             if key.startswith("control:"):
-                control[mask] = action_of(key)
-        return frozen(control)
+                first[mask] = action_of(key)
+        return frozen(first) if "" in found else found
 
     def _target(self, levels: Array) -> Array:
         """Targets read from nodes with an impulse only, since those of the others mean nothing."""

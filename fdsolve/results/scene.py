@@ -1,7 +1,8 @@
 """A solution as a picture reads it: at any points, on the finest grids that can be had."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import ndimage
 
 from fdsolve.adapt.estimator import Ladder
 from fdsolve.arrays import Array
+from fdsolve.discrete.grid import thinned
 from fdsolve.discrete.window import Coverage, Ranges
 from fdsolve.errors import InputError
 from fdsolve.functionals.level_set import sample
@@ -60,7 +62,15 @@ class Scene:
     def payoff(self, mode: str, point: Point) -> Array | None:
         raise NotImplementedError
 
-    def control(self, mode: str, point: Point) -> Array | None:
+    def controls(self, mode: str, *, later: bool = False) -> list[str]:
+        """The names of those that can be read today, or on `later` dates. An unnamed one has "" for that."""
+        raise NotImplementedError
+
+    def control(self, name: str, mode: str, point: Point) -> Array:
+        raise NotImplementedError
+
+    def steps(self) -> Record:
+        """A fine grid with as many dates as can be had, and before it any that is about half as fine."""
         raise NotImplementedError
 
     def target(self, name: str, mode: str, point: Point) -> Array | None:
@@ -114,9 +124,20 @@ class StoredScene(Scene):
             return found and found.value
         return None if payoff is None else self._read(payoff, point)
 
-    def control(self, mode: str, point: Point) -> Array | None:
-        control = self._contents.modes[mode].policy.control
-        return None if control is None else self._read(control, point)
+    def controls(self, mode: str, *, later: bool = False) -> list[str]:
+        return [] if later else list(self._controls(mode))
+
+    def control(self, name: str, mode: str, point: Point) -> Array:
+        return self._read(self._controls(mode)[name], point, nearest=name in self.record.captions.listed)
+
+    def steps(self) -> Record:
+        """The coarse grid keeps every other date, so that their distance has the error between dates too."""
+        *coarser, finest = self.record.levels
+        kept = [
+            replace(level, history=[level.history[k] for k in thinned(len(level.history) + 1, 2)[1:] - 1])
+            for level in half_as_fine(coarser, finest.refinement)
+        ]
+        return replace(self.record, levels=[*kept, finest], checks=[])
 
     def target(self, name: str, mode: str, point: Point) -> Array | None:
         targets = self._contents.modes[mode].policy.targets.get(name)
@@ -127,11 +148,20 @@ class StoredScene(Scene):
     def pieces_through_time(self, mode: str) -> tuple[Boundary, ...]:
         return self._contents.modes[mode].boundary_history
 
-    def _read(self, values: Array, point: Point) -> Array:
+    def _controls(self, mode: str) -> Mapping[str, Array]:
+        control = self._contents.modes[mode].policy.control
+        return {} if control is None else control if isinstance(control, Mapping) else {"": control}
+
+    def _read(self, values: Array, point: Point, *, nearest: bool = False) -> Array:
         if self.record.t:
             raise InputError("A saved solution has that for today only: leave t out, or solve again.")
         where = [np.interp(point[name], x, np.arange(len(x))) for name, x in self._contents.grid.items()]
-        return sample(values, np.array(np.broadcast_arrays(*where)))
+        return sample(values, np.array(np.broadcast_arrays(*where)), nearest=nearest)
+
+
+def half_as_fine(grids: Sequence[Any], refinement: int) -> list[Any]:
+    """Of the `grids`, the one nearest to half that `refinement`, if there is any."""
+    return sorted(grids, key=lambda grid: abs(2 * grid.refinement - refinement))[:1]
 
 
 def filled_from_nearest(values: Array, known: Array) -> Array:

@@ -46,6 +46,7 @@ def _of_a_line(record: Record, mode: str, key: str, window: Window) -> Iterator[
     edge, ((name, span),) = record.edge(mode, key, window), window.spans.items()
     levels = edge.trace.states[name]
     ends = [*map(Estimate, levels, edge.error * span.length(levels))]
-    ends = [Estimate(-math.inf)] * bool(edge.outline(window.states(np.zeros((1, 1))))[0] < 0) + ends
+    first = edge.outline.holding(window.held)(window.states(np.zeros((1, 1))))[0]
+    ends = [Estimate(-math.inf)] * bool(first < 0) + ends
     ends += [Estimate(math.inf)] * (len(ends) % 2)
     return zip(ends[::2], ends[1::2], strict=True)

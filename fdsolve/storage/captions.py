@@ -25,6 +25,8 @@ def describe_captions(captions: Captions) -> dict[str, Any]:
             }
             for mark in captions.marks
         ],
+        **({"controls": dict(captions.controls), "listed": captions.listed} if captions.controls else {}),
+        **({"stores": dict(captions.stores)} if captions.stores else {}),
     }
 
 
@@ -51,6 +53,12 @@ def read_captions(stored: Mapping[str, Any] | None, states: list[str]) -> Captio
             )
             for mark in stored["marks"]
         ),
+        controls={name: str(words) for name, words in stored.get("controls", {}).items()},
+        listed=tuple(map(str, stored.get("listed", ()))),
+        stores={
+            states[states.index(name)]: tuple(map(float, bounds))
+            for name, bounds in stored.get("stores", {}).items()
+        },
     )
 
 

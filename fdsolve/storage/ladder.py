@@ -84,6 +84,7 @@ def _write_level(folder: NewFolder, level: GridSolution) -> None:
         modes={mode: snapshot(f"{mode}_", today) for mode, today in level.modes.items()},
         **({"levelled": grid.levelled} if grid.levelled else {}),
         **({"corrected": True} if level.corrected else {}),
+        **({"carried": True} if level.carried else {}),
         **({"later": write_later(folder, level, axes)} if level.history else {}),
     )
 
@@ -134,6 +135,7 @@ def _read_level(folder: Folder, names: tuple[str, ...], keys: Mapping[str, str])
         iteration_error=float(index["iteration_error"]),
         kinks=tuple(map(float, index["kinks"])),
         corrected=bool(index.get("corrected")),
+        carried=bool(index.get("carried")),
     )
     if not (later := index.get("later")):
         return level

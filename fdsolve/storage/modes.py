@@ -17,12 +17,19 @@ def write_arrays(folder: NewFolder, mode: ModeResult, axes: Sequence[str]) -> di
     def put(name: str, values: Array | None) -> str | None:
         return None if values is None else folder.array(name, values, axes, long_name=name)
 
+    def put_controls() -> dict[str, Any]:
+        """A reader that knows no names gets the first."""
+        if not isinstance(policy.control, Mapping):
+            return {"control": put("control", policy.control)}
+        links = {name: put(f"control_{name}", values) for name, values in policy.control.items()}
+        return {"control": next(iter(links.values())), "controls": links}
+
     policy = mode.policy
     return {
         "value": put("value", mode.value),
         "payoff": put("payoff", mode.payoff),
         "exercise": put("exercise", mode.exercise),
-        "control": put("control", policy.control),
+        **put_controls(),
         "fields": {name: put(name, values) for name, values in mode.fields.items()},
         "regions": [[action, put(f"region_{action}", mask)] for action, mask in policy.regions.items()],
         "targets": {name: put(f"target_{name}", levels) for name, levels in policy.targets.items()},
@@ -42,6 +49,7 @@ def read_mode(folder: Folder, links: Mapping[str, Any], grid: Mapping[str, Array
     def get(link: str, kind: type = float) -> Array:
         return frozen(folder.array(link, shape, kind))
 
+    named = {name: get(link) for name, link in links.get("controls", {}).items()}
     return StoredMode(
         value=get(links["value"]),
         payoff=None if links["payoff"] is None else get(links["payoff"]),
@@ -49,7 +57,7 @@ def read_mode(folder: Folder, links: Mapping[str, Any], grid: Mapping[str, Array
         fields=named_arrays("field", {name: get(link) for name, link in links["fields"].items()}),
         policy=Policy(
             {read_action(action): get(link, bool) for action, link in links["regions"]},
-            None if links["control"] is None else get(links["control"]),
+            named or (None if links["control"] is None else get(links["control"])),
             {name: get(link) for name, link in links["targets"].items()},
         ),
         boundary=_read_pieces(folder, links["boundary"], list(grid)),
