@@ -259,6 +259,11 @@ NODES = SimpleNamespace(
     clearance={True: 1e-5, False: 0.35},  # steps from another fixed knot, by whether a knot is required
     # Layers round an edge that one moves off at the last moment: a grid does so a cell early, at first order.
     shunned_edge={1: 1e-5, 2: 3e-3, 3: 2e-2},
+    trap={
+        1: 1e-8,
+        2: 1e-3,
+        3: 2e-2,
+    },  # layers round a bound that cannot be left, where the value may be infinite
     growth=1.3,  # of the cells that a check on the domain adds
     table=41,  # points for each cluster, on which the density is integrated
 )
@@ -328,11 +333,11 @@ CARRYING = SimpleNamespace(  # a state that has no noise along its paths
     steps=10,  # for each unit of refinement, or...
     each_sweep=4.0,  # ...so many for each time that it crosses its range, as a battery does daily,...
     further=1.5,  # ...which is put right once a grid shows this many times as much
-    leap=2.5,  # cells that it crosses in a step, which leaves room for uneven steps,...
+    leap={1: 12.0, 2: 2.5, 3: 2.5},  # cells that it crosses in a step: with no noise, kinks crowd,...
     levels=(0.1, 0.5, 0.9),  # ...at the slowest of these shares of its usual range,...
     reach=2.0,  # ...out to this exponent,...
     least_cells=10,  # ...with at least so many between knots there,...
-    most_cells={1: 400, 2: 200, 3: 24},  # ...and at most so many
+    most_cells={1: 600, 2: 200, 3: 24},  # ...and at most so many
     tested=(-0.37, 0.43),  # of the way to the ends of a range: one peak shows anywhere between its corners
     tolerance=10.0,  # times the solver's, for the last gains of all the steps' searches for a control
     most_rounds=30,  # of one search, each of which at least halves the doubt about the control
@@ -356,6 +361,7 @@ PLUNGE = 1e3  # logarithms a year: a control that is faster at the lowest node w
 BARRED = 1e200  # the loss from a control that leaves a bound: beyond any gain
 CORRECTIONS = 2  # passes that each cancel the numerical diffusion left by the one before
 UNEVEN_CELLS = 4.0  # a ratio of two cells, as among far nodes, beyond which their curvature means nothing
+SOARING = 3.0  # a ratio of the slopes beside a node, beyond which no cell resolves the value
 MONOTONE_SLACK = 1e-9  # a relative setback within which a line of values counts as monotone
 CELL_LATTICES = ((32, [1]), (34, [1, 13]), (14, [1, 3, 5]))  # points and strides that fill a cell evenly
 JUMP_LATTICES = ((610, [1, 233]), (562, [1, 53, 89]))  # the same for a cell that a jump cuts, in 2D and 3D
@@ -549,7 +555,7 @@ EXTRAPOLATION = SimpleNamespace(
         "rough": 0.2,
         "controlled": 0.2,
         "corrected": 0.3,
-        "carried": 0.5,
+        "carried": 1.0,
     },
     first_share={
         "clean": 0.02,
@@ -557,7 +563,7 @@ EXTRAPOLATION = SimpleNamespace(
         "rough": 0.27,
         "controlled": 0.27,
         "corrected": 0.6,
-        "carried": 1.0,
+        "carried": 2.0,
     },
     first_dependent={
         "clean": 0.03,
@@ -567,6 +573,10 @@ EXTRAPOLATION = SimpleNamespace(
         "corrected": 1.0,
         "carried": 1.0,
     },
+    # Where a state is carried: times the error that first order would imply, set on 500 stores and savers.
+    carried_at_first=3.0,  # on three grids, and...
+    carried={True: 2.0, False: 0.7},  # ...on more, by whether they double,...
+    exact=0.03,  # ...unless the order is within this share of the expected one
     per_miss=2.0,  # times the miss of the order, which is added to each
     settled=(1.35, 2.3),  # times the expected order: once the extrapolants converge at such a rate,...
     settled_share=0.025,  # ...this share is enough, or...

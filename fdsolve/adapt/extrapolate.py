@@ -21,6 +21,33 @@ def extrapolate(
     grid_dependent: bool = False,
     regularity: Regularity = "usual",
 ) -> Limit:
+    """The limit of `values`. Those of a state that is carried may hide an error of first order.
+
+    A best control changes only between steps, so the error depends on where they fall, and a kink that has
+    been smeared stays so. Unless grids that double show the very order, the bar allows for that.
+    """
+    limit, m, q = (
+        _extrapolated(refinements, values, expected, grid_dependent, regularity),
+        refinements,
+        values,
+    )
+    if regularity != "carried" or not 0 < limit.error < math.inf:
+        return limit
+    doubling = m[-1] == 2 * m[-2]
+    if doubling and abs(limit.order / expected - 1) < TUNING.exact:
+        return limit
+    first = next(k for k in range(len(m) - 1) if 2 * m[k] >= m[-1] or k == len(m) - 2)
+    factor = TUNING.carried_at_first if len(m) == 3 else TUNING.carried[doubling]
+    return limit._replace(error=max(limit.error, factor * implied_error(m[first:], q[first:], 1.0)))
+
+
+def _extrapolated(
+    refinements: Sequence[int],
+    values: Sequence[float],
+    expected: float,
+    grid_dependent: bool,
+    regularity: Regularity,
+) -> Limit:
     """The limit of `values`, whose error should fall as the refinement to the power −`expected`.
 
     Richardson's extrapolation is used only where the observed order is near that, or has twice been 1 under

@@ -17,7 +17,7 @@ _ON_BOUND = 1e-9  # of the last cell: a foot so far beyond a bound is on it
 _STRAIGHT = 1e-11  # of a reward: an option so near the line between two others is on it
 _SAME_FOOT = 1e-6  # of a cell
 _LEAP = 1.5  # cells between two kinks, which then seldom bend the same node
-_STANDING_OUT = 5.0  # times the bend of the next nodes: with less, close kinks pass for one and overshoot
+_STANDING_OUT = 15.0  # times the bend of the next nodes: with less, close kinks pass for one and overshoot
 
 
 @kernel
@@ -198,7 +198,8 @@ def land(
             while passed < n and levels[passed] < following:
                 p, start = uint64(first + passed * after), levels[passed]
                 total = cells[p, 0] + reward - price * (start - foot)
-                if total > most and start > foot:
+                stays = passed == i and not 0 < i < n - 1 and rests[p] > -np.inf  # which has been counted
+                if total > most and start > foot and not stays:
                     most, where, slope = total, start, price
                 passed += 1
                 if passed < n and (cells[p, 4] < 0 if sharp else smooth):

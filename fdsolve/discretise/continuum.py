@@ -9,6 +9,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.feet import SLOPE, VALUE, Frontier, frontiers
+from fdsolve.discretise.bounds import Bounds
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.discretise.slopes import hamiltonian_on, slope
 from fdsolve.discretise.track import Track
@@ -29,7 +30,8 @@ class Continuum:
     which holds where the options so far land the node.
     """
 
-    def __init__(self, sampler: Sampler, track: Track) -> None:
+    def __init__(self, sampler: Sampler, track: Track, bounds: Bounds) -> None:
+        self._bounds = bounds
         self._sampler, self._track, self._peaks = sampler, track, dict[str, Array]()
         self._holds = [sampler.data(partial(self._holding, side)) for side in (0, 1)]
         self._last = np.empty((0, sampler.grid.size))
@@ -68,8 +70,18 @@ class Continuum:
         return found, float(gains.max())
 
     def _held(self, side: int, t: float, years: float) -> Array:
-        """The options of staying on one of the bounds, which only its own nodes have."""
+        """The options of staying on one of the bounds, which only its own nodes have.
+
+        One that cannot quite do so, as where the flow would be infinite, is taken to, and pays the toll.
+        """
         track, (drifts, flows, _) = self._track, self._holds[side].at(t)
+        leaving = np.maximum((2 * side - 1) * drifts, 0.0)
+        if (best := leaving.min(axis=0) / track.spread).max() > tuning.STILL:
+            self._bounds.note_stray(track.axis, side)
+        flows = np.where(
+            leaving / track.spread > best + tuning.STILL, np.nan, flows - self._bounds.toll * best
+        )
+        drifts = np.where(leaving > 0, 0.0, drifts)
         options, at_end = (
             np.full((2, len(drifts), len(track.starts)), np.nan),
             track.starts == track.ends[side],

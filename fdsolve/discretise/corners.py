@@ -33,18 +33,25 @@ class Corners:
         self._enough = all(member.between for member in self._ranges)
         self._years, self._kept = 0.0, sampler.data(partial(self._frontier, 0.0))
 
-    def frontier(self, t: float, years: float) -> Frontier | None:
-        """It is None if corners are not enough, and is kept while the data and the steps stay the same."""
+    def frontiers(self, t: float, years: float) -> tuple[Frontier, Frontier] | None:
+        """That of every node, and that of staying on each node of a bound, where the data are the node's own.
+
+        They are None if corners are not enough, and are kept while the data and the steps stay the same.
+        """
         if self._enough and not abs(years - self._years) <= tuning.NEARLY * years:
             self._years, self._kept = years, self._sampler.data(partial(self._frontier, years))
         found = self._kept.at(t) if self._enough else None
         self._enough = found is not None
         return found
 
-    def _frontier(self, years: float, x: State) -> Frontier | None:
+    def _frontier(self, years: float, x: State) -> tuple[Frontier, Frontier] | None:
         if self._ranges and not self._is_polygon(x):
             return None
-        return frontiers(*self._table(x, self._places(_CORNERS), years))
+        places, track = self._places(_CORNERS), self._track
+        drifts, flows = years * self._table(x, places, None).take(track.on_bounds, axis=2)
+        return frontiers(*self._table(x, places, years)), frontiers(
+            track.starts[track.on_bounds] + drifts, flows
+        )
 
     def _places(self, along_each: Sequence[float]) -> Array:
         """A row for each way to take one of those places in each range."""
@@ -79,7 +86,7 @@ class Corners:
         table, every = np.empty((2, len(places), *grid.shape)), np.arange(len(places))
         if together := len(places) > 1 and not self._sampler.jumps:
             x = moved(x, {name: levels[None] for name, levels in x._states.items()})
-        for rows in [every.reshape(-1, *[1] * len(grid.shape))] if together else every:
+        for rows in [every.reshape(-1, *[1] * len(grid.shape))] if together else map(np.array, every):
             rates = partial(self._rates, x, picked(listed, rows), places.T[:, rows])
             levels, own = x._states[track.name] + np.zeros(np.shape(rows)), slice(None) if together else rows
             table[0, own], table[1, own] = (

@@ -14,7 +14,7 @@ from fdsolve.discrete.grid import Grid, face, part
 from fdsolve.discrete.kernels import ABSORBING, FAR, LINEAR, SLOPE
 from fdsolve.discrete.stencil import Coefficients, EdgeRow
 from fdsolve.errors import InputError
-from fdsolve.mesh.carriage import reads_control
+from fdsolve.mesh.steering import reads_control
 from fdsolve.model.conditions import Equation, Linear, Slope, Value
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Stage

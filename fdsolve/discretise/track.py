@@ -30,6 +30,7 @@ class Track:
         self.spread = along.spread * float(self._scale.slope(along.start))
         self.places = np.arange(grid.size) // self.after % len(self.levels)
         self.starts = self.levels[self.places]
+        self.on_bounds = np.flatnonzero(np.isin(self.starts, self.ends))
         self._jumps, self._nudge = np.sort(self._scale.state(np.array(along.jumps))), along.nudge
 
     def follow(self, rates: Rates, levels: Array, years: float) -> tuple[Array, Array]:

@@ -1,7 +1,6 @@
 """The semi-Lagrangian step of a state that has no noise, under the best control."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,7 @@ class SemiLagrangian:
             bounds,
         )
         search = Range if (controls := sampler.stage.choices.control) and controls.lone_range else Continuum
-        self._corners, self._continuum = Corners(sampler, track, with_flow), search(sampler, track)
+        self._corners, self._continuum = Corners(sampler, track, with_flow), search(sampler, track, bounds)
 
     def gain(self, t: float, values: Array, control: Any) -> Array:
         grid, axis = self._grid, self._track.axis
@@ -49,20 +48,20 @@ class SemiLagrangian:
         return self._flow.at(t, control) + drift * slope(grid, values, axis)
 
     def carried(self, values: Array, t: float, years: float, slack: Callable[[Array], Array]) -> Carried:
-        track, frontier = self._track, self._corners.frontier(t, years)
+        track, toll = self._track, self._bounds.toll / self._track.spread
         cells, rests = fit_cells(values, track.levels, track.after), np.full(len(values), -np.inf)
-        landing = partial(self._land, cells, rests, frontier is None)
-        if frontier is None:
-            found, doubt = self._continuum.landed(landing, values, t, years, slack)
+        along, corners = (cells, track.levels, track.after, track.ends), self._corners.frontiers(t, years)
+
+        def landing(nodes: Array, frontier: Frontier) -> Array:
+            if not corners:
+                fill_rests(track.levels, nodes, track.places, *frontier, rests)
+            return land(*along, nodes, track.places, *frontier, rests, toll, not corners)
+
+        if corners:
+            fill_rests(track.levels, track.on_bounds, track.places, *corners[1], rests)
+            found, doubt = landing(np.arange(len(values)), corners[0]), 0.0
         else:
-            found, doubt = landing(np.arange(len(values)), frontier), 0.0
+            found, doubt = self._continuum.landed(landing, values, t, years, slack)
         for steep in set(found[SLOPE][np.isinf(found[SLOPE])].tolist()):
             self._bounds.note_stray(track.axis, int(steep < 0))
         return Carried(found[VALUE], np.abs(found[LEVEL] - track.starts) / np.ptp(track.levels), doubt)
-
-    def _land(self, cells: Array, rests: Array, smooth: bool, nodes: Array, frontier: Frontier) -> Array:
-        track, moves = self._track, (nodes, self._track.places, *frontier, rests)
-        fill_rests(track.levels, *moves)
-        return land(
-            cells, track.levels, track.after, track.ends, *moves, self._bounds.toll / track.spread, smooth
-        )

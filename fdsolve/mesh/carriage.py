@@ -1,6 +1,5 @@
 """Which state, if any, a march carries along its paths in place of differencing its drift."""
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -9,12 +8,9 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.discrete.timeline import carrying_pace
 from fdsolve.mesh.axis import FineCells
-from fdsolve.mesh.dynamics import probe
 from fdsolve.mesh.scales import ProblemScales
-from fdsolve.model.hamiltonian import Hamiltonian
-from fdsolve.model.probes import tried
+from fdsolve.mesh.steering import drift_range, reads_control
 from fdsolve.model.stage import Stage
-from fdsolve.model.state import Coefficient, reads
 from fdsolve.tuning import CARRYING
 
 
@@ -44,7 +40,7 @@ class Carriage(NamedTuple):
         step = stage.horizon / max(pace.usual, pace.fewest * len(scales.timeline(stage)))
         length = max(upper - lower, along.spread)
         cell = np.clip(
-            self.speed * step / rule.leap,
+            self.speed * step / rule.leap[len(scales.axes)],
             length / rule.most_cells[len(scales.axes)],
             length / rule.least_cells,
         )
@@ -82,36 +78,7 @@ def carriage_of(scales: ProblemScales, stage: Stage) -> Carriage | None:
 
 def _speed(scales: ProblemScales, stage: Stage, axis: int) -> float:
     """At the slowest of a few levels, under the controls that move it fastest."""
-    z, name, control = (
-        [np.array([along.start]) for along in scales.axes],
-        stage.names[axis],
-        stage.choices.control,
-    )
-    own = scales.axes[axis]
-    usual = own.limits if own.controlled and np.isfinite(own.limits).all() else own.near
-    z[axis], drifts = np.quantile(usual, CARRYING.levels), [np.zeros(len(CARRYING.levels))]
-    for mode in stage.choices.modes:
-        local = Hamiltonian.of(stage, probe(stage, scales.frame.states(z), mode), lambda _: np.zeros(()))
-        for fixed, way in itertools.product(control.combinations if control else [{}], (-1, 1)):
-            drifts.append(local.drift(name, local.fastest(name, fixed, way)))
-    speeds = np.abs([np.nanmin(drifts, axis=0), np.nanmax(drifts, axis=0)]) / scales.frame.scales[axis].slope(
-        z[axis]
-    )
-    return float(
-        speeds[speeds > tuning.HAIR * min(speeds.max(), own.spread / stage.horizon)].min(initial=math.inf)
-    )
-
-
-def reads_control(stage: Stage, function: Coefficient) -> bool:
-    """In any mode, today or at the horizon."""
-    if not (stage.choices.control and callable(function)):
-        return False
-    today, last = (
-        {name: np.array([x]) for name, x in stage.today.items()},
-        0.0 if stage.perpetual else stage.horizon,
-    )
-    for x in (probe(stage, today, mode, t) for mode in stage.choices.modes for t in {0.0, last}):
-        tried(function, x)
-        if reads(x, "control"):
-            return True
-    return False
+    along = scales.axes[axis]
+    usual = along.limits if along.controlled and np.isfinite(along.limits).all() else along.near
+    speeds = np.abs(drift_range(scales, stage, axis, np.quantile(usual, CARRYING.levels)))
+    return float(speeds[speeds > tuning.HAIR * along.spread / stage.horizon].min(initial=math.inf))

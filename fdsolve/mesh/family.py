@@ -18,6 +18,7 @@ from fdsolve.mesh.domain import Domain
 from fdsolve.mesh.levels import LevelAxis
 from fdsolve.mesh.scales import ProblemScales
 from fdsolve.mesh.spec import BoundaryPoint, MeshSpec, Side
+from fdsolve.mesh.steering import is_trap
 from fdsolve.mesh.window import across, window_extents
 from fdsolve.model.conditions import Linear, Slope, Value
 from fdsolve.model.stage import Stage
@@ -204,7 +205,6 @@ class MeshFamily:
                 far_nodes[side], undisturbed[side] = far, far[-2 if side else 1]
         required = tuple(kink for kink in along.kinks if ends[0] < kink < ends[1])
         points = self._points[index] if len(set(self._points[index])) < NODES.most_points else ()
-        bounds = [side for k, side in self.constraints(self.scales.stage) if k == index]
         fine = [
             carriage.fine_cells(
                 self.scales, stage, self.spec.travel.get(stage.path, 0.0), self._domain.hulls[index]
@@ -212,7 +212,7 @@ class MeshFamily:
             for stage, carriage in self.carriages.items()
             if carriage and carriage.axis == index
         ]
-        squared = tuple(side in bounds and along.unbounded_control for side in (0, 1))
+        squared = tuple(self._is_root(index, side) for side in (0, 1))
         knots = place_knots(
             (ends[0], ends[1]),
             self._clusters(index, required),
@@ -254,6 +254,8 @@ class MeshFamily:
                 hull, side, NODES.felt_edge
             ):
                 clusters.append(ClusterPoint(end, 0.5 * layer))
+            if self._is_root(index, side) and is_trap(self.scales, self.scales.stage, index, side):
+                clusters.append(ClusterPoint(end, NODES.trap[dimension] * layer, NODES.narrow_weight))
             if self._is_shunned(index, side):
                 clusters.append(ClusterPoint(end, NODES.shunned_edge[dimension] * layer, NODES.narrow_weight))
         for z, widths in self._boundary:
@@ -267,6 +269,12 @@ class MeshFamily:
         return clusters + [
             ClusterPoint(z[index], widths[index], NODES.narrow_weight) for z, widths in self._spots
         ]
+
+    def _is_root(self, index: int, side: int) -> bool:
+        """Whether that end limits a continuum of controls, so that the value may leave it like a root."""
+        return self.scales.axes[index].unbounded_control and (index, side) in self.constraints(
+            self.scales.stage
+        )
 
     def _is_shunned(self, index: int, side: int) -> bool:
         """Whether that end would end the problem, and the holder can move the state off it at any moment."""

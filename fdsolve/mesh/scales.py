@@ -330,6 +330,13 @@ class ProblemScales:
         control = self.stage.choices.control
         if control and control.searched and noisy and not linear:
             along.largest_cell = SCALES.controlled_cell
+        if (
+            along.unbounded_control
+            and not (linear or noisy)
+            and math.isinf(limits[0])
+            and math.isinf(limits[1])
+        ):
+            along.largest_cell, along.linear_growth[0] = SCALES.controlled_cell, False
         if self.stage.perpetual and along.tails[0].undiscounted:
             along.linear_growth = [False, False]
             along.largest_cell = SCALES.undiscounted_cell * along.spread

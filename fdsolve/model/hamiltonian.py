@@ -252,7 +252,7 @@ class Hamiltonian:
 
         def speed(rows: Array, shown: Array) -> Array:
             there, parts = under(rows, shown)
-            return way * there.drift(name, parts)
+            return np.where(there.is_usable(parts), way * there.drift(name, parts), np.nan)
 
         low, high = way * slopes[0], slopes[1] if slopes[1] is None else way * slopes[1]
         if not controls.lone_range:

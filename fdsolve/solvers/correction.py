@@ -10,11 +10,13 @@ from fdsolve.discrete.grid import TRIPLE, part
 from fdsolve.discrete.stencil import Generator
 
 
-def antidiffusion(generator: Generator, low_order: Array, axes: Sequence[int]) -> Array:
+def antidiffusion(generator: Generator, low_order: Array, axes: Sequence[int], controlled: bool) -> Array:
     """The flow that cancels the diffusion added by upwinding along `axes`, which restores second order.
 
     `low_order` holds uncorrected solutions along a leading axis. Their curvature is limited, as by van
-    Leer, by that at the next node along the drift, so that kinks cause no oscillation.
+    Leer, by that at the next node along the drift, so that kinks cause no oscillation. A `controlled` drift
+    gets no correction where the slope soars along it, as it does towards an infinite value: there the
+    correction could outweigh the slope, and the control would feed on that.
     """
     flow = np.zeros(low_order.shape)
     for axis in axes:
@@ -22,9 +24,11 @@ def antidiffusion(generator: Generator, low_order: Array, axes: Sequence[int]) -
             (..., *part(axis, piece), *[slice(None)] * (low_order.ndim - axis - 2)) for piece in TRIPLE
         )
         back, forth = (widths[inner] for widths in generator.grid.widths[axis])
-        here = (
-            (low_order[ahead] - low_order[inner]) / forth - (low_order[inner] - low_order[behind]) / back
-        ) / (back + forth)
+        above, below = (
+            (low_order[ahead] - low_order[inner]) / forth,
+            (low_order[inner] - low_order[behind]) / back,
+        )
+        here = (above - below) / (back + forth)
         curvature = np.zeros(low_order.shape)
         curvature[inner] = here
         drift = generator.coefficients.drift[axis]
@@ -33,6 +37,10 @@ def antidiffusion(generator: Generator, low_order: Array, axes: Sequence[int]) -
         alike = np.sign(here) * np.sign(there) > 0
         limited = alike * here * (4 * there / np.where(alike, here + there, 1.0))
         even = (back < tuning.UNEVEN_CELLS * forth) & (forth < tuning.UNEVEN_CELLS * back)
+        if controlled:
+            even = even & (
+                np.abs(np.where(rising, above, below)) <= tuning.SOARING * np.minimum(abs(above), abs(below))
+            )
         flow[inner] -= generator.stencil.excess[axis][inner] * limited * even
     return flow
 

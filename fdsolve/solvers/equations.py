@@ -39,7 +39,8 @@ class ModeEquations:
         generator, flow = self.uncorrected(mode, batch, control)
         if self.low_order:
             values = self.low_order.paths[mode].reshape(-1, *generator.grid.shape)
-            flow = flow + antidiffusion(generator, values, self.problem.corrected).reshape(len(values), -1)
+            added = antidiffusion(generator, values, self.problem.corrected, control is not None)
+            flow = flow + added.reshape(len(values), -1)
         return generator, flow
 
     def uncorrected(self, mode: str, batch: StepBatch, control: Any) -> tuple[Generator, Array]:
