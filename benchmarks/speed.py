@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import quantlib_rivals as rivals
 from sparse_rival import SparseRival
 
@@ -125,6 +126,37 @@ def against_scipy(rounds: int) -> tuple[str, bool]:
     return text, difference < 1e-5
 
 
+class Cavern(fd.Problem):
+    """A year of gas storage, which is worth 6.67706 by Gaussian sums over whole lots."""
+
+    horizon = 1.0
+
+    def season(self, x: fd.State) -> Any:
+        return np.log(30) + 0.25 * np.cos(2 * np.pi * (x.t - 0.7))
+
+    def operator(self) -> fd.Operator:
+        log_price = fd.OU(start=np.log(27), mean=self.season, speed=3.0, sigma=0.6)
+        stock = fd.Diffusion(start=0.0, drift=lambda x: x.control, sigma=0, lower=0, upper=1)
+        return fd.Operator({"log_price": log_price, "stock": stock}, discount=0.05)
+
+    def flow(self, x: fd.State) -> Any:
+        return -x.control * np.exp(x.log_price) - 0.3 * np.abs(x.control)
+
+    def decisions(self) -> list[Any]:
+        return [fd.Control(values=[-4, 0, 2])]
+
+
+def store_against_subsidy(rounds: int) -> tuple[str, bool]:
+    sides = [partial(fd.solve, problem, threads=1) for problem in (Cavern(), CATALOGUE["subsidy-pqs"]())]
+    for side in sides:
+        side()
+    (store, solution), (subsidy, _) = in_turn([*sides], rounds)
+    text = (
+        f"A year of gas storage: {store:.3f} s, or **{store / subsidy:.1f}** default solves of subsidy-pqs."
+    )
+    return text, abs(solution.quantities["value"].value / 6.67706 - 1) <= 1e-3
+
+
 def curves(case: Case) -> Iterator[tuple[str, list[Callable[[], float]]]]:
     grids = [scaled(case.grid, 2.0**-power) for power in (2.5, 2, 1.5, 1, 0.5, 0)]
     yield "fdsolve", [partial(case.ours, case.rtol * factor) for factor in (30, 10, 3, 1, 0.3)]
@@ -160,11 +192,13 @@ def main() -> int:
         row, met = against_quantlib(case, options.rounds)
         print(row, flush=True)
         sound &= met
-    text, met = against_scipy(options.rounds)
-    print(f"\n{text}")
+    for compared in (against_scipy, store_against_subsidy):
+        text, met = compared(options.rounds)
+        print(f"\n{text}")
+        sound &= met
     if options.plot:
         draw(options.plot)
-    return 0 if sound and met else 1
+    return 0 if sound else 1
 
 
 if __name__ == "__main__":

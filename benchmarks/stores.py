@@ -13,14 +13,12 @@ import argparse
 import math
 import sys
 
-import tally as tables
 from control_families import FAMILIES, draw
 from cpu_limit import CpuLimit, TimeUp
 from tally import NEEDED, Score, Tally, print_header, print_row
 
 import fdsolve as fd
 
-tables.COLUMNS["Most seconds"] = (lambda tally: max(tally.seconds), ".2f")
 COLUMNS = (
     "Draws",
     "Solved",

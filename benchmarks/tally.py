@@ -93,6 +93,7 @@ COLUMNS: dict[str, tuple[Callable[[Tally], float], str]] = {
     "Median bar / tolerance": (lambda tally: tally.share_of_tolerance, ".2f"),
     "Worst error / bar": (lambda tally: max((score.bars for score in tally.scores), default=0), ".2f"),
     "Median seconds": (lambda tally: median(tally.seconds), ".2f"),
+    "Most seconds": (lambda tally: max(tally.seconds), ".2f"),
 }
 
 

@@ -303,6 +303,9 @@ PASSAGES = SimpleNamespace(  # the clusters along boundaries in a window
 )
 PICTURES = SimpleNamespace(
     work={1: 1e8, 2: 5e8, 3: 6e8},  # on one grid, a few seconds: what is still in doubt then gets a band
+    carried_work={1: 1e8, 2: 5e7, 3: 5e7},  # the same where a state is carried, whose boundary settles slowly
+    steps=160,  # of a march that are kept for a picture through time, which has about as many points,...
+    kept_nodes=5e6,  # ...if they have no more nodes than this in all
 )
 DATES = SimpleNamespace(  # on which a march keeps its solution
     usual={1: 48, 2: 10, 3: 4},  # a smooth curve, or a few that can be told apart
@@ -337,7 +340,8 @@ CARRYING = SimpleNamespace(  # a state that has no noise along its paths
     levels=(0.1, 0.5, 0.9),  # ...at the slowest of these shares of its usual range,...
     reach=2.0,  # ...out to this exponent,...
     least_cells=10,  # ...with at least so many between knots there,...
-    most_cells={1: 600, 2: 200, 3: 24},  # ...and at most so many
+    most_cells={1: 600, 2: 200, 3: 24},  # ...and at most so many, or...
+    smooth_cells={1: 40, 2: 24, 3: 16},  # ...so many under a control that varies smoothly
     tested=(-0.37, 0.43),  # of the way to the ends of a range: one peak shows anywhere between its corners
     tolerance=10.0,  # times the solver's, for the last gains of all the steps' searches for a control
     most_rounds=30,  # of one search, each of which at least halves the doubt about the control
@@ -452,6 +456,7 @@ COST = SimpleNamespace(
     warm_start=0.2,  # of those, for a system that starts from the last step
     resampling=10.0,  # the factor for sampling the data at every step, as a moving frame must
     correction=4.0,  # the factor for forming a defect correction at every step
+    carrying=5.0,  # the factor for a semi-Lagrangian step
     step=1e4,  # for building the operator anew at a step, however few the nodes
     cycle=10.0,  # sweeps over modes that feed each other
     periodic=15.0,  # marches through a period that repeats for ever
@@ -479,6 +484,9 @@ DIFFERENCE_STEP = 1e-4  # relative, for a user's function: near the fourth root 
 POINTS_AT_ONCE = 20_000  # that are interpolated or averaged, so that they stay in cache
 COARSE_CELL = 0.8  # in logarithms: across wider cells a cubic swings, and a line is used
 PAYOFF_WIDTHS = range(2, 8)  # nodes of the polynomials tried on a stored payoff, from a line to a sextic
+BARRED_SHARE = (
+    0.25  # of a region's nodes beside a bound: an edge that crosses the last cells loses fewer on it
+)
 RESOLVED_LAYER = 0.3  # a cell wider than this share of a boundary layer does not see it
 LEAST_YIELD = 1e-6  # a year, so that a payoff still counts beside a flow when nothing is discounted
 OBLIQUE_STRIDE = 1.4  # cells crossed between the points of a line through a sheared grid: about a diagonal
@@ -532,6 +540,7 @@ TRACING = SimpleNamespace(  # tables are by the number of spans
 )
 ARRAYS = SimpleNamespace(  # of a solution
     most_levels={1: float("inf"), 2: 400, 3: 64},  # of each state: a few megabytes for each array
+    most_dated=100_000,  # nodes of a store in two states, whose later dates then take about 100 MB
     largest_step=0.01,  # of the largest value: Richardson's step is not taken if it is larger anywhere
 )
 

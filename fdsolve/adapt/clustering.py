@@ -8,6 +8,7 @@ import numpy as np
 
 from fdsolve.adapt.run import Run
 from fdsolve.adapt.settings import Plan
+from fdsolve.discrete.solution import Journey
 from fdsolve.functionals.functional import Functional
 from fdsolve.functionals.reader import Point
 from fdsolve.functionals.regions import CrossingAt, Located, TargetAt
@@ -16,14 +17,17 @@ from fdsolve.tuning import CARRYING, CLUSTERS
 
 
 def repaced(plan: Plan, run: Run) -> Plan | None:
-    """A plan with more steps, if a state that is carried has travelled further than these allow for."""
-    known, rule = plan.mesh.travel, CARRYING
-    further = {
-        stage.stage.path: stage.solution.travel
-        for stage in run.solved()
-        if stage.solution.travel > rule.further * known.get(stage.stage.path, rule.steps / rule.each_sweep)
-    }
-    return replace(plan, mesh=replace(plan.mesh, travel={**known, **further})) if further else None
+    """A plan with more steps or cells, if a state that is carried has had a journey which needs them."""
+    journeys, usual = dict(plan.mesh.journeys), CARRYING.steps / CARRYING.each_sweep
+    for each in (each for each in run.solved() if each.solution.carried):
+        seen, known = each.solution.journey, plan.mesh.journey(each.stage)
+        if seen.travel > CARRYING.further * max(known.travel, usual) or seen.cornered > known.cornered:
+            journeys[each.stage.path] = Journey(
+                max(seen.travel, known.travel), seen.cornered or known.cornered
+            )
+    return (
+        None if journeys == plan.mesh.journeys else replace(plan, mesh=replace(plan.mesh, journeys=journeys))
+    )
 
 
 def reclustered(plan: Plan, run: Run, functionals: Sequence[Functional]) -> Plan | None:

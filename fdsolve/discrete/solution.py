@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -61,6 +61,16 @@ class Snapshot:
     eventful: bool = False
 
 
+class Journey(NamedTuple):
+    """A state that is carried will typically `travel` so many times its range by the horizon.
+
+    It is `cornered` if a few controls are all that is ever taken, which leaves kinks in the value.
+    """
+
+    travel: float = 0.0
+    cornered: bool = False
+
+
 History = list[tuple[float, dict[str, Snapshot]]]
 
 
@@ -74,7 +84,7 @@ class GridSolution:
     It is `upwinded` if diffusion was added near today's state along an axis that is not `corrected`.
     `upstream_error` comes from reading a stage between the dates at which it was solved, and is relative too.
     `strays` says which moves that cannot be refused lead out of a state's range from some node.
-    A state that is `carried` along its paths will typically `travel` so many times its range by the horizon.
+    A state may be `carried` along its paths, on a `journey`.
     """
 
     grid: Grid
@@ -91,7 +101,7 @@ class GridSolution:
     upstream_error: float = 0.0
     strays: tuple[str, ...] = ()
     carried: bool = False
-    travel: float = 0.0
+    journey: Journey = Journey()
 
     @property
     def dates(self) -> list[float]:

@@ -68,18 +68,21 @@ def steps_between(period: Period, *, ending: Ending, implicit: int = 0, split: b
     return Steps(times, weights)
 
 
-def centred_steps(period: Period, *, damped: bool) -> Steps:
-    """Even Crank-Nicolson steps, which reach no further back. The first is two implicit halves, as is the
-    last if `damped`. A state is carried through such a step at once, between the halves."""
+def centred_steps(period: Period, damped: tuple[bool, bool]) -> Steps:
+    """Even Crank-Nicolson steps, of which the first and the last may be `damped`.
+
+    Such a step is two implicit halves, and a state is carried through it at once, between them.
+    """
     later, earlier, count, given = period
     elapsed = np.linspace(0.0, 1.0, count + 1) if given is None else given
-    halved = np.unique(np.flatnonzero(np.diff(elapsed))[[0, -damped]])
+    halved = np.unique(np.flatnonzero(np.diff(elapsed))[[0, -1]][list(damped)])
     elapsed = np.insert(elapsed, halved + 1, 0.5 * (elapsed[halved] + elapsed[halved + 1]))
     lengths, implicit = (
         (later - earlier) * np.diff(elapsed),
         (halved + np.arange(len(halved)))[:, None] + [0, 1],
     )
     weights = step_weights(lengths, np.arange(0))
+    weights[0, :2] = 0.5 * lengths[0]
     weights[implicit, 0], weights[implicit, 1] = lengths[implicit], 0.0
     lengths[implicit] *= [0.0, 2.0]
     return Steps(np.append(later - (later - earlier) * elapsed[:-1], earlier), weights, lengths)

@@ -174,7 +174,7 @@ class Controls(Protocol):
     def sharpened(
         self, t: float, values: Array, control: Array, gain: Gain, operator: Data[Generator]
     ) -> Array:
-        """The last `control`, made exact: the gain is flat at its peak, so it tells only half the digits."""
+        """The last `control`, made exact. The gain is flat at its peak, so it tells only half the digits."""
 
     def policy(
         self, t: float, values: Array, control: Array, gain: Gain, operator: Data[Generator]
@@ -197,6 +197,10 @@ class Transport(Protocol):
     """
 
     operator: Data[Generator]
+
+    @property
+    def cornered(self) -> bool:
+        """Whether a few controls have been all that it needed."""
 
     def carried(self, values: Array, t: float, years: float, slack: Callable[[Array], Array]) -> Carried:
         """Back through the `years` round the time `t`. A search may fall short by its values' `slack`."""

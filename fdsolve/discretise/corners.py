@@ -30,7 +30,7 @@ class Corners:
         self._sampler, self._track, self._with_flow = sampler, track, with_flow
         self._controls = sampler.stage.choices.control if with_flow else None
         self._ranges = self._controls.searched if self._controls else []
-        self._enough = all(member.between for member in self._ranges)
+        self.enough = all(member.between for member in self._ranges)
         self._years, self._kept = 0.0, sampler.data(partial(self._frontier, 0.0))
 
     def frontiers(self, t: float, years: float) -> tuple[Frontier, Frontier] | None:
@@ -38,10 +38,10 @@ class Corners:
 
         They are None if corners are not enough, and are kept while the data and the steps stay the same.
         """
-        if self._enough and not abs(years - self._years) <= tuning.NEARLY * years:
+        if self.enough and not abs(years - self._years) <= tuning.NEARLY * years:
             self._years, self._kept = years, self._sampler.data(partial(self._frontier, years))
-        found = self._kept.at(t) if self._enough else None
-        self._enough = found is not None
+        found = self._kept.at(t) if self.enough else None
+        self.enough = found is not None
         return found
 
     def _frontier(self, years: float, x: State) -> tuple[Frontier, Frontier] | None:

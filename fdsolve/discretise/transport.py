@@ -40,6 +40,10 @@ class SemiLagrangian:
         search = Range if (controls := sampler.stage.choices.control) and controls.lone_range else Continuum
         self._corners, self._continuum = Corners(sampler, track, with_flow), search(sampler, track, bounds)
 
+    @property
+    def cornered(self) -> bool:
+        return self._corners.enough
+
     def gain(self, t: float, values: Array, control: Any) -> Array:
         grid, axis = self._grid, self._track.axis
         drift = self.operator.at(t, control).coefficients.drift[axis] * grid.frame.scales[axis].slope(

@@ -27,10 +27,6 @@ from fdsolve.results.record import Record
 from fdsolve.results.scene import Scene, filled_from_nearest, half_as_fine
 from fdsolve.tuning import PICTURES
 
-_CARRIED_WORK = {1: 2e7, 2: 1e7, 3: 1e7}  # on one grid that carries a state along its paths: a second or two
-_STEPS_KEPT = 160  # of a march, for a picture through time: about as many as that has points
-_MOST_KEPT_NODES = 5e6  # in all of those, which bounds their memory
-
 
 class LiveScene(Scene):
     """The grids of `live`, under the captions and the quantities of the `record` that was reported."""
@@ -105,9 +101,11 @@ class LiveScene(Scene):
         self._source.keeper.check_declaration()
         *coarser, finest = self._live.ladder.grids
         runs = [*half_as_fine(coarser if self.record.captions.listed else [], finest.refinement), finest]
-        if finest.solution.steps < _STEPS_KEPT and (finer := self._if_cheap(finest, 2 * finest.refinement)):
+        if finest.solution.steps < PICTURES.steps and (
+            finer := self._if_cheap(finest, 2 * finest.refinement)
+        ):
             runs = [finest, finer]
-        count = min(_STEPS_KEPT, math.ceil(_MOST_KEPT_NODES / runs[-1].cost().nodes))
+        count = min(PICTURES.steps, math.ceil(PICTURES.kept_nodes / runs[-1].cost().nodes))
         return replace(self.record, levels=[run.keeping(0.0).solve(count) for run in runs], checks=[])
 
     def target(self, name: str, mode: str, point: Point) -> Array | None:
@@ -171,7 +169,7 @@ class LiveScene(Scene):
         other = Run(run.chain, refinement, run.settings)
         cost, limits = other.cost(), settings.limits
         allowed = all(needed <= getattr(limits, name) for name, needed in cost._asdict().items())
-        return other if allowed and cost.work <= _CARRIED_WORK[len(run.stage.names)] else None
+        return other if allowed and cost.work <= PICTURES.carried_work[len(run.stage.names)] else None
 
     def _meets(self, coverage: Coverage) -> bool:
         """Undamped grids leave a boundary rough, and one that moves may have left the window."""
@@ -191,7 +189,9 @@ class LiveScene(Scene):
         self._source.keeper.check_declaration()
         stage, settings = self._live.stage, self._live.job.settings
         dimension, limits = len(stage.names), settings.limits
-        work = (_CARRIED_WORK if coverage and self.record.levels[-1].carried else PICTURES.work)[dimension]
+        work = (PICTURES.carried_work if coverage and self.record.levels[-1].carried else PICTURES.work)[
+            dimension
+        ]
         settings = replace(
             settings,
             rtol=tuning.USUAL_RTOL[dimension],

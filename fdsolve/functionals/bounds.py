@@ -17,8 +17,6 @@ from fdsolve import tuning
 from fdsolve.discrete.grid import Grid, part
 from fdsolve.discrete.solution import Region, Snapshot
 
-_LOST = 0.25  # of a region's nodes beside a bound: an edge that only crosses the last cells loses fewer on it
-
 Sides = tuple[tuple[int, int], ...]  # each an axis and an end
 _KNOWN: WeakKeyDictionary[Snapshot, dict[Sides, dict[str, Region]]] = WeakKeyDictionary()
 
@@ -56,7 +54,7 @@ def _to_side(regions: dict[str, Region], end: Any, inner: Any) -> dict[str, Regi
     barred = [
         key
         for key, r in regions.items()
-        if np.sum(r.mask[inner] & ~r.mask[end]) > _LOST * r.mask[inner].sum()
+        if np.sum(r.mask[inner] & ~r.mask[end]) > tuning.BARRED_SHARE * r.mask[inner].sum()
     ]
     if not barred:
         return regions

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdsolve import tuning
+from fdsolve.discrete.solution import Journey
 from fdsolve.discrete.timeline import carrying_pace
 from fdsolve.mesh.axis import FineCells
 from fdsolve.mesh.scales import ProblemScales
@@ -25,10 +26,10 @@ class Carriage(NamedTuple):
     speed: float
 
     def fine_cells(
-        self, scales: ProblemScales, stage: Stage, travel: float, hull: tuple[float, float]
+        self, scales: ProblemScales, stage: Stage, journey: Journey, hull: tuple[float, float]
     ) -> FineCells:
         """Wherever it is likely to go from the `hull`. Kinks stay sharp if it crosses a few in each step."""
-        along, rule, pace = scales.axes[self.axis], CARRYING, carrying_pace(stage.horizon, 1, travel)
+        along, rule, pace = scales.axes[self.axis], CARRYING, carrying_pace(stage.horizon, 1, journey.travel)
         lower, upper = (
             end + (2 * side - 1) * along.distance(end, side, rule.reach) for side, end in enumerate(hull)
         )
@@ -41,7 +42,7 @@ class Carriage(NamedTuple):
         length = max(upper - lower, along.spread)
         cell = np.clip(
             self.speed * step / rule.leap[len(scales.axes)],
-            length / rule.most_cells[len(scales.axes)],
+            length / (rule.most_cells if journey.cornered else rule.smooth_cells)[len(scales.axes)],
             length / rule.least_cells,
         )
         return FineCells(lower, upper, float(cell))

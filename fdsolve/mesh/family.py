@@ -206,9 +206,7 @@ class MeshFamily:
         required = tuple(kink for kink in along.kinks if ends[0] < kink < ends[1])
         points = self._points[index] if len(set(self._points[index])) < NODES.most_points else ()
         fine = [
-            carriage.fine_cells(
-                self.scales, stage, self.spec.travel.get(stage.path, 0.0), self._domain.hulls[index]
-            )
+            carriage.fine_cells(self.scales, stage, self.spec.journey(stage), self._domain.hulls[index])
             for stage, carriage in self.carriages.items()
             if carriage and carriage.axis == index
         ]

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fdsolve.arrays import Array
+from fdsolve.discrete.solution import Journey
 from fdsolve.discrete.timeline import Timeline
 from fdsolve.discrete.window import Window
 from fdsolve.mesh.axis import ClusterPoint
-from fdsolve.model.stage import Path
+from fdsolve.model.stage import Path, Stage
 
 Side = tuple[str, int]  # a state, and 0 for its lower end or 1 for its upper
 
@@ -71,7 +72,7 @@ class MeshSpec:
     If `corrected`, the diffusion that upwinding adds is cancelled along every axis. `step_factor` scales
     the number of time steps, and each stretch of a crowded timeline takes `least_steps`. What surveys
     have `found` is kept by stage. To check that it does not matter where a state must leave its range, each
-    spread by which it does costs a `toll`. The steps of a stage that carries a state allow for its `travel`.
+    spread by which it does costs a `toll`. Steps and cells allow for the `journeys` of carried states.
 
     The domain also takes in the `windows`, and nodes cluster along the `passages` of boundaries through them,
     which are by axis. A state that takes only some levels is read at those of the points, or at its `levels`.
@@ -92,7 +93,12 @@ class MeshSpec:
     least_steps: int = 1
     found: Mapping[Path, Findings] = field(default_factory=dict)
     toll: float = 0.0
-    travel: Mapping[Path, float] = field(default_factory=dict)
+    journeys: Mapping[Path, Journey] = field(default_factory=dict)
     windows: tuple[Window, ...] = ()
     passages: tuple[tuple[ClusterPoint, ...], ...] = ()
     levels: Mapping[str, Array] = field(default_factory=dict)
+
+    def journey(self, stage: Stage) -> Journey:
+        """As a grid has shown it, or else as far as the declaration tells."""
+        control = stage.choices.control
+        return self.journeys.get(stage.path, Journey(cornered=not (control and control.searched)))

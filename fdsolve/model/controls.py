@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array, joined
+from fdsolve.arrays import Array, joined, parts_of
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.decisions import Decision
 from fdsolve.model.lists import entries
@@ -164,6 +164,16 @@ class ControlSet(Decision):
             else:
                 values, level = np.sort(member._ranked), wanted.get(member.name, member._ranked[0])
                 parts[member.name] = values[np.searchsorted(0.5 * (values[1:] + values[:-1]), level)]
+        return joined(parts)
+
+    def rounded(self, x: State, control: Array) -> Array:
+        """With what a search has left just beside the start or an end of a range put on it."""
+        parts, x = parts_of(control), moved(x, x._states, control)
+        for member in (member for member in self.members if member.between):
+            low, high = member._range(x)
+            for level in (np.clip(evaluate(member.start, x, member._label("start")), low, high), low, high):
+                near = np.abs(parts[member.name] - level) <= tuning.NEARLY * (high - low)
+                parts[member.name] = np.where(near, level, parts[member.name])
         return joined(parts)
 
     def ends(self) -> Iterator[tuple[str, Function]]:

@@ -24,8 +24,6 @@ from fdsolve.results.framing import whole_window
 from fdsolve.results.record import Record
 from fdsolve.tuning import ARRAYS
 
-_MOST_DATED_NODES = 100_000  # of a store's finest grid, in two states: its later dates then take about 100 MB
-
 
 class Model(Protocol):
     """What only a problem's own functions can give."""
@@ -50,7 +48,7 @@ def resampled(record: Record, model: Model, upstream: Mapping[str, Contents]) ->
 
 def _saves_dates(record: Record) -> bool:
     """With several states they are large, but a store's policy is of little use without them."""
-    small = len(record.states) == 2 and record.levels[-1].grid.size <= _MOST_DATED_NODES
+    small = len(record.states) == 2 and record.levels[-1].grid.size <= ARRAYS.most_dated
     return len(record.states) == 1 or (small and bool(record.captions.stores))
 
 

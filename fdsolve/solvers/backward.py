@@ -8,7 +8,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array, by_part, filled
 from fdsolve.discrete.problem import DiscreteProblem
-from fdsolve.discrete.solution import GridSolution, History, Snapshot
+from fdsolve.discrete.solution import GridSolution, History, Journey, Snapshot
 from fdsolve.discrete.steps import Ending, Period
 from fdsolve.solvers.batches import batches
 from fdsolve.solvers.cycles import Values
@@ -47,7 +47,10 @@ def solve_backward(
         upwinded=any(_upwinded(problem, mode, state) for mode, state in modes.states.items()),
         strays=tuple(sorted(problem.strays)),
         carried=problem.carries,
-        travel=max(modes.travel.values()),
+        journey=Journey(
+            max(modes.travel.values()),
+            any(m.transport and m.transport.cornered for m in problem.modes.values()),
+        ),
     )
 
 

@@ -19,7 +19,9 @@ def batches(
     bounded = bool(problem.constraints) or problem.has_pushes
     leading = (implicit or problem.operator_is_solved_for) * (1 + bounded)
     if problem.carries:
-        steps = centred_steps(period, damped=ending != "plain")
+        steps = centred_steps(
+            period, (_may_be_kinked(problem, period.later), ending != "plain" and not period.earlier)
+        )
     else:
         steps = steps_between(period, ending=ending, implicit=leading, split=split)
     # Data are read just inside each stretch, so that a jump at either end falls on the right side.
@@ -37,6 +39,12 @@ def batches(
         piece = steps.piece(start, stop := min(start + length, len(steps)))
         if bounded or piece.times[0] > piece.times[-1]:  # only an obstacle acts in no time
             yield StepBatch(piece, times[start : stop + 1])
+
+
+def _may_be_kinked(problem: DiscreteProblem, t: float) -> bool:
+    """Whether the values take new kinks on that date. A jump in the flow gives none."""
+    dated = any(problem.events_on(mode, t) or problem.choices_on(mode, t) for mode in problem.modes)
+    return t == problem.horizon or dated or bool(problem.constraints)
 
 
 def _batch_length(problem: DiscreteProblem, t: float) -> int:

@@ -39,6 +39,7 @@ def backward_cost(problem: DiscreteProblem, method: Method) -> Cost:
     if problem.timed_operator or problem.carries:
         work += problem.steps * (1 + sum(terms.extra_steps for terms in problem.terms)) * rates.step / nodes
     work *= max(terms.work_factor for terms in problem.terms) * (rates.cycle if problem.sequence[1] else 1)
+    work *= rates.carrying if problem.carries else 1
     work *= rates.periodic if problem.repeats else 1
     copies = len(problem.modes) * (1 + tuning.CORRECTIONS if problem.corrected else 1)
     lean = problem.constant_coefficients and method == "auto" and dimension > 1

@@ -262,6 +262,7 @@ def test_rates_that_step_with_the_stock(declare, check, given):
     check(problem, -4 * math.expm1(-0.125) + math.exp(-0.125) - math.exp(-0.425))
 
 
+@pytest.mark.slow
 def test_a_battery_that_cycles_often_gets_the_steps_that_it_needs(declare, check):
     # It fills within each of twenty cheap spells, and empties within each dear one.
     price = fd.Curve([0, 0.025], [10, 30], period=0.05)

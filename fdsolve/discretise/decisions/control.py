@@ -123,17 +123,12 @@ class _Maximiser(_Listed):
     def sharpened(
         self, t: float, values: Array, control: Array, gain: Gain, operator: Data[Generator]
     ) -> Array:
-        parts = {name: parts_of(control)[name].ravel() for name in self._controls.combinations[0]}
-        central = (local := hamiltonian_on(self._sampler, t, values, self._peaks)).best(parts)
-        proposal = np.where(
-            local.is_usable(central).reshape(control.shape), joined(central).reshape(control.shape), control
-        )
-        proposal, gain = (
-            np.where(_is_close(proposal, control), proposal, control),
-            self._allowed(t, gain, operator),
-        )
-        as_good = gain(proposal) >= gain(control) - _rounding(operator.at(t, control), values)
-        return np.where(as_good, proposal, control)
+        local, own = hamiltonian_on(self._sampler, t, values, self._peaks), _flat(control)
+        central = local.best({name: own[name] for name in self._controls.combinations[0]})
+        proposal = joined(either(local.is_usable(central), central, own)).reshape(control.shape)
+        allowed = self._allowed(t, gain, operator)(proposal) > -tuning.LARGEST_VALUE
+        control = np.where(_is_close(proposal, control) & allowed, proposal, control)
+        return self._controls.rounded(self._sampler.x(t), control)
 
     def _best_with(
         self, given: Parts, t: float, values: Array, control: Array, gain: Gain, operator: Data[Generator]
@@ -145,9 +140,13 @@ class _Maximiser(_Listed):
 
     def _candidates(self, local: Hamiltonian, fixed: Parts, values: Array, current: Array) -> Iterator[Array]:
         """The `current` control stands in for one that cannot be used."""
-        own = {name: levels.ravel() for name, levels in parts_of(current).items()}
+        own = _flat(current)
         for parts, usable in proposals(local, fixed, values, self._bounds, self._axes):
             yield joined(either(usable, parts, own)).reshape(current.shape)
+
+
+def _flat(control: Array) -> Parts:
+    return {name: levels.ravel() for name, levels in parts_of(control).items()}
 
 
 def _rounding(generator: Generator, values: Array) -> Array:
