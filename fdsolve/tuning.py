@@ -130,7 +130,7 @@ DATED = SimpleNamespace(  # of a stage that depends on the date at which it is r
 
 STEEPEST_SLOPE = 1e30  # that is shown to a maximiser to keep a state inside: beyond any choice of units
 PEAK = SimpleNamespace(  # in a range
-    scanned=5,  # even points at first
+    scanned=(0.002, 0.01, 0.035, 0.08, 0.16, 0.29, 0.47, 0.69, 0.89),  # of it: many are given far too wide
     beside=1e-7,  # of the range: a peak so near an end or the start is there
     hinted=(1e-4, 3e-3, 0.03, 0.3),  # of the way to the nearer end, on each side of the last peak
     trust=0.02,  # of a parabola's step: points so far on either side of its vertex then bracket the peak
@@ -259,11 +259,8 @@ NODES = SimpleNamespace(
     clearance={True: 1e-5, False: 0.35},  # steps from another fixed knot, by whether a knot is required
     # Layers round an edge that one moves off at the last moment: a grid does so a cell early, at first order.
     shunned_edge={1: 1e-5, 2: 3e-3, 3: 2e-2},
-    trap={
-        1: 1e-8,
-        2: 1e-3,
-        3: 2e-2,
-    },  # layers round a bound that cannot be left, where the value may be infinite
+    # Layers round a bound that traps the state, where the value may be infinite, by whether perpetual.
+    trap={True: {1: 1e-8, 2: 1e-3, 3: 2e-2}, False: {1: 1e-4, 2: 3e-3, 3: 2e-2}},
     growth=1.3,  # of the cells that a check on the domain adds
     table=41,  # points for each cluster, on which the density is integrated
 )
@@ -333,16 +330,16 @@ TAPER = SimpleNamespace(  # of the last split steps before a whole boundary is r
     power=1.5,  # ...the last of which is then 1e-4 of the first, and damps the narrowest cells
 )
 CARRYING = SimpleNamespace(  # a state that has no noise along its paths
-    steps=10,  # for each unit of refinement, or...
+    steps={1: 10, 2: 10, 3: 16},  # for each unit of refinement: in 3D they are cheaper than nodes; or...
     each_sweep=4.0,  # ...so many for each time that it crosses its range, as a battery does daily,...
     further=1.5,  # ...which is put right once a grid shows this many times as much
     leap={1: 12.0, 2: 2.5, 3: 2.5},  # cells that it crosses in a step: with no noise, kinks crowd,...
     levels=(0.1, 0.5, 0.9),  # ...at the slowest of these shares of its usual range,...
     reach=2.0,  # ...out to this exponent,...
     least_cells=10,  # ...with at least so many between knots there,...
-    most_cells={1: 600, 2: 200, 3: 24},  # ...and at most so many, or...
-    smooth_cells={1: 40, 2: 24, 3: 16},  # ...so many under a control that varies smoothly
-    tested=(-0.37, 0.43),  # of the way to the ends of a range: one peak shows anywhere between its corners
+    most_cells={1: 600, 2: 200, 3: 32},  # ...and at most so many, or...
+    smooth_cells={1: 24, 2: 24, 3: 16},  # ...so many under a control that varies smoothly
+    tested=(-0.37, 0.43),  # of the way from the start of a range to its ends, where it is seen to be linear
     tolerance=10.0,  # times the solver's, for the last gains of all the steps' searches for a control
     most_rounds=30,  # of one search, each of which at least halves the doubt about the control
     few_nodes=400,  # that are still searching: more slopes then cost less than more rounds,...
@@ -365,6 +362,7 @@ PLUNGE = 1e3  # logarithms a year: a control that is faster at the lowest node w
 BARRED = 1e200  # the loss from a control that leaves a bound: beyond any gain
 CORRECTIONS = 2  # passes that each cancel the numerical diffusion left by the one before
 UNEVEN_CELLS = 4.0  # a ratio of two cells, as among far nodes, beyond which their curvature means nothing
+CORRECTED_DRIFT = 2.0  # times a control's drift in the pass before: the two differ by first order only
 SOARING = 3.0  # a ratio of the slopes beside a node, beyond which no cell resolves the value
 MONOTONE_SLACK = 1e-9  # a relative setback within which a line of values counts as monotone
 CELL_LATTICES = ((32, [1]), (34, [1, 13]), (14, [1, 3, 5]))  # points and strides that fill a cell evenly
@@ -479,6 +477,9 @@ DERIVATIVE_ROUNDING = {
     1: 2.4e-15,
     2: 1.2e-14,
 }  # by order: the last place, times a one-sided stencil's weights
+KINK_NOISE = (
+    6e-5  # of a carried value, over the refinement: what reading kinks within cells leaves on every grid
+)
 ITERATION_CELLS = 10  # over which iteration errors are smooth, unlike rounding
 DIFFERENCE_STEP = 1e-4  # relative, for a user's function: near the fourth root of rounding
 POINTS_AT_ONCE = 20_000  # that are interpolated or averaged, so that they stay in cache

@@ -18,9 +18,10 @@ from fdsolve.tuning import CARRYING, CLUSTERS
 
 def repaced(plan: Plan, run: Run) -> Plan | None:
     """A plan with more steps or cells, if a state that is carried has had a journey which needs them."""
-    journeys, usual = dict(plan.mesh.journeys), CARRYING.steps / CARRYING.each_sweep
+    journeys = dict(plan.mesh.journeys)
     for each in (each for each in run.solved() if each.solution.carried):
         seen, known = each.solution.journey, plan.mesh.journey(each.stage)
+        usual = CARRYING.steps[len(each.stage.names)] / CARRYING.each_sweep
         if seen.travel > CARRYING.further * max(known.travel, usual) or seen.cornered > known.cornered:
             journeys[each.stage.path] = Journey(
                 max(seen.travel, known.travel), seen.cornered or known.cornered

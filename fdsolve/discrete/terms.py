@@ -163,7 +163,9 @@ class Held(NamedTuple):
 
 
 class Controls(Protocol):
-    """A set of controls, over which the operator and the flow are maximised."""
+    """A set of controls, over which the operator and the flow are maximised. It may be `searched` for."""
+
+    searched: bool
 
     def first(self, t: float, guess: Array | None = None) -> Array:
         """One to start from, which is near any interpolated `guess`."""

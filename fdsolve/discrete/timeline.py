@@ -119,9 +119,11 @@ def pace_of(horizon: float, dimension: int, obstacle: bool, refinement: int, fac
     return Pace(horizon, factor * tuning.STEPS[dimension], refinement, fewest=TIMELINE.fewest[dimension])
 
 
-def carrying_pace(horizon: float, refinement: int, travel: float, factor: float = 1.0) -> Pace:
+def carrying_pace(
+    horizon: float, dimension: int, refinement: int, travel: float, factor: float = 1.0
+) -> Pace:
     """For a state that is carried, and is expected to `travel` so many times its range."""
-    usual = max(tuning.CARRYING.steps, tuning.CARRYING.each_sweep * travel)
+    usual = max(tuning.CARRYING.steps[dimension], tuning.CARRYING.each_sweep * travel)
     return Pace(horizon, factor * usual, refinement, fewest=0.5, even=True)
 
 

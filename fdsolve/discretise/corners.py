@@ -20,10 +20,10 @@ _CORNERS = (0.0, -1.0, 1.0)  # places in a range: its start, its lower end and i
 
 
 class Corners:
-    """Listed controls, or none. A range counts if its ends and its start are as good as all between them.
+    """Listed controls, or none. A range counts as its ends and its start, where that is enough.
 
-    That is so where the drift and the flow are linear in it, as in a store. The flow is left out unless it is
-    wanted `with_flow`.
+    It is so if the drift and the flow are linear between them, as in a store. The flow is left out unless it
+    is wanted `with_flow`.
     """
 
     def __init__(self, sampler: Sampler, track: Track, with_flow: bool) -> None:
@@ -45,7 +45,7 @@ class Corners:
         return found
 
     def _frontier(self, years: float, x: State) -> tuple[Frontier, Frontier] | None:
-        if self._ranges and not self._is_polygon(x):
+        if self._ranges and not self._is_linear(x):
             return None
         places, track = self._places(_CORNERS), self._track
         drifts, flows = years * self._table(x, places, None).take(track.on_bounds, axis=2)
@@ -57,20 +57,18 @@ class Corners:
         """A row for each way to take one of those places in each range."""
         return np.array([*itertools.product(along_each, repeat=len(self._ranges))])
 
-    def _is_polygon(self, x: State) -> bool:
-        """Whether places between the corners add nothing to the frontier of drifts and flows."""
-        places = self._places((*_CORNERS, *tuning.CARRYING.tested))
-        drifts, flows = self._table(x, places, None)
-        corner = np.resize(np.isin(places, _CORNERS).all(axis=1), len(drifts))
-        if not np.isfinite(flows).all():
-            return False
-        flows[~corner] -= tuning.NEARLY * np.abs(flows).max(axis=0)
-        (_, ours, counts), (_, theirs, more) = (
-            frontiers(drifts[corner], flows[corner]),
-            frontiers(drifts, flows),
-        )
-        used = np.arange(ours.shape[1]) < counts[:, None]
-        return np.array_equal(counts, more) and np.array_equal(ours[used], theirs[:, : ours.shape[1]][used])
+    def _is_linear(self, x: State) -> bool:
+        """Whether the drift and the flow are so in each range, on each side of its start."""
+        tested, count = tuning.CARRYING.tested, len(self._ranges)
+        table = self._table(x, self._places((*_CORNERS, *tested)), None)
+        table = table.reshape(2, -1, *[len(_CORNERS) + len(tested)] * count, self._sampler.grid.size)
+        for start, low, high, *inner in (np.moveaxis(table, 2 + k, 0) for k in range(count)):
+            for place, end, found in zip(tested, (low, high), inner, strict=True):
+                with np.errstate(invalid="ignore"):
+                    misfit = np.abs(start + abs(place) * (end - start) - found)
+                    if not (misfit <= tuning.NEARLY * (np.abs(start) + np.abs(end))).all():
+                        return False
+        return bool(np.isfinite(table).all())
 
     def _table(self, x: State, places: Array, years: float | None) -> Array:
         """Rows of feet and of rewards, or with no `years` of drifts and flows, for each control and place.

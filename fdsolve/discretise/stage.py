@@ -84,7 +84,9 @@ def discretise(
     splits = stage.choices.has_obstacle and not any(terms.pushes for terms in every_term)
     pace = pace_of(stage.span, len(grid.shape), splits, refinement // stride, step_factor)
     if carriage:
-        pace = carrying_pace(stage.span, refinement // stride, spec.journey(stage).travel, step_factor)
+        pace = carrying_pace(
+            stage.span, len(grid.shape), refinement // stride, spec.journey(stage).travel, step_factor
+        )
     nested = stage.choices.has_obstacle and not pace.split  # split steps already differ from grid to grid
     shifts = tuning.TIMELINE.shifts if findings.timed and nested else (0.0,)
     pace = pace._replace(least=spec.least_steps, shift=shifts[refinement % len(shifts)])

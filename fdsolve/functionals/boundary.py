@@ -14,7 +14,7 @@ from fdsolve.discrete.coordinates import Scale
 from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.interpolate import inside, interpolate, neighbourhood
 from fdsolve.discrete.solution import Region, Snapshot, united
-from fdsolve.errors import unknown_name
+from fdsolve.errors import InputError, unknown_name
 from fdsolve.functionals.bounds import continued, real_ends
 from fdsolve.functionals.edges import End, crossing_edge, edge_in_space, edge_on_nodes
 from fdsolve.functionals.rivals import rivals_of, shortfall
@@ -51,6 +51,12 @@ def region_of(snapshot: Snapshot, action: str | float | None) -> Region | None:
     names = {name.partition(":")[2] or name: name for name in regions}
     key = action if isinstance(action, str) else repr(float(action))
     if key not in names and key != "stop":
+        if (
+            snapshot.control is not None
+            and not isinstance(action, str)
+            and not any(key.startswith("control:") for key in regions)
+        ):
+            raise InputError(f"The action {action!r} has no region: that needs fd.Control(values=[...]).")
         raise unknown_name("action", action, dict.fromkeys(["stop", "wait", *names]))
     return regions.get(names.get(key, key))
 

@@ -259,7 +259,8 @@ class Reader:
         size = abs(values)
         lost = sum(np.minimum(amount, share * size) for amount, share, _ in self._losses)
         between_dates = self.solution.upstream_error * (size + tuning.FLOOR_SHARE * self.solution.scale)
-        return self._rounding * size + tuning.LOCKING_SAFETY * lost + between_dates
+        kinks = self.solution.carried * tuning.KINK_NOISE / self.refinement
+        return (self._rounding + kinks) * size + tuning.LOCKING_SAFETY * lost + between_dates
 
     def _iteration_error(self, values: Any) -> Any:
         return self.solution.iteration_error * (abs(values) + tuning.FLOOR_SHARE * self.solution.scale)

@@ -253,7 +253,11 @@ class MeshFamily:
             ):
                 clusters.append(ClusterPoint(end, 0.5 * layer))
             if self._is_root(index, side) and is_trap(self.scales, self.scales.stage, index, side):
-                clusters.append(ClusterPoint(end, NODES.trap[dimension] * layer, NODES.narrow_weight))
+                clusters.append(
+                    ClusterPoint(
+                        end, NODES.trap[self.scales.stage.perpetual][dimension] * layer, NODES.narrow_weight
+                    )
+                )
             if self._is_shunned(index, side):
                 clusters.append(ClusterPoint(end, NODES.shunned_edge[dimension] * layer, NODES.narrow_weight))
         for z, widths in self._boundary:

@@ -20,38 +20,52 @@ def tabulated(function: Searched, rows: Array, points: Array) -> Array:
 
 
 def highest(function: Searched, low: Array, high: Array, start: Array, hint: Array) -> Array:
-    """Where a function with one peak is highest. Ties go to `start`. It may be near a `hint`, if not NaN.
+    """The best of the ends, the `start` and the highest peak that a scan shows. Ties go to the start.
 
-    Points just beside the ends and the start settle at once a search that ends there, as most do if the
-    function is linear but for a kink at 0. The others go on by parabolas, and by thirds where those fail.
+    Points just beside the ends and the start show whether they are peaks themselves, as one is if the
+    function is linear but for a kink at 0. Other peaks may be near a `hint`, if that is not NaN.
     """
     rows, width, start = np.arange(len(low)), high - low, np.clip(start, low, high)
-    step, shares = PEAK.beside * width, np.linspace(0.0, 1.0, PEAK.scanned)[1:-1, None]
+    step, corners = PEAK.beside * width, np.array([start, low, high])
     beside = np.clip([start - step, start + step, low + step, high - step], low, high)
-    points = np.concatenate(([start, low, high], beside, low + shares * width))
+    points = np.concatenate((corners, beside, low + np.outer(PEAK.scanned, width)))
     if (inside := (low + step < hint) & (hint < high - step) & (hint != start)).any():
         reach = np.minimum(hint - low, high - hint) * np.outer([-1, 1], PEAK.hinted).reshape(-1, 1)
         points = np.concatenate((points, np.where(inside, hint + reach, start)))
-    points, values = _bracket(points, tabulated(function, rows, points))
-    found, going = points[0].copy(), points[2] - points[1] > 3 * step
-    for _ in range(PEAK.most_rounds):
-        if not going.any():
-            break
-        rows, points, values = rows[going], points[:, going], values[:, going]
-        tried = _towards_peak(points, values)
-        points, values = _bracket(
-            np.concatenate((points, tried)), np.concatenate((values, tabulated(function, rows, tried)))
-        )
-        found[rows], span = points[0], points[2] - points[1]
-        with np.errstate(invalid="ignore"):
-            going = values[0] - values[1:].min(axis=0) > PEAK.flat * np.abs(values[0])
-        going &= span > PEAK.narrow * (np.abs(points[0]) + PEAK.beside * width[rows])
+    values = tabulated(function, rows, points)
+    best = values[: len(corners)].argmax(axis=0)
+    found, most = corners[best, rows], values[best, rows]
+    order = points.argsort(axis=0)
+    points, values = points[order, rows], values[order, rows]
+    around = np.pad(values, ((1, 1), (0, 0)), constant_values=np.inf)
+    peaks = (values > np.minimum(around[:-2], around[2:])) & (values >= np.maximum(around[:-2], around[2:]))
+    peaks &= (points[:, None] != corners).all(axis=1)
+    if (rows := np.flatnonzero(peaks.any(axis=0))).size:
+        points, values = points[:, rows], values[:, rows]
+        bracket = _bracket(points, values, np.where(peaks[:, rows], values, -np.inf).argmax(axis=0))
+        place, height = _climbed(function, rows, *bracket, step)
+        found[rows] = np.where(height > most[rows], place, found[rows])
     return found
 
 
-def _bracket(points: Array, values: Array) -> tuple[Array, Array]:
-    """The best point of each column and its neighbours below and above, for which it stands in if need be."""
-    best, columns = values.argmax(axis=0), np.arange(points.shape[1])
+def _climbed(function: Searched, rows: Array, points: Array, values: Array, step: Array) -> Array:
+    """Rows of the place and the height of each bracket's peak: by parabolas, or by thirds if they fail."""
+    found, going = np.empty((2, len(rows))), np.arange(len(rows))
+    for _ in range(PEAK.most_rounds):
+        tried = _towards_peak(points, values)
+        values = np.concatenate((values, tabulated(function, rows[going], tried)))
+        points, values = _bracket(np.concatenate((points, tried)), values, values.argmax(axis=0))
+        found[:, going] = _vertex(points, values, points[0]), values[0]
+        wide = points[2] - points[1] > PEAK.narrow * (np.abs(points[0]) + step[rows[going]])
+        if not (more := wide & (values[0] - values[1:].min(axis=0) > PEAK.flat * np.abs(values[0]))).any():
+            break
+        going, points, values = going[more], points[:, more], values[:, more]
+    return found
+
+
+def _bracket(points: Array, values: Array, best: Array) -> tuple[Array, Array]:
+    """The `best` point of each column, and its neighbours below and above or else itself."""
+    columns = np.arange(points.shape[1])
     peak = points[best, columns]
     below, above = np.where(points < peak, points, -np.inf), np.where(points > peak, points, np.inf)
     kept = np.array([best, below.argmax(axis=0), above.argmin(axis=0)])
@@ -59,12 +73,18 @@ def _bracket(points: Array, values: Array) -> tuple[Array, Array]:
     return points[kept, columns], values[kept, columns]
 
 
-def _towards_peak(points: Array, values: Array) -> Array:
+def _vertex(points: Array, values: Array, otherwise: Array) -> Array:
+    """Of the parabola through each bracket, if there is one."""
     peak, low, high = points
     with np.errstate(all="ignore"):
         rise, fall = (values[0] - values[1]) / (peak - low), (values[0] - values[2]) / (high - peak)
         vertex = 0.5 * (low + peak + (high - low) * rise / (rise + fall))
-    vertex = np.where(np.isfinite(vertex), vertex, 0.5 * (low + high))
+    return np.where(np.isfinite(vertex + values.min(axis=0)), vertex, otherwise)
+
+
+def _towards_peak(points: Array, values: Array) -> Array:
+    peak, low, high = points
+    vertex = _vertex(points, values, 0.5 * (low + high))
     doubt = PEAK.trust * (np.abs(vertex - peak) + PEAK.trust * (high - low))
     thirds = [peak + (end - peak) * k / 3 for end in (low, high) for k in (1, 2)]
     return np.clip([vertex, vertex - doubt, vertex + doubt, *thirds], low, high)

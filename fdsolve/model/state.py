@@ -71,8 +71,8 @@ class State:
     def control(self) -> Any:
         if self._control is None:
             raise InputError(
-                "x.control is not known here. Add fd.Control(...) to decisions(), and read it only in "
-                "flow(), a drift, a sigma, the discount, or a control that is listed after it."
+                "x.control is not known here. It needs an fd.Control(...) in decisions(), and is read only "
+                "in flow(), a drift, a sigma, the discount, or a control that is listed after it."
             )
         self._read.add("control")
         return _NamedControls(self._control) if _has_names(self._control) else self._control
@@ -251,6 +251,8 @@ def _call(function: Function, x: State, label: str) -> Array:
     try:
         with np.errstate(all="ignore"):
             returned = function(x)
+            if isinstance(returned, _NamedControls):
+                np.asarray(returned)
     except InputError as error:
         if type(error) is InputError or isinstance(error, KeyError):
             raise InputError(f"In {label}: {error}") from None
@@ -289,7 +291,7 @@ def _as_numbers(returned: Any, x: State, label: str) -> Array:
 def _cure(error: Exception, x: State) -> str:
     text = str(error)
     if "positional argument" in text and "<lambda>" in text:
-        return "With sizes, the functions of a Reset take (x, size). Every other function takes x alone."
+        return "best takes (x, derivative), the functions of a Reset with sizes (x, size), and others x."
     if "'_NamedControls'" in text:
         return f"The controls have names: write x.control[{x._control.dtype.names[0]!r}]."
     if reads(x, "control") and not _has_names(x._control) and ("indices" in text or "index" in text):

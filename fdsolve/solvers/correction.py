@@ -1,6 +1,7 @@
 """Defect correction: cancelling the diffusion that upwinding adds."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +11,16 @@ from fdsolve.discrete.grid import TRIPLE, part
 from fdsolve.discrete.stencil import Generator
 
 
-def antidiffusion(generator: Generator, low_order: Array, axes: Sequence[int], controlled: bool) -> Array:
+def antidiffusion(
+    generator: Generator, low_order: Array, axes: Sequence[int], earlier: Sequence[Any] | None
+) -> Array:
     """The flow that cancels the diffusion added by upwinding along `axes`, which restores second order.
 
     `low_order` holds uncorrected solutions along a leading axis. Their curvature is limited, as by van
-    Leer, by that at the next node along the drift, so that kinks cause no oscillation. A `controlled` drift
-    gets no correction where the slope soars along it, as it does towards an infinite value: there the
-    correction could outweigh the slope, and the control would feed on that.
+    Leer, by that at the next node along the drift, so that kinks cause no oscillation.
+
+    A continuum of controls would feed on any excess of that flow, by going to and fro. So it is corrected
+    only up to a multiple of the `earlier` drifts of that solution, and not where the slope soars.
     """
     flow = np.zeros(low_order.shape)
     for axis in axes:
@@ -37,10 +41,12 @@ def antidiffusion(generator: Generator, low_order: Array, axes: Sequence[int], c
         alike = np.sign(here) * np.sign(there) > 0
         limited = alike * here * (4 * there / np.where(alike, here + there, 1.0))
         even = (back < tuning.UNEVEN_CELLS * forth) & (forth < tuning.UNEVEN_CELLS * back)
-        if controlled:
-            even = even & (
-                np.abs(np.where(rising, above, below)) <= tuning.SOARING * np.minimum(abs(above), abs(below))
-            )
+        if earlier is not None:
+            ahead_of_it = np.abs(np.where(rising, above, below))
+            with np.errstate(all="ignore"):
+                share = np.fmin(np.divide(tuning.CORRECTED_DRIFT * earlier[axis], drift), 1.0).clip(0.0)
+            limited = limited * np.broadcast_to(share, low_order.shape)[inner]
+            even = even & (ahead_of_it <= tuning.SOARING * np.minimum(abs(above), abs(below)))
         flow[inner] -= generator.stencil.excess[axis][inner] * limited * even
     return flow
 

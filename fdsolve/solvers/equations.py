@@ -25,7 +25,7 @@ class ModeEquations:
     """`paths` are the latest values of the modes over a batch.
 
     The curvature of a `low_order` solve gives the flow that cancels the diffusion of upwinding.
-    `carrying` has each mode's latest semi-Lagrangian step.
+    `carrying` has each mode's latest semi-Lagrangian step, and `drifts` those of its latest solve.
     """
 
     problem: DiscreteProblem
@@ -33,13 +33,16 @@ class ModeEquations:
     low_order: "ModeEquations | None"
     paths: Paths
     carrying: dict[str, Carrying] = field(default_factory=dict)
+    drifts: dict[str, list[Any]] = field(default_factory=dict)
 
     def equation(self, mode: str, batch: StepBatch, control: Any = None) -> tuple[Generator, Array]:
         """The operator of one mode over a batch, and its rows of flow."""
         generator, flow = self.uncorrected(mode, batch, control)
         if self.low_order:
             values = self.low_order.paths[mode].reshape(-1, *generator.grid.shape)
-            added = antidiffusion(generator, values, self.problem.corrected, control is not None)
+            controls = self.problem.modes[mode].terms.controls
+            earlier = self.low_order.drifts.get(mode) if controls and controls.searched else None
+            added = antidiffusion(generator, values, self.problem.corrected, earlier)
             flow = flow + added.reshape(len(values), -1)
         return generator, flow
 

@@ -266,6 +266,7 @@ class CoupledModes:
         obstacles: tuple[Array, Array],
     ) -> tuple[StepState, float]:
         generator, flow = self.equations.equation(mode, batch, control)
+        self.equations.drifts[mode] = generator.coefficients.drift
         data, settings, discrete = StepData(flow, *obstacles), self.settings(), self.problem.modes[mode]
         fixed = None if generator.given is None else generator.fixed
         given = ABSENT if fixed is None else discrete.given_rows(batch.times, self.equations.paths[mode])

@@ -42,7 +42,8 @@ def carrying(
 
     def slack(found: Array) -> Array:
         """The values after the step may all be 0."""
-        return share * (np.abs(found) + max(settings.floor, tuning.FLOOR_SHARE * typical_size(found)))
+        size = typical_size(found.reshape(problem.grid.shape)[problem.near])
+        return share * (np.abs(found) + max(settings.floor, tuning.FLOOR_SHARE * size))
 
     found = transport.carried(half, middle, years, slack)
     travel = found.travel.reshape(problem.grid.shape)[problem.near].mean()

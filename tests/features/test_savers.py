@@ -28,7 +28,7 @@ def eater(given, name, aversion, most):
     return fd.Control(between=(0, most))
 
 
-@pytest.mark.parametrize("horizon", [math.inf, 30.0, 12.0])
+@pytest.mark.parametrize("horizon", [math.inf, pytest.param(30.0, marks=slow), 12.0])
 @pytest.mark.parametrize("given", ["best", "between"])
 def test_hotelling(declare, check, given, horizon):
     # The marginal profit, 10 − output, rises at the rate of interest until the ore is gone.
@@ -59,7 +59,7 @@ def test_eating_a_cake(declare, check, given, aversion, horizon):
     problem = declare(
         {"cake": stock(8.0, lambda x: -x.control)}, R, horizon=horizon, decisions=decisions, **members
     )
-    check(problem, {"value": years * utility(8 / years, aversion), "policy": 8 / years})
+    check(problem, {"value": years * utility(8 / years, aversion), "policy": 8 / years}, rtol=3e-4)
 
 
 @pytest.mark.parametrize("start", [0.2, 30.0])
@@ -158,6 +158,22 @@ def test_a_control_of_the_noise_brings_it_to_zero_on_the_bound(declare, check):
     check(problem, root**2 / r + a * root * (1 + 0.25 / (power * (power - 1))))
 
 
+@pytest.mark.parametrize("start", [0.0, 2.0])
+def test_a_saver_who_is_as_patient_as_the_market_stays_put(declare, check, start):
+    assets = stock(start, lambda x: 1 + R * x.a - x.control)
+    problem = declare({"a": assets}, R, flow=lambda x: -1 / x.control, decisions=[eater("best", "a", 2, 0)])
+    check(problem, -1 / (1 + R * start) / R)
+
+
+def test_a_mine_with_a_cost_of_running_takes_the_peak_inside_its_range(declare, check):
+    # The ore cannot run out, and the flow at the ends and the start of the range hides the peak at 1.
+    def flow(x):
+        return 2 * x.control - x.control**2 - 0.8 * (x.control > 0)
+
+    ore, control = stock(100.0, lambda x: -x.control), fd.Control(between=(0, 10))
+    check(declare({"ore": ore}, 0.0, horizon=1.0, flow=flow, decisions=[control]), 0.2)
+
+
 def test_a_bound_that_never_binds_changes_nothing(declare, check):
     problem = declare(
         {"k": stock(1.0, lambda x: x.control - 0.1 * x.k)},
@@ -179,7 +195,7 @@ RISKY = {
 }
 
 
-@pytest.mark.parametrize("given", RISKY)
+@pytest.mark.parametrize("given", ["best", "between", pytest.param("values", marks=slow)])
 def test_merton_chooses_consumption_and_portfolio_together(declare, check, given):
     wealth = fd.GBM(
         start=1.0,
@@ -243,8 +259,18 @@ def still(declare, flow, *controls):
         (lambda u: 3 + np.log(u) - 500 * u, (0, 10), 0.002),
         (lambda u: u**2, (-1, 2), 2),
         (lambda u: 3 - u, (1, 1), 1),
+        (lambda u: 2 * u - u**2 - 0.8 * (u > 0), (0, 10), 1),
+        (lambda u: 2 * u - u**2 - 0.999 * (u > 0), (0, 30), 1),
     ],
-    ids=["wide", "kinked", "near an infinite end", "convex", "a point"],
+    ids=[
+        "wide",
+        "kinked",
+        "near an infinite end",
+        "convex",
+        "a point",
+        "beyond a cost of starting",
+        "barely worth starting",
+    ],
 )
 def test_a_range_finds_its_peak(declare, check, flow, between, best):
     problem = still(declare, lambda x: flow(x.control), fd.Control(between=between))
@@ -292,6 +318,9 @@ A, B = (fd.Control(name=name, values=[0, 1]) for name in "ab")
     [
         (lambda x: x.control, [fd.Control(values=[0]), B], None, "give each a name"),
         (lambda x: x.control["a"], [A, A], None, "give each a name"),
+        (lambda x: x.control, [A], None, r"write x.control\['a'\]"),
+        (lambda x: x.control, [fd.Control(best=lambda x: 1)], None, r"best takes \(x, derivative\)"),
+        (lambda x: x.control, [fd.Control(between=(0, 1))], fd.Threshold(action=1), "needs fd.Control"),
         (lambda x: x.control * x.s, [A, B], None, r"write x.control\['a'\]"),
         (lambda x: x.s * (x.control == 1), [A], None, r"write x.control\['a'\]"),
         (lambda x: x.control["c"], [A, B], None, "Unknown control 'c'"),

@@ -1,5 +1,6 @@
 """Continuous controls: at each node, the candidate that gains most in the discrete equation."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array, joined, parts_of, typical_size
 from fdsolve.discrete.data import Data
-from fdsolve.discrete.grid import part
+from fdsolve.discrete.grid import face, part
 from fdsolve.discrete.solution import Region
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Gain, Held, Terms
@@ -35,6 +36,7 @@ class _Listed:
 
     def __init__(self, controls: ControlSet, mode: ModeBuilder) -> None:
         self._controls, self._sampler, self._bounds = controls, mode.sampler, mode.shared.bounds
+        self.searched = bool(controls.searched)
         self._start = mode.sampler.data(
             lambda x: np.broadcast_to(mode.stage.first_control(x), mode.grid.shape)
         )
@@ -126,8 +128,12 @@ class _Maximiser(_Listed):
         local, own = hamiltonian_on(self._sampler, t, values, self._peaks), _flat(control)
         central = local.best({name: own[name] for name in self._controls.combinations[0]})
         proposal = joined(either(local.is_usable(central), central, own)).reshape(control.shape)
-        allowed = self._allowed(t, gain, operator)(proposal) > -tuning.LARGEST_VALUE
-        control = np.where(_is_close(proposal, control) & allowed, proposal, control)
+        better, gain = _is_close(proposal, control), self._allowed(t, gain, operator)
+        if self._bounds.sides:  # where the state is held, no slope of the value is the right one
+            as_good = gain(proposal) >= gain(control) - _rounding(operator.at(t, control), values)
+            for end in itertools.starmap(face, self._bounds.sides):
+                better[end] &= as_good[end]
+        control = np.where(better, proposal, control)
         return self._controls.rounded(self._sampler.x(t), control)
 
     def _best_with(
