@@ -342,6 +342,7 @@ CARRYING = SimpleNamespace(  # a state that has no noise along its paths
     tested=(-0.37, 0.43),  # of the way from the start of a range to its ends, where it is seen to be linear
     tolerance=10.0,  # times the solver's, for the last gains of all the steps' searches for a control
     most_rounds=30,  # of one search, each of which at least halves the doubt about the control
+    held=1e-7,  # spreads a year: a search for a drift of 0 leaves less
     few_nodes=400,  # that are still searching: more slopes then cost less than more rounds,...
     around=(0.3, 0.08, 0.02, 0.004),  # ...and are tried at these shares above and below
 )

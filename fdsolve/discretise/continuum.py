@@ -56,15 +56,18 @@ class Continuum:
         passed = [side for side in (0, 1) if ((2 * side - 1) * (options[0] - track.ends[side]) > 0).any()]
         options = np.concatenate([options, *(self._held(side, t, years) for side in passed)], axis=1)
         found, gains = landing(nodes, frontiers(*options)), np.zeros(grid.size)
-        going = ~np.isinf(found[SLOPE]) & (found[SLOPE] != sides).all(axis=0)
+        going = (found[SLOPE] != sides).all(axis=0)
         for count in range(2, CARRYING.most_rounds):
             if not (nodes := nodes[going]).size:
                 break
-            slopes = found[SLOPE, nodes] * _AROUND[: None if len(nodes) <= CARRYING.few_nodes else 1]
+            slopes = found[SLOPE, nodes].clip(
+                -tuning.STEEPEST_SLOPE, tuning.STEEPEST_SLOPE
+            )  # if all pass a bound
+            slopes = slopes * _AROUND[: None if len(nodes) <= CARRYING.few_nodes else 1]
             more = self._options(local, nodes, slopes, years, tuning.FLAT_SLOPE**count)
             options, before = np.concatenate((options[:, :, going], more), axis=1), found[VALUE, nodes]
             found[:, nodes] = landing(nodes, frontiers(*options))
-            gains[nodes] = (found[VALUE, nodes] - before) / slack(found[VALUE])[nodes]
+            gains[nodes] = np.abs(found[VALUE, nodes] - before) / slack(found[VALUE])[nodes]
             going = (gains[nodes] > 1) & np.isfinite(found[SLOPE, nodes])
         self._last = np.where(np.isfinite(found[SLOPE]), found[SLOPE], sides[0])[None]
         return found, float(gains.max())
@@ -81,7 +84,7 @@ class Continuum:
         flows = np.where(
             leaving / track.spread > best + tuning.STILL, np.nan, flows - self._bounds.toll * best
         )
-        drifts = np.where(leaving > 0, 0.0, drifts)
+        drifts = np.where((1 - 2 * side) * drifts > CARRYING.held * track.spread, drifts, 0.0)
         options, at_end = (
             np.full((2, len(drifts), len(track.starts)), np.nan),
             track.starts == track.ends[side],

@@ -195,7 +195,7 @@ RISKY = {
 }
 
 
-@pytest.mark.parametrize("given", ["best", "between", pytest.param("values", marks=slow)])
+@pytest.mark.parametrize("given", ["best", *(pytest.param(way, marks=slow) for way in ("between", "values"))])
 def test_merton_chooses_consumption_and_portfolio_together(declare, check, given):
     wealth = fd.GBM(
         start=1.0,

@@ -112,10 +112,14 @@ def test_a_year_of_gas_storage(declare, check, control):
 
 @pytest.mark.parametrize("way", [{"values": [0, 1]}, {"between": (0, 1)}])
 def test_filling_and_emptying_as_two_controls(declare, check, way):
+    def rates(x):
+        return 2 * x.control["fill"], -4 * x.control["empty"]
+
+    def flow(x):
+        return sum(trade(rate, np.exp(x.y)) for rate in rates(x))
+
     controls = [fd.Control(name=name, **way) for name in ("fill", "empty")]
-    check(
-        cavern(declare, controls, lambda x: 2 * x.control["fill"] - 4 * x.control["empty"]), GAS, slack=6e-5
-    )
+    check(cavern(declare, controls, lambda x: sum(rates(x)), flow=flow), GAS, slack=6e-5)
 
 
 def test_a_mask_by_hand_changes_nothing(declare, check):
@@ -142,6 +146,7 @@ def test_the_order_of_the_values_never_matters(declare, solve):
     assert np.array_equal(first.policy.control, second.policy.control)
 
 
+@pytest.mark.slow
 def test_a_penalty_below_a_target_is_ridden_along_its_kink(declare, check):
     def penalty(price, stock):
         return -60 * np.maximum(0.55 - stock, 0)
