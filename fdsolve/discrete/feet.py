@@ -157,7 +157,7 @@ def land(
     n, slack, found = len(levels), _slack(levels), np.empty((3, len(nodes)))
     leap = 0  # in cells, of the last node's first option, from which the search for the next starts
     for c in range(len(nodes)):
-        i, count = places[nodes[c]], counts[c]
+        i, count = places[uint64(nodes[c])], counts[c]
         first, here, cell = nodes[c] - i * after, levels[i], min(max(i + leap, 0), n - 2)
         most, where, slope, sharp = -np.inf, here, np.nan, 1.0
         width = levels[min(i + 1, n - 1)] - levels[min(i, n - 2)]
@@ -172,13 +172,13 @@ def land(
         for k in range(count):
             foot, reward = x[c, k], y[c, k]
             level = min(max(foot, ends[0]), ends[1])
-            while cell > 0 and levels[cell] > level:
+            while cell > 0 and levels[uint64(cell)] > level:
                 cell -= 1
-            while cell < n - 2 and levels[cell + 1] <= level:
+            while cell < n - 2 and levels[uint64(cell + 1)] <= level:
                 cell += 1
-            p, width = uint64(first + cell * after), levels[cell + 1] - levels[cell]
+            p, width = uint64(first + cell * after), levels[uint64(cell + 1)] - levels[uint64(cell)]
             fit = cells[p, 0], cells[p, 1], cells[p, 2], cells[p, 3], sharp * cells[p, 4], sharp * cells[p, 5]
-            (value, price), leap = _read(fit, width, (level - levels[cell]) / width), leap if k else cell - i
+            (value, price), leap = _read(fit, width, (level - levels[uint64(cell)]) / width), leap if k else cell - i
             total = value + reward
             if abs(level - foot) > slack:
                 rest = rests[first + (n - 1) * after * (foot > level)]
@@ -195,15 +195,15 @@ def land(
                 continue
             following, price = x[c, k + 1], (reward - y[c, k + 1]) / (x[c, k + 1] - foot)
             passed = cell
-            while passed < n and levels[passed] < following:
-                p, start = uint64(first + passed * after), levels[passed]
+            while passed < n and levels[uint64(passed)] < following:
+                p, start = uint64(first + passed * after), levels[uint64(passed)]
                 total = cells[p, 0] + reward - price * (start - foot)
                 stays = passed == i and not 0 < i < n - 1 and rests[p] > -np.inf  # which has been counted
                 if total > most and start > foot and not stays:
                     most, where, slope = total, start, price
                 passed += 1
                 if passed < n and (cells[p, 4] < 0 if sharp else smooth):
-                    width, left, right = levels[passed] - start, sharp * cells[p, 4], sharp * cells[p, 5]
+                    width, left, right = levels[uint64(passed)] - start, sharp * cells[p, 4], sharp * cells[p, 5]
                     fit = cells[p, 0], cells[p, 1], cells[p, 2], cells[p, 3], left, right
                     share = _peak(fit, width, price)
                     if 0 < share < 1 and foot < start + share * width < following:

@@ -30,13 +30,8 @@ class SemiLagrangian:
         operator: Data[Generator],
         flow: Data[Array],
     ) -> None:
-        self.operator, self._flow, self._grid, self._track, self._bounds = (
-            operator,
-            flow,
-            sampler.grid,
-            track,
-            bounds,
-        )
+        self.operator, self._flow = operator, flow
+        self._grid, self._track, self._bounds = sampler.grid, track, bounds
         search = Range if (controls := sampler.stage.choices.control) and controls.lone_range else Continuum
         self._corners, self._continuum = Corners(sampler, track, with_flow), search(sampler, track, bounds)
 
@@ -68,4 +63,5 @@ class SemiLagrangian:
             found, doubt = self._continuum.landed(landing, values, t, years, slack)
         for steep in set(found[SLOPE][np.isinf(found[SLOPE])].tolist()):
             self._bounds.note_stray(track.axis, int(steep < 0))
-        return Carried(found[VALUE], np.abs(found[LEVEL] - track.starts) / np.ptp(track.levels), doubt)
+        travel = np.abs(found[LEVEL] - track.starts) * (1 / (track.levels[-1] - track.levels[0]))
+        return Carried(found[VALUE], travel, doubt)

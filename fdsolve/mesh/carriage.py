@@ -29,11 +29,8 @@ class Carriage(NamedTuple):
         self, scales: ProblemScales, stage: Stage, journey: Journey, hull: tuple[float, float]
     ) -> FineCells:
         """Wherever it is likely to go from the `hull`. Kinks stay sharp if it crosses a few in each step."""
-        along, rule, pace = (
-            scales.axes[self.axis],
-            CARRYING,
-            carrying_pace(stage.horizon, len(scales.axes), 1, journey.travel),
-        )
+        along, rule = scales.axes[self.axis], CARRYING
+        pace = carrying_pace(stage.horizon, len(scales.axes), 1, journey.travel)
         lower, upper = (
             end + (2 * side - 1) * along.distance(end, side, rule.reach) for side, end in enumerate(hull)
         )

@@ -128,7 +128,7 @@ class Dynamics:
                 term = (self._loadings[fixed] @ stage.correlation[varying]) * noises[varying]
             else:
                 term = self._covariance[i, j]
-            if np.any(term):
+            if np.count_nonzero(term):
                 cross[i, j] = term
         return Coefficients(diffusion, drift, cross, stage.rate(x))
 

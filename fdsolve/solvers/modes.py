@@ -113,10 +113,8 @@ class CoupledModes:
         equations, error = self.equations, 0.0
         for mode, discrete in self.problem.modes.items():
             if discrete.transport:
-                values, settings = self.states[mode].values, self._settings._replace(floor=self._floor())
-                found = carrying(
-                    self.problem, discrete.transport, batch, equations.equation(mode, batch), values, settings
-                )
+                equation, values = equations.equation(mode, batch), self.states[mode].values
+                found = carrying(self.problem, discrete.transport, batch, equation, values, self._settings)
                 equations.carrying[mode], error = found, error + found.error
                 self.travel[mode] += found.travel
         return error

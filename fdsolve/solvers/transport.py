@@ -40,11 +40,14 @@ def carrying(
     share = tuning.CARRYING.tolerance * settings.tolerance * years / problem.horizon
     middle = float(batch.steps.times[1]) + 0.5 * years
 
+    def near(flat: Array) -> Array:
+        return flat.reshape(problem.grid.shape)[problem.near]
+
     def slack(found: Array) -> Array:
         """The values after the step may all be 0."""
-        size = typical_size(found.reshape(problem.grid.shape)[problem.near])
-        return share * (np.abs(found) + max(settings.floor, tuning.FLOOR_SHARE * size))
+        size = max(problem.negligible, np.abs(near(values)).max(), typical_size(near(found)))
+        return share * (np.abs(found) + tuning.FLOOR_SHARE * size + tuning.TINY)
 
     found = transport.carried(half, middle, years, slack)
-    travel = found.travel.reshape(problem.grid.shape)[problem.near].mean()
+    travel = near(found.travel).mean()
     return Carrying(batch, (found.values - half) / (implicit + explicit), share * found.doubt, float(travel))
