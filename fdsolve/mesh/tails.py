@@ -128,12 +128,13 @@ class TailBound:
         z = list(np.array(list(itertools.product(*(v.levels for v in visits)))).T[:, :, None])
         costs = np.array([*map(max, itertools.product(*(v.costs for v in visits)))])
         z[axis], listed = line[None, :], np.sort(np.array(stage.choices.listed_controls))
-        tried = (
-            listed[thinned(len(listed), math.ceil(len(listed) / TAILS.controls))] if len(listed) else [None]
-        )
-        shape, states = (len(costs), len(line)), frame.states(z)
+        stride = math.ceil(len(listed) / TAILS.controls)
+        tried = [*listed[thinned(len(listed), stride)]] if len(listed) else [None]
+        shape, states, steered = (len(costs), len(line)), frame.states(z), False
         a, b, rate = np.zeros(shape), np.full(shape, -np.inf), np.full(shape, np.inf)
-        for mode, value in itertools.product(stage.choices.modes, tried):
+        for value, mode in itertools.product(tried, stage.choices.modes):
+            if value is not tried[0] and not steered:
+                break
             found = self._local(z, x := probe(stage, states, mode, 0.0, value), side)
             if reads(x, "t") and 0 < stage.horizon < math.inf:
                 times, shares = _sample_times(self._timeline, stage.horizon)
@@ -141,6 +142,7 @@ class TailBound:
                 found = self._local(z, x, side)
                 self.pauses |= _pauses(found, shares)
                 found = _through_time(found, shares)
+            steered |= reads(x, "control")
             a, b, rate = np.fmax(a, found[0]), np.fmax(b, found[1]), np.fmin(rate, found[2])
         self.noisy |= bool(a[:, : TAILS.nearby].any())
         self.undiscounted |= bool(rate[:, 0].min() <= 0)

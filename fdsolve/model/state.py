@@ -143,7 +143,7 @@ def evaluate(function: Coefficient, x: State, label: str, *, finite: bool = True
     except InputError:
         # States are read-only, and as small as broadcasting allows. Stacking and masking need more.
         values = _call(function, _on_whole_arrays(x), label)
-    if finite and not np.isfinite(values).all():
+    if finite and not (np.isfinite(values).all() if values.ndim else math.isfinite(values)):
         bad = ~np.isfinite(values)
         found = "NaN" if np.isnan(values).any() else "an infinite number"
         raise InputError(

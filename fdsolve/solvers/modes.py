@@ -192,7 +192,8 @@ class CoupledModes:
         """Solve each mode once, against the latest values of the others, and list its policy if asked."""
         equations, total = self.equations, 0.0
         for mode in self._order:
-            obstacles, lag_error = equations.obstacles(mode, batch, self.settings(), fixed_only)
+            settings = self.settings() if self.problem.lags else self._settings
+            obstacles, lag_error = equations.obstacles(mode, batch, settings, fixed_only)
             start = self.states[mode] if batch.steps is None else starts[mode]
             joint = policies is not None and start.control is not None and start.values.any()
             improved = self._with_better_control if joint else self._with_best_control

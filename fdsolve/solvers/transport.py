@@ -49,5 +49,6 @@ def carrying(
         return share * (np.abs(found) + tuning.FLOOR_SHARE * size + tuning.TINY)
 
     found = transport.carried(half, middle, years, slack)
-    travel = near(found.travel).mean()
-    return Carrying(batch, (found.values - half) / (implicit + explicit), share * found.doubt, float(travel))
+    travel = near(found.travel)
+    flow = (found.values - half) / (implicit + explicit)
+    return Carrying(batch, flow, share * found.doubt, float(travel.sum()) / travel.size)

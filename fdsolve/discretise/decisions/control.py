@@ -66,8 +66,9 @@ class _Listed:
         if not 1 < len(listed := sorted(leader._ranked)) <= tuning.MOST_CONTROL_REGIONS:
             return control, {}
         best = [self._best_with({leader.name: value}, t, values, control, gain, operator) for value in listed]
-        gains = np.array([gain(each) for each in best])
-        allowed = np.array([self._allowed(t, gain, operator)(each) for each in best])
+        gains, allowed = np.swapaxes(
+            [(found := gain(each), self._kept_inside(t, found, operator, each)) for each in best], 0, 1
+        )
         regions, chosen = {}, parts_of(control)[leader.name]
         for index, value in enumerate(listed):
             plain, gap = (
@@ -86,9 +87,12 @@ class _Listed:
         return found[0] if len(found) == 1 else _best_of(found, self._allowed(t, gain, operator))
 
     def _allowed(self, t: float, gain: Gain, operator: Data[Generator]) -> Gain:
+        return lambda control: self._kept_inside(t, gain(control), operator, control)
+
+    def _kept_inside(self, t: float, gains: Array, operator: Data[Generator], control: Any) -> Array:
         if not (self._bounds.sides or self._bounds.plunging):
-            return gain
-        return lambda control: self._bounds.allowed(gain(control), operator.at(t, control).coefficients)
+            return gains
+        return self._bounds.allowed(gains, operator.at(t, control).coefficients)
 
     def _best_of(self, t: float, candidates: Sequence[Any], gain: Gain, operator: Data[Generator]) -> Array:
         chosen = _best_of(candidates, self._allowed(t, gain, operator))
