@@ -178,7 +178,10 @@ def land(
                 cell += 1
             p, width = uint64(first + cell * after), levels[uint64(cell + 1)] - levels[uint64(cell)]
             fit = cells[p, 0], cells[p, 1], cells[p, 2], cells[p, 3], sharp * cells[p, 4], sharp * cells[p, 5]
-            (value, price), leap = _read(fit, width, (level - levels[uint64(cell)]) / width), leap if k else cell - i
+            (value, price), leap = (
+                _read(fit, width, (level - levels[uint64(cell)]) / width),
+                leap if k else cell - i,
+            )
             total = value + reward
             if abs(level - foot) > slack:
                 rest = rests[first + (n - 1) * after * (foot > level)]
@@ -203,7 +206,11 @@ def land(
                     most, where, slope = total, start, price
                 passed += 1
                 if passed < n and (cells[p, 4] < 0 if sharp else smooth):
-                    width, left, right = levels[uint64(passed)] - start, sharp * cells[p, 4], sharp * cells[p, 5]
+                    width, left, right = (
+                        levels[uint64(passed)] - start,
+                        sharp * cells[p, 4],
+                        sharp * cells[p, 5],
+                    )
                     fit = cells[p, 0], cells[p, 1], cells[p, 2], cells[p, 3], left, right
                     share = _peak(fit, width, price)
                     if 0 < share < 1 and foot < start + share * width < following:

@@ -15,6 +15,7 @@ from fdsolve.discretise.slopes import hamiltonian_on, slope
 from fdsolve.discretise.track import Track
 from fdsolve.model.controls import Parts
 from fdsolve.model.hamiltonian import Hamiltonian, either, is_finite
+from fdsolve.model.holding import holding
 from fdsolve.model.searches import highest
 from fdsolve.model.state import State, evaluate
 from fdsolve.tuning import CARRYING
@@ -121,7 +122,7 @@ class Continuum:
         rows, controls = np.flatnonzero(track.starts == track.ends[side]), stage.choices.control
         there = Hamiltonian.of(stage, x, lambda _: np.ones(())).take(rows)
         slopes, last = (np.full(len(rows), -way * tuning.STEEPEST_SLOPE), None), controls.members[-1].name
-        held = (there.holding(track.name, fixed, way, slopes) for fixed in controls.combinations)
+        held = (holding(there, track.name, fixed, way, slopes) for fixed in controls.combinations)
         return np.stack(
             [(there.drift(track.name, parts), there.flow(parts), parts[last]) for parts in held], axis=1
         )

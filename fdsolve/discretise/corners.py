@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array, joined
+from fdsolve.arrays import Array
 from fdsolve.discrete.feet import Frontier, frontiers
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.discretise.track import Track
-from fdsolve.model.controls import Parts
+from fdsolve.model.controls import Parts, control_of
 from fdsolve.model.hamiltonian import picked
 from fdsolve.model.state import State, evaluate, moved
 
@@ -97,12 +97,12 @@ class Corners:
     ) -> tuple[Array, Any]:
         stage, name = self._sampler.stage, self._track.name
         for member, place in zip(self._ranges, places, strict=True):
-            known = moved(x, {**x._states, name: levels}, joined(parts) if parts else None)
+            known = moved(x, {**x._states, name: levels}, control_of(parts))
             low, high = member._range(known)
             start = np.clip(evaluate(member.start, known, member._label("start")), low, high)
             end = np.where(place < 0, low, high)
             parts = parts | {member.name: end + (1 - np.abs(place)) * (start - end)}
-        control = joined(parts) if parts else None
+        control = control_of(parts)
 
         def there(x: State) -> State:
             return moved(x, {**x._states, name: levels}, control)

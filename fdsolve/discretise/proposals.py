@@ -11,6 +11,7 @@ from fdsolve.discretise.slopes import slope
 from fdsolve.errors import InputError
 from fdsolve.model.controls import Parts
 from fdsolve.model.hamiltonian import Hamiltonian, is_finite, picked
+from fdsolve.model.holding import holding
 
 Proposal = tuple[Parts, Array]  # flat controls, and where they can be used
 
@@ -63,6 +64,6 @@ def _holding(
     for way, where in wanted.items():
         if (rows := np.flatnonzero(where)).size:
             bracket = (slopes[way < 0][rows], None) if way else (slopes[0][rows], slopes[1][rows])
-            for key, held in local.take(rows).holding(name, fixed, way or 1, bracket).items():
+            for key, held in holding(local.take(rows), name, fixed, way or 1, bracket).items():
                 found.setdefault(key, np.full(local.size, np.nan))[rows] = held
     return found, local.is_usable(found)

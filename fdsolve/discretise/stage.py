@@ -7,6 +7,7 @@ from functools import reduce
 
 from fdsolve import tuning
 from fdsolve.discrete.dates import Kept, Stretch, kept_dates
+from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.terms import Terms
 from fdsolve.discrete.timeline import between_dates, carrying_pace, pace_of
@@ -50,14 +51,7 @@ def discretise(
     jumps = jumps if jumps and jumps.mask.any() else None  # they may all lie beyond the grid
     calendar, carriage = stage.choices.calendar, None if rule else mesh.carriages[stage]
     carried = carriage.axis if carriage else None
-    bounds = Bounds(
-        stage, grid, mesh.constraints(stage), [along.spread for along in scales.axes], spec.toll, set()
-    )
-    if stage.choices.control and stage.choices.control.searched:
-        falling = (
-            k for k in scales.controlled(stage) if stage.processes[k]._geometric and not stage.barriers(k)[0]
-        )
-        bounds = bounds._replace(plunging=[*falling])
+    bounds = _bounds(stage, grid, mesh)
     controlled = {axis: stage.processes[axis]._noiseless for axis in scales.controlled(stage)}
     shared = Shared(dynamics, FarField(stage, grid, bounds.sides), scales.axes, bounds, controlled, carriage)
     modes = {}
@@ -145,3 +139,14 @@ def _stretches(stage: Stage, every_term: Sequence[Terms], restarts: list[float])
     found = [*restarts, *(date - lag for lag in lags for date in (stage.span, *restarts, *listed))]
     found += [date + c.constraint.lag.years for c in choices if c.constraint.lag for date in c.dates]
     return between_dates(stage.span, listed, found)
+
+
+def _bounds(stage: Stage, grid: Grid, mesh: MeshFamily) -> Bounds:
+    scales, control = mesh.scales, stage.choices.control
+    plunging = [
+        axis
+        for axis in (scales.controlled(stage) if control and control.searched else ())
+        if stage.processes[axis]._geometric and not stage.barriers(axis)[0]
+    ]
+    spreads = [along.spread for along in scales.axes]
+    return Bounds(stage, grid, mesh.constraints(stage), spreads, mesh.spec.toll, set(), plunging)

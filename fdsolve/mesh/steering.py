@@ -9,6 +9,7 @@ from fdsolve.arrays import Array
 from fdsolve.mesh.dynamics import probe
 from fdsolve.mesh.scales import ProblemScales
 from fdsolve.model.hamiltonian import Hamiltonian
+from fdsolve.model.holding import fastest
 from fdsolve.model.probes import tried
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Coefficient, reads
@@ -21,7 +22,7 @@ def drift_range(scales: ProblemScales, stage: Stage, axis: int, levels: Array) -
     for mode in stage.choices.modes:
         local = Hamiltonian.of(stage, probe(stage, scales.frame.states(z), mode), lambda _: np.zeros(()))
         for fixed, way in itertools.product(control.combinations if control else [{}], (-1, 1)):
-            drifts.append(local.drift(name, local.fastest(name, fixed, way)))
+            drifts.append(local.drift(name, fastest(local, name, fixed, way)))
     return np.array([np.nanmin(drifts, axis=0), np.nanmax(drifts, axis=0)]) / scales.frame.scales[axis].slope(
         levels
     )

@@ -157,7 +157,7 @@ class ControlSet(Decision):
         """The joint control nearest to what is `wanted`. Those left out are at their starts."""
         parts: Parts = {}
         for member in self.members:
-            known = moved(x, x._states, joined(parts) if parts else None)
+            known = moved(x, x._states, control_of(parts))
             if member.values is None:
                 level = evaluate(wanted.get(member.name, member.start), known, member._label("start"))
                 parts[member.name] = np.clip(level, *member._range(known)) if member.between else level
@@ -184,3 +184,8 @@ class ControlSet(Decision):
     @property
     def _words(self) -> Mapping[str | float, str]:
         return self.members[0]._words  # only that one has regions
+
+
+def control_of(parts: Parts) -> Array | None:
+    """What `x.control` holds once those `parts` are chosen."""
+    return joined(parts) if parts else None

@@ -12,16 +12,14 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array, joined, parts_of, typical_size
 from fdsolve.errors import InputError
-from fdsolve.model.controls import Control, Parts
-from fdsolve.model.searches import crossing, highest, tabulated
+from fdsolve.model.controls import Control, Parts, control_of
+from fdsolve.model.searches import highest
 from fdsolve.model.state import State, evaluate, moved, reads
 
 if TYPE_CHECKING:
     from fdsolve.model.stage import Stage
 
 Derivatives = Callable[[tuple[str, ...]], Array]  # of the user's value, by the states that it is taken in
-_POWERS = np.geomspace(1 / tuning.STEEPEST_SLOPE, tuning.STEEPEST_SLOPE, tuning.ROOT.slopes)
-_SLOPES = np.concatenate((-_POWERS[::-1], _POWERS))
 
 
 @dataclass
@@ -42,7 +40,7 @@ class Hamiltonian:
     def __init__(
         self, stage: "Stage", x: State, derivatives: Derivatives, memory: Memory, rows: Array
     ) -> None:
-        self._stage, self._x, self._derivatives = stage, x, cache(derivatives)
+        self.stage, self._x, self._derivatives = stage, x, cache(derivatives)
         self._memory, self._rows, self.size = memory, rows, len(rows)
 
     @classmethod
@@ -74,7 +72,7 @@ class Hamiltonian:
 
     def showing(self, key: tuple[str, ...], values: Array) -> "Hamiltonian":
         """The same with one derivative changed."""
-        shown = self._stage.signed(values)
+        shown = self.stage.signed(values)
         return self._like(self._x, lambda k: shown if k == key else self._derivatives(k))
 
     def at(self, name: str, levels: Array) -> "Hamiltonian":
@@ -82,20 +80,20 @@ class Hamiltonian:
         return self._like(moved(self._x, {**self._x._states, name: levels}), self._derivatives)
 
     def _like(self, x: State, derivatives: Derivatives, rows: Any = ...) -> "Hamiltonian":
-        return Hamiltonian(self._stage, x, derivatives, self._memory, self._rows[rows])
+        return Hamiltonian(self.stage, x, derivatives, self._memory, self._rows[rows])
 
     def x(self, parts: Parts) -> State:
-        return moved(self._x, self._x._states, joined(parts) if parts else None)
+        return moved(self._x, self._x._states, control_of(parts))
 
     def derivative(self, state: str, order: int = 1) -> Array:
         """What a user's maximiser calls."""
         if order not in (0, 1, 2):
             raise InputError(f"order is {order!r}: it must be 0 for the value itself, 1 or 2.")
-        return self._derivatives((self._stage.names[self._stage.axis(state)],) * int(order))
+        return self._derivatives((self.stage.names[self.stage.axis(state)],) * int(order))
 
     def terms(self, parts: Parts, *, controlled: bool = False) -> Iterator[Array]:
         """Those of the equation but V_t, in the user's sign, or only such as are `controlled`."""
-        stage, x, noises = self._stage, self.x(parts), {}
+        stage, x, noises = self.stage, self.x(parts), {}
         steered = self._steered(x) if controlled else {"flow", "rate", *range(len(stage.names))}
         if "flow" in steered:
             yield np.broadcast_to(stage.signed(stage.flow(x, finite=not controlled)), self.size)
@@ -115,7 +113,7 @@ class Hamiltonian:
     def _steered(self, x: State) -> set[str | int]:
         """Which of the flow, the rate and the axes read the control. One look serves all these points."""
         if self._memory.steered is None:
-            stage, parts = self._stage, dict[str | int, Callable[[State], Any]]()
+            stage, parts = self.stage, dict[str | int, Callable[[State], Any]]()
             parts |= {"flow": partial(stage.flow, finite=False), "rate": partial(stage.rate, finite=False)}
             parts |= {
                 k: partial(stage.processes[k]._dynamics, name=name) for k, name in enumerate(stage.names)
@@ -129,12 +127,12 @@ class Hamiltonian:
     def gain(self, parts: Parts) -> Array:
         """The part that depends on the control, to be maximised."""
         with np.errstate(all="ignore"):
-            return self._stage.signed(sum(self.terms(parts, controlled=True), np.zeros(self.size)))
+            return self.stage.signed(sum(self.terms(parts, controlled=True), np.zeros(self.size)))
 
     def drift(self, name: str, parts: Parts) -> Array:
         """It is NaN where the control is not finite."""
         return self._where_finite(
-            parts, partial(self._stage.processes[self._stage.axis(name)]._drift, name=name)
+            parts, partial(self.stage.processes[self.stage.axis(name)]._drift, name=name)
         )
 
     def _where_finite(self, parts: Parts, function: Callable[[State], Array]) -> Array:
@@ -147,14 +145,14 @@ class Hamiltonian:
 
     def flow(self, parts: Parts) -> Array:
         """To be maximised. It is NaN where the control is not finite."""
-        return self._where_finite(parts, partial(self._stage.flow, finite=False))
+        return self._where_finite(parts, partial(self.stage.flow, finite=False))
 
     def is_usable(self, parts: Parts) -> Array:
         return np.isfinite(self.flow(parts))
 
     def best(self, fixed: Parts) -> Parts:
         """The `fixed` controls, with the best of the others. A user's maximiser may give NaN."""
-        members = self._stage.choices.control.members
+        members = self.stage.choices.control.members
         if len(fixed) == len(members):
             return fixed
         member, x = members[len(fixed)], self.x(fixed)
@@ -174,10 +172,8 @@ class Hamiltonian:
             return there.gain(there.best({**picked(fixed, rows), member.name: tried}))
 
         given = (*member._range(x), evaluate(member.start, x, member._label("start")))
-        (low, high, start), peaks = (
-            (np.broadcast_to(each, self.size) for each in given),
-            self._memory.peaks[member.name],
-        )
+        low, high, start = (np.broadcast_to(each, self.size) for each in given)
+        peaks = self._memory.peaks[member.name]
         peaks[self._rows] = found = highest(gain, low, high, start, peaks[self._rows])
         return found
 
@@ -186,10 +182,10 @@ class Hamiltonian:
 
         Otherwise each is searched within the search of the one before, which takes far longer.
         """
-        left = self._stage.choices.control.members[len(fixed) :]
+        left = self.stage.choices.control.members[len(fixed) :]
         if len(left) < 2 or not all(member.between for member in left):
             return None
-        starts = parts_of(self._stage.choices.control.nearest(self._x, fixed))
+        starts = parts_of(self.stage.choices.control.nearest(self._x, fixed))
         x = moved(self._x, self._x._states, joined(starts), noted=False)
         ranges = {member.name: member._range(x) for member in left}
         if reads(x, "control"):
@@ -219,72 +215,12 @@ class Hamiltonian:
         def shown(way: int) -> Parts:
             def derivatives(key: tuple[str, ...]) -> Array:
                 size = (typical_size(self._derivatives(key)) or 1.0) * (share if len(key) == 1 else 1.0)
-                return np.full(self.size, self._stage.sign * size * (1, way, -1)[len(key)])
+                return np.full(self.size, self.stage.sign * size * (1, way, -1)[len(key)])
 
             return self._like(self._x, derivatives).best(fixed)
 
         rising = shown(1)
         return rising if (usable := self.is_usable(rising)).all() else either(usable, rising, shown(-1))
-
-    def fastest(self, name: str, fixed: Parts, way: int) -> Parts:
-        """The control that moves a state most quickly up (`way` 1) or down (−1). Of a lone range, an end."""
-        controls = self._stage.choices.control
-        if not (controls and controls.searched):
-            return fixed
-        if not (member := controls.lone_range):
-            return self.showing((name,), np.full(self.size, way * tuning.STEEPEST_SLOPE)).best(fixed)
-        low, high = (
-            fixed | {member.name: np.broadcast_to(end, self.size)} for end in member._range(self.x(fixed))
-        )
-        return either(way * (self.drift(name, high) - self.drift(name, low)) > 0, high, low)
-
-    def holding(self, name: str, fixed: Parts, way: int, slopes: tuple[Array, Array | None]) -> Parts:
-        """The best that keeps a state still, or else just moves it up (`way` 1) or down (−1).
-
-        Under the first of the `slopes` the best moves it the other way, and under the second this way. With
-        no second, it is sought. The slope that holds the state is the multiplier of that constraint.
-        """
-        controls, every = self._stage.choices.control, np.arange(self.size)
-
-        def under(rows: Array, shown: Array) -> tuple[Hamiltonian, Parts]:
-            there = self.take(rows).showing((name,), way * shown)
-            return there, there.best(picked(fixed, rows))
-
-        def speed(rows: Array, shown: Array) -> Array:
-            there, parts = under(rows, shown)
-            return np.where(there.is_usable(parts), way * there.drift(name, parts), np.nan)
-
-        low, high = way * slopes[0], slopes[1] if slopes[1] is None else way * slopes[1]
-        if not controls.lone_range:
-            low, high = crossing(speed, *(_steep_enough(speed, low) if high is None else (low, high)))
-        along = self.fastest(name, fixed, way) if high is None else under(every, high)[1]
-        against, ranged = (
-            under(every, low)[1],
-            [member.name for member in controls.searched if member.between],
-        )
-        if ranged:  # a range holds all that lies between two of its controls, where the best leaps across
-
-            def mixed(rows: Array, share: Array, ends: tuple[Parts, Parts] = (against, along)) -> Parts:
-                first, last = (picked(end, rows) for end in ends)
-                return last | {key: (1 - share) * first[key] + share * last[key] for key in ranged}
-
-            shares = crossing(
-                lambda rows, share: way * self.take(rows).drift(name, mixed(rows, share)),
-                np.zeros(self.size),
-                np.ones(self.size),
-            )
-            short = np.maximum(shares[0], shares[1] - tuning.ROOT.small)  # of an end with no finite flow
-            against, along = mixed(every, short), mixed(every, shares[1])
-        return either(self.is_usable(along), along, against)
-
-
-def _steep_enough(speed: Callable[[Array, Array], Array], low: Array) -> tuple[Array, Array]:
-    """Two slopes from `low` up, between which the `speed` reaches 0. If it never does, the best one twice."""
-    slopes, columns = np.maximum(_SLOPES[:, None], np.minimum(low, _SLOPES[-1])), np.arange(len(low))
-    speeds = tabulated(speed, columns, slopes)
-    reached = (speeds >= 0).any(axis=0)
-    first = np.where(reached, (speeds >= 0).argmax(axis=0), speeds.argmax(axis=0))
-    return slopes[np.maximum(first - reached, 0), columns], slopes[first, columns]
 
 
 def is_finite(parts: Parts) -> Array:
