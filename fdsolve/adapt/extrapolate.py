@@ -26,11 +26,8 @@ def extrapolate(
     A best control changes only between steps, so the error depends on where they fall, and a kink that has
     been smeared stays so. Unless grids that double show the very order, the bar allows for that.
     """
-    limit, m, q = (
-        _extrapolated(refinements, values, expected, grid_dependent, regularity),
-        refinements,
-        values,
-    )
+    m, q = refinements, values
+    limit = _extrapolated(m, q, expected, grid_dependent, regularity)
     if regularity != "carried" or not 0 < limit.error < math.inf:
         return limit
     doubling = m[-1] == 2 * m[-2]

@@ -41,18 +41,12 @@ class Continuum:
         self, landing: Landing, values: Array, t: float, years: float, slack: Callable[[Array], Array]
     ) -> tuple[Array, float]:
         """What `landing` gives in the end, and the largest last gain over the `slack` of such values."""
-        grid, track, local = (
-            self._sampler.grid,
-            self._track,
-            hamiltonian_on(self._sampler, t, values, self._peaks),
-        )
+        grid, track = self._sampler.grid, self._track
+        local, nodes = hamiltonian_on(self._sampler, t, values, self._peaks), np.arange(grid.size)
         sides = np.array(
             [slope(grid, values.reshape(grid.shape), track.axis, way).ravel() for way in (1, -1)]
         )
-        sides, nodes = (
-            np.where(track.starts == track.levels[[-1, 0], None], sides[::-1], sides),
-            np.arange(grid.size),
-        )
+        sides = np.where(track.starts == track.levels[[-1, 0], None], sides[::-1], sides)
         options = self._options(local, nodes, np.concatenate((sides, self._last)), years, tuning.FLAT_SLOPE)
         passed = [side for side in (0, 1) if ((2 * side - 1) * (options[0] - track.ends[side]) > 0).any()]
         options = np.concatenate([options, *(self._held(side, t, years) for side in passed)], axis=1)
@@ -61,9 +55,8 @@ class Continuum:
         for count in range(2, CARRYING.most_rounds):
             if not (nodes := nodes[going]).size:
                 break
-            slopes = found[SLOPE, nodes].clip(
-                -tuning.STEEPEST_SLOPE, tuning.STEEPEST_SLOPE
-            )  # if all pass a bound
+            # The slope is infinite where all the options pass a bound.
+            slopes = found[SLOPE, nodes].clip(-tuning.STEEPEST_SLOPE, tuning.STEEPEST_SLOPE)
             slopes = slopes * _AROUND[: None if len(nodes) <= CARRYING.few_nodes else 1]
             more = self._options(local, nodes, slopes, years, tuning.FLAT_SLOPE**count)
             options, before = np.concatenate((options[:, :, going], more), axis=1), found[VALUE, nodes]
@@ -86,10 +79,8 @@ class Continuum:
             leaving / track.spread > best + tuning.STILL, np.nan, flows - self._bounds.toll * best
         )
         drifts = np.where((1 - 2 * side) * drifts > CARRYING.held * track.spread, drifts, 0.0)
-        options, at_end = (
-            np.full((2, len(drifts), len(track.starts)), np.nan),
-            track.starts == track.ends[side],
-        )
+        options = np.full((2, len(drifts), len(track.starts)), np.nan)
+        at_end = track.starts == track.ends[side]
         options[0][:, at_end], options[1][:, at_end] = track.ends[side] + years * drifts, years * flows
         return options
 
@@ -162,11 +153,8 @@ class Range(Continuum):
 
     def _path(self, local: Hamiltonian, fixed: Parts, years: float, nodes: Array, places: Array) -> Array:
         """The feet and the rewards at those `places`, from 0 to 1 in the range wherever the path is."""
-        name, member, here = (
-            self._track.name,
-            self._sampler.stage.choices.control.lone_range,
-            local.take(nodes),
-        )
+        name, here = self._track.name, local.take(nodes)
+        member = self._sampler.stage.choices.control.lone_range
 
         def rates(levels: Array, with_flow: bool) -> tuple[Array, Any]:
             low, high = member._range((there := here.at(name, levels)).x(fixed))

@@ -17,7 +17,7 @@ from fdsolve.discrete.solution import Region, Snapshot, united
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.functionals.bounds import continued, real_ends
 from fdsolve.functionals.edges import End, crossing_edge, edge_in_space, edge_on_nodes
-from fdsolve.functionals.rivals import rivals_of, shortfall
+from fdsolve.functionals.rivals import control_regions, rivals_of, shortfall
 
 Interval = tuple[End, End]  # in the user's state; an end that the region runs off is infinite
 
@@ -51,11 +51,7 @@ def region_of(snapshot: Snapshot, action: str | float | None) -> Region | None:
     names = {name.partition(":")[2] or name: name for name in regions}
     key = action if isinstance(action, str) else repr(float(action))
     if key not in names and key != "stop":
-        if (
-            snapshot.control is not None
-            and not isinstance(action, str)
-            and not any(key.startswith("control:") for key in regions)
-        ):
+        if snapshot.control is not None and not isinstance(action, str) and not control_regions(regions):
             raise InputError(f"The action {action!r} has no region: that needs fd.Control(values=[...]).")
         raise unknown_name("action", action, dict.fromkeys(["stop", "wait", *names]))
     return regions.get(names.get(key, key))
@@ -167,7 +163,7 @@ def line_through(grid: Grid, axis: int, point: Mapping[str, float]) -> Line:
 
 def _seen_along(grid: Grid, snapshot: Snapshot, axis: int, point: Mapping[str, float]) -> Snapshot:
     """With a control's regions continued to each bound on which the line through the `point` does not lie."""
-    if not any(key.startswith("control:") for key in snapshot.regions):
+    if not control_regions(snapshot.regions):
         return snapshot
     held = {name: level for name, level in point.items() if name != grid.frame.names[axis]}
     return continued(snapshot, real_ends(grid, held))

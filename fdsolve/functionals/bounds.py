@@ -16,6 +16,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.discrete.grid import Grid, part
 from fdsolve.discrete.solution import Region, Snapshot
+from fdsolve.functionals.rivals import control_regions
 
 Sides = tuple[tuple[int, int], ...]  # each an axis and an end
 _KNOWN: WeakKeyDictionary[Snapshot, dict[Sides, dict[str, Region]]] = WeakKeyDictionary()
@@ -39,7 +40,7 @@ def real_ends(grid: Grid, held: Mapping[str, Any]) -> Sides:
 
 def continued(snapshot: Snapshot, sides: Sides) -> Snapshot:
     """With the regions of the barred values continued to those `sides`, and the others giving way."""
-    regions = {key: region for key, region in snapshot.regions.items() if key.startswith("control:")}
+    regions = control_regions(snapshot.regions)
     if not (regions and sides):
         return snapshot
     if sides not in (known := _KNOWN.setdefault(snapshot, {})):

@@ -15,9 +15,14 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.solution import Region
 
 
+def control_regions(regions: Mapping[str, Region]) -> dict[str, Region]:
+    """Those of a control's values."""
+    return {key: region for key, region in regions.items() if key.startswith("control:")}
+
+
 def rivals_of(regions: Mapping[str, Region]) -> dict[str, Region]:
     """The regions of a control's values, unless there are only two, whose gaps have no kink."""
-    found = {key: region for key, region in regions.items() if key.startswith("control:")}
+    found = control_regions(regions)
     return found if len(found) > 2 else {}
 
 
