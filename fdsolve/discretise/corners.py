@@ -82,7 +82,7 @@ class Corners:
         }
         places = np.tile(places, (len(combinations), 1))
         table, every = np.empty((2, len(places), *grid.shape)), np.arange(len(places))
-        if together := len(places) > 1 and not self._sampler.jumps:
+        if together := len(places) > 1 and not self._sampler.breaks:
             x = moved(x, {name: levels[None] for name, levels in x._states.items()})
         for rows in [every.reshape(-1, *[1] * len(grid.shape))] if together else map(np.array, every):
             rates = partial(self._rates, x, picked(listed, rows), places.T[:, rows])

@@ -117,11 +117,13 @@ class ModeBuilder:
         """The rate of leaving the mode adds to the discount."""
         grid, dynamics, far_field = self.grid, self.shared.dynamics, self.shared.far_field
         rates, levels = [coupling.rate for coupling in terms.couplings], [rule.level for rule in terms.rules]
-        jumps, latest = self.sampler.jumps, list[Generator]()
+        breaks, latest = self.sampler.breaks, list[Generator]()
         edges = [(axis, side) for axis, side, _ in conditions(self.stage, Value)]
 
         def generator(x: State) -> Generator:
-            found = jumps.coefficients(x, without) if jumps else dynamics.coefficients(grid.mesh, x, without)
+            found = (
+                breaks.coefficients(x, without) if breaks else dynamics.coefficients(grid.mesh, x, without)
+            )
             given = None
             for rate in rates:
                 found.rate = found.rate + rate.at(x._t)

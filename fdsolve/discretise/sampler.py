@@ -13,7 +13,7 @@ from fdsolve.arrays import Array, filled
 from fdsolve.discrete.data import Data, Item
 from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.timeline import Timeline
-from fdsolve.discretise.jumps import JumpNodes
+from fdsolve.discretise.breaks import BreakNodes
 from fdsolve.discretise.smoothing import cell_means
 from fdsolve.model.decisions import Decision
 from fdsolve.model.stage import Mode, Stage
@@ -39,7 +39,7 @@ class Sampler(NamedTuple):
     required_nodes: Sequence[Sequence[float]]
     timeline: Timeline
     least_steps: int
-    jumps: JumpNodes | None
+    breaks: BreakNodes | None
     rough: frozenset[str]
     carried: int | None = None
     side: Grid | None = None
@@ -78,7 +78,7 @@ class Sampler(NamedTuple):
 
     def sides(self) -> list["Sampler"]:
         """Just below the nodes on which the data jump, and just above."""
-        return [self._replace(jumps=None, side=side) for side in self.jumps.sides] if self.jumps else []
+        return [self._replace(breaks=None, side=side) for side in self.breaks.sides] if self.breaks else []
 
     def lump(self, decision: Decision, name: str, factor: float) -> Data[Array]:
         """Cash that is paid on a date whatever is done. After today it is averaged as a terminal value is."""
@@ -103,7 +103,7 @@ class Sampler(NamedTuple):
 
     def term(self, compute: Sampled, x: State, values: Array) -> Array:
         """The `values` of a term of the equation from `compute`, put right where they jump on a node."""
-        return self.jumps.blended(compute, x, values) if self.jumps and values.ndim else values
+        return self.breaks.blended(compute, x, values) if self.breaks and values.ndim else values
 
     def flow(self) -> Data[Array]:
         """Under no control in particular, it is the most that any listed one brings."""
@@ -148,7 +148,7 @@ class Sampler(NamedTuple):
 
     def _obstacle(self, compute: Sampled, x: State, upper: bool = False) -> Array:
         """On a jump, whoever acts can wait for the better side, which noise reaches at once."""
-        limits = self.jumps.limits(compute, x) if self.jumps else []
+        limits = self.breaks.limits(compute, x) if self.breaks else []
         return reduce(np.minimum if upper else np.maximum, limits, compute(x))
 
     def _cell_means(

@@ -12,9 +12,9 @@ from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.terms import Terms
 from fdsolve.discrete.timeline import between_dates, carrying_pace, pace_of
 from fdsolve.discretise.bounds import Bounds
+from fdsolve.discretise.breaks import BreakNodes
 from fdsolve.discretise.decisions import dated_terms
 from fdsolve.discretise.far_field import FarField
-from fdsolve.discretise.jumps import JumpNodes
 from fdsolve.discretise.mode import ModeBuilder, Shared
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.errors import InputError
@@ -47,8 +47,8 @@ def discretise(
         axis.required_nodes if len(mesh.axes) == 1 or name in spec.frame.aligned else ()
         for name, axis in zip(stage.names, mesh.axes, strict=True)
     ]
-    jumps = JumpNodes(grid, dynamics, scales.axes) if findings.jumps else None
-    jumps = jumps if jumps and jumps.mask.any() else None  # they may all lie beyond the grid
+    breaks = BreakNodes(grid, dynamics, scales.axes) if findings.breaks else None
+    breaks = breaks if breaks and breaks.mask.any() else None  # they may all lie beyond the grid
     calendar, carriage = stage.choices.calendar, None if rule else mesh.carriages[stage]
     carried = carriage.axis if carriage else None
     bounds = _bounds(stage, grid, mesh)
@@ -65,7 +65,7 @@ def discretise(
             required,
             timeline,
             spec.least_steps,
-            jumps,
+            breaks,
             findings.rough,
             carried,
         )
@@ -98,7 +98,7 @@ def discretise(
         kept, stretches = Kept(tuple(filter(None, asked))), [ends for ends in stretches if ends[1] >= first]
     periods = [pace.period(later, earlier, timeline) for later, earlier in stretches]
     ends = (z.searchsorted(axis.near).tolist() for z, axis in zip(grid.nodes, scales.axes, strict=True))
-    kinked = jumps or stage.has_flow or stage.upstream or stage.horizon == 0
+    kinked = breaks or stage.has_flow or stage.upstream or stage.horizon == 0
     return DiscreteProblem(
         grid=grid,
         refinement=refinement,

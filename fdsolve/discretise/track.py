@@ -31,21 +31,21 @@ class Track:
         self.places = np.arange(grid.size) // self.after % len(self.levels)
         self.starts = self.levels[self.places]
         self.on_bounds = np.flatnonzero(np.isin(self.starts, self.ends))
-        self._jumps, self._nudge = np.sort(self._scale.state(np.array(along.jumps))), along.nudge
+        self._breaks, self._nudge = np.sort(self._scale.state(np.array(along.breaks))), along.nudge
 
     def follow(self, rates: Rates, levels: Array, years: float) -> tuple[Array, Array]:
         """The foot of each path and what it earns, by the midpoint rule.
 
         A path that meets a bound goes on in a straight line, which tells what share of the step it took.
         """
-        if len(self._jumps):
+        if len(self._breaks):
             return self._from_jump_to_jump(rates, levels, years)
         reach = (levels + years * rates(levels, False)[0]).clip(*self._within)
         speed, flow = rates(0.5 * (levels + reach), True)
         return levels + years * speed, years * flow
 
     def _from_jump_to_jump(self, rates: Rates, levels: Array, years: float) -> tuple[Array, Array]:
-        stops = np.concatenate((self.ends[:1], self._jumps, self.ends[1:]))
+        stops = np.concatenate((self.ends[:1], self._breaks, self.ends[1:]))
         left, earned = np.array(years), np.zeros(())
         for _ in stops:
             speed, resting = self._leaving(rates, here := levels.clip(*self.ends))
@@ -56,7 +56,7 @@ class Track:
             speed, flow = np.where(speed == 0, 0.0, middle), np.where(speed == 0, resting, flow)
             with np.errstate(all="ignore"):
                 time = (ahead - here) / speed
-            stopped = (time > 0) & (time < left) & np.isin(ahead, self._jumps)
+            stopped = (time > 0) & (time < left) & np.isin(ahead, self._breaks)
             time = np.where(stopped, time, left)
             levels, earned = np.where(stopped, ahead, levels + time * speed), earned + time * flow
             if not (left := left - time).any():
@@ -65,7 +65,9 @@ class Track:
 
     def _leaving(self, rates: Rates, levels: Array) -> tuple[Array, Array]:
         """The speed at which a path leaves, and its flow if it stays, as where two drifts meet on a jump."""
-        nudge = np.isin(levels, self._jumps) * self._nudge * self._scale.slope(self._scale.coordinate(levels))
+        nudge = (
+            np.isin(levels, self._breaks) * self._nudge * self._scale.slope(self._scale.coordinate(levels))
+        )
         (down, low), (up, high) = (rates(levels + way * nudge, True) for way in (-1, 1))
         squeeze = np.maximum(down - up, tuning.TINY)
         mixed = low + (high - low) * np.clip(down, 0.0, squeeze) / squeeze

@@ -74,7 +74,7 @@ def carriage_of(scales: ProblemScales, stage: Stage) -> Carriage | None:
         or reads_control(stage, stage.discount)
     ):
         return None
-    with_flow = bool(controlled or (control and control.searched) or scales.axes[axis].jumps)
+    with_flow = bool(controlled or (control and control.searched) or scales.axes[axis].breaks)
     return Carriage(axis, with_flow, _speed(scales, stage, axis))
 
 

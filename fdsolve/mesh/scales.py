@@ -35,8 +35,8 @@ class AxisScales:
     `near` is the stretch round the start that is typically visited, and unrefined nodes look out as far as
     `far_reach`. `linear_growth` marks the sides on which the data grow at most linearly, and `finite` the
     stretch on which they can be evaluated. An `advective` state is ruled by its drift. `flow_growth` is the
-    rate at which the logarithm of the flow rises towards each end. Among the `kinks` are the `jumps`. A
-    state is `steered` to the sides on which the holder can move it any distance. Events and resets have
+    rate at which the logarithm of the flow rises towards each end. The data jump at the `breaks`,
+    which are among the `kinks`. A state is `steered` to the sides on which the holder can move it any distance. Events and resets have
     `landed` it in some places, and it may take only some `levels`.
     """
 
@@ -56,7 +56,7 @@ class AxisScales:
     linear_growth: list[bool] = field(default_factory=lambda: [True, True])
     finite: list[float] = field(default_factory=lambda: [-math.inf, math.inf])
     largest_cell: float = math.inf
-    jumps: list[float] = field(default_factory=list)
+    breaks: list[float] = field(default_factory=list)
     steered: tuple[bool, bool] = (False, False)
     landed: Landed = Landed()
     levels: Levels | None = None
@@ -256,7 +256,7 @@ class ProblemScales:
         levels = along.start + np.concatenate((-np.maximum(down[::-1], least), [0.0], np.maximum(up, least)))
         costs = SCALES.dwelling * (exponents - exponents[0])
         costs = np.concatenate((costs[::-1], [0.0], costs))
-        found = sorted(level for stage in self.group for level in self.findings(stage).jumps.get(name, ()))
+        found = sorted(level for stage in self.group for level in self.findings(stage).breaks.get(name, ()))
         within = self.frame.scales[axis].coordinate(0.5 * (np.array(found[1:]) + found[:-1]))
         within = within[(within > levels[0]) & (within < levels[-1])]
         nearest, landed = np.abs(within[:, None] - levels).argmin(axis=1), along.landed.every
@@ -352,9 +352,9 @@ class ProblemScales:
             if name in earlier.names:
                 declared += [level for level in earlier.limits(earlier.axis(name)) if math.isfinite(level)]
         found = [self.findings(stage) for stage in self.group]
-        along.jumps = [self.coordinate(axis, level) for f in found for level in f.jumps.get(name, ())]
+        along.breaks = [self.coordinate(axis, level) for f in found for level in f.breaks.get(name, ())]
         declared += [level for f in found for level in f.kinks.get(name, ())]
-        along.kinks = along.jumps + [
+        along.kinks = along.breaks + [
             self.coordinate(axis, x) for x in declared if x > 0 or scale.kind != "log"
         ]
         sizes, payoffs = [], np.zeros(len(line))
@@ -392,8 +392,8 @@ class ProblemScales:
         for kink in kinks:  # of two that are one, the first is placed more exactly
             if lower < kink < upper and not along.has_kink(kink):
                 along.kinks.append(kink)
-        along.jumps = [
-            min(along.kinks, key=lambda kink: abs(kink - z)) for z in along.jumps if lower < z < upper
+        along.breaks = [
+            min(along.kinks, key=lambda kink: abs(kink - z)) for z in along.breaks if lower < z < upper
         ]
         centre = min(along.kinks + along.break_even, key=lambda z: abs(z - along.start), default=None)
         for values in sizes:

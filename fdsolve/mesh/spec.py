@@ -47,15 +47,15 @@ class Spot(NamedTuple):
 class Findings:
     """What a survey of one stage has shown, beyond its first mesh.
 
-    By state, levels that need a node: `kinks` of any data, and `jumps` of those that count before the
-    horizon. The "flow" and the "terminal" value are `rough` if they jump where no node can be. Functions
+    By state, levels that need a node: `kinks` of any data, and `breaks`, where those jump that count
+    before the horizon. The "flow" and the "terminal" value are `rough` if they jump where no node can be. Functions
     with the roles in `timed` read the time. If a stretch of the timeline took one step, an obstacle could
     peak within it by `bend` times its size.
     """
 
     timeline: Timeline = field(default_factory=Timeline)
     kinks: Mapping[str, Sequence[float]] = field(default_factory=dict)
-    jumps: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    breaks: Mapping[str, Sequence[float]] = field(default_factory=dict)
     spots: tuple[Spot, ...] = ()
     rough: frozenset[str] = frozenset()
     timed: frozenset[str] = frozenset()

@@ -16,7 +16,7 @@ from fdsolve.mesh.scales import AxisScales
 from fdsolve.model.state import State, moved
 
 
-class JumpNodes:
+class BreakNodes:
     """The value keeps its slope across a jump, so the mean of its two curvatures is what differences see.
 
     Each side's equation therefore counts as its cell's width over its diffusion. Where the drift rules, the
@@ -25,7 +25,7 @@ class JumpNodes:
 
     def __init__(self, grid: Grid, dynamics: Dynamics, axes: Sequence[AxisScales]) -> None:
         self._grid, self._dynamics, self._axes = grid, dynamics, axes
-        marks = [np.isin(z, along.jumps) for z, along in zip(grid.nodes, axes, strict=True)]
+        marks = [np.isin(z, along.breaks) for z, along in zip(grid.nodes, axes, strict=True)]
         self._marks = {axis: grid.along(axis, mark) for axis, mark in enumerate(marks) if mark.any()}
         self.mask = reduce(np.logical_or, self._marks.values(), np.zeros((), dtype=bool))
         nudges = [mark * along.nudge for mark, along in zip(marks, axes, strict=True)]
