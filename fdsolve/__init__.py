@@ -12,6 +12,7 @@ from fdsolve.model.controls import Control
 from fdsolve.model.curve import Curve
 from fdsolve.model.decisions import Impulse, Modes, Regimes, RivalStop, Stop, Switch, Transition
 from fdsolve.model.formula import Formula
+from fdsolve.model.jumps import Jump
 from fdsolve.model.moves import Event, Reset
 from fdsolve.model.operator import Operator
 from fdsolve.model.parameters import parameter
@@ -93,6 +94,7 @@ __all__ = [
     "Field",
     "Formula",
     "Impulse",
+    "Jump",
     "InputError",
     "Inversion",
     "Limits",

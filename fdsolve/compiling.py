@@ -15,15 +15,20 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 uint64: Any = numba.uint64  # an unsigned index needs no check for wrapping round, so its loop can vectorise
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], options: dict[str, Any] = _OPTIONS) -> Any:
     """Compile on first use, and cache on disk if any cache folder is writable."""
-    compiled: Any = numba.njit(**_OPTIONS)(function)
+    compiled: Any = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError):
         if hasattr(compiled, "_cache") and numba.version_info.short <= _LAST_TESTED:
             compiled._cache = _QuickCache(function)
         else:
-            compiled = numba.njit(cache=True, **_OPTIONS)(function)
+            compiled = numba.njit(cache=True, **options)(function)
     return compiled
+
+
+def summing_kernel(function: Callable[..., Any]) -> Any:
+    """One whose sums may be taken in any order, which lets them vectorise."""
+    return kernel(function, _OPTIONS | {"fastmath": _OPTIONS["fastmath"] | {"reassoc"}})
 
 
 class _QuickCache(FunctionCache):

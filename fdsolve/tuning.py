@@ -75,6 +75,8 @@ GROWTH = SimpleNamespace(  # of perpetual data, against the discount
     step=0.1,  # in logarithms, over which that power is measured
     least_power=1e-3,  # a smaller one is 0
     misfit=0.01,  # in logarithms, within which the power must hold further out
+    tail=1e-9,  # chance of a jump's last atom, below which its law may go on beyond that...
+    left_out=1e-7,  # ...and must have less than this share of a mean in its last panel
 )
 
 MOVES = SimpleNamespace(  # of a state to given levels
@@ -124,6 +126,52 @@ DATED = SimpleNamespace(  # of a stage that depends on the date at which it is r
     standing_out=20.0,  # times the usual misfit of a cubic through the table, and...
     least_change=1e-3,  # ...this share of its size: a reading that is further off is solved for,...
     most_telling=40,  # ...up to so many
+)
+
+# ---- Jumps. A score is a quantile of the standard normal law
+
+LAWS = SimpleNamespace(  # of a jump's size
+    points=4,  # of Gauss's rule on each panel of scores, which is...
+    widths=(0.5, 1.0),  # ...so wide within...
+    inner=5.0,  # ...this score, and beyond it: the mean of a smooth law is then right to 1e-10
+    furthest=20.0,  # score: one of 8 loses 3e-3 of the mean of Pareto's law with a power of 1.2
+    searched=6.5,  # the same where quantiles are found by inverting the law,...
+    resolution=1e-12,  # ...to within this chance
+    largest=1e100,  # size: the landing of a larger one could overflow
+    most_missed=1e-6,  # chance of sizes that cannot be had, beyond which the law is refused
+    misfit=1e-9,  # of the mean size: a panel is halved if that changes its part by more,...
+    most_halvings=24,  # ...up to this often, as at a gap in a histogram, and...
+    most_panels=1000,  # ...while there are no more than these
+    integers=(64, 512, 8192),  # on either side of the median, that are tried in turn for a discrete law
+    least_chance=1e-90,  # that of the furthest score
+    telling=(0.01, 0.25, 0.5, 0.75, 0.99),  # quantiles that are compared, beside a mean
+)
+LEAPS = SimpleNamespace(  # how far jumps take a state
+    rare=0.3,  # in a life: the largest jumps that come no more often are not like a diffusion,...
+    longest_usual=1.5,  # ...nor are any of more logarithms
+    shares=(1.0, 0.6, 0.25, 0.0),  # of an exponent that is spent on the bulk: the distance is flat in it
+    tilts=(1e-3, 60.0, 40),  # over the largest move, each a third above the last: the best is Chernoff's
+    nearby=2.0,  # exponent within which a rate is looked at, at...
+    levels=9,  # ...so many levels of the state that jumps
+    chosen=2.0,  # jumps in a life at least, where a search sets the rate: its first guess is often 0
+)
+JUMPS = SimpleNamespace(  # on a grid
+    coarser_atoms={1: 4, 2: 2, 3: 2},  # the refinement over the fineness: about two atoms for each node
+    longest_short=0.1,  # of the level: a longer move is no diffusion, however wide the cell
+    unusual=1e-4,  # chance at each end of the sizes, which are cut back in a like diffusion
+    far_larger=3.0,  # times the next size: one diffusion is then not like both
+    negligible=1e-14,  # chance of a landing that is out of range, or where a condition is not finite
+    most_exact=2,  # landings beyond an edge for each node, at each of which its condition is read
+    unlikely_levels=24,  # at which it is read beyond those that are not negligible
+    stiff=0.15,  # jumps in a step or in a discount's life, from which a like diffusion pays for its solve
+    frequent=2.0,  # jumps in a march, from which explicit ones could make a coarse grid's steps unstable
+    share={True: 1e-3, False: 0.3},  # of the tolerance, by whether local solves are direct, and so cheap
+    least_tolerance=3e-13,  # the rounding of a dense row, over the discount of a sweep
+    inner_share=0.3,  # of that, for the local solves
+    safety=2.0,  # times the last change, since a sweep leaves about half of an error
+    most_rounds=24,  # in a compiled step: one that needs more is left to Anderson's mixing
+    weights_per_call=500_000_000,  # over a batch's steps, since Ctrl-C is seen only between batches
+    dense=0.05,  # of a policy's matrix: if more is filled, a dense solve is quicker
 )
 
 # ---- Searching for a control
@@ -460,6 +508,10 @@ COST = SimpleNamespace(
     cycle=10.0,  # sweeps over modes that feed each other
     periodic=15.0,  # marches through a period that repeats for ever
     pushes={1: 50.0, 2: 600.0, 3: 800.0},  # a system with pushes, by policy iteration on SciPy's solvers
+    weight={1: 0.02, 2: 0.008, 3: 0.008},  # one entry of a jump's dense row,...
+    jump_step=3.0,  # ...of which a time step takes so many with their solves,...
+    jump_rounds=10.0,  # ...and a system so many
+    weight_bytes=30.0,  # for each such entry
     bytes=700.0,  # at the peak, for each node
     lean_bytes=200.0,  # the same where the stencil is stored by axis
 )
@@ -691,6 +743,7 @@ SEARCH = SimpleNamespace(  # for a parameter. A share is of its tolerance
 )
 FRAMES = SimpleNamespace(
     drift_dominates=3.0,  # standard deviations of drift over the horizon, beyond which a grid may move
+    seldom=5.0,  # jumps within the horizon: more leave too little of a kink for a grid to follow
     steep=1.6,  # a shear by more than this against a calm state makes the data too steep for the grid
     least_drift=0.05,  # of a noiseless state's drift: shearing against less would take too large a factor
     promising=20.0,  # times the tolerance: a frame that is this close is not left for an untried one

@@ -26,7 +26,8 @@ class DiscreteMode:
 
     The value is `given` on the nodes that the operator marks, and has `slopes` across some edges, by axis
     and side. Where a rule moves the state, the value that it leads to comes on top: `moved` gives that from
-    rows of the mode's own values. The `payoff` is only reported.
+    rows of the mode's own values. Each jump may find some cash `beyond` the ends. The `payoff` is only
+    reported.
     """
 
     operator: Data[Generator]
@@ -38,6 +39,7 @@ class DiscreteMode:
     terms: Terms
     moved: Callable[[Sequence[float], Array], Array] | None = None
     transport: Transport | None = None
+    beyond: Data[list[Array]] | None = None
 
     def given_rows(self, times: Sequence[float], values: Array) -> Array:
         rows = self.given.rows(times)
@@ -48,18 +50,23 @@ class DiscreteMode:
     ) -> Array:
         """Rows of the flow, with what the given values and slopes add to it under that `generator`."""
         flow, stencil = self.flow.rows(times, control), generator.stencil
-        if not (stencil.links or stencil.slope_weights):
+        if not (stencil.links or stencil.slope_weights or self.beyond):
             return flow
         read = times if self.edges_vary(times[0]) else times[:1]
         given: Any = map(self.given.at, read)
         if self.moved:
             rows = self.given_rows(times, values).reshape(-1, *generator.grid.shape)
             given = np.broadcast_to(rows, (len(read), *generator.grid.shape))
-        sources = (generator.edge_source(g, self.slopes.at(t)) for g, t in zip(given, read, strict=True))
+        sources = (
+            generator.edge_source(g, self.slopes.at(t), self.beyond.at(t) if self.beyond else ())
+            for g, t in zip(given, read, strict=True)
+        )
         return flow + np.array([*sources])
 
     def edges_vary(self, t: float) -> bool:
-        return self.given.varies(t) or self.slopes.varies(t) or self.moved is not None
+        if self.moved or (self.beyond and self.beyond.varies(t)):
+            return True
+        return self.given.varies(t) or self.slopes.varies(t)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +79,7 @@ class DiscreteProblem:
     `narrow` data excite waves that Crank-Nicolson steps do not damp.
     The solution is `kept` on some later dates. A problem that `repeats` has no end: what follows its horizon
     is what follows that many years earlier. Sampling adds to `strays`, which `GridSolution` describes.
+    `jumping` has the axis of each jump.
     """
 
     grid: Grid
@@ -91,6 +99,7 @@ class DiscreteProblem:
     kept: Kept = Kept()
     repeats: float = 0.0
     strays: set[str] = field(default_factory=set)
+    jumping: tuple[int, ...] = ()
 
     @property
     def perpetual(self) -> bool:

@@ -1,15 +1,18 @@
 """The monotone finite-difference form of a generator."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array, filled
+from fdsolve.discrete.atoms import land_on_line
 from fdsolve.discrete.grid import Grid, face, part, shifted
+from fdsolve.discrete.jumps import Jumps
 from fdsolve.discrete.kernels import FAR, SLOPE, fill_axis
 
 Offset = tuple[int, ...]
@@ -85,6 +88,7 @@ class Generator:
     """Coefficients on a grid, with its edges. The value is given wherever `given` is not negative.
 
     If `central`, no diffusion is added to a state that has some, except beside a given value.
+    With `jumps` it is the sum of its `local` part, whose stencil it shows, and of what is `landed`.
     """
 
     grid: Grid
@@ -92,6 +96,7 @@ class Generator:
     edges: list[tuple[EdgeRow, EdgeRow]]
     given: Array | None = None
     central: bool = False
+    jumps: Sequence[Jumps] = ()
     _stencil: Stencil | None = None
     _coarser: "Generator | None" = None
     compiled: Any = None  # the solvers' packed copy of the stencil
@@ -103,6 +108,8 @@ class Generator:
 
     @property
     def stencil(self) -> Stencil:
+        if self.jumps:
+            return self.local.stencil
         if self._stencil is None:
             self._stencil = stencil = Stencil()
             for axis in range(len(self.edges)):
@@ -114,7 +121,66 @@ class Generator:
                 _eliminate(stencil, self.given)
         return self._stencil
 
-    def is_for(self, coefficients: Coefficients, given: Array | None) -> bool:
+    @property
+    def local(self) -> "Generator":
+        return self._local if self.jumps else self
+
+    @cached_property
+    def _local(self) -> "Generator":
+        return self._with_diffusions(math.inf)
+
+    @cached_property
+    def likes(self) -> list["Generator"]:
+        """With all the jumps taken as diffusions, then with all but the largest, and so on."""
+        count = 1 + max(max(jumps.landings.ranks) for jumps in self.jumps)
+        return [self._with_diffusions(rank) for rank in range(count)]
+
+    @property
+    def jump_rates(self) -> list[Array]:
+        return [rate for jumps in self.jumps for rate in jumps.rates]
+
+    @cached_property
+    def free(self) -> Any:
+        """1 on the nodes whose value is not given, and 0 on the others."""
+        return 1.0 if self.given is None else 1.0 * (self.given < 0)
+
+    @cached_property
+    def on_line(self) -> tuple[Array, Array, Array, Array]:
+        """In 1D, for the kernels: the weights of the jumps, their spans, their rates, and the free nodes."""
+        ((landings, rates),), free = self.jumps, filled(np.asarray(self.free), self.grid.shape)
+        return landings.weights, landings.spans, np.array([rate * free for rate in rates]), free
+
+    def landed(self, values: Array) -> Array:
+        """On flat arrays: the rate of each jump times the mean value on the free nodes where it lands."""
+        if len(self.edges) == 1:
+            *jumps, free = self.on_line
+            land_on_line(*jumps, values * free, found := np.empty(len(values)))
+            return found
+        values = values.reshape(self.grid.shape)
+        values = values if self.given is None else values * self.free
+        first, *others = (jumps.landed(values) for jumps in self.jumps)
+        return (sum(others, first) if self.given is None else sum(others, first) * self.free).ravel()
+
+    def sent(self, mass: Array) -> Array:
+        """The transpose of `landed`."""
+        mass = mass.reshape(self.grid.shape) * self.free
+        return (sum((jumps.sent(mass) for jumps in self.jumps), np.zeros(mass.shape)) * self.free).ravel()
+
+    def _with_diffusions(self, rank: float) -> "Generator":
+        own = self.coefficients
+        found = replace(own, diffusion=[*own.diffusion], drift=[*own.drift])
+        for jumps in self.jumps:
+            axis, (diffusion, drift, leaves) = jumps.landings.axis, jumps.local_terms(self.grid, rank)
+            found.diffusion[axis], found.drift[axis] = (
+                own.diffusion[axis] + diffusion,
+                own.drift[axis] + drift,
+            )
+            found.rate = found.rate + leaves
+        return Generator(self.grid, found, self.edges, self.given, self.central)
+
+    def is_for(self, coefficients: Coefficients, given: Array | None, jump_rates: Sequence[Array]) -> bool:
+        if self.jumps and not all(map(np.array_equal, self.jump_rates, jump_rates)):
+            return False
         ours: list[Any]
         theirs: list[Any]
         ours, theirs = (
@@ -125,9 +191,18 @@ class Generator:
             map(np.array_equal, ours, theirs)
         )
 
-    def edge_source(self, given: Array, slopes: Mapping[tuple[int, int], Array]) -> Array:
-        """The flat flow that comes from `given` values, and from the `slopes` by axis and side."""
+    def edge_source(
+        self, given: Array, slopes: Mapping[tuple[int, int], Array], beyond: Sequence[Array] = ()
+    ) -> Array:
+        """The flat flow that comes from `given` values, and from the `slopes` by axis and side.
+
+        Each jump also finds some cash `beyond` the ends.
+        """
         source = np.zeros(self.grid.shape)
+        for rate, cash in zip(self.jump_rates, beyond, strict=False):
+            source += rate * cash * self.free
+        for jumps in self.jumps if self.given is not None else ():
+            source += jumps.landed(filled(given * (1 - self.free), source.shape)) * self.free
         for offset, weight, fraction in self.stencil.links:
             source += weight * (given + fraction * (shifted(given, offset) - given))
         for (axis, side), weight in self.stencil.slope_weights.items():

@@ -13,6 +13,7 @@ from fdsolve.discrete.data import Data
 from fdsolve.discrete.grid import Grid, face, part
 from fdsolve.discrete.kernels import ABSORBING, FAR, LINEAR, SLOPE
 from fdsolve.discrete.stencil import Coefficients, EdgeRow
+from fdsolve.discretise.jumps import JumpLine
 from fdsolve.errors import InputError
 from fdsolve.mesh.steering import reads_control
 from fdsolve.model.conditions import Equation, Linear, Slope, Value
@@ -33,8 +34,10 @@ class FarField:
     At the bounds that are `constraints`, it is for the control to keep the state inside.
     """
 
-    def __init__(self, stage: Stage, grid: Grid, constraints: Sequence[tuple[int, int]]) -> None:
-        self._stage, self._grid, self._constraints = stage, grid, constraints
+    def __init__(
+        self, stage: Stage, grid: Grid, constraints: Sequence[tuple[int, int]], jumps: Sequence[JumpLine]
+    ) -> None:
+        self._stage, self._grid, self._constraints, self._jumps = stage, grid, constraints, jumps
         self._calmed = [axis for axis, _ in constraints if reads_control(stage, stage.processes[axis].sigma)]
         self.gains: list[Data[Array]] = []
         self.sums: list[Data[Array]] = []
@@ -46,10 +49,13 @@ class FarField:
             cash = Data(self._grid.shape, lambda *_: (last.at(dates[-1]), False, False))
         (self.gains if chosen else self.sums).extend([cash] * (dates != ()))
 
-    def edges(self, found: Coefficients) -> list[tuple[EdgeRow, EdgeRow]]:
-        return [(self._edge(found, axis, 0), self._edge(found, axis, 1)) for axis in range(len(found.drift))]
+    def edges(self, found: Coefficients, jump_rates: Sequence[Array]) -> list[tuple[EdgeRow, EdgeRow]]:
+        return [
+            (self._edge(found, jump_rates, axis, 0), self._edge(found, jump_rates, axis, 1))
+            for axis in range(len(found.drift))
+        ]
 
-    def _edge(self, found: Coefficients, axis: int, side: int) -> EdgeRow:
+    def _edge(self, found: Coefficients, jump_rates: Sequence[Array], axis: int, side: int) -> EdgeRow:
         stage, condition = self._stage, self._stage.conditions[axis][side]
         if isinstance(condition, Slope | Value):
             return EdgeRow(SLOPE) if isinstance(condition, Slope) else _PLAIN
@@ -67,6 +73,10 @@ class FarField:
         edge = self._growth[side]
         a, b = _at_end(found.diffusion[0], side), _at_end(found.drift[0], side)
         gain = max((2 * side - 1) * b, 0.0) * edge.growth + a * edge.curvature
+        if self._jumps and edge.growth:  # what they bring may be made good by an inward drift
+            gain += min((2 * side - 1) * b, 0.0) * edge.growth
+            pairs = zip(jump_rates, self._jumps, strict=True)
+            gain += sum(_at_end(jumping, side) * line.gain(side, edge) for jumping, line in pairs)
         too_fast = (
             gain >= rate if stage.perpetual else (gain - rate) * stage.horizon > tuning.FAR_FIELD.most_growth
         )

@@ -17,6 +17,7 @@ from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Rule, Terms
 from fdsolve.discretise.bounds import Bounds
 from fdsolve.discretise.far_field import FarField
+from fdsolve.discretise.jumps import JumpGrid
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.discretise.track import Track
 from fdsolve.discretise.transport import SemiLagrangian
@@ -41,6 +42,7 @@ class Shared(NamedTuple):
     bounds: Bounds
     controlled: Mapping[int, bool]
     carriage: Carriage | None
+    jumps: JumpGrid | None
 
 
 class ModeBuilder:
@@ -78,6 +80,8 @@ class ModeBuilder:
         x = probe(self.stage, self.grid.frame.states(nodes), self.sampler.mode)
         with np.errstate(all="ignore"), contextlib.suppress(InputError):  # sampling reports any mistake
             self.shared.dynamics.coefficients(nodes, x)
+            for jump in self.stage.jumps:
+                jump.rate(x)
             return reads(x, "control") or reads(x, "t")
         return True
 
@@ -109,15 +113,17 @@ class ModeBuilder:
             transport = SemiLagrangian(sampler, track, carriage.with_flow, self.shared.bounds, operator, flow)
             operator = self._operator(terms, without=carriage.axis)
             flow = sampler.data(lambda _: np.zeros(())) if carriage.with_flow else flow
+        jumps = self.shared.jumps
+        beyond = sampler.data(jumps.cash) if jumps and jumps.brings_cash else None
         return DiscreteMode(
-            operator, flow, given, slopes, self._terminal, self.payoff, terms, moved, transport
+            operator, flow, given, slopes, self._terminal, self.payoff, terms, moved, transport, beyond
         )
 
     def _operator(self, terms: Terms, without: int | None = None) -> Data[Generator]:
         """The rate of leaving the mode adds to the discount."""
         grid, dynamics, far_field = self.grid, self.shared.dynamics, self.shared.far_field
         rates, levels = [coupling.rate for coupling in terms.couplings], [rule.level for rule in terms.rules]
-        breaks, latest = self.sampler.breaks, list[Generator]()
+        breaks, jumps, latest = self.sampler.breaks, self.shared.jumps, list[Generator]()
         edges = [(axis, side) for axis, side, _ in conditions(self.stage, Value)]
 
         def generator(x: State) -> Generator:
@@ -135,11 +141,15 @@ class ModeBuilder:
             if levels:
                 inside = filled(reduce(np.maximum, (level.at(x._t) for level in levels)), grid.shape)
                 given = inside if given is None else np.where(given >= 0, 0.0, inside)
-            if not (latest and latest[0].is_for(found, given)):  # as between the dates of a table
-                latest[:] = [Generator(grid, found, far_field.edges(found), given)]
+            jumping = [self.sampler.term(jump.rate, x, jump.rate(x)) for jump in self.stage.jumps]
+            if not (latest and latest[0].is_for(found, given, jumping)):  # as between the dates of a table
+                ends = far_field.edges(found, jumping)
+                nonlocal_terms = jumps.terms(jumping, ends) if jumps else ()
+                latest[:] = [Generator(grid, found, ends, given, jumps=nonlocal_terms)]
             return latest[0]
 
         varying = not all(dynamics.constant) or callable(self.stage.discount)
+        varying |= any(callable(jump.declared.rate) for jump in self.stage.jumps)
         return self.sampler.data(generator, [*rates, *levels], varying)
 
     def _given(self, terms: Terms) -> Data[Array]:

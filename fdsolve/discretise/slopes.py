@@ -1,5 +1,6 @@
 """The derivatives of values on a grid, from which a control is chosen."""
 
+from collections.abc import Callable, Mapping
 from functools import reduce
 
 import numpy as np
@@ -10,11 +11,22 @@ from fdsolve.discretise.sampler import Sampler
 from fdsolve.model.hamiltonian import Hamiltonian
 
 
-def hamiltonian_on(sampler: Sampler, t: float, values: Array, peaks: dict[str, Array]) -> Hamiltonian:
-    """At all the nodes, with central differences of the `values` that the engine maximises."""
+def hamiltonian_on(
+    sampler: Sampler,
+    t: float,
+    values: Array,
+    peaks: dict[str, Array],
+    changes: Mapping[str, Callable[[], Array]] | None = None,
+) -> Hamiltonian:
+    """At all the nodes, with central differences of the `values` that the engine maximises.
+
+    Their mean `changes` in each jump are needed if a control sets its rate.
+    """
     stage, grid = sampler.stage, sampler.grid
 
     def derivatives(key: tuple[str, ...]) -> Array:
+        if changes and key and key[0] in changes:
+            return stage.signed(changes[key[0]]())
         found, axes = stage.signed(values.reshape(grid.shape)), [stage.axis(name) for name in key]
         if len(axes) == 2 and axes[0] == axes[1] and len(_direction(grid, axes[0])) == 1:
             return _curvature(grid, found, axes[0]) * _to_state(grid, t, axes[0], axes[0]) ** 2

@@ -15,6 +15,7 @@ from fdsolve.discretise.bounds import Bounds
 from fdsolve.discretise.breaks import BreakNodes
 from fdsolve.discretise.decisions import dated_terms
 from fdsolve.discretise.far_field import FarField
+from fdsolve.discretise.jumps import JumpGrid
 from fdsolve.discretise.mode import ModeBuilder, Shared
 from fdsolve.discretise.sampler import Sampler
 from fdsolve.errors import InputError
@@ -53,7 +54,9 @@ def discretise(
     carried = carriage.axis if carriage else None
     bounds = _bounds(stage, grid, mesh)
     controlled = {axis: stage.processes[axis]._noiseless for axis in scales.controlled(stage)}
-    shared = Shared(dynamics, FarField(stage, grid, bounds.sides), scales.axes, bounds, controlled, carriage)
+    jumps = JumpGrid(bounds, refinement) if stage.jumps else None
+    far_field = FarField(stage, grid, bounds.sides, jumps.lines if jumps else ())
+    shared = Shared(dynamics, far_field, scales.axes, bounds, controlled, carriage, jumps)
     modes = {}
     for name, choices in stage.choices.modes.items():
         sampler = Sampler(
@@ -108,7 +111,7 @@ def discretise(
         sign=stage.sign,
         corrected=[axis for axis in mesh.corrected if axis != carried],
         near=tuple(slice(max(first - 1, 0), last + 1) for first, last in ends),
-        negligible=tuning.NEGLIGIBLE_ITERATION * scales.size * (len(grid.shape) > 1),
+        negligible=tuning.NEGLIGIBLE_ITERATION * scales.size * (len(grid.shape) > 1 or bool(jumps)),
         kinks=required[0] if kinked and len(required) == 1 else (),
         constant_coefficients=all(dynamics.constant),
         has_flow=stage.has_flow,
@@ -118,6 +121,7 @@ def discretise(
         or any(m.terms.controls for m in modes.values()),
         repeats=calendar.period if calendar else 0.0,
         strays=bounds.strays,
+        jumping=tuple(jump.axis for jump in stage.jumps),
     )
 
 

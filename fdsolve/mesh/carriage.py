@@ -68,10 +68,11 @@ def carriage_of(scales: ProblemScales, stage: Stage) -> Carriage | None:
     (axis,), control = moving, stage.choices.control
     if (
         set(controlled) - {axis}
-        or not (controlled or any(along.noisy for along in scales.axes))
+        or not (controlled or any(along.noisy or along.jumps for along in scales.axes))
         or any(stage.conditions[axis])
         or any(d._forced and d._dates(stage.span) is None for d in stage.choices.decisions)
-        or reads_control(stage, stage.discount)
+        or stage.jumps_in(axis)
+        or any(reads_control(stage, f) for f in (stage.discount, *(j.declared.rate for j in stage.jumps)))
     ):
         return None
     with_flow = bool(controlled or (control and control.searched) or scales.axes[axis].breaks)

@@ -14,6 +14,7 @@ from fdsolve.discrete.stencil import Coefficients
 from fdsolve.errors import InputError
 from fdsolve.mesh.spec import FrameChoice
 from fdsolve.model.conditions import Linear, Slope
+from fdsolve.model.jumps import Jumping
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import State
 from fdsolve.tuning import FRAMES
@@ -25,9 +26,9 @@ class Dynamics:
     """Chooses a frame for a stage, and evaluates the coefficients in it.
 
     States with constant coefficients are sheared so that their shocks are independent. Those with a
-    real edge or a jump keep their own axis, and all do if any is moved. `zeros` names geometric states that
-    are read at zero, where a shear would be infinite. A `levelled` state is its own coordinate, so that its
-    levels are exact.
+    real edge or a break keep their own axis, and all do if any is moved. None is sheared against a state
+    that jumps, so jumps follow the lines of the grid. `zeros` names geometric states that are read at zero,
+    where a shear would be infinite. A `levelled` state is its own coordinate, so that its levels are exact.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Dynamics:
             )
             for name, p in zip(stage.names, stage.processes, strict=True)
         )
+        self._scales, jumping = scales, [bool(stage.jumps_in(axis)) for axis in range(count)]
         noise = [pair[1] if pair else 0.0 for pair in constants]
         drift = [
             pair[0] - 0.5 * pair[1] ** 2 * scale.bend(0.0) if pair else 0.0
@@ -61,6 +63,8 @@ class Dynamics:
         walled = [
             any(pair) or name in aligned for name, pair in zip(stage.names, stage.conditions, strict=True)
         ]
+        for jump in stage.jumps:
+            walled[jump.axis] |= not self.is_even(jump)
         shear, variance, self._loadings = np.eye(count), [s * s for s in noise], np.diag(noise)
         if count > 1:
             covariance = stage.correlation * np.outer(noise, noise)
@@ -77,9 +81,14 @@ class Dynamics:
                     else [0]
                 )
                 free.sort(
-                    key=lambda i: (not walled[i], stage.names[i] == sought and not any(steep), -noise[i])
+                    key=lambda i: (
+                        jumping[i],
+                        not walled[i],
+                        stage.names[i] == sought and not any(steep),
+                        -noise[i],
+                    )
                 )
-                shear = _decorrelate(covariance, np.array(drift), free, walled)
+                shear = _decorrelate(covariance, np.array(drift), free, walled, jumping)
             self._loadings = shear * noise
             covariance = shear @ covariance @ shear.T
             covariance[np.abs(covariance) < tuning.ROUNDING * np.outer(noise, noise)] = 0.0
@@ -92,14 +101,19 @@ class Dynamics:
             b
             if may_move
             and not wall
+            and _jumps_seldom(stage, axis)
             and abs(b) * math.sqrt(stage.horizon) > FRAMES.drift_dominates * math.sqrt(v)
             else 0.0
-            for b, v, wall in zip(drift, variance, walled, strict=True)
+            for axis, (b, v, wall) in enumerate(zip(drift, variance, walled, strict=True))
         )
         self.frame = Frame(stage.names, scales, tuple(map(tuple, shear.tolist())), velocity)
         # Half the variance and the drift of z, on axes with constant coefficients.
         self.diffusion = [0.5 * v for v in variance]
         self.drift = [b - v for b, v in zip(drift, velocity, strict=True)]
+
+    def is_even(self, jump: Jumping) -> bool:
+        """Whether it moves its state's coordinate by the same amount from every level."""
+        return self._scales[jump.axis].kind == ("log" if jump.multiplies else "linear")
 
     def along(self, axis: int, z: Any, x: State) -> tuple[Any, Any, Any]:
         """The diffusion and the drift of one axis, and its noise unless they are constant."""
@@ -145,7 +159,15 @@ def probe(stage: Stage, states: Mapping[str, Any], mode: Mode, t: float = 0.0, c
     return State(states, t=t, mode=mode, control=control, upstream=unsolved)
 
 
-def _decorrelate(covariance: Array, drift: Array, order: list[int], walled: list[bool]) -> Array:
+def _jumps_seldom(stage: Stage, axis: int) -> bool:
+    """If not, its drift between jumps says little of where it goes."""
+    rates = [math.inf if callable(j.declared.rate) else j.declared.rate for j in stage.jumps_in(axis)]
+    return not rates or sum(rates) * stage.horizon < FRAMES.seldom
+
+
+def _decorrelate(
+    covariance: Array, drift: Array, order: list[int], walled: list[bool], jumping: list[bool]
+) -> Array:
     """Gram-Schmidt on the shocks, in `order`. Noiseless axes then shed all drifts but the first."""
     shear = np.eye(len(drift))
 
@@ -158,10 +180,11 @@ def _decorrelate(covariance: Array, drift: Array, order: list[int], walled: list
     for position, i in enumerate(order):
         if walled[i]:
             continue
-        for j in order[:position]:
-            if noisy(j):
+        earlier = [j for j in order[:position] if not jumping[j]]
+        for j in earlier:
+            if noisy(j) and not (jumping[i] and abs(inner(i, j)) > FRAMES.steep * inner(j, j)):
                 shear[i] -= inner(i, j) / inner(j, j) * shear[j]
-        for j in order[:position]:
+        for j in earlier:
             if (
                 not noisy(i)
                 and not noisy(j)

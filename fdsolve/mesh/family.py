@@ -91,11 +91,11 @@ class MeshFamily:
         )
 
     def pays_beyond(self) -> bool:
-        """Whether noise can carry a state past the refined nodes, to where the data start to pay."""
+        """Whether chance can carry a state past the refined nodes, to where the data start to pay."""
         return self.scales.stage.horizon > 0 and any(
             not axis.knots[0] < z < axis.knots[-1]
             for axis, along in zip(self.axes, self.scales.axes, strict=True)
-            if along.noisy
+            if along.noisy or along.jumps
             for z in along.kinks + along.break_even
         )
 
@@ -193,7 +193,8 @@ class MeshFamily:
             return axis
         if isinstance(by_hand := self.spec.by_hand.get(name), np.ndarray):
             return self._given_axis(index, by_hand, closed)
-        looks_far = by_hand is None and (dimension == 1 or (name == self.scales.dynamics.choice.sought))
+        sought = name == self.scales.dynamics.choice.sought
+        looks_far = by_hand is None and (dimension == 1 or sought or along.jumps)
         ends, undisturbed, far_nodes = list(along.limits), [-math.inf, math.inf], [tuple[float, ...]()] * 2
         for side in (side for side in (0, 1) if not closed[side]):
             ends[side], undisturbed[side] = self._domain.end(index, side)

@@ -36,8 +36,10 @@ class Levels(NamedTuple):
 def is_still(stage: Stage, name: str) -> bool:
     """Whether the state stays where it is, except for moves."""
     process = stage.processes[stage.axis(name)]
-    return isinstance(process, ABM) and all(
-        not callable(c) and c == 0 for c in (process.drift, process.sigma)
+    return (
+        isinstance(process, ABM)
+        and not stage.jumps_in(stage.axis(name))
+        and all(not callable(c) and c == 0 for c in (process.drift, process.sigma))
     )
 
 

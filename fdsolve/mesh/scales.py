@@ -13,6 +13,7 @@ from fdsolve.discrete.timeline import Timeline
 from fdsolve.errors import InputError
 from fdsolve.mesh.dynamics import Dynamics, probe
 from fdsolve.mesh.kinks import find_kinks
+from fdsolve.mesh.leaps import JumpTailBound
 from fdsolve.mesh.levels import Levels
 from fdsolve.mesh.moves import Landed, scouted
 from fdsolve.mesh.spec import Findings
@@ -36,8 +37,8 @@ class AxisScales:
     `far_reach`. `linear_growth` marks the sides on which the data grow at most linearly, and `finite` the
     stretch on which they can be evaluated. An `advective` state is ruled by its drift. `flow_growth` is the
     rate at which the logarithm of the flow rises towards each end. The data jump at the `breaks`,
-    which are among the `kinks`. A state is `steered` to the sides on which the holder can move it any distance. Events and resets have
-    `landed` it in some places, and it may take only some `levels`.
+    which are among the `kinks`. A state is `steered` to the sides on which the holder can move it any
+    distance. Events and resets have `landed` it in some places, and it may take only some `levels`.
     """
 
     start: float
@@ -80,6 +81,10 @@ class AxisScales:
         return any(tail.controlled for tail in self.tails)
 
     @property
+    def jumps(self) -> bool:
+        return any(isinstance(tail, JumpTailBound) for tail in self.tails)
+
+    @property
     def noisy(self) -> bool:
         return self.tails[0].noisy
 
@@ -119,6 +124,7 @@ class ProblemScales:
             self._note_far_slopes(self.axes[0])
         self.transports = any(along.advective and not along.noisy for along in self.axes)
         normal = not self.stage.perpetual and all(dynamics.constant) and all(dynamics.diffusion)
+        normal = normal and not self.stage.jumps
         # Under an unbounded control, one state's effect is soon lost in rounding beside another's.
         controlled = len(self.axes) > 1 and any(along.unbounded_control for along in self.axes)
         self.stretch = tuning.DOMAIN.stretch[normal or controlled]
@@ -198,6 +204,8 @@ class ProblemScales:
         varying = [
             not all(dynamics.constant[k] for dynamics in self.group.values()) for k in range(len(today))
         ]
+        for jump in (jump for stage in self.group for jump in stage.jumps):
+            varying[jump.axis] |= callable(jump.declared.rate)
         landed: list[Landed] = []
         # Each pass follows one more state that drives another.
         for _ in range(min(len(today), 1 + sum(varying))):
@@ -205,7 +213,12 @@ class ProblemScales:
                 AxisScales(
                     z,
                     ends,
-                    [TailBound(d, axis, ends, visits, self.timeline(s)) for s, d in self.group.items()],
+                    [
+                        (JumpTailBound if s.jumps_in(axis) else TailBound)(
+                            d, axis, ends, visits, self.timeline(s)
+                        )
+                        for s, d in self.group.items()
+                    ],
                 )
                 for axis, (z, ends) in enumerate(zip(today, limits, strict=True))
             ]
@@ -242,7 +255,7 @@ class ProblemScales:
         for along, scale in zip(axes, self.frame.scales, strict=True):
             if (
                 scale.kind != "linear"
-                and along.tails[0].noisy
+                and (along.noisy or along.jumps)
                 and any(a.endless for a in axes if a is not along)
             ):
                 along.linear_growth[1] = False
@@ -290,7 +303,9 @@ class ProblemScales:
 
     def _lengths(self, along: AxisScales, linear: bool, size: float) -> None:
         start, limits = along.start, along.limits
-        sides = [along.tails[0].distance(start, side, 1.0) for side in (0, 1)]
+        sides = [along.tails[0].usual(start, side, 1.0) for side in (0, 1)]
+        if along.jumps and not along.tails[0].noisy:  # then even rare ones set the scale
+            sides = [along.tails[0].distance(start, side, 1.0) for side in (0, 1)]
         spread = max(sides) or max(along.distance(start, side, 1.0) for side in (0, 1))
         for exponent in SCALES.visited[1:]:  # it may move only once another state has gone far
             spread = spread or max(
@@ -317,18 +332,17 @@ class ProblemScales:
         shortest = spread
         for side, end in enumerate(limits):  # an edge close by hides the decay, so look from further in
             for origin in (start, start - (side - 0.5) * min(along.spread, abs(limits[1 - side] - start))):
-                if (distance := along.tails[0].distance(origin, side, 1.0)) < (1 - tuning.HAIR) * abs(
+                if (distance := along.tails[0].between_jumps(origin, side, 1.0)) < (1 - tuning.HAIR) * abs(
                     end - origin
                 ):
                     shortest = min(shortest, distance)
                     break
-        along.layer = (
-            min(max(shortest, SCALES.least_layer * along.spread), along.spread) if noisy else along.spread
-        )
+        layer = max(min(shortest, along.tails[0].layer), SCALES.least_layer * along.spread)
+        along.layer = min(layer, along.spread) if noisy else along.spread
         along.advective = moves and (not noisy or shortest < SCALES.advective * along.spread)
         along.far_reach = SCALES.far_linear * along.spread if linear else SCALES.far_log
         control = self.stage.choices.control
-        if control and control.searched and noisy and not linear:
+        if control and control.searched and (noisy or along.jumps) and not linear:
             along.largest_cell = SCALES.controlled_cell
         if (
             along.unbounded_control

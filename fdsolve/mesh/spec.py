@@ -48,9 +48,9 @@ class Findings:
     """What a survey of one stage has shown, beyond its first mesh.
 
     By state, levels that need a node: `kinks` of any data, and `breaks`, where those jump that count
-    before the horizon. The "flow" and the "terminal" value are `rough` if they jump where no node can be. Functions
-    with the roles in `timed` read the time. If a stretch of the timeline took one step, an obstacle could
-    peak within it by `bend` times its size.
+    before the horizon. The "flow" and the "terminal" value are `rough` if they jump where no node can be.
+    Functions with the roles in `timed` read the time. If a stretch of the timeline took one step, an obstacle
+    could peak within it by `bend` times its size.
     """
 
     timeline: Timeline = field(default_factory=Timeline)

@@ -6,7 +6,7 @@ before the horizon. That is Chernoff's bound, with the decay rates of the local 
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +33,10 @@ class Visits(NamedTuple):
 
 
 class TailBound:
-    """Distances travelled along `axis`, within `limits`, while the other axes make any of their `visits`."""
+    """Distances travelled along `axis`, within `limits`, while the other axes make any of their `visits`.
+
+    A diffusion and a drift may be `added` to the process's own.
+    """
 
     def __init__(
         self,
@@ -42,11 +45,13 @@ class TailBound:
         limits: tuple[float, float],
         visits: Sequence[Visits],
         timeline: Timeline,
+        added: Callable[[Array, State], tuple[Any, Any]] | None = None,
     ) -> None:
+        self._added = added
         self._dynamics, self._axis, self._limits, self._visits = dynamics, axis, limits, visits
         self._stage = stage = dynamics.stage
         self._scale, self._timeline = dynamics.frame.scales[axis], timeline
-        self._constant = dynamics.constant[axis] and not callable(stage.discount)
+        self._constant = dynamics.constant[axis] and not (callable(stage.discount) or added)
         self._profiles: dict[tuple[float, int], tuple[Array, Array]] = {}
         self.controlled = self.pauses = (
             False  # whether it reads a control; whether it drifts on with no noise
@@ -61,6 +66,18 @@ class TailBound:
 
     def distance(self, origin: float, side: int, exponent: float) -> float:
         """How far from `origin` the exponent reaches `exponent`, downwards (side 0) or upwards (side 1)."""
+        return self.between_jumps(origin, side, exponent)
+
+    def usual(self, origin: float, side: int, exponent: float) -> float:
+        """The same without any jumps that are rare."""
+        return self.between_jumps(origin, side, exponent)
+
+    @property
+    def layer(self) -> float:
+        """The distance that the noise covers before the next jump."""
+        return math.inf
+
+    def between_jumps(self, origin: float, side: int, exponent: float) -> float:
         room = abs(self._limits[side] - origin)
         if self._constant:
             return min(room, self._with_constants(side, exponent))
@@ -137,7 +154,7 @@ class TailBound:
                 break
             found = self._local(z, x := probe(stage, states, mode, 0.0, value), side)
             if reads(x, "t") and 0 < stage.horizon < math.inf:
-                times, shares = _sample_times(self._timeline, stage.horizon)
+                times, shares = sample_times(self._timeline, stage.horizon)
                 x = probe(stage, states, mode, times[:, None, None], x._control)  # type: ignore[arg-type]
                 found = self._local(z, x, side)
                 self.pauses |= _pauses(found, shares)
@@ -156,10 +173,14 @@ class TailBound:
         with np.errstate(all="ignore"):
             a, b, _ = dynamics.along(axis, z[axis], x)
             self.controlled |= reads(x, "control")
-            return [a, (b - a * self._scale.bend(z[axis])) * (2 * side - 1), self._stage.rate(x)]
+            b = b - a * self._scale.bend(z[axis])
+            if self._added:
+                diffusion, drift = self._added(z[axis], x)
+                a, b = a + diffusion, b + drift
+            return [a, b * (2 * side - 1), self._stage.rate(x)]
 
 
-def _sample_times(timeline: Timeline, horizon: float) -> tuple[Array, Array]:
+def sample_times(timeline: Timeline, horizon: float) -> tuple[Array, Array]:
     """Rising times, and the share of the horizon for which each stands."""
     cuts = np.union1d(timeline.cuts(horizon), np.linspace(0.0, horizon, TAILS.stretches[0] + 1))
     if len(cuts) > (most := TAILS.stretches[1]):  # in step with no cycle

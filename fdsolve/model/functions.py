@@ -68,6 +68,8 @@ def coefficients(stage: Stage) -> Iterator[tuple[str | None, str, Function]]:
     for state, process in zip(stage.names, stage.processes, strict=True):
         for field, function in _callable_fields(process):
             yield state, f"the {field} of {state!r}", function
+    for jump in (jump for jump in stage.jumps if callable(jump.declared.rate)):
+        yield jump.declared.state, f"the rate of {jump.label}", jump.declared.rate  # type: ignore[misc]
 
 
 def functions(stage: Stage) -> dict[Mode, list[Function]]:

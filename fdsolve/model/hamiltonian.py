@@ -19,7 +19,8 @@ from fdsolve.model.state import State, evaluate, moved, reads
 if TYPE_CHECKING:
     from fdsolve.model.stage import Stage
 
-Derivatives = Callable[[tuple[str, ...]], Array]  # of the user's value, by the states that it is taken in
+# Of the user's value, by the states that it is taken in. A jump's label gives the mean change that it makes.
+Derivatives = Callable[[tuple[str, ...]], Array]
 
 
 @dataclass
@@ -94,7 +95,7 @@ class Hamiltonian:
     def terms(self, parts: Parts, *, controlled: bool = False) -> Iterator[Array]:
         """Those of the equation but V_t, in the user's sign, or only such as are `controlled`."""
         stage, x, noises = self.stage, self.x(parts), {}
-        steered = self._steered(x) if controlled else {"flow", "rate", *range(len(stage.names))}
+        steered = self._steered(x) if controlled else self._parts().keys()
         if "flow" in steered:
             yield np.broadcast_to(stage.signed(stage.flow(x, finite=not controlled)), self.size)
         if "rate" in steered:
@@ -105,21 +106,25 @@ class Hamiltonian:
                 yield drift * self._derivatives((name,))
                 if noises[axis].any() or not controlled:
                     yield 0.5 * noises[axis] ** 2 * self._derivatives((name, name))
+        for jump in (jump for jump in stage.jumps if jump.label in steered):
+            yield jump.rate(x, finite=not controlled) * self._derivatives((jump.label,))
         for pair in itertools.combinations(range(len(stage.names)), 2):
             if (rho := stage.correlation[pair]) and noises.keys() & pair:
                 first, second = (stage.processes[k]._dynamics(x, stage.names[k])[1] for k in pair)
                 yield rho * first * second * self._derivatives(tuple(stage.names[k] for k in pair))
 
+    def _parts(self) -> dict[str | int, Callable[[State], Any]]:
+        """The flow, the discount rate, the dynamics of each axis and the rate of each jump."""
+        stage, parts = self.stage, dict[str | int, Callable[[State], Any]]()
+        parts |= {"flow": partial(stage.flow, finite=False), "rate": partial(stage.rate, finite=False)}
+        parts |= {k: partial(stage.processes[k]._dynamics, name=name) for k, name in enumerate(stage.names)}
+        return parts | {jump.label: partial(jump.rate, finite=False) for jump in stage.jumps}
+
     def _steered(self, x: State) -> set[str | int]:
-        """Which of the flow, the rate and the axes read the control. One look serves all these points."""
+        """Which of the parts read the control. One look serves all these points."""
         if self._memory.steered is None:
-            stage, parts = self.stage, dict[str | int, Callable[[State], Any]]()
-            parts |= {"flow": partial(stage.flow, finite=False), "rate": partial(stage.rate, finite=False)}
-            parts |= {
-                k: partial(stage.processes[k]._dynamics, name=name) for k, name in enumerate(stage.names)
-            }
             self._memory.steered = set()
-            for key, function in parts.items():
+            for key, function in self._parts().items():
                 function(fresh := moved(x, x._states, x._control, noted=False))
                 self._memory.steered.update([key] * reads(fresh, "control"))
         return self._memory.steered

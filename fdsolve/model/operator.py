@@ -1,6 +1,6 @@
-"""The states of a problem, their correlation and the discount rate."""
+"""The states of a problem, their correlation, their jumps and the discount rate."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from keyword import iskeyword
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.jumps import Jump
 from fdsolve.model.parameters import FINITE, Range, check_text
 from fdsolve.model.processes import Process
 from fdsolve.model.state import RESERVED_NAMES, Coefficient
@@ -20,7 +21,7 @@ class Operator:
     """One to three named states, discounted at `discount` a year.
 
     `correlation` maps pairs of names to the correlation of their shocks; other pairs have none.
-    `unit` is that of the value, for pictures.
+    `unit` is that of the value, for pictures. The `jumps` are independent of each other and of the shocks.
     """
 
     states: Mapping[str, Process]
@@ -28,6 +29,7 @@ class Operator:
     discount: Coefficient
     correlation: Mapping[tuple[str, str], float] = field(default_factory=dict)
     unit: str = ""
+    jumps: Sequence[Jump] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.states, Mapping) or not 1 <= len(self.states) <= 3:
@@ -42,6 +44,7 @@ class Operator:
         if not callable(self.discount):
             FINITE.check("discount", self.discount)
         check_text("unit of Operator", self.unit, '"EUR"')
+        object.__setattr__(self, "jumps", _checked_jumps(self.jumps, self.states))
         if self.correlation is None:
             object.__setattr__(self, "correlation", {})
         if not isinstance(self.correlation, Mapping):
@@ -51,6 +54,16 @@ class Operator:
                 f"The correlation {dict(self.correlation)} is impossible: its matrix is not positive "
                 "semi-definite. Move the correlations towards 0."
             )
+
+
+def _checked_jumps(jumps: object, states: Mapping[str, Process]) -> tuple[Jump, ...]:
+    jumps = () if jumps is None else jumps
+    if not (isinstance(jumps, list | tuple) and all(isinstance(jump, Jump) for jump in jumps)):
+        raise InputError(f'jumps is {jumps!r}: give a list, as in [fd.Jump("price", rate=0.1, factor=0.5)].')
+    for jump in jumps:
+        if jump.state not in states:
+            raise unknown_name("state of Jump", jump.state, states)
+    return tuple(jumps)
 
 
 def correlation_matrix(operator: Operator) -> Array:

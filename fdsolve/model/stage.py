@@ -13,6 +13,7 @@ from fdsolve.errors import InputError, suggestion, unknown_name
 from fdsolve.model.choices import Choices
 from fdsolve.model.conditions import Condition, Level
 from fdsolve.model.hamiltonian import usable_starts
+from fdsolve.model.jumps import Jumping, jumps_of
 from fdsolve.model.lists import entries
 from fdsolve.model.operator import Operator, correlation_matrix
 from fdsolve.model.parameters import FINITE, Range
@@ -55,6 +56,7 @@ class Stage:
         self.today = {name: float(process.start) for name, process in operator.states.items()}
         self.correlation = correlation_matrix(operator)
         self.discount, self.unit = operator.discount, operator.unit
+        self.jumps = jumps_of(tuple(operator.jumps), self.names)
         self.horizon = float(problem.horizon)
         self.perpetual = math.isinf(self.horizon)
         self.sign = -1.0 if problem.minimise else 1.0
@@ -105,13 +107,18 @@ class Stage:
         return evaluate(self.discount, x, "the discount", finite=finite)
 
     def members(self) -> Iterator[Any]:
-        """The fields of its processes, decisions and conditions."""
+        """The fields of its processes, decisions, conditions and jumps. A law gives its signature."""
         control = self.choices.control
         decisions = (d for d in self.choices.decisions if d is not control)
         sides = (side for pair in self.conditions for side in pair if side)
         for part in (*self.processes, *decisions, *(control.members if control else ()), *sides):
             for name, member in vars(part).items():
                 yield from member if name == "between" and member else [member]
+        for jump in self.jumps:
+            yield from (jump.axis, jump.multiplies, jump.declared.rate, jump.law.signature)
+
+    def jumps_in(self, axis: int) -> list[Jumping]:
+        return [jump for jump in self.jumps if jump.axis == axis]
 
     def first_control(self, x: State) -> Array:
         """The one with which a search starts."""

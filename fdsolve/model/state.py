@@ -72,7 +72,8 @@ class State:
         if self._control is None:
             raise InputError(
                 "x.control is not known here. It needs an fd.Control(...) in decisions(), and is read only "
-                "in flow(), a drift, a sigma, the discount, or a control that is listed after it."
+                "in flow(), a drift, a sigma, the discount, the rate of a jump, or a control "
+                "that is listed after it."
             )
         self._read.add("control")
         return _NamedControls(self._control) if _has_names(self._control) else self._control

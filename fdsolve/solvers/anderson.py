@@ -9,6 +9,8 @@ from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.solvers.settings import SolverError
 
+_CYCLING = "the modes or impulses did not settle; a cycle of them may make money without end"
+
 
 class Anderson:
     """Proposes the next iterate from the last `memory` steps."""
@@ -37,7 +39,11 @@ class Anderson:
 
 
 def fixed_point(
-    sweep: Callable[[Array], Array], start: Array, floor: Callable[[], float], tolerance: float
+    sweep: Callable[[Array], Array],
+    start: Array,
+    floor: Callable[[], float],
+    tolerance: float,
+    failure: str = _CYCLING,
 ) -> float:
     """Iterate `sweep` to its fixed point, and return the last relative change.
 
@@ -64,4 +70,4 @@ def fixed_point(
             continue
         plain = max(plain - 1, 0)
         current = image if plain or not count else anderson.next(image, image - current, weights)
-    raise SolverError("the modes or impulses did not settle; a cycle of them may make money without end")
+    raise SolverError(failure)

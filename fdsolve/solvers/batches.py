@@ -55,6 +55,8 @@ def _batch_length(problem: DiscreteProblem, t: float) -> int:
     ):
         return 1
     length = max(1, tuning.BATCH_VALUES // problem.grid.size)
+    if problem.jumping and dimension == 1:
+        length = min(length, max(1, tuning.JUMPS.weights_per_call // problem.grid.size**2))
     if problem.sequence[1]:
         return min(length, tuning.CYCLIC_STEPS[dimension])
     if dimension == 1 or problem.needs_paths:

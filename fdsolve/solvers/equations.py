@@ -13,7 +13,7 @@ from fdsolve.discrete.terms import Constraint
 from fdsolve.solvers.correction import antidiffusion
 from fdsolve.solvers.lags import LaggedValues, Paths
 from fdsolve.solvers.march import NO_OBSTACLE, StepBatch
-from fdsolve.solvers.packed import packed
+from fdsolve.solvers.packed import add_generator
 from fdsolve.solvers.settings import SolverSettings
 from fdsolve.solvers.transport import Carrying
 
@@ -42,7 +42,7 @@ class ModeEquations:
             values = self.low_order.paths[mode].reshape(-1, *generator.grid.shape)
             controls = self.problem.modes[mode].terms.controls
             earlier = self.low_order.drifts.get(mode) if controls and controls.searched else None
-            added = antidiffusion(generator, values, self.problem.corrected, earlier)
+            added = antidiffusion(generator.local, values, self.problem.corrected, earlier)
             flow = flow + added.reshape(len(values), -1)
         return generator, flow
 
@@ -61,7 +61,7 @@ class ModeEquations:
         if transport := self.problem.modes[mode].transport:
             return transport.gain(batch.times[-1], values, control)
         generator, flow = self.equation(mode, batch, control)
-        return packed(generator).add_to(flow[-1].copy(), values.ravel()).reshape(generator.grid.shape)
+        return add_generator(generator, flow[-1].copy(), values.ravel()).reshape(generator.grid.shape)
 
     def obstacles(
         self, mode: str, batch: StepBatch, settings: SolverSettings, fixed_only: bool = False

@@ -1,18 +1,21 @@
 """The evaluation step of Howard's policy iteration, over all the modes of a perpetual problem."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, filled, typical_size
+from fdsolve.discrete.stencil import Generator
 from fdsolve.errors import NoFiniteValueError
 from fdsolve.solvers.cycles import MONEY_PUMP
 from fdsolve.solvers.equations import ModeEquations, Obstacles
 from fdsolve.solvers.lags import Paths
 from fdsolve.solvers.march import StepBatch, StepState
-from fdsolve.solvers.packed import packed
+from fdsolve.solvers.packed import add_generator, packed
 from fdsolve.solvers.settings import SolverError
 
 
@@ -22,13 +25,15 @@ class PolicyRows:
 
     Each node's value is a constant plus `weights` times the values of the nodes in `others`, and times
     those of its neighbours by `beside`, which has their flat offsets. A node that acts and goes on `follows`
-    another, or else has −1. `seen` are the values that the mode was solved against.
+    another, or else has −1. `seen` are the values that the mode was solved against. `landed` has the rows,
+    the columns and the weights that jumps add, within the mode.
     """
 
     follows: Array
     others: list[tuple[Array, Array]]
     beside: list[tuple[int, Array]]
     seen: Array
+    landed: list[tuple[Array, Array, Array]]
 
 
 def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles: Obstacles) -> PolicyRows:
@@ -41,7 +46,7 @@ def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles
     losing: Any = False
     if discrete.terms.pushes:
         flow = equations.equation(mode, StepBatch(None, [0.0]), state.control)[1][0]
-        losing = packed(generator).add_to(flow.copy(), values) < 0
+        losing = add_generator(generator, flow.copy(), values) < 0
     for push in discrete.terms.pushes:  # these were solved for, and are ties only to within rounding
         (obstacle,) = push.obstacle([0.0], values[None])
         tied = values - obstacle <= tuning.ROUNDING * np.abs(values)
@@ -64,13 +69,25 @@ def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles
     others += [(first[other] + own, share * rate.rows([0.0])[0]) for other, rate in discrete.terms.couplings]
     seen = np.concatenate([path[0] for path in equations.paths.values()])
     beside = [*zip(offsets.tolist(), share * neighbours.T, strict=True), *pushed]
-    return PolicyRows(follows, others, beside, seen)
+    return PolicyRows(follows, others, beside, seen, [*_landed(generator, share)])
+
+
+def _landed(generator: Generator, share: Array) -> Iterator[tuple[Array, Array, Array]]:
+    shape, free = generator.grid.shape, ~generator.fixed
+    for landings, rates in generator.jumps:
+        lines = (
+            np.arange(len(share)).reshape(shape).swapaxes(landings.axis, -1).reshape(-1, shape[landings.axis])
+        )
+        for rate, weights in zip(rates, landings.weights, strict=True):
+            origins, targets = np.nonzero(weights)
+            rows, columns = lines[:, origins], lines[:, targets]
+            found = (share * filled(rate, shape).ravel())[rows] * weights[origins, targets] * free[columns]
+            yield rows.ravel(), columns.ravel(), found.ravel()
 
 
 def evaluate_policies(policies: list[PolicyRows], paths: Paths) -> Paths:
     """The values of following `policies` for ever, as a correction to the `paths` that they gave."""
     from scipy.sparse import csc_matrix
-    from scipy.sparse.linalg import splu
 
     values = np.concatenate([path[0] for path in paths.values()])
     count, entries, residuals, monotone = len(policies[0].follows), [], [], True
@@ -84,16 +101,32 @@ def evaluate_policies(policies: list[PolicyRows], paths: Paths) -> Paths:
         residuals.append(sum((weight * change[columns] for columns, weight in links), np.zeros(count)))
         links += [(np.clip(rows + offset, 0, len(values) - 1), weight) for offset, weight in policy.beside]
         entries += [(rows, rows, np.ones(count)), *((rows, columns, -weight) for columns, weight in links)]
+        entries += [(rows[origins], rows[targets], -weight) for origins, targets, weight in policy.landed]
     rows, columns, weights = map(np.concatenate, zip(*entries, strict=True))
     matrix = csc_matrix((weights[weights != 0], (rows[weights != 0], columns[weights != 0])))
+    jumps = bool(policies[0].landed)
+    dense = jumps and matrix.nnz > tuning.JUMPS.dense * len(values) ** 2
+    solve = partial(_densely, values) if dense else partial(_sparsely, monotone and not jumps)
     try:
-        factors = splu(matrix, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-    except RuntimeError as error:
+        values += solve(matrix, np.concatenate(residuals))
+    except (RuntimeError, np.linalg.LinAlgError) as error:
         raise SolverError("a policy never ends, and is not discounted", diverged=True) from error
+    return dict(zip(paths, values.reshape(len(paths), 1, count), strict=True))
+
+
+def _sparsely(monotone: bool, matrix: Any, rhs: Array) -> Array:
+    from scipy.sparse.linalg import splu
+
+    factors = splu(matrix, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     if monotone and (factors.U.diagonal() <= 0).any():
         raise SolverError("the value grows faster than it is discounted", diverged=True)
-    values += factors.solve(np.concatenate(residuals))
-    return dict(zip(paths, values.reshape(len(paths), 1, count), strict=True))
+    return factors.solve(rhs)
+
+
+def _densely(values: Array, matrix: Any, rhs: Array) -> Array:
+    """Rows may be swapped, so the unknowns are scaled by the `values`, which can vary greatly."""
+    scales = np.abs(values) + (typical_size(values) or 1.0)
+    return scales * np.linalg.solve(matrix.toarray() * scales / scales[:, None], rhs / scales)
 
 
 def _circling(sources: Array) -> Array:

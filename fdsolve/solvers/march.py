@@ -11,10 +11,12 @@ from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.steps import Steps
+from fdsolve.solvers.jump_steps import JumpSteps
+from fdsolve.solvers.jumps import march_on_line
 from fdsolve.solvers.kernels.lines import march_line
 from fdsolve.solvers.kernels.planes import FACTOR, FINISH, split_step
 from fdsolve.solvers.obstacle import solve_system
-from fdsolve.solvers.packed import ABSENT, packed
+from fdsolve.solvers.packed import ABSENT, add_generator, packed
 from fdsolve.solvers.psor import Relaxation
 from fdsolve.solvers.settings import SolverError, SolverSettings
 from fdsolve.solvers.system import System
@@ -82,15 +84,17 @@ def march(
     path = np.empty((len(steps) + 1 if keep else 0, generator.grid.size))
     path[:1], state.path = start.values, path if keep else None
     usual = settings.method == "auto" and not data.pushes
-    if usual and len(generator.grid.shape) == 1:
-        _march_line(generator, steps, data, state, path)
-        return state, error
+    taken, line = 0, len(generator.grid.shape) == 1
+    if usual and line:
+        taken, error = _march_line(generator, steps, data, state, path, settings)
+        if taken == len(steps):
+            return state, error
     # Splitting loses accuracy beside an edge whose given value or slope changes.
     edges_change = len(data.flow) > 1 and (generator.stencil.links or generator.stencil.slope_weights)
-    splitter, may_split = None, usual and not edges_change
+    splitter, may_split = None, usual and not (edges_change or line)
     # BDF2 steps, and the trapezoid steps paired with them, are taken whole.
     whole = [*(steps.weights[:, 3] != 0).tolist(), False]
-    for step, weights in enumerate(steps.weights.tolist()):
+    for step, weights in enumerate(steps.weights[taken:].tolist(), taken):
         if not weights[0]:  # across a jump of the data
             state.values[:] = System(generator, 0.0, *data.at(step + 1), data.pushes_at(step + 1)).pushed(
                 state.values
@@ -105,13 +109,25 @@ def march(
     return state, error
 
 
-def _march_line(generator: Generator, steps: Steps, data: StepData, state: StepState, path: Array) -> None:
+def _march_line(
+    generator: Generator,
+    steps: Steps,
+    data: StepData,
+    state: StepState,
+    path: Array,
+    settings: SolverSettings,
+) -> tuple[int, float]:
+    """The number of steps that were taken, which with jumps may not be all, and their iteration error."""
     count = len(state.values)
     low = data.low if data.low.size else np.full((1, count), -np.inf)
     high = data.high if data.high.size else np.full((1, count), np.inf)
+    if generator.jumps:
+        rows = state.values, state.before, path
+        return march_on_line(generator, steps, (data.flow, low, high), rows, settings)
     stencil = packed(generator).axes[2]
     if not march_line(stencil, steps.weights, data.flow, low, high, state.values, state.before, path):
         raise SolverError("the time step is too long for the rate of growth")
+    return len(steps), 0.0
 
 
 def _whole_step(
@@ -126,7 +142,7 @@ def _whole_step(
     flow, low, high = data.at(step + 1)
     rhs = last * state.values + earlier * state.before + explicit * data.at(step)[0]
     if explicit:
-        packed(generator).add_to(rhs, state.values, explicit)
+        add_generator(generator, rhs, state.values, explicit)
     system = System(generator, 1 / implicit, rhs / implicit + flow, low, high, data.pushes_at(step + 1))
     guess, state.before = 2 * state.values - state.before if step else state.values, state.values
     state.values, error, state.relaxation = solve_system(system, guess, settings, state.relaxation)
@@ -150,6 +166,7 @@ class _Splitter:
         self._flowing = bool(data.flow.any())
         self._shares = settings.shares(self._stencil.size)
         self._theta = _CRAIG_SNEYD_THETA[len(self._stencil.shape)] if len(self._stencil.offsets) else 0.5
+        self._with_jumps = JumpSteps(generator) if generator.jumps else None
         state.multiplier = np.zeros(self._stencil.size) if multiplier is None else multiplier.copy()
 
     def step(self, step: int, implicit: float, explicit: float, last: bool) -> None:
@@ -159,6 +176,10 @@ class _Splitter:
             flow = 0.5 * (flow + data.flow[step])
         if last:
             state.before[:] = state.values
+        dt, theta = implicit + explicit, self._theta if explicit else 1.0
+        if self._with_jumps:
+            self._with_jumps.step(state.values, state.multiplier, (flow, low, high), dt, theta)  # type: ignore[arg-type]
+            return
         run = partial(
             split_step,
             *self._stencil.operator,
@@ -169,8 +190,8 @@ class _Splitter:
             high,
             state.values,
             state.multiplier,
-            implicit + explicit,
-            self._theta if explicit else 1.0,
+            dt,
+            theta,
         )
         if self._shares == 1:
             run((FACTOR, FINISH), (0, 1))

@@ -51,6 +51,7 @@ class CoupledModes:
         self.equations: ModeEquations = ModeEquations(problem, lagged, earlier, self._latest())
         self._pumps_unchecked = self.cyclic and low_order is None
         self._faced: dict[str, tuple[Array, Obstacles]] = {}
+        self._direct = settings.method == "auto" and len(self.shape) == 1 and not problem.jumping
         self.travel = dict.fromkeys(states, 0.0)
 
     def passes(self) -> list["CoupledModes"]:
@@ -63,8 +64,7 @@ class CoupledModes:
 
     def settings(self) -> SolverSettings:
         """The settings for the present values. A direct solve needs no floor."""
-        direct = self._settings.method == "auto" and len(self.shape) == 1
-        return self._settings if direct else self._settings._replace(floor=self._floor())
+        return self._settings if self._direct else self._settings._replace(floor=self._floor())
 
     def fixed(self, mode: str, t: float) -> Array:
         """The nodes whose value is given."""
@@ -151,7 +151,7 @@ class CoupledModes:
 
     def _howard(self, sweep: Sweep, policies: list[PolicyRows], rounds: int) -> float:
         """Each sweep improves the policies, which are then evaluated exactly."""
-        share, amplification = tuning.HOWARD_CHANGE[self._settings.method == "auto" and len(self.shape) == 1]
+        share, amplification = tuning.HOWARD_CHANGE[self._direct]
         for _ in range(rounds):
             if evaluated := len(policies) == len(self._order):
                 self.equations.paths = evaluate_policies(policies, self.equations.paths)
@@ -265,15 +265,16 @@ class CoupledModes:
         obstacles: tuple[Array, Array],
     ) -> tuple[StepState, float]:
         generator, flow = self.equations.equation(mode, batch, control)
-        self.equations.drifts[mode] = generator.coefficients.drift
+        self.equations.drifts[mode] = generator.local.coefficients.drift
         data, settings, discrete = StepData(flow, *obstacles), self.settings(), self.problem.modes[mode]
         fixed = None if generator.given is None else generator.fixed
         given = ABSENT if fixed is None else discrete.given_rows(batch.times, self.equations.paths[mode])
         if discrete.terms.pushes:
             data = data._replace(pushes=[(p.offset, p.cash.rows(batch.times)) for p in discrete.terms.pushes])
             data = data if fixed is None else _held(data, fixed, given)
+        if self.cyclic and (batch.steps is None or generator.jumps):
+            settings = settings.tighter(tuning.SWEEP_SHARE)
         if batch.steps is None:
-            settings = settings.tighter(tuning.SWEEP_SHARE) if self.cyclic else settings
             system = System(generator, 0.0, *data.at(0), data.pushes_at(0))
             values, error, relaxation = solve_system(system, guess.values, settings, guess.relaxation)
             state = StepState(values, values, relaxation=relaxation)
@@ -303,6 +304,7 @@ class CoupledModes:
 def coupled(problem: DiscreteProblem, settings: SolverSettings, states: dict[str, StepState]) -> CoupledModes:
     """The modes, with the solves of lower order that correct any upwinding."""
     settings = settings._replace(downstream=True) if problem.corrected else settings
+    settings = settings._replace(near=problem.near) if problem.jumping else settings
     modes = CoupledModes(problem, settings, states)
     for _ in range(tuning.CORRECTIONS if problem.corrected else 0):
         modes = CoupledModes(problem, settings, dict(states), modes)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
+from fdsolve.solvers.jumps import solve_with_jumps
 from fdsolve.solvers.kernels.lines import solve_line
 from fdsolve.solvers.multigrid import solve_by_multigrid
 from fdsolve.solvers.packed import packed
@@ -28,6 +29,8 @@ def solve_system(
     system: System, guess: Array, settings: SolverSettings, relaxation: Relaxation | None = None
 ) -> SystemSolution:
     values, dimension = system.clip(guess.copy()), len(system.generator.grid.shape)
+    if system.generator.jumps:
+        return SystemSolution(*solve_with_jumps(system, values, settings, solve_system))
     if system.pushes:
         return SystemSolution(values, solve_with_pushes(system, values, settings))
     if settings.method == "psor":

@@ -76,7 +76,16 @@ class Packed:
         return table.reshape(len(arrays), -1)
 
 
+def add_generator(generator: Generator, out: Array, values: Array, weight: float = 1.0) -> Array:
+    """out += weight·A·values on flat arrays, with any jumps."""
+    if generator.jumps:
+        out += weight * generator.landed(values)
+    return packed(generator).add_to(out, values, weight)
+
+
 def packed(generator: Generator) -> Packed:
+    """Its local part."""
+    generator = generator.local
     if generator.compiled is None:
         generator.compiled = Packed(generator)
     return generator.compiled

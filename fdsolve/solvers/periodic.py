@@ -69,7 +69,9 @@ def _carried_on(modes: CoupledModes, mode: str, change: Array, acting: Array) ->
     period, size = modes.problem.repeats, float(np.abs(change.reshape(modes.shape)[modes.problem.near]).max())
     own = modes.problem.modes[mode].operator.at(0.0, modes.states[mode].control)
     rate = own.coefficients.rate + acting.reshape(modes.shape) / period
-    generator = Generator(own.grid, replace(own.coefficients, rate=rate), own.edges, own.given)
+    generator = Generator(
+        own.grid, replace(own.coefficients, rate=rate), own.edges, own.given, jumps=own.jumps
+    )
     source = np.where(acting | modes.fixed(mode, 0.0), 0.0, change / period)
     settings = modes.settings()._replace(
         method="auto", tolerance=PERIODIC.step_tolerance, floor=size + tuning.TINY

@@ -13,7 +13,7 @@ from fdsolve.solvers.correction import without_wiggles
 from fdsolve.solvers.kernels.lines import line_region
 from fdsolve.solvers.march import StepBatch
 from fdsolve.solvers.modes import CoupledModes
-from fdsolve.solvers.packed import packed
+from fdsolve.solvers.packed import add_generator, packed
 
 
 def snapshot(modes: CoupledModes, mode: str, batch: StepBatch, error: float) -> Snapshot:
@@ -85,7 +85,7 @@ def _contact_regions(
         return {name: _now_or_never(side * (values - g), g) for name, (side, g) in obstacles.items()}
     generator, rows = equations.equation(mode, batch, state.control)
     flow, stiffness = rows[-1].reshape(shape), generator.stencil.stiffness()
-    residual = packed(generator).add_to(-rows[-1], state.values, -1.0).reshape(shape)
+    residual = add_generator(generator, -rows[-1], state.values, -1.0).reshape(shape)
     if modes.low_order:
         flow = equations.uncorrected(mode, batch, state.control)[1][-1].reshape(shape)
     if batch.steps is not None:

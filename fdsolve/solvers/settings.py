@@ -34,6 +34,7 @@ class SolverSettings(NamedTuple):
     until: float = 0.0
     dates: tuple[float, ...] = ()
     stride: int = 1  # how many times fewer steps a march takes than its refinement has
+    near: tuple[slice, ...] = ()  # the nodes whose values give the floor as it changes within a solve
 
     def shares(self, nodes: int) -> int:
         return min(self.threads, max(1, nodes // tuning.THREADED_NODES * 2))

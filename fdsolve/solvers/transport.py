@@ -10,7 +10,7 @@ from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Transport
 from fdsolve.solvers.march import StepBatch
-from fdsolve.solvers.packed import packed
+from fdsolve.solvers.packed import add_generator
 from fdsolve.solvers.settings import SolverSettings
 
 
@@ -36,7 +36,7 @@ def carrying(
     (generator, flow), (implicit, explicit, *_) = equation, batch.steps.weights[0].tolist()
     if not (years := float(batch.steps.carried[0])):
         return Carrying(batch, np.zeros(1))
-    half = packed(generator).add_to(values + explicit * flow[0], values, explicit) if explicit else values
+    half = add_generator(generator, values + explicit * flow[0], values, explicit) if explicit else values
     share = tuning.CARRYING.tolerance * settings.tolerance * years / problem.horizon
     middle = float(batch.steps.times[1]) + 0.5 * years
 

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from fdsolve.discrete.solution import Region
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Gain, Held, Terms
 from fdsolve.discretise.decisions import terms_of
+from fdsolve.discretise.jumps import JumpLine
 from fdsolve.discretise.mode import ModeBuilder, conditions
 from fdsolve.discretise.proposals import proposals
 from fdsolve.discretise.slopes import hamiltonian_on
@@ -107,10 +109,11 @@ class _Maximiser(_Listed):
     def __init__(self, controls: ControlSet, mode: ModeBuilder) -> None:
         super().__init__(controls, mode)
         self._axes, self._peaks = mode.shared.controlled, dict[str, Array]()
+        self._jumps = mode.shared.jumps.lines if mode.shared.jumps else []
 
     def best(self, t: float, values: Array, held: Held, gain: Gain, operator: Data[Generator]) -> Array:
         values, current = values.reshape(self._sampler.grid.shape), held.control
-        local = hamiltonian_on(self._sampler, t, values, self._peaks)
+        local = self._local(t, values, operator, current)
         candidates = [
             c
             for fixed in self._controls.combinations
@@ -129,7 +132,7 @@ class _Maximiser(_Listed):
     def sharpened(
         self, t: float, values: Array, control: Array, gain: Gain, operator: Data[Generator]
     ) -> Array:
-        local, own = hamiltonian_on(self._sampler, t, values, self._peaks), _flat(control)
+        local, own = self._local(t, values, operator, control), _flat(control)
         central = local.best({name: own[name] for name in self._controls.combinations[0]})
         proposal = joined(either(local.is_usable(central), central, own)).reshape(control.shape)
         better, gain = _is_close(proposal, control), self._allowed(t, gain, operator)
@@ -143,10 +146,18 @@ class _Maximiser(_Listed):
     def _best_with(
         self, given: Parts, t: float, values: Array, control: Array, gain: Gain, operator: Data[Generator]
     ) -> Any:
-        local, found = hamiltonian_on(self._sampler, t, values, self._peaks), list[Array]()
+        local, found = self._local(t, values, operator, control), list[Array]()
         for fixed in (parts for parts in self._controls.combinations if given.items() <= parts.items()):
             found += self._candidates(local, fixed, values, joined(parts_of(control) | fixed))
         return _best_of(found, self._allowed(t, gain, operator))
+
+    def _local(self, t: float, values: Array, operator: Data[Generator], control: Array) -> Hamiltonian:
+        def change(line: JumpLine) -> Array:
+            edges = operator.at(t, control).edges[line.axis]
+            return line.change(values.reshape(self._sampler.grid.shape), edges, self._sampler.x(t))
+
+        changes = {line.jump.label: partial(change, line) for line in self._jumps}
+        return hamiltonian_on(self._sampler, t, values, self._peaks, changes)
 
     def _candidates(self, local: Hamiltonian, fixed: Parts, values: Array, current: Array) -> Iterator[Array]:
         """The `current` control stands in for one that cannot be used."""

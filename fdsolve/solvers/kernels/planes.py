@@ -264,13 +264,27 @@ def split_step(
                 width = min(group, end - start)
                 solve_across(factors[0], start, y, start, size, planes, width, factors[0].shape[1] == planes)
                 for plane in range(planes if bounded or phase == FINISH else 0):
-                    _project(
+                    project(
                         y, low, high, v, multiplier, dt, uint64(plane * size + start), width, phase == FINISH
                     )
 
 
 @kernel
-def _project(
+def solve_lines(dims: Dimensions, axes: Axes, factors: Axes, weight: float, anew: bool, y: Array) -> None:
+    """Solve 1 − weight·A along each axis in turn, in place, with `factors` that may be found `anew`."""
+    planes, rows, columns = dims
+    size, by_plane = rows * columns, axes[0].shape[1] == planes
+    for axis in range(3 if anew else 0):
+        if axes[axis].shape[1] > 1:
+            factor(axes[axis], (1 if by_plane else size, columns, 1)[axis], weight, factors[axis])
+    solve_rows(factors[2], y, 0, planes * rows, columns)
+    for at in range(0, planes * size if rows > 1 else 0, size):
+        solve_across(factors[1], at % factors[1].shape[1], y, at, columns, rows, columns, False)
+    solve_across(factors[0], 0, y, 0, size, planes, size, by_plane)
+
+
+@kernel
+def project(
     change: Array,
     low: Array,
     high: Array,

@@ -1,0 +1,127 @@
+"""The compiled loops that spread the atoms of a jump over the nodes of one axis.
+
+From the level x an atom lands on x·size if it `multiplies`, and otherwise on x + size. Sizes rise.
+"""
+
+import math
+
+import numpy as np
+
+from fdsolve.arrays import Array
+from fdsolve.compiling import kernel, summing_kernel, uint64
+
+LEAVES, DRIFT, DIFFUSION = range(3)  # the rows of a table of moments
+CHANCE, OVERSHOOT, GROWN = range(3)  # those of what passes an end
+
+
+@kernel
+def split_atoms(
+    origins: Array,
+    sizes: Array,
+    chances: Array,
+    multiplies: bool,
+    targets: Array,
+    window: tuple[float, float],
+    skipped: Array,
+    even: Array,
+    weights: Array,
+) -> None:
+    """Add to a row of `weights` for each origin those of the `targets` in the mean value after a jump.
+
+    Only landings in the `window` count, and no move between the two rows of `skipped`. Each is split between
+    the targets round it, and the variance that this adds is taken off by their second differences, if their
+    cells are `even`. That makes a cubic.
+    """
+    n = len(targets)
+    excess = np.empty(n)
+    for i in range(len(origins)):
+        x, row, cell = origins[i], weights[i], 0
+        excess[:] = 0.0
+        for k in range(len(sizes)):
+            y = x * sizes[k] if multiplies else x + sizes[k]
+            if not window[0] <= y <= window[1] or skipped[0, i] < y - x < skipped[1, i]:
+                continue
+            while cell < n - 2 and targets[cell + 1] < y:
+                cell += 1
+            while cell > 0 and targets[cell] > y:
+                cell -= 1
+            below, above = y - targets[cell], targets[cell + 1] - y
+            share = below / (below + above)
+            row[cell] += chances[k] * above / (below + above)
+            row[cell + 1] += chances[k] * share
+            upper = (1 + share) / 3 if even[cell] and even[cell + 1] else 1.0 * even[cell + 1]
+            excess[cell] += chances[k] * below * above * (1 - upper)
+            excess[cell + 1] += chances[k] * below * above * upper
+        for j in range(1, n - 1):
+            if even[j] and excess[j]:
+                behind, ahead = targets[j] - targets[j - 1], targets[j + 1] - targets[j]
+                part = excess[j] / (behind + ahead)
+                row[j - 1] -= part / behind
+                row[j] += part / behind + part / ahead
+                row[j + 1] -= part / ahead
+
+
+@kernel
+def sum_atoms(
+    levels: Array,
+    slopes: Array,
+    bends: Array,
+    sizes: Array,
+    usual: Array,
+    chances: Array,
+    multiplies: bool,
+    window: tuple[float, float],
+    short: Array,
+    ends: Array,
+    moments: Array,
+    passing: Array,
+) -> None:
+    """Add up two tables of `moments`, in units of the `slopes`, and what is `passing` each end.
+
+    Moves between the two rows of `short` are a drift and a diffusion in the first table, and the others
+    leave. In the second all are, at their `usual` sizes. A row of `ends` has a growth and its exponent.
+    """
+    n = len(levels)
+    for i in range(n):
+        x, per = levels[i], 1.0 / slopes[i]
+        for k in range(len(sizes)):
+            p, y = chances[k], x * sizes[k] if multiplies else x + sizes[k]
+            like = min(max(x * usual[k] if multiplies else x + usual[k], levels[0]), levels[n - 1])
+            if short[0, i] < y - x < short[1, i]:
+                moments[0, DRIFT, i] += p * (y - x) * per
+                moments[0, DIFFUSION, i] += 0.5 * p * ((y - x) * per) ** 2
+                like = y
+            else:
+                moments[0, LEAVES, i] += p
+                if not window[0] <= y <= window[1]:
+                    side = int(y > window[1])
+                    past = max((y - levels[-side]) * (2 * side - 1), 0.0)
+                    passing[side, CHANCE, i] += p
+                    passing[side, OVERSHOOT, i] += p * past
+                    passing[side, GROWN, i] += p * grown(past / slopes[-side], ends[side, 0], ends[side, 1])
+            move = (like - x) * per
+            moments[1, DRIFT, i] += p * move
+            moments[1, DIFFUSION, i] += 2 * p * (move / max(2 + bends[i] * move, 1.0)) ** 2  # about its log
+
+
+@kernel
+def grown(past: float, growth: float, bend: float) -> float:
+    """The value so far `past` an end, over that on it: a power, or with no `bend` an exponential."""
+    if growth <= 0:
+        return 1.0
+    if abs(bend) < 1e-6 * growth:
+        return math.exp(min(growth * past, 230.0))
+    return math.exp(min(growth / bend * math.log(max(1 + bend * past, 1e-100)), 230.0))
+
+
+@summing_kernel
+def land_on_line(weights: Array, spans: Array, rates: Array, v: Array, out: Array) -> None:
+    """out = Σ rate·weights·v over the jumps. Each row is 0 outside its span."""
+    out[:] = 0.0
+    for jump in range(len(weights)):
+        for i in range(len(v)):
+            if rates[jump, i]:
+                row, total = weights[jump, i], 0.0
+                for j in range(uint64(spans[jump, i, 0]), uint64(spans[jump, i, 1])):
+                    total += row[j] * v[j]
+                out[i] += rates[jump, i] * total

@@ -1,0 +1,97 @@
+"""Systems with jumps, as an iteration on local ones that any method solves.
+
+A sweep takes the value where jumps land as known, and so gains only one jump's discount. Before it, the
+jumps are therefore replaced by a like diffusion, with the difference known. That gets the slow modes right.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array
+from fdsolve.discrete.stencil import Generator
+from fdsolve.discrete.steps import Steps
+from fdsolve.solvers.anderson import fixed_point
+from fdsolve.solvers.kernels.jumps import march_with_jumps
+from fdsolve.solvers.packed import packed
+from fdsolve.solvers.settings import SolverError, SolverSettings
+from fdsolve.solvers.system import System
+from fdsolve.tuning import JUMPS
+
+LocalSolver = Callable[[System, Array, SolverSettings, Any], tuple[Array, float, Any]]
+
+
+def solve_with_jumps(
+    system: System, guess: Array, settings: SolverSettings, solve: LocalSolver
+) -> tuple[Array, float]:
+    """The values and their iteration error."""
+    generator, local = system.generator, system.generator.local
+    stages = [*generator.likes * _is_stiff(generator, system.shift), local]
+    values, error, learnt = guess, 0.0, dict[Generator, Any]()
+
+    def floor() -> float:
+        near = np.abs(values.reshape(generator.grid.shape)[settings.near]).max()
+        return max(settings.floor, tuning.FLOOR_SHARE * float(near))
+
+    def sweep(start: Array) -> Array:
+        nonlocal values, error
+        values = start
+        for stage in [*stages]:
+            rhs = system.rhs + generator.landed(values)
+            if stage is not local:
+                packed(stage).add_to(packed(local).add_to(rhs, values), values, -1.0)
+            inner = settings._replace(tolerance=JUMPS.inner_share * tolerance, floor=floor())
+            try:
+                found = solve(replace(system, generator=stage, rhs=rhs), values, inner, learnt.get(stage))
+                values, error, learnt[stage] = found
+            except SolverError:  # a like diffusion may outgrow the discount, though the jumps do not
+                if stage is local:
+                    raise
+                stages.remove(stage)
+        return values
+
+    tolerance = _tolerance(generator, settings)
+    change = fixed_point(
+        sweep, guess, floor, tolerance, "the jumps did not settle; the value may be infinite"
+    )
+    return values, error + JUMPS.safety * change
+
+
+def march_on_line(
+    generator: Generator,
+    steps: Steps,
+    data: tuple[Array, Array, Array],
+    rows: tuple[Array, Array, Array],
+    settings: SolverSettings,
+) -> tuple[int, float]:
+    """Update the `rows` of values, of those a step before and of the path, for as many steps as settle.
+
+    Returns their number and their iteration error. The `data` are the flow and both obstacles.
+    """
+    lengths, (implicit, *_) = -np.diff(steps.times), steps.weights.T
+    stiff = implicit * _fastest(generator) > JUMPS.stiff
+    stages = [*generator.likes * bool(stiff.any()), generator.local]
+    trend = np.divide(lengths[1:], lengths[:-1], out=np.zeros(len(steps) - 1), where=lengths[:-1] > 0)
+    trend = np.append(0.0, trend * (trend < tuning.STEP_RATIO))
+    table = np.column_stack((steps.weights, trend, ~stiff * (len(stages) - 1)))
+    near = settings.near[0].indices(generator.grid.size)[:2]
+    limits = _tolerance(generator, settings), settings.floor, tuning.FLOOR_SHARE, JUMPS.most_rounds
+    stencils = np.array([packed(stage).axes[2] for stage in stages])
+    return march_with_jumps(stencils, generator.on_line, table, data, *rows, near, limits)
+
+
+def _fastest(generator: Generator) -> float:
+    return sum(float(rate.max()) for jumps in generator.jumps for rate in jumps.rates)
+
+
+def _is_stiff(generator: Generator, shift: float) -> bool:
+    """Whether sweeps alone would be slow."""
+    return _fastest(generator) > JUMPS.stiff * (shift + float(np.min(generator.coefficients.rate)))
+
+
+def _tolerance(generator: Generator, settings: SolverSettings) -> float:
+    direct = settings.method == "auto" and len(generator.grid.shape) == 1
+    return max(JUMPS.share[direct] * settings.tolerance, JUMPS.least_tolerance)
