@@ -1,6 +1,6 @@
 """A model with its true answers, and a short way to declare one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import fdsolve as fd
@@ -25,7 +25,11 @@ class Case:
 
 
 def declare(
-    states: Mapping[str, Any], discount: Any, correlation: float | None = None, **members: Any
+    states: Mapping[str, Any],
+    discount: Any,
+    correlation: float | None = None,
+    jumps: Sequence[fd.Jump] = (),
+    **members: Any,
 ) -> fd.Problem:
     """A problem with these members. Functions take `x` alone; other methods are given as their results."""
 
@@ -33,6 +37,6 @@ def declare(
         return (lambda self, x: member(x)) if callable(member) else (lambda self: member)
 
     pairs: Any = {} if correlation is None else {tuple(states): correlation}
-    members["operator"] = fd.Operator(states, discount=discount, correlation=pairs)
+    members["operator"] = fd.Operator(states, discount=discount, correlation=pairs, jumps=jumps)
     body = {name: m if name in ("horizon", "minimise") else method(m) for name, m in members.items()}
     return type("Model", (fd.Problem,), body)()

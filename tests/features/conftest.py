@@ -14,8 +14,8 @@ WORK = 1e9
 FUNCTIONS_OF_X = ("payoff", "flow", "terminal")
 
 
-def _declare(states, discount, correlation=None, *, horizon=math.inf, minimise=False, **members):
-    operator = fd.Operator(states, discount=discount, correlation=correlation or {})
+def _declare(states, discount, correlation=None, *, horizon=math.inf, minimise=False, jumps=(), **members):
+    operator = fd.Operator(states, discount=discount, correlation=correlation or {}, jumps=jumps)
     body = {"horizon": horizon, "minimise": minimise, "operator": lambda self: operator}
     for name, given in members.items():
         body[name] = staticmethod(given) if name in FUNCTIONS_OF_X else lambda self, given=given: given
