@@ -11,6 +11,7 @@ from fdsolve.arrays import Array
 from fdsolve.compiling import kernel, summing_kernel, uint64
 
 LEAVES, DRIFT, DIFFUSION = range(3)  # the rows of a table of moments
+CUBE, FOURTH, LONG = range(3)  # those of the other sums: two powers of short moves, and the mean of the rest
 CHANCE, OVERSHOOT, GROWN = range(3)  # those of what passes an end
 
 
@@ -76,7 +77,7 @@ def sum_atoms(
     moments: Array,
     passing: Array,
 ) -> None:
-    """Add up two tables of `moments`, in units of the `slopes`, and what is `passing` each end.
+    """Add up two tables of `moments` and one of other sums, in units of the `slopes`, and what is `passing`.
 
     Moves between the two rows of `short` are a drift and a diffusion in the first table, and the others
     leave. In the second all are, at their `usual` sizes. A row of `ends` has a growth and its exponent.
@@ -86,22 +87,52 @@ def sum_atoms(
         x, per = levels[i], 1.0 / slopes[i]
         for k in range(len(sizes)):
             p, y = chances[k], x * sizes[k] if multiplies else x + sizes[k]
-            like = min(max(x * usual[k] if multiplies else x + usual[k], levels[0]), levels[n - 1])
+            like, move = x * usual[k] if multiplies else x + usual[k], (y - x) * per
             if short[0, i] < y - x < short[1, i]:
-                moments[0, DRIFT, i] += p * (y - x) * per
-                moments[0, DIFFUSION, i] += 0.5 * p * ((y - x) * per) ** 2
-                like = y
+                moments[0, DRIFT, i] += p * move
+                moments[0, DIFFUSION, i] += 0.5 * p * move**2
+                moments[2, CUBE, i] += p * move**3
+                moments[2, FOURTH, i] += p * move**4
             else:
                 moments[0, LEAVES, i] += p
+                moments[2, LONG, i] += p * (like - x) * per
+                move = (min(max(like, levels[0]), levels[n - 1]) - x) * per
                 if not window[0] <= y <= window[1]:
                     side = int(y > window[1])
                     past = max((y - levels[-side]) * (2 * side - 1), 0.0)
                     passing[side, CHANCE, i] += p
                     passing[side, OVERSHOOT, i] += p * past
                     passing[side, GROWN, i] += p * grown(past / slopes[-side], ends[side, 0], ends[side, 1])
-            move = (like - x) * per
             moments[1, DRIFT, i] += p * move
             moments[1, DIFFUSION, i] += 2 * p * (move / max(2 + bends[i] * move, 1.0)) ** 2  # about its log
+
+
+@kernel
+def add_powers(
+    weights: Array, where: Array, levels: Array, slopes: Array, first: int, last: int, powers: Array
+) -> None:
+    """Add the weights of the nodes from `first` to `last` places on that make a move have those `powers`.
+
+    They are its mean powers from the first up, in units of the `slopes`. Each weight is the mean of one of
+    Lagrange's polynomials.
+    """
+    terms = np.empty(last - first + 1)
+    for i in np.flatnonzero(where):
+        for j in range(i + first, i + last + 1):
+            terms[:], degree = 0.0, 0
+            terms[0] = 1.0
+            for other in range(i + first, i + last + 1):
+                if other != j:
+                    degree += 1
+                    root, span = (
+                        (levels[other] - levels[i]) / slopes[i],
+                        (levels[j] - levels[other]) / slopes[i],
+                    )
+                    for k in range(degree, 0, -1):
+                        terms[k] = (terms[k - 1] - root * terms[k]) / span
+                    terms[0] *= -root / span
+            for k in range(degree):
+                weights[i, j] += terms[k + 1] * powers[k, i]
 
 
 @kernel

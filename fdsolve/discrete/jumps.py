@@ -12,14 +12,17 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.atoms import DIFFUSION, DRIFT, LEAVES
 from fdsolve.discrete.grid import Grid
 
+OWN, LIKE, SWEEP = range(3)  # the tables of moments
+
 
 @dataclass(frozen=True, eq=False)
 class Landings:
     """What the jumps along one `axis` do for each unit of their rates. Each array has a row for each jump.
 
     The mean change of V is weights·V − leaves·V + drift·V' + diffusion·V'', by the first table of `moments`.
-    Those last two terms stand for moves within a cell, so that the stencil knows of their noise. The second
-    table is that of a diffusion which is like all the moves. Marches are over so many `years`.
+    Those last two terms are for the stencil: moves within a cell, and any mean that the weights leave out.
+    The second table is that of a diffusion which is like all the moves, and the third that of a sweep, which
+    takes only the landings as known. Marches are over so many `years`.
     """
 
     axis: int
@@ -35,9 +38,13 @@ class Landings:
         return np.stack((used.argmax(axis=-1), ends * used.any(axis=-1)), axis=-1)
 
     @cached_property
+    def compensated(self) -> bool:
+        return not np.array_equal(self.moments[:, OWN], self.moments[:, SWEEP])
+
+    @cached_property
     def ranks(self) -> list[int]:
         """For each jump, the number of groups of jumps that are far larger."""
-        sizes = np.sqrt(self.moments[:, 1, DIFFUSION, self.weights.shape[-1] // 2])
+        sizes = np.sqrt(self.moments[:, LIKE, DIFFUSION, self.weights.shape[-1] // 2])
         ordered = np.sort(sizes)
         firsts = ordered[1:][ordered[1:] > tuning.JUMPS.far_larger * ordered[:-1]]
         return [int((firsts > size).sum()) for size in sizes]
@@ -49,10 +56,11 @@ class Jumps(NamedTuple):
     landings: Landings
     rates: Sequence[Array]
 
-    def local_terms(self, grid: Grid, rank: float) -> tuple[Any, Any, Any]:
-        """Their diffusion, drift and rate of leaving, if those from that `rank` on count as diffusions."""
+    def local_terms(self, grid: Grid, rank: float | None = None) -> tuple[Any, Any, Any]:
+        """Their diffusion, drift and rate of leaving, or those of a sweep with diffusions from `rank` on."""
         landings = self.landings
-        tables = [both[int(own >= rank)] for both, own in zip(landings.moments, landings.ranks, strict=True)]
+        kinds = [OWN if rank is None else LIKE if own >= rank else SWEEP for own in landings.ranks]
+        tables = [moments[kind] for moments, kind in zip(landings.moments, kinds, strict=True)]
         diffusion, drift, leaves = (
             sum(
                 r * grid.along(landings.axis, table[row]) for r, table in zip(self.rates, tables, strict=True)

@@ -127,7 +127,13 @@ class Generator:
 
     @cached_property
     def _local(self) -> "Generator":
-        return self._with_diffusions(math.inf)
+        return self._with_diffusions(None)
+
+    @cached_property
+    def sweep(self) -> "Generator":
+        """The local part, with any mean of the jumps that it holds taken out again, by upwinding."""
+        compensated = any(jumps.landings.compensated for jumps in self.jumps)
+        return self._with_diffusions(math.inf) if compensated else self.local
 
     @cached_property
     def likes(self) -> list["Generator"]:
@@ -166,7 +172,7 @@ class Generator:
         mass = mass.reshape(self.grid.shape) * self.free
         return (sum((jumps.sent(mass) for jumps in self.jumps), np.zeros(mass.shape)) * self.free).ravel()
 
-    def _with_diffusions(self, rank: float) -> "Generator":
+    def _with_diffusions(self, rank: float | None) -> "Generator":
         own = self.coefficients
         found = replace(own, diffusion=[*own.diffusion], drift=[*own.drift])
         for jumps in self.jumps:

@@ -1,7 +1,7 @@
 """The jumps of a stage on one grid: where they land among the nodes, and what they find beyond the ends."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,17 +11,21 @@ from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.atoms import (
     CHANCE,
+    CUBE,
     DIFFUSION,
     DRIFT,
+    FOURTH,
     GROWN,
     LEAVES,
+    LONG,
     OVERSHOOT,
+    add_powers,
     grown,
     split_atoms,
     sum_atoms,
 )
 from fdsolve.discrete.grid import face
-from fdsolve.discrete.jumps import Jumps, Landings, along_axis
+from fdsolve.discrete.jumps import OWN, SWEEP, Jumps, Landings, along_axis
 from fdsolve.discrete.kernels import ABSORBING, FAR, LINEAR
 from fdsolve.discrete.stencil import EdgeRow
 from fdsolve.discretise.bounds import Bounds
@@ -34,11 +38,14 @@ Edges = tuple[EdgeRow, EdgeRow]
 
 
 class JumpGrid:
-    """All the jumps of the stage that has these `bounds`, in the order of the stage's."""
+    """All the jumps of the stage that has these `bounds`, in the order of the stage's.
 
-    def __init__(self, bounds: Bounds, refinement: int) -> None:
+    Some, by their labels, are small and `frequent`.
+    """
+
+    def __init__(self, bounds: Bounds, refinement: int, frequent: Collection[str]) -> None:
         fineness = math.ceil(refinement / JUMPS.coarser_atoms[len(bounds.grid.shape)])
-        self.lines = [JumpLine(bounds, jump, fineness) for jump in bounds.stage.jumps]
+        self.lines = [JumpLine(bounds, jump, fineness, jump.label in frequent) for jump in bounds.stage.jumps]
         self._years, self._landings = bounds.stage.span, dict[tuple[int, Edges], Landings]()
 
     def terms(self, rates: Sequence[Array], edges: Sequence[Edges]) -> list[Jumps]:
@@ -62,10 +69,14 @@ class JumpGrid:
 
 
 class JumpLine:
-    """One jump, on the nodes of its axis. A shear or a moving frame leaves it the same on every line."""
+    """One jump, on the nodes of its axis. A shear or a moving frame leaves it the same on every line.
 
-    def __init__(self, bounds: Bounds, jump: Jumping, fineness: int) -> None:
-        self.jump, self.axis, self._bounds = jump, jump.axis, bounds
+    The drift between frequent jumps usually cancels their mean, and would be upwinded. So the weights of
+    those are `compensated`, and the stencil is left with the net drift.
+    """
+
+    def __init__(self, bounds: Bounds, jump: Jumping, fineness: int, compensated: bool) -> None:
+        self.jump, self.axis, self._bounds, self._compensated = jump, jump.axis, bounds, compensated
         self._stage, self._grid = stage, grid = bounds.stage, bounds.grid
         self._atoms, self._conditions = jump.law.atoms(fineness), stage.conditions[jump.axis]
         scale, nodes = grid.frame.scales[jump.axis], grid.nodes[jump.axis]
@@ -73,7 +84,8 @@ class JumpLine:
             np.zeros(len(nodes)) + of(nodes) for of in (scale.state, scale.slope, scale.bend)
         )
         self._behind, self._ahead = (widths.ravel() for widths in grid.widths[jump.axis])
-        self._even = _is_even(self._levels)
+        self._even = even = _is_even(self._levels)
+        self._wide = even & np.roll(even, 1) & np.roll(even, -1)  # where five nodes serve
         # A landing on an edge that ends the problem is beyond it, and one on any other end is not.
         slack = tuning.ROUNDING * np.abs(self._levels[[0, -1]]) + tuning.TINY
         self._slack = slack * [1 if isinstance(side, Value) else -1 for side in self._conditions]
@@ -82,16 +94,17 @@ class JumpLine:
         self._sums: dict[Edges, tuple[Array, Array]] = {}
 
     def weights(self, edges: Edges) -> tuple[Array, Array]:
-        """Those of `Landings`, and the two tables of moments.
-
-        Where there is no second difference, the moves within a cell are left to the stencil alone.
-        """
-        count, (moments, passing) = len(self._levels), self._summed(edges)
-        weights, skipped = np.zeros((count, count)), self._short * ~self._even
-        split_atoms(*self._moves, self._levels, self._window, skipped, self._even, weights)
-        self._less_short_moves(weights, moments[0])
+        """Those of `Landings`, and its tables of moments."""
+        count, ((sweep, like, sums), passing) = len(self._levels), self._summed(edges)
+        weights, own = np.zeros((count, count)), sweep.copy()
+        split_atoms(*self._moves, self._levels, self._window, self._short, self._even, weights)
         for side, edge in enumerate(edges):
             self._add_end(weights, side, edge, passing[side])
+        self._add_short_moves(weights, own, sums)
+        moments = np.array([own, like, sweep])
+        if self._compensated:
+            self._compensate(weights, moments[OWN], mean := sums[LONG] * self._wide)
+            moments[SWEEP, DIFFUSION] += 0.5 * np.abs(mean) * np.maximum(self._behind, self._ahead)
         return weights, moments
 
     def gain(self, side: int, edge: EdgeRow) -> float:
@@ -123,7 +136,7 @@ class JumpLine:
     def change(self, values: Array, edges: Edges, x: State) -> Array:
         """The mean change of the `values` in one jump."""
         if edges not in self._whole:
-            weights, (own, _) = self.weights(edges)
+            weights, (own, *_) = self.weights(edges)
             self._whole[edges] = weights - np.diag(own[LEAVES]) + self._differences(own)
         return along_axis(self._whole[edges], values, self.axis) + self.cash(x)
 
@@ -158,31 +171,37 @@ class JumpLine:
         if edges not in self._sums:
             (sizes, chances), count = self._atoms, len(self._levels)
             usual = sizes.clip(*self._atoms.quantiles([JUMPS.unusual, 1 - JUMPS.unusual]))
-            self._sums[edges] = found = np.zeros((2, 3, count)), np.zeros((2, 3, count))
+            self._sums[edges] = found = np.zeros((3, 3, count)), np.zeros((2, 3, count))
             nodes, atoms = (self._levels, self._slopes, self._bends), (sizes, usual, chances)
             ends = np.array([*map(_growth, edges)])
             sum_atoms(*nodes, *atoms, self.jump.multiplies, self._window, self._short, ends, *found)
         return self._sums[edges]
 
-    def _less_short_moves(self, weights: Array, moments: Array) -> None:
-        """What the stencil has of them is taken out, in place."""
-        rows = np.flatnonzero(self._even)
-        weights[rows, rows] -= self._atoms.chances.sum() - moments[LEAVES, rows]
-        for offset, band in zip((-1, 0, 1), self._bands(moments), strict=True):
-            weights[rows, rows + offset] -= band[rows]
+    def _add_short_moves(self, weights: Array, own: Array, sums: Array) -> None:
+        """Their Taylor series on five nodes, less the central differences that the stencil has of them."""
+        mean = np.zeros_like(own[DRIFT]) if self._compensated else own[DRIFT]
+        powers = np.array([mean, 2 * own[DIFFUSION], sums[CUBE], sums[FOURTH]])
+        self._add_powers(weights, self._wide, range(-2, 3), powers)
+        self._add_powers(weights, self._wide, range(-1, 2), -powers)
 
-    def _bands(self, moments: Array) -> tuple[Array, Array, Array]:
-        """The central differences of that drift and diffusion."""
-        twice, drift, behind, ahead = 2 * moments[DIFFUSION], moments[DRIFT], self._behind, self._ahead
-        lower = (twice - drift * ahead) / (behind * (behind + ahead))
-        upper = (twice + drift * behind) / (ahead * (behind + ahead))
-        return lower, -lower - upper, upper
+    def _compensate(self, weights: Array, own: Array, mean: Array) -> None:
+        """Move that `mean` from the `weights` to the stencil's `own` moments, by upwinding of third order."""
+        none = np.zeros_like(mean)
+        for rows, offsets in ((mean > 0, range(-2, 2)), (mean < 0, range(-1, 3))):
+            self._add_powers(weights, rows, offsets, np.array([-mean, none, none]))
+        own[DRIFT] += mean
+
+    def _add_powers(self, weights: Array, where: Array, offsets: range, powers: Array) -> None:
+        """The weights of the nodes at `offsets` that give a move those mean `powers`, from the first up."""
+        add_powers(weights, where, self._levels, self._slopes, offsets[0], offsets[-1], powers)
 
     def _differences(self, moments: Array) -> Array:
-        lower, own, upper = self._bands(moments)
-        upper[0], lower[-1] = moments[DRIFT, 0] / self._ahead[0], -moments[DRIFT, -1] / self._behind[-1]
-        own[0], own[-1] = -upper[0], -lower[-1]
-        return np.diag(lower[1:], -1) + np.diag(own) + np.diag(upper[:-1], 1)
+        """The central differences of that drift and diffusion, which at the ends are one-sided."""
+        rows, powers = np.arange(len(self._levels)), np.array([moments[DRIFT], 2 * moments[DIFFUSION]])
+        found, first, last = np.zeros((len(rows), len(rows))), rows == 0, rows == rows[-1]
+        for where, offsets in ((first, range(2)), (~(first | last), range(-1, 2)), (last, range(-1, 1))):
+            self._add_powers(found, where, offsets, powers)
+        return found
 
     def _add_end(self, weights: Array, side: int, edge: EdgeRow, passing: Array) -> None:
         """What passes an end is read on its node, unless the value is given there."""

@@ -65,6 +65,16 @@ class JumpTailBound(TailBound):
             return own
         return self._bulk.distance(origin, side, exponent)
 
+    @cached_property
+    def frequent(self) -> frozenset[str]:
+        origin, found = self._today[self._axis], set()
+        spread = max(self.usual(origin, side, 1.0) for side in (0, 1))
+        for jump, sizes, bulk, *_ in self._splits:
+            size = math.sqrt(self._moves(jump, origin, sizes[bulk > 0]) ** 2 @ bulk[bulk > 0])
+            if bulk.sum() > LEAPS.mostly and size < LEAPS.small * spread:
+                found.add(jump.label)
+        return frozenset(found)
+
     @property
     def layer(self) -> float:
         rate = sum(self._rate_of(split.jump)[0] for split in self._splits)

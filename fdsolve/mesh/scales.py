@@ -80,6 +80,16 @@ class AxisScales:
     def controlled(self) -> bool:
         return any(tail.controlled for tail in self.tails)
 
+    def shortest(self, reach: Callable[[float, int, float], float]) -> float:
+        """The shorter `reach` of its two sides. Beside an edge, which hides it, it is taken further in."""
+        start, limits, found = self.start, self.limits, math.inf
+        for side, end in enumerate(limits):
+            for origin in (start, start - (side - 0.5) * min(self.spread, abs(limits[1 - side] - start))):
+                if (distance := reach(origin, side, 1.0)) < (1 - tuning.HAIR) * abs(end - origin):
+                    found = min(found, distance)
+                    break
+        return found
+
     @property
     def jumps(self) -> bool:
         return any(isinstance(tail, JumpTailBound) for tail in self.tails)
@@ -132,6 +142,10 @@ class ProblemScales:
     def length(self, axis: int) -> float:
         """The typical distance travelled, in the state's own unit."""
         return self.axes[axis].spread * float(self.frame.scales[axis].slope(self.axes[axis].start))
+
+    def frequent_jumps(self, stage: Stage) -> set[str]:
+        place = list(self.group).index(stage)
+        return {label for along in self.axes for label in along.tails[place].frequent}
 
     def controlled(self, stage: Stage) -> list[int]:
         """The axes whose drift or noise reads the control of one stage of the group."""
@@ -329,15 +343,10 @@ class ProblemScales:
         along.near = (start - down, start + up)
         if moved and not noisy:
             along.near = min(along.near[0], *along.landed.usual), max(along.near[1], *along.landed.usual)
-        shortest = spread
-        for side, end in enumerate(limits):  # an edge close by hides the decay, so look from further in
-            for origin in (start, start - (side - 0.5) * min(along.spread, abs(limits[1 - side] - start))):
-                if (distance := along.tails[0].between_jumps(origin, side, 1.0)) < (1 - tuning.HAIR) * abs(
-                    end - origin
-                ):
-                    shortest = min(shortest, distance)
-                    break
-        layer = max(min(shortest, along.tails[0].layer), SCALES.least_layer * along.spread)
+        tail = along.tails[0]
+        shortest = min(spread, along.shortest(tail.between_jumps))
+        layer = max(min(shortest, tail.layer), SCALES.least_layer * along.spread)
+        shortest = min(spread, along.shortest(tail.usual)) if tail.frequent else shortest
         along.layer = min(layer, along.spread) if noisy else along.spread
         along.advective = moves and (not noisy or shortest < SCALES.advective * along.spread)
         along.far_reach = SCALES.far_linear * along.spread if linear else SCALES.far_log

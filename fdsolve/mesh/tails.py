@@ -73,6 +73,11 @@ class TailBound:
         return self.between_jumps(origin, side, exponent)
 
     @property
+    def frequent(self) -> frozenset[str]:
+        """The labels of the jumps that are small, and so many that they are like a diffusion."""
+        return frozenset()
+
+    @property
     def layer(self) -> float:
         """The distance that the noise covers before the next jump."""
         return math.inf

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdsolve.arrays import Array
 from fdsolve.discrete.atoms import LEAVES
-from fdsolve.discrete.jumps import Jumps, along_axis
+from fdsolve.discrete.jumps import OWN, Jumps, along_axis
 from fdsolve.discrete.stencil import Generator
 from fdsolve.solvers.kernels.planes import add_operator, project, solve_lines
 from fdsolve.solvers.packed import add_generator, packed
@@ -27,7 +27,7 @@ class JumpSteps:
         self._matrices = [(jumps.landings.axis, self._matrix(jumps)) for jumps in frequent]
         local = generator.local
         if frequent:
-            leaving = sum(jumps.local_terms(generator.grid, np.inf)[2] for jumps in frequent)
+            leaving = sum(jumps.local_terms(generator.grid)[2] for jumps in frequent)
             found = replace(local.coefficients, rate=local.coefficients.rate - leaving)
             local = Generator(local.grid, found, local.edges, local.given)
         self._axes = packed(local)
@@ -64,7 +64,7 @@ class JumpSteps:
         def parts() -> Iterator[Array]:
             for rate, weights, moments in zip(jumps.rates, landings.weights, landings.moments, strict=True):
                 highest = np.broadcast_to(rate, self._shape).max(axis=others) * free
-                yield highest[:, None] * (weights * free - np.diag(moments[0, LEAVES]))
+                yield highest[:, None] * (weights * free - np.diag(moments[OWN, LEAVES]))
 
         return sum(parts(), np.zeros((count, count)))
 

@@ -29,7 +29,7 @@ def solve_with_jumps(
 ) -> tuple[Array, float]:
     """The values and their iteration error."""
     generator, local = system.generator, system.generator.local
-    stages = [*generator.likes * _is_stiff(generator, system.shift), local]
+    stages = [*generator.likes * _is_stiff(generator, system.shift), generator.sweep]
     values, error, learnt = guess, 0.0, dict[Generator, Any]()
 
     def floor() -> float:
@@ -48,7 +48,7 @@ def solve_with_jumps(
                 found = solve(replace(system, generator=stage, rhs=rhs), values, inner, learnt.get(stage))
                 values, error, learnt[stage] = found
             except SolverError:  # a like diffusion may outgrow the discount, though the jumps do not
-                if stage is local:
+                if stage is generator.sweep:
                     raise
                 stages.remove(stage)
         return values
@@ -73,13 +73,13 @@ def march_on_line(
     """
     lengths, (implicit, *_) = -np.diff(steps.times), steps.weights.T
     stiff = implicit * _fastest(generator) > JUMPS.stiff
-    stages = [*generator.likes * bool(stiff.any()), generator.local]
+    stages = [*generator.likes * bool(stiff.any()), generator.sweep]
     trend = np.divide(lengths[1:], lengths[:-1], out=np.zeros(len(steps) - 1), where=lengths[:-1] > 0)
     trend = np.append(0.0, trend * (trend < tuning.STEP_RATIO))
     table = np.column_stack((steps.weights, trend, ~stiff * (len(stages) - 1)))
     near = settings.near[0].indices(generator.grid.size)[:2]
     limits = _tolerance(generator, settings), settings.floor, tuning.FLOOR_SHARE, JUMPS.most_rounds
-    stencils = np.array([packed(stage).axes[2] for stage in stages])
+    stencils = np.array([packed(stage).axes[2] for stage in (*stages, generator.local)])
     return march_with_jumps(stencils, generator.on_line, table, data, *rows, near, limits)
 
 

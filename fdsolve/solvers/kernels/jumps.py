@@ -22,7 +22,7 @@ def march_with_jumps(
 ) -> tuple[int, float]:
     """As `march_line`. Returns the number of steps that settled, and their iteration error.
 
-    The last of the `stencils` is the local one, and those before it are of like diffusions. `jumps` are the
+    The `stencils` are those of like diffusions, then that of a sweep, then the local one. `jumps` are the
     weights, their spans, the rates and a mask of the free nodes. A row of `steps` ends with the share of the
     last change that is guessed to recur, and with the first stencil to be used. `limits` are the tolerance,
     the least floor, the share of the values `near` today's state that is also one, and the most rounds.
@@ -48,7 +48,7 @@ def march_with_jumps(
         add_line_operator(stencils[own], v, known, explicit)
         residual = np.inf
         for _ in range(rounds):
-            for stage in range(int(steps[step, 5]), own + 1):
+            for stage in range(int(steps[step, 5]), own):
                 down, up, loss = stencils[stage, 0], stencils[stage, 1], stencils[stage, 2]
                 for i in range(n):
                     row_sum[i], lower[i], upper[i] = (
@@ -56,10 +56,9 @@ def march_with_jumps(
                         implicit * down[i],
                         implicit * up[i],
                     )
-                    rhs[i], used[i] = known[i] + implicit * trial[i], trial[i]
-                if stage < own:
-                    add_line_operator(stencils[own], guess, rhs, implicit)
-                    add_line_operator(stencils[stage], guess, rhs, -implicit)
+                _left_out(stencils[own], stencils[stage], guess, trial, used)
+                for i in range(n):
+                    rhs[i] = known[i] + implicit * used[i]
                 direction = solve_line(
                     row_sum, lower, upper, rhs, floor, ceiling, guess, contact, work, direction, n
                 )
@@ -67,10 +66,11 @@ def march_with_jumps(
                     return step, error
                 _land(jumps, guess, masked, trial)
             size, residual = least, 0.0
+            _left_out(stencils[own], stencils[own - 1], guess, trial, rhs)
             for i in range(near[0], near[1]):
                 size = max(size, share * abs(guess[i]))
             for i in range(n):
-                residual = max(residual, implicit * abs(trial[i] - used[i]) / (abs(guess[i]) + size))
+                residual = max(residual, implicit * abs(rhs[i] - used[i]) / (abs(guess[i]) + size))
             if residual <= tolerance:
                 break
         if not residual <= tolerance:
@@ -81,6 +81,16 @@ def march_with_jumps(
         for i in range(n if len(path) else 0):
             path[step + 1, i] = v[i]
     return len(steps), error
+
+
+@kernel
+def _left_out(local: Array, stage: Array, v: Array, landed: Array, out: Array) -> None:
+    """What the whole generator makes of `v`, less what a `stage` does."""
+    n = len(v)
+    for i in range(n):
+        down, up = v[max(i - 1, 0)] - v[i], v[min(i + 1, n - 1)] - v[i]
+        beside = (local[0, i] - stage[0, i]) * down + (local[1, i] - stage[1, i]) * up
+        out[i] = landed[i] + beside - (local[2, i] - stage[2, i]) * v[i]
 
 
 @kernel
