@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from fdsolve import tuning
 from fdsolve.errors import ConvergenceError, InputError, unknown_name
+from fdsolve.model.distributions import quoted
 from fdsolve.model.parameters import is_number
 from fdsolve.model.problem import Problem, parameters_of
 from fdsolve.model.quantities import Inversion, Quantity
@@ -26,7 +27,7 @@ def find_parameter(
     if not hasattr(problem, name):
         raise unknown_name("parameter", name, known)
     if not is_number(own := getattr(problem, name)):
-        raise InputError(f"{name} is {own!r}: only a parameter that is a number can be searched for.")
+        raise InputError(f"{name} is {quoted(own)}: only a parameter that is a number can be searched for.")
     lower, upper = inversion.between or (-math.inf, math.inf)
     if not lower < upper:
         raise InputError(f"between is {inversion.between}: give (lower, upper) with lower below upper.")

@@ -9,6 +9,7 @@ from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.driver.job import Job
 from fdsolve.driver.live import Live
+from fdsolve.model.distributions import is_distribution
 from fdsolve.model.equality import same
 from fdsolve.model.functions import functions
 from fdsolve.model.probes import alike, probe, tried
@@ -44,6 +45,7 @@ class Readings:
         for stage in stages(job.stage):
             points = {name: self._levels(stage, axis) for axis, name in enumerate(stage.names)}
             years = tuning.TRAPS.years if stage.perpetual else stage.horizon
+            yield from _chances(stage)
             for mode, listed in functions(stage).items():
                 own = [f.function for f in fields if stage is job.stage and f.mode in (None, mode)]
                 for function in (*listed, *own):
@@ -58,6 +60,13 @@ class Readings:
         levels = today + _DOWN * (lower - today) + _UP * (upper - today)
         levels.flags.writeable = False
         return np.roll(levels, 3 * axis) if axis else levels
+
+
+def _chances(stage: Stage) -> Iterator[Array]:
+    """Those that each jump's distribution now gives to the quantiles that it had."""
+    for jump in stage.jumps:
+        for size in filter(is_distribution, (jump.declared.factor, jump.declared.shift)):
+            yield np.asarray(size.cdf(jump.law.atoms().quantiles(tuning.LAWS.telling)))
 
 
 def stages(stage: Stage) -> Iterator[Stage]:

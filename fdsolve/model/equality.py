@@ -8,11 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.model.distributions import is_distribution, makeup
+
 
 def same(first: Any, second: Any, _open: tuple[tuple[Any, Any], ...] = ()) -> bool:
     """Equal all the way down: objects by their attributes, and functions by their code and closure."""
     if first is second or any(first is a and second is b for a, b in _open):
         return True
+    if is_distribution(first) and is_distribution(second):
+        return same(makeup(first), makeup(second), (*_open, (first, second)))
     if type(first) is not type(second):
         return all(isinstance(item, int | float | np.number) for item in (first, second)) and first == second
     if isinstance(first, np.ndarray):

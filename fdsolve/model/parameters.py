@@ -11,6 +11,8 @@ import numpy as np
 
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.curve import Curve
+from fdsolve.model.distributions import is_distribution, quoted, spelt
+from fdsolve.tuning import JUMPS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +32,7 @@ class Range:
 
     def check(self, name: str, value: Any) -> None:
         if not is_number(value):
-            raise InputError(f"{name} must be a number, not {value!r}.")
+            raise InputError(f"{name} must be a number, not {quoted(value)}.")
         if math.isnan(value) or (math.isinf(value) and not self.infinite):
             raise InputError(f"{name} is {value}: give a finite number.")
         if (
@@ -40,6 +42,21 @@ class Range:
             or (self.at_most is not None and value > self.at_most)
         ):
             raise InputError(f"{name} is {value:g}: it must be {self}.")
+
+    def check_sizes(self, name: str, distribution: Any) -> None:
+        """It may fall outside with no more than a negligible chance."""
+        below, up_to = (lambda end: distribution.cdf(np.nextafter(end, -math.inf))), distribution.cdf
+        chances = (
+            self.above is not None and up_to(self.above),
+            self.at_least is not None and below(self.at_least),
+            self.below is not None and 1 - below(self.below),
+            self.at_most is not None and 1 - up_to(self.at_most),
+        )
+        if (chance := max(map(np.max, chances))) > JUMPS.negligible:
+            raise InputError(
+                f"{name} is {spelt(distribution)}: its sizes must be {self}, but have a chance of "
+                f"{chance:.2g} of not being so."
+            )
 
 
 FINITE = Range()
@@ -63,6 +80,11 @@ class Parameter:
         options = [str(choice) for choice in self.choices] + ([str(self.range)] if self.range else [])
         return " | ".join(options)
 
+    @property
+    def takes_distributions(self) -> bool:
+        """With a range, one whose default is a number takes only numbers."""
+        return self.range is None or any(map(is_distribution, _entries(self.default)))
+
     def check(self, name: str, value: Any) -> None:
         if self.choices and not isinstance(value, list | tuple | np.ndarray) and value in self.choices:
             return
@@ -73,7 +95,9 @@ class Parameter:
                 raise InputError(f"{name} must be true or false, not {value!r}.")
             return
         for entry in _extremes(value) if isinstance(value, Curve) else _entries(value):
-            if self.range is not None:
+            if self.range is not None and is_distribution(entry) and self.takes_distributions:
+                self.range.check_sizes(name, entry)
+            elif self.range is not None:
                 self.range.check(name, entry)
             elif is_number(entry) and math.isnan(entry):
                 raise InputError(f"{name} is nan: give a number.")
@@ -95,7 +119,8 @@ def parameter(
 ) -> Any:
     """A dataclass field with a meaning, a unit and a valid range.
 
-    Numbers must be finite unless `infinite` is set. The range applies to each entry of a list or a curve.
+    Numbers must be finite unless `infinite` is set. The range applies to each entry of a list or a curve,
+    and to the sizes of a distribution, if the default is one.
     With both `choices` and bounds, either a choice or a number in range is legal.
     """
     bounds = Range(above=above, at_least=at_least, below=below, at_most=at_most, infinite=infinite)

@@ -4,6 +4,7 @@ Each is reported only on evidence from the model's own functions. No message hol
 the cases of a sweep give the same text.
 """
 
+import contextlib
 import inspect
 import math
 import warnings
@@ -17,15 +18,16 @@ from fdsolve.errors import ModelWarning
 from fdsolve.model.curve import CURVES_READ, Curve
 from fdsolve.model.decisions import RivalStop, Switch, Transition
 from fdsolve.model.functions import coefficients, functions, running
+from fdsolve.model.jumps import Jump
 from fdsolve.model.probes import alike, probe, tried
-from fdsolve.model.problem import model_name
+from fdsolve.model.problem import Problem, model_name
 from fdsolve.model.processes import Process
 from fdsolve.model.quantities import Upstream
 from fdsolve.model.regimes import mode_of
 from fdsolve.model.spelling import misspelt_members
 from fdsolve.model.stage import Mode, Stage, mapping
 from fdsolve.model.state import State, reads
-from fdsolve.tuning import TRAPS
+from fdsolve.tuning import LAWS, TRAPS
 
 _SILENCE = 'change nothing, and call warnings.filterwarnings("ignore", category=fd.ModelWarning)'
 _LAG_AS_MODE = (
@@ -38,7 +40,7 @@ _LAG_AS_MODE = (
 def traps(stage: Stage) -> list[str]:
     """A message for each trap in the stage, or upstream of it."""
     lagged = [d for d in stage.choices.decisions if isinstance(d, Switch) and d.lag]
-    found = [*misspelt_members(stage.problem)]
+    found = [*misspelt_members(stage.problem), *_stray_jumps(stage.problem)]
     if not (lagged or stage.upstream):
         return found
     look = _Look(stage)
@@ -81,6 +83,9 @@ class _Look:
                 levels = start * np.exp(np.clip(steps * speed / start, -TRAPS.spreads, TRAPS.spreads))
             else:
                 levels = start + steps * speed
+            for jump in stage.jumps_in(axis):
+                sizes = np.unique(jump.law.atoms().quantiles(LAWS.telling))
+                levels = np.append(levels, jump.landing(start, sizes))
             lines.append(np.clip(levels, *stage.limits(axis)))
         return dict(zip(stage.names, (a.ravel() for a in np.meshgrid(*lines)), strict=True))
 
@@ -151,6 +156,19 @@ class _Look:
 def _speed(process: Process, name: str, x: State) -> Any:
     drift, noise = process._dynamics(x, name)
     return np.nan_to_num(np.abs(drift) + np.abs(noise))
+
+
+def _stray_jumps(problem: Problem) -> Iterator[str]:
+    """Decisions are declared by a method of that name, so jumps are easily taken to be."""
+    found = False
+    with contextlib.suppress(Exception):  # it is a user's code, if it is there at all
+        member = problem.jumps  # type: ignore[attr-defined]
+        found = any(isinstance(each, Jump) for each in (member() if callable(member) else member))
+    if found and not problem.operator().jumps:
+        yield (
+            f"{model_name(type(problem))} has a member 'jumps', but its operator has no jumps, so none "
+            f"happen. Give them to fd.Operator(..., jumps=[...]). If they are meant to be off, {_SILENCE}."
+        )
 
 
 def _other_mode(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:

@@ -14,12 +14,22 @@ from typing import Any
 import cloudpickle
 
 from fdsolve.errors import InputError
+from fdsolve.model.distributions import is_distribution
 from fdsolve.model.origin import is_users
 
 _REGISTRY_LOCK = threading.Lock()  # cloudpickle's list of modules to send whole is global
 
 
-class _Packer(cloudpickle.Pickler):
+class _Pickler(cloudpickle.Pickler):
+    """Left to itself, `scipy.stats.Normal(mu=1, sigma=2)` comes back as a standard normal."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        if is_distribution(thing) and type(thing).__name__ == "Normal":
+            return object.__new__, (type(thing),), vars(thing)
+        return super().reducer_override(thing)
+
+
+class _Packer(_Pickler):
     """Has each of the user's modules sent whole, from when it is first met."""
 
     def __init__(self, file: io.BytesIO) -> None:
@@ -41,6 +51,12 @@ class _Packer(cloudpickle.Pickler):
         return super().reducer_override(thing)
 
 
+def pickled(thing: Any) -> bytes:
+    """A pickle that has only the names of modules that can be imported."""
+    _Pickler(buffer := io.BytesIO()).dump(thing)
+    return buffer.getvalue()
+
+
 def pack(thing: Any) -> bytes:
     """A pickle that carries the user's code itself or, if that fails, the names of its modules."""
     buffer = io.BytesIO()
@@ -53,7 +69,7 @@ def pack(thing: Any) -> bytes:
             for module in packer.modules:
                 cloudpickle.unregister_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(thing)
+        return pickled(thing)
     except Exception as error:
         raise InputError(
             f"The model cannot be sent to another process ({error}). Open files, locks and connections "

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.model.distributions import is_distribution, makeup
 from fdsolve.model.origin import is_users
 from fdsolve.version import VERSION
 
@@ -119,6 +120,8 @@ def _object_parts(thing: Any) -> list[Any]:
     if isinstance(thing, MethodType):
         return [thing.__func__, thing.__self__]
     try:
+        if is_distribution(thing):
+            return makeup(thing)
         if callable(thing) or isinstance(thing, classmethod):
             if hasattr(thing, "__wrapped__"):
                 return [thing.__wrapped__]

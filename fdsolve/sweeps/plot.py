@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.distributions import quoted
 from fdsolve.model.parameters import is_number
 from fdsolve.plots.figures import COLOURS, FRAMED, new_axes, plain
 from fdsolve.results.estimate import Estimate
@@ -115,7 +116,7 @@ def _place(design: Design, axis: str, wanted: Any) -> int:
             if close or jsonable(value) == jsonable(wanted):
                 return place
     raise InputError(
-        f"{axis} was not swept at {wanted!r}: choose from {format_value(design.axes[axis])[:200]}."
+        f"{axis} was not swept at {quoted(wanted)}: choose from {format_value(design.axes[axis])[:200]}."
     )
 
 

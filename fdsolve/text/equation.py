@@ -17,6 +17,7 @@ from fdsolve.model.processes import CEV, CIR, GBM, OU, Process
 from fdsolve.model.quantities import Upstream
 from fdsolve.model.regimes import mode_of, regime_of
 from fdsolve.model.stage import mapping
+from fdsolve.text.jumps import Written, written_jumps
 from fdsolve.text.limits import limiting_bounds
 from fdsolve.text.notation import Notation
 
@@ -44,16 +45,21 @@ class _Term:
 
 
 def dynamics(operator: Operator, n: Notation = PLAIN) -> Iterator[str]:
-    """Each state's stochastic differential equation, and the correlations."""
+    """Each state's stochastic differential equation, the correlations and the rates of jumps."""
+    jumps = list(written_jumps(operator, n))
     for name, process in operator.states.items():
         drift, noise = (
             _drift(name, process, n) * _symbol("dt"),
             _noise(name, process, n) * _symbol(n.shock(name)),
         )
-        yield f"d {n.name(name)} = {_sum([drift, noise], n)}{n.start(process)}"
+        moves = [_move(each, n) * _symbol(f"d{each.counter}") for each in jumps if each.jump.state == name]
+        yield f"d {n.name(name)} = {_sum([drift, noise, *moves], n)}{n.start(process)}"
     for first, second, rho in _correlations(operator):
         product = _sum([_coefficient(rho, "rho", n) * _symbol("dt")], n)
         yield f"{n.shock(first)}{n.times}{n.shock(second)} = {product}"
+    for each in jumps:
+        rate = _level(each.jump.rate, each.rate, n)
+        yield f"{each.counter}{n.words(' counts jumps, at the rate ')}{rate}{n.words(' a year')}"
 
 
 def equations(problem: Problem, operator: Operator, choices: Choices, n: Notation = PLAIN) -> Iterator[str]:
@@ -63,6 +69,7 @@ def equations(problem: Problem, operator: Operator, choices: Choices, n: Notatio
         yield f"{lead}{_inequality(problem, operator, choices, mode, n)} = 0"
         yield from (f"{n.space}{line}" for line in _besides(problem, mode, n))
     yield f"{n.generator} = {_sum(_generator(operator, n), n)}"
+    yield from (f"{n.space}{each.law}" for each in written_jumps(operator, n) if each.law)
     for method in ("flow", "payoff", "terminal"):
         if overrides(problem, method):
             yield from n.definitions(method, getattr(problem, method), list(choices.modes))
@@ -78,9 +85,10 @@ def boundary(
     )
     for name, process in operator.states.items():
         sides = zip(declared.get(name, (None, None)), process._far_conditions, process._range, strict=True)
+        signs = "≤≥" if any(jump.state == name for jump in operator.jumps) else "=="  # it may land beyond
         edges = [
-            _limit(name, end, n) if limiting else _edge(name, given or own, end, n)
-            for given, own, end in sides
+            _limit(name, end, n) if limiting else _edge(name, given or own, end, sign, n)
+            for (given, own, end), sign in zip(sides, signs, strict=True)
             if (limiting := end in limits.get(name, ())) or every or given or own
         ]
         if edges:
@@ -254,6 +262,24 @@ def _generator(operator: Operator, n: Notation) -> Iterator[_Term]:
             * noises[second]
             * _symbol(n.derivative(first, second))
         )
+    for each in written_jumps(operator, n):
+        there = (_landing(each, n) if name == each.jump.state else n.name(name) for name in operator.states)
+        after = f"{n.value}({', '.join(there)})"
+        change = f"({n.words('E')}[{after}] − {n.value})" if each.law else f"({after} − {n.value})"
+        yield _coefficient(each.jump.rate, each.rate, n) * _symbol(change)
+
+
+def _landing(each: Written, n: Notation) -> str:
+    state, size = _symbol(n.name(each.jump.state)), _term(each.size)
+    return _sum([state, size] if each.jump.factor is None else [size * state], n)
+
+
+def _move(each: Written, n: Notation) -> _Term:
+    """The change of the state in one jump."""
+    if each.jump.factor is None:
+        return _term(each.size)
+    share = f"({each.size} − 1)" if isinstance(each.size, str) else each.size - 1
+    return _term(share) * _symbol(n.name(each.jump.state))
 
 
 def _correlations(operator: Operator) -> Iterator[tuple[str, str, float]]:
@@ -280,9 +306,9 @@ def _noise(name: str, process: Process, n: Notation) -> _Term:
     return noise * _symbol(n.name(name), 0.5 if isinstance(process, CIR) else float(isinstance(process, GBM)))
 
 
-def _edge(name: str, condition: Condition | None, end: float, n: Notation) -> str:
+def _edge(name: str, condition: Condition | None, end: float, sign: str, n: Notation) -> str:
     at = getattr(condition, "at", None)
-    where = f"→ {n.number(end)}" if at is None else f"= {_level(at, 'at', n)}"
+    where = f"→ {n.number(end)}" if at is None else f"{sign} {_level(at, 'at', n)}"
     place = f"{n.name(name)} {where}:{n.words(' ')}"
     if isinstance(condition, Value):
         return f"{place}{n.value} = {_level(condition.value, 'value', n)}"
@@ -306,7 +332,10 @@ def _symbol(text: str, power: float = 1.0) -> _Term:
 
 
 def _coefficient(value: Any, name: str, n: Notation) -> _Term:
-    written = n.coefficient(value, name)
+    return _term(n.coefficient(value, name))
+
+
+def _term(written: str | float) -> _Term:
     return _symbol(written) if isinstance(written, str) else _Term(written)
 
 

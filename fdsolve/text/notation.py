@@ -26,6 +26,9 @@ class Notation:
     def words(self, text: str) -> str:
         return text
 
+    def indexed(self, letter: str, index: str) -> str:
+        return letter + f"_{index}" * bool(index)
+
     def number(self, value: float) -> str:
         return f"{value:g}".replace("inf", "∞").replace("-", "−", bool(value < 0))
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.curve import Curve
+from fdsolve.model.distributions import is_distribution
 from fdsolve.model.parameters import Parameter, declared_parameters, is_number
 from fdsolve.model.problem import Problem, check_parameters, model_name
 
@@ -143,7 +144,10 @@ def _attributes(model: type) -> dict[str, Any]:
             f"{model.__name__} has fields but is not a dataclass: put "
             "@dataclass(frozen=True, kw_only=True) above it."
         )
-    return {n: value for n, value in found.items() if isinstance(value, _PLAIN_DATA) and n != "minimise"}
+    found.pop("minimise", None)
+    return {
+        n: value for n, value in found.items() if isinstance(value, _PLAIN_DATA) or is_distribution(value)
+    }
 
 
 def _annotation(model: type, name: str) -> Any:

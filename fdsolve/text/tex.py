@@ -85,6 +85,9 @@ class TeX(Notation):
         own = self._stage and words in ("flow", "payoff", "terminal")
         return text(words) + (f"_{{{text(self._stage)}}}" if own else "")
 
+    def indexed(self, letter: str, index: str) -> str:
+        return symbol(super().indexed(letter, index))
+
     def number(self, value: float) -> str:
         return r"\tfrac{1}{2}" if value == 0.5 else numeral(value)
 

@@ -11,18 +11,21 @@ import numpy as np
 
 from fdsolve.errors import InputError
 from fdsolve.model.curve import Curve
+from fdsolve.model.distributions import is_distribution, spelt
 from fdsolve.model.parameters import is_number
 from fdsolve.model.problem import AnyProblem, Problem, model_name, parameters_of
-from fdsolve.text.signature import Kind, build, kind_of
+from fdsolve.text.signature import Kind, build, kind_of, model_parameters
 
 DEEPEST_LIST = 8
 _CURVE = ("times", "values", "kind", "period")
 _NUMBER = re.compile(
     r"(?P<digits>[+-]?(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+))(?:e(?P<power>[+-]?\d{1,9}))?\s*(?P<percent>%)?", re.A
 )
+_CALL = re.compile(r"(?:scipy\.)?(?:stats\.)?([A-Za-z]\w*)\(([^()]*)\)", re.A)
 _WORDS = {"true": True, "false": False, "none": None, "null": None, "nan": math.nan} | {
     sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")
 }
+_NUMBERS = Kind(entry_types=frozenset({float}))
 _SWITCHES = {"yes": True, "on": True, "no": False, "off": False}
 
 
@@ -32,9 +35,9 @@ def parse_value(text: str) -> Any:
 
 
 def split_items(text: str, separator: str = ",") -> list[str]:
-    """Split at the separators that are outside brackets."""
+    """Split at the separators that are outside brackets, and outside calls such as `norm(0, 1)`."""
     items, depth, start = [], 0, 0
-    for index, character in enumerate(text):
+    for index, character in enumerate(_CALL.sub(lambda call: "_" * len(call[0]), text)):
         depth += (character == "[") - (character == "]")
         if character == separator and depth == 0:
             items.append(text[start:index])
@@ -57,6 +60,8 @@ def convert(model: type, name: str, value: Any) -> Any:
             return choice
     if isinstance(parsed, list | tuple | np.ndarray):
         return _as_list(name, kind, parsed)
+    if isinstance(value, str) and (call := _CALL.fullmatch(value.strip())) and _takes_objects(model, name):
+        parsed = _distribution(name, *call.groups()) or parsed
     if kind.allows(bool) and (switch := _as_switch(kind, parsed)) is not None:
         return switch
     if is_number(parsed) and (kind.allows(float) or kind.allows(int)):
@@ -88,7 +93,7 @@ def jsonable(obj: Any) -> Any:
         return {str(key): jsonable(value) for key, value in obj.items()}
     if isinstance(obj, list | tuple | range):
         return [jsonable(item) for item in obj]
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", str(obj))  # an address would differ from run to run
+    return spelt(obj)
 
 
 def format_value(value: Any) -> str:
@@ -123,6 +128,32 @@ def _parse(text: str, depth: int) -> Any:
         items = split_items(text[1:-1])
         return [_parse(item, depth + 1) for item in (items if items[-1] else items[:-1])]
     return text
+
+
+def _takes_objects(model: type, name: str) -> bool:
+    declared = model_parameters(model).get(name)
+    return object in kind_of(model, name).types and not (declared and isinstance(declared.default, str))
+
+
+def _distribution(name: str, family: str, arguments: str) -> Any:
+    """The one of `scipy.stats` with those numbers, or None if it has no such family. No text is run."""
+    from scipy import stats
+
+    maker = vars(stats).get(family)
+    if not (
+        is_distribution(maker) or hasattr(maker, "icdf") or maker in (stats.rv_discrete, stats.rv_histogram)
+    ):
+        return None
+    given = [item.rpartition("=") for item in split_items(arguments) if item]
+    with contextlib.suppress(Exception):  # each family refuses in its own way
+        numbers = [(key.strip(), _as_list(name, _NUMBERS, [parse_value(text)])[0]) for key, _, text in given]
+        found = maker(*(x for key, x in numbers if not key), **{key: x for key, x in numbers if key})
+        if not np.isnan(found.support()).any():
+            return found
+    raise InputError(
+        f"Cannot read {name}={family}({arguments}): give scipy.stats.{family} its arguments as numbers "
+        "within their ranges, as in lognorm(0.3, scale=0.9)."
+    )
 
 
 def _names(choice: Any, value: Any) -> bool:

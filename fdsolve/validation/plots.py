@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fdsolve.errors import unknown_name
+from fdsolve.model.distributions import spelt
 from fdsolve.model.parameters import is_number
 from fdsolve.plots.figures import COLOURS, FRAMED, new_axes, plain
 from fdsolve.validation import wording
@@ -64,7 +65,7 @@ def _draw_range(ax: Axes, levels: list[Any], rows: Sequence[Check], label: str) 
         order = np.argsort(levels)
         levels, rows = [levels[k] for k in order], [rows[k] for k in order]
     else:
-        ax.set_xticks(range(len(levels)), [plain(level) for level in levels])
+        ax.set_xticks(range(len(levels)), [plain(spelt(level)) for level in levels])
         levels = list(range(len(levels)))
     marked = len(levels) <= FEW_POINTS
     draw_pde(ax, levels, rows, color=PDE, marker="o" * marked, label="PDE")

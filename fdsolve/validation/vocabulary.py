@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from fdsolve.model import equality
+from fdsolve.model.distributions import is_distribution
 from fdsolve.model.parameters import is_number
 from fdsolve.model.problem import Problem
 from fdsolve.model.stage import mapping
@@ -122,6 +124,8 @@ class Vocabulary:
 
 def same(first: Any, second: Any) -> bool:
     """Of two settings of a parameter. A table's list is the same as a default's tuple or array."""
+    if is_distribution(first) or is_distribution(second):
+        return equality.same(first, second)
     return first is second or bool(np.array_equal(first, second))
 
 

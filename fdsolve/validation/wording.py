@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from fdsolve.model.distributions import spelt
 from fdsolve.results.estimate import Estimate
 from fdsolve.validation.check import Check
 from fdsolve.validation.verdict import is_bound
@@ -74,7 +75,7 @@ def is_percentage(quantity: str) -> bool:
 
 def assignments(params: Mapping[str, Any]) -> str:
     return ", ".join(
-        f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={value}"
+        f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={spelt(value)}"
         for name, value in params.items()
     )
 
