@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from fdsolve.model.quantities import ValueOf
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Function, reads
 from fdsolve.results.estimate import Estimate
+from fdsolve.validation.acting import Completed, Intervals
 from fdsolve.validation.batches import Options
 from fdsolve.validation.diagnosis import BoundaryGap, Diagnosis, Profile
 from fdsolve.validation.formulas import UnexplainedError, state_of, values_at
@@ -19,6 +21,9 @@ from fdsolve.validation.residual import ModeEquation
 LEVELS = 97  # along each state; every fourth is put into the equation
 _STEP = 1e-3  # of a state's typical size
 _TOUCHING = 1e-6  # of the values' size: the formula then equals the payoff
+_STOPPED = 3  # levels at which a formula with its own region for stopping equals the payoff, at least
+_UNREAD = "Its residual is not known: the formula gives no finite number at some states where jumps land."
+_COMPLETED = "Where a jump lands in the region in which to act, the value is taken to be what acting pays."
 
 
 class Examination:
@@ -33,7 +38,7 @@ class Examination:
             raise UnexplainedError("the quantity is not a value at this problem's own states.")
         self.mode = stage.choices.mode(reading.mode)
         self._stops = stage.choices.modes[self.mode].stops_freely
-        self._reads_time = False
+        self._reads_time, self._on_jumps = False, ""
         self.solution = options.best_effort(stage.problem, None)
         self._acting = {name: self._intervals(name) for name in stage.names}
         self._spans = {name: self._span(name) for name in stage.names}
@@ -53,6 +58,7 @@ class Examination:
             shortfall=max(shortfall for _, shortfall in below.values()),
             boundary_gaps=tuple(gap for name in self.stage.names for gap in self._boundary_gaps(name)),
             _profiles=profiles,
+            _on_jumps=self._on_jumps,
         )
 
     def _candidate(self, points: Mapping[str, Array], t: float = 0.0) -> Array:
@@ -70,9 +76,45 @@ class Examination:
             state: levels
         }
 
-    def _intervals(self, state: str) -> list[tuple[Estimate, Estimate]]:
+    def _intervals(self, state: str, held: Mapping[str, float] | None = None) -> Intervals:
         choices = self.stage.choices.modes[self.mode]
-        return self.solution.intervals(state, mode=self.mode) if choices.has_obstacle else []
+        return self.solution.intervals(state, mode=self.mode, at=held) if choices.has_obstacle else []
+
+    def _landed(self, profiles: tuple[Profile, ...]) -> Completed:
+        """The value where jumps land. A formula that is seen to stop somewhere is read as it stands."""
+        choices = self.stage.choices.modes[self.mode]
+        only_stops = self._stops and sum(bool(decision._obstacle) for decision in choices.decisions) == 1
+        whole = only_stops and any(_equal(each.formula, each.payoff).sum() >= _STOPPED for each in profiles)
+
+        @cache
+        def along(state: str, held: tuple[tuple[str, float], ...]) -> Intervals:
+            found = (
+                []
+                if whole
+                else self._own(state)
+                if only_stops and not held
+                else self._intervals(state, dict(held))
+            )
+            self._on_jumps = _COMPLETED if found else self._on_jumps
+            return found
+
+        return Completed(
+            self._candidate, self._payoff if only_stops else None, along, self.solution, self.mode
+        )
+
+    def _own(self, state: str) -> Intervals:
+        """The PDE's intervals, with the formula's own threshold in the place of the nearest edge."""
+        claimed, edges = self._claimed.get(state, math.nan), [end for end, _ in self._edges(state)]
+        if not (edges and math.isfinite(claimed)):
+            return self._acting[state]
+        nearest = min(edges, key=lambda end: abs(end.value - claimed))
+        return [
+            (
+                Estimate(claimed) if lower is nearest else lower,
+                Estimate(claimed) if upper is nearest else upper,
+            )
+            for lower, upper in self._acting[state]
+        ]
 
     def _edges(self, state: str) -> Iterator[tuple[Estimate, int]]:
         """Each free boundary on the line, and the direction in which the waiting region lies."""
@@ -116,7 +158,8 @@ class Examination:
 
     def _waiting(self, profile: Profile) -> dict[str, Array]:
         levels = profile.levels[::4]
-        for lower, upper in self._acting[profile.state]:
+        own = self._own(profile.state) if self.stage.jumps and len(self.stage.names) == 1 else ()
+        for lower, upper in (*self._acting[profile.state], *own):
             levels = levels[(levels < lower.value - lower.error) | (levels > upper.value + upper.error)]
         return self._line(profile.state, levels)
 
@@ -139,17 +182,16 @@ class Examination:
         points = {name: levels[inside] for name, levels in points.items()}
         steps = {name: self._step(name, levels) for name, levels in points.items()}
         with np.errstate(all="ignore"):
-            found, size = ModeEquation(self.stage, self.mode, self.solution).residual(
-                self._candidate, points, steps
-            )
+            equation = ModeEquation(self.stage, self.mode, self.solution, self._landed(profiles))
+            found, size = equation.residual(self._candidate, points, steps)
         certain = np.abs(found.value) - found.error
         if self._stops:  # where the formula itself stops, the equation is only an inequality
-            payoff = self._payoff(points)
-            stopped = np.abs(self._candidate(points) - payoff) <= _TOUCHING * np.abs(payoff)
+            stopped = _equal(self._candidate(points), self._payoff(points))
             certain[stopped & (self.stage.sign * found.value < 0)] = -np.inf
         certain[~np.isfinite(found.value)] = -np.inf
         worst = np.argmax(certain)
         if np.isinf(certain[worst]):
+            self._on_jumps = _UNREAD * (bool(self.stage.jumps) and not np.isfinite(found.value).any())
             return None, None, {}
         residual = Estimate(found.value[worst], found.error[worst])
         where = {name: float(levels[worst]) for name, levels in points.items()}
@@ -195,4 +237,23 @@ class Examination:
             boundary=whose,
             value=Estimate(values[0], 2 * np.ptp(values) + errors[0] + size),
             slope=Estimate(slopes[0], 2 * np.ptp(slopes) + errors[1] + differencing),
+            _smooth=not self._stops or self._pastes(state, level.value, direction),
         )
+
+    def _pastes(self, state: str, level: float, direction: int) -> bool:
+        """Whether slopes must match: noise or the drift leads to the boundary, and not only jumps."""
+        stage = self.stage
+        if not stage.jumps:
+            return True
+        x = state_of(stage.problem, self._line(state, np.array([level])), mode=self.mode)
+
+        if stage.choices.control:  # whose drift is not known here
+            return not all(process._noiseless for process in stage.processes)
+        moves = {name: p._dynamics(x, name) for name, p in zip(stage.names, stage.processes, strict=True)}
+        return any(np.any(noise) for _, noise in moves.values()) or bool(
+            np.any(direction * moves[state][0] < 0)
+        )
+
+
+def _equal(formula: Array, payoff: Any) -> Array:
+    return np.abs(formula - payoff) <= _TOUCHING * np.abs(payoff)

@@ -14,6 +14,7 @@ from fdsolve.model.stage import Stage
 from fdsolve.model.state import evaluate
 from fdsolve.results.estimate import Estimate
 from fdsolve.validation.formulas import state_of
+from fdsolve.validation.landings import Landings, Worth
 
 Candidate = Callable[[Mapping[str, Array], float], Array]  # a value at given states and a time
 _TIME_STEP = 1e-4  # of the horizon
@@ -53,24 +54,36 @@ class Differences:
 
 @dataclass(frozen=True)
 class ModeEquation:
-    """V_t + LV − rV + flow = 0 in one mode, with the values of other modes from the `solution`."""
+    """V_t + LV − rV + flow = 0 in one mode, with the values of other modes from the `solution`.
+
+    LV has rate·(E[V] − V) for each jump, and V is `landed` where it lands.
+    """
 
     stage: Stage
     mode: str
     solution: Solution
+    landed: Worth
 
     def residual(
         self, candidate: Candidate, points: Mapping[str, Array], steps: Mapping[str, Array]
     ) -> tuple[Estimate, Array]:
         """The left-hand side, with the error of the differences, and the size of its largest term."""
+        landings = Landings(self.stage, self.mode, self.landed)
+        means = {jump.label: landings.mean(jump, points) for jump in self.stage.jumps}
         (fine, size, inherited), (coarse, _, _) = (
-            self._sides(Differences(candidate, points, {n: k * h for n, h in steps.items()}), k)
+            self._sides(Differences(candidate, points, {n: k * h for n, h in steps.items()}), k, means)
             for k in (1, 2)
         )
         return Estimate((4 * fine - coarse) / 3, 2 * np.abs(fine - coarse) + _NOISE * size + inherited), size
 
-    def _sides(self, candidate: Differences, stretch: int) -> tuple[Array, Array, Array]:
-        stage = self.stage
+    def _sides(
+        self, candidate: Differences, stretch: int, means: Mapping[str, Estimate]
+    ) -> tuple[Array, Array, Array]:
+        stage, changes = self.stage, {(label,): mean.value - candidate.value for label, mean in means.items()}
+
+        def taken_in(key: tuple[str, ...]) -> Array:
+            return changes[key] if key in changes else candidate.taken_in(key)
+
         common = [] if stage.perpetual else [candidate.in_time(stretch * _TIME_STEP * stage.horizon)]
         x, inherited = state_of(stage.problem, candidate.points, mode=self.mode), np.zeros(())
         for transition in stage.choices.modes[self.mode].of(Transition):
@@ -78,7 +91,7 @@ class ModeEquation:
             after = self.solution.at(mode=transition.target, **candidate.points)
             common += [rate * after.value, -rate * candidate.value]
             inherited = inherited + rate * after.error
-        local, shape = Hamiltonian.of(stage, x, candidate.taken_in), np.shape(candidate.value)
+        local, shape = Hamiltonian.of(stage, x, taken_in), np.shape(candidate.value)
         controls = [*map(local.best, stage.choices.control.combinations)] if stage.choices.control else [{}]
         options = np.array(
             [
@@ -86,6 +99,9 @@ class ModeEquation:
                 for parts in controls
             ]
         )
+        for jump in stage.jumps:
+            rates = np.broadcast_arrays(*(jump.rate(local.x(parts)) for parts in controls))
+            inherited = inherited + np.max(rates, axis=0) * means[jump.label].error
         best = np.argmax(stage.sign * options.sum(axis=1), axis=0)
         terms = np.take_along_axis(options, best[None, None], axis=0)[0]
         return terms.sum(axis=0), np.abs(terms).max(axis=0), inherited
