@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -32,15 +33,17 @@ class Clock:
         self.span = _LIFE / self.rate if stage.perpetual else stage.horizon
         self._dates = [*dates, *(date for choices in model.choices for date in choices.dates or ())]
 
+    def speed(self, axis: int) -> float:
+        """That at which a state reverts to its mean today."""
+        model, process = self._model, self._model.stage.processes[axis]
+        if isinstance(process, OU):
+            return float(np.max(model.read(process.speed, "speed", model.today(), 0.0)))
+        return float(np.max(reversion(model, axis, model.today(), 0.0)))
+
     def usual_steps(self, least: int) -> int:
         """Enough steps to resolve the fastest mean reversion or change of mode."""
         model, today = self._model, self._model.today()
-        speeds = [
-            model.read(process.speed, "speed", today, 0.0)
-            if isinstance(process, OU)
-            else reversion(model, axis, today, 0.0)
-            for axis, process in enumerate(model.stage.processes)
-        ]
+        speeds: list[Any] = [self.speed(axis) for axis in range(len(model.stage.names))]
         for mode, choices in enumerate(model.choices):
             today.modes[:] = mode
             speeds += [

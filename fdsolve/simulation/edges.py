@@ -59,15 +59,28 @@ class Barrier:
         )
 
 
+def ends_of(stage: Stage, axis: int) -> list[Barrier]:
+    """The finite ends of a state's range that have a value or a slope. A jump can reach any of them."""
+    sides = zip((-1, 1), stage.limits(axis), stage.conditions[axis], strict=True)
+    return [
+        Barrier(axis, outward, level, condition)
+        for outward, level, condition in sides
+        if isinstance(condition, Value | Slope) and math.isfinite(level)
+    ]
+
+
 def barriers_of(stage: Stage) -> list[Barrier]:
-    """Those with `at`, and the finite ends of a process's own range that have a condition."""
+    """Those that can be reached without a jump."""
     edges = []
-    for axis, (process, pair) in enumerate(zip(stage.processes, stage.conditions, strict=True)):
-        for outward, level, condition in zip((-1, 1), stage.limits(axis), pair, strict=True):
-            if not isinstance(condition, Value | Slope) or math.isinf(level):
-                continue
+    for axis, process in enumerate(stage.processes):
+        for end in ends_of(stage, axis):
             # CIR and CEV behave at zero as their own law says; a slope there adds nothing.
-            ends_there = isinstance(condition, Value) and not process._geometric
-            if condition.at is not None or isinstance(process, Diffusion) or ends_there:
-                edges.append(Barrier(axis, outward, level, condition))
+            ends_there = isinstance(end.condition, Value) and not process._geometric
+            if end.condition.at is not None or isinstance(process, Diffusion) or ends_there:
+                edges.append(end)
     return edges
+
+
+def has_ends(stage: Stage) -> bool:
+    """Whether a path can meet a condition, with or without a jump."""
+    return bool(barriers_of(stage)) or any(ends_of(stage, jump.axis) for jump in stage.jumps)

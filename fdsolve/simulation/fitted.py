@@ -3,18 +3,21 @@
 import bisect
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from fdsolve.arrays import Array
-from fdsolve.simulation.edges import barriers_of
+from fdsolve.simulation.edges import has_ends
+from fdsolve.simulation.jumps import jumpers_of
 from fdsolve.simulation.path_model import PathModel, Points
 from fdsolve.simulation.paths import Draws, Paths
 from fdsolve.simulation.regression import Fit, Regression
 from fdsolve.simulation.rules import Rule, exercise
 from fdsolve.simulation.steps import Step
 
+_Group = tuple[int, int]  # a mode, and a bit for each state that a jump has taken to zero
 _FEWEST_PATHS = 20  # for a regression; with fewer, the rule is to wait
 
 
@@ -40,11 +43,11 @@ class FittedRule:
     ) -> None:
         self._model, self._degree = model, degree
         self._times: list[float] = times.tolist()
-        self._gains: dict[tuple[int, float], Fit] = {}
-        self._responses: dict[tuple[int, float], Fit] = {}
+        self._gains: dict[tuple[_Group, float], Fit] = {}
+        self._responses: dict[tuple[_Group, float], Fit] = {}
         stage = model.stage
-        forced = any(choices.stop and choices.stop.when for choices in model.choices)
-        self._waiting_is_free = not (stage.has_flow or stage.has_terminal or forced or barriers_of(stage))
+        self._waiting_is_free = not (stage.has_flow or stage.has_terminal or model.forced or has_ends(stage))
+        self._vanishing = {jump.axis for jump in stage.jumps if model.geometric[jump.axis]}
         self.rule = Rule(self._stops, optimal=True, continuous=False)
         legs, end = self._walk(count, rng)
         cash = np.zeros(count) if stage.perpetual else model.terminal(end)
@@ -57,50 +60,66 @@ class FittedRule:
         return np.zeros(len(points))
 
     def martingale_increment(self, step: Step) -> Array:
-        model, index = self._model, bisect.bisect_right(self._times, step.t) - 1
+        index = bisect.bisect_right(self._times, step.t) - 1
         t, later = self._times[index : index + 2]
         martingale_increment = np.zeros(len(step.start))
-        for mode, rows in model.by_mode(step.start):
-            if response := self._responses.get((mode, t)):
+        for group, rows in self._groups(step.start):
+            if response := self._responses.get((group, t)):
                 points = step.start.take(rows)
                 slopes = response(self._coordinates(points), self._payoff(points, t))
                 martingale_increment[rows] = (slopes * step.normals[:, rows]).sum(axis=0)
         return martingale_increment * math.sqrt(step.length / (later - t))
 
     def _walk(self, count: int, rng: np.random.Generator) -> tuple[list[_Leg], Points]:
-        paths, legs = Paths(self._model, [self.rule], None, count, rng), []
+        model, legs = self._model, []
+        jumpers = jumpers_of(model, count, rng, continuous=False)
+        paths = Paths(model, [self.rule], None, jumpers, count, rng)
         for _, t in itertools.pairwise(self._times):
             paths.weight, paths.earned = np.ones(count), np.zeros((1, count))
-            step = paths.move(t, Draws.of(self._model, count, rng))
-            legs.append(_Leg(step.start, step.normals.astype(np.float32), paths.earned[0], paths.weight))
+            start, paths.open[:] = paths.points, True
+            step = paths.move(t, Draws.of(model, count, rng))
+            cash = np.where(paths.open[0], paths.earned[0], paths.totals[0])
+            legs.append(_Leg(start, step.normals.astype(np.float32), cash, paths.weight))
         return legs, paths.points
 
     def _learn(self, leg: _Leg, t: float, cash: Array) -> Array:
         """Fit one date to the `cash` of waiting, and return the cash of following the rule from then on."""
         model = self._model
-        for mode, rows in model.by_mode(leg.start):
+        for group, rows in self._groups(leg.start):
             points, normals = leg.start.take(rows), leg.normals[:, rows]
             if len(points) < _FEWEST_PATHS:
                 continue
             coordinates, payoff = self._coordinates(points), self._payoff(points, t)
             regression = Regression(coordinates, payoff, self._degree)
             unforeseen = cash[rows] - regression.fit(cash[None, rows])[1]
-            self._responses[mode, t], slopes = regression.fit(unforeseen * normals)
+            self._responses[group, t], slopes = regression.fit(unforeseen * normals)
             cash[rows] -= (slopes * normals).sum(axis=0)
             tempted = self._tempted(payoff)
-            if model.may_choose(mode, t) and tempted.sum() >= _FEWEST_PATHS:
+            if model.may_choose(group[0], t) and tempted.sum() >= _FEWEST_PATHS:
                 if not tempted.all():
                     regression = Regression(coordinates[:, tempted], payoff[tempted], self._degree)
-                self._gains[mode, t] = regression.fit((payoff - cash[rows])[None, tempted])[0]
+                self._gains[group, t] = regression.fit((payoff - cash[rows])[None, tempted])[0]
         return np.where(*exercise(model, self.rule, leg.start, t, None), cash)
 
     def _stops(self, points: Points, mode: int, t: float) -> Array:
         stopping = np.zeros(len(points), dtype=bool)
-        if gain := self._gains.get((mode, t)):
-            payoff = self._payoff(points, t)
-            rows = np.flatnonzero(self._tempted(payoff))
-            stopping[rows] = gain(self._coordinates(points.take(rows)), payoff[rows])[0] > 0
+        for group, members in self._groups(points):
+            if gain := self._gains.get((group, t)):
+                payoff = self._payoff(points.take(members), t)
+                tempted = self._tempted(payoff)
+                rows = np.arange(len(points))[members][tempted]
+                stopping[rows] = gain(self._coordinates(points.take(rows)), payoff[tempted])[0] > 0
         return stopping
+
+    def _groups(self, points: Points) -> Iterator[tuple[_Group, Array | slice]]:
+        """Paths at zero are fitted apart, since their logarithm is far from all the others."""
+        for mode, rows in self._model.by_mode(points):
+            zeros = sum((points.levels[axis, rows] == 0) << axis for axis in self._vanishing)
+            if not np.any(zeros):
+                yield (mode, 0), rows
+                continue
+            for code in np.unique(zeros).tolist():
+                yield (mode, code), np.arange(len(points))[rows][zeros == code]
 
     def _tempted(self, payoff: Array) -> Array:
         """Where stopping could be better than waiting."""

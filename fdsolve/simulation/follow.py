@@ -14,6 +14,7 @@ from fdsolve.model.state import Function
 from fdsolve.results.estimate import Estimate
 from fdsolve.simulation.approximation import GridApproximation
 from fdsolve.simulation.clock import Clock
+from fdsolve.simulation.crowding import Crowding
 from fdsolve.simulation.path_model import PathModel
 from fdsolve.simulation.policy import SolvedRule, upstream_error
 from fdsolve.simulation.result import CONFIDENCE, Simulation
@@ -42,7 +43,8 @@ def simulate(
     `solution` saves solving the problem again.
 
     By default there are 12000 `paths`, or 20000 with a `rule`, of 512 `steps`. Steps are fewer if
-    stopping is tied to dates, and more if a state reverts quickly. The same `seed` gives the same result.
+    stopping is tied to dates, and more if a state reverts quickly or jumps often. The same `seed` gives
+    the same result.
 
     The PDE's slopes cancel most of the noise, through terms whose mean is zero whatever the PDE says. So
     the result does not rest on the PDE's value being right.
@@ -64,11 +66,14 @@ def simulate(
     rules = [Rule(approximation.stops, optimal=True), *([] if rule is None else [users_rule(model, rule)])]
     clock = Clock(model, [*policy.timeline.dates, *policy.timeline.knots])
     watched = any(choices.stop and choices.dates is None for choices in model.choices)
-    steps = steps or clock.usual_steps(512 if watched else 256)
-    paths = paths or min(max(len(rules) * _PATH_STEPS // steps, 4000), 20_000)
-    times, rng = clock.times(steps, overtime=True), np.random.default_rng(seed)
-    trial = run_trial(model, rules, approximation, times, clock.rate, paths, rng)
+    crowding = Crowding(model, clock, continuous=True)
 
+    def run(steps: int) -> Trial:
+        usual = crowding.affordable(min(max(len(rules) * _PATH_STEPS // steps, 4000), 20_000), steps)
+        times, rng = clock.times(steps, overtime=True), np.random.default_rng(seed)
+        return run_trial(model, rules, approximation, times, clock.rate, paths or usual, rng)
+
+    trial = crowding.resolved(run, steps, clock.usual_steps(512 if watched else 256))
     pde = solution.at()
     own = _extrapolated(trial, stage.sign * np.eye(len(rules))[-1], upstream_error(live, pde))
     result = Simulation(
@@ -77,7 +82,7 @@ def simulate(
         correction=own.correction,
         bias=own.bias,
         cutoff=own.cutoff,
-        paths=paths,
+        paths=trial.tally.count,
         steps=trial.steps,
         seed=seed,
         pde=pde,

@@ -9,6 +9,7 @@ from fdsolve.mesh.finiteness import check_finite
 from fdsolve.model.problem import Problem
 from fdsolve.results.estimate import Estimate
 from fdsolve.simulation.clock import Clock
+from fdsolve.simulation.crowding import Crowding
 from fdsolve.simulation.fitted import FittedRule
 from fdsolve.simulation.path_model import PathModel
 from fdsolve.simulation.policy import upstream_error
@@ -49,15 +50,22 @@ def least_squares(
         solution, live = solved(problem, None)
         model, inherited = PathModel(live.stage, live), upstream_error(live, solution.at())
     clock = Clock(model, [] if stage.perpetual else stage.breakpoints.get("t", []))
-    times = clock.times(steps or clock.usual_steps(256) // (2 if stage.perpetual else 4), overtime=False)
-    paths = paths or min(_USUAL_PATHS, max(_STORED_STEPS // len(times), 2000))
-    fitting = min(paths, _MOST_FITTING_PATHS, _STORED_STEPS // len(times))
-    if fitting < _FEWEST_FITTING_PATHS:
-        raise InputError(f"{len(times) - 1} steps are too many to store: give fewer steps or exercise dates.")
-    for_fitting, for_valuing = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
-    fitted = FittedRule(model, times, fitting, degree, for_fitting)
-    trial = run_trial(model, [fitted.rule], fitted, times, clock.rate, paths, for_valuing)
+    crowding = Crowding(model, clock, continuous=False)
 
+    def run(steps: int) -> Trial:
+        times = clock.times(steps, overtime=False)
+        count = paths or crowding.affordable(min(_USUAL_PATHS, max(_STORED_STEPS // len(times), 2000)), steps)
+        fitting = min(count, _MOST_FITTING_PATHS, _STORED_STEPS // len(times))
+        if fitting < _FEWEST_FITTING_PATHS:
+            cure = "give fewer steps or exercise dates" + ", or use fd.solve for frequent jumps" * bool(
+                stage.jumps
+            )
+            raise InputError(f"{len(times) - 1} steps are too many to store: {cure}.")
+        for_fitting, for_valuing = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
+        fitted = FittedRule(model, times, fitting, degree, for_fitting)
+        return run_trial(model, [fitted.rule], fitted, times, clock.rate, count, for_valuing)
+
+    trial = crowding.resolved(run, steps, clock.usual_steps(256) // (2 if stage.perpetual else 4))
     value, standard_error = trial.mean([stage.sign], [1, 0, 0])
     bias, cutoff = _bias(trial), float(trial.cutoff[0])
     return Simulation(
@@ -66,7 +74,7 @@ def least_squares(
         correction=0.0,
         bias=bias,
         cutoff=cutoff,
-        paths=paths,
+        paths=trial.tally.count,
         steps=trial.steps,
         seed=seed,
     )

@@ -43,6 +43,7 @@ class PathModel:
         self.stage, self._live = stage, live
         self.modes: list[Mode] = list(stage.choices.modes)
         self.choices = list(stage.choices.modes.values())
+        self.forced = any(choices.stop and choices.stop.when for choices in self.choices)
         self.lower, self.upper = np.array([stage.limits(axis) for axis in range(len(stage.names))]).T[
             ..., None
         ]

@@ -11,6 +11,8 @@ from fdsolve.errors import InputError
 from fdsolve.model.conditions import Value
 from fdsolve.model.decisions import Transition
 from fdsolve.simulation.edges import Barrier, barriers_of
+from fdsolve.simulation.jump_noise import JumpNoise
+from fdsolve.simulation.jumps import Jumper, Landing
 from fdsolve.simulation.path_model import PathModel, Points
 from fdsolve.simulation.rules import PROBE, Rule, exercise
 from fdsolve.simulation.steps import Step, take_step
@@ -55,6 +57,7 @@ class Paths:
 
     `weight` is the discount factor times the chance of not having been knocked out. For each rule and
     path, `totals` gets what it earned, and `control_variate` the martingale's increments until it stopped.
+    `exposures` sums the jumps to be expected in each step, and their squares, times the weights.
     """
 
     def __init__(
@@ -62,6 +65,7 @@ class Paths:
         model: PathModel,
         rules: Sequence[Rule],
         approximation: ValueApproximation | None,
+        jumpers: Sequence[Jumper],
         count: int,
         rng: np.random.Generator,
     ) -> None:
@@ -72,25 +76,26 @@ class Paths:
         self.open = np.ones((len(rules), count), dtype=bool)
         self.totals, self.control_variate = np.zeros((2, len(rules), count))
         self._control_variate = np.zeros(count)
+        self._jumpers, self.exposures = [jumper.twin() for jumper in jumpers], np.zeros(2)
+        self._noises = [JumpNoise(jumper, approximation.value) for jumper in jumpers] if approximation else []
         self._enter()
 
     def move(self, t: float, draws: Draws) -> Step:
-        """Take the paths to `t`, collecting flows and what the edges pay."""
-        model = self._model
-        step = take_step(model, self.points, self.t, t, draws.normals, self._rng)
-        survival = self._meet_edges(step)
-        start, end = self.points, self.points.moved(model.clip(step.levels))
-        rate = 0.5 * (model.discount(start, step.t) + model.discount(end, step.t))
-        factor = np.exp(-rate * step.length)
-        if self._approximation:
-            self._control_variate += (
-                self.weight * np.sqrt(factor) * self._approximation.martingale_increment(step)
-            )
-        before, self.weight = self.weight, self.weight * factor * survival
-        self.t, self.points = t, self._jump(end, step, draws.alarms) if len(draws.alarms) else end
+        """Take the paths to `t`, collecting flows and what the edges pay. A jump may stop one on the way."""
+        model, middle, half = self._model, self.t + 0.5 * (t - self.t), 0.5 * (t - self.t)
+        weight = self.weight
+        flows = weight * model.flow(self.points, middle)
+        if self._jumpers:
+            self.earned += half * flows
+            for noise in self._noises:
+                noise.guess(self.points, middle)
+            flows, exposure = 0.0, self._jump(middle, 2 * half, after=False)
+        step = self._diffuse(t, draws)
+        if self._jumpers:
+            exposure += self._jump(middle, 2 * half, after=True)
+            self.exposures += weight @ exposure, weight @ exposure**2
         if model.stage.has_flow:
-            flows = before * model.flow(start, step.t) + self.weight * model.flow(self.points, step.t)
-            self.earned += 0.5 * step.length * flows
+            self.earned += half * (flows + self.weight * model.flow(self.points, middle))
         return step
 
     def decide(self, step: Step | None = None, draws: Draws | None = None) -> None:
@@ -124,6 +129,49 @@ class Paths:
         for index in range(len(self._rules)):
             self._close(index, np.flatnonzero(self.open[index]), 0.0)
         self._drop_closed()
+
+    def _diffuse(self, t: float, draws: Draws) -> Step:
+        """All that happens between jumps."""
+        model = self._model
+        step = take_step(model, self.points, self.t, t, draws.normals, self._rng)
+        survival = self._meet_edges(step)
+        start, end = self.points, self.points.moved(model.clip(step.levels))
+        rate = 0.5 * (model.discount(start, step.t) + model.discount(end, step.t))
+        factor = np.exp(-rate * step.length)
+        if self._approximation:
+            self._control_variate += (
+                self.weight * np.sqrt(factor) * self._approximation.martingale_increment(step)
+            )
+        self.weight = self.weight * factor * survival
+        self.t, self.points = t, self._change_mode(end, step, draws.alarms) if len(draws.alarms) else end
+        return step
+
+    def _jump(self, t: float, length: float, *, after: bool) -> Array:
+        """The jumps before a step's move, or `after` it in reverse order. Return how many were due."""
+        self.points, self.weight = self.points.moved(self.points.levels.copy()), self.weight.copy()
+        exposure = np.zeros(len(self.ids))
+        for index, jumper in [*enumerate(self._jumpers)][:: -1 if after else 1]:
+            for turn in jumper.rounds(self.points, self.ids, self.weight, t, length * jumper.shares[after]):
+                exposure[turn.rows] += turn.exposure
+                if self._noises:
+                    self._noises[index].add(turn, self.weight, self._control_variate)
+                if turn.hit.size:
+                    self._settle(turn.hit, turn.landing, t)
+        return exposure
+
+    def _settle(self, hit: Array, landing: Landing, t: float) -> None:
+        """Collect what the edges pay for a landing, and stop there if a rule that is watched says so."""
+        model = self._model
+        if landing.cash.any() or landing.ended.any():
+            self.earned[:, hit] += self.weight[hit] * landing.cash
+            self.weight[hit[landing.ended]] = 0.0
+        for index, rule in enumerate(self._rules):
+            if rule.continuous or model.forced:
+                asked = np.flatnonzero(self.open[index, hit] & ~landing.ended)
+                stopping, payoffs = exercise(model, rule, landing.points.take(asked), t, None)
+                if (rows := hit[asked[stopping]]).size:
+                    self._close(index, rows, payoffs[stopping])
+                    self.weight[rows] *= self.open[:, rows].any(axis=0)
 
     def _close(self, index: int, rows: Array, payoffs: Array | float) -> None:
         self.totals[index, self.ids[rows]] = self.earned[index, rows] + self.weight[rows] * payoffs
@@ -183,7 +231,7 @@ class Paths:
                     row[rows] = np.where(stops, payoff, row[rows])
         return paid
 
-    def _jump(self, points: Points, step: Step, alarms: Array) -> Points:
+    def _change_mode(self, points: Points, step: Step, alarms: Array) -> Points:
         """Change mode by chance, at most once in a step."""
         model, modes = self._model, points.modes.copy()
         for mode, rows in model.by_mode(points):

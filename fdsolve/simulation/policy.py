@@ -13,8 +13,7 @@ from fdsolve.discrete.solution import Snapshot
 from fdsolve.driver.live import Live
 from fdsolve.errors import InputError
 from fdsolve.functionals.level_set import level_set
-from fdsolve.model.processes import Process
-from fdsolve.model.stage import Mode
+from fdsolve.model.stage import Mode, Stage
 from fdsolve.results.estimate import Estimate
 from fdsolve.simulation.kernels import read_linear
 
@@ -44,7 +43,7 @@ class SolvedRule:
             )
         self._undisturbed_range = np.array(self.grid.undisturbed_range).T[..., None]
         self._rays = [
-            axis for axis, p in enumerate(stage.processes) if _wanders(p, self.grid.undisturbed_range[axis])
+            axis for axis, ends in enumerate(self.grid.undisturbed_range) if _wanders(stage, axis, ends)
         ]
         self._today = np.array(self.grid.frame.coordinates(stage.today))[self._rays, None]
         self._blends: dict[tuple[bool, Mode, float], Array] = {}
@@ -123,8 +122,13 @@ def _margin(grid: Grid, snapshot: Snapshot) -> Array:
     return -level_set(grid, region) if region and region.mask.any() else np.full(grid.shape, -1.0)
 
 
-def _wanders(process: Process, undisturbed_range: tuple[float, float]) -> bool:
-    """Whether it moves alike at every level, with no edge to hold it."""
+def _wanders(stage: Stage, axis: int, undisturbed_range: tuple[float, float]) -> bool:
+    """Whether a state moves alike at every level, with no edge to hold it."""
+    process = stage.processes[axis]
+    for jump in stage.jumps_in(axis):
+        alike = jump.multiplies == process._geometric and not callable(jump.declared.rate)
+        if not alike or (jump.multiplies and jump.law.atoms().sizes[0] <= 0):
+            return False
     at_zero = process._geometric and not process.start
     return process._constants is not None and not at_zero and bool(np.isfinite(undisturbed_range).all())
 

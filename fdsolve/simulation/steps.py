@@ -15,7 +15,7 @@ from fdsolve.model.processes import CEV, CIR, GBM, OU
 from fdsolve.simulation.path_model import PathModel, Points
 
 _TINY = 1e-300
-_FURTHEST = 1e100  # keeps the squares and cubes of a state finite
+FURTHEST = 1e100  # keeps the squares and cubes of a state finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ def take_step(
             moved = _geometric(model, process, axis, step)
         else:
             moved = _gaussian(model, axis, step)
-        step.levels[axis], step.spread[axis] = np.minimum(moved[0], _FURTHEST), moved[1]
+        step.levels[axis], step.spread[axis] = np.minimum(moved[0], FURTHEST), moved[1]
     return step
 
 
@@ -90,7 +90,7 @@ def _geometric(model: PathModel, process: GBM, axis: int, step: Step) -> tuple[A
     speed = reversion(model, axis, step.start, step.t)
     mean, deviation = _linearised(drift - 0.5 * sigma**2, sigma, speed, step.length)
     moved = level * np.exp(np.minimum(mean + deviation * step.shocks[axis], 200.0))
-    return np.maximum(moved, 1 / _FURTHEST) if process.start else moved, deviation * level
+    return np.maximum(moved, (level > 0) / FURTHEST), deviation * level
 
 
 def _gaussian(model: PathModel, axis: int, step: Step) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError
 from fdsolve.simulation.clock import BLOCK, STRIDES
+from fdsolve.simulation.jumps import jumpers_of
 from fdsolve.simulation.path_model import PathModel
 from fdsolve.simulation.paths import Draws, Paths, ValueApproximation
 from fdsolve.simulation.rules import Rule
@@ -45,11 +46,15 @@ class Tally:
 
 @dataclass(frozen=True)
 class Trial:
-    """The `tally` has a result for each rule and stride. `cutoff` is what each rule had left at stake."""
+    """The `tally` has a result for each rule and stride. `cutoff` is what each rule had left at stake.
+
+    `crowding` is the mean number of jumps in the step of a jump.
+    """
 
     tally: Tally
     cutoff: Array
     steps: int
+    crowding: float
 
     def mean(self, rules: Sequence[float] | Array, strides: Sequence[float]) -> tuple[float, float]:
         return self.tally.mean(np.outer(strides, rules).ravel())
@@ -66,11 +71,13 @@ def run_trial(
 ) -> Trial:
     columns = len(rules) * len(STRIDES)
     tally, cutoff, steps = Tally(columns, columns), np.zeros(len(rules)), 0
-    batches = math.ceil(paths / BATCH)
+    batches, exposures = math.ceil(paths / BATCH), np.zeros(2)
     for batch in range(batches):
         count = (paths + batch) // batches
-        walks = [Paths(model, rules, approximation, count, rng) for _ in STRIDES]
+        jumpers = jumpers_of(model, count, rng, continuous=any(rule.continuous for rule in rules))
+        walks = [Paths(model, rules, approximation, jumpers, count, rng) for _ in STRIDES]
         steps = max(steps, _follow(model, walks, times, rate, rng))
+        exposures += walks[0].exposures
         cutoff += np.max([walk.at_stake(rate) for walk in walks], axis=0) / paths
         for walk in walks:
             walk.cut_off()
@@ -81,7 +88,7 @@ def run_trial(
         if not (np.abs([totals, control_variate]) < 1e140).all():
             raise InputError("The paths' earnings overflow: raise the discount rate, or shorten the horizon.")
         tally.add(totals, control_variate)
-    return Trial(tally, cutoff, steps)
+    return Trial(tally, cutoff, steps, float(exposures[1] / (exposures[0] or 1.0)))
 
 
 def _follow(model: PathModel, walks: list[Paths], times: Array, rate: float, rng: np.random.Generator) -> int:

@@ -1,0 +1,45 @@
+"""The martingale that cancels the noise of a jump.
+
+The gain from a jump is guessed at a few sizes, and joined linearly between them. The martingale adds that
+guess at each jump, and takes off its mean times the time that the jump's clock has run. Its mean is 0
+whatever the guess.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtr
+
+from fdsolve.arrays import Array
+from fdsolve.simulation.jumps import Jumper, Round
+from fdsolve.simulation.path_model import Points
+
+_SCORES = (-4.0, -2.5, -1.5, -0.7, 0.0, 0.7, 1.5, 2.5, 4.0)  # of the sizes at which the gain is guessed
+
+
+class JumpNoise:
+    def __init__(self, jumper: Jumper, value: Callable[[Points, float], Array]) -> None:
+        self._jumper, self._value = jumper, value
+        sizes, chances = jumper.atoms
+        self._knots = (
+            sizes if len(sizes) <= len(_SCORES) else np.unique(jumper.atoms.quantiles(ndtr(_SCORES)))
+        )
+        self._shares = np.array(
+            [chances @ np.interp(sizes, self._knots, hat) for hat in np.eye(len(self._knots))]
+        )
+
+    def guess(self, points: Points, t: float) -> None:
+        """Fix the gains for a step from those `points`."""
+        count, knots = len(points), self._knots
+        repeated = Points(np.tile(points.levels, len(knots)), np.tile(points.modes, len(knots)))
+        landing = self._jumper.land(repeated, np.repeat(knots, count), t, checked=False)
+        after = landing.cash + np.where(landing.ended, 0.0, self._value(landing.points, t))
+        self._gains = after.reshape(len(knots), count) - self._value(points, t)
+        self._mean = self._shares @ self._gains
+
+    def add(self, turn: Round, weight: Array, martingale: Array) -> None:
+        """Add a round's increments to the `martingale`."""
+        place = np.interp(turn.sizes, self._knots, np.arange(len(self._knots)))
+        below, above = (self._gains[whole(place).astype(int), turn.hit] for whole in (np.floor, np.ceil))
+        martingale[turn.rows] -= weight[turn.rows] * turn.exposure * self._mean[turn.rows]
+        martingale[turn.hit] += weight[turn.hit] * (below + (above - below) * (place % 1))
