@@ -84,7 +84,7 @@ class GridSolution:
     It is `upwinded` if diffusion was added near today's state along an axis that is not `corrected`.
     `upstream_error` comes from reading a stage between the dates at which it was solved, and is relative too.
     `strays` says which moves that cannot be refused lead out of a state's range from some node.
-    A state may be `carried` along its paths, on a `journey`.
+    A state may be `carried` along its paths, on a `journey`, or it may be `jumping`.
     """
 
     grid: Grid
@@ -102,6 +102,7 @@ class GridSolution:
     strays: tuple[str, ...] = ()
     carried: bool = False
     journey: Journey = Journey()
+    jumping: bool = False
 
     @property
     def dates(self) -> list[float]:
@@ -117,8 +118,9 @@ class GridSolution:
         """How readily the errors of grids agree by chance.
 
         One perpetual state has a single term of error, which is "clean". Those of two axes can cancel, as
-        can that of an edge which cuts cells: that is "rough". A march that is "controlled" by a list of
-        values is as rough, and may be of first order. A correction of upwinding leaves terms of other orders.
+        can that of an edge which cuts cells, or of jumps among them: that is "rough". A march that is
+        "controlled" by a list of values is as rough, and may be of first order. A correction of upwinding
+        leaves terms of other orders.
         """
         if self.carried:
             return "carried"
@@ -127,4 +129,5 @@ class GridSolution:
         if self.steps and any(key.startswith("control:") for s in self.modes.values() for key in s.regions):
             return "controlled"
         cut = any(region.signed for snapshot in self.modes.values() for region in snapshot.regions.values())
-        return "rough" if cut or len(self.grid.nodes) > 1 else "usual" if self.steps else "clean"
+        rough = cut or self.jumping or len(self.grid.nodes) > 1
+        return "rough" if rough else "usual" if self.steps else "clean"

@@ -185,10 +185,16 @@ class JumpLine:
         self._add_powers(weights, self._wide, range(-1, 2), -powers)
 
     def _compensate(self, weights: Array, own: Array, mean: Array) -> None:
-        """Move that `mean` from the `weights` to the stencil's `own` moments, by upwinding of third order."""
-        none = np.zeros_like(mean)
-        for rows, offsets in ((mean > 0, range(-2, 2)), (mean < 0, range(-1, 3))):
-            self._add_powers(weights, rows, offsets, np.array([-mean, none, none]))
+        """Move that `mean` from the `weights` to the stencil's `own` moments, by upwinding of fifth order.
+
+        Beside an end or an uneven cell it is of third order.
+        """
+        powers = np.zeros((5, len(mean)))
+        powers[0] = -mean
+        for way in (1, -1):
+            rows, roomy = way * mean > 0, np.roll(self._wide, way)
+            self._add_powers(weights, rows & roomy, range(-2 - (way > 0), 3 + (way < 0)), powers)
+            self._add_powers(weights, rows & ~roomy, range(-1 - (way > 0), 2 + (way < 0)), powers)
         own[DRIFT] += mean
 
     def _add_powers(self, weights: Array, where: Array, offsets: range, powers: Array) -> None:

@@ -23,7 +23,7 @@ from fdsolve.model.functions import declared_functions
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Mode, Path, Stage
 from fdsolve.model.state import State, evaluate, moved
-from fdsolve.tuning import SCALES, SCAN
+from fdsolve.tuning import LEAPS, SCALES, SCAN
 
 _NOTHING = Findings()
 DataFunction = Callable[..., Array]
@@ -80,9 +80,9 @@ class AxisScales:
     def controlled(self) -> bool:
         return any(tail.controlled for tail in self.tails)
 
-    def shortest(self, reach: Callable[[float, int, float], float]) -> float:
+    def shortest(self, reach: Callable[[float, int, float], float], start: float) -> float:
         """The shorter `reach` of its two sides. Beside an edge, which hides it, it is taken further in."""
-        start, limits, found = self.start, self.limits, math.inf
+        limits, found = self.limits, math.inf
         for side, end in enumerate(limits):
             for origin in (start, start - (side - 0.5) * min(self.spread, abs(limits[1 - side] - start))):
                 if (distance := reach(origin, side, 1.0)) < (1 - tuning.HAIR) * abs(end - origin):
@@ -344,10 +344,15 @@ class ProblemScales:
         if moved and not noisy:
             along.near = min(along.near[0], *along.landed.usual), max(along.near[1], *along.landed.usual)
         tail = along.tails[0]
-        shortest = min(spread, along.shortest(tail.between_jumps))
+        shortest = min(spread, along.shortest(tail.between_jumps, start))
         layer = max(min(shortest, tail.layer), SCALES.least_layer * along.spread)
-        shortest = min(spread, along.shortest(tail.usual)) if tail.frequent else shortest
-        along.layer = min(layer, along.spread) if noisy else along.spread
+        if along.jumps:  # the drift may be strong where they land
+            reach = tail.usual if tail.frequent else tail.between_jumps
+            landed = [start + (2 * side - 1) * tail.distance(start, side, LEAPS.landed) for side in (0, 1)]
+            shortest = min(spread, *(along.shortest(reach, level) for level in (start, *landed)))
+        along.layer = (
+            min(layer, along.spread) if noisy else along.spread * (LEAPS.thin if along.jumps else 1.0)
+        )
         along.advective = moves and (not noisy or shortest < SCALES.advective * along.spread)
         along.far_reach = SCALES.far_linear * along.spread if linear else SCALES.far_log
         control = self.stage.choices.control
