@@ -45,6 +45,7 @@ class FittedRule:
         self._times: list[float] = times.tolist()
         self._gains: dict[tuple[_Group, float], Fit] = {}
         self._responses: dict[tuple[_Group, float], Fit] = {}
+        self._worths: dict[tuple[_Group, float], Fit] = {}
         stage = model.stage
         self._waiting_is_free = not (stage.has_flow or stage.has_terminal or model.forced or has_ends(stage))
         self._vanishing = {jump.axis for jump in stage.jumps if model.geometric[jump.axis]}
@@ -56,8 +57,15 @@ class FittedRule:
             cash = self._learn(leg, t, leg.cash + leg.factor * cash)
 
     def value(self, points: Points, t: float) -> Array:
-        """Not known without a grid."""
-        return np.zeros(len(points))
+        """What is fitted for the next date, if there are jumps whose noise it can cancel, and otherwise 0."""
+        values, index = np.zeros(len(points)), bisect.bisect_right(self._times, t)
+        if index < len(self._times):
+            date = self._times[min(index, len(self._times) - 2)]
+            for group, rows in self._groups(points):
+                if worth := self._worths.get((group, date)):
+                    here = points.take(rows)
+                    values[rows] = worth(self._coordinates(here), self._payoff(here, t))[0]
+        return values
 
     def martingale_increment(self, step: Step) -> Array:
         index = bisect.bisect_right(self._times, step.t) - 1
@@ -91,7 +99,10 @@ class FittedRule:
                 continue
             coordinates, payoff = self._coordinates(points), self._payoff(points, t)
             regression = Regression(coordinates, payoff, self._degree)
-            unforeseen = cash[rows] - regression.fit(cash[None, rows])[1]
+            worth, foreseen = regression.fit(cash[None, rows])
+            if model.stage.jumps:
+                self._worths[group, t] = worth
+            unforeseen = cash[rows] - foreseen
             self._responses[group, t], slopes = regression.fit(unforeseen * normals)
             cash[rows] -= (slopes * normals).sum(axis=0)
             tempted = self._tempted(payoff)

@@ -216,3 +216,57 @@ def test_a_misspelt_member_is_pointed_out(check, members, meant):
 )
 def test_a_member_of_the_model_s_own_is_not(check, members):
     check(type("Own", (Cargo,), members)(), 1.0)
+
+
+def test_jumps_that_never_reach_the_operator():
+    class Plant(fd.Problem):
+        passed = False
+
+        def jumps(self):
+            return [fd.Jump("p", rate=0.1, factor=0.5)]
+
+        def operator(self):
+            return fd.Operator(PRICE, discount=0.05, jumps=self.jumps() * self.passed)
+
+        def flow(self, x):
+            return x.p
+
+    assert "its operator has no jumps" in found(Plant())
+    Plant.passed = True
+    assert not found(Plant())
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_a_stage_that_replays_the_rate_of_a_jump(dated):
+    jump = fd.Jump("p", rate=lambda x: 0.1 * (x.t < 5 if dated else x.p / 50), factor=0.5)
+
+    class Plant(fd.Problem):
+        horizon = 20.0
+
+        def operator(self):
+            return fd.Operator(PRICE, discount=0.05, jumps=[jump])
+
+        def flow(self, x):
+            return x.p
+
+    class Option(Plant):
+        def upstream(self):
+            return {"plant": Plant()}
+
+        def payoff(self, x):
+            return buy(x)
+
+    assert ("the rate of the jump of 'p' depends on the time" in found(Option())) == dated
+
+
+def test_a_trap_at_levels_that_only_a_jump_reaches():
+    class Plant(fd.Problem):
+        def operator(self):
+            jump = fd.Jump("p", rate=0.1, factor=0.5)
+            return fd.Operator({"p": fd.GBM(start=50.0, drift=0.0, sigma=0.0)}, discount=0.05, jumps=[jump])
+
+        def decisions(self):
+            failure = fd.Transition("idle", "gone", rate=lambda x: 1.0 * (x.p < 30))
+            return [fd.Modes("idle", "built", "gone"), fd.Switch("idle", "built", cost=1, lag=2), failure]
+
+    assert "the Transition to 'gone' cannot happen" in found(Plant())
