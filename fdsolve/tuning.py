@@ -522,6 +522,7 @@ COST = SimpleNamespace(
 CONTROL_WORK = 5.0  # the factor for policy iteration on a control
 
 FORWARD = SimpleNamespace(
+    tolerance=1e-9,  # of the largest mass, in the iteration on jumps: far below any atol over all the steps
     leak=1e-12,  # a year: it keeps the system regular where paths can neither stop nor leave
 )
 

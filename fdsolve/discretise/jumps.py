@@ -1,16 +1,14 @@
-"""The jumps of a stage on one grid: where they land among the nodes, and what they find beyond the ends."""
+"""The jumps of a stage on one grid: where they land among the nodes."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.atoms import (
-    CHANCE,
     CUBE,
     DIFFUSION,
     DRIFT,
@@ -24,14 +22,16 @@ from fdsolve.discrete.atoms import (
     split_atoms,
     sum_atoms,
 )
-from fdsolve.discrete.grid import face
+from fdsolve.discrete.coordinates import Scale
 from fdsolve.discrete.jumps import OWN, SWEEP, Jumps, Landings, along_axis
 from fdsolve.discrete.kernels import ABSORBING, FAR, LINEAR
 from fdsolve.discrete.stencil import EdgeRow
+from fdsolve.discretise.beyond import Beyond, is_even, window_of
 from fdsolve.discretise.bounds import Bounds
-from fdsolve.model.conditions import Linear, Slope, Value
+from fdsolve.model.conditions import Value
 from fdsolve.model.jumps import Jumping
-from fdsolve.model.state import State, evaluate, moved
+from fdsolve.model.laws import Atoms
+from fdsolve.model.state import State
 from fdsolve.tuning import JUMPS
 
 Edges = tuple[EdgeRow, EdgeRow]
@@ -40,12 +40,15 @@ Edges = tuple[EdgeRow, EdgeRow]
 class JumpGrid:
     """All the jumps of the stage that has these `bounds`, in the order of the stage's.
 
-    Some, by their labels, are small and `frequent`.
+    Some, by their labels, are small and `frequent`. If `flat`, they are for a stencil that differences in the
+    grid's coordinates, not in the states.
     """
 
-    def __init__(self, bounds: Bounds, refinement: int, frequent: Collection[str]) -> None:
+    def __init__(self, bounds: Bounds, refinement: int, frequent: Collection[str], flat: bool) -> None:
         fineness = math.ceil(refinement / JUMPS.coarser_atoms[len(bounds.grid.shape)])
-        self.lines = [JumpLine(bounds, jump, fineness, jump.label in frequent) for jump in bounds.stage.jumps]
+        self.lines = [
+            JumpLine(bounds, jump, fineness, jump.label in frequent, flat) for jump in bounds.stage.jumps
+        ]
         self._years, self._landings = bounds.stage.span, dict[tuple[int, Edges], Landings]()
 
     def terms(self, rates: Sequence[Array], edges: Sequence[Edges]) -> list[Jumps]:
@@ -61,11 +64,11 @@ class JumpGrid:
 
     @property
     def brings_cash(self) -> bool:
-        return any(line.brings_cash for line in self.lines)
+        return any(line.beyond.brings_cash for line in self.lines)
 
     def cash(self, x: State) -> list[Array]:
         """What each brings from beyond the ends."""
-        return [line.cash(x) for line in self.lines]
+        return [line.beyond.cash(x) for line in self.lines]
 
 
 class JumpLine:
@@ -75,21 +78,23 @@ class JumpLine:
     those are `compensated`, and the stencil is left with the net drift.
     """
 
-    def __init__(self, bounds: Bounds, jump: Jumping, fineness: int, compensated: bool) -> None:
+    def __init__(self, bounds: Bounds, jump: Jumping, fineness: int, compensated: bool, flat: bool) -> None:
         self.jump, self.axis, self._bounds, self._compensated = jump, jump.axis, bounds, compensated
         self._stage, self._grid = stage, grid = bounds.stage, bounds.grid
         self._atoms, self._conditions = jump.law.atoms(fineness), stage.conditions[jump.axis]
-        scale, nodes = grid.frame.scales[jump.axis], grid.nodes[jump.axis]
+        scale, nodes, self._flat = grid.frame.scales[jump.axis], grid.nodes[jump.axis], flat
+        self._multiplies, self._sizes = jump.multiplies, self._atoms.sizes
+        if flat and scale.kind == "log" and jump.multiplies:  # its mean is then exact on any cell
+            scale, self._multiplies = Scale("linear"), False
+            self._sizes = np.log(np.maximum(self._sizes, tuning.TINY))
+        self._scale = scale
         self._levels, self._slopes, self._bends = (
             np.zeros(len(nodes)) + of(nodes) for of in (scale.state, scale.slope, scale.bend)
         )
         self._behind, self._ahead = (widths.ravel() for widths in grid.widths[jump.axis])
-        self._even = even = _is_even(self._levels)
+        self._even = even = is_even(self._levels)
         self._wide = even & np.roll(even, 1) & np.roll(even, -1)  # where five nodes serve
-        # A landing on an edge that ends the problem is beyond it, and one on any other end is not.
-        slack = tuning.ROUNDING * np.abs(self._levels[[0, -1]]) + tuning.TINY
-        self._slack = slack * [1 if isinstance(side, Value) else -1 for side in self._conditions]
-        self._window = float(self._levels[0] + self._slack[0]), float(self._levels[-1] - self._slack[1])
+        self._window = window_of(self._levels, self._conditions)
         self._gains: dict[tuple[int, EdgeRow], float] = {}
         self._sums: dict[Edges, tuple[Array, Array]] = {}
 
@@ -97,7 +102,8 @@ class JumpLine:
         """Those of `Landings`, and its tables of moments."""
         count, ((sweep, like, sums), passing) = len(self._levels), self._summed(edges)
         weights, own = np.zeros((count, count)), sweep.copy()
-        split_atoms(*self._moves, self._levels, self._window, self._short, self._even, weights)
+        moves = self._levels, self._sizes, self._atoms.chances, self._multiplies
+        split_atoms(*moves, self._levels, self._window, self._short, self._even, weights)
         for side, edge in enumerate(edges):
             self._add_end(weights, side, edge, passing[side])
         self._add_short_moves(weights, own, sums)
@@ -105,61 +111,40 @@ class JumpLine:
         if self._compensated:
             self._compensate(weights, moments[OWN], mean := sums[LONG] * self._wide)
             moments[SWEEP, DIFFUSION] += 0.5 * np.abs(mean) * np.maximum(self._behind, self._ahead)
+        if self._flat:
+            moments[:, DRIFT] -= moments[:, DIFFUSION] * self._bends
         return weights, moments
+
+    @cached_property
+    def beyond(self) -> Beyond:
+        return Beyond(self._bounds, self.jump, self._atoms, self._summed((EdgeRow(), EdgeRow()))[1])
 
     def gain(self, side: int, edge: EdgeRow) -> float:
         """The mean relative rise of a value that grows as that `edge` has it, in a jump from there."""
         if (side, edge) not in self._gains:
-            level, (sizes, chances) = self._levels[-side], self._atoms
-            moves = (self.jump.landing(level, sizes) - level) * (2 * side - 1) / self._slopes[-side]
+            level, chances = self._levels[-side], self._atoms.chances
+            moves = level * (self._sizes - 1) if self._multiplies else self._sizes
+            moves = moves * (2 * side - 1) / self._slopes[-side]
             growth = _growth(edge)
             self._gains[side, edge] = float(chances @ [grown(move, *growth) for move in moves.tolist()]) - 1
         return self._gains[side, edge]
-
-    @property
-    def brings_cash(self) -> bool:
-        return any(isinstance(side, Value | Slope) for side in self._conditions) or bool(self._outside.any())
-
-    def cash(self, x: State) -> Array:
-        """For each unit of the rate: what the conditions give beyond the ends, less any toll for straying."""
-        stage, along = self._stage, self._along
-        total = along(-self._bounds.toll * self._outside)
-        for side, condition in enumerate(self._conditions):
-            if isinstance(condition, Slope):
-                states = {name: levels[face(self.axis, side)] for name, levels in x._states.items()}
-                slope = evaluate(condition.slope, moved(x, states), "slope of Slope")  # type: ignore[arg-type]
-                total = total + stage.signed(slope) * (2 * side - 1) * along(self._passing[side, OVERSHOOT])
-            elif isinstance(condition, Value) and self._passing[side, CHANCE].any():
-                total = total + stage.signed(self._given_beyond(side, condition.value, x))
-        return total
 
     def change(self, values: Array, edges: Edges, x: State) -> Array:
         """The mean change of the `values` in one jump."""
         if edges not in self._whole:
             weights, (own, *_) = self.weights(edges)
             self._whole[edges] = weights - np.diag(own[LEAVES]) + self._differences(own)
-        return along_axis(self._whole[edges], values, self.axis) + self.cash(x)
+        return along_axis(self._whole[edges], values, self.axis) + self.beyond.cash(x)
 
     @cached_property
     def _whole(self) -> dict[Edges, Array]:
         return {}
 
-    @property
-    def _moves(self) -> tuple[Array, Array, Array, bool]:
-        return self._levels, *self._atoms, self.jump.multiplies
-
-    @property
-    def _passing(self) -> Array:
-        return self._summed((EdgeRow(), EdgeRow()))[1]
-
-    def _along(self, values: Array) -> Array:
-        return self._grid.along(self.axis, values)
-
     @cached_property
     def _short(self) -> Array:
         """The least and the greatest move from each node that is within a cell. None passes a real end."""
         radius = np.minimum(self._behind, self._ahead) * (1 - tuning.HAIR)
-        if self._grid.frame.scales[self.axis].kind != "linear":
+        if self._scale.kind != "linear":
             radius = np.minimum(radius, JUMPS.longest_short)
         short = np.outer([-1, 1], radius * self._slopes)
         for side, condition in enumerate(self._conditions):
@@ -169,12 +154,12 @@ class JumpLine:
 
     def _summed(self, edges: Edges) -> tuple[Array, Array]:
         if edges not in self._sums:
-            (sizes, chances), count = self._atoms, len(self._levels)
-            usual = sizes.clip(*self._atoms.quantiles([JUMPS.unusual, 1 - JUMPS.unusual]))
+            sizes, chances, count = self._sizes, self._atoms.chances, len(self._levels)
+            usual = sizes.clip(*Atoms(sizes, chances).quantiles([JUMPS.unusual, 1 - JUMPS.unusual]))
             self._sums[edges] = found = np.zeros((3, 3, count)), np.zeros((2, 3, count))
             nodes, atoms = (self._levels, self._slopes, self._bends), (sizes, usual, chances)
             ends = np.array([*map(_growth, edges)])
-            sum_atoms(*nodes, *atoms, self.jump.multiplies, self._window, self._short, ends, *found)
+            sum_atoms(*nodes, *atoms, self._multiplies, self._window, self._short, ends, *found)
         return self._sums[edges]
 
     def _add_short_moves(self, weights: Array, own: Array, sums: Array) -> None:
@@ -227,84 +212,6 @@ class JumpLine:
             weights[:, inner] += (1 + share) * weights[:, end]
             weights[:, innermost] -= share * weights[:, end]
             weights[:, end] = 0.0
-
-    @cached_property
-    def _outside(self) -> Array:
-        """The chance from each node of leaving the state's range where no condition holds. It is noted."""
-        (sizes, chances), stage = self._atoms, self._stage
-        total, limits = np.zeros(len(self._levels)), stage.limits(self.axis)
-        for side, (end, condition) in enumerate(zip(limits, self._conditions, strict=True)):
-            extremes = self.jump.landing(self._levels[[0, -1], None], sizes[[0, -1]])
-            slack = tuning.ROUNDING * abs(end)
-            unguarded = math.isfinite(end) and not isinstance(condition, Value | Slope | Linear)
-            if unguarded and ((extremes - end) * (2 * side - 1) > slack).any():
-                landed = self.jump.landing(self._levels[:, None], sizes)
-                total += ((landed - end) * (2 * side - 1) > slack) @ chances
-        if total.max() > JUMPS.negligible:
-            self._bounds.strays.add(
-                f"{self.jump.label[0].upper()}{self.jump.label[1:]} takes {stage.names[self.axis]!r} out of "
-                f"its range, {limits[0]:g} to {limits[1]:g}, and the result depends on that. Give it sizes "
-                "that keep the state inside, or a rate of 0 where they would not"
-            )
-        return total * (total.max() > JUMPS.negligible)
-
-    def _given_beyond(self, side: int, value: Any, x: State) -> Array:
-        """The mean of a condition's `value` where the jump lands beyond that edge, and of 0 elsewhere."""
-        if not callable(value):
-            return self._along(value * self._passing[side, CHANCE])
-        levels, weights = self._beyond[side]
-
-        def read(columns: Any, finite: bool) -> Array:
-            there = moved(x, {**x._states, self._stage.names[self.axis]: self._along(levels[columns])})
-            return evaluate(value, there, "value of Value", finite=finite)
-
-        values = read(..., finite=False)
-        if not np.isfinite(values).all():
-            read(np.abs(weights).max(axis=0) > JUMPS.negligible, finite=True)
-        values = np.where(np.isfinite(values), values, 0.0) + self._along(np.zeros(len(levels)))
-        return along_axis(weights, values, self.axis)
-
-    @cached_property
-    def _beyond(self) -> dict[int, tuple[Array, Array]]:
-        """By side: levels beyond the edge where its condition is read, and their weights from each node."""
-        return dict(self._tables_beyond())
-
-    def _tables_beyond(self) -> Iterator[tuple[int, tuple[Array, Array]]]:
-        sizes, chances = self._atoms
-        landed = self.jump.landing(self._levels[:, None], sizes)
-        for side in (side for side in (0, 1) if isinstance(self._conditions[side], Value)):
-            rows, atoms = np.nonzero(landed > self._window[1] if side else landed < self._window[0])
-            if len(rows) <= JUMPS.most_exact * len(self._levels):
-                levels, columns = np.unique(landed[rows, atoms], return_inverse=True)
-                np.add.at(weights := np.zeros((len(landed), len(levels))), (rows, columns), chances[atoms])
-            else:
-                levels = self._levels_beyond(side, landed[rows, atoms], chances[atoms])
-                edge = float(np.nextafter(self._window[side], (2 * side - 1) * math.inf))
-                weights, window = (
-                    np.zeros((len(landed), len(levels))),
-                    sorted((edge, (2 * side - 1) * math.inf)),
-                )
-                none = np.zeros((2, len(landed)))
-                split_atoms(*self._moves, levels, (window[0], window[1]), none, _is_even(levels), weights)
-            yield side, (levels, weights)
-
-    def _levels_beyond(self, side: int, landed: Array, chances: Array) -> Array:
-        """As many as the nodes, ever further apart, with a few more for the landings that hardly happen."""
-        way, edge, count = 2 * side - 1, self._levels[-side], len(self._levels)
-        past = (landed - edge) * way
-        likely = past[chances >= JUMPS.negligible * chances.max()].max() + abs(self._slack[side])
-        width = math.exp(chances @ np.log(np.abs(past) + tuning.TINY) / chances.sum()) + tuning.HAIR * likely
-        distances = width * np.sinh(math.asinh(likely / width) * np.linspace(0.0, 1.0, count))
-        further = np.geomspace(likely, max(past.max(), likely), JUMPS.unlikely_levels)
-        lowest, highest = min(landed.min(), edge), max(landed.max(), edge)
-        return np.unique((edge + way * np.append(distances[:-1], further)).clip(lowest, highest))
-
-
-def _is_even(levels: Array) -> Array:
-    """Where a second difference means something."""
-    cells = np.diff(levels)
-    inner = (cells[1:] < tuning.UNEVEN_CELLS * cells[:-1]) & (cells[:-1] < tuning.UNEVEN_CELLS * cells[1:])
-    return np.concatenate(([False], inner, [False]))
 
 
 def _growth(edge: EdgeRow) -> tuple[float, float]:

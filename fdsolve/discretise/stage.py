@@ -36,11 +36,13 @@ def discretise(
     until: float = 0.0,
     asked: tuple[float, ...] = (),
     stride: int = 1,
+    flat: bool = False,
 ) -> DiscreteProblem:
     """A given `rule` adds its terms to those of the stage's own decisions.
 
     The march stops on dates up to the share `until` of the horizon, and keeps the solution there. If some are
-    `asked` for, it keeps only those, and ends on the earliest. A `stride` lengthens the steps.
+    `asked` for, it keeps only those, and ends on the earliest. A `stride` lengthens the steps. Jumps are
+    `flat` for a caller that differences in the grid's coordinates.
     """
     grid, scales, dynamics = mesh.grid(refinement), mesh.scales, mesh.scales.group[stage]
     spec, findings, timeline = mesh.spec, scales.findings(stage), scales.timeline(stage)
@@ -54,7 +56,7 @@ def discretise(
     carried = carriage.axis if carriage else None
     bounds = _bounds(stage, grid, mesh)
     controlled = {axis: stage.processes[axis]._noiseless for axis in scales.controlled(stage)}
-    jumps = JumpGrid(bounds, refinement, scales.frequent_jumps(stage)) if stage.jumps else None
+    jumps = JumpGrid(bounds, refinement, scales.frequent_jumps(stage), flat) if stage.jumps else None
     far_field = FarField(stage, grid, bounds.sides, jumps.lines if jumps else ())
     shared = Shared(dynamics, far_field, scales.axes, bounds, controlled, carriage, jumps)
     modes = {}

@@ -161,6 +161,9 @@ class ThresholdAt(Located):
         if stage.has_flow:
             found = mesh.scales.group[stage].coefficients(mesh.frame.coordinates(states), x)
             growth = found.drift[self.axis] * mesh.frame.scales[self.axis].bend(0.0)
+            for jump in (jump for jump in stage.jumps_in(self.axis) if jump.multiplies):
+                sizes, chances = jump.law.atoms()
+                growth = growth + jump.rate(x) * (sizes @ chances - 1)
             rate = max(float(np.mean(found.rate - growth)), 1 / stage.horizon, tuning.LEAST_YIELD)
             gain = gain * rate - stage.flow(x)
             for target in [d._target for d in choices.decisions if d._chosen and d._target][:1]:

@@ -115,6 +115,22 @@ class Dynamics:
         """Whether it moves its state's coordinate by the same amount from every level."""
         return self._scales[jump.axis].kind == ("log" if jump.multiplies else "linear")
 
+    def moves(self, jump: Jumping, z: Any, sizes: Array) -> Array:
+        """How far jumps of those `sizes` go from `z`, in the grid's coordinate."""
+        if self.is_even(jump):
+            ends = np.log(np.maximum(sizes, tuning.TINY)) if jump.multiplies else sizes
+            return ends + np.zeros(np.shape(z))
+        scale = self._scales[jump.axis]
+        return scale.coordinate(jump.landing(scale.state(z), sizes)) - z
+
+    def trend(self, axis: int, z: Array, x: State) -> Any:
+        """The mean motion of an axis's coordinate, with its jumps."""
+        diffusion, drift, _ = self.along(axis, z, x)
+        for jump in self.stage.jumps_in(axis):
+            sizes, chances = jump.law.atoms()
+            drift = drift + jump.rate(x) * (self.moves(jump, z[:, None], sizes) @ chances)
+        return drift - diffusion * self._scales[axis].bend(z)
+
     def along(self, axis: int, z: Any, x: State) -> tuple[Any, Any, Any]:
         """The diffusion and the drift of one axis, and its noise unless they are constant."""
         scale = self.frame.scales[axis]

@@ -70,7 +70,7 @@ class JumpTailBound(TailBound):
         origin, found = self._today[self._axis], set()
         spread = max(self.usual(origin, side, 1.0) for side in (0, 1))
         for jump, sizes, bulk, *_ in self._splits:
-            size = math.sqrt(self._moves(jump, origin, sizes[bulk > 0]) ** 2 @ bulk[bulk > 0])
+            size = math.sqrt(self._dynamics.moves(jump, origin, sizes[bulk > 0]) ** 2 @ bulk[bulk > 0])
             if bulk.sum() > LEAPS.mostly and size < LEAPS.small * spread:
                 found.add(jump.label)
         return frozenset(found)
@@ -106,7 +106,10 @@ class JumpTailBound(TailBound):
         found = []
         for jump in self._stage.jumps_in(self._axis):
             (sizes, chances), (rate, least) = jump.law.atoms(), self._rate_of(jump)
-            moves, count = np.abs(self._moves(jump, self._today[self._axis], sizes)), rate * self._life
+            moves, count = (
+                np.abs(self._dynamics.moves(jump, self._today[self._axis], sizes)),
+                rate * self._life,
+            )
             order = np.argsort(-moves)
             larger = np.empty(len(sizes))
             larger[order] = np.cumsum(chances[order]) - chances[order]
@@ -141,20 +144,13 @@ class JumpTailBound(TailBound):
         least = LEAPS.chosen / max(self._life, tuning.TINY) * searched
         return max(highest, least), least
 
-    def _moves(self, jump: Jumping, z: Any, sizes: Array) -> Array:
-        """From `z`, in the grid's coordinate."""
-        if self._dynamics.is_even(jump):
-            ends = np.log(np.maximum(sizes, tuning.TINY)) if jump.multiplies else sizes
-            return ends + np.zeros(np.shape(z))
-        return self._scale.coordinate(jump.landing(self._scale.state(z), sizes)) - z
-
     def _like(self, z: Array, x: State) -> tuple[Any, Any]:
         """The diffusion and the drift of the bulk, in the grid's coordinate."""
         diffusion, drift = 0.0, 0.0
         longest = math.inf if self._scale.kind == "linear" else LEAPS.longest_usual
         for jump, sizes, bulk, _, least in (split for split in self._splits if split.bulk.any()):
             origins = 0.0 if self._dynamics.is_even(jump) else z[..., None]
-            moves = self._moves(jump, origins, sizes[bulk > 0]).clip(-longest, longest)
+            moves = self._dynamics.moves(jump, origins, sizes[bulk > 0]).clip(-longest, longest)
             rate = np.maximum(np.nan_to_num(jump.rate(x, finite=False)), least)
             diffusion = diffusion + rate * 0.5 * (moves**2 @ bulk[bulk > 0])
             drift = drift + rate * (moves @ bulk[bulk > 0])
@@ -163,7 +159,7 @@ class JumpTailBound(TailBound):
     def _leap(self, origin: float, side: int, exponent: float) -> float:
         """How far the rare jumps go. One that lands on 0 is read on the last node, wherever that is."""
         if (origin, side) not in self._rare:
-            moves = np.concatenate([self._moves(s.jump, origin, s.sizes) for s in self._splits]) * (
+            moves = np.concatenate([self._dynamics.moves(s.jump, origin, s.sizes) for s in self._splits]) * (
                 2 * side - 1
             )
             counts = np.concatenate([split.rare for split in self._splits])

@@ -57,7 +57,9 @@ class Passage(Problem):
     def upstream(self) -> Mapping[str, Problem]:
         """The problem's own earlier stages too, if its dynamics could read them."""
         steady = (
-            all(process._constants for process in self._processes.values()) and not self._stage.choices.start
+            all(process._constants for process in self._processes.values())
+            and not any(callable(jump.declared.rate) for jump in self._stage.jumps)
+            and not self._stage.choices.start
         )
         earlier = {} if steady else mapping(self._stage.problem, "upstream")
         return {RULE: self._stage.problem, **earlier}
@@ -73,7 +75,7 @@ def under_the_rule(run: Run) -> DiscreteProblem:
     finer = TIMING.rule_refinement[len(run.stage.names)] * run.refinement
     rule = SolvedRule(Run(timed.chain, finer, timed.settings, timed.solutions()))
     terms = partial(_stopping, timed, rule)
-    problem = discretise(run.mesh, run.stage, run.refinement, run.stages, terms)
+    problem = discretise(run.mesh, run.stage, run.refinement, run.stages, terms, flat=True)
     modes = {name: _with_edges(timed, name, mode, problem) for name, mode in problem.modes.items()}
     return replace(problem, modes=modes)
 
@@ -163,7 +165,10 @@ def _with_edges(timed: Run, name: str, mode: DiscreteMode, problem: DiscreteProb
         return _in_coordinates(mode.operator.at(t), flat, still, central), mode.operator.varies(t), False
 
     flat = replace(grid, frame=replace(grid.frame, scales=(Scale("linear"),) * len(grid.shape)))
-    still = [process._geometric and not process.start for process in stage.processes]
+    still = [
+        process._geometric and not process.start and all(jump.multiplies for jump in stage.jumps_in(axis))
+        for axis, process in enumerate(stage.processes)
+    ]
     return replace(mode, given=Data(grid.shape, given), operator=Data(grid.shape, operator))
 
 
@@ -177,13 +182,9 @@ def _in_coordinates(generator: Generator, flat: Grid, still: list[bool], central
     axes = zip(found.drift, diffusion, grid.frame.scales, grid.mesh, still, strict=True)
     drift = [0.0 if stays else b - a * scale.bend(z) for b, a, scale, z, stays in axes]
     cross = {pair: c for pair, c in found.cross.items() if not any(still[axis] for axis in pair)}
-    return Generator(
-        flat,
-        Coefficients(diffusion, drift, cross, found.rate),
-        generator.edges,
-        generator.given,
-        central,
-    )
+    jumps = [own for own in generator.jumps if not still[own.landings.axis]]
+    coefficients = Coefficients(diffusion, drift, cross, found.rate)
+    return Generator(flat, coefficients, generator.edges, generator.given, central, jumps)
 
 
 def _share_of_cells(grid: Grid, stops: Callable[[Mapping[str, Array]], Array]) -> Array:

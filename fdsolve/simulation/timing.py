@@ -188,8 +188,9 @@ def _has_trend(mesh: MeshFamily) -> bool:
     if others or stage.upstream.keys() - {RULE}:
         return False
     z = axis.knots[[0, -1]]
-    a, b, _ = mesh.scales.dynamics.along(0, z, probe(stage, mesh.frame.states([z]), stage.choices.start))
-    return bool(np.all(np.abs(b - a * mesh.frame.scales[0].bend(z)) > NEARLY * a))
+    x, dynamics = probe(stage, mesh.frame.states([z]), stage.choices.start), mesh.scales.dynamics
+    diffusion, drift, _ = dynamics.along(0, z, x)
+    return bool(np.all(np.abs(dynamics.trend(0, z, x)) > NEARLY * (diffusion + np.abs(drift))))
 
 
 def _chances(found: Sequence[ErrorBudget], shape: tuple[int, ...]) -> Estimate:

@@ -5,6 +5,7 @@ The total is the value that the backward equation gives there; the forward one a
 """
 
 from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,11 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array, filled
 from fdsolve.discrete.problem import DiscreteProblem
+from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.steps import steps_forward
-from fdsolve.solvers.linear import solve_linear
+from fdsolve.solvers.anderson import fixed_point
+from fdsolve.solvers.jumps import is_stiff, stages_of
+from fdsolve.solvers.linear import factored, solve_linear
 from fdsolve.solvers.packed import packed
 
 
@@ -25,41 +29,93 @@ class Payments(NamedTuple):
     total: float
 
 
+class _Local:
+    """The transposed stencils of a generator for each mode, with the `couplings` between them by offset."""
+
+    def __init__(self, generators: Sequence[Generator], couplings: Mapping[int, Array]) -> None:
+        grid = generators[0].grid
+        shape, self._dimension = (len(generators), grid.size), len(grid.shape)
+        rates = defaultdict(lambda: np.zeros(shape), {offset: r.copy() for offset, r in couplings.items()})
+        leaving = np.zeros(shape)
+        for index, generator in enumerate(generators):
+            weights, offsets, loss = packed(generator).by_node
+            leaving[index] = loss + weights.sum(axis=1)
+            for offset, column in zip(offsets.tolist(), weights.T, strict=True):
+                rates[offset][index] += column
+        self.leaving = leaving.ravel()
+        self._rates = {offset: rates[offset].ravel() for offset in sorted(rates, reverse=True)}
+        self._solvers: dict[float, Callable[[Array, Array | None], Array]] = {}
+
+    def change(self, mass: Array) -> Array:
+        arriving = (np.roll(rates * mass, offset) for offset, rates in self._rates.items())
+        return sum(arriving, -self.leaving * mass)
+
+    def solve(self, shift: float, known: Array, guess: Array | None) -> Array:
+        """The mass with shift·mass − its change = `known`. Only a time step has a `guess`."""
+        diagonal = self.leaving + shift  # the unknowns are the outflows, which makes the diagonal 1
+        if shift not in self._solvers:
+            self._solvers = {shift: self._solver(diagonal, guess is not None)}
+        return self._solvers[shift](known, None if guess is None else guess * diagonal) / diagonal
+
+    def _solver(self, diagonal: Array, shifted: bool) -> Callable[[Array, Array | None], Array]:
+        rows = np.column_stack([np.roll(rates / diagonal, offset) for offset, rates in self._rates.items()])
+        offsets, dimension, ones = -np.array([*self._rates]), self._dimension, np.ones(len(rows))
+        if dimension == 2 and not shifted:
+            inverse = factored(rows, offsets, dimension)
+            return lambda known, _: inverse(known)
+        return lambda known, start: solve_linear(rows, offsets, known, dimension, ones, shifted, start)
+
+
 class Transposed:
     """Aᵀ at the time `t`, on flat arrays over all the modes. Mass that reaches a given value is paid it."""
 
     def __init__(self, problem: DiscreteProblem, t: float) -> None:
         grid, names = problem.grid, list(problem.modes)
-        shape, self._dimension = (len(names), grid.size), len(grid.shape)
-        rates: dict[int, Array] = defaultdict(lambda: np.zeros(shape))  # of moving by each flat offset
-        leaving, source, given = np.zeros((3, *shape))
-        free = np.ones(shape, dtype=bool)
-        for index, mode in enumerate(problem.modes.values()):
-            generator = mode.operator.at(t)
-            weights, offsets, loss = packed(generator).by_node
+        shape = len(names), grid.size
+        self._generators = [mode.operator.at(t) for mode in problem.modes.values()]
+        self._couplings: dict[int, Array] = defaultdict(lambda: np.zeros(shape))
+        (source, given), free = np.zeros((2, *shape)), np.ones(shape, dtype=bool)
+        for index, (mode, generator) in enumerate(zip(problem.modes.values(), self._generators, strict=True)):
             if generator.given is not None:
                 free[index] = filled(generator.given, grid.shape).ravel() < 0
                 given[index] = filled(mode.given.at(t), grid.shape).ravel()
-            leaving[index], source[index] = loss + weights.sum(axis=1), mode.source(generator, [t])[0]
-            for offset, column in zip(offsets.tolist(), weights.T, strict=True):
-                rates[offset][index] += column
+            source[index] = mode.source(generator, [t])[0]
             for target, rate in mode.terms.couplings:
-                jump = (names.index(target) - index) * grid.size
-                rates[jump][index] += filled(rate.at(t), grid.shape).ravel() * free[index]
-        self._free, self._leaving, self._source = free.ravel(), leaving.ravel(), source.ravel()
+                offset = (names.index(target) - index) * grid.size
+                self._couplings[offset][index] += filled(rate.at(t), grid.shape).ravel() * free[index]
+        self._free, self._source = free.ravel(), source.ravel()
         self._given = np.where(self._free, 0.0, given.ravel())
-        self._rates = {offset: rates[offset].ravel() for offset in sorted(rates, reverse=True)}
+        self._local = _Local(self._generators, self._couplings)
+        self._stages: dict[bool, list[_Local]] = {}
 
     def solve(self, shift: float, known: Array, guess: Array | None = None) -> tuple[Array, float]:
         """The mass m with (shift − Aᵀ)m = `known`, and the rate at which it is paid."""
-        diagonal = self._leaving + shift  # the unknowns are the outflows, which makes the diagonal 1
-        rows = np.column_stack([np.roll(rates / diagonal, offset) for offset, rates in self._rates.items()])
-        offsets, start = -np.array([*self._rates]), None if guess is None else guess * diagonal
-        outflow = solve_linear(
-            rows, offsets, known, self._dimension, np.ones(len(known)), start is not None, start
-        )
-        mass = outflow / diagonal * self._free
+        solve = self._solve_with_jumps if self._generators[0].jumps else self._local.solve
+        mass = solve(shift, known, guess)
+        outflow, mass = mass * (self._local.leaving + shift), mass * self._free
         return mass, float(mass @ self._source + outflow @ self._given)
+
+    def _solve_with_jumps(self, shift: float, known: Array, guess: Array | None) -> Array:
+        """By the transposes of the stages that the backward equation iterates on."""
+        generators, mass = self._generators, np.zeros(len(known)) if guess is None else guess
+        if (stiff := any(is_stiff(generator, shift) for generator in generators)) not in self._stages:
+            by_mode = zip(*(stages_of(generator, stiff) for generator in generators), strict=True)
+            self._stages[stiff] = [_Local(stage, self._couplings) for stage in by_mode]
+
+        def sweep(start: Array) -> Array:
+            nonlocal mass
+            mass = start
+            for stage in self._stages[stiff]:
+                sent = map(Generator.sent, generators, mass.reshape(len(generators), -1))
+                remainder = np.concatenate([*sent]) + self._local.change(mass) - stage.change(mass)
+                mass = stage.solve(shift, known + remainder, None if guess is None else mass)
+            return mass
+
+        def floor() -> float:
+            return float(np.abs(mass).max()) + tuning.TINY
+
+        fixed_point(sweep, mass, floor, tuning.FORWARD.tolerance, "the jumps did not settle")
+        return mass
 
     def absorb(self, mass: Array) -> tuple[Array, float]:
         """The mass that is not on a given value, and what the rest is paid."""

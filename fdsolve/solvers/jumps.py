@@ -29,7 +29,7 @@ def solve_with_jumps(
 ) -> tuple[Array, float]:
     """The values and their iteration error."""
     generator, local = system.generator, system.generator.local
-    stages = [*generator.likes * _is_stiff(generator, system.shift), generator.sweep]
+    stages = stages_of(generator, is_stiff(generator, system.shift))
     values, error, learnt = guess, 0.0, dict[Generator, Any]()
 
     def floor() -> float:
@@ -73,7 +73,7 @@ def march_on_line(
     """
     lengths, (implicit, *_) = -np.diff(steps.times), steps.weights.T
     stiff = implicit * _fastest(generator) > JUMPS.stiff
-    stages = [*generator.likes * bool(stiff.any()), generator.sweep]
+    stages = stages_of(generator, bool(stiff.any()))
     trend = np.divide(lengths[1:], lengths[:-1], out=np.zeros(len(steps) - 1), where=lengths[:-1] > 0)
     trend = np.append(0.0, trend * (trend < tuning.STEP_RATIO))
     table = np.column_stack((steps.weights, trend, ~stiff * (len(stages) - 1)))
@@ -87,7 +87,12 @@ def _fastest(generator: Generator) -> float:
     return sum(float(rate.max()) for jumps in generator.jumps for rate in jumps.rates)
 
 
-def _is_stiff(generator: Generator, shift: float) -> bool:
+def stages_of(generator: Generator, stiff: bool) -> list[Generator]:
+    """The local generators of one round."""
+    return [*(generator.likes if stiff else ()), generator.sweep]
+
+
+def is_stiff(generator: Generator, shift: float) -> bool:
     """Whether sweeps alone would be slow."""
     return _fastest(generator) > JUMPS.stiff * (shift + float(np.min(generator.coefficients.rate)))
 

@@ -27,8 +27,8 @@ def solve_linear(
     time step is, suits an iterative solver, which starts from any `guess`. Where rows are `chained`, each
     equal to the next, that needs incomplete factors, and it is left rough for the next policy to correct.
     """
-    from scipy import linalg, sparse
-    from scipy.sparse.linalg import LinearOperator, bicgstab, splu
+    from scipy import linalg
+    from scipy.sparse.linalg import LinearOperator, bicgstab
 
     count = len(rhs)
     if offsets.tolist() == [-1, 1]:
@@ -37,13 +37,6 @@ def solve_linear(
             raise SolverError("the linear system is singular")
         return solution
     factorable = count <= tuning.LARGEST_FACTORED[dimension]
-
-    def matrix(scales: Array) -> Any:
-        bands = {0: np.ones(count)}
-        for row, offset in zip(rows.T, offsets.tolist(), strict=True):
-            bands[offset] = bands.get(offset, 0.0) - np.roll(row / scales, offset) * scales
-        return sparse.dia_array(([*bands.values()], [*bands]), shape=(count, count))
-
     if dimension == 3 or (dimension == 2 and shifted):
         size, most = np.abs(rhs / scales).max() or 1.0, tuning.KRYLOV_STEPS[factorable]
         start = None if guess is None else guess / scales / size
@@ -55,18 +48,33 @@ def solve_linear(
         )
         with np.errstate(all="ignore"):
             solution, failed = bicgstab(
-                matrix(scales), rhs / scales / size, start, rtol=rtol, maxiter=most, M=nearly
+                _matrix(rows, offsets, scales), rhs / scales / size, start, rtol=rtol, maxiter=most, M=nearly
             )
         if not failed:
             return solution * scales * size
-    if not factorable:
+    return factored(rows, offsets, dimension)(rhs)
+
+
+def factored(rows: Array, offsets: Array, dimension: int) -> Callable[[Array], Array]:
+    """The solution of that system for any right-hand side, by sparse LU."""
+    from scipy.sparse.linalg import splu
+
+    if len(rows) > tuning.LARGEST_FACTORED[dimension]:
         raise SolverError("the linear system did not converge, and is too large to factor")
+    matrix = _matrix(rows, offsets, np.ones(len(rows))).tocsc()
     try:
-        return splu(matrix(np.ones(count)).tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve(
-            rhs
-        )
+        return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve
     except RuntimeError as error:
         raise SolverError("the linear system is singular") from error
+
+
+def _matrix(rows: Array, offsets: Array, scales: Array) -> Any:
+    from scipy import sparse
+
+    bands = {0: np.ones(len(rows))}
+    for row, offset in zip(rows.T, offsets.tolist(), strict=True):
+        bands[offset] = bands.get(offset, 0.0) - np.roll(row / scales, offset) * scales
+    return sparse.dia_array(([*bands.values()], [*bands]), shape=(len(rows), len(rows)))
 
 
 def _nearly_inverse(rows: Array, offsets: Array, scales: Array) -> Callable[[Array], Array]:
