@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 from fdsolve import tuning
 from fdsolve.adapt.run import Run
 from fdsolve.arrays import Array
+from fdsolve.discrete.solution import Regularity
 from fdsolve.functionals.functional import Functional
 from fdsolve.functionals.reader import Sample
 from fdsolve.simulation.passage import RULE, mass_today, under_the_rule
@@ -20,6 +21,9 @@ class _OfPassage(Functional):
     """Cut cells make the error depend on the grid, and with no discount a far edge is felt."""
 
     grid_dependent, backward, domain_safety = True, False, TIMING.domain_safety
+
+    def regularity(self, root: Any) -> Regularity:
+        return "rough" if root.stage.jumps else "usual"
 
     def expected_order(self, root: Any) -> float:
         """A state with no noise is upwinded. In 2D and 3D a solved boundary is off by part of a cell."""

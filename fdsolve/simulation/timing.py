@@ -160,7 +160,7 @@ def _follow(
             Goal("the mean wait", None, rtol, rtol * TIMING.short_wait, functional=Some(chances, [-1]))
         )
     nodes = (
-        TIMING.nodes[dimension]
+        (TIMING.jumping_nodes if job.stage.jumps else TIMING.nodes)[dimension]
         * (TIMING.allowance if atol else 1)
         * (TIMING.stationary if math.isinf(horizon) else 1)
     )
@@ -171,7 +171,8 @@ def _follow(
     width = math.sqrt(first / horizon) if 0 < horizon < math.inf else 1.0
     shared = horizon == job.stage.horizon  # else the rule needs a far wider domain than the march
     mesh = replace(plan.mesh, today_width=width, step_factor=TIMING.step_factor, shared=shared)
-    plan = replace(plan, mesh=replace(mesh, clusters_at_boundaries=shared or dimension > 1))
+    clusters = shared or dimension > 1 or bool(stage.jumps)  # their drift leaves a layer at the boundary
+    plan = replace(plan, mesh=replace(mesh, clusters_at_boundaries=clusters))
     loop = Loop(stage, job.numbers, goals, settings, job.separately)
     ladder = finished(loop.run(plan)).ladder
     *found, wait = ladder.budgets(chances)
