@@ -31,6 +31,21 @@ class _Leg:
     factor: Array
 
 
+@dataclass(frozen=True, eq=False)
+class _Worth:
+    """A `fit` of the worth of waiting, held to the range that it has on the paths it was fitted on.
+
+    A rare jump lands where there were few of them, and where a polynomial is wild.
+    """
+
+    fit: Fit
+    least: float
+    most: float
+
+    def __call__(self, coordinates: Array, payoff: Array) -> Array:
+        return self.fit(coordinates, payoff)[0].clip(self.least, self.most)
+
+
 class FittedRule:
     """A stopping rule and an approximation, both from regressions on `count` paths over `times`.
 
@@ -45,7 +60,7 @@ class FittedRule:
         self._times: list[float] = times.tolist()
         self._gains: dict[tuple[_Group, float], Fit] = {}
         self._responses: dict[tuple[_Group, float], Fit] = {}
-        self._worths: dict[tuple[_Group, float], Fit] = {}
+        self._worths: dict[tuple[_Group, float], _Worth] = {}
         stage = model.stage
         self._waiting_is_free = not (stage.has_flow or stage.has_terminal or model.forced or has_ends(stage))
         self._vanishing = {jump.axis for jump in stage.jumps if model.geometric[jump.axis]}
@@ -64,7 +79,7 @@ class FittedRule:
             for group, rows in self._groups(points):
                 if worth := self._worths.get((group, date)):
                     here = points.take(rows)
-                    values[rows] = worth(self._coordinates(here), self._payoff(here, t))[0]
+                    values[rows] = worth(self._coordinates(here), self._payoff(here, t))
         return values
 
     def martingale_increment(self, step: Step) -> Array:
@@ -101,7 +116,7 @@ class FittedRule:
             regression = Regression(coordinates, payoff, self._degree)
             worth, foreseen = regression.fit(cash[None, rows])
             if model.stage.jumps:
-                self._worths[group, t] = worth
+                self._worths[group, t] = _Worth(worth, foreseen.min(), foreseen.max())
             unforeseen = cash[rows] - foreseen
             self._responses[group, t], slopes = regression.fit(unforeseen * normals)
             cash[rows] -= (slopes * normals).sum(axis=0)
