@@ -132,11 +132,11 @@ def _check_tails(stage: Stage, jump: Jumping) -> None:
     levels, (lower, upper) = jump.landing(stage.today[name], sizes), stage.limits(jump.axis)
     states = {other: np.full(len(levels), level) for other, level in stage.today.items()} | {name: levels}
     for label, amounts in _amounts(stage, jump.axis, states, levels < lower, levels > upper):
-        parts = chances * amounts
+        parts, paying = chances * amounts, chances[amounts > 0].sum()  # which may be the last panel alone
         for outwards, tail in ((parts, chances[-1]), (parts[::-1], chances[0])):
             finite = outwards[: np.flatnonzero(np.isfinite(outwards)).max(initial=-1) + 1]
             last, before = finite[-LAWS.points :].sum(), finite[-2 * LAWS.points : -LAWS.points].sum()
-            if tail > GROWTH.tail or not last > GROWTH.left_out * np.nansum(finite):
+            if tail > GROWTH.tail or not last * paying > GROWTH.left_out * np.nansum(finite):
                 continue
             start = f"{jump.law.label} has so heavy a tail that the mean of the {label} after one jump"
             remedy = "Give it a lighter tail, or cut it off, as scipy.stats.truncpareto does."

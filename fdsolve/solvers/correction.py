@@ -51,8 +51,11 @@ def antidiffusion(
     return flow
 
 
-def without_wiggles(values: Array, low_order: Array, axes: Sequence[int]) -> Array:
-    """Corrected `values`, made monotone on each line on which the `low_order` solution is."""
+def without_wiggles(values: Array, low_order: Array, axes: Sequence[int], near: Sequence[slice]) -> Array:
+    """Corrected `values`, made monotone on each line on which the `low_order` solution is.
+
+    A wiggle far out can dwarf the values `near` today's state, so it is flattened outwards only.
+    """
     for axis in axes:
         lines, guide = values.swapaxes(axis, -1), low_order.swapaxes(axis, -1)
         sign = np.sign(guide[..., -1:] - guide[..., :1])
@@ -60,7 +63,10 @@ def without_wiggles(values: Array, low_order: Array, axes: Sequence[int]) -> Arr
         monotone = (sign != 0) & (
             setback <= tuning.MONOTONE_SLACK * np.abs(guide[..., guide.shape[-1] // 2, None]) + tuning.TINY
         )
-        rising = np.clip(sign * lines, sign * lines[..., :1], sign * lines[..., -1:])
+        rising, (first, last, _) = sign * lines, near[axis].indices(lines.shape[-1])
+        rising[..., last - 1 :] = np.maximum.accumulate(rising[..., last - 1 :], axis=-1)
+        rising[..., first::-1] = np.minimum.accumulate(rising[..., first::-1], axis=-1)
+        rising = np.clip(rising, rising[..., :1], rising[..., -1:])
         above = np.maximum.accumulate(rising, axis=-1)
         below = np.minimum.accumulate(rising[..., ::-1], axis=-1)[..., ::-1]
         values = np.where(monotone, sign * 0.5 * (above + below), lines).swapaxes(axis, -1)

@@ -22,9 +22,8 @@ def snapshot(modes: CoupledModes, mode: str, batch: StepBatch, error: float) -> 
     discrete, values = problem.modes[mode], state.values.reshape(modes.shape)
     terms, control, targets = discrete.terms, None, dict[str, Array]()
     if modes.low_order and batch.steps is not None:
-        values = without_wiggles(
-            values, modes.passes()[0].states[mode].values.reshape(modes.shape), problem.corrected
-        )
+        low_order = modes.passes()[0].states[mode].values.reshape(modes.shape)
+        values = without_wiggles(values, low_order, problem.corrected, problem.near)
     found, moves = dict[str, list[Region]](), list[Destination | None]()
     contact = _contact_regions(modes, mode, batch, error) if terms.constraints or terms.pushes else {}
     for key, region in contact.items():
