@@ -2,7 +2,7 @@
 
 The gain from a jump is guessed at a few sizes, and joined linearly between them. The martingale adds that
 guess at each jump, and takes off its mean times the time that the jump's clock has run. Its mean is 0
-whatever the guess.
+whatever the guess. The outer lines run on, and so count the part of a heavy tail that no path draws.
 """
 
 from collections.abc import Callable
@@ -24,8 +24,9 @@ class JumpNoise:
         self._knots = (
             sizes if len(sizes) <= len(_SCORES) else np.unique(jumper.atoms.quantiles(ndtr(_SCORES)))
         )
-        self._shares = np.array(
-            [chances @ np.interp(sizes, self._knots, hat) for hat in np.eye(len(self._knots))]
+        below, above, along = self._between(sizes)
+        self._shares = np.bincount(
+            np.append(below, above), np.append(chances * (1 - along), chances * along), len(self._knots)
         )
 
     def guess(self, points: Points, t: float) -> None:
@@ -39,7 +40,15 @@ class JumpNoise:
 
     def add(self, turn: Round, weight: Array, martingale: Array) -> None:
         """Add a round's increments to the `martingale`."""
-        place = np.interp(turn.sizes, self._knots, np.arange(len(self._knots)))
-        below, above = (self._gains[whole(place).astype(int), turn.hit] for whole in (np.floor, np.ceil))
+        below, above, along = self._between(turn.sizes)
+        gains = (1 - along) * self._gains[below, turn.hit] + along * self._gains[above, turn.hit]
         martingale[turn.rows] -= weight[turn.rows] * turn.exposure * self._mean[turn.rows]
-        martingale[turn.hit] += weight[turn.hit] * (below + (above - below) * (place % 1))
+        martingale[turn.hit] += weight[turn.hit] * gains
+
+    def _between(self, sizes: Array) -> tuple[Array, Array, Array]:
+        """The two knots whose line serves each size, and how far along it that lies."""
+        knots = self._knots
+        below = knots[1:-1].searchsorted(sizes)
+        if len(knots) == 1:
+            return below, below, np.zeros(len(sizes))
+        return below, below + 1, (sizes - knots[below]) / np.diff(knots)[below]

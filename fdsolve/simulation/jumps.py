@@ -53,10 +53,8 @@ class Jumper:
     def __init__(
         self, model: PathModel, jump: Jumping, fading: float, count: int, rng: np.random.Generator
     ) -> None:
-        self._fading, self.shares = (
-            fading,
-            (0.0, 1.0) if fading else (0.5, 0.5),
-        )  # of a step: before, and after
+        self._fading = fading
+        self.shares = (0.0, 1.0) if fading else (0.5, 0.5)  # of a step: before its move, and after
         self._model, self.jump, self.atoms = model, jump, jump.law.atoms(_FINENESS)
         self._below, self._ends = np.cumsum(self.atoms.chances)[:-1], ends_of(model.stage, jump.axis)
         self._streams = rng.integers(2**64, size=count, dtype=np.uint64)
@@ -93,11 +91,8 @@ class Jumper:
         model, axis = self._model, self.jump.axis
         before = points.levels[axis]
         levels = np.minimum(np.maximum(self.jump.landing(before, sizes), -FURTHEST), FURTHEST)
-        landed, cash, ended = (
-            points.with_level(axis, levels),
-            np.zeros(len(points)),
-            np.zeros(len(points), bool),
-        )
+        landed = points.with_level(axis, levels)
+        cash, ended = np.zeros(len(points)), np.zeros(len(points), bool)
         inside = landed.moved(model.clip(landed.levels))
         for end in self._ends:
             past = end.outward * (levels - end.level)

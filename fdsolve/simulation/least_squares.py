@@ -57,10 +57,10 @@ def least_squares(
         count = paths or crowding.affordable(min(_USUAL_PATHS, max(_STORED_STEPS // len(times), 2000)), steps)
         fitting = min(count, _MOST_FITTING_PATHS, _STORED_STEPS // len(times))
         if fitting < _FEWEST_FITTING_PATHS:
-            cure = "give fewer steps or exercise dates" + ", or use fd.solve for frequent jumps" * bool(
-                stage.jumps
+            cure = ", or use fd.solve for frequent jumps" * bool(stage.jumps)
+            raise InputError(
+                f"{len(times) - 1} steps are too many to store: give fewer steps or exercise dates{cure}."
             )
-            raise InputError(f"{len(times) - 1} steps are too many to store: {cure}.")
         for_fitting, for_valuing = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
         fitted = FittedRule(model, times, fitting, degree, for_fitting)
         return run_trial(model, [fitted.rule], fitted, times, clock.rate, count, for_valuing)
