@@ -76,7 +76,7 @@ GROWTH = SimpleNamespace(  # of perpetual data, against the discount
     least_power=1e-3,  # a smaller one is 0
     misfit=0.01,  # in logarithms, within which the power must hold further out
     tail=1e-9,  # chance of a jump's last atom, below which its law may go on beyond that...
-    left_out=1e-7,  # ...and must have less than this share of a mean in its last panel
+    left_out=1e-7,  # ...and must leave out less than this share of a mean, by the trend of its last panels
 )
 
 MOVES = SimpleNamespace(  # of a state to given levels
@@ -131,7 +131,7 @@ DATED = SimpleNamespace(  # of a stage that depends on the date at which it is r
 # ---- Jumps. A score is a quantile of the standard normal law
 
 LAWS = SimpleNamespace(  # of a jump's size
-    points=4,  # of Gauss's rule on each panel of scores, which is...
+    points=4,  # of Gauss's rule, and so of a cubic, on each panel of scores, which is...
     widths=(0.5, 1.0),  # ...so wide within...
     inner=5.0,  # ...this score, and beyond it: the mean of a smooth law is then right to 1e-10
     furthest=20.0,  # score: one of 8 loses 3e-3 of the mean of Pareto's law with a power of 1.2

@@ -1,6 +1,7 @@
 """The compiled loops that spread the atoms of a jump over the nodes of one axis.
 
-From the level x an atom lands on x·size if it `multiplies`, and otherwise on x + size. Sizes rise.
+From the level x an atom lands on x·size if it `multiplies`, and otherwise on x + size. Sizes rise. A `law` is
+the sizes, their chances and any cubics, as `tabled` gives them.
 """
 
 import math
@@ -13,13 +14,84 @@ from fdsolve.compiling import kernel, summing_kernel, uint64
 LEAVES, DRIFT, DIFFUSION = range(3)  # the rows of a table of moments
 CUBE, FOURTH, LONG = range(3)  # those of the other sums: two powers of short moves, and the mean of the rest
 CHANCE, OVERSHOOT, GROWN = range(3)  # those of what passes an end
+Law = tuple[Array, Array, Array]
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)  # of the atoms in a panel
+_TO_CUBIC = np.linalg.inv(np.vander(_ROOTS, increasing=True)).T
+_PIECE_ROOTS, _PIECE_WEIGHTS = np.polynomial.legendre.leggauss(3)
+_STRIDE = 4  # cells in a piece of a panel
+_TAME = 2.0, 15.0  # ratios of a panel's spacings and of its densities, within which cubics follow them
+
+
+def tabled(sizes: Array, chances: Array, continuous: bool) -> Law:
+    """Each panel of a `continuous` law gets cubics on (−1, 1) for its size and its density, or 0 if wild."""
+    if not continuous:
+        return sizes, chances, np.empty((0, 2, 4))
+    values = np.stack((sizes.reshape(-1, 4), chances.reshape(-1, 4) / _WEIGHTS), axis=1)
+    parts = np.diff(values[:, 0]) / np.diff(_ROOTS), values[:, 1]
+    tame = [part.max(axis=1) < ratio * part.min(axis=1) for part, ratio in zip(parts, _TAME, strict=True)]
+    return sizes, chances, values @ _TO_CUBIC * (tame[0] & tame[1])[:, None, None]
+
+
+@kernel
+def _landings(x: float, law: Law, multiplies: bool, targets: Array, out: Array) -> int:
+    """Put the sizes and the chances of atoms for the level `x` into `out`, and return their number.
+
+    A panel that lands across an end of the `targets`, or on many of their cells, is cut into pieces there.
+    Its own atoms would pass an edge one by one, and miss any layer beside it.
+    """
+    sizes, chances, cubics = law
+    if not len(cubics) or (multiplies and x <= 0):
+        out[0, : len(sizes)], out[1, : len(sizes)] = sizes, chances
+        return len(sizes)
+    scale, base = (x, 0.0) if multiplies else (1.0, x)
+    n, count, first = len(targets), 0, 0
+    for panel in range(len(cubics)):
+        size, density = cubics[panel, 0], cubics[panel, 1]
+        lowest, highest = base + scale * _cubic(size, -1.0), base + scale * _cubic(size, 1.0)
+        while size[1] and first < n and targets[first] <= lowest:
+            first += 1
+        last = first
+        while size[1] and last < n and targets[last] < highest:
+            last += 1
+        if last == first or (last - first <= _STRIDE and first > 0 and last < n):
+            for k in range(4 * panel, 4 * panel + 4):
+                out[0, count], out[1, count] = sizes[k], chances[k]
+                count += 1
+            continue
+        start = -1.0
+        for j in range(first, last + 1):
+            if j < last and j % _STRIDE and j < n - 1:
+                continue
+            end = 1.0 if j == last else max(_reaching(size, (targets[j] - base) / scale), start)
+            for k in range(3):
+                t = start + 0.5 * (end - start) * (1 + _PIECE_ROOTS[k])
+                out[0, count] = _cubic(size, t)
+                out[1, count] = 0.5 * (end - start) * _PIECE_WEIGHTS[k] * _cubic(density, t)
+                count += 1
+            start = end
+        first = last
+    return count
+
+
+@kernel
+def _cubic(c: Array, t: float) -> float:
+    return c[0] + t * (c[1] + t * (c[2] + t * c[3]))
+
+
+@kernel
+def _reaching(c: Array, level: float) -> float:
+    """Where a cubic that is nearly straight has that `level`, by Newton's method."""
+    t = (level - c[0]) / c[1]
+    for _ in range(4):
+        t = min(max(t, -1.0), 1.0)
+        t -= (_cubic(c, t) - level) / (c[1] + t * (2 * c[2] + 3 * t * c[3]))
+    return min(max(t, -1.0), 1.0)
 
 
 @kernel
 def split_atoms(
     origins: Array,
-    sizes: Array,
-    chances: Array,
+    law: Law,
     multiplies: bool,
     targets: Array,
     window: tuple[float, float],
@@ -34,11 +106,12 @@ def split_atoms(
     cells are `even`. That makes a cubic.
     """
     n = len(targets)
-    excess = np.empty(n)
+    excess, atoms = np.empty(n), np.empty((2, len(law[0]) + n + 6))
+    sizes, chances = atoms[0], atoms[1]
     for i in range(len(origins)):
         x, row, cell = origins[i], weights[i], 0
         excess[:] = 0.0
-        for k in range(len(sizes)):
+        for k in range(_landings(x, law, multiplies, targets, atoms)):
             y = x * sizes[k] if multiplies else x + sizes[k]
             if not window[0] <= y <= window[1] or skipped[0, i] < y - x < skipped[1, i]:
                 continue
@@ -67,9 +140,8 @@ def sum_atoms(
     levels: Array,
     slopes: Array,
     bends: Array,
-    sizes: Array,
-    usual: Array,
-    chances: Array,
+    law: Law,
+    usual: tuple[float, float],
     multiplies: bool,
     window: tuple[float, float],
     short: Array,
@@ -80,14 +152,17 @@ def sum_atoms(
     """Add up two tables of `moments` and one of other sums, in units of the `slopes`, and what is `passing`.
 
     Moves between the two rows of `short` are a drift and a diffusion in the first table, and the others
-    leave. In the second all are, at their `usual` sizes. A row of `ends` has a growth and its exponent.
+    leave. In the second all are, held within the `usual` sizes. A row of `ends` has a growth, its bend,
+    and 1 if passing it ends the problem, in which case such moves leave in both.
     """
-    n = len(levels)
+    n, atoms = len(levels), np.empty((2, len(law[0]) + len(levels) + 6))
+    sizes, chances = atoms[0], atoms[1]
     for i in range(n):
         x, per = levels[i], 1.0 / slopes[i]
-        for k in range(len(sizes)):
+        for k in range(_landings(x, law, multiplies, levels, atoms)):
             p, y = chances[k], x * sizes[k] if multiplies else x + sizes[k]
-            like, move = x * usual[k] if multiplies else x + usual[k], (y - x) * per
+            held = min(max(sizes[k], usual[0]), usual[1])
+            like, move = x * held if multiplies else x + held, (y - x) * per
             if short[0, i] < y - x < short[1, i]:
                 moments[0, DRIFT, i] += p * move
                 moments[0, DIFFUSION, i] += 0.5 * p * move**2
@@ -100,6 +175,8 @@ def sum_atoms(
                 if not window[0] <= y <= window[1]:
                     side = int(y > window[1])
                     past = max((y - levels[-side]) * (2 * side - 1), 0.0)
+                    moments[1, LEAVES, i] += p * ends[side, 2]
+                    move *= 1 - ends[side, 2]
                     passing[side, CHANCE, i] += p
                     passing[side, OVERSHOOT, i] += p * past
                     passing[side, GROWN, i] += p * grown(past / slopes[-side], ends[side, 0], ends[side, 1])

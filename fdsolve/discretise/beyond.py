@@ -9,7 +9,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discrete.atoms import CHANCE, OVERSHOOT, split_atoms
+from fdsolve.discrete.atoms import CHANCE, OVERSHOOT, split_atoms, tabled
 from fdsolve.discrete.grid import face
 from fdsolve.discrete.jumps import along_axis
 from fdsolve.discretise.bounds import Bounds
@@ -93,11 +93,11 @@ class Beyond:
         return dict(self._tables_beyond())
 
     def _tables_beyond(self) -> Iterator[tuple[int, tuple[Array, Array]]]:
-        sizes, chances = self._atoms
+        (sizes, chances), continuous = self._atoms, self._jump.law.continuous
         landed = self._jump.landing(self._levels[:, None], sizes)
         for side in (side for side in (0, 1) if isinstance(self._conditions[side], Value)):
             rows, atoms = np.nonzero(landed > self._window[1] if side else landed < self._window[0])
-            if len(rows) <= JUMPS.most_exact * len(self._levels):
+            if len(rows) <= JUMPS.most_exact * len(self._levels) * (not continuous):
                 levels, columns = np.unique(landed[rows, atoms], return_inverse=True)
                 np.add.at(weights := np.zeros((len(landed), len(levels))), (rows, columns), chances[atoms])
             else:
@@ -105,11 +105,8 @@ class Beyond:
                 edge = float(np.nextafter(self._window[side], (2 * side - 1) * math.inf))
                 weights = np.zeros((len(landed), len(levels)))
                 window = (edge, math.inf) if side else (-math.inf, edge)
-                none, moves = (
-                    np.zeros((2, len(landed))),
-                    (self._levels, sizes, chances, self._jump.multiplies),
-                )
-                split_atoms(*moves, levels, window, none, is_even(levels), weights)
+                moves = self._levels, tabled(sizes, chances, continuous), self._jump.multiplies
+                split_atoms(*moves, levels, window, np.zeros((2, len(landed))), is_even(levels), weights)
             yield side, (levels, weights)
 
     def _levels_beyond(self, side: int, landed: Array, chances: Array) -> Array:

@@ -21,6 +21,7 @@ from fdsolve.discrete.atoms import (
     grown,
     split_atoms,
     sum_atoms,
+    tabled,
 )
 from fdsolve.discrete.coordinates import Scale
 from fdsolve.discrete.jumps import OWN, SWEEP, Jumps, Landings, along_axis
@@ -87,7 +88,7 @@ class JumpLine:
         if flat and scale.kind == "log" and jump.multiplies:  # its mean is then exact on any cell
             scale, self._multiplies = Scale("linear"), False
             self._sizes = np.log(np.maximum(self._sizes, tuning.TINY))
-        self._scale = scale
+        self._scale, self._law = scale, tabled(self._sizes, self._atoms.chances, jump.law.continuous)
         self._levels, self._slopes, self._bends = (
             np.zeros(len(nodes)) + of(nodes) for of in (scale.state, scale.slope, scale.bend)
         )
@@ -102,7 +103,7 @@ class JumpLine:
         """Those of `Landings`, and its tables of moments."""
         count, ((sweep, like, sums), passing) = len(self._levels), self._summed(edges)
         weights, own = np.zeros((count, count)), sweep.copy()
-        moves = self._levels, self._sizes, self._atoms.chances, self._multiplies
+        moves = self._levels, self._law, self._multiplies
         split_atoms(*moves, self._levels, self._window, self._short, self._even, weights)
         for side, edge in enumerate(edges):
             self._add_end(weights, side, edge, passing[side])
@@ -154,11 +155,12 @@ class JumpLine:
 
     def _summed(self, edges: Edges) -> tuple[Array, Array]:
         if edges not in self._sums:
-            sizes, chances, count = self._sizes, self._atoms.chances, len(self._levels)
-            usual = sizes.clip(*Atoms(sizes, chances).quantiles([JUMPS.unusual, 1 - JUMPS.unusual]))
+            count, shares = len(self._levels), [JUMPS.unusual, 1 - JUMPS.unusual]
+            usual = tuple(Atoms(self._sizes, self._atoms.chances).quantiles(shares).tolist())
             self._sums[edges] = found = np.zeros((3, 3, count)), np.zeros((2, 3, count))
-            nodes, atoms = (self._levels, self._slopes, self._bends), (sizes, usual, chances)
-            ends = np.array([*map(_growth, edges)])
+            nodes, atoms = (self._levels, self._slopes, self._bends), (self._law, usual)
+            sides = zip(edges, self._conditions, strict=True)
+            ends = np.array([(*_growth(edge), isinstance(condition, Value)) for edge, condition in sides])
             sum_atoms(*nodes, *atoms, self._multiplies, self._window, self._short, ends, *found)
         return self._sums[edges]
 

@@ -136,7 +136,8 @@ def _check_tails(stage: Stage, jump: Jumping) -> None:
         for outwards, tail in ((parts, chances[-1]), (parts[::-1], chances[0])):
             finite = outwards[: np.flatnonzero(np.isfinite(outwards)).max(initial=-1) + 1]
             last, before = finite[-LAWS.points :].sum(), finite[-2 * LAWS.points : -LAWS.points].sum()
-            if tail > GROWTH.tail or not last * paying > GROWTH.left_out * np.nansum(finite):
+            left_out = last * last / (before - last) if last < before else last
+            if tail > GROWTH.tail or not left_out * paying > GROWTH.left_out * np.nansum(finite):
                 continue
             start = f"{jump.law.label} has so heavy a tail that the mean of the {label} after one jump"
             remedy = "Give it a lighter tail, or cut it off, as scipy.stats.truncpareto does."

@@ -32,22 +32,26 @@ def backward_cost(problem: DiscreteProblem, method: Method) -> Cost:
         system = rates.pushes[dimension]
     whole = method != "auto" or problem.operator_is_solved_for
     work = system if problem.perpetual else problem.steps * (rates.warm_start * system if whole else 1.0)
-    weights = sum(problem.grid.shape[axis] for axis in problem.jumping)  # for each node
-    if problem.jumping:
-        iterated = problem.perpetual or whole or problem.has_pushes
-        products = max(problem.steps, 1) * weights * rates.weight[dimension]
-        work = (work + products) * (rates.jump_rounds if iterated else rates.jump_step)
+    jumping = _jump_work(problem, work, whole) if problem.jumping else 0.0
     if any(problem.grid.frame.velocity) and (problem.constraints or problem.has_flow):
         work *= rates.resampling
     work *= rates.correction if problem.corrected and not problem.perpetual else 1
     work += max(problem.steps, 1) * sum(terms.extra_steps for terms in problem.terms)
     if problem.timed_operator or problem.carries:
         work += problem.steps * (1 + sum(terms.extra_steps for terms in problem.terms)) * rates.step / nodes
+    work = work * (rates.carrying if problem.carries else 1) + jumping
     work *= max(terms.work_factor for terms in problem.terms) * (rates.cycle if problem.sequence[1] else 1)
-    work *= rates.carrying if problem.carries else 1
     work *= rates.periodic if problem.repeats else 1
     copies = len(problem.modes) * (1 + tuning.CORRECTIONS if problem.corrected else 1)
     lean = problem.constant_coefficients and method == "auto" and dimension > 1 and not problem.jumping
     memory = nodes * math.sqrt(copies) * (rates.lean_bytes if lean else rates.bytes)
     memory += rates.weight_bytes * sum(problem.grid.shape[axis] ** 2 for axis in problem.jumping)
     return Cost(nodes, memory, nodes * work * copies)
+
+
+def _jump_work(problem: DiscreteProblem, local: float, whole: bool) -> float:
+    """What jumps add to the `local` work on each node, if steps are taken `whole` or not."""
+    shape, rates = problem.grid.shape, tuning.COST
+    products = max(problem.steps, 1) * sum(shape[axis] for axis in problem.jumping) * rates.weight[len(shape)]
+    iterated = problem.perpetual or whole or problem.has_pushes
+    return (local + products) * (rates.jump_rounds if iterated else rates.jump_step) - local

@@ -6,6 +6,7 @@ The total is the value that the backward equation gives there; the forward one a
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.steps import steps_forward
 from fdsolve.solvers.anderson import fixed_point
-from fdsolve.solvers.jumps import is_stiff, stages_of
+from fdsolve.solvers.jumps import is_stiff, settle, stages_of
 from fdsolve.solvers.linear import factored, solve_linear
 from fdsolve.solvers.packed import packed
 
@@ -114,7 +115,7 @@ class Transposed:
         def floor() -> float:
             return float(np.abs(mass).max()) + tuning.TINY
 
-        fixed_point(sweep, mass, floor, tuning.FORWARD.tolerance, "the jumps did not settle")
+        settle(self._stages[stiff], partial(fixed_point, sweep, mass, floor, tuning.FORWARD.tolerance))
         return mass
 
     def absorb(self, mass: Array) -> tuple[Array, float]:

@@ -4,8 +4,10 @@ A sweep takes the value where jumps land as known, and so gains only one jump's 
 jumps are therefore replaced by a like diffusion, with the difference known. That gets the slow modes right.
 """
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,25 +41,30 @@ def solve_with_jumps(
     def sweep(start: Array) -> Array:
         nonlocal values, error
         values = start
-        for stage in [*stages]:
+        for stage in stages:
             rhs = system.rhs + generator.landed(values)
             if stage is not local:
                 packed(stage).add_to(packed(local).add_to(rhs, values), values, -1.0)
             inner = settings._replace(tolerance=JUMPS.inner_share * tolerance, floor=floor())
-            try:
-                found = solve(replace(system, generator=stage, rhs=rhs), values, inner, learnt.get(stage))
-                values, error, learnt[stage] = found
-            except SolverError:  # a like diffusion may outgrow the discount, though the jumps do not
-                if stage is generator.sweep:
-                    raise
-                stages.remove(stage)
+            found = solve(replace(system, generator=stage, rhs=rhs), values, inner, learnt.get(stage))
+            values, error, learnt[stage] = found
         return values
 
     tolerance = _tolerance(generator, settings)
-    change = fixed_point(
-        sweep, guess, floor, tolerance, "the jumps did not settle; the value may be infinite"
-    )
+    change = settle(stages, partial(fixed_point, sweep, guess, floor, tolerance))
     return values, error + JUMPS.safety * change
+
+
+def settle(stages: list[Any], iterate: Callable[[str], float]) -> float:
+    """`iterate` on rounds of the `stages`, dropping the first for as long as that fails.
+
+    A like diffusion may overshoot, or outgrow the discount though the jumps do not. A sweep cannot.
+    """
+    while len(stages) > 1:
+        with contextlib.suppress(SolverError), np.errstate(all="ignore"):
+            return iterate("")
+        del stages[0]
+    return iterate("the jumps did not settle; the value may be infinite")
 
 
 def march_on_line(

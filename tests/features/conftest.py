@@ -164,7 +164,9 @@ def shoot():
     return Shot
 
 
-def _lattice(start, width, drift, noise, rate, years, terminal, decide, flow=lambda s, t: 0.0, nodes=150):
+def _lattice(
+    start, width, drift, noise, rate, years, terminal, decide, flow=lambda s, t: 0.0, nodes=150, jump=None
+):
     def march(half):
         s, h = np.linspace(start - width, start + width, 2 * half + 1, retstep=True)
         largest = max(np.max(noise(s, t)) for t in np.linspace(0, years, 9))
@@ -176,6 +178,9 @@ def _lattice(start, width, drift, noise, rate, years, terminal, decide, flow=lam
             rises = np.concatenate([rises[..., :1], rises, rises[..., -1:]], axis=-1)
             up, down = rises[..., 1:], rises[..., :-1]
             change = noise(s, t) ** 2 / (2 * h * h) * (up - down) + drift(s, t) / (2 * h) * (up + down)
+            if jump:
+                landing = (np.arange(len(s)) + round(jump[1] / h)).clip(0, len(s) - 1)
+                change = change + jump[0](s, t) * (value[..., landing] - value)
             value = decide(value + dt * (change - rate * value + flow(s, t)), s, step * dt)
         return value[..., half]
 
@@ -187,5 +192,6 @@ def lattice():
     """An explicit trinomial lattice on start ± width, extrapolated from two spacings.
 
     `decide(value, s, t)` is applied after each step. The value may have one row for each mode.
+    A `jump` is a rate as a function of s and t, and a shift that is a whole number of spacings.
     """
     return _lattice
