@@ -10,6 +10,8 @@ from fdsolve.simulation.steps import Step
 
 
 class GridApproximation:
+    close = True
+
     def __init__(self, model: PathModel, policy: SolvedRule) -> None:
         self._model, self._policy, self._frame = model, policy, policy.grid.frame
         self._nodes = [*self._as_states(policy.grid.nodes), *policy.nodes[len(policy.grid.nodes) :]]

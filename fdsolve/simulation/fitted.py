@@ -53,6 +53,8 @@ class FittedRule:
     part out of the paths' cash leaves its mean alone, and makes the earlier regressions far less noisy.
     """
 
+    close = False
+
     def __init__(
         self, model: PathModel, times: Array, count: int, degree: int, rng: np.random.Generator
     ) -> None:
@@ -72,8 +74,8 @@ class FittedRule:
             cash = self._learn(leg, t, leg.cash + leg.factor * cash)
 
     def value(self, points: Points, t: float) -> Array:
-        """What is fitted for the next date, if there are jumps whose noise it can cancel, and otherwise 0."""
-        values, index = np.zeros(len(points)), bisect.bisect_right(self._times, t)
+        """What is fitted for the first date from `t`, if there are jumps whose noise it can cancel, or 0."""
+        values, index = np.zeros(len(points)), bisect.bisect_left(self._times, t)
         if index < len(self._times):
             date = self._times[min(index, len(self._times) - 2)]
             for group, rows in self._groups(points):

@@ -18,7 +18,9 @@ _SCORES = (-4.0, -2.5, -1.5, -0.7, 0.0, 0.7, 1.5, 2.5, 4.0)  # of the sizes at w
 
 
 class JumpNoise:
-    def __init__(self, jumper: Jumper, value: Callable[[Points, float], Array]) -> None:
+    """That of one jump on `count` paths. `ids` are places in that batch."""
+
+    def __init__(self, jumper: Jumper, value: Callable[[Points, float], Array], count: int) -> None:
         self._jumper, self._value = jumper, value
         sizes, chances = jumper.atoms
         self._knots = (
@@ -28,21 +30,22 @@ class JumpNoise:
         self._shares = np.bincount(
             np.append(below, above), np.append(chances * (1 - along), chances * along), len(self._knots)
         )
+        self._gains, self._mean = np.zeros((len(self._knots), count)), np.zeros(count)
 
-    def guess(self, points: Points, t: float) -> None:
-        """Fix the gains for a step from those `points`."""
+    def guess(self, points: Points, ids: Array, t: float) -> None:
+        """Fix the gains of those paths until the next guess."""
         count, knots = len(points), self._knots
         repeated = Points(np.tile(points.levels, len(knots)), np.tile(points.modes, len(knots)))
         landing = self._jumper.land(repeated, np.repeat(knots, count), t, checked=False)
         after = landing.cash + np.where(landing.ended, 0.0, self._value(landing.points, t))
-        self._gains = after.reshape(len(knots), count) - self._value(points, t)
-        self._mean = self._shares @ self._gains
+        gains = after.reshape(len(knots), count) - self._value(points, t)
+        self._gains[:, ids], self._mean[ids] = gains, self._shares @ gains
 
-    def add(self, turn: Round, weight: Array, martingale: Array) -> None:
+    def add(self, turn: Round, ids: Array, weight: Array, martingale: Array) -> None:
         """Add a round's increments to the `martingale`."""
         below, above, along = self._between(turn.sizes)
-        gains = (1 - along) * self._gains[below, turn.hit] + along * self._gains[above, turn.hit]
-        martingale[turn.rows] -= weight[turn.rows] * turn.exposure * self._mean[turn.rows]
+        gains = (1 - along) * self._gains[below, ids[turn.hit]] + along * self._gains[above, ids[turn.hit]]
+        martingale[turn.rows] -= weight[turn.rows] * turn.exposure * self._mean[ids[turn.rows]]
         martingale[turn.hit] += weight[turn.hit] * gains
 
     def _between(self, sizes: Array) -> tuple[Array, Array, Array]:

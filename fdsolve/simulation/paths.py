@@ -21,6 +21,8 @@ from fdsolve.simulation.steps import Step, take_step
 class ValueApproximation(Protocol):
     """A guess at the value. It only cancels noise, so a bad one cannot bias a result."""
 
+    close: bool  # enough to the truth to repay asking anew after every jump
+
     def value(self, points: Points, t: float) -> Array: ...
 
     def martingale_increment(self, step: Step) -> Array:
@@ -77,7 +79,9 @@ class Paths:
         self.totals, self.control_variate = np.zeros((2, len(rules), count))
         self._control_variate = np.zeros(count)
         self._jumpers, self.exposures = [jumper.twin() for jumper in jumpers], np.zeros(2)
-        self._noises = [JumpNoise(jumper, approximation.value) for jumper in jumpers] if approximation else []
+        self._noises = (
+            [JumpNoise(each, approximation.value, count) for each in jumpers] if approximation else []
+        )
         self._enter()
 
     def move(self, t: float, draws: Draws) -> Step:
@@ -87,11 +91,12 @@ class Paths:
         flows = weight * model.flow(self.points, middle)
         if self._jumpers:
             self.earned += half * flows
-            for noise in self._noises:
-                noise.guess(self.points, middle)
+            if not self.t:
+                self._guess_gains(slice(None), middle)
             flows, exposure = 0.0, self._jump(middle, 2 * half, after=False)
         step = self._diffuse(t, draws)
         if self._jumpers:
+            self._guess_gains(slice(None), t)
             exposure += self._jump(middle, 2 * half, after=True)
             self.exposures += weight @ exposure, weight @ exposure**2
         if model.stage.has_flow:
@@ -154,10 +159,16 @@ class Paths:
             for turn in jumper.rounds(self.points, self.ids, self.weight, t, length * jumper.shares[after]):
                 exposure[turn.rows] += turn.exposure
                 if self._noises:
-                    self._noises[index].add(turn, self.weight, self._control_variate)
+                    self._noises[index].add(turn, self.ids, self.weight, self._control_variate)
                 if turn.hit.size:
                     self._settle(turn.hit, turn.landing, t)
+                    if self._approximation and self._approximation.close:
+                        self._guess_gains(turn.hit, self.t if after else t)
         return exposure
+
+    def _guess_gains(self, rows: Array | slice, t: float) -> None:
+        for noise in self._noises:
+            noise.guess(self.points.take(rows), self.ids[rows], t)
 
     def _settle(self, hit: Array, landing: Landing, t: float) -> None:
         """Collect what the edges pay for a landing, and stop there if a rule that is watched says so."""
