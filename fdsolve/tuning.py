@@ -161,7 +161,11 @@ LEAPS = SimpleNamespace(  # how far jumps take a state
 )
 JUMPS = SimpleNamespace(  # on a grid
     coarser_atoms={1: 4, 2: 2, 3: 2},  # the refinement over the fineness: about two atoms for each node
-    longest_short=0.1,  # of the level: a longer move is no diffusion, however wide the cell
+    # Of the level: a longer move is no diffusion. Among uneven cells, a split would unsettle the iteration.
+    longest_short=(0.1, 0.5),
+    upwinding_order=5,  # of the mean that is moved from the weights to the stencil
+    sweeps_alone=8.0,  # times the root of the jumps in a life: half the sweeps that settle with no like
+    least_rounds=30,  # that a like diffusion is given in any case
     unusual=1e-4,  # chance at each end of the sizes, which are cut back in a like diffusion
     far_larger=3.0,  # times the next size: one diffusion is then not like both
     negligible=1e-14,  # chance of a landing that is out of range, or where a condition is not finite
@@ -301,6 +305,8 @@ NODES = SimpleNamespace(
     controlled=0.1,  # ...and the share of that for a second one, where a control may hold the state tight
     boundary={1: 0.05, 2: 0.15, 3: 0.3},  # layers: the width of the cluster round a boundary...
     narrowest=1e-6,  # ...but at least this many spreads
+    # In 2D and 3D it narrows with a jump's layer, once so many are less than the spread, down to this share.
+    jump_layers=(4.0, 0.1),
     within=1.5,  # widths: a boundary that has moved less is still resolved
     narrow_weight=0.7,  # of such a cluster, which would otherwise take most of the nodes
     kink_weight={1: 1.0, 2: 0.8, 3: 0.8},  # of the cluster round a kink
@@ -566,6 +572,7 @@ EDGE = SimpleNamespace(
     unsteadiness=0.25,  # of the moves to the two neighbouring windows: half of their mean
     newton_steps=5,  # on a polynomial that is nearly a parabola
     most_bend=0.25,  # of a cell: curvature moves a linear root by no more
+    layered=10,  # points at most where there are jumps
     locked=0.04,  # cells over the refinement: the shift of an edge that a march held on nodes
     ripple=0.6,  # the same for one that sweeps past nodes which do not cluster round it
     unplaced=1.5,  # cells of error, where too few points lie outside the region for any fit

@@ -1,7 +1,7 @@
 """A tensor grid in a frame's coordinates."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,13 +17,15 @@ TRIPLE = (slice(1, -1), slice(None, -2), slice(2, None))  # inner nodes, and the
 class Grid:
     """`nodes` along each axis. Within `undisturbed_range`, the far edges do not change what is decided.
 
-    The states of the `levelled` axes take the levels of their nodes, and none between.
+    The states of the `levelled` axes take the levels of their nodes, and none between. A state may be
+    `jumping`.
     """
 
     frame: Frame
     nodes: tuple[Array, ...]
     undisturbed_range: tuple[tuple[float, float], ...]
     levelled: tuple[int, ...] = ()
+    jumping: bool = False
 
     @cached_property
     def continuous(self) -> list[int]:
@@ -69,7 +71,7 @@ class Grid:
     @cached_property
     def coarser(self) -> "Grid":
         nodes = tuple(nodes[indices] for nodes, indices in zip(self.nodes, self.kept, strict=True))
-        return Grid(self.frame, nodes, self.undisturbed_range, self.levelled)
+        return replace(self, nodes=nodes)
 
     def states_at(self, t: float) -> dict[str, Array]:
         return self.frame.states(self.mesh, t) if any(self.frame.velocity) else self.states
@@ -81,7 +83,7 @@ class Grid:
         shifts = [speed * t for speed in self.frame.velocity]
         nodes = tuple(z + shift for z, shift in zip(self.nodes, shifts, strict=True))
         seen = tuple((a + s, b + s) for (a, b), s in zip(self.undisturbed_range, shifts, strict=True))
-        return Grid(self.frame, nodes, seen, self.levelled)
+        return replace(self, nodes=nodes, undisturbed_range=seen)
 
     def level_slack(self, axis: int) -> float:
         """How far rounding may put a level from its node, along a levelled axis."""

@@ -84,7 +84,7 @@ class GridSolution:
     It is `upwinded` if diffusion was added near today's state along an axis that is not `corrected`.
     `upstream_error` comes from reading a stage between the dates at which it was solved, and is relative too.
     `strays` says which moves that cannot be refused lead out of a state's range from some node.
-    A state may be `carried` along its paths, on a `journey`, or it may be `jumping`.
+    A state may be `carried` along its paths, on a `journey`.
     """
 
     grid: Grid
@@ -102,7 +102,6 @@ class GridSolution:
     strays: tuple[str, ...] = ()
     carried: bool = False
     journey: Journey = Journey()
-    jumping: bool = False
 
     @property
     def dates(self) -> list[float]:
@@ -129,5 +128,5 @@ class GridSolution:
         if self.steps and any(key.startswith("control:") for s in self.modes.values() for key in s.regions):
             return "controlled"
         cut = any(region.signed for snapshot in self.modes.values() for region in snapshot.regions.values())
-        rough = cut or self.jumping or len(self.grid.nodes) > 1
+        rough = cut or self.grid.jumping or len(self.grid.nodes) > 1
         return "rough" if rough else "usual" if self.steps else "clean"

@@ -146,7 +146,7 @@ class JumpLine:
         """The least and the greatest move from each node that is within a cell. None passes a real end."""
         radius = np.minimum(self._behind, self._ahead) * (1 - tuning.HAIR)
         if self._scale.kind != "linear":
-            radius = np.minimum(radius, JUMPS.longest_short)
+            radius = np.minimum(radius, np.where(self._wide, *JUMPS.longest_short))
         short = np.outer([-1, 1], radius * self._slopes)
         for side, condition in enumerate(self._conditions):
             if condition or math.isinf(self._grid.undisturbed_range[self.axis][side]):
@@ -176,7 +176,7 @@ class JumpLine:
 
         Beside an end or an uneven cell it is of third order.
         """
-        powers = np.zeros((5, len(mean)))
+        powers = np.zeros((JUMPS.upwinding_order, len(mean)))
         powers[0] = -mean
         for way in (1, -1):
             rows, roomy = way * mean > 0, np.roll(self._wide, way)

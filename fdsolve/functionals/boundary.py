@@ -106,11 +106,7 @@ def _intervals_on(grid: Grid, snapshot: Snapshot, axis: int, line: Line, region:
             ends.append(End(float(line.y[order][last])))
             continue
         size = abs(float(snapshot.values[line.nodes][before])) if line.nodes else 0.0
-        ends.append(
-            _edge(
-                scale, line.y[order], gap[order], clean[order], last, region, size, len(grid.continuous) == 1
-            )
-        )
+        ends.append(_edge(scale, line.y[order], gap[order], clean[order], last, region, size, grid))
     ends += [End(math.inf)] if mask[-1] else []
     for k in range(1, len(ends)):
         if ends[k].value < ends[k - 1].value:  # the two edges of a sliver have crossed
@@ -143,14 +139,17 @@ def line_through(grid: Grid, axis: int, point: Mapping[str, float]) -> Line:
     base[axis] = frame.coordinates({**point, frame.names[axis]: frame.scales[axis].state(0.0)})[axis]
     direction = [row[axis] for row in frame.shear]
     crossings = [(grid.nodes[j][_undisturbed(grid, j)] - base[j]) / d for j, d in enumerate(direction) if d]
-    y, index = crossings[0], None
+    y, index, stride = crossings[0], None, tuning.OBLIQUE_STRIDE
     if len(crossings) > 1:
         merged = np.sort(np.concatenate(crossings))
         merged = merged[
             (merged >= max(c.min() for c in crossings)) & (merged <= min(c.max() for c in crossings))
         ]
         progress = sum(np.interp(merged, np.sort(c), np.arange(len(c))) for c in crossings)
-        y = np.interp(np.arange(progress[0], progress[-1], tuning.OBLIQUE_STRIDE), progress, merged)  # type: ignore[index]
+        first, last = progress[[0, -1]]  # type: ignore[index]
+        if grid.jumping:  # short fits feel where the points fall, which must not change with the domain
+            first += (np.interp(y[np.abs(np.diff(y)).argmin()], merged, progress) - first) % stride
+        y = np.interp(np.arange(first, last, stride), progress, merged)
     else:
         nearest = [int(np.abs(nodes - c).argmin()) for nodes, c in zip(grid.nodes, base, strict=True)]
         if all(
@@ -175,13 +174,10 @@ def _undisturbed(grid: Grid, axis: int) -> slice:
 
 
 def _edge(
-    scale: Scale, y: Array, gap: Array, free: Array, last: int, region: Region, size: float, alone: bool
+    scale: Scale, y: Array, gap: Array, free: Array, last: int, region: Region, size: float, grid: Grid
 ) -> End:
-    """Where the region ends, just beyond point `last`. The value has that `size` there.
-
-    The line is `alone` if no other state is continuous.
-    """
-    on_nodes = region.signed or alone
+    """Where the region ends, just beyond point `last`. The value has that `size` there."""
+    on_nodes = region.signed or len(grid.continuous) == 1
     window = slice(max(last - 1, 0), last + 4) if on_nodes else slice(0, None)
     t, k = scale.offset(y[window], y[last]), last - window.start
     if region.signed:
@@ -190,7 +186,7 @@ def _edge(
         edge = edge_on_nodes(t.tolist(), gap[window].tolist(), free[window].tolist(), k)
         edge = edge._replace(rounding=_rounding(scale, y[last:], gap[last:], free[last:], size))
     else:
-        edge = edge_in_space(t, gap[window], free[window], k)
+        edge = edge_in_space(t, gap[window], free[window], k, grid.jumping)
     slope = float(scale.slope(y[last]))
     return End(
         float(scale.state(y[last]) + slope * edge.value),

@@ -59,14 +59,18 @@ def edge_on_nodes(t: list[float], gap: list[float], free: list[bool], k: int) ->
     return End(vertex, 0.5 * outer)
 
 
-def edge_in_space(t: Array, gap: Array, free: Array, k: int) -> End:
-    """On a line through a 2D or 3D grid, where the points nearest the region are too rough to use."""
+def edge_in_space(t: Array, gap: Array, free: Array, k: int, layered: bool = False) -> End:
+    """On a line through a 2D or 3D grid, where the points nearest the region are too rough to use.
+
+    Jumps leave the gap `layered`, and long windows would then agree on an edge that ignores the layer.
+    """
     ahead = np.flatnonzero(free[k + 2 :]) + k + 2
     breaks = np.flatnonzero(np.diff(ahead) > 1)
     used = ahead[: max(4, int(breaks[0]) // 2)][: breaks[0] + 1] if breaks.size else ahead
     if len(used) < 3:
         return End(0.5 * t[k + 1], tuning.EDGE.unplaced * t[min(*used[:1], len(t) - 1, k + 3)])
     outer, inner = float(t[used[0]]), float(t[max(2 * k - used[0], 0)])
+    used = used[: tuning.EDGE.layered] if layered else used
     pasting = _pasting_point(t[used], gap[used])
     if _plausible(pasting.value, inner, outer):
         return pasting

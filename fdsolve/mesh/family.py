@@ -72,6 +72,7 @@ class MeshFamily:
                 nodes,
                 tuple(axis.undisturbed_range for axis in self.axes),
                 tuple(k for k, along in enumerate(self.scales.axes) if along.levels),
+                any(along.jumps for along in self.scales.axes),
             )
         return self._grids[refinement]
 
@@ -177,6 +178,10 @@ class MeshFamily:
         """Of the cluster round a point on a boundary. In 2D and 3D the boundary leaves a thin one at once."""
         dimension = len(self.scales.axes)
         share = point.width * NODES.boundary[dimension]
+        if dimension > 1:
+            layers, least = NODES.jump_layers
+            thinness = [layers * along.layer / along.spread for along in self.scales.axes if along.jumps]
+            share *= max(min([1.0, *thinness]), least)
         return [
             max(
                 share * max(along.layer, 0.5 * along.spread * (dimension > 1)), NODES.narrowest * along.spread

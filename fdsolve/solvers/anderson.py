@@ -44,8 +44,9 @@ def fixed_point(
     floor: Callable[[], float],
     tolerance: float,
     failure: str = _CYCLING,
+    most: float = math.inf,
 ) -> float:
-    """Iterate `sweep` to its fixed point, and return the last relative change.
+    """Iterate `sweep` to its fixed point, in `most` rounds or fewer, and return the last relative change.
 
     The caller keeps the result of the last sweep. When a mixed step makes matters much worse, the
     iteration goes back to plain sweeps for a while: those converge, being a monotone contraction.
@@ -54,7 +55,7 @@ def fixed_point(
     memory = max(3, min(limits.memory, limits.stored_values // start.size))
     current, anderson = start, Anderson(memory)
     best, best_image, stalled, plain = np.inf, start, 0, 0
-    for count in range(limits.most_sweeps):
+    for count in range(int(min(most, limits.most_sweeps))):
         image = sweep(current)
         weights = 1 / (np.abs(image) + floor())
         size = float(np.abs((image - current) * weights).max())

@@ -47,7 +47,6 @@ def solve_backward(
         upwinded=any(_upwinded(problem, mode, state) for mode, state in modes.states.items()),
         strays=tuple(sorted(problem.strays)),
         carried=problem.carries,
-        jumping=bool(problem.jumping),
         journey=Journey(
             max(modes.travel.values()),
             any(m.transport and m.transport.cornered for m in problem.modes.values()),

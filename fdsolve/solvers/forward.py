@@ -17,7 +17,7 @@ from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.steps import steps_forward
 from fdsolve.solvers.anderson import fixed_point
-from fdsolve.solvers.jumps import is_stiff, settle, stages_of
+from fdsolve.solvers.jumps import settle, stages_of, stiffness_of
 from fdsolve.solvers.linear import factored, solve_linear
 from fdsolve.solvers.packed import packed
 
@@ -99,7 +99,8 @@ class Transposed:
     def _solve_with_jumps(self, shift: float, known: Array, guess: Array | None) -> Array:
         """By the transposes of the stages that the backward equation iterates on."""
         generators, mass = self._generators, np.zeros(len(known)) if guess is None else guess
-        if (stiff := any(is_stiff(generator, shift) for generator in generators)) not in self._stages:
+        stiffness = max(stiffness_of(generator, shift) for generator in generators)
+        if (stiff := stiffness > tuning.JUMPS.stiff) not in self._stages:
             by_mode = zip(*(stages_of(generator, stiff) for generator in generators), strict=True)
             self._stages[stiff] = [_Local(stage, self._couplings) for stage in by_mode]
 
@@ -115,7 +116,9 @@ class Transposed:
         def floor() -> float:
             return float(np.abs(mass).max()) + tuning.TINY
 
-        settle(self._stages[stiff], partial(fixed_point, sweep, mass, floor, tuning.FORWARD.tolerance))
+        settle(
+            self._stages[stiff], partial(fixed_point, sweep, mass, floor, tuning.FORWARD.tolerance), stiffness
+        )
         return mass
 
     def absorb(self, mass: Array) -> tuple[Array, float]:

@@ -5,6 +5,7 @@ jumps are therefore replaced by a like diffusion, with the difference known. Tha
 """
 
 import contextlib
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -31,7 +32,8 @@ def solve_with_jumps(
 ) -> tuple[Array, float]:
     """The values and their iteration error."""
     generator, local = system.generator, system.generator.local
-    stages = stages_of(generator, is_stiff(generator, system.shift))
+    stiffness = stiffness_of(generator, system.shift)
+    stages = stages_of(generator, stiffness > JUMPS.stiff)
     values, error, learnt = guess, 0.0, dict[Generator, Any]()
 
     def floor() -> float:
@@ -51,20 +53,21 @@ def solve_with_jumps(
         return values
 
     tolerance = _tolerance(generator, settings)
-    change = settle(stages, partial(fixed_point, sweep, guess, floor, tolerance))
+    change = settle(stages, partial(fixed_point, sweep, guess, floor, tolerance), stiffness)
     return values, error + JUMPS.safety * change
 
 
-def settle(stages: list[Any], iterate: Callable[[str], float]) -> float:
+def settle(stages: list[Any], iterate: Callable[[str, float], float], stiffness: float) -> float:
     """`iterate` on rounds of the `stages`, dropping the first for as long as that fails.
 
-    A like diffusion may overshoot, or outgrow the discount though the jumps do not. A sweep cannot.
+    A like diffusion may overshoot, or outgrow the discount though the jumps do not. A sweep cannot, so the
+    others get only as much work as sweeps alone would take.
     """
     while len(stages) > 1:
         with contextlib.suppress(SolverError), np.errstate(all="ignore"):
-            return iterate("")
+            return iterate("", max(JUMPS.sweeps_alone * math.sqrt(stiffness), JUMPS.least_rounds))
         del stages[0]
-    return iterate("the jumps did not settle; the value may be infinite")
+    return iterate("the jumps did not settle; the value may be infinite", math.inf)
 
 
 def march_on_line(
@@ -99,9 +102,9 @@ def stages_of(generator: Generator, stiff: bool) -> list[Generator]:
     return [*(generator.likes if stiff else ()), generator.sweep]
 
 
-def is_stiff(generator: Generator, shift: float) -> bool:
-    """Whether sweeps alone would be slow."""
-    return _fastest(generator) > JUMPS.stiff * (shift + float(np.min(generator.coefficients.rate)))
+def stiffness_of(generator: Generator, shift: float) -> float:
+    """The jumps in a step or in a discount's life, with which sweeps alone get slower."""
+    return _fastest(generator) / max(shift + float(np.min(generator.coefficients.rate)), tuning.TINY)
 
 
 def _tolerance(generator: Generator, settings: SolverSettings) -> float:

@@ -85,7 +85,7 @@ def _write_level(folder: NewFolder, level: GridSolution) -> None:
         **({"levelled": grid.levelled} if grid.levelled else {}),
         **({"corrected": True} if level.corrected else {}),
         **({"carried": True} if level.carried else {}),
-        **({"jumping": True} if level.jumping else {}),
+        **({"jumping": True} if grid.jumping else {}),
         **({"later": write_later(folder, level, axes)} if level.history else {}),
     )
 
@@ -105,6 +105,7 @@ def _read_level(folder: Folder, names: tuple[str, ...], keys: Mapping[str, str])
         tuple(map(folder.axis, index["axes"])),
         rows("sight", 2),
         tuple(range(count)[axis] for axis in index.get("levelled", ())),
+        bool(index.get("jumping")),
     )
 
     def optional(link: str | None) -> Array | None:
@@ -137,7 +138,6 @@ def _read_level(folder: Folder, names: tuple[str, ...], keys: Mapping[str, str])
         kinks=tuple(map(float, index["kinks"])),
         corrected=bool(index.get("corrected")),
         carried=bool(index.get("carried")),
-        jumping=bool(index.get("jumping")),
     )
     if not (later := index.get("later")):
         return level
