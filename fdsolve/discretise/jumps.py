@@ -105,13 +105,13 @@ class JumpLine:
         weights, own = np.zeros((count, count)), sweep.copy()
         moves = self._levels, self._law, self._multiplies
         split_atoms(*moves, self._levels, self._window, self._short, self._even, weights)
-        for side, edge in enumerate(edges):
-            self._add_end(weights, side, edge, passing[side])
         self._add_short_moves(weights, own, sums)
         moments = np.array([own, like, sweep])
         if self._compensated:
             self._compensate(weights, moments[OWN], mean := sums[LONG] * self._wide)
             moments[SWEEP, DIFFUSION] += 0.5 * np.abs(mean) * np.maximum(self._behind, self._ahead)
+        for side, edge in enumerate(edges):
+            self._add_end(weights, side, edge, passing[side])
         if self._flat:
             moments[:, DRIFT] -= moments[:, DIFFUSION] * self._bends
         return weights, moments
