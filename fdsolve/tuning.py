@@ -94,6 +94,13 @@ MOVES = SimpleNamespace(  # of a state to given levels
     rounds=3,  # for each node along a side: no chain of moves that ends is much longer than the grid,...
     undiminished=0.7,  # ...so one whose gain keeps this share through half of them does not end
 )
+ECHOES = SimpleNamespace(  # of a kink, at each multiple of a jump's size
+    shares=(0.1, 0.5, 0.9),  # quantiles of the sizes: these and their differences are the periods tried
+    shortest=1e-6,  # of the longest period: a shorter difference is rounding
+    least=1e-4,  # share of an echo, below which its height is not looked at
+    cubic_loss=1 / 80,  # of a wave at each landing, over the fourth power of its phase across a cell
+    of_bend=1 / 12,  # of the second difference over a period: the mean gap between a parabola and its chords
+)
 LEVELS = SimpleNamespace(  # of a state that takes only some
     most=600,  # more are a continuum, on which a grid is cheaper: a right for each day of a year fits
     same=1e-9,  # of the largest: closer ones are one, reached in two ways
@@ -102,6 +109,8 @@ LEVELS = SimpleNamespace(  # of a state that takes only some
     times=12,  # ...on up to so many dates
     kept=0.6,  # of those on an open side, in its check: moves on dates can reach only half of them
     furthest=1e12,  # times today's level: beyond it, the search for more ends
+    jumped=14.0,  # exponent out to which jumps must find levels: a domain's reach at the usual tolerance
+    on_break=1e-6,  # of the largest: a survey places a break at least so well
 )
 
 DATED = SimpleNamespace(  # of a stage that depends on the date at which it is read
@@ -755,7 +764,8 @@ SEARCH = SimpleNamespace(  # for a parameter. A share is of its tolerance
 )
 FRAMES = SimpleNamespace(
     drift_dominates=3.0,  # standard deviations of drift over the horizon, beyond which a grid may move
-    seldom=5.0,  # jumps within the horizon: more leave too little of a kink for a grid to follow
+    seldom=5.0,  # jumps within the horizon: more leave too little of a kink for a grid to follow,...
+    blurring=0.5,  # ...unless they have listed sizes, and the noise is less than this share of them
     steep=1.6,  # a shear by more than this against a calm state makes the data too steep for the grid
     least_drift=0.05,  # of a noiseless state's drift: shearing against less would take too large a factor
     promising=20.0,  # times the tolerance: a frame that is this close is not left for an untried one

@@ -10,6 +10,7 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.timeline import pace_of
 from fdsolve.functionals.functional import AtPoint, Functional
 from fdsolve.functionals.regions import Located
+from fdsolve.functionals.values import DerivativeAt
 from fdsolve.mesh.spec import FrameChoice, MeshSpec
 from fdsolve.model.stage import Stage
 from fdsolve.solvers.settings import SolverSettings
@@ -17,6 +18,7 @@ from fdsolve.solvers.settings import SolverSettings
 
 def first_plan(stage: Stage, functionals: Sequence[Functional], settings: Settings) -> Plan:
     sought = next((list(f.point)[f.axis] for f in functionals if isinstance(f, Located)), None)
+    between = (list(f.point)[f.axis] for f in functionals if isinstance(f, Located | DerivativeAt))
     shears = not any(isinstance(given, np.ndarray) for given in settings.grid.values())
     mesh = MeshSpec(
         settings.rtol,
@@ -25,6 +27,7 @@ def first_plan(stage: Stage, functionals: Sequence[Functional], settings: Settin
         by_hand=settings.grid,
         step_factor=_step_factor(stage, settings),
         windows=coverage.windows if (coverage := settings.coverage) else (),
+        between=frozenset([*between, *settings.grid]),
     )
     tolerance = max(tuning.SHARE.iteration * settings.rtol, tuning.LEAST_ITERATION)
     damped_end = (bool(coverage) and len(stage.names) == 1) or not all(

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from fdsolve import tuning
+from fdsolve.adapt.echoes import lost_echoes
 from fdsolve.adapt.estimator import ErrorBudget
 from fdsolve.adapt.numbers import Numbers
 from fdsolve.adapt.run import Run
@@ -19,19 +20,22 @@ from fdsolve.survey.hidden import Hidden, find_hidden
 
 class Doubts(NamedTuple):
     """Of a finest grid: what is `hidden` between its nodes in a stage, and the `share` of the value that
-    this is. Exercise between its steps could add the share `peaks`, and upwinding the share `smear`."""
+    this is. Exercise between its steps could add the share `peaks`, and upwinding the share `smear`. The
+    `echoes` of a kink that it has smoothed away are a share too."""
 
     hidden: tuple[Path, Hidden] | None = None
     share: float = 0.0
     peaks: float = 0.0
     smear: float = 0.0
+    echoes: float = 0.0
 
     def added_to(self, found: ErrorBudget) -> ErrorBudget:
         size = abs(found.value) if math.isfinite(found.value) else 0.0
         hidden = min(self.share, 1.0) * size or (
             self.hidden[1].effect if self.hidden and self.share > 1 else 0.0
         )
-        return found._replace(hidden=hidden, grid=found.grid + self.peaks * size, upwinding=self.smear * size)
+        grid = found.grid + (self.peaks + self.echoes) * size
+        return found._replace(hidden=hidden, grid=grid, upwinding=self.smear * size)
 
 
 def changed_runs(base: Run, numbers: Numbers) -> Iterator[tuple[str, Run]]:
@@ -66,6 +70,8 @@ def doubts_of(runs: Sequence[Run]) -> Doubts:
         if bend := scales.findings(run.stage).bend * run.stage.choices.has_obstacle:
             steps = solution.steps / (len(scales.timeline(run.stage)) + 1)
             doubts = doubts._replace(peaks=doubts.peaks + bend / steps**2)
+        if lost := lost_echoes(run):
+            doubts = doubts._replace(echoes=doubts.echoes + lost / max(_worth(run), lost))
     return doubts
 
 

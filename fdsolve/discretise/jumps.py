@@ -41,14 +41,14 @@ Edges = tuple[EdgeRow, EdgeRow]
 class JumpGrid:
     """All the jumps of the stage that has these `bounds`, in the order of the stage's.
 
-    Some, by their labels, are small and `frequent`. If `flat`, they are for a stencil that differences in the
-    grid's coordinates, not in the states.
+    Some, by their labels, are `compensated`. If `flat`, they are for a stencil that differences in the grid's
+    coordinates, not in the states.
     """
 
-    def __init__(self, bounds: Bounds, refinement: int, frequent: Collection[str], flat: bool) -> None:
+    def __init__(self, bounds: Bounds, refinement: int, compensated: Collection[str], flat: bool) -> None:
         fineness = math.ceil(refinement / JUMPS.coarser_atoms[len(bounds.grid.shape)])
         self.lines = [
-            JumpLine(bounds, jump, fineness, jump.label in frequent, flat) for jump in bounds.stage.jumps
+            JumpLine(bounds, jump, fineness, jump.label in compensated, flat) for jump in bounds.stage.jumps
         ]
         self._years, self._landings = bounds.stage.span, dict[tuple[int, Edges], Landings]()
 
@@ -75,8 +75,8 @@ class JumpGrid:
 class JumpLine:
     """One jump, on the nodes of its axis. A shear or a moving frame leaves it the same on every line.
 
-    The drift between frequent jumps usually cancels their mean, and would be upwinded. So the weights of
-    those are `compensated`, and the stencil is left with the net drift.
+    A drift that cancels the mean of frequent jumps would be upwinded. So the weights of those are
+    `compensated`, and the stencil is left with the net drift.
     """
 
     def __init__(self, bounds: Bounds, jump: Jumping, fineness: int, compensated: bool, flat: bool) -> None:

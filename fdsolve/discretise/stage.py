@@ -56,7 +56,7 @@ def discretise(
     carried = carriage.axis if carriage else None
     bounds = _bounds(stage, grid, mesh)
     controlled = {axis: stage.processes[axis]._noiseless for axis in scales.controlled(stage)}
-    jumps = JumpGrid(bounds, refinement, scales.frequent_jumps(stage), flat) if stage.jumps else None
+    jumps = JumpGrid(bounds, refinement, scales.compensated_jumps(stage), flat) if stage.jumps else None
     far_field = FarField(stage, grid, bounds.sides, jumps.lines if jumps else ())
     shared = Shared(dynamics, far_field, scales.axes, bounds, controlled, carriage, jumps)
     modes = {}

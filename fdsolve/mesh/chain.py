@@ -35,15 +35,10 @@ class MeshChain:
     @classmethod
     def of(cls, stage: Stage, spec: MeshSpec, scales: dict[Stage, ProblemScales]) -> "MeshChain":
         if stage not in scales:
-            ends = [window.ranges for window in spec.windows]
-            zeros = [
-                name
-                for name, start in stage.today.items()
-                if start == 0 or 0 in spec.points.get(name, ()) or any(0 in e.get(name, ()) for e in ends)
-            ]
-            levels = find_levels(stage, {**spec.points, **spec.levels}, spec.frame.continuous)
-            dynamics = Dynamics(stage, spec.frame, zeros, levels)
-            scales[stage] = ProblemScales(dynamics, spec.shared, spec.found, levels)
+            scales[stage] = found = _scales_of(stage, spec)
+            named = zip(stage.names, found.axes, strict=True)
+            if outrun := {name for name, along in named if along.outruns_levels}:
+                scales[stage] = _scales_of(stage, replace(spec, between=spec.between | outrun))
         return cls(stage, MeshFamily(scales[stage], spec), scales)
 
     def upstream(self, name: str) -> "MeshChain":
@@ -101,7 +96,7 @@ class MeshChain:
         for name, along, axis in zip(stage.names, self.mesh.scales.axes, self.mesh.axes, strict=True):
             if along.levels:
                 levels[name] = axis.knots
-            elif along.landed.every or any(along.steered) or not is_still(stage, name):
+            elif along.landed.every or any(along.steered) or along.jumps or not is_still(stage, name):
                 continuous.add(name)
         return replace(
             spec,
@@ -116,3 +111,14 @@ class MeshChain:
             clusters_at_boundaries=True,
             passages=(),
         )
+
+
+def _scales_of(stage: Stage, spec: MeshSpec) -> ProblemScales:
+    ends = [window.ranges for window in spec.windows]
+    zeros = [
+        name
+        for name, start in stage.today.items()
+        if start == 0 or 0 in spec.points.get(name, ()) or any(0 in e.get(name, ()) for e in ends)
+    ]
+    levels = find_levels(stage, spec)
+    return ProblemScales(Dynamics(stage, spec.frame, zeros, levels), spec.shared, spec.found, levels)

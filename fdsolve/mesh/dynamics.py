@@ -101,7 +101,7 @@ class Dynamics:
             b
             if may_move
             and not wall
-            and _jumps_seldom(stage, axis)
+            and self._keeps_kinks(axis, math.sqrt(v * stage.horizon))
             and abs(b) * math.sqrt(stage.horizon) > FRAMES.drift_dominates * math.sqrt(v)
             else 0.0
             for axis, (b, v, wall) in enumerate(zip(drift, variance, walled, strict=True))
@@ -110,6 +110,17 @@ class Dynamics:
         # Half the variance and the drift of z, on axes with constant coefficients.
         self.diffusion = [0.5 * v for v in variance]
         self.drift = [b - v for b, v in zip(drift, velocity, strict=True)]
+
+    def _keeps_kinks(self, axis: int, noise: float) -> bool:
+        """Whether its jumps leave a kink for a grid to follow: they are few, or larger than the `noise`."""
+        jumps = self.stage.jumps_in(axis)
+        count = sum(math.inf if callable(j.declared.rate) else j.declared.rate for j in jumps)
+        if not jumps or count * self.stage.horizon < FRAMES.seldom:
+            return True
+        return not any(jump.law.continuous for jump in jumps) and all(
+            noise < FRAMES.blurring * np.abs(self.moves(jump, 0.0, jump.law.atoms().sizes)).max()
+            for jump in jumps
+        )
 
     def is_even(self, jump: Jumping) -> bool:
         """Whether it moves its state's coordinate by the same amount from every level."""
@@ -173,12 +184,6 @@ def probe(stage: Stage, states: Mapping[str, Any], mode: Mode, t: float = 0.0, c
     if control is None and stage.choices.control:
         control = stage.first_control(State(states, t=t, mode=mode, upstream=unsolved))
     return State(states, t=t, mode=mode, control=control, upstream=unsolved)
-
-
-def _jumps_seldom(stage: Stage, axis: int) -> bool:
-    """If not, its drift between jumps says little of where it goes."""
-    rates = [math.inf if callable(j.declared.rate) else j.declared.rate for j in stage.jumps_in(axis)]
-    return not rates or sum(rates) * stage.horizon < FRAMES.seldom
 
 
 def _decorrelate(

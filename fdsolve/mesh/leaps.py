@@ -26,13 +26,14 @@ _TILTS = np.geomspace(*LEAPS.tilts)[:, None]
 class _Split(NamedTuple):
     """A jump's atoms, with the chances of its `bulk` and the numbers of `rare` ones that a life sees.
 
-    Its rate is taken to be the `least` or more.
+    Its `rate` is the highest near today's state, and anywhere it is taken to be the `least` or more.
     """
 
     jump: Jumping
     sizes: Array
     bulk: Array
     rare: Array
+    rate: float
     least: float
 
 
@@ -66,30 +67,41 @@ class JumpTailBound(TailBound):
         return self._bulk.distance(origin, side, exponent)
 
     @cached_property
-    def frequent(self) -> frozenset[str]:
-        origin, found = self._today[self._axis], set()
-        spread = max(self.usual(origin, side, 1.0) for side in (0, 1))
-        for jump, sizes, bulk, *_ in self._splits:
-            size = math.sqrt(self._dynamics.moves(jump, origin, sizes[bulk > 0]) ** 2 @ bulk[bulk > 0])
-            if bulk.sum() > LEAPS.mostly and size < LEAPS.small * spread:
-                found.add(jump.label)
-        return frozenset(found)
+    def compensated(self) -> frozenset[str]:
+        origin, means = self._today[self._axis], {}
+        down, up = (self.usual(origin, side, 1.0) for side in (0, 1))
+        for jump, sizes, bulk, _, rate, _ in self._splits:
+            moves, chances = self._dynamics.moves(jump, origin, sizes[bulk > 0]), bulk[bulk > 0]
+            if bulk.sum() > LEAPS.mostly and math.sqrt(moves**2 @ chances) < LEAPS.small * max(down, up):
+                means[jump.label] = rate * (moves @ chances)
+        drift = self.motion([origin - down, origin, origin + up])[1] if means else 0.0
+        lessened = np.abs(drift + sum(means.values())).max() <= np.abs(drift).max()
+        return frozenset(means if lessened else ())
 
     @property
     def layer(self) -> float:
-        rate = sum(self._rate_of(split.jump)[0] for split in self._splits)
-        with np.errstate(all="ignore"):
-            z = [np.array([level]) for level in self._today]
-            x = probe(self._stage, self._dynamics.frame.states(z), self._stage.choices.start)
-            diffusion = float(np.max(self._dynamics.along(self._axis, z[self._axis], x)[0]))
+        rate, diffusion = sum(self.rates), float(self.motion([self._today[self._axis]])[0].max())
         return math.sqrt(diffusion / rate) if diffusion > 0 < rate else math.inf
+
+    @property
+    def rates(self) -> list[float]:
+        """Of each jump, the highest near today's state."""
+        return [split.rate for split in self._splits]
+
+    def motion(self, levels: Sequence[float]) -> Array:
+        """The diffusion and the drift between jumps, at those coordinates and the other states of today."""
+        z = [np.array(levels if axis == self._axis else [level]) for axis, level in enumerate(self._today)]
+        with np.errstate(all="ignore"):
+            x = probe(self._stage, self._dynamics.frame.states(z), self._stage.choices.start)
+            found = self._dynamics.along(self._axis, z[self._axis], x)[:2]
+        return np.nan_to_num(np.broadcast_arrays(*found, z[self._axis])[:2])
 
     @cached_property
     def _today(self) -> list[float]:
         return [visits.levels[int(np.argmin(visits.costs))] for visits in self._visits]
 
     @cached_property
-    def _life(self) -> float:
+    def life(self) -> float:
         """The years that count."""
         stage = self._stage
         x = probe(
@@ -108,7 +120,7 @@ class JumpTailBound(TailBound):
             (sizes, chances), (rate, least) = jump.law.atoms(), self._rate_of(jump)
             moves, count = (
                 np.abs(self._dynamics.moves(jump, self._today[self._axis], sizes)),
-                rate * self._life,
+                rate * self.life,
             )
             order = np.argsort(-moves)
             larger = np.empty(len(sizes))
@@ -117,7 +129,7 @@ class JumpTailBound(TailBound):
             if self._scale.kind == "log":
                 rare = np.where(moves > LEAPS.longest_usual, chances, rare)
             bulk = np.where(chances - rare > tuning.NEARLY, chances - rare, 0.0)
-            found.append(_Split(jump, sizes, bulk, rare * count, least))
+            found.append(_Split(jump, sizes, bulk, rare * count, rate, least))
         return found
 
     def _rate_of(self, jump: Jumping) -> tuple[float, float]:
@@ -141,14 +153,14 @@ class JumpTailBound(TailBound):
                 rates = np.nan_to_num(jump.rate(x, finite=False), posinf=0.0) * shares[:, None]
                 highest = max(highest, float(rates.sum(axis=0).max()))
                 searched |= reads(x, "control") and bool(stage.choices.control.searched)
-        least = LEAPS.chosen / max(self._life, tuning.TINY) * searched
+        least = LEAPS.chosen / max(self.life, tuning.TINY) * searched
         return max(highest, least), least
 
     def _like(self, z: Array, x: State) -> tuple[Any, Any]:
         """The diffusion and the drift of the bulk, in the grid's coordinate."""
         diffusion, drift = 0.0, 0.0
         longest = math.inf if self._scale.kind == "linear" else LEAPS.longest_usual
-        for jump, sizes, bulk, _, least in (split for split in self._splits if split.bulk.any()):
+        for jump, sizes, bulk, *_, least in (split for split in self._splits if split.bulk.any()):
             origins = 0.0 if self._dynamics.is_even(jump) else z[..., None]
             moves = self._dynamics.moves(jump, origins, sizes[bulk > 0]).clip(-longest, longest)
             rate = np.maximum(np.nan_to_num(jump.rate(x, finite=False)), least)

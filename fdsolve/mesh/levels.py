@@ -1,8 +1,8 @@
-"""The levels of a state that has no noise and no drift, and that its moves take to only some."""
+"""The levels of a state that has no noise and no drift, and that its moves and jumps take to only some."""
 
 import bisect
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.mesh.axis import Axis
 from fdsolve.mesh.dynamics import probe
+from fdsolve.mesh.spec import MeshSpec
 from fdsolve.model.conditions import Value
 from fdsolve.model.processes import ABM
 from fdsolve.model.stage import Stage
@@ -34,28 +35,46 @@ class Levels(NamedTuple):
 
 
 def is_still(stage: Stage, name: str) -> bool:
-    """Whether the state stays where it is, except for moves."""
+    """Whether the state stays where it is, except for moves, and for jumps by listed shifts."""
     process = stage.processes[stage.axis(name)]
     return (
         isinstance(process, ABM)
-        and not stage.jumps_in(stage.axis(name))
         and all(not callable(c) and c == 0 for c in (process.drift, process.sigma))
+        and not any(jump.multiplies or jump.law.continuous for jump in stage.jumps_in(stage.axis(name)))
     )
 
 
-def find_levels(stage: Stage, seeds: Mapping[str, Array], continuous: frozenset[str]) -> dict[str, Levels]:
-    """By state, those that can be reached from today's and from the `seeds`."""
-    if not stage.choices.displaces:
+def find_levels(stage: Stage, spec: MeshSpec) -> dict[str, Levels]:
+    """By state, those that can be reached from today's, and from the points and the levels of the `spec`.
+
+    A state that jumps has a value between them too, and is solved there if the spec reads it there.
+    """
+    if not (stage.choices.displaces or stage.jumps):
         return {}
     pushed = {name for decision in stage.choices.decisions for name in decision._moves}
-    found = {}
-    for name, sides in zip(stage.names, stage.conditions, strict=True):
+    found, seeds = {}, {**spec.points, **spec.levels}
+    for axis, (name, sides) in enumerate(zip(stage.names, stage.conditions, strict=True)):
         plain = all(side is None or (isinstance(side, Value) and side.at is not None) for side in sides)
-        if plain and is_still(stage, name) and name not in pushed | continuous:
+        if plain and is_still(stage, name) and name not in pushed | spec.frame.continuous:
             starts = np.unique([stage.today[name], *seeds.get(name, ())])
-            if levels := _reachable(stage, name, starts.clip(*stage.limits(stage.axis(name))).tolist()):
+            levels = _reachable(stage, name, starts.clip(*stage.limits(axis)).tolist())
+            between = name in spec.between and stage.jumps_in(axis)
+            if levels and (not between or _lands_on_break(stage, name, levels.levels, spec)):
                 found[name] = levels
     return found
+
+
+def _lands_on_break(stage: Stage, name: str, levels: Array, spec: MeshSpec) -> bool:
+    """If so, the value jumps at today's own level, and no grid between the levels converges to it."""
+    axis, found = stage.axis(name), spec.found.get(stage.path)
+    edges = [end for end, real in zip(stage.limits(axis), stage.barriers(axis), strict=True) if real]
+    breaks = np.array([*edges, *(found.breaks.get(name, ()) if found else ())])
+    landed = np.setdiff1d(levels, edges)[:, None] + _shifts(stage, name)
+    return bool((np.abs(landed[..., None] - breaks) < LEVELS.on_break * np.abs(levels).max()).any())
+
+
+def _shifts(stage: Stage, name: str) -> Array:
+    return np.concatenate([[], *(jump.law.atoms().sizes for jump in stage.jumps_in(stage.axis(name)))])
 
 
 def _reachable(stage: Stage, name: str, starts: list[float]) -> Levels | None:
@@ -95,7 +114,7 @@ def _added(known: list[float], found: Iterable[float], size: float) -> Iterator[
 
 
 class _Landings:
-    """Where the moves take one state from some of its levels, whatever the other states and the date."""
+    """Where moves and jumps take one state from some of its levels, whatever the others and the date."""
 
     def __init__(self, stage: Stage, name: str) -> None:
         self._stage, self._name, self.moved = stage, name, False
@@ -106,7 +125,8 @@ class _Landings:
             if decision._displaces
         ]
         counts = [math.inf if dates is None else len(dates) for *_, dates in self._moves]
-        self.generations = int(min(2 * sum(counts) + 2, LEVELS.most))
+        self._shifts = _shifts(stage, name)
+        self.generations = LEVELS.most if self._shifts.size else int(min(2 * sum(counts) + 2, LEVELS.most))
         rng = np.random.default_rng(0)
         self._others = {other: _spread(stage, other, rng) for other in stage.names if other != name}
 
@@ -127,6 +147,7 @@ class _Landings:
             for row in to[:: len(to) // 4 + 1]
         ):
             return None
+        found += [levels[:, None] + self._shifts] if self._shifts.size else []
         self.moved |= bool(found)
         (lower, upper), flat = (
             stage.limits(stage.axis(name)),

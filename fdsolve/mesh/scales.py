@@ -23,7 +23,7 @@ from fdsolve.model.functions import declared_functions
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Mode, Path, Stage
 from fdsolve.model.state import State, evaluate, moved
-from fdsolve.tuning import LEAPS, SCALES, SCAN
+from fdsolve.tuning import LEAPS, LEVELS, SCALES, SCAN
 
 _NOTHING = Findings()
 DataFunction = Callable[..., Array]
@@ -69,6 +69,17 @@ class AxisScales:
             return not all(self.levels.closed)
         return any(
             steered and math.isinf(end) for steered, end in zip(self.steered, self.limits, strict=True)
+        )
+
+    @property
+    def outruns_levels(self) -> bool:
+        """Whether its jumps go beyond the last of its levels that was found."""
+        if not (self.levels and self.jumps):
+            return False
+        levels, closed, starts = self.levels
+        return any(
+            not closed[side] and self.distance(start, side, LEVELS.jumped) > abs(levels[-side] - start)
+            for side, start in enumerate(starts)
         )
 
     @property
@@ -143,9 +154,9 @@ class ProblemScales:
         """The typical distance travelled, in the state's own unit."""
         return self.axes[axis].spread * float(self.frame.scales[axis].slope(self.axes[axis].start))
 
-    def frequent_jumps(self, stage: Stage) -> set[str]:
+    def compensated_jumps(self, stage: Stage) -> set[str]:
         place = list(self.group).index(stage)
-        return {label for along in self.axes for label in along.tails[place].frequent}
+        return {label for along in self.axes for label in along.tails[place].compensated}
 
     def controlled(self, stage: Stage) -> list[int]:
         """The axes whose drift or noise reads the control of one stage of the group."""
@@ -347,7 +358,7 @@ class ProblemScales:
         shortest = min(spread, along.shortest(tail.between_jumps, start))
         layer = max(min(shortest, tail.layer), SCALES.least_layer * along.spread)
         if along.jumps:  # the drift may be strong where they land
-            reach = tail.usual if tail.frequent else tail.between_jumps
+            reach = tail.usual if tail.compensated else tail.between_jumps
             landed = [start + (2 * side - 1) * tail.distance(start, side, LEAPS.landed) for side in (0, 1)]
             shortest = min(spread, *(along.shortest(reach, level) for level in (start, *landed)))
         along.layer = (

@@ -76,6 +76,7 @@ class MeshSpec:
 
     The domain also takes in the `windows`, and nodes cluster along the `passages` of boundaries through them,
     which are by axis. A state that takes only some levels is read at those of the points, or at its `levels`.
+    A boundary or a derivative is wanted along the states that are read `between` any such levels.
     """
 
     rtol: float
@@ -97,6 +98,7 @@ class MeshSpec:
     windows: tuple[Window, ...] = ()
     passages: tuple[tuple[ClusterPoint, ...], ...] = ()
     levels: Mapping[str, Array] = field(default_factory=dict)
+    between: frozenset[str] = frozenset()
 
     def journey(self, stage: Stage) -> Journey:
         """As a grid has shown it, or else as far as the declaration tells."""

@@ -73,8 +73,8 @@ class TailBound:
         return self.between_jumps(origin, side, exponent)
 
     @property
-    def frequent(self) -> frozenset[str]:
-        """The labels of the jumps that are small, and so many that they are like a diffusion."""
+    def compensated(self) -> frozenset[str]:
+        """The labels of the jumps that are small and many, if the drift works against their mean."""
         return frozenset()
 
     @property

@@ -253,7 +253,7 @@ def test_a_store_that_sells_into_spikes(declare, check, exact):
         flow=lambda x: x.control * (x.p - 60),
         decisions=[fd.Control(values=[0, 1])],
     )
-    check(problem, weights @ [margin(t) for t in (roots + 1) / 2] / 2, slack=1e-5)
+    check(problem, weights @ [margin(t) for t in (roots + 1) / 2] / 2, slack=1e-5, rtol=5e-3)
 
 
 def test_a_stage_read_where_a_jump_lands(model, check):

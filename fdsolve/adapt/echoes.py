@@ -1,0 +1,72 @@
+"""Jumps of one size repeat each kink of the value at every multiple of that size, until noise blurs them.
+
+Coarse grids all smooth these echoes away, and so agree on a wrong value.
+"""
+
+import math
+
+import numpy as np
+
+from fdsolve.adapt.run import Run
+from fdsolve.arrays import Array
+from fdsolve.discrete.interpolate import interpolate
+from fdsolve.mesh.leaps import JumpTailBound
+from fdsolve.tuning import ECHOES, TINY
+
+
+def lost_echoes(run: Run) -> float:
+    """The size at today's state of those that the model keeps and this grid does not."""
+    stage, scales, lost = run.stage, run.mesh.scales, 0.0
+    place = list(scales.group).index(stage)
+    for axis in scales.continuous:
+        along = scales.axes[axis]
+        kinked = along.kinks or any(stage.conditions[axis]) or stage.choices.decisions
+        if kinked and isinstance(tail := along.tails[place], JumpTailBound):
+            periods, shares = _lost_shares(run, axis, tail)
+            if shares.any():
+                lost += float((shares * _heights(run, axis, periods)).max())
+    return lost
+
+
+def _lost_shares(run: Run, axis: int, tail: JumpTailBound) -> tuple[Array, Array]:
+    """Some periods, and the share of a wave of each that outlives the noise but not the grid."""
+    dynamics, start = run.mesh.scales.group[run.stage], run.mesh.scales.axes[axis].start
+    jumps, nodes = run.stage.jumps_in(axis), run.solution.grid.nodes[axis]
+    typical = np.ravel([dynamics.moves(j, start, j.law.atoms().quantiles(ECHOES.shares)) for j in jumps])
+    periods = np.unique(np.abs([0.0, *typical] - typical[:, None]))
+    periods = periods[(periods > ECHOES.shortest * periods[-1]) & (periods < nodes[-1] - nodes[0])]
+    waves, (diffusion, drift) = 2 * math.pi / periods, tail.motion([start]).max(axis=1)
+    count, in_phase = sum(tail.rates) * tail.life, np.zeros(len(waves))
+    for jump, rate in zip(jumps, tail.rates, strict=True):
+        sizes, chances = jump.law.atoms()
+        moves = dynamics.moves(jump, start, sizes)
+        in_phase += rate * tail.life * (np.cos(waves[:, None] * moves) @ chances)
+        drift += rate * (moves @ chances) * (jump.label in tail.compensated)
+    kept = np.exp(-diffusion * waves**2 * tail.life) * np.abs(np.exp(in_phase - count) - math.exp(-count))
+    cell = _widest_cell(run, axis)
+    upwinding = max(0.5 * abs(drift) * cell - diffusion, 0.0)
+    damping = count * ECHOES.cubic_loss * (waves * cell) ** 4 + upwinding * waves**2 * tail.life
+    shares = kept * np.expm1(-damping) ** 2  # less than that shows as a change from grid to grid
+    return periods, shares * (shares > ECHOES.least)
+
+
+def _widest_cell(run: Run, axis: int) -> float:
+    """Between today's state and the boundaries, as it compares with a jump from today's state."""
+    dynamics, nodes = run.mesh.scales.group[run.stage], run.solution.grid.nodes[axis]
+    first, last = nodes.searchsorted(run.mesh.hulls[axis]).clip(1, len(nodes) - 1)
+    jump, cells = run.stage.jumps_in(axis)[0], np.diff(nodes[first - 1 : last + 1])
+    sizes = jump.law.atoms().quantiles(ECHOES.shares)
+    levels = np.append(nodes[first : last + 1], run.mesh.scales.axes[axis].start)
+    lengths = np.abs(dynamics.moves(jump, levels[:, None], sizes)).max(axis=1) + TINY
+    return float((cells * lengths[-1] / lengths[:-1]).max())
+
+
+def _heights(run: Run, axis: int, periods: Array) -> Array:
+    """Of echoes with those periods: they are steps if the value breaks, and else corners."""
+    stage, scales, grid = run.stage, run.mesh.scales, run.solution.grid
+    z = [np.array(along.start) for along in scales.axes]
+    z[axis] = (z[axis] + np.outer([-1, 0, 1], periods)).clip(*grid.nodes[axis][[0, -1]])
+    below, here, above = interpolate(grid, run.solution.modes[stage.choices.start].values, z)
+    if scales.axes[axis].breaks or any(stage.barriers(axis)):
+        return 0.25 * np.abs(above - below)
+    return ECHOES.of_bend * np.abs(above - 2 * here + below)
