@@ -182,6 +182,7 @@ JUMPS = SimpleNamespace(  # on a grid
     unlikely_levels=24,  # at which it is read beyond those that are not negligible
     stiff=0.15,  # jumps in a step or in a discount's life, from which a like diffusion pays for its solve
     frequent=2.0,  # jumps in a march, from which explicit ones could make a coarse grid's steps unstable
+    rung=2**0.5,  # ratio of the rates at which such jumps are implicit: the excess is an error in time
     share={True: 1e-3, False: 0.3},  # of the tolerance, by whether local solves are direct, and so cheap
     least_tolerance=3e-13,  # the rounding of a dense row, over the discount of a sweep
     inner_share=0.3,  # of that, for the local solves

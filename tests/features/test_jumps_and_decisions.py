@@ -252,8 +252,9 @@ def test_a_store_that_sells_into_spikes(declare, check, exact):
         horizon=1.0,
         flow=lambda x: x.control * (x.p - 60),
         decisions=[fd.Control(values=[0, 1])],
+        breakpoints={"p": [60.0]},
     )
-    check(problem, weights @ [margin(t) for t in (roots + 1) / 2] / 2, slack=1e-5, rtol=5e-3)
+    check(problem, weights @ [margin(t) for t in (roots + 1) / 2] / 2, slack=1e-5)
 
 
 def test_a_stage_read_where_a_jump_lands(model, check):
