@@ -5,15 +5,18 @@ status is 1 if either side misses its tolerance.
 """
 
 import argparse
+import math
 import statistics
 import sys
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import quantlib_rivals as rivals
+from scipy import stats
 from sparse_rival import SparseRival
 
 import fdsolve as fd
@@ -157,6 +160,56 @@ def store_against_subsidy(rounds: int) -> tuple[str, bool]:
     return text, abs(solution.quantities["value"].value / 6.67706 - 1) <= 1e-3
 
 
+@dataclass(frozen=True, kw_only=True)
+class MertonPut(fd.Problem):
+    """An American put on a price that crashes at some `rate`, and otherwise drifts up to make that good."""
+
+    rate: float = 0.1
+    r: float = 0.05
+    crash: tuple[float, float] = (-0.9, 0.45)  # the mean and the deviation of its logarithm
+    horizon: float = 0.25
+
+    def market(self, sigma: Any, **others: Any) -> fd.Operator:
+        mean, deviation = self.crash
+        drift = self.r - self.rate * math.expm1(mean + deviation**2 / 2)
+        return fd.Operator(
+            {"price": fd.GBM(start=100.0, drift=drift, sigma=sigma), **others},
+            discount=self.r,
+            correlation={("price", name): -0.5 for name in others},
+            jumps=[fd.Jump("price", rate=self.rate, factor=stats.lognorm(deviation, scale=math.exp(mean)))]
+            if self.rate
+            else [],
+        )
+
+    def operator(self) -> fd.Operator:
+        return self.market(0.15)
+
+    def payoff(self, x: fd.State) -> Any:
+        return 100 - x.price
+
+
+class BatesPut(MertonPut):
+    def operator(self) -> fd.Operator:
+        variance = fd.CIR(start=0.04, mean=0.04, speed=2.0, sigma=0.25)
+        return self.market(lambda x: np.sqrt(x.variance), variance=variance)
+
+
+def jumps_against_none(rounds: int) -> tuple[str, bool]:
+    """The true values come from Fourier steps between exercise dates, extrapolated."""
+    bates, lines, sound = BatesPut(rate=0.2, r=0.03, crash=(-0.5, 0.4), horizon=0.5), [], True
+    for name, put, rtol, truth in (("Merton", MertonPut(), 1e-4, 3.241254), ("Bates", bates, 1e-3, 6.71433)):
+        sides = [partial(fd.solve, problem, threads=1) for problem in (put, replace(put, rate=0.0))]
+        for side in sides:
+            side()
+        (jumping, solution), (plain, _) = in_turn([*sides], rounds)
+        lines.append(
+            f"{name}'s American put: {1e3 * jumping:.0f} ms, or **{jumping / plain:.1f}** times the same "
+            "without jumps."
+        )
+        sound &= abs(solution.quantities["value"].value / truth - 1) <= rtol
+    return "\n".join(lines), sound
+
+
 def curves(case: Case) -> Iterator[tuple[str, list[Callable[[], float]]]]:
     grids = [scaled(case.grid, 2.0**-power) for power in (2.5, 2, 1.5, 1, 0.5, 0)]
     yield "fdsolve", [partial(case.ours, case.rtol * factor) for factor in (30, 10, 3, 1, 0.3)]
@@ -192,7 +245,7 @@ def main() -> int:
         row, met = against_quantlib(case, options.rounds)
         print(row, flush=True)
         sound &= met
-    for compared in (against_scipy, store_against_subsidy):
+    for compared in (against_scipy, store_against_subsidy, jumps_against_none):
         text, met = compared(options.rounds)
         print(f"\n{text}")
         sound &= met

@@ -97,9 +97,11 @@ MOVES = SimpleNamespace(  # of a state to given levels
 ECHOES = SimpleNamespace(  # of a kink, at each multiple of a jump's size
     shares=(0.1, 0.5, 0.9),  # quantiles of the sizes: these and their differences are the periods tried
     shortest=1e-6,  # of the longest period: a shorter difference is rounding
+    in_phase=0.5,  # mean cosine of a jump's shift of a wave: below it, a few jumps erase the wave
     least=1e-4,  # share of an echo, below which its height is not looked at
     cubic_loss=1 / 80,  # of a wave at each landing, over the fourth power of its phase across a cell
     of_bend=1 / 12,  # of the second difference over a period: the mean gap between a parabola and its chords
+    of_rise=1 / 4,  # of the rise over two periods: half a step
 )
 LEVELS = SimpleNamespace(  # of a state that takes only some
     most=600,  # more are a continuum, on which a grid is cheaper: a right for each day of a year fits

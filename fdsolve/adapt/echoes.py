@@ -22,32 +22,48 @@ def lost_echoes(run: Run) -> float:
         along = scales.axes[axis]
         kinked = along.kinks or any(stage.conditions[axis]) or stage.choices.decisions
         if kinked and isinstance(tail := along.tails[place], JumpTailBound):
-            periods, shares = _lost_shares(run, axis, tail)
-            if shares.any():
+            periods, phases = _periods(run, axis)
+            if periods.size and (shares := _lost_shares(run, axis, tail, periods, phases)).any():
                 lost += float((shares * _heights(run, axis, periods)).max())
     return lost
 
 
-def _lost_shares(run: Run, axis: int, tail: JumpTailBound) -> tuple[Array, Array]:
-    """Some periods, and the share of a wave of each that outlives the noise but not the grid."""
+def _periods(run: Run, axis: int) -> tuple[Array, Array]:
+    """Those of the waves that some jump leaves in phase; and for each jump, the mean cosine of its shift."""
     dynamics, start = run.mesh.scales.group[run.stage], run.mesh.scales.axes[axis].start
-    jumps, nodes = run.stage.jumps_in(axis), run.solution.grid.nodes[axis]
-    typical = np.ravel([dynamics.moves(j, start, j.law.atoms().quantiles(ECHOES.shares)) for j in jumps])
+    laws = [(jump, jump.law.atoms()) for jump in run.stage.jumps_in(axis)]
+    typical = np.ravel([dynamics.moves(jump, start, atoms.quantiles(ECHOES.shares)) for jump, atoms in laws])
     periods = np.unique(np.abs([0.0, *typical] - typical[:, None]))
-    periods = periods[(periods > ECHOES.shortest * periods[-1]) & (periods < nodes[-1] - nodes[0])]
-    waves, (diffusion, drift) = 2 * math.pi / periods, tail.motion([start]).max(axis=1)
-    count, in_phase = sum(tail.rates) * tail.life, np.zeros(len(waves))
-    for jump, rate in zip(jumps, tail.rates, strict=True):
+    periods = periods[
+        (periods > ECHOES.shortest * periods[-1]) & (periods < np.ptp(run.solution.grid.nodes[axis]))
+    ]
+    phases = np.array(
+        [
+            np.cos(2 * math.pi / periods[:, None] * dynamics.moves(jump, start, atoms.sizes)) @ atoms.chances
+            for jump, atoms in laws
+        ]
+    )
+    in_phase = phases.max(axis=0) > ECHOES.in_phase
+    return periods[in_phase], phases[:, in_phase]
+
+
+def _lost_shares(run: Run, axis: int, tail: JumpTailBound, periods: Array, phases: Array) -> Array:
+    """Of a wave of each period, the share that outlives the noise but not the grid."""
+    dynamics, start = run.mesh.scales.group[run.stage], run.mesh.scales.axes[axis].start
+    waves, (diffusion, drift) = 2 * math.pi / periods, tail.motion([start]).ravel()
+    counts = np.array(tail.rates) * tail.life
+    count = counts.sum()
+    kept = np.exp(-diffusion * waves**2 * tail.life) * (np.exp(counts @ phases - count) - math.exp(-count))
+    if run.stage.perpetual:  # the drift then covers a random distance before each jump
+        kept *= (1 + (drift * waves * tail.life / (count + 1)) ** 2) ** (-0.5 * (count + 1))
+    for jump, rate in zip(run.stage.jumps_in(axis), tail.rates, strict=True):
         sizes, chances = jump.law.atoms()
-        moves = dynamics.moves(jump, start, sizes)
-        in_phase += rate * tail.life * (np.cos(waves[:, None] * moves) @ chances)
-        drift += rate * (moves @ chances) * (jump.label in tail.compensated)
-    kept = np.exp(-diffusion * waves**2 * tail.life) * np.abs(np.exp(in_phase - count) - math.exp(-count))
+        drift += rate * (dynamics.moves(jump, start, sizes) @ chances) * (jump.label in tail.compensated)
     cell = _widest_cell(run, axis)
     upwinding = max(0.5 * abs(drift) * cell - diffusion, 0.0)
     damping = count * ECHOES.cubic_loss * (waves * cell) ** 4 + upwinding * waves**2 * tail.life
-    shares = kept * np.expm1(-damping) ** 2  # less than that shows as a change from grid to grid
-    return periods, shares * (shares > ECHOES.least)
+    shares = kept * np.expm1(-damping) ** 2  # a slight loss shows as a change from grid to grid
+    return shares * (shares > ECHOES.least)
 
 
 def _widest_cell(run: Run, axis: int) -> float:
@@ -68,5 +84,5 @@ def _heights(run: Run, axis: int, periods: Array) -> Array:
     z[axis] = (z[axis] + np.outer([-1, 0, 1], periods)).clip(*grid.nodes[axis][[0, -1]])
     below, here, above = interpolate(grid, run.solution.modes[stage.choices.start].values, z)
     if scales.axes[axis].breaks or any(stage.barriers(axis)):
-        return 0.25 * np.abs(above - below)
+        return ECHOES.of_rise * np.abs(above - below)
     return ECHOES.of_bend * np.abs(above - 2 * here + below)

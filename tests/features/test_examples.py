@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import root
+from scipy.sparse.linalg import spsolve
 from scipy.special import hyp1f1
 from scipy.stats import norm
 
@@ -101,3 +103,32 @@ def test_the_wind_farm_matches_gaussian_steps(check):
             np.exp(-0.06) * np.array([[lasts, 1 - lasts], [0, 1]]) @ value @ step.T, order(year)
         )
     check(example["Permit"](), value[0, 1000], slack=1e-6)
+
+
+def test_the_peaker_matches_a_sparse_scheme(check):
+    """The mean W of the value after an exponential spike solves W − 40·W′ = V, so the system is local."""
+
+    def on_grid(h):
+        price = np.arange(-200, 1200 + h / 2, h)
+        pull, one = 2 * (40 - price), sparse.identity(len(price), format="csr")
+        down, up = 200 / h**2 - pull / (2 * h), 200 / h**2 + pull / (2 * h)
+        down[0], up[0], down[-1], up[-1] = 0, pull[0] / h, -pull[-1] / h, 0
+        moves = sparse.diags([-down[1:], down + up + 1.08, -up[:-1]], [-1, 0, 1])
+        ahead = sparse.diags([np.ones(len(price) - 1), price == price[-1]], [1, 0], dtype=float)
+        mean = [-(one + ahead) / 2, (one + ahead) / 2 - 40 * (ahead - one) / h]
+
+        def value(waits, right):
+            waiting = sparse.diags(waits, dtype=float)
+            rows = sparse.bmat([[waiting @ moves + one - waiting, -waiting], mean], format="csc")
+            return spsolve(rows, np.append(right, 0 * right))[: len(price)]
+
+        plant = value(np.ones(len(price)), 8.76 * np.maximum(price - 100, 0))
+        levels, today = np.array([176.5, 177.0, 177.5]), round(240 / h)
+        rights = [
+            value(price < level - h / 2, (plant - 350) * (price > level - h / 2))[today] for level in levels
+        ]
+        bend, slope, height = np.polyfit(levels - 177, rights, 2)
+        return np.array([plant[today], height - slope**2 / (4 * bend)])
+
+    plant, right = (4 * on_grid(0.125) - on_grid(0.25)) / 3
+    check(runpy.run_path(EXAMPLES / "peaker.py")["Build"](), {"plant": plant, "value": right}, slack=2e-6)

@@ -13,11 +13,8 @@ both = pytest.mark.parametrize("tool", [fd.simulate, fd.least_squares])
 
 @pytest.fixture(scope="module")
 def jumping(declare):
-    def jumping(states, *jumps, discount=0.0, correlation=None, **members):
-        operator = fd.Operator(states, discount=discount, correlation=correlation or {}, jumps=list(jumps))
-        problem = declare(states, **members)
-        type(problem).operator = lambda self: operator
-        return problem
+    def jumping(states, *jumps, discount=0.0, **members):
+        return declare(states, discount=discount, jumps=jumps, **members)
 
     return jumping
 

@@ -6,8 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy.integrate import cumulative_trapezoid
 from scipy.special import ndtr
-from scipy.stats import invgauss
+from scipy.stats import invgauss, norm, poisson
 
 import fdsolve as fd
 from fdsolve.simulation.policy import SolvedRule
@@ -219,3 +220,39 @@ def test_a_distant_date_leaves_the_others_alone(call, last):
     truth = first_passage(log_threshold(0.01, 0.2), -0.01, 0.2, np.array([1, 10, 1e8]))
     found = fd.timing(call, [1, 10, last]).probability
     assert holds(found, truth, np.array([2e-4, 2e-4, 0.05]))
+
+
+@pytest.mark.parametrize(("rate", "fall"), [(0.3, 0.5), (40.0, 0.02)])
+def test_a_rise_between_falls_follows_kendalls_identity(declare, rate, fall):
+    """With no jumps upwards, the density of the first passage at t is level/t times that of the state."""
+    drift, level = 0.05 + rate * fall, 0.5
+    problem = declare(
+        {"u": fd.ABM(start=0.0, drift=drift, sigma=0.2)},
+        jumps=[fd.Jump("u", rate=rate, shift=-fall)],
+        payoff=lambda x: 1.0,
+        decisions=[fd.Stop(when=lambda x: x.u - level)],
+    )
+    t, counts = np.linspace(0, 10, 4001)[1:], np.arange(600)[:, None]
+    states = poisson.pmf(counts, rate * t) * norm.pdf(level, drift * t - fall * counts, 0.2 * np.sqrt(t))
+    truth = np.interp(DATES[:3], t, cumulative_trapezoid(level / t * states.sum(axis=0), t, initial=0))
+    found = fd.timing(problem, DATES[:3])
+    assert holds(found.probability, truth, 1e-3) and holds(found.mean_wait, level / 0.05, 0.1)
+
+
+def test_adoption_waits_for_a_number_of_steps(declare):
+    """The threshold is 4.09, which takes eleven steps."""
+    problem = declare(
+        {"a": fd.ABM(start=1.0, sigma=0.0)},
+        discount=0.1,
+        jumps=[fd.Jump("a", rate=0.5, shift=0.3)],
+        payoff=lambda x: np.maximum(x.a, 0) ** 2 - 4,
+    )
+    found = fd.timing(problem, DATES)
+    assert holds(found.probability, poisson.sf(10, 0.5 * DATES), 1e-3) and holds(found.mean_wait, 22.0, 0.5)
+
+
+def test_a_project_that_may_vanish_may_never_start(declare):
+    price = {"p": fd.GBM(start=1.0, drift=0.04, sigma=0.2)}
+    problem = declare(price, jumps=[fd.Jump("p", rate=0.05, factor=0)], payoff=lambda x: x.p - 1)
+    power = math.sqrt(0.5**2 + 2 * 0.05 / 0.2**2) - 0.5
+    assert holds(fd.timing(problem, [5.0]).ever, math.exp(-power * log_threshold(0.04, 0.2, 0.11)), 1e-3)
