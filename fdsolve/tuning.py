@@ -100,8 +100,19 @@ ECHOES = SimpleNamespace(  # of a kink, at each multiple of a jump's size
     in_phase=0.5,  # mean cosine of a jump's shift of a wave: below it, a few jumps erase the wave
     least=1e-4,  # share of an echo, below which its height is not looked at
     cubic_loss=1 / 80,  # of a wave at each landing, over the fourth power of its phase across a cell
+    step_lag=1 / 12,  # of a wave in a Crank-Nicolson step, over the cube of the angle that it turns in it
+    places=9,  # at which a height is taken
     of_bend=1 / 12,  # of the second difference over a period: the mean gap between a parabola and its chords
     of_rise=1 / 4,  # of the rise over two periods: half a step
+)
+LATTICE = SimpleNamespace(  # of knots that repeat with the size of a jump
+    most={1: 300, 2: 80, 3: 30},  # by dimension: three grids of dense weights then take about a second
+    margin=2.0,  # longest jumps beyond what matters: the last cells are split unevenly
+    returning=4.0,  # exponent out to which a state may go and come back: both together are negligible
+    least_chance=1e-6,  # of a size that counts
+    most_parts=20,  # of the shortest jump, in the period of them all
+    same=1e-7,  # of the period: a survey places a kink at least so well
+    sliver=0.02,  # of a cell: a knot that need not be there leaves no less
 )
 LEVELS = SimpleNamespace(  # of a state that takes only some
     most=600,  # more are a continuum, on which a grid is cheaper: a right for each day of a year fits
@@ -111,8 +122,7 @@ LEVELS = SimpleNamespace(  # of a state that takes only some
     times=12,  # ...on up to so many dates
     kept=0.6,  # of those on an open side, in its check: moves on dates can reach only half of them
     furthest=1e12,  # times today's level: beyond it, the search for more ends
-    jumped=14.0,  # exponent out to which jumps must find levels: a domain's reach at the usual tolerance
-    on_break=1e-6,  # of the largest: a survey places a break at least so well
+    on_break=1e-7,  # relative: a survey places a break at least so well
 )
 
 DATED = SimpleNamespace(  # of a stage that depends on the date at which it is read
@@ -548,6 +558,7 @@ FORWARD = SimpleNamespace(
 
 HAIR = 1e-3  # a relative margin, so that a distance which equals another is not lost to rounding
 NEARLY = 1e-9  # a relative difference that can only be rounding
+STEP_AT_END = 4.0  # times the slope in the next cell: more in the last is a step, which no cubic follows
 SAME_LEVEL = 1e-12  # relative: levels closer than this are one
 DERIVATIVE_ROUNDING = {
     1: 2.4e-15,
@@ -588,6 +599,7 @@ EDGE = SimpleNamespace(
     locked=0.04,  # cells over the refinement: the shift of an edge that a march held on nodes
     ripple=0.6,  # the same for one that sweeps past nodes which do not cluster round it
     unplaced=1.5,  # cells of error, where too few points lie outside the region for any fit
+    straight=10.0,  # slope over bend and cell, in the first free cell: smooth pasting gives at most 4
 )
 CROSSING = SimpleNamespace(
     first=2049,  # points at first
@@ -767,8 +779,9 @@ SEARCH = SimpleNamespace(  # for a parameter. A share is of its tolerance
 )
 FRAMES = SimpleNamespace(
     drift_dominates=3.0,  # standard deviations of drift over the horizon, beyond which a grid may move
-    seldom=5.0,  # jumps within the horizon: more leave too little of a kink for a grid to follow,...
-    blurring=0.5,  # ...unless they have listed sizes, and the noise is less than this share of them
+    blurring=0.5,  # of a listed size: with less noise than this, jumps repeat a kink and leave it sharp
+    # Jumps within the horizon that blur a kink. If they leave it sharp, more than a lattice could follow.
+    seldom={False: 5.0, True: 100.0},
     steep=1.6,  # a shear by more than this against a calm state makes the data too steep for the grid
     least_drift=0.05,  # of a noiseless state's drift: shearing against less would take too large a factor
     promising=20.0,  # times the tolerance: a frame that is this close is not left for an untried one

@@ -21,7 +21,11 @@ def lost_echoes(run: Run) -> float:
     for axis in scales.continuous:
         along = scales.axes[axis]
         kinked = along.kinks or any(stage.conditions[axis]) or stage.choices.decisions
-        if kinked and isinstance(tail := along.tails[place], JumpTailBound):
+        if (
+            kinked
+            and not run.mesh.axes[axis].lattice
+            and isinstance(tail := along.tails[place], JumpTailBound)
+        ):
             periods, phases = _periods(run, axis)
             if periods.size and (shares := _lost_shares(run, axis, tail, periods, phases)).any():
                 lost += float((shares * _heights(run, axis, periods)).max())
@@ -54,14 +58,17 @@ def _lost_shares(run: Run, axis: int, tail: JumpTailBound, periods: Array, phase
     counts = np.array(tail.rates) * tail.life
     count = counts.sum()
     kept = np.exp(-diffusion * waves**2 * tail.life) * (np.exp(counts @ phases - count) - math.exp(-count))
+    turned, damping = np.abs(drift) * waves * tail.life, np.zeros(len(waves))
     if run.stage.perpetual:  # the drift then covers a random distance before each jump
-        kept *= (1 + (drift * waves * tail.life / (count + 1)) ** 2) ** (-0.5 * (count + 1))
+        kept *= (1 + (turned / (count + 1)) ** 2) ** (-0.5 * (count + 1))
+    else:
+        damping += ECHOES.step_lag * turned**3 / max(run.solution.steps, 1) ** 2
     for jump, rate in zip(run.stage.jumps_in(axis), tail.rates, strict=True):
         sizes, chances = jump.law.atoms()
         drift += rate * (dynamics.moves(jump, start, sizes) @ chances) * (jump.label in tail.compensated)
     cell = _widest_cell(run, axis)
     upwinding = max(0.5 * abs(drift) * cell - diffusion, 0.0)
-    damping = count * ECHOES.cubic_loss * (waves * cell) ** 4 + upwinding * waves**2 * tail.life
+    damping += count * ECHOES.cubic_loss * (waves * cell) ** 4 + upwinding * waves**2 * tail.life
     shares = kept * np.expm1(-damping) ** 2  # a slight loss shows as a change from grid to grid
     return shares * (shares > ECHOES.least)
 
@@ -78,11 +85,17 @@ def _widest_cell(run: Run, axis: int) -> float:
 
 
 def _heights(run: Run, axis: int, periods: Array) -> Array:
-    """Of echoes with those periods: they are steps if the value breaks, and else corners."""
+    """Of echoes with those periods: they are steps if the value breaks, and else corners.
+
+    They are the highest on the way to the kinks and the boundaries, less so where the value is larger.
+    """
     stage, scales, grid = run.stage, run.mesh.scales, run.solution.grid
     z = [np.array(along.start) for along in scales.axes]
-    z[axis] = (z[axis] + np.outer([-1, 0, 1], periods)).clip(*grid.nodes[axis][[0, -1]])
+    levels = np.append(np.linspace(*run.mesh.hulls[axis], ECHOES.places), z[axis])
+    z[axis] = (levels + np.outer([-1, 0, 1], periods)[..., None]).clip(*grid.nodes[axis][[0, -1]])
     below, here, above = interpolate(grid, run.solution.modes[stage.choices.start].values, z)
     if scales.axes[axis].breaks or any(stage.barriers(axis)):
-        return ECHOES.of_rise * np.abs(above - below)
-    return ECHOES.of_bend * np.abs(above - 2 * here + below)
+        heights = ECHOES.of_rise * np.abs(above - below)
+    else:
+        heights = ECHOES.of_bend * np.abs(above - 2 * here + below)
+    return (heights * np.minimum(np.abs(here[:, -1:]) / (np.abs(here) + TINY), 1.0)).max(axis=1)

@@ -67,7 +67,11 @@ def _candidates(stage: Stage, usual: FrameChoice) -> list[FrameChoice]:
     ):
         return [usual]
     (drift, sigma), moving = constants[0], usual._replace(moves=True)
-    if len(stage.names) == 1 and (abs(drift) + sigma**2) * math.sqrt(stage.horizon) < sigma:
+    if (
+        len(stage.names) == 1
+        and not stage.jumps
+        and (abs(drift) + sigma**2) * math.sqrt(stage.horizon) < sigma
+    ):
         return [usual]  # plainly ruled by its noise
     if not any((dynamics := Dynamics(stage, FrameChoice(moves=True))).frame.velocity):
         return [usual]

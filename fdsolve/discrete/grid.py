@@ -18,7 +18,7 @@ class Grid:
     """`nodes` along each axis. Within `undisturbed_range`, the far edges do not change what is decided.
 
     The states of the `levelled` axes take the levels of their nodes, and none between. A state may be
-    `jumping`.
+    `jumping`, and the only continuous one may be so while `noiseless`.
     """
 
     frame: Frame
@@ -26,6 +26,7 @@ class Grid:
     undisturbed_range: tuple[tuple[float, float], ...]
     levelled: tuple[int, ...] = ()
     jumping: bool = False
+    noiseless: bool = False
 
     @cached_property
     def continuous(self) -> list[int]:

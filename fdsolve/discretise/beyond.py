@@ -67,7 +67,9 @@ class Beyond:
             self._bounds.strays.add(
                 f"{label[0].upper()}{label[1:]} takes {stage.names[self._axis]!r} out of "
                 f"its range, {limits[0]:g} to {limits[1]:g}, and the result depends on that. Give it sizes "
-                "that keep the state inside, or a rate of 0 where they would not"
+                "that keep the state inside, or a rate of 0 where they would not. "
+                + ("A fall of 30% is a factor of 0.7. " if self._jump.multiplies and sizes[0] < 0 else "")
+                + "To hold the state on its bound, give that an fd.Slope(0)"
             )
         return total * (total.max() > JUMPS.negligible)
 

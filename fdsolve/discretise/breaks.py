@@ -23,9 +23,11 @@ class BreakNodes:
     difference looks to one side only, and that side alone counts.
     """
 
-    def __init__(self, grid: Grid, dynamics: Dynamics, axes: Sequence[AxisScales]) -> None:
+    def __init__(
+        self, grid: Grid, dynamics: Dynamics, axes: Sequence[AxisScales], levels: Sequence[Sequence[float]]
+    ) -> None:
         self._grid, self._dynamics, self._axes = grid, dynamics, axes
-        marks = [np.isin(z, along.breaks) for z, along in zip(grid.nodes, axes, strict=True)]
+        marks = [np.isin(z, breaks) for z, breaks in zip(grid.nodes, levels, strict=True)]
         self._marks = {axis: grid.along(axis, mark) for axis, mark in enumerate(marks) if mark.any()}
         self.mask = reduce(np.logical_or, self._marks.values(), np.zeros((), dtype=bool))
         nudges = [mark * along.nudge for mark, along in zip(marks, axes, strict=True)]

@@ -28,7 +28,7 @@ class Sampler(NamedTuple):
     A function can depend on the time or the control only by reading it from `x`, which notes that. Each
     stretch of a crowded `timeline` takes `least_steps`. `Findings` describes `rough`. One that looks to a
     `side` of the jumps reads the states at the nodes of that grid. The step along a `carried` axis finds
-    kinks for itself, so terminal values are not averaged along that.
+    kinks for itself, so terminal values are not averaged along that. Nothing is along the `lattices`.
     """
 
     stage: Stage
@@ -42,6 +42,7 @@ class Sampler(NamedTuple):
     breaks: BreakNodes | None
     rough: frozenset[str]
     carried: int | None = None
+    lattices: tuple[int, ...] = ()
     side: Grid | None = None
 
     def x(self, t: float, control: Any = None, states: Mapping[str, Array] | None = None) -> State:
@@ -163,10 +164,10 @@ class Sampler(NamedTuple):
             return function(self.x(t, control, states))
 
         known = self.required_nodes if len(self.grid.shape) == 1 or at_end else ()
-        grid = self.grid
-        if at_end and self.carried is not None:
-            grid = replace(grid, levelled=(*grid.levelled, self.carried))
-            known = [() if axis == self.carried else nodes for axis, nodes in enumerate(known)]
+        grid, carried = self.grid, (self.carried,) if at_end and self.carried is not None else ()
+        if exact := (*self.lattices, *carried):
+            grid = replace(grid, levelled=(*grid.levelled, *exact))
+            known = [() if axis in exact else nodes for axis, nodes in enumerate(known)]
         return cell_means(grid, values, at, x._t, known, **options)
 
     def _few_controls(self) -> bool:

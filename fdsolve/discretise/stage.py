@@ -50,7 +50,7 @@ def discretise(
         axis.required_nodes if len(mesh.axes) == 1 or name in spec.frame.aligned else ()
         for name, axis in zip(stage.names, mesh.axes, strict=True)
     ]
-    breaks = BreakNodes(grid, dynamics, scales.axes) if findings.breaks else None
+    breaks = BreakNodes(grid, dynamics, scales.axes, mesh.breaks) if findings.breaks else None
     breaks = breaks if breaks and breaks.mask.any() else None  # they may all lie beyond the grid
     calendar, carriage = stage.choices.calendar, None if rule else mesh.carriages[stage]
     carried = carriage.axis if carriage else None
@@ -73,6 +73,7 @@ def discretise(
             breaks,
             findings.rough,
             carried,
+            tuple(index for index, axis in enumerate(mesh.axes) if axis.lattice),
         )
         builder = ModeBuilder(sampler, shared)
         found = [dated_terms(decision, builder) for decision in choices.decisions]

@@ -183,7 +183,7 @@ def _edge(
     if region.signed:
         edge = crossing_edge(t.tolist(), gap[window].tolist(), k)
     elif on_nodes:
-        edge = edge_on_nodes(t.tolist(), gap[window].tolist(), free[window].tolist(), k)
+        edge = edge_on_nodes(t.tolist(), gap[window].tolist(), free[window].tolist(), k, grid.noiseless)
         edge = edge._replace(rounding=_rounding(scale, y[last:], gap[last:], free[last:], size))
     else:
         edge = edge_in_space(t, gap[window], free[window], k, grid.jumping)

@@ -36,14 +36,22 @@ def crossing_edge(t: list[float], gap: list[float], k: int) -> End:
     return End(root + shift * t[k + 1], shift * t[k + 1])
 
 
-def edge_on_nodes(t: list[float], gap: list[float], free: list[bool], k: int) -> End:
-    """On a 1D grid. With smooth pasting, the stationary point of a cubic through the gap."""
+def edge_on_nodes(t: list[float], gap: list[float], free: list[bool], k: int, noiseless: bool = False) -> End:
+    """On a 1D grid. With smooth pasting, the stationary point of a cubic through the gap.
+
+    If the state is `noiseless`, the gap may leave zero with a slope. A corner near a node looks like a
+    parabola, so that is judged by the nodes beyond it alone.
+    """
     used = [j for j in range(k, min(k + 4, len(t))) if all(free[k + 1 : j + 1])]
     outer = t[k + 1]
     if len(used) < 3:
         return End(0.5 * outer, tuning.EDGE.unplaced * outer)
     if gap[k + 1] > 4 * abs(gap[k + 2] - gap[k + 1]) and gap[k + 1] > 0 == gap[k]:  # the obstacle jumps
         return End(0.0, outer)
+    if noiseless and len(used) == 4:
+        _, slope, bend = _newton(t[k + 1 : k + 4], gap[k + 1 : k + 4])
+        if abs(slope) > tuning.EDGE.straight * abs(bend * outer):
+            return _sloped_edge(t[k + 1 : k + 4], gap[k + 1 : k + 4], 0.0, outer)
     ts, terms = [t[j] for j in used], _newton([t[j] for j in used], [gap[j] for j in used])
     vertex = 0.5 * outer - 0.5 * terms[1] / terms[2] if terms[2] > 0 else math.inf
     if not _plausible(vertex, t[max(k - 1, 0)], outer):

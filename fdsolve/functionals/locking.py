@@ -27,7 +27,9 @@ class Loss(NamedTuple):
 def losses(solution: GridSolution) -> list[Loss]:
     """One for each boundary in 1D. A curve or a surface loses what it does nearly everywhere along it."""
     grid, found = solution.grid, list[Loss]()
-    for snapshot in solution.modes.values() if grid.continuous and not solution.steps else ():
+    for snapshot in (
+        solution.modes.values() if grid.continuous and not (solution.steps or grid.noiseless) else ()
+    ):
         for region in (region for region in snapshot.regions.values() if not region.signed):
             by_axis = [
                 _along(

@@ -1,7 +1,7 @@
 """Values, derivatives and regions at any points of one grid."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 from weakref import WeakKeyDictionary
@@ -283,12 +283,22 @@ class Reader:
         return exact[np.abs(scale.state(z)[:, None] - ends).argmin(axis=1)] if ends else np.array(False)
 
     def _breaks(self, mode: str) -> list[float]:
-        """In 1D, the coordinates of kinks and free boundaries."""
+        """In 1D, the coordinates of kinks, free boundaries and steps."""
         scale, *others = self.solution.grid.frame.scales
         if others:
             return []
         ends = [end.value for interval in self.intervals(mode, {}, 0) for end in interval]
-        return [*self.solution.kinks, *(float(scale.coordinate(end)) for end in ends if math.isfinite(end))]
+        free = [float(scale.coordinate(end)) for end in ends if math.isfinite(end)]
+        return [*self.solution.kinks, *free, *_steps_at_ends(self.solution.grid, self.solution.modes[mode])]
+
+
+def _steps_at_ends(grid: Grid, snapshot: Snapshot) -> Iterator[float]:
+    """Just inside each end that only jumps cross, where the value does not tend to that on the end."""
+    for way in (1, -1) if grid.noiseless else ():
+        nodes, values = grid.nodes[0][::way][:3], snapshot.values[::way][:3]
+        outer, inner = np.abs(np.diff(values) / np.diff(nodes))
+        if outer > tuning.STEP_AT_END * inner:
+            yield float(nodes[0] + tuning.NEARLY * (nodes[1] - nodes[0]))
 
 
 def _beside_rule(

@@ -40,6 +40,7 @@ class Axis:
     `far_nodes` are sparse nodes beyond the knots, never refined, which show whether anything happens
     far away. `undisturbed_range` is the stretch that the ends do not disturb, and `closed` marks real ends.
     From an end that is `squared`, nodes are spaced as squares, which a value that rises like a root needs.
+    On a `lattice`, jumps from the knots that matter land on knots, and the data are read on the nodes alone.
     """
 
     knots: Array
@@ -49,6 +50,7 @@ class Axis:
     far_nodes: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
     given: Array | None = None  # nodes chosen by the user, which are refinement 4
     squared: tuple[bool, ...] = (False, False)
+    lattice: bool = False
 
     def size(self, refinement: int) -> int:
         return (len(self.knots) - 1) * refinement + 1 + len(self.far_nodes[0]) + len(self.far_nodes[1])

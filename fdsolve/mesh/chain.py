@@ -1,5 +1,6 @@
 """The meshes of a stage and of the stages before it."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from fdsolve.mesh.dynamics import Dynamics
 from fdsolve.mesh.family import MeshFamily
-from fdsolve.mesh.levels import find_levels, is_still
+from fdsolve.mesh.levels import counting, find_levels, is_still
 from fdsolve.mesh.scales import ProblemScales
 from fdsolve.mesh.spec import FrameChoice, MeshSpec, Side
 from fdsolve.model.stage import Stage
+from fdsolve.tuning import DOMAIN
 
 Change = Callable[[MeshFamily], MeshFamily]
 Survey = Callable[[Stage, MeshSpec, dict[Stage, ProblemScales]], MeshSpec]
@@ -35,10 +37,7 @@ class MeshChain:
     @classmethod
     def of(cls, stage: Stage, spec: MeshSpec, scales: dict[Stage, ProblemScales]) -> "MeshChain":
         if stage not in scales:
-            scales[stage] = found = _scales_of(stage, spec)
-            named = zip(stage.names, found.axes, strict=True)
-            if outrun := {name for name, along in named if along.outruns_levels}:
-                scales[stage] = _scales_of(stage, replace(spec, between=spec.between | outrun))
+            scales[stage] = _scales_of(stage, spec)
         return cls(stage, MeshFamily(scales[stage], spec), scales)
 
     def upstream(self, name: str) -> "MeshChain":
@@ -114,6 +113,7 @@ class MeshChain:
 
 
 def _scales_of(stage: Stage, spec: MeshSpec) -> ProblemScales:
+    """A state whose jumps outrun the levels that were found for it is continuous after all."""
     ends = [window.ranges for window in spec.windows]
     zeros = [
         name
@@ -121,4 +121,10 @@ def _scales_of(stage: Stage, spec: MeshSpec) -> ProblemScales:
         if start == 0 or 0 in spec.points.get(name, ()) or any(0 in e.get(name, ()) for e in ends)
     ]
     levels = find_levels(stage, spec)
-    return ProblemScales(Dynamics(stage, spec.frame, zeros, levels), spec.shared, spec.found, levels)
+    dynamics = Dynamics(stage, spec.frame, zeros, levels, counting(stage))
+    scales = ProblemScales(dynamics, spec.shared, spec.found, levels)
+    exponent = DOMAIN.margin[1] - math.log(spec.rtol)
+    if outrun := {name for name in levels if scales.axes[stage.axis(name)].outruns_levels(exponent)}:
+        frame = spec.frame._replace(continuous=spec.frame.continuous | outrun)
+        return _scales_of(stage, replace(spec, frame=frame))
+    return scales

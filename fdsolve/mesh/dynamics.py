@@ -29,6 +29,7 @@ class Dynamics:
     real edge or a break keep their own axis, and all do if any is moved. None is sheared against a state
     that jumps, so jumps follow the lines of the grid. `zeros` names geometric states that are read at zero,
     where a shear would be infinite. A `levelled` state is its own coordinate, so that its levels are exact.
+    So is one that is `counting`, so that its jumps are the same from every level.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class Dynamics:
         choice: FrameChoice = USUAL_FRAME,
         zeros: Sequence[str] = (),
         levelled: Collection[str] = (),
+        counting: Collection[str] = (),
     ) -> None:
         self.stage, self.choice, self.zeros = stage, choice, zeros
         may_move, may_shear, sought, aligned, _ = choice
@@ -45,7 +47,7 @@ class Dynamics:
         self.constant = [pair is not None for pair in constants]
         scales = tuple(
             Scale("linear")
-            if name in levelled
+            if name in levelled or name in counting
             else scale_for(
                 *p._range,
                 p.start or (_size_of(stage, name) if p._geometric else 0.0),
@@ -61,7 +63,8 @@ class Dynamics:
             for pair, scale in zip(constants, scales, strict=True)
         ]
         walled = [
-            any(pair) or name in aligned for name, pair in zip(stage.names, stage.conditions, strict=True)
+            any(pair) or name in aligned or name in levelled
+            for name, pair in zip(stage.names, stage.conditions, strict=True)
         ]
         for jump in stage.jumps:
             walled[jump.axis] |= not self.is_even(jump)
@@ -98,12 +101,7 @@ class Dynamics:
                 np.abs(moved) < tuning.ROUNDING * (np.abs(shear) @ np.abs(drift)), 0.0, moved
             ).tolist()
         velocity = tuple(
-            b
-            if may_move
-            and not wall
-            and self._keeps_kinks(axis, math.sqrt(v * stage.horizon))
-            and abs(b) * math.sqrt(stage.horizon) > FRAMES.drift_dominates * math.sqrt(v)
-            else 0.0
+            self._velocity(axis, b, v) if may_move and not wall else 0.0
             for axis, (b, v, wall) in enumerate(zip(drift, variance, walled, strict=True))
         )
         self.frame = Frame(stage.names, scales, tuple(map(tuple, shear.tolist())), velocity)
@@ -111,16 +109,20 @@ class Dynamics:
         self.diffusion = [0.5 * v for v in variance]
         self.drift = [b - v for b, v in zip(drift, velocity, strict=True)]
 
-    def _keeps_kinks(self, axis: int, noise: float) -> bool:
-        """Whether its jumps leave a kink for a grid to follow: they are few, or larger than the `noise`."""
-        jumps = self.stage.jumps_in(axis)
-        count = sum(math.inf if callable(j.declared.rate) else j.declared.rate for j in jumps)
-        if not jumps or count * self.stage.horizon < FRAMES.seldom:
-            return True
-        return not any(jump.law.continuous for jump in jumps) and all(
-            noise < FRAMES.blurring * np.abs(self.moves(jump, 0.0, jump.law.atoms().sizes)).max()
-            for jump in jumps
-        )
+    def _velocity(self, axis: int, drift: float, variance: float) -> float:
+        """That of a kink, if it outruns its spreading. Jumps that would blur the kink count in both."""
+        jumps, years = self.stage.jumps_in(axis), self.stage.horizon
+        rates = [rate for jump in jumps if not callable(rate := jump.declared.rate)]
+        if jumps and not (len(rates) == len(jumps) and self.constant[axis]):
+            return 0.0
+        moves = [self.moves(jump, 0.0, jump.law.atoms().sizes) for jump in jumps]
+        listed, noise = not any(jump.law.continuous for jump in jumps), math.sqrt(variance * years)
+        sharp = listed and all(noise < FRAMES.blurring * np.abs(own).max() for own in moves)
+        if sum(rates) * years >= FRAMES.seldom[sharp]:
+            for jump, rate, own in zip(jumps, rates, moves, strict=True):
+                drift += rate * float(own @ jump.law.atoms().chances)
+                variance += rate * float(own**2 @ jump.law.atoms().chances)
+        return drift if abs(drift) * math.sqrt(years) > FRAMES.drift_dominates * math.sqrt(variance) else 0.0
 
     def is_even(self, jump: Jumping) -> bool:
         """Whether it moves its state's coordinate by the same amount from every level."""

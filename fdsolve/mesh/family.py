@@ -15,6 +15,7 @@ from fdsolve.discrete.grid import Grid, thinned
 from fdsolve.mesh.axis import Axis, ClusterPoint, place_knots
 from fdsolve.mesh.carriage import carriage_of
 from fdsolve.mesh.domain import Domain
+from fdsolve.mesh.lattice import lattice_of
 from fdsolve.mesh.levels import LevelAxis
 from fdsolve.mesh.scales import ProblemScales
 from fdsolve.mesh.spec import BoundaryPoint, MeshSpec, Side
@@ -73,12 +74,21 @@ class MeshFamily:
                 tuple(axis.undisturbed_range for axis in self.axes),
                 tuple(k for k, along in enumerate(self.scales.axes) if along.levels),
                 any(along.jumps for along in self.scales.axes),
+                [along.jumps and not along.noisy for along in self.scales.axes if not along.levels] == [True],
             )
         return self._grids[refinement]
 
     @property
     def has_narrow_features(self) -> bool:
         return bool(self._spots or self._bands(self.axes[0].required_nodes))
+
+    @property
+    def breaks(self) -> list[list[float]]:
+        """By axis, those whose two sides share a node. One that jumps meet exactly has a value of its own."""
+        return [
+            [z for z in along.breaks if not axis.lattice or z in axis.required_nodes]
+            for along, axis in zip(self.scales.axes, self.axes, strict=True)
+        ]
 
     def size(self, refinement: int) -> int:
         return math.prod(axis.size(refinement) for axis in self.axes)
@@ -217,6 +227,7 @@ class MeshFamily:
             if carriage and carriage.axis == index
         ]
         squared = tuple(self._is_root(index, side) for side in (0, 1))
+        lattice = None if by_hand else lattice_of(self.scales, index, self.hulls[index], ends, required)
         knots = place_knots(
             (ends[0], ends[1]),
             self._clusters(index, required),
@@ -225,15 +236,16 @@ class MeshFamily:
             max(along.largest_cell, (ends[1] - ends[0]) / NODES.most_cells),
             NODES.step[dimension],
             None if by_hand is None else max(4, math.ceil((by_hand - 1) / tuning.BY_HAND[-1])),
-            fine,
+            [*fine, lattice.stretch] if lattice else fine,
         )
         return Axis(
-            knots,
+            lattice.among(knots) if lattice else knots,
             closed,
             (undisturbed[0], undisturbed[1]),
-            required,
+            tuple(z for z in required if not (lattice and z in lattice.met)),
             (far_nodes[0], far_nodes[1]),
             squared=squared,
+            lattice=bool(lattice),
         )
 
     def _clusters(self, index: int, required: Sequence[float]) -> list[ClusterPoint]:

@@ -35,19 +35,29 @@ class Levels(NamedTuple):
 
 
 def is_still(stage: Stage, name: str) -> bool:
-    """Whether the state stays where it is, except for moves, and for jumps by listed shifts."""
+    """Whether the state stays where it is, except for moves, and for jumps of listed sizes."""
     process = stage.processes[stage.axis(name)]
     return (
         isinstance(process, ABM)
         and all(not callable(c) and c == 0 for c in (process.drift, process.sigma))
-        and not any(jump.multiplies or jump.law.continuous for jump in stage.jumps_in(stage.axis(name)))
+        and not any(jump.law.continuous for jump in stage.jumps_in(stage.axis(name)))
     )
+
+
+def counting(stage: Stage) -> list[str]:
+    """The still states whose jumps are all shifts."""
+    return [
+        name
+        for axis, name in enumerate(stage.names)
+        if (jumps := stage.jumps_in(axis)) and is_still(stage, name) and not any(j.multiplies for j in jumps)
+    ]
 
 
 def find_levels(stage: Stage, spec: MeshSpec) -> dict[str, Levels]:
     """By state, those that can be reached from today's, and from the points and the levels of the `spec`.
 
-    A state that jumps has a value between them too, and is solved there if the spec reads it there.
+    A state that jumps has a value between them too. It is solved there if the spec reads it there, or if it
+    is multiplied, and its levels then crowd towards 0.
     """
     if not (stage.choices.displaces or stage.jumps):
         return {}
@@ -58,7 +68,7 @@ def find_levels(stage: Stage, spec: MeshSpec) -> dict[str, Levels]:
         if plain and is_still(stage, name) and name not in pushed | spec.frame.continuous:
             starts = np.unique([stage.today[name], *seeds.get(name, ())])
             levels = _reachable(stage, name, starts.clip(*stage.limits(axis)).tolist())
-            between = name in spec.between and stage.jumps_in(axis)
+            between = stage.jumps_in(axis) and (name in spec.between or name not in counting(stage))
             if levels and (not between or _lands_on_break(stage, name, levels.levels, spec)):
                 found[name] = levels
     return found
@@ -69,12 +79,18 @@ def _lands_on_break(stage: Stage, name: str, levels: Array, spec: MeshSpec) -> b
     axis, found = stage.axis(name), spec.found.get(stage.path)
     edges = [end for end, real in zip(stage.limits(axis), stage.barriers(axis), strict=True) if real]
     breaks = np.array([*edges, *(found.breaks.get(name, ()) if found else ())])
-    landed = np.setdiff1d(levels, edges)[:, None] + _shifts(stage, name)
-    return bool((np.abs(landed[..., None] - breaks) < LEVELS.on_break * np.abs(levels).max()).any())
+    origins = np.setdiff1d(levels, edges)
+    slack = LEVELS.on_break * np.maximum(np.abs(origins), np.abs(breaks[:, None]))[..., None]
+    return any(
+        (np.abs(landed - breaks[:, None, None]) < slack).any() for landed in _jumped(stage, name, origins)
+    )
 
 
-def _shifts(stage: Stage, name: str) -> Array:
-    return np.concatenate([[], *(jump.law.atoms().sizes for jump in stage.jumps_in(stage.axis(name)))])
+def _jumped(stage: Stage, name: str, levels: Array) -> list[Array]:
+    """For each jump, a row of landings from each level."""
+    return [
+        jump.landing(levels[:, None], jump.law.atoms().sizes) for jump in stage.jumps_in(stage.axis(name))
+    ]
 
 
 def _reachable(stage: Stage, name: str, starts: list[float]) -> Levels | None:
@@ -125,8 +141,8 @@ class _Landings:
             if decision._displaces
         ]
         counts = [math.inf if dates is None else len(dates) for *_, dates in self._moves]
-        self._shifts = _shifts(stage, name)
-        self.generations = LEVELS.most if self._shifts.size else int(min(2 * sum(counts) + 2, LEVELS.most))
+        counts += [math.inf] * len(stage.jumps_in(stage.axis(name)))
+        self.generations = int(min(2 * sum(counts) + 2, LEVELS.most))
         rng = np.random.default_rng(0)
         self._others = {other: _spread(stage, other, rng) for other in stage.names if other != name}
 
@@ -147,7 +163,7 @@ class _Landings:
             for row in to[:: len(to) // 4 + 1]
         ):
             return None
-        found += [levels[:, None] + self._shifts] if self._shifts.size else []
+        found += _jumped(stage, name, levels)
         self.moved |= bool(found)
         (lower, upper), flat = (
             stage.limits(stage.axis(name)),

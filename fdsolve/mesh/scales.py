@@ -23,7 +23,7 @@ from fdsolve.model.functions import declared_functions
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Mode, Path, Stage
 from fdsolve.model.state import State, evaluate, moved
-from fdsolve.tuning import LEAPS, LEVELS, SCALES, SCAN
+from fdsolve.tuning import LEAPS, SCALES, SCAN
 
 _NOTHING = Findings()
 DataFunction = Callable[..., Array]
@@ -71,14 +71,13 @@ class AxisScales:
             steered and math.isinf(end) for steered, end in zip(self.steered, self.limits, strict=True)
         )
 
-    @property
-    def outruns_levels(self) -> bool:
-        """Whether its jumps go beyond the last of its levels that was found."""
+    def outruns_levels(self, exponent: float) -> bool:
+        """Whether, within that `exponent`, its jumps go beyond the last of its levels that was found."""
         if not (self.levels and self.jumps):
             return False
         levels, closed, starts = self.levels
         return any(
-            not closed[side] and self.distance(start, side, LEVELS.jumped) > abs(levels[-side] - start)
+            not closed[side] and self.distance(start, side, exponent) > abs(levels[-side] - start)
             for side, start in enumerate(starts)
         )
 

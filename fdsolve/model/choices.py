@@ -10,6 +10,7 @@ from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.calendar import calendar_of
 from fdsolve.model.controls import Control, ControlSet
 from fdsolve.model.decisions import BetweenModes, Decision, Modes, OnDates, Regimes, Stop
+from fdsolve.model.jumps import Jump
 from fdsolve.model.problem import Problem, overrides
 from fdsolve.model.regimes import find_pair, mode_of, paired, read_from, regime_of
 
@@ -146,6 +147,10 @@ class Choices:
 
 def _declared(problem: Problem) -> list[Decision]:
     decisions = problem.decisions()
+    if isinstance(decisions, list | tuple) and any(isinstance(d, Jump) for d in decisions):
+        raise InputError(
+            "decisions() has an fd.Jump, which nobody decides: give it to fd.Operator(jumps=[...])."
+        )
     if not isinstance(decisions, list | tuple) or not all(isinstance(d, Decision) for d in decisions):
         raise InputError(f"decisions() returned {decisions!r}: return a list, such as [fd.Stop()].")
     if controls := [decision for decision in decisions if isinstance(decision, Control)]:

@@ -182,6 +182,11 @@ def law_of(size: Any, label: str) -> Law:
         return Law(lambda: Atoms(np.array([float(size)]), np.ones(1)), label)
     modern = hasattr(size, "icdf") and not isinstance(size, type)
     if not (modern or hasattr(size, "ppf")):
+        if hasattr(size, "__len__") and not isinstance(size, str):
+            raise InputError(
+                f"{label} is a list of sizes: make a law of them, as with scipy.stats.rv_histogram"
+                "(numpy.histogram(sizes)), or scipy.stats.rv_discrete(values=(sizes, chances))."
+            )
         hint = " For a size that depends on a state, give several jumps whose rates do." * callable(size)
         raise InputError(f"{label} is {size!r}: give {_EXAMPLE}.{hint}")
     if getattr(size, "numargs", 0):

@@ -63,10 +63,11 @@ def without_wiggles(values: Array, low_order: Array, axes: Sequence[int], near: 
         monotone = (sign != 0) & (
             setback <= tuning.MONOTONE_SLACK * np.abs(guide[..., guide.shape[-1] // 2, None]) + tuning.TINY
         )
-        rising, (first, last, _) = sign * lines, near[axis].indices(lines.shape[-1])
+        ends = sign * np.stack((lines[..., [0, -1]], guide[..., [0, -1]]))
+        rising = np.clip(sign * lines, ends[..., :1].min(axis=0), ends[..., 1:].max(axis=0))
+        first, last, _ = near[axis].indices(lines.shape[-1])
         rising[..., last - 1 :] = np.maximum.accumulate(rising[..., last - 1 :], axis=-1)
         rising[..., first::-1] = np.minimum.accumulate(rising[..., first::-1], axis=-1)
-        rising = np.clip(rising, rising[..., :1], rising[..., -1:])
         above = np.maximum.accumulate(rising, axis=-1)
         below = np.minimum.accumulate(rising[..., ::-1], axis=-1)[..., ::-1]
         values = np.where(monotone, sign * 0.5 * (above + below), lines).swapaxes(axis, -1)

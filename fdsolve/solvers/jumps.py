@@ -52,7 +52,7 @@ def solve_with_jumps(
             values, error, learnt[stage] = found
         return values
 
-    tolerance = _tolerance(generator, settings)
+    tolerance = _tolerance(generator, settings, bool(system.pushes))
     change = settle(stages, partial(fixed_point, sweep, guess, floor, tolerance), stiffness)
     return values, error + JUMPS.safety * change
 
@@ -107,6 +107,6 @@ def stiffness_of(generator: Generator, shift: float) -> float:
     return _fastest(generator) / max(shift + float(np.min(generator.coefficients.rate)), tuning.TINY)
 
 
-def _tolerance(generator: Generator, settings: SolverSettings) -> float:
-    direct = settings.method == "auto" and len(generator.grid.shape) == 1
+def _tolerance(generator: Generator, settings: SolverSettings, pushes: bool = False) -> float:
+    direct = (settings.method != "psor" or pushes) and len(generator.grid.shape) == 1
     return max(JUMPS.share[direct] * settings.tolerance, JUMPS.least_tolerance)

@@ -86,6 +86,7 @@ def _write_level(folder: NewFolder, level: GridSolution) -> None:
         **({"corrected": True} if level.corrected else {}),
         **({"carried": True} if level.carried else {}),
         **({"jumping": True} if grid.jumping else {}),
+        **({"noiseless": True} if grid.noiseless else {}),
         **({"later": write_later(folder, level, axes)} if level.history else {}),
     )
 
@@ -106,6 +107,7 @@ def _read_level(folder: Folder, names: tuple[str, ...], keys: Mapping[str, str])
         rows("sight", 2),
         tuple(range(count)[axis] for axis in index.get("levelled", ())),
         bool(index.get("jumping")),
+        bool(index.get("noiseless")),
     )
 
     def optional(link: str | None) -> Array | None:

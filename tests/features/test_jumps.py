@@ -338,3 +338,10 @@ def test_an_unknown_state_and_a_negative_rate_are_named(declare, solve):
     jumps = [fd.Jump("p", rate=lambda x: 1 - x.p / 100, factor=0.5)]
     with pytest.raises(fd.InputError, match="rate of the jump of 'p' falls to"):
         solve(declare({"p": gbm(0.0, 0.2)}, 0.05, jumps=jumps, payoff=invest))
+
+
+def test_a_jump_among_the_decisions_and_a_list_of_sizes_are_named(declare, solve):
+    with pytest.raises(fd.InputError, match=r"give it to fd.Operator\(jumps="):
+        solve(declare({"p": gbm(0.0, 0.2)}, 0.1, payoff=invest, decisions=[fd.Jump("p", rate=1, factor=0.5)]))
+    with pytest.raises(fd.InputError, match="rv_histogram"):
+        fd.Jump("p", rate=1, shift=np.arange(50.0))

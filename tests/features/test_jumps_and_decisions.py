@@ -189,6 +189,15 @@ def test_dividends_at_a_barrier(declare, check, sigma, rate, size):
     check(insurer(declare, sigma, rate, size, 0.0), {"value": w(1) / w(barrier, 1), "threshold": barrier})
 
 
+@pytest.mark.parametrize("method", ["psor", "penalty"])
+def test_dividends_without_noise_right_up_to_ruin(declare, check, holds, method):
+    """The drift leads away from the edge, so the value does not tend to 0 there."""
+    w, levels = scale_function(2.0, 0.0, 1.0, 1.0, 0.1), [1e-6, 1e-3]
+    barrier = brentq(w, 1, 20, args=(2,))
+    solution = check(insurer(declare, 0.0, 1.0, 1.0, 0.0), {"threshold": barrier}, method=method)
+    holds(solution.at(u=levels), np.array([w(u) for u in levels]) / w(barrier, 1), 1e-3)
+
+
 def test_dividends_with_a_fixed_cost(declare, check):
     w = scale_function(2.0, 0.5, 1.0, 1.0, 0.1)
 

@@ -36,10 +36,10 @@ def test_adoption_after_uniform_steps(declare, check):
 
 
 def test_echoes_that_no_grid_resolves_are_in_the_bar(declare, solve, holds):
-    """The value has a corner at every multiple of 0.05 below the threshold."""
-    steps = np.arange(400)
+    """The value has a corner at every multiple of a step below the threshold. The steps hardly differ."""
+    steps, size = np.arange(400), stats.norm(0.05, 1e-7)
     value = max((5 / 5.1) ** steps * ((1 + 0.05 * steps) ** 2 - 4))
-    holds(solve(adoption(declare, 5.0, 0.05), rtol=3e-4).quantities["value"], value, 3e-4)
+    holds(solve(adoption(declare, 5.0, size), rtol=3e-4).quantities["value"], value, 3e-4)
 
 
 @pytest.mark.parametrize("payoff", [lambda n: np.maximum(n - 5, 0), lambda n: 1.0 * (n >= 5)])
@@ -102,3 +102,72 @@ def test_the_call_of_cox_and_ross(declare, check, rate, factor):
         terminal=lambda x: np.maximum(x.p - 100, 0),
     )
     check(problem, math.exp(-0.05) * stats.poisson(rate).pmf(counts) @ payoffs)
+
+
+def test_a_count_beyond_the_levels_that_are_listed(declare, solve, holds):
+    counts, jumps = np.arange(700, 1500), [fd.Jump("n", rate=700.0, shift=1)]
+    problem = declare(
+        {"n": count()}, 0.0, jumps=jumps, horizon=1.0, terminal=lambda x: np.maximum(x.n - 700, 0)
+    )
+    holds(
+        solve(problem, rtol=1e-3).quantities["value"], stats.poisson(700).pmf(counts) @ (counts - 700), 1e-3
+    )
+
+
+@pytest.mark.parametrize("demands", [[1], [1, 3]])
+@pytest.mark.parametrize("shortage", [lambda s: -6 * s, lambda s: 25.0 + 0 * s])
+@pytest.mark.parametrize("target", [None, 15])
+def test_a_stock_that_meets_orders_in_whole_units(declare, solve, holds, demands, shortage, target):
+    def cost(s):
+        return np.where(s < 0, shortage(s), s)
+
+    stock, value = np.arange(-120, 60), np.zeros(180)
+    for _ in range(1500):
+        met = np.mean([value[np.maximum(np.arange(180) - demand, 0)] for demand in demands], axis=0)
+        best = np.minimum.accumulate((value + stock)[::-1])[::-1] - stock
+        ordered = np.abs(15 - stock) + value[stock == 15] if target else best
+        value = np.minimum((cost(stock) + 3 * met) / 3.1, 20 + ordered)
+    order = (
+        fd.Reset(to=lambda x: {"s": 15.0}, cost=lambda x: 20 + np.abs(15 - x.s))
+        if target
+        else fd.Impulse("s", direction="up", fixed_cost=20.0, unit_cost=1.0)
+    )
+    jumps = [fd.Jump("s", rate=3 / len(demands), shift=-demand) for demand in demands]
+    problem = declare(
+        {"s": count(6.0)}, 0.1, jumps=jumps, minimise=True, flow=lambda x: cost(x.s), decisions=[order]
+    )
+    holds(solve(problem, quantities=["value"]).quantities["value"], value[stock == 6][0], 1e-4)
+
+
+def test_abandoning_a_count_that_goes_both_ways(declare, check):
+    """At the threshold, staying on is worth nothing. Each lattice of levels is solved by itself."""
+
+    def staying(level):
+        levels, value = level + np.arange(-10, 80), np.zeros(90)
+        for _ in range(800):
+            stay = (
+                np.minimum(levels, 8) - 4 + np.append(value[1:], value[-1]) + np.append(0, value[:-1])
+            ) / 2.1
+            value = np.maximum(stay, 0)
+        return stay[10]
+
+    jumps = [fd.Jump("n", rate=1.0, shift=way) for way in (1, -1)]
+    problem = declare(
+        {"n": count(5.0)}, 0.1, jumps=jumps, flow=lambda x: np.minimum(x.n, 8) - 4, payoff=lambda x: 0.0
+    )
+    check(problem, {"value": staying(5.0), "threshold": brentq(staying, 0, 4)}, slack=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("members", "lives"),
+    [
+        ({"flow": lambda x: 1.0, "boundary": {"w": (fd.Value(0.0, at=0.125), None)}}, 3),
+        ({"flow": lambda x: 1.0 * (x.w >= 0.125)}, 4),
+    ],
+)
+def test_halving_onto_an_edge_or_a_step(declare, check, members, lives):
+    jumps = [fd.Jump("w", rate=2.0, factor=0.5)]
+    check(
+        declare({"w": fd.GBM(start=1.0, sigma=0.0)}, 0.1, jumps=jumps, **members),
+        10 * (1 - (2 / 2.1) ** lives),
+    )
