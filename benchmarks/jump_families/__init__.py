@@ -5,9 +5,9 @@ import zlib
 import numpy as np
 from control_families.case import Case
 
-from . import european, perpetual
+from . import counts, european, perpetual
 
-FAMILIES = {family.__name__: family for module in (european, perpetual) for family in module.FAMILIES}
+FAMILIES = {family.__name__: family for module in (european, perpetual, counts) for family in module.FAMILIES}
 
 
 def draw(family: str, index: int, seed: int = 0) -> Case:
