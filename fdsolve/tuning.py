@@ -172,6 +172,7 @@ LEAPS = SimpleNamespace(  # how far jumps take a state
     longest_usual=1.5,  # ...nor are any of more logarithms
     mostly=0.9,  # of a jump's chance: with more in its bulk it is frequent, if...
     small=0.3,  # ...it is typically less than this share of the state's spread
+    often=10.0,  # jumps in a life, from which each is about as short as a coarse cell
     landed=5.0,  # exponent out to which upwinding matters
     thin=0.01,  # of the spread: with no noise, the nodes beside a kink or an edge are out by their cells
     shares=(1.0, 0.6, 0.25, 0.0),  # of an exponent that is spent on the bulk: the distance is flat in it

@@ -195,15 +195,17 @@ class Loop:
     def _may_agree_by_chance(self, outcome: Outcome) -> bool:
         """In 2D, an edge that stays in place can sit alike among the nodes of the three coarsest grids.
 
-        So can a jump, or a kink that a state without noise carries along.
+        So can a break, or a kink that a state without noise carries along. In 3D too, frequent jumps leave
+        errors of higher order that cancel on those grids.
         """
         stage, run = self._stage, outcome.runs[-1]
-        if len(outcome.runs) > 3 or run.refinement != 4 or len(stage.names) != 2 or self._settings.grid:
+        if len(outcome.runs) > 3 or run.refinement != 4 or len(stage.names) == 1 or self._settings.grid:
             return False
         scales = run.mesh.scales
         sharp = scales.findings(stage).rough or run.mesh.spec.frame.aligned or scales.transports
         fourth = Run(run.chain, 2 * outcome.runs[-2].refinement, run.settings)
-        return bool(sharp or (stage.perpetual and stage.choices.has_obstacle)) and not self._excess(
+        sits = len(stage.names) == 2 and (sharp or (stage.perpetual and stage.choices.has_obstacle))
+        return bool(sits or any(along.jumps_often for along in scales.axes)) and not self._excess(
             fourth.cost()
         )
 

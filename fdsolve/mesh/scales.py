@@ -105,6 +105,11 @@ class AxisScales:
         return any(isinstance(tail, JumpTailBound) for tail in self.tails)
 
     @property
+    def jumps_often(self) -> bool:
+        leaping = (tail for tail in self.tails if isinstance(tail, JumpTailBound))
+        return any(sum(tail.rates) * tail.life > LEAPS.often for tail in leaping)
+
+    @property
     def noisy(self) -> bool:
         return self.tails[0].noisy
 
