@@ -13,9 +13,8 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discrete.timeline import Timeline
-from fdsolve.mesh.dynamics import Dynamics, probe
-from fdsolve.mesh.tails import TailBound, Visits, sample_times
+from fdsolve.mesh.dynamics import probe
+from fdsolve.mesh.tails import TailBound, sample_times
 from fdsolve.model.jumps import Jumping
 from fdsolve.model.state import State, reads
 from fdsolve.tuning import LEAPS
@@ -40,16 +39,11 @@ class _Split(NamedTuple):
 class JumpTailBound(TailBound):
     """What `TailBound` tells of the noise and the control is of the motion between jumps."""
 
-    def __init__(
-        self,
-        dynamics: Dynamics,
-        axis: int,
-        limits: tuple[float, float],
-        visits: Sequence[Visits],
-        timeline: Timeline,
-    ) -> None:
-        super().__init__(dynamics, axis, limits, visits, timeline)
-        self._bulk = TailBound(dynamics, axis, limits, visits, timeline, self._like)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._bulk = TailBound(
+            self._dynamics, self._axis, self._limits, self._visits, self._timeline, self._like
+        )
         self._rare: dict[tuple[float, int], tuple[Array, Array]] = {}
 
     def distance(self, origin: float, side: int, exponent: float) -> float:

@@ -9,6 +9,7 @@ each faded for the time that is left, which is exact however long the step.
 """
 
 import copy
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError
+from fdsolve.mesh.levels import counting
 from fdsolve.model.conditions import Linear, Value
 from fdsolve.model.jumps import Jumping
 from fdsolve.model.processes import OU
@@ -59,6 +61,10 @@ class Jumper:
         self._below, self._ends = np.cumsum(self.atoms.chances)[:-1], ends_of(model.stage, jump.axis)
         self._streams = rng.integers(2**64, size=count, dtype=np.uint64)
         self._waits = rng.standard_exponential(count)
+        self._decimals = None  # a count is rounded as its levels are, so that eight tenths make 0.8
+        if (name := model.stage.names[jump.axis]) in counting(model.stage):
+            size = abs(model.stage.today[name]) + np.abs(self.atoms.sizes).max()
+            self._decimals = tuning.LEVELS.digits - math.ceil(math.log10(size or 1.0))
 
     def twin(self) -> "Jumper":
         twin = copy.copy(self)
@@ -91,6 +97,7 @@ class Jumper:
         model, axis = self._model, self.jump.axis
         before = points.levels[axis]
         levels = np.minimum(np.maximum(self.jump.landing(before, sizes), -FURTHEST), FURTHEST)
+        levels = levels if self._decimals is None else levels.round(self._decimals)
         landed = points.with_level(axis, levels)
         cash, ended = np.zeros(len(points)), np.zeros(len(points), bool)
         inside = landed.moved(model.clip(landed.levels))

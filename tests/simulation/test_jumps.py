@@ -216,3 +216,21 @@ def test_a_seed_repeats_the_jumps(jumping):
     )
     first, again, other = (fd.least_squares(problem, paths=200, steps=8, seed=seed) for seed in (5, 5, 6))
     assert first.value.value == again.value.value != other.value.value
+
+
+def test_a_count_stops_on_its_first_level_past_the_threshold(jumping):
+    problem = jumping(
+        {"a": still(1.0)},
+        fd.Jump("a", rate=0.5, shift=0.3),
+        discount=0.1,
+        payoff=lambda x: x.a * abs(x.a) - 4,
+    )
+    found = fd.simulate(problem, paths=4000).value
+    assert abs(found.value - (5 / 6) ** 11 * (4.3**2 - 4)) < 1.5 * found.error < 0.01
+
+
+def test_eight_tenths_are_counted_as_such(jumping):
+    jump = fd.Jump("n", rate=8.0, shift=0.1)
+    problem = jumping({"n": still()}, jump, horizon=1.0, terminal=lambda x: 1.0 * (x.n >= 0.8))
+    found = fd.simulate(problem, paths=4000).value
+    assert abs(found.value - stats.poisson(8).sf(7)) < 1.5 * found.error < 0.03
