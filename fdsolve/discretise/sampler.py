@@ -28,7 +28,8 @@ class Sampler(NamedTuple):
     A function can depend on the time or the control only by reading it from `x`, which notes that. Each
     stretch of a crowded `timeline` takes `least_steps`. `Findings` describes `rough`. One that looks to a
     `side` of the jumps reads the states at the nodes of that grid. The step along a `carried` axis finds
-    kinks for itself, so terminal values are not averaged along that. Nothing is along the `lattices`.
+    kinks for itself, so terminal values are not averaged along that. No data are averaged along the
+    `lattices` that have no noise.
     """
 
     stage: Stage

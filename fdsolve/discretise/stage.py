@@ -73,7 +73,7 @@ def discretise(
             breaks,
             findings.rough,
             carried,
-            tuple(index for index, axis in enumerate(mesh.axes) if axis.lattice),
+            tuple(k for k, axis in enumerate(mesh.axes) if axis.lattice and not scales.axes[k].noisy),
         )
         builder = ModeBuilder(sampler, shared)
         found = [dated_terms(decision, builder) for decision in choices.decisions]

@@ -40,7 +40,7 @@ class Axis:
     `far_nodes` are sparse nodes beyond the knots, never refined, which show whether anything happens
     far away. `undisturbed_range` is the stretch that the ends do not disturb, and `closed` marks real ends.
     From an end that is `squared`, nodes are spaced as squares, which a value that rises like a root needs.
-    On a `lattice`, jumps from the knots that matter land on knots, and the data are read on the nodes alone.
+    On a `lattice`, jumps from the knots that matter land on knots.
     """
 
     knots: Array

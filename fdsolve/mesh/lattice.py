@@ -49,7 +49,8 @@ def lattice_of(
     lower, upper = max(min(*hull, *kinks) - margin, ends[0]), min(max(*hull, *kinks) + margin, ends[1])
     dimension = len(scales.axes)
     cell = min(period, NODES.step[dimension] * NODES.today[dimension] * along.spread)
-    met = tuple(z for z in kinks if abs(math.remainder(z - along.start, period)) < LATTICE.same * period)
+    slack = 0.0 if along.noisy else LATTICE.same * period  # any noise takes the state to both sides
+    met = tuple(z for z in kinks if abs(math.remainder(z - along.start, period)) < slack)
     exact = [along.start, *(z for z in kinks if z not in met)]
     marks = np.sort([(z - along.start) % period for z in exact])
     marks = marks[np.diff(marks, append=marks[0] + period) > LATTICE.same * period]

@@ -171,3 +171,9 @@ def test_halving_onto_an_edge_or_a_step(declare, check, members, lives):
         declare({"w": fd.GBM(start=1.0, sigma=0.0)}, 0.1, jumps=jumps, **members),
         10 * (1 - (2 / 2.1) ** lives),
     )
+
+
+def test_the_least_noise_halves_a_step_that_a_count_lands_on(declare, check):
+    state, jumps = fd.ABM(start=0.0, sigma=1e-3), [fd.Jump("n", rate=3.0, shift=1)]
+    problem = declare({"n": state}, 0.0, jumps=jumps, horizon=2.0, terminal=lambda x: 1.0 * (x.n >= 5))
+    check(problem, stats.poisson(6).sf(5) + stats.poisson(6).pmf(5) / 2)
