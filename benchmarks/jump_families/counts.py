@@ -19,18 +19,18 @@ def counts(random: Random) -> Case:
     steps = np.array(pick(random, [-1], [-1, -2], [1, -1], [2, -1], [1, -3]))
     rates, geometric = rate * random.dirichlet(np.full(len(steps), 3.0)), pick(random, False, True)
     cap, cost, scrap = random.uniform(3.2, 4.5), random.uniform(1.5, 2.5), random.uniform(0, 3)
+    places = np.arange(-REACH, REACH + 1)
+    moves = sum(
+        q * np.eye(len(places))[(places + REACH + k).clip(0, 2 * REACH)]
+        for q, k in zip(rates, steps, strict=True)
+    )
 
     def income(level: np.ndarray) -> np.ndarray:
         return np.minimum(level, cap) - cost
 
     def staying(level: float) -> float:
         """The worth of waiting for one more step, by policy iteration."""
-        places = np.arange(-REACH, REACH + 1)
         flow = income(level * np.exp(unit * places / 3) if geometric else level + unit * places)
-        moves = sum(
-            q * np.eye(len(places))[(places + REACH + k).clip(0, 2 * REACH)]
-            for q, k in zip(rates, steps, strict=True)
-        )
         waits = flow > r * scrap
         while True:
             rows = np.eye(len(places)) - waits[:, None] * moves / (r + rate)

@@ -20,6 +20,10 @@ _MEAN_DIP = 24
 
 def level_set(grid: Grid, region: Region) -> Array:
     """It is about linear across the boundary, and its zero has no bias."""
+    if not grid.continuous:  # no edge may lie on a level, where rounding would decide
+        return np.where(region.mask, -1.0, 1.0)
+    if grid.levelled and len(grid.continuous) == 1:
+        return by_level(grid, region)
     if region.signed:
         return with_sign(region.gap, region.mask)
     return _distance_to_ends(grid, region) if region.mask.ndim == 1 else _root_of_gap(grid, region)

@@ -14,9 +14,9 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.mesh.axis import FineCells
-from fdsolve.mesh.levels import is_still
+from fdsolve.mesh.levels import decimals, is_still
 from fdsolve.mesh.scales import ProblemScales
-from fdsolve.tuning import LATTICE, LEVELS, NODES
+from fdsolve.tuning import LATTICE, NODES
 
 
 class Lattice(NamedTuple):
@@ -64,7 +64,7 @@ def lattice_of(
         math.floor((lower - along.start) / period) - 2, math.ceil((upper - along.start) / period) + 1
     )
     knots = (along.start + period * turns[:, None] + pattern).ravel()
-    knots = knots.round(LEVELS.digits - math.ceil(math.log10(np.abs(knots).max())))  # as a user writes them
+    knots = knots.round(decimals(np.abs(knots).max()))
     knots[np.abs(knots[:, None] - exact).argmin(axis=0)] = exact
     return Lattice(knots[(knots >= lower) & (knots <= upper)], met, FineCells(lower, upper, cell))
 

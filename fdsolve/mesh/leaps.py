@@ -39,13 +39,6 @@ class _Split(NamedTuple):
 class JumpTailBound(TailBound):
     """What `TailBound` tells of the noise and the control is of the motion between jumps."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._bulk = TailBound(
-            self._dynamics, self._axis, self._limits, self._visits, self._timeline, self._like
-        )
-        self._rare: dict[tuple[float, int], tuple[Array, Array]] = {}
-
     def distance(self, origin: float, side: int, exponent: float) -> float:
         """The two kinds share the exponent in the way that goes furthest."""
         found = max(
@@ -89,6 +82,14 @@ class JumpTailBound(TailBound):
             x = probe(self._stage, self._dynamics.frame.states(z), self._stage.choices.start)
             found = self._dynamics.along(self._axis, z[self._axis], x)[:2]
         return np.nan_to_num(np.broadcast_arrays(*found, z[self._axis])[:2])
+
+    @cached_property
+    def _bulk(self) -> TailBound:
+        return TailBound(self._dynamics, self._axis, self._limits, self._visits, self._timeline, self._like)
+
+    @cached_property
+    def _rare(self) -> dict[tuple[float, int], tuple[Array, Array]]:
+        return {}
 
     @cached_property
     def _today(self) -> list[float]:

@@ -53,6 +53,11 @@ def counting(stage: Stage) -> list[str]:
     ]
 
 
+def decimals(size: float) -> int:
+    """Those to which levels of up to that `size` are rounded, so that eight tenths make 0.8."""
+    return LEVELS.digits - math.ceil(math.log10(size or 1.0))
+
+
 def find_levels(stage: Stage, spec: MeshSpec) -> dict[str, Levels]:
     """By state, those that can be reached from today's, and from the points and the levels of the `spec`.
 
@@ -63,23 +68,28 @@ def find_levels(stage: Stage, spec: MeshSpec) -> dict[str, Levels]:
         return {}
     pushed = {name for decision in stage.choices.decisions for name in decision._moves}
     found, seeds = {}, {**spec.points, **spec.levels}
+    surveyed = spec.found[stage.path].breaks if stage.path in spec.found else {}
     for axis, (name, sides) in enumerate(zip(stage.names, stage.conditions, strict=True)):
         plain = all(side is None or (isinstance(side, Value) and side.at is not None) for side in sides)
         if plain and is_still(stage, name) and name not in pushed | spec.frame.continuous:
+            between = stage.jumps_in(axis) and (name in spec.between or name not in counting(stage))
+            breaks = np.array([*_real_edges(stage, axis), *surveyed.get(name, ())])
+            if between and not breaks.size:
+                continue
             starts = np.unique([stage.today[name], *seeds.get(name, ())])
             levels = _reachable(stage, name, starts.clip(*stage.limits(axis)).tolist())
-            between = stage.jumps_in(axis) and (name in spec.between or name not in counting(stage))
-            if levels and (not between or _lands_on_break(stage, name, levels.levels, spec)):
+            if levels and (not between or _lands_on_break(stage, name, levels.levels, breaks)):
                 found[name] = levels
     return found
 
 
-def _lands_on_break(stage: Stage, name: str, levels: Array, spec: MeshSpec) -> bool:
+def _real_edges(stage: Stage, axis: int) -> list[float]:
+    return [end for end, real in zip(stage.limits(axis), stage.barriers(axis), strict=True) if real]
+
+
+def _lands_on_break(stage: Stage, name: str, levels: Array, breaks: Array) -> bool:
     """If so, the value jumps at today's own level, and no grid between the levels converges to it."""
-    axis, found = stage.axis(name), spec.found.get(stage.path)
-    edges = [end for end, real in zip(stage.limits(axis), stage.barriers(axis), strict=True) if real]
-    breaks = np.array([*edges, *(found.breaks.get(name, ()) if found else ())])
-    origins = np.setdiff1d(levels, edges)
+    origins = np.setdiff1d(levels, _real_edges(stage, stage.axis(name)))
     slack = LEVELS.on_break * np.maximum(np.abs(origins), np.abs(breaks[:, None]))[..., None]
     return any(
         (np.abs(landed - breaks[:, None, None]) < slack).any() for landed in _jumped(stage, name, origins)
@@ -95,8 +105,7 @@ def _jumped(stage: Stage, name: str, levels: Array) -> list[Array]:
 
 def _reachable(stage: Stage, name: str, starts: list[float]) -> Levels | None:
     """Generation by generation. It is None if the state never moves, or if its levels fill a range."""
-    axis, size = stage.axis(name), max(map(abs, starts))
-    edges = [end for end, real in zip(stage.limits(axis), stage.barriers(axis), strict=True) if real]
+    edges, size = _real_edges(stage, stage.axis(name)), max(map(abs, starts))
     known, landings = sorted({*starts, *edges}), _Landings(stage, name)
     fresh = [level for level in starts if level not in edges]
     for _ in range(landings.generations):

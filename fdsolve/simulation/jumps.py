@@ -9,7 +9,6 @@ each faded for the time that is left, which is exact however long the step.
 """
 
 import copy
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError
-from fdsolve.mesh.levels import counting
+from fdsolve.mesh.levels import counting, decimals
 from fdsolve.model.conditions import Linear, Value
 from fdsolve.model.jumps import Jumping
 from fdsolve.model.processes import OU
@@ -61,10 +60,10 @@ class Jumper:
         self._below, self._ends = np.cumsum(self.atoms.chances)[:-1], ends_of(model.stage, jump.axis)
         self._streams = rng.integers(2**64, size=count, dtype=np.uint64)
         self._waits = rng.standard_exponential(count)
-        self._decimals = None  # a count is rounded as its levels are, so that eight tenths make 0.8
+        self._decimals = None  # a count is rounded as its levels are
         if (name := model.stage.names[jump.axis]) in counting(model.stage):
             size = abs(model.stage.today[name]) + np.abs(self.atoms.sizes).max()
-            self._decimals = tuning.LEVELS.digits - math.ceil(math.log10(size or 1.0))
+            self._decimals = decimals(size)
 
     def twin(self) -> "Jumper":
         twin = copy.copy(self)

@@ -12,7 +12,7 @@ from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.solution import Snapshot
 from fdsolve.driver.live import Live
 from fdsolve.errors import InputError
-from fdsolve.functionals.level_set import by_level, level_set
+from fdsolve.functionals.level_set import level_set
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.results.estimate import Estimate
 from fdsolve.simulation.kernels import read_linear
@@ -119,11 +119,7 @@ def upstream_error(live: Live, value: Estimate) -> float:
 
 def _margin(grid: Grid, snapshot: Snapshot) -> Array:
     region = snapshot.regions.get("stop")
-    if not (region and region.mask.any()):
-        return np.full(grid.shape, -1.0)
-    if not grid.continuous:  # no edge may lie on a level, where rounding would decide
-        return np.where(region.mask, 1.0, -1.0)
-    return -(by_level if grid.levelled and len(grid.continuous) == 1 else level_set)(grid, region)
+    return -level_set(grid, region) if region and region.mask.any() else np.full(grid.shape, -1.0)
 
 
 def _wanders(stage: Stage, axis: int, undisturbed_range: tuple[float, float]) -> bool:

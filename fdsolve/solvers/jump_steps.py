@@ -76,22 +76,24 @@ class _Direction:
         # The rungs are rates, not shares, so that a wider domain leaves each line's as it was.
         rungs = JUMPS.rung ** np.ceil(np.log(needed * most + TINY) / np.log(JUMPS.rung))
         self._shares = np.minimum(rungs / (most + TINY), 1.0) * (rungs * landings.years > JUMPS.frequent)
+        self._distinct = np.unique(self._shares[self._shares > 0])
+        by_line = np.moveaxis(np.broadcast_to(self._shares, self._shape), self._axis, -1)[..., 0]
+        self._lines = [by_line == share for share in self._distinct]
 
     def times(self, values: Array) -> Array:
         return (self._shares * along_axis(self._matrix, values.reshape(self._shape), self._axis)).ravel()
 
     def solver(self, years: float) -> Callable[[Array], Array]:
         """The inverse of 1 − `years`·this."""
-        shares, unit = np.unique(self._shares[self._shares > 0]), np.eye(len(self._matrix))
-        inverses = np.linalg.inv(unit - years * shares[:, None, None] * self._matrix)
-        by_line = np.moveaxis(np.broadcast_to(self._shares, self._shape), self._axis, -1)[..., 0]
+        unit = np.eye(len(self._matrix))
+        inverses = np.linalg.inv(unit - years * self._distinct[:, None, None] * self._matrix)
 
         def solved(values: Array) -> Array:
             if self._shares.size == len(inverses) == 1:
                 return along_axis(inverses[0], values.reshape(self._shape), self._axis).ravel()
             lines = np.moveaxis(values.reshape(self._shape), self._axis, -1)
-            for share, inverse in zip(shares, inverses, strict=True):
-                lines[by_line == share] = lines[by_line == share] @ inverse.T
+            for alike, inverse in zip(self._lines, inverses, strict=True):
+                lines[alike] = lines[alike] @ inverse.T
             return values
 
         return solved
