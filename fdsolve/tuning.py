@@ -463,6 +463,15 @@ FAR_FIELD = SimpleNamespace(
 )
 UPWIND_SMEAR = 1.5  # cells by which upwinding may move a 1D boundary
 
+FOLLOWING = SimpleNamespace(  # a policy, with a second stream
+    leap=3.0,  # times its change in a cell beside: a control that changes more is not continuous
+    push=1e7,  # times a node's own rate of leaving, which is then lost beside it, but not in rounding
+    nowhere=1e6,  # cells from a region that is empty
+    tangent=1e-6,  # of the value: the stream that is added to it, between rounding and a change of policy,...
+    tangent_slack=1e-12,  # ...and what a search for the control may then leave of it
+    looks=4,  # moments at which a stream is sized
+)
+
 # ---- Iterations. A share is of the solver's tolerance
 
 FLOOR_SHARE = 1e-2  # of the values near today's state: errors in smaller values are held to this size
@@ -546,6 +555,7 @@ COST = SimpleNamespace(
     jump_rounds=10.0,  # ...and a system so many
     weight_bytes=30.0,  # for each such entry
     bytes=700.0,  # at the peak, for each node
+    policy_bytes=30.0,  # for each node and step of a policy that is recorded
     lean_bytes=200.0,  # the same where the stencil is stored by axis
 )
 CONTROL_WORK = 5.0  # the factor for policy iteration on a control

@@ -60,7 +60,7 @@ class Loop:
             plan = result
             if plan.upstream_share != self._numbers.share:
                 self._numbers = Numbers(self._numbers.solve, plan.upstream_share)
-                self._stage = Stage(self._stage.problem, self._numbers)
+                self._stage = self._stage.anew(self._numbers)
         return result
 
     def _climb(self, plan: Plan) -> Generator[float, None, Outcome | Plan]:

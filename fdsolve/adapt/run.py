@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -10,19 +10,23 @@ from fdsolve import tuning
 from fdsolve.adapt.dated import DatedStage
 from fdsolve.adapt.surveys import surveyed
 from fdsolve.arrays import Array
+from fdsolve.discrete.policy import GridPolicy
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.solution import GridSolution
-from fdsolve.discretise.stage import discretise
+from fdsolve.discretise.stage import discretise, mode_builders
+from fdsolve.functionals.expected import StreamReader
 from fdsolve.functionals.model_reader import ModelReader
 from fdsolve.functionals.reader import Point
 from fdsolve.mesh.chain import MeshChain
 from fdsolve.mesh.finiteness import check_finite
 from fdsolve.mesh.scales import ProblemScales
 from fdsolve.mesh.spec import MeshSpec
+from fdsolve.model.quantities import Expected
 from fdsolve.model.stage import Stage
+from fdsolve.model.streams import streams_of
 from fdsolve.solvers.backward import solve_backward
-from fdsolve.solvers.cost import Cost, backward_cost
-from fdsolve.solvers.settings import SolverSettings
+from fdsolve.solvers.cost import Cost, backward_cost, following_cost
+from fdsolve.solvers.settings import SolverError, SolverSettings
 
 Guesses = Mapping[Stage, GridSolution]
 # The survey of each date of a dated stage, for all the grids and plans of its reader.
@@ -102,18 +106,56 @@ class Run(ModelReader):
         return _Later(self, t)
 
     def ensure_solved(self) -> GridSolution:
-        self._solution = self._solution or self.solve()
+        self._solution = self._solution or self._solved()
         return self._solution
 
-    def solve(self, snapshots: int = 0) -> GridSolution:
-        """A new solution, which keeps about that many `snapshots` of later times."""
+    def _solved(self) -> GridSolution:
         if self.stage not in self._guesses:
             check_finite(self.stage)
         for name, stage in self.stage.upstream.items():
             if stage.depth > tuning.LAZY_STAGES:  # solved before it is read, to keep the stack shallow
                 self.upstream(name).ensure_solved()
         problem, self._costed = self._costed or self._discretised(), None  # its arrays go with the solve
-        solution = solve_backward(problem, self.settings, self._guesses.get(self.stage), snapshots)
+        solution = solve_backward(problem, self.settings, self._guesses.get(self.stage))
+        return self._with_upstream_errors(solution)
+
+    def policy(self, moments: int | None = None) -> GridPolicy:
+        """From a new solve. `record_policy` describes the `moments`."""
+        from fdsolve.functionals.level_set import (
+            level_set,
+        )  # it imports parts of SciPy that most solves do without
+        from fdsolve.solvers.recording import record_policy
+
+        guess = self._solution or self._guesses.get(self.stage)
+        problem = discretise(self.mesh, self.stage, self.refinement, self.stages, whole=not moments)
+        return record_policy(problem, self.settings, guess, lambda r: -level_set(problem.grid, r), moments)
+
+    @cached_property
+    def streams(self) -> list[StreamReader]:
+        """All the stage's second streams, which share one record of the policy."""
+        if not self.stage.streams:
+            return []
+        from fdsolve.discretise.following import under_policy
+
+        own, policy, found = self.solution, self.policy(), []
+        builders = partial(mode_builders, self.mesh, self.stage, self.refinement, self.stages)
+        for stream in streams_of(self.stage):
+            try:
+                solution = solve_backward(under_policy(policy, stream, builders), self.settings)
+            except SolverError as error:
+                raise SolverError(
+                    f"in the stream of an Expected, {error}", diverged=error.diverged
+                ) from error
+            solution = replace(solution, iteration_error=solution.iteration_error + own.iteration_error)
+            found.append(StreamReader(stream, self._with_upstream_errors(solution), self))
+        return found
+
+    def stream(self, expected: Expected) -> StreamReader:
+        return next(
+            reader for own, reader in zip(self.stage.streams, self.streams, strict=True) if own is expected
+        )
+
+    def _with_upstream_errors(self, solution: GridSolution) -> GridSolution:
         for earlier in (run.solution for run in self._upstream.values() if run.is_solved):
             error = solution.iteration_error + earlier.iteration_error
             between_dates = solution.upstream_error + earlier.upstream_error
@@ -128,7 +170,10 @@ class Run(ModelReader):
         self._costed = self._discretised()
         copies = {name: tuning.DATED.usual if name in self.stage.dated else 1 for name in self.chain.meshed}
         earlier = (cost for name, count in copies.items() for cost in [self.upstream(name).cost()] * count)
-        return reduce(Cost.plus, earlier, backward_cost(self._costed, self.settings.method))
+        own = backward_cost(self._costed, self.settings.method)
+        if self.stage.streams:
+            own = own.plus(following_cost(self._costed, self.settings.method, len(self.stage.streams)))
+        return reduce(Cost.plus, earlier, own)
 
     def _discretised(self) -> DiscreteProblem:
         until, dates, stride = self.settings.until, self.settings.dates, self.settings.stride

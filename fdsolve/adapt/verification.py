@@ -11,9 +11,10 @@ from fdsolve.adapt.estimator import ErrorBudget
 from fdsolve.adapt.numbers import Numbers
 from fdsolve.adapt.run import Run
 from fdsolve.adapt.surveys import probes_of
+from fdsolve.functionals.model_reader import ModelReader
 from fdsolve.mesh.chain import MeshChain
 from fdsolve.mesh.family import MeshFamily
-from fdsolve.model.stage import Path, Stage
+from fdsolve.model.stage import Path
 from fdsolve.solvers.settings import SolverError
 from fdsolve.survey.hidden import Hidden, find_hidden
 
@@ -42,7 +43,7 @@ def changed_runs(base: Run, numbers: Numbers) -> Iterator[tuple[str, Run]]:
     """The solved `base` with one thing changed at a time, and the source of error that each one shows."""
     chain, spec, runs = base.chain, base.mesh.spec, [base, *base.solved()]
     yield "domain", base.on(chain.widened(chain.open_sides()))
-    for stage in (Stage(base.stage.problem, shifted) for shifted in numbers.shifted()):
+    for stage in map(base.stage.anew, numbers.shifted()):
         yield "upstream", base.on(MeshChain.of(stage, spec, {}))
     if any(run.mesh.scales.timeline(run.stage).crowded for run in runs):
         yield "time", base.on(chain.changed(lambda mesh: mesh.with_spec(least_steps=2 * spec.least_steps)))
@@ -63,10 +64,12 @@ def doubts_of(runs: Sequence[Run]) -> Doubts:
     doubts = Doubts(smear=smear(runs) if upwinded else 0.0)
     for run in finest.solved():
         solution, scales = run.solution, run.mesh.scales
-        if hidden := find_hidden(probes_of(run), run.refinement, solution.scale):
-            share = hidden.effect / max(_worth(run), tuning.TINY)
-            if share > doubts.share:
-                doubts = doubts._replace(hidden=(run.stage.path, hidden), share=share)
+        looks = [(run, probes_of(run)), *((s, probes_of(run, [s.stage], own=False)) for s in run.streams)]
+        for reader, probes in looks:
+            if hidden := find_hidden(probes, run.refinement, reader.solution.scale):
+                share = hidden.effect / max(_worth(reader), tuning.TINY)
+                if share > doubts.share:
+                    doubts = doubts._replace(hidden=(run.stage.path, hidden), share=share)
         if bend := scales.findings(run.stage).bend * run.stage.choices.has_obstacle:
             steps = solution.steps / (len(scales.timeline(run.stage)) + 1)
             doubts = doubts._replace(peaks=doubts.peaks + bend / steps**2)
@@ -102,6 +105,6 @@ def smear(runs: Sequence[Run]) -> float:
     return share
 
 
-def _worth(run: Run) -> float:
+def _worth(run: ModelReader) -> float:
     """The size of a stage's value at today's state."""
     return abs(float(run.value(run.stage.choices.start, run.stage.today).value))

@@ -3,7 +3,7 @@
 import bisect
 import graphlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,10 @@ from fdsolve.discrete.dates import Kept
 from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.steps import Period
-from fdsolve.discrete.terms import Choice, Constraint, Event, Lag, Terms, Transport
+from fdsolve.discrete.terms import Choice, Constraint, Event, Followed, Lag, Terms, Transport, Unused
+
+Read = Callable[[Constraint], Array]  # rows of the values that a constraint reads
+FollowedPlan = Mapping[tuple[str, Unused], Sequence[Followed]]  # by mode, and by the moves that are left
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +28,8 @@ class DiscreteMode:
     """V_t + AV + flow = 0, with the `terms` of the mode's decisions. A is the `operator`.
 
     The value is `given` on the nodes that the operator marks, and has `slopes` across some edges, by axis
-    and side. Where a rule moves the state, the value that it leads to comes on top: `moved` gives that from
-    rows of the mode's own values. Each jump may find some cash `beyond` the ends. The `payoff` is only
+    and side. Where a rule moves the state or changes the mode, the value that it leads to comes on top, as
+    `moved` gives it. Each jump may find some cash `beyond` the ends. The `payoff` is only
     reported.
     """
 
@@ -37,16 +40,16 @@ class DiscreteMode:
     terminal: Data[Array]
     payoff: Data[Array] | None
     terms: Terms
-    moved: Callable[[Sequence[float], Array], Array] | None = None
+    moved: Callable[[Sequence[float], Read], Array] | None = None
     transport: Transport | None = None
     beyond: Data[list[Array]] | None = None
 
-    def given_rows(self, times: Sequence[float], values: Array) -> Array:
+    def given_rows(self, times: Sequence[float], read: Any) -> Array:
         rows = self.given.rows(times)
-        return rows + self.moved(times, values) if self.moved else rows
+        return rows + self.moved(times, read) if self.moved else rows
 
     def source(
-        self, generator: Generator, times: Sequence[float], control: Any = None, values: Any = None
+        self, generator: Generator, times: Sequence[float], control: Any = None, values: Read | None = None
     ) -> Array:
         """Rows of the flow, with what the given values and slopes add to it under that `generator`."""
         flow, stencil = self.flow.rows(times, control), generator.stencil
@@ -80,6 +83,9 @@ class DiscreteProblem:
     The solution is `kept` on some later dates. A problem that `repeats` has no end: what follows its horizon
     is what follows that many years earlier. Sampling adds to `strays`, which `GridSolution` describes.
     `jumping` has the axis of each jump.
+
+    A second stream has nothing to choose: `followed` gives what is done on a date, on one side of any jump
+    of the data. Its operator is `steered` if a given policy changes that between dates.
     """
 
     grid: Grid
@@ -100,6 +106,8 @@ class DiscreteProblem:
     repeats: float = 0.0
     strays: set[str] = field(default_factory=set)
     jumping: tuple[int, ...] = ()
+    followed: Callable[[float, int | None], FollowedPlan] | None = None
+    steered: bool = False
 
     @property
     def perpetual(self) -> bool:
@@ -120,7 +128,13 @@ class DiscreteProblem:
     @cached_property
     def lags(self) -> list[Lag]:
         dated = (choice.constraint for terms in self.terms for choice in terms.choices)
-        return [constraint.lag for constraint in (*self.constraints, *dated) if constraint.lag]
+        always = (constraint for terms in self.terms for constraint in terms.outcomes)
+        return [constraint.lag for constraint in (*always, *dated) if constraint.lag]
+
+    @property
+    def has_regions(self) -> bool:
+        """Whether anything is decided between dates."""
+        return any(t.constraints or t.pushes or t.rules or t.controls or t.dispatch for t in self.terms)
 
     @property
     def has_pushes(self) -> bool:
@@ -134,7 +148,7 @@ class DiscreteProblem:
     @property
     def operator_is_solved_for(self) -> bool:
         """Whether it hangs on a control, a push or a cut boundary, so that no step may reuse an old one."""
-        return any(terms.controls or terms.rules or terms.pushes for terms in self.terms)
+        return self.steered or any(terms.controls or terms.rules or terms.pushes for terms in self.terms)
 
     @property
     def needs_paths(self) -> bool:
@@ -144,16 +158,14 @@ class DiscreteProblem:
     @cached_property
     def sequence(self) -> tuple[list[str], bool]:
         """The modes, each after those it needs where that is possible, and whether they form a cycle."""
+        acts = {name: mode.terms.outcomes for name, mode in self.modes.items()}
         needs = {
             name: [coupling.mode for coupling in mode.terms.couplings]
-            + [c.reads for c in mode.terms.constraints if c.reads not in (None, name)]
-            + [target for c in mode.terms.constraints if c.lag for target in c.lag.arrives.values()]
+            + [c.reads for c in acts[name] if c.reads not in (None, name)]
+            + [target for c in acts[name] if c.lag for target in c.lag.arrives.values()]
             for name, mode in self.modes.items()
         }
-        own = any(
-            mode.moved or any(c.reads == name for c in mode.terms.constraints)
-            for name, mode in self.modes.items()
-        )
+        own = any(c.reads == name for name, constraints in acts.items() for c in constraints)
         if len(needs) == 1:
             return list(needs), own
         try:

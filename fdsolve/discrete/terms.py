@@ -1,7 +1,7 @@
 """What a decision can add to a mode's equation. Values are flat, and are always maximised."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fdsolve.discrete.problem import DiscreteMode
 
 SHUT = -1 / tuning.TINY  # the obstacle of what cannot be done
+Unused = frozenset[Hashable]  # the moves that are still to be had on a date
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Lag:
     """A wait of `years` from the mode `start`. `period` gives the steps from one time back to another.
 
     The equations `meanwhile` hold during it, and each of those then `arrives` in a mode of the problem.
+    If they depend on the time at which it starts, they are those that `ordered` gives for that time.
     """
 
     years: float
@@ -31,6 +33,7 @@ class Lag:
     meanwhile: dict[str, "DiscreteMode"]
     arrives: Mapping[str, str]
     start: str
+    ordered: Callable[[float], dict[str, "DiscreteMode"]] | None = None
 
 
 class Destination(NamedTuple):
@@ -46,7 +49,7 @@ class Constraint:
     """The value is at least an obstacle, or at most if `upper`. `action` names the region of contact.
 
     The obstacle is `cash`, plus the value of the mode that it `reads`, if any, as it is after any `lag`.
-    A move to other nodes overrides the methods.
+    A move to other nodes overrides the methods. The `origin` is the decision, which no solver reads.
     """
 
     action: str
@@ -54,18 +57,33 @@ class Constraint:
     upper: bool = False
     reads: str | None = None
     lag: Lag | None = None
+    origin: Any = field(default=None, kw_only=True)
 
     def obstacle(self, times: Sequence[float], values: Array) -> Array:
         """One row, or one for each of `times`, given such rows of the `values` that it reads."""
         cash = self.cash.rows(times)
         return cash if self.reads is None else values + cash
 
-    def rows(self, values: Array) -> tuple[Array, Array]:
-        """The derivative of today's obstacle in the `values` that it reads: nodes, and their weights.
+    def rows(self, values: Array, t: float = 0.0) -> tuple[Array, Array]:
+        """The derivative of the obstacle in the `values` that it reads: nodes, and their weights.
 
         Both have a column for each node, and the main entry in the first row.
         """
         return np.arange(len(values))[None], np.ones((1, len(values)))
+
+    @property
+    def has_ways(self) -> bool:
+        """Whether the holder also picks one of a few ways to act, such as a size."""
+        return False
+
+    def ways(self, t: float, values: Array) -> list[Array]:
+        """The flat obstacle of each."""
+        return [self.obstacle([t], values[None])[0]]
+
+    def carrier(self, t: float, values: Array, way: int) -> Callable[[Array], Array]:
+        """What reads rows of other values where it leads, if it is taken that `way` for these `values`."""
+        nodes, weights = self.rows(values, t)
+        return lambda others: (others[:, nodes] * weights).sum(axis=1)
 
     def destination(self, t: float, values: Array) -> Destination | None:
         return None
@@ -83,10 +101,17 @@ class Constraint:
 class Push(Constraint):
     """A move with no fixed cost, which bounds the slope. Each node may go `offset` on, for `cash`.
 
+    That is one node along an `axis`, upwards if `step` is 1 and downwards if it is −1.
+
     The solvers take these links into their linear systems, and use `obstacle` only to check a solution.
     """
 
     offset: int
+    axis: int
+    step: int
+
+    def rows(self, values: Array, t: float = 0.0) -> tuple[Array, Array]:
+        return np.roll(np.arange(len(values)), -self.offset)[None], np.ones((1, len(values)))
 
     def region(self, contact: Array, gap: Array, values: Array) -> tuple[Region, Destination]:
         """On the nodes, from the links in `contact` and the `gap` of each, which the `values` gave."""
@@ -97,13 +122,16 @@ class Push(Constraint):
 class Event:
     """A change of the values on each of `dates`, which rise. One with an `action` has a region.
 
-    Those of a date happen in the order listed, after any that come `first`.
+    Those of a date happen in the order listed, after any that come `first`. Its data are read `early`
+    by so many years.
     """
 
     dates: Sequence[float]
     action: str = ""
     _: KW_ONLY
     first: bool = False
+    early: float = 0.0
+    origin: Any = None
 
     @property
     def deciding(self) -> bool:
@@ -117,6 +145,14 @@ class Event:
     def region(self, t: float, values: Array) -> Region:
         """Where the action is taken, given the values just after."""
         raise NotImplementedError
+
+    def gain(self, t: float, values: Array) -> tuple[Array, Array] | None:
+        """If it is a choice that ends the problem: the flat payoff, and what that gains on the `values`."""
+        return None
+
+    def carry(self, t: float, values: Array) -> Array:
+        """Where `apply` is affine: the same without the cash."""
+        return self.apply(t, values) - self.apply(t, np.zeros(len(values)))
 
     def transpose(self, t: float, mass: Array) -> tuple[Array, float]:
         """Where `apply` is affine: the mass just after the date from that just before, and the cash paid."""
@@ -135,6 +171,14 @@ class Rule(NamedTuple):
 
     outcome: Constraint
     level: Data[Array]
+
+
+class Followed(NamedTuple):
+    """On a date the value becomes the obstacle of `outcome` where `level` is not negative. See `Choice`."""
+
+    outcome: Constraint
+    level: Array
+    once: Hashable
 
 
 class Choice(NamedTuple):
@@ -228,6 +272,11 @@ class Terms:
     dispatch: Controls | None = None
     work_factor: float = 1.0
     extra_steps: int = 0
+
+    @property
+    def outcomes(self) -> list[Constraint]:
+        """The constraints, and those of the rules."""
+        return [*self.constraints, *(rule.outcome for rule in self.rules)]
 
     @property
     def instant(self) -> list[Constraint]:

@@ -47,9 +47,9 @@ class Landing:
         for name, to in within.items():
             self._axes[stage.axis(name)] = self._along(stage.axis(name), to, extended)
 
-    def read(self, values: Array) -> Array:
+    def read(self, values: Array, *, with_cash: bool = True) -> Array:
         """Rows of flat values at the landings, from such rows on the nodes."""
-        shape, total = self._grid.shape, self.cash
+        shape, total = self._grid.shape, self.cash if with_cash else 0.0
         blocks = values.reshape(-1, *shape)
         for indices, weight in self._terms():
             index: Any = (..., *indices)

@@ -12,7 +12,7 @@ import numpy as np
 from fdsolve.arrays import Array, filled
 from fdsolve.discrete.data import Data
 from fdsolve.discrete.grid import face
-from fdsolve.discrete.problem import DiscreteMode
+from fdsolve.discrete.problem import DiscreteMode, Read
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Rule, Terms
 from fdsolve.discretise.bounds import Bounds
@@ -200,12 +200,12 @@ def _governs(rule: Rule, rules: Sequence[Rule], t: float) -> Any:
     return np.argmax(levels, axis=0) == rules.index(rule)
 
 
-def _moved(sampler: Sampler, rules: Sequence[Rule], times: Sequence[float], values: Array) -> Array:
+def _moved(sampler: Sampler, rules: Sequence[Rule], times: Sequence[float], read: Read) -> Array:
     shape, rows = sampler.grid.shape, np.zeros(())
     free = ~on_given_edges(sampler.stage, shape)
     for rule in (rule for rule in rules if rule.outcome.reads is not None):
         governs = np.reshape([free & _governs(rule, rules, t) for t in times], (len(times), -1))
-        rows = rows + governs * rule.outcome.obstacle(times, values)
+        rows = rows + governs * rule.outcome.obstacle(times, read(rule.outcome))
     return rows
 
 

@@ -22,6 +22,7 @@ from fdsolve.errors import InputError
 from fdsolve.mesh.family import MeshFamily
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Stages
+from fdsolve.model.streams import Stream
 
 GivenRule = Callable[[ModeBuilder], Terms]
 
@@ -37,51 +38,32 @@ def discretise(
     asked: tuple[float, ...] = (),
     stride: int = 1,
     flat: bool = False,
+    whole: bool = False,
 ) -> DiscreteProblem:
     """A given `rule` adds its terms to those of the stage's own decisions.
 
     The march stops on dates up to the share `until` of the horizon, and keeps the solution there. If some are
     `asked` for, it keeps only those, and ends on the earliest. A `stride` lengthens the steps. Jumps are
-    `flat` for a caller that differences in the grid's coordinates.
+    `flat` for a caller that differences in the grid's coordinates. Steps may be taken `whole`, and not split.
     """
-    grid, scales, dynamics = mesh.grid(refinement), mesh.scales, mesh.scales.group[stage]
-    spec, findings, timeline = mesh.spec, scales.findings(stage), scales.timeline(stage)
-    required = [
-        axis.required_nodes if len(mesh.axes) == 1 or name in spec.frame.aligned else ()
-        for name, axis in zip(stage.names, mesh.axes, strict=True)
-    ]
-    breaks = BreakNodes(grid, dynamics, scales.axes, mesh.breaks) if findings.breaks else None
-    breaks = breaks if breaks and breaks.mask.any() else None  # they may all lie beyond the grid
-    calendar, carriage = stage.choices.calendar, None if rule else mesh.carriages[stage]
-    carried = carriage.axis if carriage else None
-    bounds = _bounds(stage, grid, mesh)
-    controlled = {axis: stage.processes[axis]._noiseless for axis in scales.controlled(stage)}
-    jumps = JumpGrid(bounds, refinement, scales.compensated_jumps(stage), flat) if stage.jumps else None
-    far_field = FarField(stage, grid, bounds.sides, jumps.lines if jumps else ())
-    shared = Shared(dynamics, far_field, scales.axes, bounds, controlled, carriage, jumps)
+    builders = mode_builders(mesh, stage, refinement, upstream, stage, carries=not rule, flat=flat)
     modes = {}
-    for name, choices in stage.choices.modes.items():
-        sampler = Sampler(
-            stage,
-            name,
-            grid,
-            refinement,
-            upstream,
-            required,
-            timeline,
-            spec.least_steps,
-            breaks,
-            findings.rough,
-            carried,
-            tuple(k for k, axis in enumerate(mesh.axes) if axis.lattice and not scales.axes[k].noisy),
-        )
-        builder = ModeBuilder(sampler, shared)
-        found = [dated_terms(decision, builder) for decision in choices.decisions]
+    for name, builder in builders.items():
+        found = [dated_terms(decision, builder) for decision in stage.choices.modes[name].decisions]
         found += [rule(builder)] if rule else []
         modes[name] = builder.build(reduce(Terms.__add__, found) if found else Terms())
+
+    (dynamics, _, _, bounds, _, carriage, jumps), sampler = builder.shared, builder.sampler
+    grid, required, timeline, calendar = (
+        sampler.grid,
+        sampler.required_nodes,
+        sampler.timeline,
+        stage.choices.calendar,
+    )
+    scales, spec, findings = mesh.scales, mesh.spec, mesh.scales.findings(stage)
     every_term = [mode.terms for mode in modes.values()]
     step_factor = spec.step_factor if stage is scales.stage else 1.0
-    splits = stage.choices.has_obstacle and not any(terms.pushes for terms in every_term)
+    splits = stage.choices.has_obstacle and not (whole or any(terms.pushes for terms in every_term))
     pace = pace_of(stage.span, len(grid.shape), splits, refinement // stride, step_factor)
     if carriage:
         pace = carrying_pace(
@@ -104,7 +86,7 @@ def discretise(
         kept, stretches = Kept(tuple(filter(None, asked))), [ends for ends in stretches if ends[1] >= first]
     periods = [pace.period(later, earlier, timeline) for later, earlier in stretches]
     ends = (z.searchsorted(axis.near).tolist() for z, axis in zip(grid.nodes, scales.axes, strict=True))
-    kinked = breaks or stage.has_flow or stage.upstream or stage.horizon == 0
+    kinked = sampler.breaks or stage.has_flow or stage.upstream or stage.horizon == 0
     return DiscreteProblem(
         grid=grid,
         refinement=refinement,
@@ -112,10 +94,10 @@ def discretise(
         horizon=stage.span,
         periods=periods,
         sign=stage.sign,
-        corrected=[axis for axis in mesh.corrected if axis != carried],
+        corrected=[axis for axis in mesh.corrected if axis != sampler.carried],
         near=tuple(slice(max(first - 1, 0), last + 1) for first, last in ends),
         negligible=tuning.NEGLIGIBLE_ITERATION * scales.size * (len(grid.shape) > 1 or bool(jumps)),
-        kinks=required[0] if kinked and len(required) == 1 else (),
+        kinks=tuple(required[0]) if kinked and len(required) == 1 else (),
         constant_coefficients=all(dynamics.constant),
         has_flow=stage.has_flow,
         kept=kept,
@@ -126,6 +108,48 @@ def discretise(
         strays=bounds.strays,
         jumping=tuple(jump.axis for jump in stage.jumps),
     )
+
+
+def mode_builders(
+    mesh: MeshFamily,
+    stage: Stage,
+    refinement: int,
+    upstream: Stages,
+    paying: Stage,
+    *,
+    carries: bool = True,
+    flat: bool = False,
+) -> dict[str, ModeBuilder]:
+    """Those of a `stage`, with the cash, the discount and the conditions of one that is `paying`."""
+    grid, scales, dynamics = mesh.grid(refinement), mesh.scales, mesh.scales.group[stage].of(paying)
+    spec, findings, timeline = mesh.spec, scales.findings(stage), scales.timeline(stage)
+    required = [
+        axis.required_nodes if len(mesh.axes) == 1 or name in spec.frame.aligned else ()
+        for name, axis in zip(stage.names, mesh.axes, strict=True)
+    ]
+    breaks = BreakNodes(grid, dynamics, scales.axes, mesh.breaks) if findings.breaks else None
+    breaks = breaks if breaks and breaks.mask.any() else None  # they may all lie beyond the grid
+    carriage = mesh.carriages[stage] if carries else None
+    bounds = _bounds(stage, paying, grid, mesh)
+    controlled = {axis: stage.processes[axis]._noiseless for axis in scales.controlled(stage)}
+    jumps = JumpGrid(bounds, refinement, scales.compensated_jumps(stage), flat) if stage.jumps else None
+    far_field = FarField(paying, grid, bounds.sides, jumps.lines if jumps else ())
+    shared = Shared(dynamics, far_field, scales.axes, bounds, controlled, carriage, jumps)
+    sampler = Sampler(
+        paying,
+        stage.choices.start,
+        grid,
+        refinement,
+        upstream,
+        required,
+        timeline,
+        spec.least_steps,
+        breaks,
+        findings.rough | {"terminal"} if isinstance(paying, Stream) else findings.rough,
+        carriage.axis if carriage else None,
+        tuple(k for k, axis in enumerate(mesh.axes) if axis.lattice and not scales.axes[k].noisy),
+    )
+    return {name: ModeBuilder(sampler._replace(mode=name), shared) for name in stage.choices.modes}
 
 
 def _stretches(stage: Stage, every_term: Sequence[Terms], restarts: list[float]) -> list[Stretch]:
@@ -148,7 +172,7 @@ def _stretches(stage: Stage, every_term: Sequence[Terms], restarts: list[float])
     return between_dates(stage.span, listed, found)
 
 
-def _bounds(stage: Stage, grid: Grid, mesh: MeshFamily) -> Bounds:
+def _bounds(stage: Stage, paying: Stage, grid: Grid, mesh: MeshFamily) -> Bounds:
     scales, control = mesh.scales, stage.choices.control
     plunging = [
         axis
@@ -156,4 +180,4 @@ def _bounds(stage: Stage, grid: Grid, mesh: MeshFamily) -> Bounds:
         if stage.processes[axis]._geometric and not stage.barriers(axis)[0]
     ]
     spreads = [along.spread for along in scales.axes]
-    return Bounds(stage, grid, mesh.constraints(stage), spreads, mesh.spec.toll, set(), plunging)
+    return Bounds(paying, grid, mesh.constraints(stage), spreads, mesh.spec.toll, set(), plunging)

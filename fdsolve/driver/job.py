@@ -18,6 +18,7 @@ from fdsolve.driver.descriptions import DEFAULT_THRESHOLD, described
 from fdsolve.driver.inversion import find_parameter
 from fdsolve.driver.settings import checked_settings
 from fdsolve.errors import ConvergenceError, InputError, UnknownNameError, unknown_name
+from fdsolve.functionals.expected import ExpectedAt
 from fdsolve.functionals.values import ValueAt
 from fdsolve.model import quantities as kinds
 from fdsolve.model.problem import Problem
@@ -82,9 +83,10 @@ class Job:
         if settings.points:
             name = "the value at one of the points"
             goals.append(Goal(name, None, settings.rtol, settings.atol_of("value"), functional=value))
-        plan = first_plan(
-            stage, [functional for goal in goals for functional in goal.functionals()], settings
-        )
+        functionals = [functional for goal in goals for functional in goal.functionals()]
+        if streams := [f.expected for f in functionals if isinstance(f, ExpectedAt)]:
+            stage = Stage(self.problem, self.numbers, streams=streams)
+        plan = first_plan(stage, functionals, settings)
         return best_outcome(
             stage, plan, lambda plan: Loop(stage, self.numbers, goals, settings, self.separately).run(plan)
         )

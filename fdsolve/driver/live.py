@@ -120,7 +120,7 @@ class Live:
         plain = isinstance(described, kinds.ValueOf | kinds.Derivative | kinds.Field) and not described.at
         if (
             isinstance(described, kinds.Reading)
-            and (plain or settings.grid)
+            and (plain or (settings.grid and not isinstance(described, kinds.Expected)))
             and "upstream" not in self.ladder.sources
         ):
             goal = goal.bound(self.stage, {})

@@ -1,6 +1,7 @@
 """The functional that each public description stands for."""
 
 from fdsolve.errors import InputError
+from fdsolve.functionals.expected import ExpectedAt
 from fdsolve.functionals.functional import AtPoint
 from fdsolve.functionals.regions import ActingAt, CrossingAt, MarginAt, TargetAt, ThresholdAt
 from fdsolve.functionals.values import ControlAt, DerivativeAt, FieldAt, ValueAt
@@ -40,6 +41,8 @@ def functional_of(reading: kinds.Reading, root: Stage) -> AtPoint:
             return FieldAt(reading.function, *place)
         case kinds.BestControl():
             return ControlAt(reading.name, *place)
+        case kinds.Expected():
+            return ExpectedAt(reading, *place)
         case kinds.ActNow():
             return ActingAt(reading.action, *place)
     for kind, located in _LOCATED.items():

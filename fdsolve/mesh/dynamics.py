@@ -1,5 +1,6 @@
 """A stage's dynamics in grid coordinates, and the choice of those coordinates."""
 
+import copy
 import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -108,6 +109,14 @@ class Dynamics:
         # Half the variance and the drift of z, on axes with constant coefficients.
         self.diffusion = [0.5 * v for v in variance]
         self.drift = [b - v for b, v in zip(drift, velocity, strict=True)]
+
+    def of(self, stage: Stage) -> "Dynamics":
+        """The same for a stage that moves alike, but may be discounted otherwise."""
+        if stage is self.stage:
+            return self
+        other = copy.copy(self)
+        other.stage = stage
+        return other
 
     def _velocity(self, axis: int, drift: float, variance: float) -> float:
         """That of a kink, if it outruns its spreading. Jumps that would blur the kink count in both."""

@@ -23,6 +23,7 @@ from fdsolve.model.functions import declared_functions
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Mode, Path, Stage
 from fdsolve.model.state import State, evaluate, moved
+from fdsolve.model.streams import streams_of
 from fdsolve.tuning import LEAPS, SCALES, SCAN
 
 _NOTHING = Findings()
@@ -235,6 +236,12 @@ class ProblemScales:
         ]
         for jump in (jump for stage in self.group for jump in stage.jumps):
             varying[jump.axis] |= callable(jump.declared.rate)
+        otherwise_discounted = [
+            d.of(stream)
+            for s, d in self.group.items()
+            for stream in streams_of(s)
+            if stream.discount is not s.discount
+        ]
         landed: list[Landed] = []
         # Each pass follows one more state that drives another.
         for _ in range(min(len(today), 1 + sum(varying))):
@@ -243,10 +250,10 @@ class ProblemScales:
                     z,
                     ends,
                     [
-                        (JumpTailBound if s.jumps_in(axis) else TailBound)(
-                            d, axis, ends, visits, self.timeline(s)
+                        (JumpTailBound if d.stage.jumps_in(axis) else TailBound)(
+                            d, axis, ends, visits, self.timeline(d.stage)
                         )
-                        for s, d in self.group.items()
+                        for d in (*self.group.values(), *otherwise_discounted)
                     ],
                 )
                 for axis, (z, ends) in enumerate(zip(today, limits, strict=True))
@@ -380,7 +387,9 @@ class ProblemScales:
             and math.isinf(limits[1])
         ):
             along.largest_cell, along.linear_growth[0] = SCALES.controlled_cell, False
-        if self.stage.perpetual and along.tails[0].undiscounted:
+        if self.stage.perpetual and (
+            along.tails[0].undiscounted or any(t.undiscounted for t in along.tails[len(self.group) :])
+        ):
             along.linear_growth = [False, False]
             along.largest_cell = SCALES.undiscounted_cell * along.spread
 
@@ -411,11 +420,13 @@ class ProblemScales:
                 if kind == "terminal value" and np.array_equal(values, payoffs):
                     continue
                 payoffs = values if kind == "payoff" else payoffs
-                self._note_growth(along, line, levels, values, kind == "flow" and scale.kind != "linear")
+                self._note_growth(
+                    along, line, levels, values, kind.endswith("flow") and scale.kind != "linear"
+                )
                 if stage is self.stage and kind in ("payoff", "cost"):  # which may never be worth taking
                     today = values[min(int(line.searchsorted(along.start)), len(line) - 1)]
                     sizes.append(np.fmin(np.abs(values), np.abs(values - today)))
-                elif stage is self.stage:
+                elif stage is self.stage and not kind.startswith("second"):
                     sizes.append(np.abs(values) * (min(stage.horizon, 1.0) if kind == "flow" else 1.0))
                 if stage in searched:
                     shrink = SCAN.shrink[len(self.axes)]
@@ -536,6 +547,11 @@ def _data(stage: Stage) -> Iterator[tuple[Mode, DataFunction, str, float]]:
             yield from ((mode, flow, "flow", _last_moment(stage)) for flow in _flows(stage))
         if not stage.perpetual and (stage.has_terminal or stage.has_payoff):
             yield mode, stage.terminal, "terminal value", end
+        for stream in streams_of(stage):
+            yield from (
+                (mode, flow, "second flow", _last_moment(stage)) for flow in _flows(stream) if stream.has_flow
+            )
+            yield from [(mode, stream.payoff, "second payoff", end)] * stage.has_payoff
         for decision in choices.decisions:
             dates = decision._dates(stage.span)
             for name, function in decision._functions.items():

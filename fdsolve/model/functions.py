@@ -11,6 +11,7 @@ from fdsolve import tuning
 from fdsolve.model.decisions import Decision
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import Function, State
+from fdsolve.model.streams import Stream
 
 Role = Literal["flow", "terminal", "cash", "coefficient", "rule", "edge", "maximiser"]
 
@@ -48,6 +49,15 @@ def declared_functions(stage: Stage, mode: Mode) -> Iterator[Declared]:
         yield Declared("coefficient", label, end)
     for member in (member for member in control.searched if member.best) if control else ():
         yield Declared("maximiser", member._label("best"), partial(_at_any_slopes, member.best))
+
+
+def stream_functions(stream: Stream) -> Iterator[Declared]:
+    fields: dict[Role, str] = {"flow": "flow", "cash": "on_stop", "coefficient": "discount"}
+    for role, field in fields.items():
+        if callable(function := getattr(stream.expected, field)):
+            yield Declared(role, f"{field} of Expected", function)
+    if stream.ends_with_payoff and not stream.perpetual:
+        yield Declared("terminal", "on_stop of Expected", partial(stream.terminal, finite=False))
 
 
 def _of_decisions(stage: Stage, mode: Mode) -> Iterator[Declared]:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.lists import refuse_calendar
-from fdsolve.model.parameters import check_text, is_number
-from fdsolve.model.state import Function
+from fdsolve.model.parameters import FINITE, check_text, is_number
+from fdsolve.model.state import Coefficient, Function
 
 if TYPE_CHECKING:
     from fdsolve.model.problem import Problem
@@ -93,6 +93,25 @@ class Field(Reading):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_text("unit of Field", self.unit, '"MW"')
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expected(Reading):
+    """The expected present value of a second stream, while the holder follows the best policy.
+
+    `flow` runs, by the year, until the problem ends. `on_stop` is received whenever the payoff is. Both are
+    discounted at `discount`, by default the problem's own; it may be 0, and never changes the policy.
+    """
+
+    flow: Coefficient = 0.0
+    on_stop: Coefficient = 0.0
+    discount: Coefficient | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("flow", "on_stop", "discount"):
+            if not (callable(given := getattr(self, name)) or (given is None and name == "discount")):
+                FINITE.check(f"{name} of Expected", given)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NoReturn, TypeAlias
 
@@ -19,7 +19,7 @@ from fdsolve.model.operator import Operator, correlation_matrix
 from fdsolve.model.parameters import FINITE, Range
 from fdsolve.model.problem import METHODS, Problem, check_parameters, overrides
 from fdsolve.model.processes import classified
-from fdsolve.model.quantities import Upstream
+from fdsolve.model.quantities import Expected, Upstream
 from fdsolve.model.state import State, evaluate
 
 DEEPEST_CHAIN = 150
@@ -34,10 +34,16 @@ class Stage:
     The engine always maximises: `payoff`, `flow` and `terminal` here carry the `sign` that makes it so.
     `resolve` gives a quantity of another problem, and `operator` is the problem's, if it has been checked.
     `depth` counts the stages in its longest chain. Of those that are `dated`, `upstream` has today's.
+    Its meshes must also serve the second `streams`, and those of the stages that these name.
     """
 
     def __init__(
-        self, problem: Problem, resolve: Resolver, path: Path = (), operator: Operator | None = None
+        self,
+        problem: Problem,
+        resolve: Resolver,
+        path: Path = (),
+        operator: Operator | None = None,
+        streams: Sequence[Expected] = (),
     ) -> None:
         if len(path) > DEEPEST_CHAIN:
             raise InputError(
@@ -51,7 +57,8 @@ class Stage:
         Range(at_least=0, infinite=True).check("horizon", problem.horizon)
         if not isinstance(problem.minimise, bool):
             raise InputError("minimise must be True or False; a parameter cannot have that name.")
-        self.problem, self.path = problem, path
+        self.problem, self.path, self._all_streams = problem, path, streams
+        self.streams = tuple(each for each in streams if each.stage == (path[0] if path else None))
         self.names = tuple(operator.states)
         self.today = {name: float(process.start) for name, process in operator.states.items()}
         self.correlation = correlation_matrix(operator)
@@ -75,7 +82,12 @@ class Stage:
         self.dated = {name: item for name, item in earlier_ones.items() if _is_of_date(item)}
         self._on_dates: dict[tuple[str, float], Stage] = {}
         self.upstream = {
-            name: Stage(self._made(name, 0.0) if name in self.dated else earlier, resolve, (*path, name))
+            name: Stage(
+                self._made(name, 0.0) if name in self.dated else earlier,
+                resolve,
+                (*path, name),
+                streams=() if path else streams,
+            )
             for name, earlier in earlier_ones.items()
         }
         self.depth: int = 1 + max((earlier.depth for earlier in self.upstream.values()), default=0)
@@ -91,6 +103,10 @@ class Stage:
             or problem.decisions()
         ):
             _refuse_empty(problem)
+
+    def anew(self, resolve: Resolver) -> "Stage":
+        """The last stage of a chain, with other numbers from the earlier ones."""
+        return Stage(self.problem, resolve, streams=self._all_streams)
 
     def payoff(self, x: State, *, finite: bool = True) -> Array:
         return self.signed(evaluate(self.problem.payoff, x, "payoff()", finite=finite))

@@ -22,17 +22,15 @@ from fdsolve.solvers.transfer import carry_over
 
 
 def solve_backward(
-    problem: DiscreteProblem, settings: SolverSettings, guess: GridSolution | None = None, snapshots: int = 0
+    problem: DiscreteProblem, settings: SolverSettings, guess: GridSolution | None = None
 ) -> GridSolution:
-    """`guess` is from another grid. About `snapshots` of later times are kept, or all event dates."""
+    """`guess` is from another grid."""
+    modes, error = before_the_march(problem, settings, guess)
     if problem.perpetual:
-        modes = coupled(problem, settings, {mode: _guessed(problem, mode, guess) for mode in problem.modes})
         error = modes.advance(batch := StepBatch(None, [0.0]))
         history = [(0.0, _snapshots(modes, batch, error))]
     else:
-        last, error = _beyond_the_horizon(problem, settings, guess)
-        modes = coupled(problem, settings, {mode: StepState(values, values) for mode, values in last.items()})
-        history, error = _march(modes, settings, snapshots, error)
+        history, error = _march(modes, settings, error)
     return GridSolution(
         grid=problem.grid,
         refinement=problem.refinement,
@@ -52,6 +50,16 @@ def solve_backward(
             any(m.transport and m.transport.cornered for m in problem.modes.values()),
         ),
     )
+
+
+def before_the_march(
+    problem: DiscreteProblem, settings: SolverSettings, guess: GridSolution | None
+) -> tuple[CoupledModes, float]:
+    """The modes just after the horizon or, if there is none, at their guess; and their iteration error."""
+    if problem.perpetual:
+        return coupled(problem, settings, {m: _guessed(problem, m, guess) for m in problem.modes}), 0.0
+    last, error = _beyond_the_horizon(problem, settings, guess)
+    return coupled(problem, settings, {m: StepState(values, values) for m, values in last.items()}), error
 
 
 def _upwinded(problem: DiscreteProblem, mode: str, state: StepState) -> bool:
@@ -89,7 +97,7 @@ def _beyond_the_horizon(
     states = {mode: _guessed(problem, mode, guess) for mode in problem.modes}
     if not any(problem.choices_on(mode, problem.horizon) for mode in problem.modes):
         modes = coupled(replace(problem, horizon=math.inf, periods=(), repeats=0.0), settings, states)
-        error = modes.advance(StepBatch(None, [0.0]))
+        error = modes.advance(StepBatch(None, [problem.horizon]))
         return {mode: state.values for mode, state in modes.states.items()}, error
     settled = problem.horizon * (1 - 2 * tuning.SAME_DATE) - problem.repeats
 
@@ -103,30 +111,15 @@ def _beyond_the_horizon(
     return periodic_values(problem, settings, {mode: state.values for mode, state in states.items()}, march)
 
 
-def _march(
-    modes: CoupledModes, settings: SolverSettings, snapshots: int, error: float
-) -> tuple[History, float]:
+def _march(modes: CoupledModes, settings: SolverSettings, error: float) -> tuple[History, float]:
     """The snapshots that are asked for, ending with today's, and the iteration error."""
     problem, history, batch = modes.problem, History(), StepBatch(None, [modes.problem.horizon])
-    dated = any(terms.choices for terms in problem.terms)
-    line = len(modes.shape) == 1
-    each_step = snapshots > 0 and not dated
     for period in problem.periods:
-        t, kept = period.later, problem.keeps(period.later) or (snapshots > 0 and dated)
-        if kept and t < problem.horizon:
+        if problem.keeps(t := period.later) and t < problem.horizon:
             history.append((t, _on_date(modes, batch, error, t)))
         error += pass_date(modes, t)
-        for batch in batches(
-            problem,
-            period,
-            ending=_ending(problem, period, settings),
-            implicit=snapshots > 0 and line,  # else they would ring
-            longest=max(1, round(period.steps * len(problem.periods) / snapshots)) if each_step else 0,
-        ):
+        for batch in batches(problem, period, ending=_ending(problem, period, settings)):
             error += modes.advance(batch)
-            assert batch.steps is not None
-            if each_step and 0 < batch.steps.times[-1] < batch.steps.times[-2]:
-                history.append((float(batch.steps.times[-1]), _snapshots(modes, batch, error)))
     end = problem.periods[-1].earlier if problem.periods else 0.0
     if not (problem.periods or is_deciding(modes, end)):
         error += pass_date(modes, end)

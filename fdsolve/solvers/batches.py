@@ -14,7 +14,7 @@ def batches(
     problem: DiscreteProblem, period: Period, *, ending: Ending, implicit: bool = False, longest: int = 0
 ) -> Iterator[StepBatch]:
     """From the later end of the period. None has more steps than `longest`, if that is given."""
-    split = len(problem.grid.shape) > 1 and bool(problem.constraints) and not problem.has_pushes
+    split = len(problem.grid.shape) > 1 and bool(problem.constraints) and not (problem.has_pushes or implicit)
     # An obstacle can move the values at once in the first step, which BDF2 would take for a trend.
     bounded = bool(problem.constraints) or problem.has_pushes
     leading = (implicit or problem.operator_is_solved_for) * (1 + bounded)

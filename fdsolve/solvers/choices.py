@@ -4,7 +4,8 @@ They may follow each other in any order, and each move of the state is made at m
 the holder, and the holder before a rival.
 """
 
-from collections.abc import Hashable
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 from typing import Any, NamedTuple
@@ -14,13 +15,12 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array, filled
 from fdsolve.discrete.cells import share_inside, smooth_maximum
+from fdsolve.discrete.policy import Act, Option, Plan
 from fdsolve.discrete.solution import Region, Snapshot, united
-from fdsolve.discrete.terms import SHUT, Choice, Constraint
+from fdsolve.discrete.terms import SHUT, Choice, Constraint, Unused
 from fdsolve.errors import InputError
 from fdsolve.solvers.cycles import Values, closure, refuse_money_pumps
 from fdsolve.solvers.modes import CoupledModes
-
-Unused = frozenset[Hashable]  # the moves that are still to be had
 
 
 class _Option(NamedTuple):
@@ -106,6 +106,49 @@ class DateChoices:
                 targets[move.state] = np.where(region.mask | move.best, move.levels, elsewhere)
         return replace(after, regions={key: united(found) for key, found in regions.items()}, targets=targets)
 
+    def plan(self) -> Plan:
+        """What is done in each mode, with each set of moves that may be left."""
+        sizes = range(len(self._moves) + 1)
+        sets = [frozenset(left) for size in sizes for left in itertools.combinations(self._moves, size)]
+        return {(mode, unused): [*self._acts(mode, unused)] for mode in self._after for unused in sets}
+
+    def _acts(self, mode: str, unused: Unused) -> Iterator[Act]:
+        """Each is set against the best of those before it, which keeps its level smooth across its edge."""
+        modes, t, terms = self._modes, self._t, self._problem.modes[mode].terms
+        (rules, rivals, own), best = self._options(mode, unused), self._after[mode]
+        for option in (*rivals, *own):
+            choice, sign = option.choice, -1 if option.choice.constraint.upper else 1
+            read = self._read(mode, choice, unused)
+            worths = choice.constraint.ways(t, read) if choice.constraint.has_ways else [option.worth.ravel()]
+            for way, worth in enumerate(worths):
+                gain = sign * (worth - best)
+                if choice.once:
+                    gap = (np.maximum(best, read) - worth).clip(max=tuning.SCAN.largest_data)
+                    gain = -choice.constraint.margin(t, read, gap.reshape(modes.shape)).ravel()
+                level = level_of_gain(
+                    modes, mode, t, worth if choice.constraint.reads is None else None, gain
+                )
+                yield Act(level, [Option(choice.constraint, way, read)], once=choice.once)
+                best = sign * np.maximum(sign * best, sign * worth)
+        for constraint in terms.instant:  # where it leads to one of those, or has yet to be made
+            read = self._best(unused)[constraint.reads or mode]
+            for way, worth in enumerate(constraint.ways(t, read)):
+                level = level_of_gain(modes, mode, t, None, worth - best, tuning.REAL_GAIN)
+                if (level >= 0).any():
+                    yield Act(level, [Option(constraint, way, read)])
+                    best = np.maximum(best, worth)
+        for outcome, rule in terms.rules[::-1] if t == self._problem.horizon else ():
+            yield Act(filled(rule.at(t), modes.shape), [Option(outcome, 0, self._after[mode])])
+        for (choice, *_), level in rules[::-1]:
+            level = np.where(self._fixed[mode].reshape(modes.shape), -np.abs(level) - tuning.TINY, level)
+            yield Act(
+                level, [Option(choice.constraint, 0, self._read(mode, choice, unused))], once=choice.once
+            )
+
+    def _read(self, mode: str, choice: Choice, unused: Unused) -> Array:
+        """The values from which a move finds its way."""
+        return self._best(unused - {choice.once})[mode] if choice.once else self._after[mode]
+
     def _overtaken(self, mode: str, action: str, region: Region) -> Region:
         """That of a choice which is always open. Where the date changes the value, it may lead there."""
         values, waiting = (found[mode].reshape(self._modes.shape) for found in (self.values(), self._after))
@@ -157,17 +200,22 @@ class DateChoices:
             found.append((option, _signed(gap < -tuning.ROUNDING * np.abs(waiting), gap, barred)))
         return found
 
-    def _options(self, mode: str) -> _Options:
+    def _options(self, mode: str, unused: Unused | None = None) -> _Options:
         """A switch is valued without the way back, which would hide where it starts to pay."""
-        choices, shape, options = self._open[mode], self._modes.shape, _Options([], [], [])
-        elsewhere = self._settled(self._moves, without=mode) if any(map(_is_switch, choices)) else {}
+        unused, shape, options = (
+            self._moves if unused is None else unused,
+            self._modes.shape,
+            _Options([], [], []),
+        )
+        choices = [choice for choice in self._open[mode] if choice.once is None or choice.once in unused]
+        elsewhere = self._settled(unused, without=mode) if any(map(_is_switch, choices)) else {}
         for choice in choices:
             constraint = choice.constraint
             if _is_switch(choice):
                 worth = constraint.obstacle([self._t], elsewhere[constraint.reads or mode][None])
             else:
-                worth = self._worth(mode, choice, self._moves)
-            without = self._best(self._moves - {choice.once})[mode].reshape(shape) if choice.once else None
+                worth = self._worth(mode, choice, unused)
+            without = self._read(mode, choice, unused).reshape(shape) if choice.once else None
             option = _Option(choice, worth.reshape(shape), without)
             if choice.level:
                 options.rules.append((option, filled(choice.level.at(self._t), shape)))
@@ -216,12 +264,26 @@ class DateChoices:
         constraint, modes = choice.constraint, self._modes
         left = unused - {choice.once} if choice.once else frozenset()
         if (constraint, left) not in self._worths:
-            read = self._best(left)[mode] if choice.once else self._after[mode]
+            read = self._read(mode, choice, unused)
             if constraint.lag:
                 read, error = modes.equations.lagged.on_date(constraint.lag, self._t, modes.settings())
                 self.error += error
             self._worths[constraint, left] = constraint.obstacle([self._t], read[None])[0]
         return self._worths[constraint, left]
+
+
+def level_of_gain(
+    modes: CoupledModes, mode: str, t: float, payoff: Array | None, gain: Array, tie: float = tuning.ROUNDING
+) -> Array:
+    """Not negative where a choice's flat `gain` is more than a `tie`, which is a share of the value.
+
+    Nothing is chosen where the value is given, nor is a `payoff` of 0 taken in place of a wiggle below 0.
+    """
+    level = (gain - tie * np.abs(modes.states[mode].values)).clip(-tuning.SCAN.largest_data)
+    barred = modes.fixed(mode, t) | (level == 0)
+    if payoff is not None:
+        barred = barred | ((payoff == 0) & (level < tuning.REAL_GAIN * modes.scale()))
+    return np.where(barred, -np.abs(level) - tuning.TINY, level).reshape(modes.shape)
 
 
 def _is_switch(choice: Choice) -> bool:

@@ -1,6 +1,7 @@
 """What solving a discrete problem will take, before anything is sampled."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from fdsolve import tuning
@@ -47,6 +48,14 @@ def backward_cost(problem: DiscreteProblem, method: Method) -> Cost:
     memory = nodes * math.sqrt(copies) * (rates.lean_bytes if lean else rates.bytes)
     memory += rates.weight_bytes * sum(problem.grid.shape[axis] ** 2 for axis in problem.jumping)
     return Cost(nodes, memory, nodes * work * copies)
+
+
+def following_cost(problem: DiscreteProblem, method: Method, streams: int) -> Cost:
+    """Of recording the policy, and of solving for some second `streams` under it."""
+    decides = problem.has_regions and not problem.perpetual
+    nodes, memory, work = backward_cost(replace(problem, steered=decides, timed_operator=decides), method)
+    memory += tuning.COST.policy_bytes * nodes * len(problem.modes) * problem.steps
+    return Cost(nodes, memory, work * (1 + streams))
 
 
 def _jump_work(problem: DiscreteProblem, local: float, whole: bool) -> float:

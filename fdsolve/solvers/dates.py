@@ -1,14 +1,20 @@
 """Going back through one date: its choices, and then its events."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from fdsolve import tuning
+from fdsolve.arrays import Array
+from fdsolve.discrete.policy import Date
 from fdsolve.discrete.solution import Snapshot
-from fdsolve.solvers.choices import DateChoices
+from fdsolve.discrete.terms import Event
+from fdsolve.solvers.choices import DateChoices, level_of_gain
 from fdsolve.solvers.cycles import Values
+from fdsolve.solvers.followed import FollowedChoices
 from fdsolve.solvers.modes import CoupledModes
 
 
@@ -21,16 +27,26 @@ def is_deciding(modes: CoupledModes, t: float) -> bool:
     )
 
 
-def pass_date(modes: CoupledModes, t: float) -> float:
-    """Take the values from just after the date to just before it, and return the iteration error."""
+def choices_of(modes: CoupledModes, t: float, side: int | None = None) -> DateChoices | FollowedChoices:
+    return (FollowedChoices if modes.problem.followed else DateChoices)(modes, t, side)
+
+
+def pass_date(modes: CoupledModes, t: float, record: list[Date] | None = None) -> float:
+    """Take the values from just after the date to just before it, and return the iteration error.
+
+    What is decided is added to any `record`.
+    """
     error = 0.0
     for solve in modes.passes():
         values = {mode: state.values for mode, state in solve.states.items()}
+        dates: list[Any] = []
         if _must_settle(solve, t):
             sided = t and any(c.sides for mode in values for c in solve.problem.choices_on(mode, t))
-            dates = [DateChoices(solve, t, side) for side in ((0, 1) if sided else (None,))]
+            dates = [choices_of(solve, t, side) for side in ((0, 1) if sided else (None,))]
             values = _mean(date.averaged() if t else date.values() for date in dates)
             error += sum(date.error for date in dates)
+        if record is not None and solve is modes:
+            record.append(Date(t, [date.plan() for date in dates], dict(_gains(modes, t, values))))
         for mode, after in values.items():
             before = solve.problem.before_events(mode, t, after)
             solve.states[mode] = replace(solve.states[mode], values=before)
@@ -39,7 +55,7 @@ def pass_date(modes: CoupledModes, t: float) -> float:
 
 def on_the_date(modes: CoupledModes, t: float, after: dict[str, Snapshot]) -> dict[str, Snapshot]:
     """The snapshots of a date that the modes have yet to pass, from those of the moment `after` it."""
-    date, problem, found = DateChoices(modes, t), modes.problem, {}
+    date, problem, found = choices_of(modes, t), modes.problem, {}
     for mode, values in date.values().items():
         snapshot, events = date.amended(mode, after[mode]), problem.events_on(mode, t)
         regions, eventful = dict(snapshot.regions), any(not event.first for event in events)
@@ -56,6 +72,16 @@ def on_the_date(modes: CoupledModes, t: float, after: dict[str, Snapshot]) -> di
             snapshot, values=problem.sign * values.reshape(modes.shape), regions=regions, eventful=eventful
         )
     return found
+
+
+def _gains(modes: CoupledModes, t: float, after: Values) -> Iterator[tuple[Event, Array]]:
+    """The level of each event that is a choice, given the values `after` all the date's events."""
+    for mode, values in after.items():
+        events = modes.problem.events_on(mode, t)
+        for event in reversed(events) if any(event.first for event in events) else ():
+            if found := event.gain(t, values):
+                yield event, level_of_gain(modes, mode, t, *found, tuning.REAL_GAIN)
+            values = event.apply(t, values)
 
 
 def _must_settle(modes: CoupledModes, t: float) -> bool:

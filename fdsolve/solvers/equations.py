@@ -34,6 +34,11 @@ class ModeEquations:
     paths: Paths
     carrying: dict[str, Carrying] = field(default_factory=dict)
     drifts: dict[str, list[Any]] = field(default_factory=dict)
+    _waited: dict[Constraint, Array] = field(default_factory=dict)
+
+    def read(self, constraint: Constraint) -> Array:
+        """Rows of the values that it reads. After a lag, those are as `obstacles` last found them."""
+        return self._waited[constraint] if constraint.lag else self.paths[constraint.reads or ""]
 
     def equation(self, mode: str, batch: StepBatch, control: Any = None) -> tuple[Generator, Array]:
         """The operator of one mode over a batch, and its rows of flow."""
@@ -49,7 +54,7 @@ class ModeEquations:
     def uncorrected(self, mode: str, batch: StepBatch, control: Any) -> tuple[Generator, Array]:
         discrete = self.problem.modes[mode]
         generator = discrete.operator.at(batch.operator_time, control)
-        flow = discrete.source(generator, batch.times, control, self.paths[mode])
+        flow = discrete.source(generator, batch.times, control, self.read)
         for other, rate in discrete.terms.couplings:
             flow = flow + rate.rows(batch.times) * self.paths[other]
         if mode in self.carrying and self.carrying[mode].batch is batch:
@@ -67,16 +72,18 @@ class ModeEquations:
         self, mode: str, batch: StepBatch, settings: SolverSettings, fixed_only: bool = False
     ) -> tuple[Obstacles, float]:
         """The rows of each constraint, or of those that read no values, and their iteration error."""
-        found, error = [], 0.0
-        for constraint in self.problem.modes[mode].terms.constraints:
-            if fixed_only and constraint.reads is not None:
-                continue
-            values = self.paths[constraint.reads or mode]
+        terms, error = self.problem.modes[mode].terms, 0.0
+        for constraint in terms.outcomes if self.problem.lags and not fixed_only else ():
             if constraint.lag:
-                values, added = self.lagged.read(constraint.lag, batch, self.paths, settings)
+                self._waited[constraint], added = self.lagged.read(
+                    constraint.lag, batch, self.paths, settings
+                )
                 error += added
-            found.append((constraint, constraint.obstacle(batch.times, values)))
-        return found, error
+        return [
+            (c, c.obstacle(batch.times, self.paths[mode] if c.reads is None else self.read(c)))
+            for c in terms.constraints
+            if not (fixed_only and c.reads is not None)
+        ], error
 
 
 def bounds(obstacles: Obstacles) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.problem import DiscreteProblem
+from fdsolve.discrete.steps import Period
 from fdsolve.discrete.terms import SHUT, Held, Lag
 from fdsolve.errors import NoFiniteValueError
 from fdsolve.solvers.anderson import fixed_point
@@ -77,7 +78,7 @@ class CoupledModes:
         """The mode's values, with those that are given put right, as terminal values are not."""
         values, fixed = self.states[mode].values, self.fixed(mode, t)
         return (
-            np.where(fixed, self.problem.modes[mode].given_rows([t], values[None])[0], values)
+            np.where(fixed, self.problem.modes[mode].given_rows([t], lambda _: values[None])[0], values)
             if fixed.any()
             else values
         )
@@ -268,7 +269,7 @@ class CoupledModes:
         self.equations.drifts[mode] = generator.local.coefficients.drift
         data, settings, discrete = StepData(flow, *obstacles), self.settings(), self.problem.modes[mode]
         fixed = None if generator.given is None else generator.fixed
-        given = ABSENT if fixed is None else discrete.given_rows(batch.times, self.equations.paths[mode])
+        given = ABSENT if fixed is None else discrete.given_rows(batch.times, self.equations.read)
         if discrete.terms.pushes:
             data = data._replace(pushes=[(p.offset, p.cash.rows(batch.times)) for p in discrete.terms.pushes])
             data = data if fixed is None else _held(data, fixed, given)
@@ -322,24 +323,37 @@ def _held(data: StepData, fixed: Array, given: Array) -> StepData:
     )
 
 
-def _through_lag(
+def lag_stretches(
     problem: DiscreteProblem, lag: Lag, t: float, arrivals: dict[str, Array], settings: SolverSettings
-) -> tuple[Array, float]:
-    """The values at `t` of waiting for the `arrivals`, and their iteration error."""
+) -> tuple[CoupledModes, Iterator[Period]]:
+    """The modes of a lag from `t`, and the periods to march them through. Events pass between those."""
     end, margin = t + lag.years, 0.5 * tuning.MOMENT * problem.horizon
     events = (event for mode in lag.meanwhile.values() for event in mode.terms.events)
     dates = sorted(
         {d for event in events for d in event.dates if t + margin < d < end - margin}, reverse=True
     )
     periods = [lag.period(later, earlier) for later, earlier in itertools.pairwise([end, *dates, t])]
-    waiting = replace(problem, modes=lag.meanwhile, horizon=end, periods=periods)
+    meanwhile = lag.ordered(t) if lag.ordered else lag.meanwhile
+    waiting = replace(problem, modes=meanwhile, horizon=end, periods=periods, steered=bool(lag.ordered))
     modes = coupled(waiting, settings, {mode: StepState(values, values) for mode, values in arrivals.items()})
-    error = 0.0
+
+    def stretches() -> Iterator[Period]:
+        for period in periods:
+            for solve, mode in itertools.product(modes.passes() if period.later < end else (), meanwhile):
+                values = waiting.before_events(mode, period.later, solve.states[mode].values)
+                solve.states[mode] = replace(solve.states[mode], values=values)
+            if not dates or period.later - period.earlier > tuning.SAME_DATE * problem.horizon:
+                yield period
+
+    return modes, stretches()
+
+
+def _through_lag(
+    problem: DiscreteProblem, lag: Lag, t: float, arrivals: dict[str, Array], settings: SolverSettings
+) -> tuple[Array, float]:
+    """The values at `t` of waiting for the `arrivals`, and their iteration error."""
+    (modes, periods), error = lag_stretches(problem, lag, t, arrivals, settings), 0.0
     for period in periods:
-        for solve, mode in itertools.product(modes.passes() if period.later < end else (), lag.meanwhile):
-            values = waiting.before_events(mode, period.later, solve.states[mode].values)
-            solve.states[mode] = replace(solve.states[mode], values=values)
-        if not dates or period.later - period.earlier > tuning.SAME_DATE * problem.horizon:
-            steps = batches(waiting, period, ending="damped" if len(modes.shape) == 1 else "plain")
-            error += sum(map(modes.advance, steps))
+        steps = batches(modes.problem, period, ending="damped" if len(modes.shape) == 1 else "plain")
+        error += sum(map(modes.advance, steps))
     return modes.states[lag.start].values, error

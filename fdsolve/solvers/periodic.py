@@ -11,8 +11,8 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.stencil import Generator
 from fdsolve.solvers.anderson import fixed_point
-from fdsolve.solvers.choices import DateChoices
 from fdsolve.solvers.cycles import Values
+from fdsolve.solvers.dates import choices_of
 from fdsolve.solvers.march import StepState
 from fdsolve.solvers.modes import CoupledModes, coupled
 from fdsolve.solvers.obstacle import solve_system
@@ -44,7 +44,7 @@ def periodic_values(
         marched, scale = {mode: modes.states[mode].values for mode in names}, modes.scale()
         for mode in names:
             modes.states[mode] = replace(modes.states[mode], values=rows[mode])
-        decided = DateChoices(modes, problem.horizon).values()
+        decided = choices_of(modes, problem.horizon).values()
         parts = []
         for mode in names:
             acting = (decided[mode] != rows[mode]) | _in_contact(problem, mode, marched)

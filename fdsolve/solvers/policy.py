@@ -6,9 +6,10 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
+from fdsolve.discrete.data import Data
 from fdsolve.discrete.solution import Region, Snapshot, united
 from fdsolve.discrete.stencil import Generator
-from fdsolve.discrete.terms import Constraint, Destination, Held, Push
+from fdsolve.discrete.terms import Constraint, Destination, Gain, Held, Push
 from fdsolve.solvers.correction import without_wiggles
 from fdsolve.solvers.kernels.lines import line_region
 from fdsolve.solvers.march import StepBatch
@@ -25,7 +26,7 @@ def snapshot(modes: CoupledModes, mode: str, batch: StepBatch, error: float) -> 
         low_order = modes.passes()[0].states[mode].values.reshape(modes.shape)
         values = without_wiggles(values, low_order, problem.corrected, problem.near)
     found, moves = dict[str, list[Region]](), list[Destination | None]()
-    contact = _contact_regions(modes, mode, batch, error) if terms.constraints or terms.pushes else {}
+    contact = contact_regions(modes, mode, batch, error) if terms.constraints or terms.pushes else {}
     for key, region in contact.items():
         if isinstance(key, Push):
             region, barrier = key.region(region.mask, region.gap, values)
@@ -36,14 +37,7 @@ def snapshot(modes: CoupledModes, mode: str, batch: StepBatch, error: float) -> 
         found.setdefault(outcome.action, []).append(Region(gap <= 0, gap, signed=True))
     regions = {action: united(each) for action, each in found.items()}
     if controls := terms.controls or terms.dispatch:
-        gain, chosen = partial(modes.equations.gain, mode, batch, values), state.control
-        operator = (discrete.transport or discrete).operator
-        if chosen is None:
-            chosen = controls.first(t)
-            if terms.dispatch:
-                chosen = controls.best(t, values, Held(chosen, None), gain, operator)
-        chosen = controls.sharpened(t, values, chosen, gain, operator)
-        control, by_value = controls.policy(t, values, chosen, gain, operator)
+        control, by_value = controls.policy(t, values, *best_control(modes, mode, batch, values))
         regions |= by_value
     for move in (*(constraint.destination(t, state.values) for constraint in terms.constraints), *moves):
         if move:
@@ -52,6 +46,24 @@ def snapshot(modes: CoupledModes, mode: str, batch: StepBatch, error: float) -> 
     if problem.sign < 0:
         values, payoff = -values, None if payoff is None else -payoff
     return Snapshot(values, regions, payoff, control, targets)
+
+
+def best_control(
+    modes: CoupledModes, mode: str, batch: StepBatch, values: Array
+) -> tuple[Array, Gain, Data[Generator]]:
+    """That of a mode which has controls, with the gain and the whole operator under any control."""
+    discrete, chosen, t = modes.problem.modes[mode], modes.states[mode].control, batch.times[-1]
+    controls, operator = (
+        discrete.terms.controls or discrete.terms.dispatch,
+        (discrete.transport or discrete).operator,
+    )
+    assert controls is not None
+    gain = partial(modes.equations.gain, mode, batch, values)
+    if chosen is None:
+        chosen = controls.first(t)
+        if discrete.terms.dispatch:
+            chosen = controls.best(t, values, Held(chosen, None), gain, operator)
+    return controls.sharpened(t, values, chosen, gain, operator), gain, operator
 
 
 def _obstacles(
@@ -69,7 +81,7 @@ def _obstacles(
     return found
 
 
-def _contact_regions(
+def contact_regions(
     modes: CoupledModes, mode: str, batch: StepBatch, error: float
 ) -> dict[str | Push, Region]:
     """Where the value touches an obstacle, and waiting would lose more than rounding could explain.

@@ -15,12 +15,17 @@ from fdsolve.solvers.settings import SolverSettings
 
 
 class Carrying(NamedTuple):
-    """Over the one step of a `batch`: its `flow`, its iteration `error`, and the mean `travel` nearby."""
+    """Over the one step of a `batch`: its `flow`, its iteration `error`, and the mean `travel` nearby.
+
+    It has carried the values `start` through the time `middle`.
+    """
 
     batch: StepBatch
     flow: Array
     error: float = 0.0
     travel: float = 0.0
+    start: Array | None = None
+    middle: float = 0.0
 
 
 def carrying(
@@ -51,4 +56,4 @@ def carrying(
     found = transport.carried(half, middle, years, slack)
     travel = near(found.travel)
     flow = (found.values - half) / (implicit + explicit)
-    return Carrying(batch, flow, share * found.doubt, float(travel.sum()) / travel.size)
+    return Carrying(batch, flow, share * found.doubt, float(travel.sum()) / travel.size, half, middle)

@@ -1,6 +1,6 @@
 """The points from which a survey looks along the time or a state."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +10,10 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.timeline import Timeline
 from fdsolve.mesh.dynamics import probe
 from fdsolve.mesh.family import MeshFamily
-from fdsolve.model.functions import Declared, declared_functions
+from fdsolve.model.functions import Declared, declared_functions, stream_functions
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import Stages, State, evaluate
+from fdsolve.model.streams import Stream
 from fdsolve.tuning import SURVEY
 
 Surveyed = tuple[Declared, Mode, frozenset[str]]  # a function, a mode, and what it reads there
@@ -33,7 +34,8 @@ class Probes:
     """States spread as the nodes of the `mesh` are, each with a control. `controls` are those that were best.
 
     They come in twins, a little apart. What stays in place for both twins belongs to the time or the state
-    that is looked along; what moves with them needs no node and no date.
+    that is looked along; what moves with them needs no node and no date. The functions are those of some
+    second `streams`, and the stage's `own` if they are wanted.
     """
 
     def __init__(
@@ -42,7 +44,10 @@ class Probes:
         mesh: MeshFamily,
         upstream: Stages,
         controls: Array | None,
+        streams: Sequence[Stream] = (),
+        own: bool = True,
     ) -> None:
+        self._own, self._others = own, [found for stream in streams for found in stream_functions(stream)]
         self.stage, self.mesh, self._upstream, self._controls = stage, mesh, upstream, controls
 
     def x(self, states: Mapping[str, Any], mode: Mode, t: Any = 0.0, control: Any = None) -> State:
@@ -109,7 +114,7 @@ class Probes:
         )
         controls = self.controls(1)
         for mode in stage.choices.modes:
-            for declared in declared_functions(stage, mode):
+            for declared in (*(declared_functions(stage, mode) if self._own else ()), *self._others):
                 if declared not in seen:
                     x = self.x(states, mode, self.first_time(declared), controls)
                     evaluate(declared.function, x, declared.label, finite=False)

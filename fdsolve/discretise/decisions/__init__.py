@@ -3,10 +3,10 @@
 import importlib
 import pkgutil
 from dataclasses import replace
-from functools import singledispatch
+from functools import partial, singledispatch
 
 from fdsolve import tuning
-from fdsolve.discrete.terms import Choice, Terms
+from fdsolve.discrete.terms import Choice, Rule, Terms
 from fdsolve.discretise.mode import ModeBuilder
 from fdsolve.errors import InputError
 from fdsolve.model.decisions import Decision
@@ -22,7 +22,7 @@ def terms_of(decision: Decision, mode: ModeBuilder) -> Terms:
 
 def dated_terms(decision: Decision, mode: ModeBuilder) -> Terms:
     """The same, with its constraints and rules confined to its dates, if it has any."""
-    terms, stage = terms_of(decision, mode), mode.stage
+    terms, stage = _signed_terms(decision, mode), mode.stage
     if decision._happens or (dates := decision._dates(stage.span)) is None:
         return terms
     if decision._takes_payoff and decision._chosen and stage.horizon and not stage.has_terminal:
@@ -34,9 +34,22 @@ def dated_terms(decision: Decision, mode: ModeBuilder) -> Terms:
         once = id(decision) if decision._displaces else None
         return [Choice(constraint, dates, level, once, bool(decision._moves)) for constraint, level in pairs]
 
-    sides = [choices(terms_of(decision, side)) for side in mode.sides()]
+    sides = [choices(_signed_terms(decision, side)) for side in mode.sides()]
     whole = (own._replace(sides=tuple(others)) for own, *others in zip(choices(terms), *sides, strict=True))
     return replace(terms, constraints=(), rules=(), choices=tuple(whole), extra_steps=0)
+
+
+def _signed_terms(decision: Decision, mode: ModeBuilder) -> Terms:
+    """Each part has the decision as its origin."""
+    terms = terms_of(decision, mode)
+    sign = partial(replace, origin=decision)
+    return replace(
+        terms,
+        constraints=tuple(map(sign, terms.constraints)),
+        events=tuple(map(sign, terms.events)),
+        rules=tuple(Rule(sign(outcome), level) for outcome, level in terms.rules),
+        pushes=tuple(map(sign, terms.pushes)),
+    )
 
 
 for _module in pkgutil.iter_modules(__path__):

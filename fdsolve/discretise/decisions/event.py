@@ -42,6 +42,23 @@ class _Happening(terms.Event):
     ended: Array
 
     def apply(self, t: float, values: Array) -> Array:
-        landings = (self.landings[1:] if t else []) or self.landings[:1]
-        after = np.mean([landing.at(t).read(values) for landing in landings], axis=0) if landings else values
-        return np.where(self.ended, values, after + self.cash.rows([t])[0])
+        return np.where(self.ended, values, self._after(t, values, with_cash=True) + self.cash.rows([t])[0])
+
+    def carry(self, t: float, values: Array) -> Array:
+        return np.where(self.ended, values, self._after(t, values, with_cash=False))
+
+    def transpose(self, t: float, mass: Array) -> tuple[Array, float]:
+        going, landings = mass * ~self.ended, self._landings(t)
+        paid = float(mass @ self.apply(t, np.zeros(len(mass))))
+        if not landings:
+            return mass, paid
+        rows = (landing.rows() for landing in landings)
+        moved = [np.bincount(nodes.ravel(), (weights * going).ravel(), len(mass)) for nodes, weights in rows]
+        return mass - going + np.mean(moved, axis=0), paid
+
+    def _landings(self, t: float) -> list[Landing]:
+        return [landing.at(t) for landing in (self.landings[1:] if t else []) or self.landings[:1]]
+
+    def _after(self, t: float, values: Array, *, with_cash: bool) -> Array:
+        read = [landing.read(values, with_cash=with_cash) for landing in self._landings(t)]
+        return np.mean(read, axis=0) if read else values

@@ -56,17 +56,17 @@ class _BestImpulse(Constraint):
     def obstacle(self, times: Sequence[float], values: Array) -> Array:
         return self._best(times[-len(values) :], values)[0]
 
-    def rows(self, values: Array) -> tuple[Array, Array]:
+    def rows(self, values: Array, t: float = 0.0) -> tuple[Array, Array]:
         """The weights of the parabola through the node nearest the target, and its two neighbours."""
-        _, (target,), (node,) = self._best([0.0], values[None])
+        _, (target,), (node,) = self._best([t], values[None])
         levels, stride = self._levels, math.prod(self.grid.shape[self.axis + 1 :])
         middle = np.minimum(np.maximum(node, 1), len(levels) - 2)
-        back, forth, t = (
+        back, forth, s = (
             levels[middle - 1] - levels[middle],
             levels[middle + 1] - levels[middle],
             target - levels[node],
         )
-        before, after = t * (t - forth) / (back * (back - forth)), t * (t - back) / (forth * (forth - back))
+        before, after = s * (s - forth) / (back * (back - forth)), s * (s - back) / (forth * (forth - back))
         flat = np.arange(len(values))
         along = np.array([node, node - (before != 0), node + (after != 0)]) - flat // stride % len(levels)
         return flat + stride * along, np.array([1 - before - after, before, after])

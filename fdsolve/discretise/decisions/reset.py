@@ -1,6 +1,6 @@
 """A reset: the value where the state lands, less the cost, is an obstacle, or is given by a rule."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import NamedTuple
@@ -114,16 +114,25 @@ class _BestReset(Constraint):
         rows = np.broadcast_to(values, (len(times), values.shape[1]))
         return np.concatenate([self._best(t, row[None]) for t, row in zip(times, rows, strict=True)])
 
-    def rows(self, values: Array) -> tuple[Array, Array]:
-        offers = self._on(0.0)
-        best = np.argmax([cash + landing.read(values) for cash, landing in offers], axis=0)
-        each = [landing.rows() for _, landing in offers]
+    def rows(self, values: Array, t: float = 0.0) -> tuple[Array, Array]:
+        best, each = np.argmax(self.ways(t, values), axis=0), [landing.rows() for _, landing in self._on(t)]
         shape = max(len(nodes) for nodes, _ in each), len(values)
         nodes, weights = np.zeros(shape, dtype=int), np.zeros(shape)
         for size, (own, shares) in enumerate(each):
             chosen = best == size
             nodes[: len(own), chosen], weights[: len(own), chosen] = own[:, chosen], shares[:, chosen]
         return nodes, weights
+
+    @property
+    def has_ways(self) -> bool:
+        return True
+
+    def ways(self, t: float, values: Array) -> list[Array]:
+        """The sizes in turn, and again for each side of a jump."""
+        return [cash + landing.read(values) for cash, landing in self._on(t)]
+
+    def carrier(self, t: float, values: Array, way: int) -> Callable[[Array], Array]:
+        return partial(self._on(t)[way].landing.read, with_cash=False)
 
     def varies(self, t: float) -> bool:
         return self.offers[0].varies(t)

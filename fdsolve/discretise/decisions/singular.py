@@ -60,11 +60,9 @@ def _cash(impulse: Impulse, mode: ModeBuilder, axis: int, step: int, x: State) -
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _AlongAxis(Push):
-    """Upwards if `step` is 1 and downwards if it is −1. A gap in the slope counts over a typical `spread`."""
+    """A gap in the slope counts over a typical `spread`."""
 
     grid: Grid
-    axis: int
-    step: int
     spread: float
 
     def obstacle(self, times: Sequence[float], values: Array) -> Array:

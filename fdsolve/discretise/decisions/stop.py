@@ -51,7 +51,6 @@ class Exercise(Event):
     grid: Grid
     payoff: Data[Array]
     sides: list[Data[Array]]
-    early: float = 0.0
 
     def apply(self, t: float, values: Array) -> Array:
         payoff, values = self.payoff.at(t - self.early), values.reshape(self.grid.shape)
@@ -59,6 +58,10 @@ class Exercise(Event):
             return np.maximum(values, payoff).ravel()
         payoffs = [side.at(t - self.early) for side in self.sides] or [payoff]
         return np.mean([smooth_maximum(self.grid, values, each) for each in payoffs], axis=0).ravel()
+
+    def gain(self, t: float, values: Array) -> tuple[Array, Array]:
+        payoff = self.payoff.rows([t - self.early])[0]
+        return payoff, payoff - values
 
     def region(self, t: float, values: Array) -> Region:
         """It is empty unless exercise gains somewhere. Where both are worth nothing, that is no exercise."""

@@ -1,0 +1,123 @@
+"""The best policy on one grid through time, as a march records it."""
+
+import bisect
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fdsolve import tuning
+from fdsolve.arrays import Array
+from fdsolve.discrete.problem import DiscreteProblem
+from fdsolve.discrete.terms import Constraint, Event, Lag, Unused
+
+
+class Option(NamedTuple):
+    """One `way` to meet a `constraint`, such as a size, and the flat values that it was chosen on."""
+
+    constraint: Constraint
+    way: int
+    read: Array
+
+
+class Act(NamedTuple):
+    """An action that is taken where `level` is not negative, or nowhere if that is None.
+
+    Of several `options`, `best` has the place of each node's. Where acts overlap, the last listed is taken.
+    On a date, one with a key in `once` uses that up.
+    """
+
+    level: Array | None
+    options: Sequence[Option]
+    best: Array | None = None
+    once: Hashable = None
+
+
+class Share(NamedTuple):
+    """A `control`, and its `weight` in each node's equation. Where the best one leaps, two share a cell."""
+
+    control: Array
+    weight: Array | float
+
+
+class Moment(NamedTuple):
+    """By mode at the time `t`: the flat `values`, the `acts` that are always open, and the `controls`.
+
+    The first of a mode's controls is each node's own.
+    """
+
+    t: float
+    values: Mapping[str, Array]
+    acts: Mapping[str, Sequence[Act]]
+    controls: Mapping[str, Sequence[Share]]
+
+
+Plan = Mapping[tuple[str, Unused], Sequence[Act]]  # by mode, and by the moves that are still to be had
+
+
+class Date(NamedTuple):
+    """What is decided on the date `t`, in one of `plans` or, where data jump on nodes, in one for each side.
+
+    Before that, each event that is a choice is taken where its entry in `gains` is not negative.
+    """
+
+    t: float
+    plans: Sequence[Plan]
+    gains: Mapping[Event, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class GridPolicy:
+    """That of a `problem`, whose `moments` and `dates` rise. A stretch between dates has one at each end.
+
+    `carried` has the values that each mode's semi-Lagrangian steps read, by their middle times. `in_lag`
+    gives the policy during a lag that starts at some time.
+    """
+
+    problem: DiscreteProblem
+    moments: Sequence[Moment]
+    dates: Sequence[Date] = ()
+    carried: Mapping[str, Mapping[float, Array]] = field(default_factory=dict)
+    in_lag: Callable[[Lag, float], "GridPolicy"] | None = None
+
+    def around(self, t: float) -> tuple[Moment, Moment, float]:
+        """The moments on either side of `t`, and how far it lies from the first towards the second."""
+        after = bisect.bisect_left(self._times, t)
+        if after in (0, len(self._times)) or self._times[after] == t:
+            moment = self.moments[min(after, len(self._times) - 1)]
+            return moment, moment, 0.0
+        first, second = self.moments[after - 1 : after + 1]
+        return first, second, (t - first.t) / (second.t - first.t)
+
+    def nearest(self, t: float) -> Moment:
+        first, second, share = self.around(t)
+        return second if share > 0.5 else first
+
+    def values(self, mode: str, t: float) -> Array:
+        first, second, share = self.around(t)
+        return first.values[mode] + share * (second.values[mode] - first.values[mode])
+
+    def acts(self, mode: str, t: float) -> list[Act]:
+        """Those of the nearest moment, with their levels joined linearly where both moments have them."""
+        first, second, share = self.around(t)
+        acts = []
+        for before, after in zip(first.acts[mode], second.acts[mode], strict=True):
+            acts.append(after if share > 0.5 else before)
+            if share and before.level is not None and after.level is not None:
+                acts[-1] = acts[-1]._replace(level=before.level + share * (after.level - before.level))
+        return acts
+
+    def date(self, t: float) -> Date | None:
+        slack = 2 * tuning.SAME_DATE * self.problem.horizon
+        place = bisect.bisect_left(self.dates, t - slack, key=lambda date: date.t)
+        return self.dates[place] if place < len(self.dates) and self.dates[place].t <= t + slack else None
+
+    def carried_at(self, mode: str, t: float) -> Array:
+        times = np.array([*self.carried[mode]])
+        return self.carried[mode][float(times[np.abs(times - t).argmin()])]
+
+    @cached_property
+    def _times(self) -> list[float]:
+        return [moment.t for moment in self.moments]
