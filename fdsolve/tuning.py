@@ -618,10 +618,6 @@ CROSSING = SimpleNamespace(
     rounds=5,  # enough for any cell to reach...
     bracket=1e-6,  # ...this relative width, across which the function is linear to rounding
 )
-LEVEL_SET = SimpleNamespace(
-    layers=10,  # of nodes inside a region to which it is continued: across a cell of a coarser grid
-    deepest=0.75,  # cells beyond the last node of a region at which a smoothly pasted boundary can lie
-)
 OUTLINE = SimpleNamespace(
     blur=1.4,  # cells: less leaves a ripple along an edge that follows the grid, and more rounds off bends
     cell_variance=1 / 12,  # of an even spread across one cell, which the shares already have
@@ -651,6 +647,9 @@ KEPT_GRIDS = 5  # older ones say nothing more of the error
 CHECK_SAFETY = 2.0  # a change between two solves stands for an error this many times as large
 LOCKING_SAFETY = 4 / 3  # the weight that extrapolation gives the finest grid's loss at a boundary
 LARGE_EFFECT = 0.01  # of a coarse value: a change above it is taken to grow with the value
+CHECKED_WITHIN = (
+    6  # times the finest grid's cells: a check on coarser ones saw a seventh of a far edge's effect
+)
 NEGLIGIBLE = {1: 1e-6, 2: 1e-4, 3: 1e-3}  # of the problem's scale: smaller numbers are held to that size
 NEGLIGIBLE_AT_MOST = 1e-3  # the same once grids are expensive, the sign is unknown, or rounding dominates
 EXTRAPOLATION = SimpleNamespace(

@@ -96,6 +96,9 @@ class Loop:
             if len(runs := (*runs, run)) < 3:
                 continue
             outcome = self._assess(plan, runs, checks, cost)
+            if not outcome.shortfalls and (base := _finer_base(outcome)):
+                with contextlib.suppress(SolverError):
+                    outcome = self._assess(plan, runs, checks := self._checks(base), cost)
             if _checks_mislead(outcome):
                 with contextlib.suppress(SolverError):
                     outcome = self._assess(plan, runs, checks := self._checks(run), cost)
@@ -263,6 +266,15 @@ def finished(attempt: Generator[float, None, Outcome]) -> Outcome:
             next(attempt)
         except StopIteration as ended:
             return ended.value
+
+
+def _finer_base(outcome: Outcome) -> Run | None:
+    """In 2D and 3D, a grid far coarser than the finest can hide much of a far edge's effect."""
+    finest, base = outcome.runs[-1], outcome.checks[0].base
+    if len(finest.stage.names) == 1 or not finest.stage.choices.has_obstacle:
+        return None
+    enough = next(run for run in outcome.runs if run.refinement * tuning.CHECKED_WITHIN >= finest.refinement)
+    return enough if enough.refinement > base.refinement else None
 
 
 def _checks_mislead(outcome: Outcome) -> bool:

@@ -1,21 +1,19 @@
 """A region as a function on the nodes that is negative inside it, and crosses zero on its boundary."""
 
-import itertools
 import math
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.coordinates import Frame
-from fdsolve.discrete.grid import Grid, part, shifted
+from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.solution import Region, Snapshot
 from fdsolve.functionals.boundary import find_intervals
-
-_MEAN_DIP = 24
+from fdsolve.tuning import OUTLINE
 
 
 def level_set(grid: Grid, region: Region) -> Array:
@@ -26,7 +24,13 @@ def level_set(grid: Grid, region: Region) -> Array:
         return by_level(grid, region)
     if region.signed:
         return with_sign(region.gap, region.mask)
-    return _distance_to_ends(grid, region) if region.mask.ndim == 1 else _root_of_gap(grid, region)
+    if region.mask.ndim == 1:
+        return _distance_to_ends(grid, region)
+    if region.outside is None:
+        return in_cells(grid, region)
+    # Where the value meets the payoff at a kink, the edge is on the region's last node.
+    last = region.mask & ndimage.binary_dilation(~region.mask) & (kinked_share(region.mask, region.gap) > 0.5)
+    return in_cells(grid, replace(region, outside=np.where(last, 0.5, region.outside)))
 
 
 def positions(grid: Grid, states: Mapping[str, Array]) -> Array:
@@ -70,54 +74,53 @@ def _distance_to_ends(grid: Grid, region: Region) -> Array:
     return np.maximum(distance, -span)
 
 
-def _root_of_gap(grid: Grid, region: Region) -> Array:
-    """With smooth pasting the gap's root is linear in the distance, and is continued into the region.
+def in_cells(grid: Grid, region: Region) -> Array:
+    """With smooth pasting, the distance in cells from the edge.
 
-    If it does not reach zero in time, the value meets the payoff at a kink, which is on the last node.
+    It is read from the blurred share of each cell that is outside, as in a volume-of-fluid method. A blur
+    moves a curved edge in proportion to its variance, so two are extrapolated to none. No thin part is lost.
     """
-    mask, rule = region.mask, tuning.LEVEL_SET
-    depth = np.where(mask, np.nan, np.sqrt(np.maximum(_lifted(region.gap), tuning.TINY)))
-    unknown = mask.copy()
-    for layer in range(rule.layers):
-        beside = (
-            shifted(~unknown, tuple(step)) for way in (1, -1) for step in way * np.eye(mask.ndim, dtype=int)
-        )
-        front = np.nonzero(unknown & reduce(np.logical_or, beside))
-        continued, drop = _continued(grid, depth, front)
-        depth[front] = np.where(continued > rule.deepest * drop * (layer == 0), 0.0, continued)
-        unknown[front] = False
-    depth[unknown] = depth[~unknown].min(initial=0.0)
-    return with_sign(depth, depth <= 0)
+    mask = region.mask
+    if region.signed:
+        return with_sign(region.gap, mask)
+    if mask.all() or not mask.any():
+        return np.where(mask, -1.0, 1.0)
+    outside = _outside_by_gap(region) if region.outside is None else region.outside
+    slight, heavy = (_distance(outside, OUTLINE.blur * math.sqrt(k), grid.continuous) for k in (1, 2))
+    distance = 2 * slight - heavy
+    distance = np.where(outside < OUTLINE.inside, np.minimum(distance, -OUTLINE.clearance), distance)
+    return np.where(mask, distance, np.maximum(distance, OUTLINE.clearance))
 
 
-def _lifted(gap: Array) -> Array:
-    """A discrete gap is a parabola that dips below zero between nodes, by 1/24 of its second difference on
-    average. Left so, the boundary would be off by a share of a cell, always to one side."""
-    lifted = gap.copy()
-    for axis in range(gap.ndim):
-        lifted[part(axis, slice(1, -1))] += np.maximum(np.diff(gap, 2, axis), 0.0) / _MEAN_DIP
-    return lifted
+def _distance(outside: Array, blur: float, axes: Sequence[int]) -> Array:
+    """A flat edge is blurred into the normal distribution. An odd reflection carries it off the grid."""
+    reach = math.ceil(OUTLINE.reach * blur)
+    padded = np.pad(outside, reach, mode="reflect", reflect_type="odd")
+    blurred = ndimage.gaussian_filter(padded, blur * np.isin(range(outside.ndim), axes), radius=reach)[
+        (slice(reach, -reach),) * outside.ndim
+    ]
+    width = math.sqrt(blur**2 + OUTLINE.cell_variance)
+    furthest = special.ndtr(OUTLINE.furthest / width)
+    distance = np.where(blurred > 0.5, OUTLINE.furthest, -OUTLINE.furthest)
+    near = (blurred > 1 - furthest) & (blurred < furthest)
+    distance[near] = width * special.ndtri(blurred[near])
+    return distance
 
 
-def _continued(grid: Grid, depth: Array, front: tuple[Array, ...]) -> tuple[Array, Array]:
-    """The values at `front` from pairs of known nodes beside it, the steepest counting most, and their drop.
+def _outside_by_gap(region: Region) -> Array:
+    """For a file that holds only the gap: its Laplacian at a node, over that at the waiting nodes nearby."""
+    bend, waiting = ndimage.laplace(region.gap, mode="nearest"), ~region.mask * 1.0
+    total, count = (ndimage.gaussian_filter(a, 0.5 * OUTLINE.blur) for a in (bend * waiting, waiting))
+    share = np.clip(bend * count, 0.0, np.abs(total)) / (np.abs(total) + tuning.TINY)
+    return np.where(region.mask, share, 1.0)
 
-    Both are 0 where there is no such pair.
-    """
-    weights, values, drops = np.zeros((3, len(front[0])))
-    for (axis, nodes), way in itertools.product(enumerate(grid.nodes), (1, -1)):
-        here = front[axis]
-        near, far = (np.clip(here + way * count, 0, len(nodes) - 1) for count in (1, 2))
-        first, second = (depth[(*front[:axis], index, *front[axis + 1 :])] for index in (near, far))
-        with np.errstate(all="ignore"):
-            drop = (second - first) * (nodes[near] - nodes[here]) / (nodes[far] - nodes[near])
-        usable = np.flatnonzero(drop > 0)
-        drop = drop[usable]
-        weights[usable] += drop**2
-        values[usable] += drop**2 * (first[usable] - drop)
-        drops[usable] += drop**3
-    total = np.where(weights > 0, weights, 1.0)
-    return values / total, drops / total
+
+def kinked_share(mask: Array, gap: Array) -> Array:
+    """Round each node, the share of a region's edge from which the gap rises with a slope."""
+    beside = ndimage.binary_dilation(mask) & ~mask
+    sloped = beside & (ndimage.laplace(gap, mode="nearest") < OUTLINE.least_bend * gap)
+    count, total = (ndimage.uniform_filter(a * 1.0, 2 * OUTLINE.kink_nodes + 1) for a in (sloped, beside))
+    return (count / np.maximum(total, tuning.NEARLY)).clip(0.0, 1.0)
 
 
 def with_sign(values: Array, inside: Array) -> Array:

@@ -1,19 +1,16 @@
 """The edge of a region in 2D or 3D, as the zero of a smooth function that is negative inside it."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import ndimage, special
 
-from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discrete.grid import Grid, part
+from fdsolve.discrete.grid import part
 from fdsolve.discrete.solution import GridSolution, Region
 from fdsolve.functionals.bounds import Sides, continued, real_ends
-from fdsolve.functionals.level_set import by_level, indices, positions, sample, with_sign
+from fdsolve.functionals.level_set import by_level, in_cells, indices, kinked_share, positions, sample
 from fdsolve.functionals.rivals import gap_among, rivals_of, shortfall
 from fdsolve.tuning import OUTLINE
 
@@ -42,7 +39,7 @@ class Outline:
         self._shortfalls = {other: _SHORTFALLS[each] for other, each in rivals.items()}
         if region not in _KNOWN:
             inner = _off_edges(region, barriers, key.startswith("control:"))
-            _KNOWN[region] = by_level(self.grid, inner) if self._by_level else _on_nodes(self.grid, inner)
+            _KNOWN[region] = by_level(self.grid, inner) if self._by_level else in_cells(self.grid, inner)
         self.values, self._region = _KNOWN[region], region
 
     @property
@@ -75,10 +72,7 @@ class Outline:
         first = np.maximum(nodes.min(axis=1) - reach, 0)
         block = tuple(map(slice, first, nodes.max(axis=1) + reach + 1))
         mask, gap = self._region.mask[block], self._region.gap[block]
-        beside = ndimage.binary_dilation(mask) & ~mask
-        sloped = beside & (ndimage.laplace(gap, mode="nearest") < OUTLINE.least_bend * gap)
-        count, total = (ndimage.uniform_filter(a * 1.0, 2 * OUTLINE.kink_nodes + 1) for a in (sloped, beside))
-        return (count / np.maximum(total, tuning.NEARLY))[tuple(nodes - first[:, None])].clip(0.0, 1.0)
+        return kinked_share(mask, gap)[tuple(nodes - first[:, None])]
 
     def slopes(self, where: Array) -> Array:
         """Its change across one cell along each axis, at those fractional indices."""
@@ -101,44 +95,3 @@ def _off_edges(region: Region, barriers: Barriers, is_control: bool) -> Region:
         if outside is not None:
             outside[edge] = np.where(follows, outside[inner], outside[edge])
     return Region(mask, gap, region.signed, outside=outside)
-
-
-def _on_nodes(grid: Grid, region: Region) -> Array:
-    """With smooth pasting, the distance in cells from the edge.
-
-    It is read from the blurred share of each cell that is outside, as in a volume-of-fluid method. A blur
-    moves a curved edge in proportion to its variance, so two are extrapolated to none. No thin part is lost.
-    """
-    mask = region.mask
-    if region.signed:
-        return with_sign(region.gap, mask)
-    if mask.all() or not mask.any():
-        return np.where(mask, -1.0, 1.0)
-    outside = _outside_by_gap(region) if region.outside is None else region.outside
-    slight, heavy = (_distance(outside, OUTLINE.blur * math.sqrt(k), grid.continuous) for k in (1, 2))
-    distance = 2 * slight - heavy
-    distance = np.where(outside < OUTLINE.inside, np.minimum(distance, -OUTLINE.clearance), distance)
-    return np.where(mask, distance, np.maximum(distance, OUTLINE.clearance))
-
-
-def _distance(outside: Array, blur: float, axes: Sequence[int]) -> Array:
-    """A flat edge is blurred into the normal distribution. An odd reflection carries it off the grid."""
-    reach = math.ceil(OUTLINE.reach * blur)
-    padded = np.pad(outside, reach, mode="reflect", reflect_type="odd")
-    blurred = ndimage.gaussian_filter(padded, blur * np.isin(range(outside.ndim), axes), radius=reach)[
-        (slice(reach, -reach),) * outside.ndim
-    ]
-    width = math.sqrt(blur**2 + OUTLINE.cell_variance)
-    furthest = special.ndtr(OUTLINE.furthest / width)
-    distance = np.where(blurred > 0.5, OUTLINE.furthest, -OUTLINE.furthest)
-    near = (blurred > 1 - furthest) & (blurred < furthest)
-    distance[near] = width * special.ndtri(blurred[near])
-    return distance
-
-
-def _outside_by_gap(region: Region) -> Array:
-    """For a file that holds only the gap: its Laplacian at a node, over that at the waiting nodes nearby."""
-    bend, waiting = ndimage.laplace(region.gap, mode="nearest"), ~region.mask * 1.0
-    total, count = (ndimage.gaussian_filter(a, 0.5 * OUTLINE.blur) for a in (bend * waiting, waiting))
-    share = np.clip(bend * count, 0.0, np.abs(total)) / (np.abs(total) + tuning.TINY)
-    return np.where(region.mask, share, 1.0)
