@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from fdsolve.results.estimate import Estimate
     from fdsolve.simulation.follow import simulate
     from fdsolve.simulation.least_squares import least_squares
+    from fdsolve.simulation.paths import Paths, paths
     from fdsolve.simulation.result import Simulation
     from fdsolve.simulation.timing import Timing, timing
     from fdsolve.sweeps.result import Sweep, load_sweep
@@ -59,6 +60,8 @@ _LAZY = {
     "invert": "driver.solve",
     "load": "driver.solution",
     "solve": "driver.solve",
+    "Paths": "simulation.paths",
+    "paths": "simulation.paths",
     "Timing": "simulation.timing",
     "timing": "simulation.timing",
     "Simulation": "simulation.result",
@@ -105,6 +108,7 @@ __all__ = [
     "ModelWarning",
     "Modes",
     "Operator",
+    "Paths",
     "Problem",
     "Regimes",
     "Reset",
@@ -132,6 +136,7 @@ __all__ = [
     "load",
     "load_sweep",
     "parameter",
+    "paths",
     "simulate",
     "solve",
     "sweep",

@@ -562,6 +562,7 @@ CONTROL_WORK = 5.0  # the factor for policy iteration on a control
 
 FORWARD = SimpleNamespace(
     tolerance=1e-9,  # of the largest mass, in the iteration on jumps: far below any atol over all the steps
+    recurring=1e-8,  # the same in the iteration on periods that recur
     leak=1e-12,  # a year: it keeps the system regular where paths can neither stop nor leave
 )
 

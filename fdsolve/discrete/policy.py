@@ -1,7 +1,7 @@
 """The best policy on one grid through time, as a march records it."""
 
 import bisect
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, typical_size
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.terms import Constraint, Event, Lag, Unused
 
@@ -35,6 +35,16 @@ class Act(NamedTuple):
     once: Hashable = None
 
 
+def comparable(acts: Sequence[Act]) -> Iterator[tuple[Act, float]]:
+    """Each with the unit in which its level can be set against the others': its change across an edge."""
+    for act in acts:
+        if (level := act.level) is None or len(acts) == 1:
+            yield act, 1.0
+            continue
+        changes = (np.diff(level, axis=axis)[np.diff(level >= 0, axis=axis)] for axis in range(level.ndim))
+        yield act, typical_size(np.concatenate([*changes])) or typical_size(level) / len(level) or 1.0
+
+
 class Share(NamedTuple):
     """A `control`, and its `weight` in each node's equation. Where the best one leaps, two share a cell."""
 
@@ -57,15 +67,23 @@ class Moment(NamedTuple):
 Plan = Mapping[tuple[str, Unused], Sequence[Act]]  # by mode, and by the moves that are still to be had
 
 
+class Early(NamedTuple):
+    """In one `mode`, an `event` that is a choice, and is taken where `level` is not negative."""
+
+    mode: str
+    event: Event
+    level: Array
+
+
 class Date(NamedTuple):
     """What is decided on the date `t`, in one of `plans` or, where data jump on nodes, in one for each side.
 
-    Before that, each event that is a choice is taken where its entry in `gains` is not negative.
+    Some choices are open `early` too, before the events.
     """
 
     t: float
     plans: Sequence[Plan]
-    gains: Mapping[Event, Array]
+    early: Sequence[Early]
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from fdsolve import tuning
 from fdsolve.arrays import Array, typical_size
 from fdsolve.discrete.cells import share_inside
 from fdsolve.discrete.data import Data
-from fdsolve.discrete.policy import Act, GridPolicy
+from fdsolve.discrete.policy import Act, GridPolicy, comparable
 from fdsolve.discrete.problem import DiscreteMode, DiscreteProblem, FollowedPlan
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Constraint, Event, Followed, Lag, Push, Rule, Terms
@@ -194,24 +194,16 @@ def _taken(policy: GridPolicy, name: str, constraint: Constraint, t: float) -> A
 
 
 def _levels(policy: GridPolicy, name: str, t: float) -> dict[Constraint, Array]:
-    """Of each constraint but the pushes. Several are each put in units of a cell, so that they compare."""
+    """Of each constraint but the pushes."""
     acts = [act for act in policy.acts(name, t) if not isinstance(act.options[0].constraint, Push)]
     found, far = {}, np.full(policy.problem.grid.shape, -tuning.FOLLOWING.nowhere)
-    for act in acts:
-        level = (
-            far if act.level is None else act.level / _across_edges(act.level) if len(acts) > 1 else act.level
-        )
+    for act, scale in comparable(acts):
+        level = far if act.level is None else act.level / scale
         for constraint in dict.fromkeys(option.constraint for option in act.options):
             own = [place for place, option in enumerate(act.options) if option.constraint is constraint]
             leads = True if act.best is None else np.isin(act.best, own)
             found[constraint] = np.where(leads, level, -2 * np.abs(level) - tuning.TINY)
     return found
-
-
-def _across_edges(level: Array) -> float:
-    """Its typical change from a node of its region to the next outside."""
-    changes = (np.diff(level, axis=axis)[np.diff(level >= 0, axis=axis)] for axis in range(level.ndim))
-    return typical_size(np.concatenate([*changes])) or typical_size(level) / len(level) or 1.0
 
 
 def _carrier(own: Constraint, taken: Callable[[float], Act], t: float) -> Callable[[Array], Array]:
@@ -277,8 +269,9 @@ class _Taken(Event):
     cash: Data[Array]
 
     def apply(self, t: float, values: Array) -> Array:
-        if not (date := self.policy.date(t)) or self.own not in date.gains:
-            return values
-        level = date.gains[self.own]
-        share = share_inside(self.policy.problem.grid, level) if t else level >= 0
-        return values + share.ravel() * (self.cash.rows([t - self.own.early])[0] - values)
+        date = self.policy.date(t)
+        for _, event, level in date.early if date else ():
+            if event is self.own:
+                share = share_inside(self.policy.problem.grid, level) if t else level >= 0
+                return values + share.ravel() * (self.cash.rows([t - event.early])[0] - values)
+        return values

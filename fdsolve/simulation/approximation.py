@@ -16,9 +16,6 @@ class GridApproximation:
         self._model, self._policy, self._frame = model, policy, policy.grid.frame
         self._nodes = [*self._as_states(policy.grid.nodes), *policy.nodes[len(policy.grid.nodes) :]]
 
-    def stops(self, points: Points, mode: int, t: float) -> Array:
-        return self._policy.margin(self._model.states(points), self._model.modes[mode], t) >= 0
-
     def value(self, points: Points, t: float) -> Array:
         model = self._model
         values = np.empty(len(points))

@@ -1,4 +1,4 @@
-"""The chances of stopping, as functionals of a run of a `Passage`."""
+"""The chances of acting, as functionals of a run of a `Passage`."""
 
 import math
 from typing import Any
@@ -12,8 +12,9 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.solution import Regularity
 from fdsolve.functionals.functional import Functional
 from fdsolve.functionals.reader import Sample
-from fdsolve.simulation.passage import RULE, mass_today, under_the_rule
-from fdsolve.solvers.forward import moments, solve_forward
+from fdsolve.simulation.first_action import mass_today, under_the_rule
+from fdsolve.simulation.passage import RULE
+from fdsolve.solvers.forward import Payments, moments, recurring, solve_forward
 from fdsolve.tuning import TIMING
 
 
@@ -38,7 +39,7 @@ class _OfPassage(Functional):
 
 
 class Chances(_OfPassage):
-    """The chance of having stopped by each of `dates`, then of ever doing so, and the mean wait if so.
+    """The chance of having acted by each of `dates`, then of ever doing so, and the mean wait if so.
 
     The `first` years of the march take the shortest steps. A perpetual passage has no dates.
     """
@@ -52,20 +53,28 @@ class Chances(_OfPassage):
             ever, weighted = moments(problem, mass)
         else:
             paid = solve_forward(
-                problem, mass, self._first, shrinking=not root.upstream(RULE).stage.perpetual
+                problem,
+                mass,
+                min(self._first, problem.horizon),
+                shrinking=not root.upstream(RULE).stage.perpetual,
             )
-            ever, weighted, moment = (
-                paid.total,
-                problem.horizon * paid.total,
-                2 * tuning.SAME_DATE * problem.horizon,
-            )
+            ever, weighted, moment = paid.total, _weighted(paid), 2 * tuning.SAME_DATE * problem.horizon
             for times, curve in zip(paid.times, map(CubicSpline, paid.times, paid.paid), strict=True):
                 since = self._dates >= times[0] - moment
                 chances[since] = curve(np.clip(self._dates[since], times[0], times[-1]))
-                weighted -= float(curve.integrate(times[0], times[-1]))
             chances[self._dates >= problem.horizon - moment] = ever
+            if problem.repeats:
+                later, periods = recurring(problem, paid.left)
+                ever, weighted = ever + later.total, weighted + _weighted(later) + problem.repeats * periods
         wait = weighted / ever if ever > TIMING.never else math.inf
         return Sample(np.array([*chances, ever, wait]), tuning.LINEAR_RTOL)
+
+
+def _weighted(paid: Payments) -> float:
+    """The sum of the payments, each times its date."""
+    curves = zip(paid.times, map(CubicSpline, paid.times, paid.paid), strict=True)
+    end = paid.times[-1][-1] if paid.times else 0.0
+    return end * paid.total - sum(float(curve.integrate(times[0], times[-1])) for times, curve in curves)
 
 
 class Some(_OfPassage):

@@ -35,6 +35,11 @@ class Crowding:
         today = model.today()
         self._rate = sum(float(model.each(jump.rate, today, 0.0)[0]) for jump in stage.jumps)
 
+    @property
+    def pace(self) -> float:
+        """The even steps a year that the jumps need, if their rates stay as they are today."""
+        return max(self._rate * self._counts, _REVERSION * self._speed) / _USUAL
+
     def affordable(self, paths: int, steps: int) -> int:
         """That many `paths`, or fewer if there are many jumps."""
         if not self._stage.jumps:
@@ -66,5 +71,4 @@ class Crowding:
         times = self._clock.times(steps, overtime=False)
         lengths = np.diff(times)
         weights = lengths * np.exp(-self._clock.rate * times[:-1])
-        pace = max(self._rate * self._counts, _REVERSION * self._speed)
-        return pace * float(weights @ lengths / weights.sum()) if lengths.size else 0.0
+        return _USUAL * self.pace * float(weights @ lengths / weights.sum()) if lengths.size else 0.0

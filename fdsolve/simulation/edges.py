@@ -1,16 +1,27 @@
 """Real edges, met between dates by the Brownian bridge."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.model.conditions import Slope, Value
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Stage
 from fdsolve.simulation.path_model import PathModel, Points
 from fdsolve.simulation.steps import Step
+
+
+class Landing(NamedTuple):
+    """The `points` within the range, the `cash` of getting there, and which paths an edge has `ended`."""
+
+    points: Points
+    cash: Array
+    ended: Array
 
 
 @dataclass(frozen=True)
@@ -35,11 +46,14 @@ class Barrier:
         with np.errstate(all="ignore"):
             return np.where(after > 0, np.nan_to_num(np.exp(-2 * before * after / deviation**2)), 1.0)
 
-    def reflect(self, model: PathModel, step: Step, rng: np.random.Generator) -> Array:
-        """Push the step's end back by as much as its bridge went too far, and return that, in the state."""
+    def overshoot(self, model: PathModel, step: Step, rng: np.random.Generator) -> Array:
+        """How far beyond it a bridge across the step goes: in logarithms, if the state is geometric."""
         before, after, deviation = self._distances(model, step)
         swing = (after - before) ** 2 + 2 * deviation**2 * rng.standard_exponential(len(before))
-        push = np.maximum(0.5 * (np.sqrt(swing) - before - after), 0.0)
+        return np.maximum(0.5 * (np.sqrt(swing) - before - after), 0.0)
+
+    def reflect(self, model: PathModel, step: Step, push: Array) -> Array:
+        """Move the step's end back by such a `push`, and return that, in the state."""
         if model.geometric[self.axis]:
             step.levels[self.axis] *= np.exp(-self.outward * push)
             return self.level * push
@@ -67,6 +81,28 @@ def ends_of(stage: Stage, axis: int) -> list[Barrier]:
         for outward, level, condition in sides
         if isinstance(condition, Value | Slope) and math.isfinite(level)
     ]
+
+
+def landing_on(
+    model: PathModel, landed: Points, t: float, axes: Sequence[int], cash: Any = 0.0, slack: Any = 0.0
+) -> Landing:
+    """After a move along some `axes`. A given value is read where it lands, and a given slope on its edge.
+
+    Rounding may leave it short of an edge by a share of the edge's level, and of the `slack`.
+    """
+    paid, ended = np.zeros(len(landed)), np.zeros(len(landed), bool)
+    inside = landed.moved(model.clip(landed.levels))
+    for end in (end for axis in axes for end in ends_of(model.stage, axis)):
+        past, absorbs = end.outward * (landed.levels[end.axis] - end.level), isinstance(end.condition, Value)
+        if (
+            rows := np.flatnonzero((past >= -tuning.SAME_LEVEL * (abs(end.level) + slack) * absorbs) & ~ended)
+        ).size:
+            given = end.given(model, (landed if absorbs else inside).take(rows), t)
+            paid[rows], ended[rows] = (
+                given if absorbs else paid[rows] + given * end.outward * past[rows],
+                absorbs,
+            )
+    return Landing(inside, paid + cash, ended)
 
 
 def barriers_of(stage: Stage) -> list[Barrier]:

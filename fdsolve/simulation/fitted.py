@@ -12,10 +12,10 @@ from fdsolve.arrays import Array
 from fdsolve.simulation.edges import has_ends
 from fdsolve.simulation.jumps import jumpers_of
 from fdsolve.simulation.path_model import PathModel, Points
-from fdsolve.simulation.paths import Draws, Paths
 from fdsolve.simulation.regression import Fit, Regression
-from fdsolve.simulation.rules import Rule, exercise
+from fdsolve.simulation.rules import Rule, region_of
 from fdsolve.simulation.steps import Step
+from fdsolve.simulation.walk import Draws, Walk
 
 _Group = tuple[int, int]  # a mode, and a bit for each state that a jump has taken to zero
 _FEWEST_PATHS = 20  # for a regression; with fewer, the rule is to wait
@@ -69,7 +69,7 @@ class FittedRule:
         self.rule = Rule(self._stops, optimal=True, continuous=False)
         legs, end = self._walk(count, rng)
         cash = np.zeros(count) if stage.perpetual else model.terminal(end)
-        cash = np.where(*exercise(model, self.rule, end, self._times[-1], None), cash)
+        cash = self._exercised(end, self._times[-1], cash)
         for t, leg in zip(self._times[-2::-1], legs[::-1], strict=True):
             cash = self._learn(leg, t, leg.cash + leg.factor * cash)
 
@@ -98,11 +98,12 @@ class FittedRule:
     def _walk(self, count: int, rng: np.random.Generator) -> tuple[list[_Leg], Points]:
         model, legs = self._model, []
         jumpers = jumpers_of(model, count, rng, continuous=False)
-        paths = Paths(model, [self.rule], None, jumpers, count, rng)
+        walk = Walk(model, [self.rule], None, None, jumpers, count, rng)
+        paths = walk.ledger
         for _, t in itertools.pairwise(self._times):
             paths.weight, paths.earned = np.ones(count), np.zeros((1, count))
             start, paths.open[:] = paths.points, True
-            step = paths.move(t, Draws.of(model, count, rng))
+            step = walk.move(t, Draws.of(model, count, rng))
             cash = np.where(paths.open[0], paths.earned[0], paths.totals[0])
             legs.append(_Leg(start, step.normals.astype(np.float32), cash, paths.weight))
         return legs, paths.points
@@ -127,7 +128,26 @@ class FittedRule:
                 if not tempted.all():
                     regression = Regression(coordinates[:, tempted], payoff[tempted], self._degree)
                 self._gains[group, t] = regression.fit((payoff - cash[rows])[None, tempted])[0]
-        return np.where(*exercise(model, self.rule, leg.start, t, None), cash)
+        return self._exercised(leg.start, t, cash)
+
+    def _exercised(self, points: Points, t: float, cash: Array) -> Array:
+        """The `cash` of waiting, or the payoff where the rule stops."""
+        model, cash = self._model, cash.copy()
+        for mode, rows in model.by_mode(points):
+            here, stop = points.take(rows), model.choices[mode].stop
+            if stop and stop.when:
+                stopping = region_of(model, stop.when, "when of Stop")(here, mode, t)
+            elif not model.may_choose(mode, t):
+                continue
+            else:
+                stopping = (
+                    model.payoff(here, t) > cash[rows]
+                    if t == model.stage.horizon
+                    else self._stops(here, mode, t)
+                )
+            stopped = np.arange(len(points))[rows][stopping]
+            cash[stopped] = model.payoff(points.take(stopped), t)
+        return cash
 
     def _stops(self, points: Points, mode: int, t: float) -> Array:
         stopping = np.zeros(len(points), dtype=bool)

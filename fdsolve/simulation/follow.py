@@ -1,4 +1,4 @@
-"""`simulate`: the value of following a stopping rule."""
+"""`simulate`: the value of following a policy."""
 
 import math
 from collections.abc import Sequence
@@ -13,16 +13,17 @@ from fdsolve.model.problem import Problem
 from fdsolve.model.state import Function
 from fdsolve.results.estimate import Estimate
 from fdsolve.simulation.approximation import GridApproximation
-from fdsolve.simulation.clock import Clock
+from fdsolve.simulation.clock import BLOCK, STRIDES, Clock
 from fdsolve.simulation.crowding import Crowding
 from fdsolve.simulation.path_model import PathModel
 from fdsolve.simulation.policy import SolvedRule, upstream_error
 from fdsolve.simulation.result import CONFIDENCE, Simulation
 from fdsolve.simulation.rules import Rule, users_rule
-from fdsolve.simulation.scope import has_choice, sample_sizes, solved, stopping_stage
+from fdsolve.simulation.scope import followed_stage, has_choice, sample_sizes, solved
 from fdsolve.simulation.trial import Trial, run_trial
 
 _PATH_STEPS = 6_144_000  # the default effort, doubled to measure a loss
+_MANY_STEPS, _FEWEST_PATHS = 4096, {False: 4000, True: 1000}  # by whether the dates make more steps than that
 _LEFT = 0.75  # of the change between two extrapolations; 0.55 is left if the error falls as step^1.5
 _LEFT_AT_WORST = 1 / (math.sqrt(2) - 1)  # and this if it falls as the root of the step
 
@@ -36,9 +37,9 @@ def simulate(
     steps: int | None = None,
     seed: int = 0,
 ) -> Simulation:
-    """Follow a stopping rule along simulated paths from today's state, and return its value.
+    """Follow the PDE's policy along simulated paths from today's state, and return its value.
 
-    The rule is the PDE's own, or `rule(x)`, which returns true, or a number that is not negative, where
+    Its stopping rule may give way to `rule(x)`, which returns true, or a number that is not negative, where
     to stop. A rule of yours is also set against the PDE's on the same paths, which gives its `loss`.
     `solution` saves solving the problem again.
 
@@ -48,10 +49,8 @@ def simulate(
 
     The PDE's slopes cancel most of the noise, through terms whose mean is zero whatever the PDE says. So
     the result does not rest on the PDE's value being right.
-
-    Raises `InputError` for a problem with switches, impulses, controls or a rival.
     """
-    stage = stopping_stage(problem, "simulate")
+    stage = followed_stage(problem, "simulate")
     paths, steps, seed = sample_sizes(paths, steps, seed)
     if rule is not None and not callable(rule):
         raise InputError(
@@ -63,17 +62,23 @@ def simulate(
     solution, live = solved(problem, solution)
     model, policy = PathModel(live.stage, live), SolvedRule(live.finest)
     approximation = GridApproximation(model, policy)
-    rules = [Rule(approximation.stops, optimal=True), *([] if rule is None else [users_rule(model, rule)])]
+    rules = [Rule(None, optimal=True), *([] if rule is None else [users_rule(model, rule)])]
     clock = Clock(model, [*policy.timeline.dates, *policy.timeline.knots])
-    watched = any(choices.stop and choices.dates is None for choices in model.choices)
+    watched = policy.recorded.problem.has_regions
     crowding = Crowding(model, clock, continuous=True)
 
     def run(steps: int) -> Trial:
-        usual = crowding.affordable(min(max(len(rules) * _PATH_STEPS // steps, 4000), 20_000), steps)
+        steps_taken = max(steps, BLOCK * len(clock.dates(clock.span)))
+        least = _FEWEST_PATHS[steps_taken > _MANY_STEPS]
+        usual = crowding.affordable(min(max(len(rules) * _PATH_STEPS // steps_taken, least), 20_000), steps)
         times, rng = clock.times(steps, overtime=True), np.random.default_rng(seed)
-        return run_trial(model, rules, approximation, times, clock.rate, paths or usual, rng)
+        return run_trial(
+            model, rules, [policy] * len(STRIDES), approximation, times, clock.rate, paths or usual, rng
+        )
 
-    trial = crowding.resolved(run, steps, clock.usual_steps(512 if watched else 256))
+    trial = crowding.resolved(
+        run, steps, clock.usual_steps(max(512 if watched else 256, policy.steps_in(clock.span)))
+    )
     pde = solution.at()
     own = _extrapolated(trial, stage.sign * np.eye(len(rules))[-1], upstream_error(live, pde))
     result = Simulation(

@@ -18,24 +18,16 @@ from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.errors import InputError
 from fdsolve.mesh.levels import counting, decimals
-from fdsolve.model.conditions import Linear, Value
+from fdsolve.model.conditions import Linear
 from fdsolve.model.jumps import Jumping
 from fdsolve.model.processes import OU
-from fdsolve.simulation.edges import ends_of, has_ends
+from fdsolve.simulation.edges import Landing, ends_of, has_ends, landing_on
 from fdsolve.simulation.path_model import PathModel, Points
 from fdsolve.simulation.steps import FURTHEST
 
 _FINENESS = 512  # sizes are drawn from 40000 atoms of a continuous law, which miss no chance by 1e-4
 _MOST_AT_ONCE = 1e4  # jumps of one path in half a step: a rate that is a function has then run away
 _STRIDE, _MIXERS = 0x9E3779B97F4A7C15, ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
-
-
-class Landing(NamedTuple):
-    """The `points` within the range, the `cash` that edges pay for passing them, and which paths `ended`."""
-
-    points: Points
-    cash: Array
-    ended: Array
 
 
 class Round(NamedTuple):
@@ -92,24 +84,15 @@ class Jumper:
             rows, left = hit[alive], left[alive]
 
     def land(self, points: Points, sizes: Array, t: float, *, checked: bool) -> Landing:
-        """A given value is read where the jump lands, and a given slope on its edge."""
         model, axis = self._model, self.jump.axis
         before = points.levels[axis]
         levels = np.minimum(np.maximum(self.jump.landing(before, sizes), -FURTHEST), FURTHEST)
         levels = levels if self._decimals is None else levels.round(self._decimals)
-        landed = points.with_level(axis, levels)
-        cash, ended = np.zeros(len(points)), np.zeros(len(points), bool)
-        inside = landed.moved(model.clip(landed.levels))
-        for end in self._ends:
-            past = end.outward * (levels - end.level)
-            absorbs = isinstance(end.condition, Value)
-            slack = tuning.SAME_LEVEL * (abs(end.level) + np.abs(before) * (not self.jump.multiplies))
-            if (rows := np.flatnonzero(past >= -slack * absorbs)).size:
-                given = end.given(model, (landed if absorbs else inside).take(rows), t)
-                cash[rows], ended[rows] = given if absorbs else given * end.outward * past[rows], absorbs
+        slack = np.abs(before) * (not self.jump.multiplies)
+        landing = landing_on(model, points.with_level(axis, levels), t, [axis], slack=slack)
         if checked:
-            self._check_range(before, levels, inside.levels[axis])
-        return Landing(inside, cash, ended)
+            self._check_range(before, levels, landing.points.levels[axis])
+        return landing
 
     def _check_range(self, before: Array, levels: Array, inside: Array) -> None:
         stage, axis = self._model.stage, self.jump.axis
@@ -155,7 +138,7 @@ def jumpers_of(model: PathModel, count: int, rng: np.random.Generator, *, contin
 def only_dates_matter(model: PathModel, *, continuous: bool) -> bool:
     """Whether no rule, edge or rate of a jump looks at the paths between dates."""
     varies = any(callable(jump.declared.rate) for jump in model.stage.jumps)
-    asked = model.forced or (continuous and any(choices.stops_freely for choices in model.choices))
+    asked = model.forced or (continuous and (model.stage.choices.has_obstacle or model.stage.choices.control))
     return not (varies or asked or has_ends(model.stage))
 
 

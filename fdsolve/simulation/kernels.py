@@ -5,6 +5,8 @@ import numpy as np
 from fdsolve.arrays import Array
 from fdsolve.compiling import kernel
 
+_ON_NODE = 1e-9  # of a cell: rounding must not bring in the next node, where a move may be shut
+
 
 @kernel
 def _cell(nodes: Array, z: float) -> int:
@@ -20,24 +22,43 @@ def _cell(nodes: Array, z: float) -> int:
 @kernel
 def _place(nodes: Array, z: float) -> tuple[int, float]:
     cell = _cell(nodes, z)
-    return cell, min(max((z - nodes[cell]) / (nodes[cell + 1] - nodes[cell]), 0.0), 1.0)
+    share = (z - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
+    return cell, 0.0 if share < _ON_NODE else 1.0 if share > 1 - _ON_NODE else share
+
+
+@kernel
+def _linear(first: Array, second: Array, third: Array, table: Array, z: Array, point: int) -> float:
+    axes, total = len(z), 0.0
+    i, u = _place(first, z[0, point])
+    j, v = _place(second, z[1, point]) if axes > 1 else (0, 0.0)
+    k, w = _place(third, z[2, point]) if axes > 2 else (0, 0.0)
+    for c in range(1 + (axes > 2)):
+        for b in range(1 + (axes > 1)):
+            along = (1 - u) * table[i, j + b, k + c] + u * table[i + 1, j + b, k + c]
+            total += along * (v if b else 1 - v) * (w if c else 1 - w)
+    return total
 
 
 @kernel
 def read_linear(first: Array, second: Array, third: Array, table: Array, z: Array) -> Array:
     """Multilinear interpolation at the columns of `z`, held constant beyond the nodes."""
-    axes, count = z.shape
-    result = np.empty(count)
-    for point in range(count):
-        i, u = _place(first, z[0, point])
-        j, v = _place(second, z[1, point]) if axes > 1 else (0, 0.0)
-        k, w = _place(third, z[2, point]) if axes > 2 else (0, 0.0)
-        total = 0.0
-        for c in range(1 + (axes > 2)):
-            for b in range(1 + (axes > 1)):
-                along = (1 - u) * table[i, j + b, k + c] + u * table[i + 1, j + b, k + c]
-                total += along * (v if b else 1 - v) * (w if c else 1 - w)
-        result[point] = total
+    result = np.empty(z.shape[1])
+    for point in range(len(result)):
+        result[point] = _linear(first, second, third, table, z, point)
+    return result
+
+
+@kernel
+def way_out(first: Array, second: Array, third: Array, table: Array, z: Array, axis: int, way: int) -> Array:
+    """From each column of `z`, the first coordinate `way` along an axis at which that reading is negative."""
+    nodes, z, result = first if axis == 0 else second if axis == 1 else third, z.copy(), z[axis].copy()
+    for point in range(len(result)):
+        level, node = _linear(first, second, third, table, z, point), _cell(nodes, z[axis, point]) + (way > 0)
+        while level >= 0 and 0 <= node < len(nodes):
+            before, z[axis, point], last = result[point], nodes[node], level
+            level, node = _linear(first, second, third, table, z, point), node + way
+            share = 1.0 if level >= 0 else min(last / (last - level) + _ON_NODE, 1.0)
+            result[point] = before + share * (z[axis, point] - before)
     return result
 
 

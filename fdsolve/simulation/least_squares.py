@@ -8,7 +8,7 @@ from fdsolve.errors import InputError
 from fdsolve.mesh.finiteness import check_finite
 from fdsolve.model.problem import Problem
 from fdsolve.results.estimate import Estimate
-from fdsolve.simulation.clock import Clock
+from fdsolve.simulation.clock import STRIDES, Clock
 from fdsolve.simulation.crowding import Crowding
 from fdsolve.simulation.fitted import FittedRule
 from fdsolve.simulation.path_model import PathModel
@@ -63,7 +63,9 @@ def least_squares(
             )
         for_fitting, for_valuing = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(2))
         fitted = FittedRule(model, times, fitting, degree, for_fitting)
-        return run_trial(model, [fitted.rule], fitted, times, clock.rate, count, for_valuing)
+        return run_trial(
+            model, [fitted.rule], [None] * len(STRIDES), fitted, times, clock.rate, count, for_valuing
+        )
 
     trial = crowding.resolved(run, steps, clock.usual_steps(256) // (2 if stage.perpetual else 4))
     value, standard_error = trial.mean([stage.sign], [1, 0, 0])

@@ -1,6 +1,6 @@
 """A declaration's functions, evaluated on paths that may be in different modes."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,27 +8,31 @@ import numpy as np
 
 from fdsolve.arrays import Array
 from fdsolve.driver.live import Live
+from fdsolve.model.moves import Event
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import Coefficient, State, evaluate
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """`levels` has a row for each state and a column for each path. `modes` are positions in the list."""
+    """`levels` has a row for each state and a column for each path. `modes` are positions in the list.
+
+    Through a step each path holds one `control`, if the problem has any.
+    """
 
     levels: Array
     modes: Array
+    control: Array | None = None
 
     def __len__(self) -> int:
         return len(self.modes)
 
     def take(self, rows: Array | slice) -> "Points":
-        if isinstance(rows, slice):
-            return Points(self.levels[:, rows], self.modes[rows])
-        return Points(self.levels.take(rows, axis=1), self.modes[rows])
+        levels = self.levels[:, rows] if isinstance(rows, slice) else self.levels.take(rows, axis=1)
+        return Points(levels, self.modes[rows], None if self.control is None else self.control[rows])
 
     def moved(self, levels: Array) -> "Points":
-        return Points(levels, self.modes)
+        return Points(levels, self.modes, self.control)
 
     def with_level(self, axis: int, level: Any) -> "Points":
         levels = self.levels.copy()
@@ -43,7 +47,12 @@ class PathModel:
         self.stage, self._live = stage, live
         self.modes: list[Mode] = list(stage.choices.modes)
         self.choices = list(stage.choices.modes.values())
-        self.forced = any(choices.stop and choices.stop.when for choices in self.choices)
+        self.forced = any(d._forced and d._dates(stage.span) is None for d in stage.choices.decisions)
+        self.events = [
+            (mode, event, np.array(event.dates))
+            for mode, choices in enumerate(self.choices)
+            for event in choices.of(Event)
+        ]
         self.lower, self.upper = np.array([stage.limits(axis) for axis in range(len(stage.names))]).T[
             ..., None
         ]
@@ -51,7 +60,11 @@ class PathModel:
 
     def today(self, count: int = 1) -> Points:
         levels = np.repeat(np.array(list(self.stage.today.values()))[:, None], count, axis=1)
-        return Points(levels, np.full(count, self.modes.index(self.stage.choices.start), np.int16))
+        points = Points(levels, np.full(count, mode := self.modes.index(self.stage.choices.start), np.int16))
+        if not self.stage.choices.control:
+            return points
+        control = self.stage.first_control(self.x(points.moved(self.clip(levels)), mode, 0.0))
+        return Points(levels, points.modes, np.broadcast_to(control, count))
 
     def clip(self, levels: Array) -> Array:
         return np.minimum(np.maximum(levels, self.lower), self.upper)
@@ -72,12 +85,10 @@ class PathModel:
                 yield index, rows
 
     def x(self, points: Points, mode: int, t: float) -> State:
-        return self.x_at(self.states(points), mode, t)
-
-    def x_at(self, states: Mapping[str, Any], mode: int, t: float) -> State:
-        if self._live:
-            return self._live.x(states, self.modes[mode], t)
-        return State(states, t=t, mode=self.modes[mode])
+        upstream = self._live.finest.stages if self._live else None
+        return State(
+            self.states(points), t=t, mode=self.modes[mode], control=points.control, upstream=upstream
+        )
 
     def each(self, function: Callable[[State], Any], points: Points, t: float) -> Array:
         values = np.empty(len(points))
@@ -108,4 +119,4 @@ class PathModel:
         choices = self.choices[mode]
         if choices.dates is None:
             return choices.stops_freely
-        return bool((np.abs(np.subtract(choices.dates, t)) <= 2e-9 * self.stage.horizon).any())
+        return bool((np.abs(np.subtract(choices.dates, t)) <= 2e-9 * self.stage.span).any())

@@ -1,272 +1,234 @@
-"""A batch of paths on one set of dates, with what each rule has earned on them."""
+"""`paths`: states, modes and cash along simulated paths, under the best policy."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fdsolve.arrays import Array
-from fdsolve.errors import InputError
-from fdsolve.model.conditions import Value
-from fdsolve.model.decisions import Transition
-from fdsolve.simulation.edges import Barrier, barriers_of
-from fdsolve.simulation.jump_noise import JumpNoise
-from fdsolve.simulation.jumps import Jumper, Landing
-from fdsolve.simulation.path_model import PathModel, Points
-from fdsolve.simulation.rules import PROBE, Rule, exercise
-from fdsolve.simulation.steps import Step, take_step
+from fdsolve import tuning
+from fdsolve.adapt.settings import Limits
+from fdsolve.arrays import Array, near
+from fdsolve.driver.solution import Solution
+from fdsolve.errors import InputError, optional_library
+from fdsolve.model.decisions import Switch
+from fdsolve.model.parameters import POSITIVE
+from fdsolve.model.problem import Problem
+from fdsolve.model.regimes import mode_of, regime_of
+from fdsolve.model.stage import Stage
+from fdsolve.model.state import Coefficient
+from fdsolve.results.estimate import Estimate
+from fdsolve.simulation.backdrop import Backdrop, backdrop_of
+from fdsolve.simulation.clock import Clock
+from fdsolve.simulation.crowding import Crowding
+from fdsolve.simulation.drifts import with_drifts
+from fdsolve.simulation.jumps import jumpers_of
+from fdsolve.simulation.path_model import PathModel
+from fdsolve.simulation.policy import SolvedRule
+from fdsolve.simulation.result import CONFIDENCE
+from fdsolve.simulation.rules import Rule
+from fdsolve.simulation.scope import followed_stage, solved, whole_number
+from fdsolve.simulation.trial import BATCH
+from fdsolve.simulation.walk import Draws, Walk
+from fdsolve.text.notebook import as_printed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_USUAL_STEPS = 200  # that are reported
+_INNER_STEPS = 500, 4000  # that are taken: the fewest, and the most unless jumps or dates need more
+_DISCOUNTING = 0.004  # in one of those at most
+_WORK = 20.0  # of one path in one step, in the unit of `Limits`
+PERCENTILES = (10, 50, 90)
 
 
-class ValueApproximation(Protocol):
-    """A guess at the value. It only cancels noise, so a bad one cannot bias a result."""
-
-    close: bool  # enough to the truth to repay asking anew after every jump
-
-    def value(self, points: Points, t: float) -> Array: ...
-
-    def martingale_increment(self, step: Step) -> Array:
-        """About the part of the step's change in value that could not be foreseen. Its mean is 0."""
-
-
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """The randomness of one step, with a column for each path. `alarms` time the changes of mode."""
-
-    normals: Array
-    probes: Array
-    alarms: Array
-
-    @classmethod
-    def of(cls, model: PathModel, count: int, rng: np.random.Generator) -> "Draws":
-        normals, probes = rng.standard_normal((2, len(model.stage.names), count))
-        return cls(normals, probes, rng.standard_exponential((int(len(model.modes) > 1), count)))
-
-    def take(self, rows: Array) -> "Draws":
-        return Draws(*(drawn.take(rows, axis=1) for drawn in (self.normals, self.probes, self.alarms)))
-
-    def then(self, later: "Draws", share: float) -> "Draws":
-        """The draws of one step that spans two, of which this takes that `share` of the time."""
-        return Draws(
-            np.sqrt(share) * self.normals + np.sqrt(1 - share) * later.normals,
-            later.probes,
-            np.minimum(self.alarms / share, later.alarms / (1 - share)),
-        )
-
-
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Paths:
-    """The paths that some rule still follows. `ids` are their columns in the results.
+    """Each of `states`, `modes`, `regimes` and `cash` has a row for each path and a column for each time `t`.
 
-    `weight` is the discount factor times the chance of not having been knocked out. For each rule and
-    path, `totals` gets what it earned, and `control_variate` the martingale's increments until it stopped.
-    `exposures` sums the jumps to be expected in each step, and their squares, times the weights.
+    They are as they stand once that time's decisions are made. `modes` and `regimes` hold names, or "" if the
+    problem has none. `cash` is what has come in since the time before, undiscounted. A path keeps its last
+    levels after the time at which it `stopped`, which is inf if it never did.
+
+    `npv` is each path's discounted cash, plus the discounted value of going on at the last time. That and
+    `cash` are costs if the problem is minimised.
     """
 
-    def __init__(
-        self,
-        model: PathModel,
-        rules: Sequence[Rule],
-        approximation: ValueApproximation | None,
-        jumpers: Sequence[Jumper],
-        count: int,
-        rng: np.random.Generator,
-    ) -> None:
-        self._model, self._rules, self._approximation, self._rng = model, rules, approximation, rng
-        self._edges = barriers_of(model.stage)
-        self.t, self.points, self.ids = 0.0, model.today(count), np.arange(count)
-        self.weight, self.earned = np.ones(count), np.zeros((len(rules), count))
-        self.open = np.ones((len(rules), count), dtype=bool)
-        self.totals, self.control_variate = np.zeros((2, len(rules), count))
-        self._control_variate = np.zeros(count)
-        self._jumpers, self.exposures = [jumper.twin() for jumper in jumpers], np.zeros(2)
-        self._noises = (
-            [JumpNoise(each, approximation.value, count) for each in jumpers] if approximation else []
+    t: Array
+    states: Mapping[str, Array]
+    modes: Array
+    regimes: Array
+    cash: Array
+    stopped: Array
+    npv: Array
+    _backdrop: Backdrop = field(repr=False)
+
+    def plot(self, kind: str | None = None, *, state: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw a few "paths" over the regions, a "fan" of one `state`'s percentiles, or the spread of "npv".
+
+        With no `kind` and no `ax`, a new figure has all three, and the first axes are returned.
+        """
+        from fdsolve.simulation.paths_plot import plot_paths
+
+        return plot_paths(self, kind, state, ax)
+
+    def to_pandas(self) -> Any:
+        """A `pandas.DataFrame` with a row for each path and time."""
+        count, times = self.cash.shape
+        own = {"path": np.repeat(np.arange(count), times), "t": np.tile(self.t, count)}
+        later = {name: a.ravel() for name, a in (("mode", self.modes), ("regime", self.regimes)) if a[0, 0]}
+        later |= {"cash": self.cash.ravel(), "stopped": np.repeat(self.stopped, times)}
+        later |= {"npv": np.repeat(self.npv, times)}
+        own, later = (
+            {f"{name}_" if name in self.states else name: a for name, a in part.items()}
+            for part in (own, later)
         )
-        self._enter()
+        states = {name: levels.ravel() for name, levels in self.states.items()}
+        return optional_library("pandas").DataFrame(own | states | later)
 
-    def move(self, t: float, draws: Draws) -> Step:
-        """Take the paths to `t`, collecting flows and what the edges pay. A jump may stop one on the way."""
-        model, middle, half = self._model, self.t + 0.5 * (t - self.t), 0.5 * (t - self.t)
-        weight = self.weight
-        flows = weight * model.flow(self.points, middle)
-        if self._jumpers:
-            self.earned += half * flows
-            if not self.t:
-                self._guess_gains(slice(None), middle)
-            flows, exposure = 0.0, self._jump(middle, 2 * half, after=False)
-        step = self._diffuse(t, draws)
-        if self._jumpers:
-            self._guess_gains(slice(None), t)
-            exposure += self._jump(middle, 2 * half, after=True)
-            self.exposures += weight @ exposure, weight @ exposure**2
-        if model.stage.has_flow:
-            self.earned += half * (flows + self.weight * model.flow(self.points, middle))
-        return step
+    _repr_pretty_ = as_printed
 
-    def decide(self, step: Step | None = None, draws: Draws | None = None) -> None:
-        """Stop the paths that each rule stops now, and all of them at the horizon."""
-        model, reach = self._model, None
-        if step and draws:
-            reach = PROBE * step.spread * np.einsum("ij,jn->in", step.root, draws.probes)
-        for index, rule in enumerate(self._rules):
-            rows = np.flatnonzero(self.open[index])
-            points = self.points if len(rows) == len(self.ids) else self.points.take(rows)
-            stopping, payoffs = exercise(
-                model, rule, points, self.t, None if reach is None else reach.take(rows, axis=1)
-            )
-            if self.t == model.stage.horizon:
-                payoffs, stopping = np.where(stopping, payoffs, model.terminal(points)), stopping | True
-            ended = np.flatnonzero(stopping | (self.weight[rows] == 0))
-            self._close(index, rows[ended], payoffs[ended])
-        self._drop_closed()
+    def __str__(self) -> str:
+        error = CONFIDENCE * float(np.std(self.npv)) / math.sqrt(max(len(self.npv) - 1, 1))
+        rows = {
+            "paths": f"{len(self.npv)}, to year {self.t[-1]:g}",
+            "mean npv": str(Estimate(self.npv.mean(), error)),
+        }
+        rows |= {f"npv, {p}th percentile": f"{np.percentile(self.npv, p):.6g}" for p in PERCENTILES}
+        rows["ended"] = f"{np.isfinite(self.stopped).mean():.1%}"
+        return "\n".join(f"{label:<23}{text}" for label, text in rows.items())
 
-    def at_stake(self, rate: float) -> Array:
-        """For each rule, about what its open paths could still gain or lose, summed."""
-        model, points = self._model, self.points
-        size = np.zeros(len(points)) + np.abs(model.flow(points, self.t)) / rate
-        if model.stage.has_payoff:
-            size += np.maximum(model.payoff(points, self.t), 0.0)
-        if self._approximation:
-            size = np.maximum(size, np.abs(self._approximation.value(points, self.t)))
-        return (self.open * (self.weight * size)).sum(axis=1)
 
-    def cut_off(self) -> None:
-        for index in range(len(self._rules)):
-            self._close(index, np.flatnonzero(self.open[index]), 0.0)
-        self._drop_closed()
+def paths(
+    problem: Problem,
+    years: float,
+    count: int = 10_000,
+    *,
+    steps: int | None = None,
+    drift: Mapping[str, Coefficient] | Coefficient | None = None,
+    seed: int = 0,
+    solution: Solution | None = None,
+    limits: Limits | None = None,
+) -> Paths:
+    """Simulate `count` paths from today for so many `years`, under the problem's best policy.
 
-    def _diffuse(self, t: float, draws: Draws) -> Step:
-        """All that happens between jumps."""
-        model = self._model
-        step = take_step(model, self.points, self.t, t, draws.normals, self._rng)
-        survival = self._meet_edges(step)
-        start, end = self.points, self.points.moved(model.clip(step.levels))
-        rate = 0.5 * (model.discount(start, step.t) + model.discount(end, step.t))
-        factor = np.exp(-rate * step.length)
-        if self._approximation:
-            self._control_variate += (
-                self.weight * np.sqrt(factor) * self._approximation.martingale_increment(step)
-            )
-        self.weight = self.weight * factor * survival
-        self.t, self.points = t, self._change_mode(end, step, draws.alarms) if len(draws.alarms) else end
-        return step
+    They are reported after each of `steps` even steps, 200 by default, and shorter ones are taken between.
+    The states move as declared, or with the real-world `drift` that `timing` describes, which does not change
+    the policy. The same `seed` gives the same paths. `solution` saves solving the problem again.
 
-    def _jump(self, t: float, length: float, *, after: bool) -> Array:
-        """The jumps before a step's move, or `after` it in reverse order. Return how many were due."""
-        self.points, self.weight = self.points.moved(self.points.levels.copy()), self.weight.copy()
-        exposure = np.zeros(len(self.ids))
-        for index, jumper in [*enumerate(self._jumpers)][:: -1 if after else 1]:
-            for turn in jumper.rounds(self.points, self.ids, self.weight, t, length * jumper.shares[after]):
-                exposure[turn.rows] += turn.exposure
-                if self._noises:
-                    self._noises[index].add(turn, self.ids, self.weight, self._control_variate)
-                if turn.hit.size:
-                    self._settle(turn.hit, turn.landing, t)
-                    if self._approximation and self._approximation.close:
-                        self._guess_gains(turn.hit, self.t if after else t)
-        return exposure
+    Raises `InputError` if the paths would take more memory or work than `limits` allow.
+    """
+    stage = followed_stage(problem, "paths")
+    POSITIVE.check("years", years)
+    count, seed = whole_number("count", count, 1), whole_number("seed", seed, 0)
+    steps = _USUAL_STEPS if steps is None else whole_number("steps", steps, 1)
+    if limits is not None and not isinstance(limits, Limits):
+        raise InputError(f"limits is {limits!r}: give fd.Limits(memory=..., work=...).")
+    processes = with_drifts(stage, drift)
+    _check_limit(limits, "memory", count * (steps + 1) * _bytes(stage), "count or steps")
+    _check_limit(limits, "work", _WORK * count * steps, "count or steps")
 
-    def _guess_gains(self, rows: Array | slice, t: float) -> None:
-        for noise in self._noises:
-            noise.guess(self.points.take(rows), self.ids[rows], t)
+    solution, live = solved(problem, solution, limits)
+    moving = copy.copy(live.stage)
+    moving.processes = tuple(processes.values())
+    model, policy = PathModel(moving, live), SolvedRule(live.finest)
+    t = np.linspace(0.0, float(years), steps + 1)
+    times = _inner_times(model, policy, t, count, limits)
+    record, rng = _Record(model, policy, t, count), np.random.default_rng(seed)
+    for first in range(0, count, BATCH):
+        record.follow(slice(first, min(first + BATCH, count)), times, rng)
+    if not np.isfinite(record.npv).all():
+        raise InputError("The paths' earnings overflow: lower years, or the drift.")
+    states = dict(zip(stage.names, record.levels, strict=True))
+    return Paths(
+        t=t,
+        states=states,
+        modes=np.array([*map(mode_of, model.modes)], str)[record.modes],
+        regimes=np.array([*map(regime_of, model.modes)], str)[record.modes],
+        cash=stage.sign * record.cash + 0.0,
+        stopped=record.stopped,
+        npv=stage.sign * record.npv + 0.0,
+        _backdrop=backdrop_of(policy, solution._record.captions, t, states),
+    )
 
-    def _settle(self, hit: Array, landing: Landing, t: float) -> None:
-        """Collect what the edges pay for a landing, and stop there if a rule that is watched says so."""
-        model = self._model
-        if landing.cash.any() or landing.ended.any():
-            self.earned[:, hit] += self.weight[hit] * landing.cash
-            self.weight[hit[landing.ended]] = 0.0
-        for index, rule in enumerate(self._rules):
-            if rule.continuous or model.forced:
-                asked = np.flatnonzero(self.open[index, hit] & ~landing.ended)
-                stopping, payoffs = exercise(model, rule, landing.points.take(asked), t, None)
-                if (rows := hit[asked[stopping]]).size:
-                    self._close(index, rows, payoffs[stopping])
-                    self.weight[rows] *= self.open[:, rows].any(axis=0)
 
-    def _close(self, index: int, rows: Array, payoffs: Array | float) -> None:
-        self.totals[index, self.ids[rows]] = self.earned[index, rows] + self.weight[rows] * payoffs
-        self.control_variate[index, self.ids[rows]] = self._control_variate[rows]
-        self.open[index, rows] = False
+class _Record:
+    """The arrays of `count` paths at the times `t`. Sums carry the stage's sign."""
 
-    def _drop_closed(self) -> None:
-        rows = np.flatnonzero(self.open.any(axis=0))
-        if len(rows) < len(self.ids):
-            self.points, self.ids = self.points.take(rows), self.ids[rows]
-            self.weight, self._control_variate = self.weight[rows], self._control_variate[rows]
-            self.earned, self.open = self.earned.take(rows, axis=1), self.open.take(rows, axis=1)
+    def __init__(self, model: PathModel, policy: SolvedRule, t: Array, count: int) -> None:
+        self._model, self._policy, self._t = model, policy, t
+        self.levels = np.empty((len(model.stage.names), count, len(t)))
+        self.modes, self.cash = np.empty((count, len(t)), np.int16), np.zeros((count, len(t)))
+        self.stopped, self.npv = np.empty((2, count))
 
-    def _enter(self) -> None:
-        """Settle a start on or beyond a real edge."""
-        model, start = self._model, self.points
-        self.points = start.moved(model.clip(start.levels))
-        for edge in self._edges:
-            beyond = start.levels[edge.axis, 0] - edge.level
-            if not isinstance(edge.condition, Value):
-                self.earned += edge.given(model, self.points, 0.0) * beyond * (edge.outward * beyond > 0)
-            elif edge.outward * beyond >= 0 and self.weight[0]:
-                self.earned += edge.given(model, start, 0.0) if beyond else self._knock_out(edge, start, 0.0)
-                self.weight[:] = 0.0
+    def follow(self, batch: slice, times: Array, rng: np.random.Generator) -> None:
+        """A path that awaits a switch at the last time is followed on until that arrives."""
+        model, count = self._model, batch.stop - batch.start
+        jumpers = jumpers_of(model, count, rng, continuous=True)
+        walk = Walk(model, [Rule(None, optimal=True)], self._policy, None, jumpers, count, rng, drawn=True)
+        ledger, column, slack = walk.ledger, 0, 2 * tuning.SAME_DATE * self._t[-1]
+        walk.decide()
+        for later in [*times[1:].tolist(), math.inf]:
+            while column < len(self._t) and (self._t[column] <= ledger.t + slack or not len(ledger.ids)):
+                ledger.note_places()
+                self.levels[:, batch, column], self.modes[batch, column] = (
+                    ledger.last.levels,
+                    ledger.last.modes,
+                )
+                self.cash[batch, column], ledger.cash[:] = ledger.cash, 0.0
+                self.stopped[batch], column = ledger.ended, column + 1
+            if column == len(self._t):
+                self._value_free_paths(walk)
+            if not len(ledger.ids):
+                break
+            draws = Draws.of(model, len(ledger.ids), rng)
+            walk.decide(walk.move(later, draws), draws)
+        self.npv[batch] = ledger.totals[0]
 
-    def _meet_edges(self, step: Step) -> Array | float:
-        """Reflect the step, collect what the edges pay, and return the chance of no knock-out."""
-        if not self._edges:
-            return 1.0
-        model, survival = self._model, np.ones(len(self.ids))
-        weight = self.weight * np.exp(-0.5 * step.length * model.discount(step.start, step.t))
-        for edge in self._edges:
-            ends = isinstance(edge.condition, Value)
-            amount = edge.chance_of_touching(model, step) if ends else edge.reflect(model, step, self._rng)
-            rows = np.flatnonzero(amount > 1e-14 * ends)
-            middle = model.clip(0.5 * (step.start.levels[:, rows] + step.levels[:, rows]))
-            there = step.start.take(rows).moved(middle).with_level(edge.axis, edge.level)
-            paid = (
-                self._knock_out(edge, there, step.t)
-                if ends
-                else edge.outward * edge.given(model, there, step.t)
-            )
-            self.earned[:, rows] += (weight * survival * amount)[rows] * paid
-            survival *= 1 - amount * ends
-        return survival
-
-    def _knock_out(self, edge: Barrier, points: Points, t: float) -> Array:
-        """What each rule gets on the edge: the payoff instead, if it would stop just before."""
-        model = self._model
-        paid = np.tile(edge.given(model, points, t), (len(self._rules), 1))
+    def _value_free_paths(self, walk: Walk) -> None:
+        model, ledger = self._model, walk.ledger
+        free = np.flatnonzero(ledger.awaited < 0)
+        points, values = ledger.points.take(free), np.empty(len(free))
         for mode, rows in model.by_mode(points):
-            if model.choices[mode].stops_freely:
-                here = points.take(rows)
-                payoff = model.payoff(here, t)
-                for row, rule in zip(paid, self._rules, strict=True):
-                    stops = payoff > row[rows] if rule.optimal else rule.stops(here, mode, t)
-                    row[rows] = np.where(stops, payoff, row[rows])
-        return paid
-
-    def _change_mode(self, points: Points, step: Step, alarms: Array) -> Points:
-        """Change mode by chance, at most once in a step."""
-        model, modes = self._model, points.modes.copy()
-        for mode, rows in model.by_mode(points):
-            here, moves = points.take(rows), model.choices[mode].of(Transition)
-            if not moves:
-                continue
-            rates = np.array(
-                [np.full(len(here), model.read(m.rate, "rate of Transition", here, step.t)) for m in moves]
+            values[rows] = self._policy.value_after(
+                model.states(points.take(rows)), model.modes[mode], ledger.t
             )
-            if (rates < 0).any():
-                raise InputError(f"rate of Transition from {moves[0].source!r} is negative: keep it >= 0.")
-            total = np.maximum(rates.sum(axis=0), 1e-300)
-            chances, draw = -np.expm1(-total * step.length) * rates / total, -np.expm1(-alarms[0, rows])
-            stay = self._approximation.value(here, step.t) if self._approximation else 0.0
-            for move, chance in zip(moves, chances, strict=True):
-                jumps, draw = (draw >= 0) & (draw < chance), draw - chance
-                target = model.modes.index(move.target)
-                modes[rows] = np.where(jumps, target, modes[rows])
-                if self._approximation:
-                    gain = (
-                        self._approximation.value(
-                            Points(here.levels, np.full_like(here.modes, target)), step.t
-                        )
-                        - stay
-                    )
-                    self._control_variate[rows] += self.weight[rows] * (jumps - chance) * gain
-        return Points(points.levels, modes)
+        ledger.close(0, free, values)
+        ledger.drop_closed()
+
+
+def _inner_times(model: PathModel, policy: SolvedRule, t: Array, count: int, limits: Limits | None) -> Array:
+    """Each step is split evenly, and on every date. They run on to the end of any lag, within the horizon."""
+    stage, clock = model.stage, Clock(model, [*policy.timeline.dates, *policy.timeline.knots])
+    years, (fewest, most) = min(t[-1], stage.horizon), _INNER_STEPS
+    if not years:
+        return np.zeros(1)
+    usual = max(fewest, years * clock.pace(), years * clock.rate / _DISCOUNTING, policy.steps_in(years))
+    pace = max(min(usual, most) / years, Crowding(model, clock, continuous=True).pace)
+    step = t[1] / math.ceil(t[1] * pace * (1 - tuning.NEARLY))
+    lag = max((d.lag for d in stage.choices.decisions if isinstance(d, Switch)), default=0.0)
+    end = min(years + lag + step * bool(lag), stage.horizon)
+    _check_limit(limits, "work", _WORK * count * end / step, "count or years")
+    dates = np.unique([0.0, *clock.dates(end * (1 + tuning.NEARLY)), end])
+    dates = dates[np.append(True, np.diff(dates) > 2 * tuning.SAME_DATE * end)]
+    dates[-1] = end if end == stage.horizon else dates[-1]
+    even = step * np.arange(math.ceil(end / step))
+    times = np.union1d(dates, even[~near(even, dates, 2 * tuning.SAME_DATE * t[-1])])
+    _check_limit(limits, "work", _WORK * count * len(times), "count or years")
+    return times
+
+
+def _bytes(stage: Stage) -> int:
+    """For each path and time: the levels, the cash twice, and the names."""
+    names = (max(map(len, found), default=1) for found in (stage.choices.mode_names, stage.choices.regimes))
+    return 8 * (len(stage.names) + 2) + 2 + 4 * sum(names)
+
+
+def _check_limit(limits: Limits | None, name: str, needed: float, lowered: str) -> None:
+    if needed > (limit := getattr(limits or Limits(), name)):
+        raise InputError(
+            f"The paths need {name}={needed:.3g}, above the limit of {limit:.3g}: lower {lowered}, or give "
+            f"limits=fd.Limits({name}=...)."
+        )

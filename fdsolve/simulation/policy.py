@@ -1,83 +1,164 @@
-"""The PDE's values and stopping rule at any state, mode and time."""
+"""The PDE's values and policy at any state, mode and time."""
 
-import bisect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from fdsolve import tuning
 from fdsolve.adapt.run import Run
-from fdsolve.arrays import Array
-from fdsolve.discrete.grid import Grid
-from fdsolve.discrete.solution import Snapshot
+from fdsolve.arrays import Array, filled, joined, parts_of
+from fdsolve.discrete.grid import part
+from fdsolve.discrete.interpolate import inside, interpolate
+from fdsolve.discrete.policy import Act, Date, GridPolicy, Share
+from fdsolve.discrete.terms import Lag
 from fdsolve.driver.live import Live
 from fdsolve.errors import InputError
-from fdsolve.functionals.level_set import level_set
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.results.estimate import Estimate
-from fdsolve.simulation.kernels import read_linear
+from fdsolve.simulation.kernels import read_linear, way_out
 
-_KEPT_VALUES = 6e6  # over all the snapshots of a march
-_SNAPSHOTS = 12, 400  # the fewest and the most
+States = Mapping[str, Any]
+_KEPT_VALUES = 6e6  # over all the moments of a march
+_MOMENTS = 12, 2000  # the fewest and the most
+_CARRYING = 4  # steps of a path to each of the grid's, which may be shared between two controls
+_ORDER_DATES = 16  # within a horizon, for which the control during a lag is found
 
 
 class SolvedRule:
-    """One run's snapshots through time, joined linearly. Values carry the stage's sign."""
+    """One run's policy, whose moments are joined linearly. Values carry the stage's sign.
+
+    Times are those of paths, which may run on beyond a calendar's span.
+    """
 
     def __init__(self, run: Run) -> None:
-        stage, modes = run.stage, run.stage.choices.modes
-        if any(mode.dates for mode in modes.values()) and any(mode.stops_freely for mode in modes.values()):
-            raise InputError(
-                "The PDE's rule cannot be followed when stopping is tied to dates in some modes and free in "
-                "others: give the free modes closely spaced dates too."
-            )
-        marches = 0 < stage.horizon < np.inf
-        count = _KEPT_VALUES / (run.mesh.size(run.refinement) * len(modes))
-        level = run.solve(int(np.clip(count, *_SNAPSHOTS))) if marches else run.solution
-        self.grid, self.nodes = level.grid, _padded(level.grid.nodes)
+        self.stage = stage = run.stage
         self.timeline = run.mesh.scales.timeline(stage)
-        if len(self.timeline.instants) and any(mode.stops_freely for mode in modes.values()):
+        if len(self.timeline.instants) and stage.choices.has_obstacle:
             raise InputError(
-                "The PDE's rule cannot be followed when the payoff has a value of its own at a single "
-                "instant, as with x.t == 3: let that last for a day, or list the dates in fd.Stop(dates=)."
+                "The PDE's rule cannot be followed when a sum has a value of its own at a single "
+                "instant, as with x.t == 3: let that last for a day, or give the decision its dates=."
             )
+        count = _KEPT_VALUES / (run.mesh.size(run.refinement) * len(stage.choices.modes))
+        self.recorded = run.policy(int(np.clip(count, *_MOMENTS)))
+        self.grid = self.recorded.problem.grid
+        self.nodes = _padded(self.grid.nodes)
         self._undisturbed_range = np.array(self.grid.undisturbed_range).T[..., None]
         self._rays = [
             axis for axis, ends in enumerate(self.grid.undisturbed_range) if _wanders(stage, axis, ends)
         ]
         self._today = np.array(self.grid.frame.coordinates(stage.today))[self._rays, None]
-        self._blends: dict[tuple[bool, Mode, float], Array] = {}
-        history = [(0.0, level.modes), *level.history]
-        self._times = [t for t, _ in history] + [stage.horizon] * marches
-        self._values: dict[Mode, list[Array]] = {}
-        self._margins: dict[Mode, list[Array]] = {}
-        for mode in modes:
-            snapshots = [kept[mode] for _, kept in history]
-            self._values[mode] = [stage.signed(snapshot.values) for snapshot in snapshots]
-            self._margins[mode] = [_margin(self.grid, snapshot) for snapshot in snapshots]
-            if marches:
-                x = run.x(self.grid.states_at(stage.horizon), mode, stage.horizon)
-                self._values[mode].append(np.broadcast_to(stage.terminal(x), self.grid.shape))
-                self._margins[mode].append(self._margins[mode][-1])
+        self._cached: Callable[..., Any] = lru_cache(maxsize=8 * len(stage.choices.modes))(
+            lambda method, *arguments: method(*arguments)
+        )
+        self._in_lag: dict[tuple[Lag, float], GridPolicy] = {}
+
+    def own_time(self, t: float, side: int = 0) -> float:
+        """That of the record. A `side` of −1 is just before a date, and 1 just after."""
+        calendar, span = self.stage.choices.calendar, self.stage.span
+        if span == np.inf:
+            return 0.0
+        own = float(calendar.folded(t)) if calendar else t
+        if calendar and side < 0 and t > own and own < calendar.settled + 2 * tuning.SAME_DATE * span:
+            own = span
+        return own + side * 4 * tuning.SAME_DATE * span
+
+    def date(self, t: float) -> Date | None:
+        return self.recorded.date(self.own_time(t)) if self.stage.span < np.inf else None
+
+    def acts(self, mode: Mode, t: float, side: int = 0) -> Sequence[Act]:
+        """Those that are always open."""
+        return self._cached(self.recorded.acts, mode, self.own_time(t, side)) if self.recorded.moments else ()
+
+    def planned(self, mode: Mode, t: float) -> list[Act]:
+        """Those that may come first on that date, after its events."""
+        date = self.date(t)
+        plan = date.plans[0] if date and date.plans else {}
+        return [*plan[mode, max((unused for _, unused in plan), key=len)]] if plan else []
+
+    def steps_in(self, years: float) -> float:
+        """How many steps of paths keep up with a control that carries a state."""
+        problem = self.recorded.problem
+        return _CARRYING * problem.steps * years / problem.horizon if problem.carries else 0.0
 
     def values(self, mode: Mode, t: float) -> Array:
         """The values at the nodes, with three axes."""
-        return self._blend(False, mode, t)
+        return self._table(self._cached(self.recorded.values, mode, self.own_time(t)))
 
-    def value(self, states: Mapping[str, Any], mode: Mode, t: float) -> Array:
-        return self._read(self.values(mode, t), states, t)
+    def value(self, states: States, mode: Mode, t: float) -> Array:
+        return self.read(self.values(mode, t), states, t)
 
-    def margin(self, states: Mapping[str, Any], mode: Mode, t: float) -> Array:
-        """Not negative where to stop.
+    def value_after(self, states: States, mode: Mode, t: float) -> Array:
+        """Once all of that time's decisions are made: by cubics, which go on in lines beyond the grid."""
+        values = self.recorded.values(mode, self.own_time(t, 1)).reshape(self.grid.shape)
+        z = inside(self.grid, self.grid.frame.coordinates(states, t))
+        return interpolate(self.grid, values, z, breaks=self.recorded.problem.kinks)
+
+    def read(self, table: Array, states: States, t: float, *, nearest: bool = False) -> Array:
+        """Something on the nodes, by straight lines between them or from the `nearest`.
 
         Beyond the grid's undisturbed range, it is constant along rays from today's state in the states
         that wander freely, and along the axis in the others.
         """
-        return self._read(self._blend(True, mode, t), states, t)
+        z = self._coordinates(states, t)
+        flat = self._within(z.reshape(len(z), -1))
+        if nearest:
+            index = tuple(self.grid.nearest(axis, c) for axis, c in enumerate(flat))
+            return np.broadcast_to(table, self.grid.shape)[index].reshape(z.shape[1:])
+        return read_linear(*self.nodes, self._table(table), flat).reshape(z.shape[1:])
 
-    def _read(self, table: Array, states: Mapping[str, Any], t: float) -> Array:
-        z = np.array(np.broadcast_arrays(*self.grid.frame.coordinates(states, t)), dtype=float)
-        flat = z.reshape(len(z), -1)
+    def way_out(self, level: Array, states: States, axis: int, way: int) -> Array:
+        """How far a state must go `way` along its axis, in the grid's coordinate, for a negative `level`."""
+        z = self._coordinates(states, 0.0)
+        start = self._within(z.copy())
+        end = way_out(*self.nodes, self._table(level), start, axis, way)
+        return np.where(end == start[axis], 0.0, np.maximum(way * (end - z[axis]), 0.0))
+
+    def shares(self, mode: Mode, t: float, lag: Lag | None = None, ordered: float = 0.0) -> Sequence[Share]:
+        """The controls on the nodes, which differ during a `lag` that was `ordered` at some time."""
+        if lag is None:
+            return self.recorded.nearest(self.own_time(t)).controls[mode]
+        start = 0.0
+        if not self.stage.perpetual and (spacing := (self.stage.horizon - lag.years) / _ORDER_DATES):
+            start = spacing * round(ordered / spacing)
+        if (lag, start) not in self._in_lag:
+            assert self.recorded.in_lag is not None
+            self._in_lag[lag, start] = self.recorded.in_lag(lag, start)
+        return self._in_lag[lag, start].nearest(start + t - ordered).controls[mode]
+
+    def control(self, control: Array, states: States, t: float) -> Array:
+        """One that is listed is the nearest node's, but that of a bound only on the bound itself."""
+        found = {}
+        for member in self.stage.choices.control.members:
+            table = parts_of(control)[member.name]
+            listed = member.values is not None
+            found[member.name] = self.read(table, states, t, nearest=listed)
+            for axis, name in enumerate(self.stage.names) if listed else ():
+                found[member.name] = self._off_bounds(table, found[member.name], states, t, axis, name)
+        return joined(found)
+
+    def _off_bounds(
+        self, table: Array, found: Array, states: States, t: float, axis: int, name: str
+    ) -> Array:
+        scale, nodes = self.grid.frame.scales[axis], self.grid.nodes[axis]
+        for side, bound in enumerate(self.stage.limits(axis)):
+            if axis in self.grid.continuous and np.isinf(self.grid.undisturbed_range[axis][side]):
+                beside = float(scale.state(nodes[-2 if side else 1]))
+                share = (states[name] - bound) / (beside - bound)
+                if np.any(near := (share > tuning.NEARLY) & (share < 1)):
+                    inner = np.broadcast_to(table, self.grid.shape)[part(axis, [-2 if side else 1])]
+                    found = np.where(near, self.read(inner, states, t, nearest=True), found)
+        return found
+
+    def _table(self, values: Array) -> Array:
+        whole = values if values.size == self.grid.size else np.broadcast_to(values, self.grid.shape)
+        return filled(whole, whole.shape).reshape([len(z) for z in self.nodes])
+
+    def _coordinates(self, states: States, t: float) -> Array:
+        return np.array(np.broadcast_arrays(*self.grid.frame.coordinates(states, t)), dtype=float)
+
+    def _within(self, flat: Array) -> Array:
         lower, upper = self._undisturbed_range
         if len(self._rays) > 1 and ((flat < lower) | (flat > upper)).any():
             away = flat[self._rays] - self._today
@@ -85,22 +166,7 @@ class SolvedRule:
                 away / (lower[self._rays] - self._today), away / (upper[self._rays] - self._today)
             )
             flat[self._rays] = self._today + away / np.maximum(excess.max(axis=0), 1.0)
-        np.minimum(np.maximum(flat, lower, out=flat), upper, out=flat)
-        return read_linear(*self.nodes, table, flat).reshape(z.shape[1:])
-
-    def _blend(self, margin: bool, mode: Mode, t: float) -> Array:
-        tables = (self._margins if margin else self._values)[mode]
-        key = margin, mode, t if len(tables) > 1 else 0.0
-        if key not in self._blends:
-            if len(self._blends) > 4 * len(self._values):
-                self._blends.clear()
-            table = tables[0]
-            if len(tables) > 1:
-                later = min(max(bisect.bisect_left(self._times, t), 1), len(tables) - 1)
-                share = (t - self._times[later - 1]) / (self._times[later] - self._times[later - 1])
-                table = (1 - share) * tables[later - 1] + share * tables[later]
-            self._blends[key] = np.array(table, dtype=float, order="C").reshape([len(z) for z in self.nodes])
-        return self._blends[key]
+        return np.minimum(np.maximum(flat, lower, out=flat), upper, out=flat)
 
 
 def upstream_error(live: Live, value: Estimate) -> float:
@@ -115,11 +181,6 @@ def upstream_error(live: Live, value: Estimate) -> float:
         return value.error
     raw = live.finest.value(stage.choices.start, today).value
     return abs(float(raw) - value.value) + value.error
-
-
-def _margin(grid: Grid, snapshot: Snapshot) -> Array:
-    region = snapshot.regions.get("stop")
-    return -level_set(grid, region) if region and region.mask.any() else np.full(grid.shape, -1.0)
 
 
 def _wanders(stage: Stage, axis: int, undisturbed_range: tuple[float, float]) -> bool:

@@ -21,10 +21,12 @@ Region = Callable[[Points, int, float], Array]  # whether to stop, at points of 
 
 @dataclass(frozen=True)
 class Rule:
-    """A rule that is `continuous` holds between dates too. An `optimal` one takes the better of the
-    payoff and what it would get at the horizon or on a knock-out."""
+    """Where it `stops`, or None for the PDE's own. A rule that is `continuous` holds between dates too.
 
-    stops: Region
+    An `optimal` one takes the better of the payoff and what it would get at the horizon or on a knock-out.
+    """
+
+    stops: Region | None
     optimal: bool
     continuous: bool = True
 
@@ -50,52 +52,35 @@ def users_rule(model: PathModel, function: Function) -> Rule:
     return Rule(region_of(model, function, "rule"), optimal=False)
 
 
-def exercise(
-    model: PathModel, rule: Rule, points: Points, t: float, reach: Array | None
-) -> tuple[Array, Array]:
-    """Which points stop at `t`, and their payoffs. `reach` leads to the probes; None asks at the points."""
-    stopping, payoffs = np.zeros(len(points), dtype=bool), np.zeros(len(points))
-    for mode, rows in model.by_mode(points):
-        here, choices = points.take(rows), model.choices[mode]
-        if choices.stop and choices.stop.when:
-            stops, probed = region_of(model, choices.stop.when, "when of Stop"), True
-        elif not model.may_choose(mode, t):
-            continue
-        elif t == model.stage.horizon and rule.optimal:
-            payoffs[rows] = payoff = model.payoff(here, t)
-            stopping[rows] = payoff > model.terminal(here)
-            continue
-        else:
-            stops, probed = rule.stops, rule.continuous and choices.stops_freely
-        if probed and reach is not None:
-            stopping[rows], payoffs[rows] = _probed(model, stops, here, mode, t, reach[:, rows])
-        else:
-            stopping[rows], payoffs[rows] = _plain(model, stops, here, mode, t)
-    return stopping, payoffs
+def asked(
+    model: PathModel, region: Region, points: Points, mode: int, t: float, reach: Array | None
+) -> tuple[Array, Array | None]:
+    """Which points are in a region, and the way into it. `reach` leads to the probes; None asks at the points."""
+    if reach is None:
+        return region(points, mode, t), None
+    ahead, behind = (region(beside(model, points, way), mode, t) for way in (reach, -reach))
+    return ahead | behind, reach * (ahead.astype(float) - behind)
 
 
-def _plain(model: PathModel, stops: Region, points: Points, mode: int, t: float) -> tuple[Array, Array]:
-    stopping, payoffs = stops(points, mode, t), np.zeros(len(points))
-    rows = np.flatnonzero(stopping)
-    payoffs[rows] = model.payoff(points.take(rows), t)
-    return stopping, payoffs
+def continued(
+    model: PathModel,
+    payoff: Callable[[Points, float], Array],
+    points: Points,
+    rows: Array,
+    t: float,
+    inwards: Array | None,
+) -> Array:
+    """A payoff at some `rows`, continued from inside its region, since it may jump or bend at the boundary."""
+    if not rows.size:
+        return np.zeros(0)
+    here = points.take(rows)
+    if inwards is None:
+        return payoff(here, t) + np.zeros(len(rows))
+    near, far = (payoff(beside(model, here, way * inwards[:, rows]), t) for way in (1, 2))
+    return 2 * near - far + np.zeros(len(rows))
 
 
-def _probed(
-    model: PathModel, stops: Region, points: Points, mode: int, t: float, reach: Array
-) -> tuple[Array, Array]:
-    """The payoff is continued from inside the region, since it may jump or bend at the boundary."""
-    ahead, behind = (stops(_beside(model, points, way), mode, t) for way in (reach, -reach))
-    stopping, payoffs = ahead | behind, np.zeros(len(points))
-    if (rows := np.flatnonzero(stopping)).size:
-        stopped = points.take(rows)
-        inwards = reach[:, rows] * (ahead[rows].astype(float) - behind[rows])
-        near, far = (model.payoff(_beside(model, stopped, way), t) for way in (inwards, 2 * inwards))
-        payoffs[rows] = 2 * near - far
-    return stopping, payoffs
-
-
-def _beside(model: PathModel, points: Points, offset: Array) -> Points:
+def beside(model: PathModel, points: Points, offset: Array) -> Points:
     levels = points.levels + offset
     for axis in np.flatnonzero(model.geometric):
         np.maximum(levels[axis], 0.05 * points.levels[axis], out=levels[axis])

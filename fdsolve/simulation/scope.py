@@ -1,40 +1,36 @@
 """Which problems and arguments these tools take."""
 
+from collections.abc import Iterable
 from typing import Any
 
-from fdsolve.adapt.settings import Settings
+from fdsolve.adapt.settings import Limits, Settings
 from fdsolve.driver.job import Job
 from fdsolve.driver.live import Live
 from fdsolve.driver.solution import Solution
 from fdsolve.driver.solve import solve_for_tool
 from fdsolve.errors import InputError
 from fdsolve.model.conditions import Linear
-from fdsolve.model.decisions import Stop, Transition
+from fdsolve.model.controls import ControlSet
+from fdsolve.model.decisions import Decision, RivalStop, Stop, Transition
 from fdsolve.model.equality import same
+from fdsolve.model.moves import Event
 from fdsolve.model.parameters import Range
 from fdsolve.model.problem import Problem
 from fdsolve.model.stage import Stage, checked_operator
 from fdsolve.model.traps import traps, warn_of
+from fdsolve.simulation.actions import can_follow
 
 _UPSTREAM_RTOL = 1e-4
 
 
-def stopping_stage(problem: Problem, tool: str) -> Stage:
-    """The problem's declaration, if stopping is its only decision."""
+def followed_stage(problem: Problem, tool: str) -> Stage:
+    """The problem's declaration, if paths can follow it."""
     checked_operator(problem)
     stage = Job(problem, Settings(rtol=_UPSTREAM_RTOL)).stage
-    others = (d for d in stage.choices.decisions if not isinstance(d, Stop | Transition))
-    if found := dict.fromkeys(f"fd.{type(decision).__name__.removesuffix('Set')}" for decision in others):
+    known = Stop | RivalStop | Transition | Event | ControlSet
+    if found := _kinds(d for d in stage.choices.decisions if not (isinstance(d, known) or can_follow(d))):
         raise InputError(
-            f"{tool} is for problems whose only decision is when to stop, but decisions() of "
-            f"{type(problem).__name__} has {' and '.join(found)}. Use fd.solve for it."
-        )
-    if stage.choices.calendar or any(
-        d._forced and d._dates(stage.span) is not None for d in stage.choices.decisions
-    ):
-        kind = "dates with no horizon" if stage.choices.calendar else "a rule that is watched on dates"
-        raise InputError(
-            f"{tool} cannot follow {kind}, as fd.Stop of {type(problem).__name__} has. Use fd.solve for it."
+            f"{tool} cannot follow {found}, which {type(problem).__name__} has. Use fd.solve for it."
         )
     for name, pair in zip(stage.names, stage.conditions, strict=True):
         if any(isinstance(side, Linear) and side.at is not None for side in pair):
@@ -46,14 +42,39 @@ def stopping_stage(problem: Problem, tool: str) -> Stage:
     return stage
 
 
+def stopping_stage(problem: Problem, tool: str) -> Stage:
+    """The same, if stopping is its only decision."""
+    stage = followed_stage(problem, tool)
+    if found := _kinds(d for d in stage.choices.decisions if not isinstance(d, Stop | Transition)):
+        raise InputError(
+            f"{tool} is for problems whose only decision is when to stop, but decisions() of "
+            f"{type(problem).__name__} has {found}. Use fd.solve or fd.simulate for it."
+        )
+    if stage.choices.calendar or any(
+        d._forced and d._dates(stage.span) is not None for d in stage.choices.decisions
+    ):
+        kind = "dates with no horizon" if stage.choices.calendar else "a rule that is watched on dates"
+        raise InputError(
+            f"{tool} cannot follow {kind}, as fd.Stop of {type(problem).__name__} has. "
+            "Use fd.solve or fd.simulate for it."
+        )
+    return stage
+
+
+def _kinds(decisions: Iterable[Decision]) -> str:
+    return " and ".join(
+        dict.fromkeys(f"fd.{type(decision).__name__.removesuffix('Set')}" for decision in decisions)
+    )
+
+
 def has_choice(stage: Stage) -> bool:
     return any(mode.may_stop for mode in stage.choices.modes.values())
 
 
-def solved(problem: Problem, solution: Any) -> tuple[Solution, Live]:
+def solved(problem: Problem, solution: Any, limits: Limits | None = None) -> tuple[Solution, Live]:
     """The given solution, checked, or a new one."""
     if solution is None:
-        solution = solve_for_tool(problem, quantities=["value"])
+        solution = solve_for_tool(problem, quantities=["value"], limits=limits)
     if not isinstance(solution, Solution):
         raise InputError(f"solution is {solution!r}: give what fd.solve(problem) returned, or leave it out.")
     source = solution._source

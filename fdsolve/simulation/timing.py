@@ -1,4 +1,4 @@
-"""`timing`: when the problem is stopped, if its optimal rule is followed."""
+"""`timing`: when the holder first acts, under the best policy."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,6 +19,7 @@ from fdsolve.driver.solution import Solution
 from fdsolve.errors import ConvergenceError, InputError
 from fdsolve.mesh.dynamics import probe
 from fdsolve.mesh.family import MeshFamily
+from fdsolve.model.decisions import RivalStop
 from fdsolve.model.parameters import Range
 from fdsolve.model.problem import Problem
 from fdsolve.model.processes import Process
@@ -28,7 +29,7 @@ from fdsolve.results.estimate import Estimate
 from fdsolve.simulation.chances import Chances, Some
 from fdsolve.simulation.drifts import with_drifts
 from fdsolve.simulation.passage import RULE, Passage
-from fdsolve.simulation.scope import solved, stopping_stage
+from fdsolve.simulation.scope import followed_stage, solved
 from fdsolve.text.notebook import as_printed
 from fdsolve.tuning import NEARLY, TIMING
 
@@ -40,10 +41,10 @@ _CURVE = np.linspace(0.0, 1.0, 241)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Timing:
-    """The `probability` of having stopped by each of `dates`, and of stopping `ever`.
+    """The `probability` of having acted by each of `dates`, and of acting `ever`.
 
-    `mean_wait` is in years, and is infinite if stopping may never happen. `mean_wait_if_stopped` is the
-    mean over the paths that do stop.
+    `mean_wait` is in years, and is infinite if that may never happen. `mean_wait_if_stopped` is the
+    mean over the paths that do act.
     """
 
     dates: Any
@@ -52,23 +53,24 @@ class Timing:
     mean_wait: Estimate
     mean_wait_if_stopped: Estimate
     _curve: tuple[Array, Estimate] = field(repr=False)
-    _word: str = field(repr=False)
+    _words: tuple[str, str] = field(repr=False)  # for the decision, and for having made it
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the probability against time, with its error, and return the axes."""
         from fdsolve.simulation.plot import plot_timing
 
-        return plot_timing(*self._curve, self.dates, self.probability, self.ever, self._word, ax)
+        return plot_timing(*self._curve, self.dates, self.probability, self.ever, self._words[0], ax)
 
     _repr_pretty_ = as_printed
 
     def __str__(self) -> str:
         columns = map(np.ravel, (self.dates, self.probability.value, self.probability.error))
-        rows = [(f"stopped by year {t:g}", Estimate(p, error)) for t, p, error in zip(*columns, strict=True)]
+        done = self._words[1]
+        rows = [(f"{done} by year {t:g}", Estimate(p, error)) for t, p, error in zip(*columns, strict=True)]
         rows += [
-            ("ever stopped", self.ever),
+            (f"ever {done}", self.ever),
             ("mean wait", self.mean_wait),
-            ("mean wait if stopped", self.mean_wait_if_stopped),
+            (f"mean wait if {done}", self.mean_wait_if_stopped),
         ]
         return "\n".join(f"{label:<23} {estimate}" for label, estimate in rows)
 
@@ -81,24 +83,29 @@ def timing(
     solution: Solution | None = None,
     atol: float | None = None,
 ) -> Timing:
-    """The chance of having stopped by each of `dates`, in years from today, and the mean wait.
+    """The chance of having acted by each of `dates`, in years from today, and the mean wait.
 
-    The rule is the problem's optimal one. The states move as declared, or with the real-world `drift`
+    The first stop, switch, impulse or reset of the best policy counts. The states move as declared, or with the real-world `drift`
     given for them by name: a number or a function of x, meant as the process's own `drift` is, or as the
-    whole drift of dX for OU and CIR. Taking the payoff at the horizon counts as stopping; being knocked
-    out does not. `solution` saves solving the problem again.
+    whole drift of dX for OU and CIR. Taking the payoff at the horizon counts; a knock-out
+    or a rival's stop does not. `solution` saves solving the problem again.
 
     Errors cover the grid, the domain and the solved boundary. By default those of the probabilities
     are brought within 2e-4, 5e-3 or 2e-2 for one, two or three states, as far as modest grids allow. If you
     give `atol` and it cannot be met, `ConvergenceError` is raised, with the best `Timing` as its solution.
     """
-    stage = stopping_stage(problem, "timing")
-    if not stage.has_payoff:
-        raise InputError(f"{type(problem).__name__} has no payoff(), so it is never stopped: add one.")
+    stage = followed_stage(problem, "timing")
+    own = [d for d in stage.choices.decisions if (d._chosen or d._forced) and not isinstance(d, RivalStop)]
+    if not (own or stage.has_payoff):
+        raise InputError(
+            f"{type(problem).__name__} has no payoff(), so it is never stopped, and its holder has no switch, "
+            "impulse or reset: add one."
+        )
     asked, processes = _checked_dates(dates), with_drifts(stage, drift)
     if atol is not None:
         Range(at_least=1e-6, below=1).check("atol", atol)
-    follow = partial(_follow, solved(problem, solution)[1].job, processes, atol)
+    solution, live = solved(problem, solution)
+    follow = partial(_follow, live.job, processes, atol)
     left = np.unique(asked[asked < (TIMING.never_reached if stage.perpetual else math.inf)])
     shown = _CURVE * (left.max(initial=0.0) or min(stage.horizon, 1.0))
     end = shown[-1] if stage.perpetual else stage.horizon
@@ -109,8 +116,11 @@ def timing(
         while (left := left[(left > 0) & (left < TIMING.earliest * end)]).size:  # these need a shorter march
             by_date.update(zip(left, follow(end := left[-1], left, shown[:0], long_run=False), strict=False))
     probability = _chances([by_date.get(date, ever) for date in asked.flat], asked.shape)
-    word = next((d._words["stop"] for d in stage.choices.decisions if d._words.get("stop")), "exercise")
-    return _checked(atol, asked, probability, _chances([ever], ()), _wait(wait), (shown, curve), word)
+    first = [d for d in stage.choices.today.decisions if any(d is other for other in own)] or own
+    actions = [action for decision in first for action in decision._words] or ["stop"]
+    words = dict.fromkeys(solution._record.captions.word(stage.choices.start, action) for action in actions)
+    names = " or ".join(words), "stopped" if set(actions) == {"stop"} else "acted"
+    return _checked(atol, asked, probability, _chances([ever], ()), _wait(wait), (shown, curve), names)
 
 
 def _checked(
@@ -120,7 +130,7 @@ def _checked(
     ever: Estimate,
     wait: Estimate,
     curve: tuple[Array, Estimate],
-    word: str,
+    words: tuple[str, str],
 ) -> Timing:
     result = Timing(
         dates=asked[()],
@@ -129,7 +139,7 @@ def _checked(
         mean_wait=wait if ever.value + ever.error >= 1 else Estimate(math.inf),
         mean_wait_if_stopped=wait,
         _curve=curve,
-        _word=word,
+        _words=words,
     )
     if atol is not None and (worst := max(np.max(probability.error), ever.error)) > atol:
         raise ConvergenceError(

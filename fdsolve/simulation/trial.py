@@ -11,8 +11,9 @@ from fdsolve.errors import InputError
 from fdsolve.simulation.clock import BLOCK, STRIDES
 from fdsolve.simulation.jumps import jumpers_of
 from fdsolve.simulation.path_model import PathModel
-from fdsolve.simulation.paths import Draws, Paths, ValueApproximation
+from fdsolve.simulation.policy import SolvedRule
 from fdsolve.simulation.rules import Rule
+from fdsolve.simulation.walk import Draws, ValueApproximation, Walk
 
 BATCH = 20_000
 _NEGLIGIBLE = 2e-5  # of what has been earned; once no more is at stake, a perpetual problem is cut off
@@ -63,27 +64,29 @@ class Trial:
 def run_trial(
     model: PathModel,
     rules: Sequence[Rule],
+    policies: Sequence[SolvedRule | None],
     approximation: ValueApproximation | None,
     times: Array,
     rate: float,
     paths: int,
     rng: np.random.Generator,
 ) -> Trial:
+    """There is one of the `policies` for each stride."""
     columns = len(rules) * len(STRIDES)
     tally, cutoff, steps = Tally(columns, columns), np.zeros(len(rules)), 0
     batches, exposures = math.ceil(paths / BATCH), np.zeros(2)
     for batch in range(batches):
         count = (paths + batch) // batches
         jumpers = jumpers_of(model, count, rng, continuous=any(rule.continuous for rule in rules))
-        walks = [Paths(model, rules, approximation, jumpers, count, rng) for _ in STRIDES]
+        walks = [Walk(model, rules, policy, approximation, jumpers, count, rng) for policy in policies]
         steps = max(steps, _follow(model, walks, times, rate, rng))
         exposures += walks[0].exposures
         cutoff += np.max([walk.at_stake(rate) for walk in walks], axis=0) / paths
         for walk in walks:
-            walk.cut_off()
+            walk.ledger.close_all(np.arange(len(walk.ledger.ids)))
         totals, control_variate = (
-            np.concatenate([w.totals for w in walks]),
-            np.concatenate([w.control_variate for w in walks]),
+            np.concatenate([w.ledger.totals for w in walks]),
+            np.concatenate([w.ledger.control_variate for w in walks]),
         )
         if not (np.abs([totals, control_variate]) < 1e140).all():
             raise InputError("The paths' earnings overflow: raise the discount rate, or shorten the horizon.")
@@ -91,22 +94,22 @@ def run_trial(
     return Trial(tally, cutoff, steps, float(exposures[1] / (exposures[0] or 1.0)))
 
 
-def _follow(model: PathModel, walks: list[Paths], times: Array, rate: float, rng: np.random.Generator) -> int:
+def _follow(model: PathModel, walks: list[Walk], times: Array, rate: float, rng: np.random.Generator) -> int:
     """Drive every walk by the same shocks until all have ended, and return the number of steps taken."""
     for walk in walks:
         walk.decide()
     for first in range(0, len(times) - 1, BLOCK):
-        followed = np.zeros(walks[0].totals.shape[1], dtype=bool)
+        followed = np.zeros(walks[0].ledger.totals.shape[1], dtype=bool)
         for walk in walks:
-            followed[walk.ids] = True
+            followed[walk.ledger.ids] = True
         if not followed.any() or (model.stage.perpetual and _is_spent(walks[0], rate)):
             return first
         columns, dates = np.cumsum(followed) - 1, times[first : first + BLOCK + 1].tolist()
         block = [Draws.of(model, columns[-1] + 1, rng) for _ in range(BLOCK)]
         for walk in walks:
             for t, draws in zip(dates[1:], block, strict=True):
-                if len(walk.ids):
-                    own = draws.take(columns[walk.ids])
+                if len(walk.ledger.ids):
+                    own = draws.take(columns[walk.ledger.ids])
                     walk.decide(walk.move(t, own), own)
             block, dates = _paired(block, dates), dates[::2]
     return len(times) - 1
@@ -119,8 +122,8 @@ def _paired(block: list[Draws], dates: list[float]) -> list[Draws]:
     ]
 
 
-def _is_spent(walk: Paths, rate: float) -> bool:
-    if walk.t * rate < 6:
+def _is_spent(walk: Walk, rate: float) -> bool:
+    if (ledger := walk.ledger).t * rate < 6:
         return False
-    earned = np.abs(walk.totals).sum(axis=1) + np.abs(walk.earned * walk.open).sum(axis=1)
+    earned = np.abs(ledger.totals).sum(axis=1) + np.abs(ledger.earned * ledger.open).sum(axis=1)
     return bool((walk.at_stake(rate) <= _NEGLIGIBLE * earned.max()).all())

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array
-from fdsolve.discrete.policy import Date
+from fdsolve.discrete.policy import Date, Early
 from fdsolve.discrete.solution import Snapshot
-from fdsolve.discrete.terms import Event
 from fdsolve.solvers.choices import DateChoices, level_of_gain
 from fdsolve.solvers.cycles import Values
 from fdsolve.solvers.followed import FollowedChoices
@@ -46,7 +44,7 @@ def pass_date(modes: CoupledModes, t: float, record: list[Date] | None = None) -
             values = _mean(date.averaged() if t else date.values() for date in dates)
             error += sum(date.error for date in dates)
         if record is not None and solve is modes:
-            record.append(Date(t, [date.plan() for date in dates], dict(_gains(modes, t, values))))
+            record.append(Date(t, [date.plan() for date in dates], [*_early(modes, t, values)]))
         for mode, after in values.items():
             before = solve.problem.before_events(mode, t, after)
             solve.states[mode] = replace(solve.states[mode], values=before)
@@ -74,13 +72,13 @@ def on_the_date(modes: CoupledModes, t: float, after: dict[str, Snapshot]) -> di
     return found
 
 
-def _gains(modes: CoupledModes, t: float, after: Values) -> Iterator[tuple[Event, Array]]:
-    """The level of each event that is a choice, given the values `after` all the date's events."""
+def _early(modes: CoupledModes, t: float, after: Values) -> Iterator[Early]:
+    """The events that are choices, given the values `after` all the date's events."""
     for mode, values in after.items():
         events = modes.problem.events_on(mode, t)
         for event in reversed(events) if any(event.first for event in events) else ():
             if found := event.gain(t, values):
-                yield event, level_of_gain(modes, mode, t, *found, tuning.REAL_GAIN)
+                yield Early(mode, event, level_of_gain(modes, mode, t, *found, tuning.REAL_GAIN))
             values = event.apply(t, values)
 
 

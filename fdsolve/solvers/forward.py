@@ -6,6 +6,7 @@ The total is the value that the backward equation gives there; the forward one a
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from fdsolve import tuning
 from fdsolve.arrays import Array, filled
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.stencil import Generator
-from fdsolve.discrete.steps import steps_forward
+from fdsolve.discrete.steps import Period, steps_forward
 from fdsolve.solvers.anderson import fixed_point
 from fdsolve.solvers.jumps import settle, stages_of, stiffness_of
 from fdsolve.solvers.linear import factored, solve_linear
@@ -23,11 +24,15 @@ from fdsolve.solvers.packed import packed
 
 
 class Payments(NamedTuple):
-    """For each period, `times` and the cash `paid` by each. The `total` includes that at the horizon."""
+    """For each period, `times` and the cash `paid` by each. The `total` includes that at the horizon.
+
+    Some mass is `left` after that.
+    """
 
     times: list[Array]
     paid: list[Array]
     total: float
+    left: Array
 
 
 class _Local:
@@ -68,12 +73,21 @@ class _Local:
 
 
 class Transposed:
-    """Aᵀ at the time `t`, on flat arrays over all the modes. Mass that reaches a given value is paid it."""
+    """Aᵀ at the time `t`, on flat arrays over all the modes. Mass that reaches a given value is paid it.
 
-    def __init__(self, problem: DiscreteProblem, t: float) -> None:
+    Mass may also be lost at some flat `rates`.
+    """
+
+    def __init__(self, problem: DiscreteProblem, t: float, rates: Array | None = None) -> None:
         grid, names = problem.grid, list(problem.modes)
         shape = len(names), grid.size
         self._generators = [mode.operator.at(t) for mode in problem.modes.values()]
+        for index, lost in enumerate(() if rates is None else rates.reshape(-1, *grid.shape)):
+            own = self._generators[index]
+            coefficients = replace(own.coefficients, rate=own.coefficients.rate + lost)
+            self._generators[index] = Generator(
+                own.grid, coefficients, own.edges, own.given, own.central, own.jumps
+            )
         self._couplings: dict[int, Array] = defaultdict(lambda: np.zeros(shape))
         (source, given), free = np.zeros((2, *shape)), np.ones(shape, dtype=bool)
         for index, (mode, generator) in enumerate(zip(problem.modes.values(), self._generators, strict=True)):
@@ -135,11 +149,52 @@ def moments(problem: DiscreteProblem, mass: Array) -> tuple[float, float]:
 
 def solve_forward(problem: DiscreteProblem, mass: Array, first: float, *, shrinking: bool) -> Payments:
     """March `mass` from today to the horizon. `steps_forward` describes `first` and `shrinking`."""
+    found = _march(problem, problem.periods, *_apply_events(problem, 0.0, mass, 0.0), first, shrinking)
+    terminal = np.concatenate([mode.terminal.at(problem.horizon).ravel() for mode in problem.modes.values()])
+    return found._replace(total=found.total + float(found.left @ terminal))
+
+
+def recurring(problem: DiscreteProblem, mass: Array) -> tuple[Payments, float]:
+    """Of `mass` just after the horizon of a problem that repeats: the payments of all later periods, laid on
+    the last one, and their sum weighted by the number of periods that they come after it.
+
+    As in `periodic_values`, one stationary solve carries each change on for ever.
+    """
+    settled = problem.horizon * (1 - 2 * tuning.SAME_DATE) - problem.repeats
+    periods = [period for period in problem.periods if period.earlier > settled]
+    march = partial(_march, problem, periods, paid=0.0, first=problem.repeats, shrinking=False)
+    lost = 1 - _apply_events(problem, problem.horizon, np.ones(len(mass)), 0.0)[0].clip(0.0, 1.0)
+    stationary = Transposed(problem, problem.horizon * (1 - tuning.MOMENT), lost / problem.repeats)
+
+    def summed(arriving: Array) -> Array:
+        latest = np.zeros(len(arriving))
+
+        def sweep(guess: Array) -> Array:
+            nonlocal latest
+            change = arriving + march(guess).left - guess
+            later = stationary.solve(tuning.FORWARD.leak, (1 - lost) * change / problem.repeats)[0]
+            return (latest := guess + change + (1 - lost) * later)
+
+        fixed_point(
+            sweep, latest, lambda: float(np.abs(latest).max()) + tuning.TINY, tuning.FORWARD.recurring
+        )
+        return latest
+
+    visits = summed(mass)
+    return march(visits), march(summed(visits)).total
+
+
+def _march(
+    problem: DiscreteProblem,
+    periods: Sequence[Period],
+    mass: Array,
+    paid: float,
+    first: float,
+    shrinking: bool,
+) -> Payments:
     moment, modes = tuning.MOMENT * problem.horizon, problem.modes.values()
-    mass, paid = Transposed(problem, 0.0).absorb(mass)
-    mass, paid = _apply_events(problem, 0.0, mass, paid)
     times, curves = [], []
-    for later, earlier, count, _ in problem.periods[::-1]:
+    for later, earlier, count, _ in periods[::-1]:
         pace = later - earlier if earlier else min(first, later)
         steps = steps_forward(earlier, later, count, pace, shrinking=shrinking)
         varies = any(
@@ -157,14 +212,17 @@ def solve_forward(problem: DiscreteProblem, mass: Array, first: float, *, shrink
         times.append(steps.times)
         curves.append(np.array(curve[1:]))
         mass, paid = _apply_events(problem, later, mass, curve[-1])
-    terminal = np.concatenate([mode.terminal.at(problem.horizon).ravel() for mode in modes])
-    return Payments(times, curves, paid + float(mass @ terminal))
+    return Payments(times, curves, paid, mass)
 
 
 def _apply_events(problem: DiscreteProblem, t: float, mass: Array, paid: float) -> tuple[Array, float]:
+    """Those of one date, which may leave some of the mass on given values."""
     rows = mass.reshape(len(problem.modes), -1).copy()
     for row, mode in zip(rows, problem.modes, strict=True):
         for event in problem.events_on(mode, t):
             row[:], cash = event.transpose(t, row)
             paid += cash
-    return rows.ravel(), paid
+    if t and (t == problem.horizon or not any(mode.terms.rules for mode in problem.modes.values())):
+        return rows.ravel(), paid
+    mass, cash = Transposed(problem, t and t + 4 * tuning.SAME_DATE * problem.horizon).absorb(rows.ravel())
+    return mass, paid + cash

@@ -125,7 +125,7 @@ class _Recorder:
         if not (controls := discrete.terms.controls or discrete.terms.dispatch):
             return ()
         control, gain, operator = best_control(modes, mode, batch, values)
-        if self._most:
+        if self._most and not self._problem.perpetual:
             return [Share(control, 1.0)]
         return shares_of(batch.times[-1], control, controls, gain, operator)
 

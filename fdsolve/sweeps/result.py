@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from importlib import import_module
 from itertools import islice
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Literal, TextIO
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdsolve.adapt.settings import Limits
-from fdsolve.errors import InputError
+from fdsolve.errors import InputError, optional_library
 from fdsolve.output import PathLike, as_path, check_writable
 from fdsolve.results.contents import Named
 from fdsolve.results.estimate import Estimate
@@ -83,7 +82,7 @@ class Sweep:
 
     def to_pandas(self) -> Any:
         """A `pandas.DataFrame` of `to_rows()`."""
-        return _optional("pandas").DataFrame(self._rows())
+        return optional_library("pandas").DataFrame(self._rows())
 
     def to_xarray(self) -> Any:
         """An `xarray.Dataset`, with the swept parameters as its axes."""
@@ -94,7 +93,7 @@ class Sweep:
             }
             for part in (arrays.coordinates, arrays.results)
         )
-        return _optional("xarray").Dataset(results, coordinates, arrays.attributes(self._design))
+        return optional_library("xarray").Dataset(results, coordinates, arrays.attributes(self._design))
 
     def save(self, path: PathLike) -> None:
         """Write a .csv or .h5 file, which `load_sweep` reads."""
@@ -156,10 +155,3 @@ def load_sweep(path: PathLike, *, limits: Limits | None = None) -> Sweep:
 
 def write_csv(sweep: Sweep, stream: TextIO) -> None:
     Lines(sweep._design, sweep._outcomes).write(stream)
-
-
-def _optional(library: str) -> Any:
-    try:
-        return import_module(library)
-    except ImportError as error:
-        raise ImportError(f"This needs {library}: pip install {library}.") from error
