@@ -467,8 +467,8 @@ FOLLOWING = SimpleNamespace(  # a policy, with a second stream
     leap=3.0,  # times its change in a cell beside: a control that changes more is not continuous
     push=1e7,  # times a node's own rate of leaving, which is then lost beside it, but not in rounding
     nowhere=1e6,  # cells from a region that is empty
-    tangent=1e-6,  # of the value: the stream that is added to it, between rounding and a change of policy,...
-    tangent_slack=1e-12,  # ...and what a search for the control may then leave of it
+    nudge=1e-6,  # of the value: the stream that is added to its flow, between rounding and a change of policy,...
+    nudged_slack=1e-12,  # ...and what a search for the control may then leave of it
     looks=4,  # moments at which a stream is sized
 )
 

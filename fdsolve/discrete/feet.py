@@ -72,6 +72,18 @@ def _read(cell: Cell, width: float, share: float) -> tuple[float, float]:
 
 
 @kernel
+def read_feet(cells: Array, levels: Array, after: int, feet: Array) -> Array:
+    """The value at each node's foot, on that node's line."""
+    found, n = np.empty(len(feet)), len(levels)
+    for node in range(len(feet)):
+        cell = min(max(np.searchsorted(levels, feet[node], side="right") - 1, 0), n - 2)
+        p, width = node + (cell - node // after % n) * after, levels[cell + 1] - levels[cell]
+        fit = cells[p, 0], cells[p, 1], cells[p, 2], cells[p, 3], cells[p, 4], cells[p, 5]
+        found[node] = _read(fit, width, (feet[node] - levels[cell]) / width)[0]
+    return found
+
+
+@kernel
 def _peak(cell: Cell, width: float, price: float) -> float:
     """The share of a cell at which the value less `price` a unit may peak: on its kink, if it has one."""
     _, chord, low, high, left, right = cell

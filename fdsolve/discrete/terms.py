@@ -229,20 +229,26 @@ class Controls(Protocol):
 
 
 class Carried(NamedTuple):
-    """The `values` before a step, each node's `travel` over the range, and the slack's share in `doubt`."""
+    """The `values` before a step, each node's `travel` over the range, and the slack's share in `doubt`.
+
+    The step leads to the levels `feet`.
+    """
 
     values: Array
     travel: Array
     doubt: float
+    feet: Array
 
 
 class Transport(Protocol):
     """The motion of a state that has no noise, which a mode's operator then leaves out.
 
-    It takes in the choice of any control. Its own `operator` leaves out nothing.
+    It takes in the choice of any control. Its own `operator` leaves out nothing. If it is `with_flow`, the
+    mode's own flow is 0.
     """
 
     operator: Data[Generator]
+    with_flow: bool
 
     @property
     def cornered(self) -> bool:

@@ -19,8 +19,9 @@ from fdsolve.discrete.problem import DiscreteMode, DiscreteProblem, FollowedPlan
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Constraint, Event, Followed, Lag, Push, Rule, Terms
 from fdsolve.discretise.mode import ModeBuilder
+from fdsolve.discretise.replay import Replay
 from fdsolve.discretise.steering import mixed, pushed
-from fdsolve.discretise.tangent import Tangent
+from fdsolve.discretise.transport import SemiLagrangian
 from fdsolve.model.stage import Stage
 from fdsolve.model.streams import Nudged, Stream
 
@@ -64,12 +65,13 @@ class _Follower:
             extra_steps=own.terms.extra_steps,
         )
         mode = builder.build(terms)
-        if policy.moments and (own.terms.pushes or own.terms.controls or own.terms.dispatch):
+        dispatched = own.terms.dispatch and not (own.transport and own.transport.with_flow)
+        if policy.moments and (own.terms.pushes or own.terms.controls or dispatched):
             operator = _timed(policy, partial(_operator, policy, name, mode.operator))
             mode = replace(
                 mode, operator=operator, flow=_timed(policy, partial(_flow, policy, name, mode.flow))
             )
-        return replace(mode, transport=self._tangent(policy, name)) if own.transport else mode
+        return replace(mode, transport=self._replay(policy, name)) if own.transport else mode
 
     def _rules(self, policy: GridPolicy, name: str) -> list[Rule]:
         """One for each constraint that is ever met, with those that overrule the others first."""
@@ -152,15 +154,15 @@ class _Follower:
             for (name, unused), acts in plan.items()
         }
 
-    def _tangent(self, policy: GridPolicy, name: str) -> Tangent:
+    def _replay(self, policy: GridPolicy, name: str) -> Replay:
         worth = max(typical_size(values) for values in self._policy.moments[0].values.values()) or 1.0
-        share = tuning.FOLLOWING.tangent * worth / (self._size or 1.0)
+        share = tuning.FOLLOWING.nudge * worth / (self._size or 1.0)
         own, nudged = (
             self._all_builders(stage)[name].build(Terms()).transport
             for stage in (self._stream.owner, Nudged(self._stream, share))
         )
-        assert own and nudged
-        return Tangent(own, nudged, share, partial(policy.carried_at, name))
+        assert isinstance(own, SemiLagrangian) and isinstance(nudged, SemiLagrangian)
+        return Replay(own, nudged, share, partial(policy.carried_at, name))
 
     @cached_property
     def _size(self) -> float:

@@ -30,8 +30,8 @@ class SemiLagrangian:
         operator: Data[Generator],
         flow: Data[Array],
     ) -> None:
-        self.operator, self._flow = operator, flow
-        self._grid, self._track, self._bounds = sampler.grid, track, bounds
+        self.operator, self._flow, self.with_flow = operator, flow, with_flow
+        self._grid, self.track, self._bounds = sampler.grid, track, bounds
         search = Range if (controls := sampler.stage.choices.control) and controls.lone_range else Continuum
         self._corners, self._continuum = Corners(sampler, track, with_flow), search(sampler, track, bounds)
 
@@ -40,14 +40,14 @@ class SemiLagrangian:
         return self._corners.enough
 
     def gain(self, t: float, values: Array, control: Any) -> Array:
-        grid, axis = self._grid, self._track.axis
+        grid, axis = self._grid, self.track.axis
         drift = self.operator.at(t, control).coefficients.drift[axis] * grid.frame.scales[axis].slope(
             grid.mesh[axis]
         )
         return self._flow.at(t, control) + drift * slope(grid, values, axis)
 
     def carried(self, values: Array, t: float, years: float, slack: Callable[[Array], Array]) -> Carried:
-        track, toll = self._track, self._bounds.toll / self._track.spread
+        track, toll = self.track, self._bounds.toll / self.track.spread
         cells, rests = fit_cells(values, track.levels, track.after), np.full(len(values), -np.inf)
         along, corners = (cells, track.levels, track.after, track.ends), self._corners.frontiers(t, years)
 
@@ -64,4 +64,4 @@ class SemiLagrangian:
         for steep in set(found[SLOPE][np.isinf(found[SLOPE])].tolist()):
             self._bounds.note_stray(track.axis, int(steep < 0))
         travel = np.abs(found[LEVEL] - track.starts) * (1 / (track.levels[-1] - track.levels[0]))
-        return Carried(found[VALUE], travel, doubt)
+        return Carried(found[VALUE], travel, doubt, found[LEVEL])

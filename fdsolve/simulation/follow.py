@@ -16,7 +16,7 @@ from fdsolve.simulation.approximation import GridApproximation
 from fdsolve.simulation.clock import BLOCK, STRIDES, Clock
 from fdsolve.simulation.crowding import Crowding
 from fdsolve.simulation.path_model import PathModel
-from fdsolve.simulation.policy import SolvedRule, upstream_error
+from fdsolve.simulation.policy import SolvedRule, grid_allowance
 from fdsolve.simulation.result import CONFIDENCE, Simulation
 from fdsolve.simulation.rules import Rule, users_rule
 from fdsolve.simulation.scope import followed_stage, has_choice, sample_sizes, solved
@@ -63,9 +63,9 @@ def simulate(
     model, policy = PathModel(live.stage, live), SolvedRule(live.finest)
     approximation = GridApproximation(model, policy)
     rules = [Rule(None, optimal=True), *([] if rule is None else [users_rule(model, rule)])]
-    clock = Clock(model, [*policy.timeline.dates, *policy.timeline.knots])
+    clock = Clock(model, policy.cuts)
     watched = policy.recorded.problem.has_regions
-    crowding = Crowding(model, clock, continuous=True)
+    crowding = Crowding(model, clock, policy)
 
     def run(steps: int) -> Trial:
         steps_taken = max(steps, BLOCK * len(clock.dates(clock.span)))
@@ -76,11 +76,9 @@ def simulate(
             model, rules, [policy] * len(STRIDES), approximation, times, clock.rate, paths or usual, rng
         )
 
-    trial = crowding.resolved(
-        run, steps, clock.usual_steps(max(512 if watched else 256, policy.steps_in(clock.span)))
-    )
+    trial = crowding.resolved(run, steps, clock.usual_steps(512 if watched else 256))
     pde = solution.at()
-    own = _extrapolated(trial, stage.sign * np.eye(len(rules))[-1], upstream_error(live, pde))
+    own = _extrapolated(trial, stage.sign * np.eye(len(rules))[-1], grid_allowance(live, pde))
     result = Simulation(
         value=own.estimate,
         standard_error=own.standard_error,

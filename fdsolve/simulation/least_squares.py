@@ -12,7 +12,7 @@ from fdsolve.simulation.clock import STRIDES, Clock
 from fdsolve.simulation.crowding import Crowding
 from fdsolve.simulation.fitted import FittedRule
 from fdsolve.simulation.path_model import PathModel
-from fdsolve.simulation.policy import upstream_error
+from fdsolve.simulation.policy import grid_allowance
 from fdsolve.simulation.regression import USUAL_DEGREE
 from fdsolve.simulation.result import CONFIDENCE, Simulation
 from fdsolve.simulation.scope import sample_sizes, solved, stopping_stage, whole_number
@@ -48,9 +48,9 @@ def least_squares(
     model, inherited = PathModel(stage, None), 0.0
     if stage.upstream:
         solution, live = solved(problem, None)
-        model, inherited = PathModel(live.stage, live), upstream_error(live, solution.at())
+        model, inherited = PathModel(live.stage, live), grid_allowance(live, solution.at())
     clock = Clock(model, [] if stage.perpetual else stage.breakpoints.get("t", []))
-    crowding = Crowding(model, clock, continuous=False)
+    crowding = Crowding(model, clock, None)
 
     def run(steps: int) -> Trial:
         times = clock.times(steps, overtime=False)

@@ -201,12 +201,12 @@ class _Record:
 
 def _inner_times(model: PathModel, policy: SolvedRule, t: Array, count: int, limits: Limits | None) -> Array:
     """Each step is split evenly, and on every date. They run on to the end of any lag, within the horizon."""
-    stage, clock = model.stage, Clock(model, [*policy.timeline.dates, *policy.timeline.knots])
+    stage, clock = model.stage, Clock(model, policy.cuts)
     years, (fewest, most) = min(t[-1], stage.horizon), _INNER_STEPS
     if not years:
         return np.zeros(1)
-    usual = max(fewest, years * clock.pace(), years * clock.rate / _DISCOUNTING, policy.steps_in(years))
-    pace = max(min(usual, most) / years, Crowding(model, clock, continuous=True).pace)
+    usual = max(fewest, years * clock.pace(), years * clock.rate / _DISCOUNTING)
+    pace = max(min(usual, most) / years, Crowding(model, clock, policy).pace)
     step = t[1] / math.ceil(t[1] * pace * (1 - tuning.NEARLY))
     lag = max((d.lag for d in stage.choices.decisions if isinstance(d, Switch)), default=0.0)
     end = min(years + lag + step * bool(lag), stage.horizon)

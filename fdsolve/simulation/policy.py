@@ -8,7 +8,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.adapt.run import Run
-from fdsolve.arrays import Array, filled, joined, parts_of
+from fdsolve.arrays import Array, filled, joined, near, parts_of, typical_size
 from fdsolve.discrete.grid import part
 from fdsolve.discrete.interpolate import inside, interpolate
 from fdsolve.discrete.policy import Act, Date, GridPolicy, Share
@@ -17,12 +17,12 @@ from fdsolve.driver.live import Live
 from fdsolve.errors import InputError
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.results.estimate import Estimate
+from fdsolve.simulation.clock import decision_dates
 from fdsolve.simulation.kernels import read_linear, way_out
 
 States = Mapping[str, Any]
 _KEPT_VALUES = 6e6  # over all the moments of a march
 _MOMENTS = 12, 2000  # the fewest and the most
-_CARRYING = 4  # steps of a path to each of the grid's, which may be shared between two controls
 _ORDER_DATES = 16  # within a horizon, for which the control during a lag is found
 
 
@@ -52,6 +52,10 @@ class SolvedRule:
         self._cached: Callable[..., Any] = lru_cache(maxsize=8 * len(stage.choices.modes))(
             lambda method, *arguments: method(*arguments)
         )
+        carriage, scales = run.mesh.carriages[stage], run.mesh.scales
+        self.carried = carriage.axis if carriage and carriage.with_flow else None
+        self.moment = tuning.MOMENT * stage.span
+        self._spreads = {axis: scales.axes[axis].spread for axis in scales.controlled(stage)}
         self._in_lag: dict[tuple[Lag, float], GridPolicy] = {}
 
     def own_time(self, t: float, side: int = 0) -> float:
@@ -77,10 +81,37 @@ class SolvedRule:
         plan = date.plans[0] if date and date.plans else {}
         return [*plan[mode, max((unused for _, unused in plan), key=len)]] if plan else []
 
-    def steps_in(self, years: float) -> float:
-        """How many steps of paths keep up with a control that carries a state."""
-        problem = self.recorded.problem
-        return _CARRYING * problem.steps * years / problem.horizon if problem.carries else 0.0
+    @property
+    def cuts(self) -> list[float]:
+        """The times on which a step of the paths must end: with a state that is carried, those of the grid."""
+        moments = self.recorded.moments if self.carried is not None else ()
+        found = np.array([moment.t for moment in moments])
+        own = found[
+            ~near(
+                found,
+                np.union1d(
+                    self.timeline.dates, decision_dates(self.stage, self.stage.span if moments else 0.0)
+                ),
+                4 * self.moment,
+            )
+        ]
+        return [*self.timeline.dates, *(own if moments else self.timeline.knots)]
+
+    @property
+    def is_steered(self) -> bool:
+        """Whether a control moves any state."""
+        return bool(self._spreads)
+
+    def turnover(self) -> float:
+        """The most times a year that the best control takes a state through its usual range."""
+        problem, moments, speeds = self.recorded.problem, self.recorded.moments, [0.0]
+        for moment in moments[:: max(len(moments) // tuning.FOLLOWING.looks, 1)] if self._spreads else ():
+            for name, mode in problem.modes.items():
+                generator = (mode.transport or mode).operator.at(moment.t, moment.controls[name][0].control)
+                for axis, spread in self._spreads.items():
+                    drift = np.broadcast_to(generator.coefficients.drift[axis], self.grid.shape)[problem.near]
+                    speeds.append(typical_size(drift) / spread)
+        return max(speeds)
 
     def values(self, mode: Mode, t: float) -> Array:
         """The values at the nodes, with three axes."""
@@ -115,17 +146,19 @@ class SolvedRule:
         end = way_out(*self.nodes, self._table(level), start, axis, way)
         return np.where(end == start[axis], 0.0, np.maximum(way * (end - z[axis]), 0.0))
 
-    def shares(self, mode: Mode, t: float, lag: Lag | None = None, ordered: float = 0.0) -> Sequence[Share]:
-        """The controls on the nodes, which differ during a `lag` that was `ordered` at some time."""
-        if lag is None:
-            return self.recorded.nearest(self.own_time(t)).controls[mode]
+    def shares(self, mode: Mode, t: float) -> Sequence[Share]:
+        """The controls on the nodes."""
+        return self.recorded.nearest(self.own_time(t)).controls[mode]
+
+    def in_lag(self, lag: Lag, ordered: float) -> tuple[GridPolicy, float]:
+        """The policy during a lag that starts near the time `ordered`, and that start."""
         start = 0.0
         if not self.stage.perpetual and (spacing := (self.stage.horizon - lag.years) / _ORDER_DATES):
             start = spacing * round(ordered / spacing)
         if (lag, start) not in self._in_lag:
             assert self.recorded.in_lag is not None
             self._in_lag[lag, start] = self.recorded.in_lag(lag, start)
-        return self._in_lag[lag, start].nearest(start + t - ordered).controls[mode]
+        return self._in_lag[lag, start], start
 
     def control(self, control: Array, states: States, t: float) -> Array:
         """One that is listed is the nearest node's, but that of a bound only on the bound itself."""
@@ -169,10 +202,13 @@ class SolvedRule:
         return np.minimum(np.maximum(flat, lower, out=flat), upper, out=flat)
 
 
-def upstream_error(live: Live, value: Estimate) -> float:
-    """An allowance for reading upstream values off the finest grid: that grid's error in today's `value`."""
+def grid_allowance(live: Live, value: Estimate) -> float:
+    """The finest grid's error in today's `value`, if that counts at first order on paths.
+
+    It does where upstream values are read off that grid, and where the policy rides the kinks of a store.
+    """
     stage = live.stage
-    if not stage.upstream:
+    if not (stage.upstream or (live.finest.solution.carried and stage.choices.control)):
         return 0.0
     today = {
         name: float(np.clip(level, *stage.limits(k))) for k, (name, level) in enumerate(stage.today.items())

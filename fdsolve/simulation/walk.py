@@ -1,13 +1,12 @@
 """The one stepper: a batch of paths on one set of dates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from fdsolve.arrays import Array, parts_of
-from fdsolve.discrete.terms import Lag
+from fdsolve.arrays import Array
 from fdsolve.errors import InputError
 from fdsolve.model.decisions import Transition
 from fdsolve.simulation.deciding import Decider
@@ -18,10 +17,9 @@ from fdsolve.simulation.meetings import EdgeMeetings
 from fdsolve.simulation.path_model import PathModel, Points
 from fdsolve.simulation.policy import SolvedRule
 from fdsolve.simulation.rules import PROBE, Rule
+from fdsolve.simulation.steering import Steering
 from fdsolve.simulation.steps import Step, take_step
 from fdsolve.tuning import NEARLY
-
-_LAG_STAGES = 8  # into which a lag is cut, each with its own control
 
 
 class ValueApproximation(Protocol):
@@ -81,6 +79,7 @@ class Walk:
         self._model, self._policy, self._approximation = model, policy, approximation
         self.ledger = Ledger(model.today(count), len(rules))
         self._decider = Decider(model, rules, policy, self.ledger)
+        self._steering = Steering(model, policy, self.ledger, self._decider)
         self._edges = EdgeMeetings(model, rules, self.ledger, self._decider, rng, drawn)
         self._rng, self._jumpers, self.exposures = rng, [jumper.twin() for jumper in jumpers], np.zeros(2)
         self._noises = (
@@ -92,7 +91,7 @@ class Walk:
         """Take the paths to `t`, collecting flows and what the edges pay. A jump may stop one on the way."""
         model, ledger = self._model, self.ledger
         middle, half, every = ledger.t + 0.5 * (t - ledger.t), 0.5 * (t - ledger.t), slice(None)
-        ledger.points, weight = self._controlled(ledger.points, every, middle), ledger.weight
+        ledger.points, weight = self._steering.controlled(ledger.points, every, ledger.t, t), ledger.weight
         flows = model.flow(ledger.points, middle)
         if model.stage.has_flow:
             ledger.earn(every, half * flows)
@@ -107,7 +106,7 @@ class Walk:
             self.exposures += weight @ exposure, weight @ exposure**2
         if model.stage.has_flow:
             ledger.earn(every, half * (last := model.flow(ledger.points, middle)))
-            self._rest_on_bounds(step, 0.5 * (flows + last))
+            self._steering.rest_on_bounds(step, 0.5 * (flows + last))
         self._arrive(middle)
         return step
 
@@ -119,7 +118,7 @@ class Walk:
     def at_stake(self, rate: float) -> Array:
         """For each rule, about what its open paths could still gain or lose, summed."""
         model, ledger = self._model, self.ledger
-        points = self._controlled(ledger.points, slice(None), ledger.t)
+        points = self._steering.controlled(ledger.points, slice(None), ledger.t, ledger.t)
         size = np.zeros(len(points)) + np.abs(model.flow(points, ledger.t)) / rate
         if model.stage.has_payoff:
             size += np.maximum(model.payoff(points, ledger.t), 0.0)
@@ -130,45 +129,6 @@ class Walk:
     def _heading(self, points: Points) -> Points:
         """A path that awaits a switch is worth about what it would be on arrival."""
         return self._decider.arriving(points, self.ledger.awaited) if self._decider.awaited else points
-
-    def _controlled(self, points: Points, rows: Array | slice, t: float) -> Points:
-        """The `points` of some `rows`, with the best control."""
-        model, policy, ledger = self._model, self._policy, self.ledger
-        if not (policy and (controls := model.stage.choices.control) and len(points)):
-            return points
-        assert points.control is not None
-        control, every = np.empty(len(points), points.control.dtype), np.arange(len(points))
-        awaited, arrival = ledger.awaited[rows], ledger.arrival[rows]
-        for mode, part in model.by_mode(points):
-            for own, lag, ordered in self._lags(every[part], awaited[part], arrival[part]):
-                here = points.take(own)
-                best = policy.control(
-                    policy.shares(model.modes[mode], t, lag, ordered)[0].control, model.states(here), t
-                )
-                control[own] = controls.nearest(model.x(here, mode, t), parts_of(best))
-        return Points(points.levels, points.modes, control)
-
-    def _lags(self, rows: Array, awaited: Array, arrival: Array) -> Iterator[tuple[Array, Lag | None, float]]:
-        """Those `rows` in groups, each with the lag that it is in, if any, and about when that was ordered."""
-        if (free := awaited < 0).any():
-            yield rows[free], None, 0.0
-        for place, (_, lag) in enumerate(self._decider.awaited):
-            stages = np.where(awaited == place, (arrival - self.ledger.t) / lag.years * _LAG_STAGES, -1) // 1
-            for stage in np.unique(stages[stages >= 0]).tolist():
-                yield rows[stages == stage], lag, float(arrival[stages == stage].mean()) - lag.years
-
-    def _rest_on_bounds(self, step: Step, flows: Array) -> None:
-        """A control that has taken a state to its bound gives way there, for the rest of the step."""
-        model, ledger = self._model, self.ledger
-        if not model.stage.choices.control:
-            return
-        past, moves = step.levels - model.clip(step.levels), step.levels - step.start.levels
-        left = np.where(
-            (past != 0) & (step.spread == 0), past / np.where(moves == 0, np.inf, moves), 0.0
-        ).max(axis=0)
-        if (rows := np.flatnonzero(left)).size:
-            resting = model.flow(self._controlled(ledger.points.take(rows), rows, step.t), step.t)
-            ledger.earn(rows, step.length * left[rows] * (resting - flows[rows]))
 
     def _arrive(self, middle: float) -> None:
         """A switch that has arrived within the last step has brought the flow of its mode since then."""
@@ -182,7 +142,11 @@ class Walk:
         ledger.points.modes[rows], ledger.arrival[rows], ledger.awaited[rows] = after.modes, np.inf, -1
         ledger.earn(
             rows,
-            late * (model.flow(self._controlled(after, rows, middle), middle) - model.flow(before, middle)),
+            late
+            * (
+                model.flow(self._steering.controlled(after, rows, middle, middle), middle)
+                - model.flow(before, middle)
+            ),
         )
 
     def _diffuse(self, t: float, draws: Draws) -> Step:

@@ -52,7 +52,7 @@ def backward_cost(problem: DiscreteProblem, method: Method) -> Cost:
 
 def following_cost(problem: DiscreteProblem, method: Method, streams: int) -> Cost:
     """Of recording the policy, and of solving for some second `streams` under it."""
-    decides = problem.has_regions and not problem.perpetual
+    decides = problem.has_regions and not (problem.perpetual or (problem.carries and not problem.constraints))
     nodes, memory, work = backward_cost(replace(problem, steered=decides, timed_operator=decides), method)
     memory += tuning.COST.policy_bytes * nodes * len(problem.modes) * problem.steps
     return Cost(nodes, memory, work * (1 + streams))

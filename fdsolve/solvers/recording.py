@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -112,20 +113,31 @@ class _Recorder:
         if not (region.mask.any() or contact.any()):
             return None
         level, fixed = self._level_of(region), modes.fixed(mode, t).reshape(modes.shape)
+        for end, inner in self._given_edges(modes, mode, t):
+            shunned = contact[inner] & ~fixed[inner]
+            level[inner] = np.where(shunned, np.maximum(level[inner], 0.0), level[inner])
+            level[end] = np.where(shunned, np.maximum(level[end], level[inner]), level[end])
+        return level
+
+    def _given_edges(self, modes: CoupledModes, mode: str, t: float) -> Iterator[tuple[Any, Any]]:
+        """The index of each face whose values are all given, and that of the nodes next to it."""
+        fixed = modes.fixed(mode, t).reshape(modes.shape)
         for axis in self._problem.grid.continuous if fixed.any() else ():
             for side, beside in enumerate((slice(1, 2), slice(-2, -1))):
-                end, inner = face(axis, side), part(axis, beside)
-                if fixed[end].all() and (shunned := contact[inner] & ~fixed[inner]).any():
-                    level[inner] = np.where(shunned, np.maximum(level[inner], 0.0), level[inner])
-                    level[end] = np.where(shunned, np.maximum(level[end], level[inner]), level[end])
-        return level
+                if fixed[face(axis, side)].all():
+                    yield face(axis, side), part(axis, beside)
 
     def _controls(self, modes: CoupledModes, mode: str, batch: StepBatch) -> Sequence[Share]:
         discrete, values = self._problem.modes[mode], modes.states[mode].values.reshape(modes.shape)
         if not (controls := discrete.terms.controls or discrete.terms.dispatch):
             return ()
         control, gain, operator = best_control(modes, mode, batch, values)
-        if self._most and not self._problem.perpetual:
+        control = np.array(control)
+        for end, inner in self._given_edges(modes, mode, batch.times[-1]):  # there it is arbitrary
+            control[end] = control[inner]
+        if (self._most and not self._problem.perpetual) or (
+            discrete.transport and discrete.transport.with_flow
+        ):
             return [Share(control, 1.0)]
         return shares_of(batch.times[-1], control, controls, gain, operator)
 
