@@ -465,6 +465,7 @@ UPWIND_SMEAR = 1.5  # cells by which upwinding may move a 1D boundary
 
 FOLLOWING = SimpleNamespace(  # a policy, with a second stream
     leap=3.0,  # times its change in a cell beside: a control that changes more is not continuous
+    jump=10.0,  # the same for the gain of a choice, whose cells may be less even
     push=1e7,  # times a node's own rate of leaving, which is then lost beside it, but not in rounding
     nowhere=1e6,  # cells from a region that is empty
     nudge=1e-6,  # of the value: the stream that is added to its flow, between rounding and a change of policy,...

@@ -44,3 +44,18 @@ def share_inside(grid: Grid, level: Array) -> Array:
     beyond = (reach - np.abs(level))[cut] ** 2 / (reach * (rise + drop))[cut]
     share[cut] = np.where(inside[cut], 1 - beyond, beyond)
     return share
+
+
+def centred_on_jumps(grid: Grid, level: Array, size: float) -> Array:
+    """Where a `level` jumps across 0 it tells nothing of where, so it takes one `size` on both sides."""
+    beside = np.zeros(level.shape, dtype=bool)
+    for axis in grid.continuous:
+        change = np.abs(np.diff(level, axis=axis))
+        padded = np.pad(change, [(1, 1) if k == axis else (0, 0) for k in range(level.ndim)])
+        others = np.maximum(padded[part(axis, slice(2, None))], padded[part(axis, slice(None, -2))])
+        index = np.nonzero(np.diff(level >= 0, axis=axis) & (change > tuning.FOLLOWING.jump * others))
+        for offset in (-1, 0, 1, 2):
+            beside[
+                (*index[:axis], (index[axis] + offset).clip(0, level.shape[axis] - 1), *index[axis + 1 :])
+            ] = True
+    return np.where(beside, np.where(level >= 0, size, -size), level) if beside.any() else level

@@ -75,7 +75,8 @@ class Early(NamedTuple):
     level: Array
 
 
-class Date(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Date:
     """What is decided on the date `t`, in one of `plans` or, where data jump on nodes, in one for each side.
 
     Some choices are open `early` too, before the events.
@@ -84,6 +85,17 @@ class Date(NamedTuple):
     t: float
     plans: Sequence[Plan]
     early: Sequence[Early]
+
+    @cached_property
+    def plan(self) -> Plan:
+        """One for reading between nodes. The mean of two sides has its edges on the nodes that they share."""
+        first, last = (self.plans[k] for k in (0, -1)) if self.plans else ({}, {})
+        return {
+            key: [a._replace(level=0.5 * (a.level + b.level)) for a, b in zip(acts, last[key], strict=True)]  # type: ignore[operator]
+            if first is not last and len(acts) == len(last[key])
+            else acts
+            for key, acts in first.items()
+        }
 
 
 @dataclass(frozen=True, eq=False)

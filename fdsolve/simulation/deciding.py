@@ -57,7 +57,7 @@ class Decider:
         if date is None or not (
             date.plans or date.early or self._events(t) or t in (0, self._model.stage.horizon)
         ):
-            self._settle(partial(self._always, t, 0), self._free(), t, reach)
+            self._settle(partial(self._always, t, -1), self._free(), t, reach)
         else:
             self._on_date(date, t, reach)
         if t == self._model.stage.horizon:
@@ -112,7 +112,7 @@ class Decider:
         for mode, event in self._events(t):
             if (rows := np.flatnonzero((ledger.points.modes == mode) & (ledger.weight > 0))).size:
                 self.land(rows, happen(event, model, ledger.points.take(rows), mode, t))
-        for plan in date.plans[:1]:
+        if plan := date.plan:
             moves = max((unused for _, unused in plan), key=len)
             self._settle(partial(self._planned, plan), self._free(), t, None, moves)
         if t < horizon:

@@ -1,5 +1,6 @@
 """The discrete problem of a `Passage`, which the policy of the user's problem brings to an end."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
@@ -23,7 +24,6 @@ from fdsolve.discretise.stage import discretise
 from fdsolve.discretise.steering import mixed
 from fdsolve.model.conditions import Value
 from fdsolve.model.state import State, evaluate
-from fdsolve.simulation.clock import decision_dates
 from fdsolve.simulation.edges import barriers_of
 from fdsolve.simulation.passage import RULE
 from fdsolve.simulation.policy import SolvedRule
@@ -37,8 +37,12 @@ def under_the_rule(run: Run) -> DiscreteProblem:
     """That of a run of a `Passage`, under the policy that its upstream run finds."""
     timed = run.upstream(RULE)
     timed.ensure_solved()
-    finer = TIMING.rule_refinement[len(run.stage.names)] * run.refinement
-    policy = _FirstActions(timed, SolvedRule(Run(timed.chain, finer, timed.settings, timed.solutions())))
+    cheap = all(d._takes_payoff or not (d._chosen or d._displaces) for d in timed.stage.choices.decisions)
+    pasted = timed.stage.choices.has_obstacle  # other boundaries are as good as the grid
+    finer = (
+        min(TIMING.rule_refinement[len(run.stage.names)], math.inf if cheap else 1 + pasted) * run.refinement
+    )
+    policy = _FirstActions(timed, SolvedRule(Run(timed.chain, int(finer), timed.settings, timed.solutions())))
     problem = discretise(run.mesh, run.stage, run.refinement, run.stages, policy.terms, flat=True)
     modes = {name: policy.completed(name, mode, problem) for name, mode in problem.modes.items()}
     return replace(problem, modes=modes)
@@ -85,14 +89,10 @@ class _FirstActions:
         if (
             stage.span < np.inf and (end := builder.stage.span) < np.inf
         ):  # steps restart on each of these dates
-            dates = sorted(
-                {0.0, *decision_dates(stage, end * (1 + tuning.NEARLY)), *self._rule.timeline.restarts}
-            )
-            dates = [date for date in dates if date < end * (1 - 2 * tuning.SAME_DATE)] + [end]
+            dates = [t for t in self._rule.dates(end) if 0 < t < end * (1 - 2 * tuning.SAME_DATE)]
             for first, who in ((True, self._early), (False, self._on_date)):
-                events.append(
-                    _Ending(dates, first=first, shares=partial(_shares, builder.grid, partial(who, mode)))
-                )
+                shares = partial(_shares, builder.grid, partial(who, mode))
+                events.append(_Ending([0.0, *dates, end][not end :], first=first, shares=shares))
 
         def level(x: State) -> Array:
             return reduce(np.maximum, self._levels(mode, x._states, x.t if stage.span < np.inf else 0.0))
@@ -207,7 +207,8 @@ def _shares(grid: Grid, who: Callable[[float, States], Array], t: float) -> list
 
     After today they come from points spread over the cells that are cut.
     """
-    actor = np.broadcast_to(who(t, grid.states), grid.shape)
+    if not (actor := np.broadcast_to(who(t, grid.states), grid.shape)).any():
+        return [np.zeros(1)] * 2
     shares = [(actor == each) * 1.0 for each in (HOLDER, RIVAL)]
     cut = np.nonzero(maximum_filter(actor, 3) > minimum_filter(actor, 3))
     if t and cut[0].size:

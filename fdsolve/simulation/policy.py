@@ -78,24 +78,31 @@ class SolvedRule:
     def planned(self, mode: Mode, t: float) -> list[Act]:
         """Those that may come first on that date, after its events."""
         date = self.date(t)
-        plan = date.plans[0] if date and date.plans else {}
+        plan = date.plan if date else {}
         return [*plan[mode, max((unused for _, unused in plan), key=len)]] if plan else []
+
+    def dates(self, end: float) -> list[float]:
+        """Those before `end` on which the policy may change at once."""
+        own = np.array(decision_dates(self.stage, end))
+        ends = [period.earlier for period in self.recorded.problem.periods if not self.stage.perpetual]
+        return np.union1d(own, self._apart(ends, own, end)).tolist()
 
     @property
     def cuts(self) -> list[float]:
-        """The times on which a step of the paths must end: with a state that is carried, those of the grid."""
-        moments = self.recorded.moments if self.carried is not None else ()
-        found = np.array([moment.t for moment in moments])
-        own = found[
-            ~near(
-                found,
-                np.union1d(
-                    self.timeline.dates, decision_dates(self.stage, self.stage.span if moments else 0.0)
-                ),
-                4 * self.moment,
-            )
-        ]
-        return [*self.timeline.dates, *(own if moments else self.timeline.knots)]
+        """Where a step of the paths must end, beside the dates of decisions. With a store, the grid's own do."""
+        if self.stage.perpetual:
+            return []
+        known = np.union1d(self.dates(self.stage.span), self.timeline.dates)
+        others = (
+            [moment.t for moment in self.recorded.moments]
+            if self.carried is not None
+            else self.timeline.knots
+        )
+        return [*known.tolist(), *self._apart(others, known, self.stage.span).tolist()]
+
+    def _apart(self, times: Sequence[float] | Array, known: Array, end: float) -> Array:
+        found, slack = np.array(times), 2 * tuning.SAME_DATE * self.stage.span
+        return found[~near(found, known, slack) & (found < end - slack)]
 
     @property
     def is_steered(self) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array, filled
-from fdsolve.discrete.cells import share_inside, smooth_maximum
+from fdsolve.discrete.cells import centred_on_jumps, share_inside, smooth_maximum
 from fdsolve.discrete.policy import Act, Option, Plan
 from fdsolve.discrete.solution import Region, Snapshot, united
 from fdsolve.discrete.terms import SHUT, Choice, Constraint, Unused
@@ -283,7 +283,8 @@ def level_of_gain(
     barred = modes.fixed(mode, t) | (level == 0)
     if payoff is not None:
         barred = barred | ((payoff == 0) & (level < tuning.REAL_GAIN * modes.scale()))
-    return np.where(barred, -np.abs(level) - tuning.TINY, level).reshape(modes.shape)
+    level = np.where(barred, -np.abs(level) - tuning.TINY, level).reshape(modes.shape)
+    return centred_on_jumps(modes.problem.grid, level, modes.scale() or 1.0)
 
 
 def _is_switch(choice: Choice) -> bool:

@@ -193,14 +193,14 @@ def _march(
     shrinking: bool,
 ) -> Payments:
     moment, modes = tuning.MOMENT * problem.horizon, problem.modes.values()
-    times, curves = [], []
+    times, curves, transposed = [], [], None
     for later, earlier, count, _ in periods[::-1]:
         pace = later - earlier if earlier else min(first, later)
         steps = steps_forward(earlier, later, count, pace, shrinking=shrinking)
         varies = any(
             d.varies(later - moment) for mode in modes for d in (mode.operator, mode.flow, mode.given)
         )
-        before, curve, transposed = mass, [paid, paid], None
+        before, curve = mass, [paid, paid]
         for t, (implicit, _, last, earliest) in zip(
             steps.times[1:].tolist(), steps.weights.tolist(), strict=True
         ):

@@ -113,19 +113,19 @@ class _Recorder:
         if not (region.mask.any() or contact.any()):
             return None
         level, fixed = self._level_of(region), modes.fixed(mode, t).reshape(modes.shape)
-        for end, inner in self._given_edges(modes, mode, t):
+        for end, inner, next_in in self._given_edges(modes, mode, t):
             shunned = contact[inner] & ~fixed[inner]
-            level[inner] = np.where(shunned, np.maximum(level[inner], 0.0), level[inner])
+            level[inner] = np.where(shunned, np.maximum(level[inner], np.maximum(-level[next_in], 0.0)), level[inner])
             level[end] = np.where(shunned, np.maximum(level[end], level[inner]), level[end])
         return level
 
-    def _given_edges(self, modes: CoupledModes, mode: str, t: float) -> Iterator[tuple[Any, Any]]:
-        """The index of each face whose values are all given, and that of the nodes next to it."""
+    def _given_edges(self, modes: CoupledModes, mode: str, t: float) -> Iterator[list[Any]]:
+        """The index of each face whose values are all given, and those of the next two layers of nodes."""
         fixed = modes.fixed(mode, t).reshape(modes.shape)
         for axis in self._problem.grid.continuous if fixed.any() else ():
-            for side, beside in enumerate((slice(1, 2), slice(-2, -1))):
+            for side in (0, 1):
                 if fixed[face(axis, side)].all():
-                    yield face(axis, side), part(axis, beside)
+                    yield [part(axis, -1 - depth if side else depth) for depth in range(3)]
 
     def _controls(self, modes: CoupledModes, mode: str, batch: StepBatch) -> Sequence[Share]:
         discrete, values = self._problem.modes[mode], modes.states[mode].values.reshape(modes.shape)
@@ -133,7 +133,7 @@ class _Recorder:
             return ()
         control, gain, operator = best_control(modes, mode, batch, values)
         control = np.array(control)
-        for end, inner in self._given_edges(modes, mode, batch.times[-1]):  # there it is arbitrary
+        for end, inner, _ in self._given_edges(modes, mode, batch.times[-1]):  # there it is arbitrary
             control[end] = control[inner]
         if (self._most and not self._problem.perpetual) or (
             discrete.transport and discrete.transport.with_flow
