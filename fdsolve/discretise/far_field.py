@@ -19,6 +19,7 @@ from fdsolve.mesh.steering import reads_control
 from fdsolve.model.conditions import Equation, Linear, Slope, Value
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Stage
+from fdsolve.model.streams import Stream
 
 _LAST_NODES = (slice(0, 3), slice(-1, -4, -1))
 _PLAIN = EdgeRow()
@@ -39,6 +40,8 @@ class FarField:
     ) -> None:
         self._stage, self._grid, self._constraints, self._jumps = stage, grid, constraints, jumps
         self._calmed = [axis for axis, _ in constraints if reads_control(stage, stage.processes[axis].sigma)]
+        # A stream that is not discounted would stay on an edge for ever, going from one regime to another.
+        self._undiscounted = isinstance(stage, Stream) and not callable(stage.discount) and stage.discount <= 0
         self.gains: list[Data[Array]] = []
         self.sums: list[Data[Array]] = []
 
@@ -66,7 +69,7 @@ class FarField:
                 self._check_contained(found, axis, side)
             return _PLAIN
         rate = float(found.rate[face(axis, side)].min() if found.rate.ndim else found.rate)
-        if stage.perpetual and rate <= 0:
+        if stage.perpetual and (rate <= 0 or self._undiscounted):
             return EdgeRow(ABSORBING)
         if len(found.drift) > 1:
             return self._across[axis][side]

@@ -1,5 +1,7 @@
 """The functional that each public description stands for."""
 
+import math
+
 from fdsolve.errors import InputError
 from fdsolve.functionals.expected import ExpectedAt
 from fdsolve.functionals.functional import AtPoint
@@ -42,7 +44,8 @@ def functional_of(reading: kinds.Reading, root: Stage) -> AtPoint:
         case kinds.BestControl():
             return ControlAt(reading.name, *place)
         case kinds.Expected():
-            return ExpectedAt(reading, *place)
+            sweeps = len(stage.names) == 1 and stage.span < math.inf and stage.choices.has_obstacle
+            return ExpectedAt(reading, *place, ripples=sweeps)
         case kinds.ActNow():
             return ActingAt(reading.action, *place)
     for kind, located in _LOCATED.items():

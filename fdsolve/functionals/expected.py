@@ -33,13 +33,16 @@ class StreamReader(ModelReader):
 
 
 class ExpectedAt(ValueAt):
-    """The holder's value loses the square of the error in a boundary, but this moves with that error."""
+    """The holder's value loses the square of the error in a boundary, but this moves with that error.
+
+    It `ripples` where a single boundary sweeps past the nodes.
+    """
 
     grid_dependent, smooth = True, False
 
-    def __init__(self, expected: Expected, *place: Any) -> None:
+    def __init__(self, expected: Expected, *place: Any, ripples: bool) -> None:
         super().__init__(*place)
-        self.expected = expected
+        self.expected, self.ripples = expected, ripples
 
     def at(self, reader: Any, point: Point) -> Sample:
         return reader.stream(self.expected).value(self.mode, point)
