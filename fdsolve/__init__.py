@@ -42,6 +42,8 @@ if TYPE_CHECKING:
     from fdsolve.driver.solution import Solution, load
     from fdsolve.driver.solve import invert, solve
     from fdsolve.results.estimate import Estimate
+    from fdsolve.sensitivity.result import Sensitivities
+    from fdsolve.sensitivity.run import sensitivities
     from fdsolve.simulation.follow import simulate
     from fdsolve.simulation.least_squares import least_squares
     from fdsolve.simulation.paths import Paths, paths
@@ -60,6 +62,8 @@ _LAZY = {
     "invert": "driver.solve",
     "load": "driver.solution",
     "solve": "driver.solve",
+    "Sensitivities": "sensitivity.result",
+    "sensitivities": "sensitivity.run",
     "Paths": "simulation.paths",
     "paths": "simulation.paths",
     "Timing": "simulation.timing",
@@ -113,6 +117,7 @@ __all__ = [
     "Regimes",
     "Reset",
     "RivalStop",
+    "Sensitivities",
     "Simulation",
     "Slope",
     "Solution",
@@ -137,6 +142,7 @@ __all__ = [
     "load_sweep",
     "parameter",
     "paths",
+    "sensitivities",
     "simulate",
     "solve",
     "sweep",

@@ -802,6 +802,31 @@ FRAMES = SimpleNamespace(
     mild_correlation=0.55,  # below it, cross terms stay monotone on ordinary grids
 )
 
+# ---- Sensitivities
+
+TANGENT = SimpleNamespace(
+    base=0.1,  # of a derivative's tolerance: that of the solve whose meshes are used
+    step=1e-5,  # of the parameter, and of the quantities: few nodes change sides, and rounding is still slight
+    leeway=30.0,  # by which the change in the quantities may differ from that before the step is sized anew,...
+    longest={False: 30.0, True: 1e12},  # ...by at most this factor, by whether the parameter is 0
+    telling=1e3,  # steps from 0, after which a survey sees what the parameter brings in
+    iteration=3e-3,  # of the change that the tolerance allows
+    alike=1e-2,  # of a spread: levels or frames that move further in one step are not the same ones
+    apart=1e-3,  # of a spread: a boundary that is nearer to a level which has a node moves with that
+    rigid=0.4,  # of the way to the next such level: nodes so near to a boundary move as one
+    least_grids=4,  # since the first follows the boundaries by a guess
+    finest={1: 32, 2: 4, 3: 3},  # times the solve's own refinement, beyond which separate solves do better
+    negligible=0.1,  # of a quantity over its parameter: the size of a derivative that cannot be told from 0
+)
+DIFFERENCES = SimpleNamespace(
+    step=0.4,  # of the parameter, times the root of the tolerance, as an error of second order asks
+    at_zero=0.1,  # the size of a parameter that is 0, which is most often a rate or a correlation
+    share=0.6,  # of the tolerance, for the errors of the solves
+    rounds=6,  # each of which takes up to five solves
+    shortening=8.0,  # of a step that the model refuses on both sides
+    most_halvings=3,  # in one round, since a long step says little of a short one
+)
+
 # ---- Timing
 
 TIMING = SimpleNamespace(

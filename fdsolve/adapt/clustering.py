@@ -37,19 +37,19 @@ def reclustered(plan: Plan, run: Run, functionals: Sequence[Functional]) -> Plan
         return None  # a finer grid placed them
     if plan.clustered.count(run.refinement) >= CLUSTERS.most_moves[len(run.stage.names)]:
         return None
-    if all(shown_by.mesh.resolves(point) for shown_by, point in _boundary_points(plan, run, functionals)):
+    if all(shown_by.mesh.resolves(point) for shown_by, point in boundary_points(plan, run, functionals)):
         return None
     return clustered_round(plan, run, functionals)
 
 
 def clustered_round(plan: Plan, run: Run, functionals: Sequence[Functional]) -> Plan:
     """The plan, with clusters of its own width round the boundaries that `run` has shown."""
-    points = tuple(point for _, point in _boundary_points(plan, run, functionals))
+    points = tuple(point for _, point in boundary_points(plan, run, functionals))
     mesh = replace(plan.mesh, boundary_points=points)
     return replace(plan, mesh=mesh, clustered=(*plan.clustered, run.refinement))
 
 
-def _boundary_points(
+def boundary_points(
     plan: Plan, root: Run, functionals: Sequence[Functional]
 ) -> Iterator[tuple[Run, BoundaryPoint]]:
     """Each point, with the run that shows it."""

@@ -66,7 +66,7 @@ class Goal:
             return ladder.budgets(self.functional)
         if isinstance(self.description, kinds.Combination):
             parts = [part.budgets(ladder, separately)[0] for part in self.parts]
-            return [_combined(self.description, parts, self.name)]
+            return [combined(self.description, parts, self.name)]
         if isinstance(self.description, kinds.Quantity):
             return [separately(self)]
         return [ErrorBudget(float(self.description or 0.0))]
@@ -146,7 +146,7 @@ class Shortfall(NamedTuple):
         return f"{self.goal.name} is {found}, where {self.allowed:.2g} is needed"
 
 
-def _combined(description: kinds.Combination, parts: list[ErrorBudget], name: str) -> ErrorBudget:
+def combined(description: kinds.Combination, parts: list[ErrorBudget], name: str) -> ErrorBudget:
     """Errors pass through the function one part at a time, and add."""
 
     def at(values: list[float]) -> float:

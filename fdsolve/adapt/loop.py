@@ -16,7 +16,7 @@ from fdsolve.adapt.numbers import Numbers
 from fdsolve.adapt.outcome import Check, Checks, Outcome, ladder_of
 from fdsolve.adapt.remedies import refuse_crossing, remedy
 from fdsolve.adapt.run import Guesses, Run
-from fdsolve.adapt.settings import Plan, Settings
+from fdsolve.adapt.settings import Limits, Plan, Settings
 from fdsolve.adapt.surveys import surveyed
 from fdsolve.adapt.verification import Doubts, changed_runs, doubts_of
 from fdsolve.errors import ConvergenceError, InputError, NoFiniteValueError
@@ -232,12 +232,7 @@ class Loop:
         return ""
 
     def _excess(self, cost: Cost) -> str:
-        for name, needed in zip(cost._fields, cost, strict=True):
-            if needed > (limit := getattr(self._settings.limits, name)):
-                return (
-                    f"needs {name}={needed:.3g}, above the limit of {limit:.3g}: raise fd.Limits({name}=...)."
-                )
-        return ""
+        return excess_of(cost, self._settings.limits)
 
     def _fail(self, error: SolverError) -> Outcome:
         never_near = self._best is None or self._best.worst > tuning.GIVING_UP.far_off
@@ -257,6 +252,14 @@ class Loop:
         if others:
             failure += f" Others also miss it: {', '.join(dict.fromkeys(others))}."
         return replace(self._best, failure=failure)
+
+
+def excess_of(cost: Cost, limits: Limits) -> str:
+    """The limit that it passes, in words, if any."""
+    for name, needed in zip(cost._fields, cost, strict=True):
+        if needed > (limit := getattr(limits, name)):
+            return f"needs {name}={needed:.3g}, above the limit of {limit:.3g}: raise fd.Limits({name}=...)."
+    return ""
 
 
 def finished(attempt: Generator[float, None, Outcome]) -> Outcome:

@@ -40,6 +40,10 @@ class Numbers:
             )
         return number.value + number.error if number is moved else number.value
 
+    @property
+    def used(self) -> bool:
+        return bool(self._known)
+
     def shifted(self) -> Iterator[Resolver]:
         """The same numbers, with each in turn moved by its error."""
         return (partial(self, moved=n) for n in list(self._known) if 0 < n.error < math.inf)

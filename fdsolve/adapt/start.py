@@ -23,7 +23,7 @@ def first_plan(stage: Stage, functionals: Sequence[Functional], settings: Settin
     mesh = MeshSpec(
         settings.rtol,
         FrameChoice(shears=shears, sought=sought),
-        _points(stage, functionals),
+        points_of(stage, functionals),
         by_hand=settings.grid,
         step_factor=_step_factor(stage, settings),
         windows=coverage.windows if (coverage := settings.coverage) else (),
@@ -40,7 +40,7 @@ def first_plan(stage: Stage, functionals: Sequence[Functional], settings: Settin
     return Plan(mesh, solver)
 
 
-def _points(stage: Stage, functionals: Sequence[Functional]) -> dict[str, Array]:
+def points_of(stage: Stage, functionals: Sequence[Functional]) -> dict[str, Array]:
     """Every point, other than today's, at which something is read."""
     today, blocks = stage.today, []
     for point in (functional.where(stage) for functional in functionals if isinstance(functional, AtPoint)):

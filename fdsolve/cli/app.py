@@ -8,6 +8,7 @@ import typer
 from fdsolve.cli.audit import audit
 from fdsolve.cli.failures import reported
 from fdsolve.cli.plot import plot
+from fdsolve.cli.sensitivities import sensitivities
 from fdsolve.cli.show import list_models, show
 from fdsolve.cli.solve import solve
 from fdsolve.cli.sweep import sweep
@@ -22,6 +23,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "validate": validate,
     "audit": audit,
     "sweep": sweep,
+    "sensitivities": sensitivities,
 }
 
 

@@ -67,7 +67,7 @@ def _word(name: str, value: Any) -> str:
     return value.strip().lower()
 
 
-def _names(name: str, value: Any) -> list[str]:
+def names_of(name: str, value: Any) -> list[str]:
     texts = value if isinstance(value, list) else [value]
     if all(isinstance(text, str) for text in texts):
         names = [word for text in texts for word in text.strip("[] ").replace(",", " ").split()]
@@ -125,7 +125,7 @@ SETTINGS: dict[str, Callable[[str, Any], Any]] = {
     "rtol": _number,
     "atol": _atol,
     "method": _word,
-    "quantities": _names,
+    "quantities": names_of,
     "points": _points,
     "grid": _grid,
     "steps": _count,

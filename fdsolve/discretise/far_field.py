@@ -41,7 +41,9 @@ class FarField:
         self._stage, self._grid, self._constraints, self._jumps = stage, grid, constraints, jumps
         self._calmed = [axis for axis, _ in constraints if reads_control(stage, stage.processes[axis].sigma)]
         # A stream that is not discounted would stay on an edge for ever, going from one regime to another.
-        self._undiscounted = isinstance(stage, Stream) and not callable(stage.discount) and stage.discount <= 0
+        self._undiscounted = (
+            isinstance(stage, Stream) and not callable(stage.discount) and stage.discount <= 0
+        )
         self.gains: list[Data[Array]] = []
         self.sums: list[Data[Array]] = []
 

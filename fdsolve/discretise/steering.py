@@ -63,6 +63,9 @@ def pushed(generator: Generator, axis: int, way: int, level: Array) -> Generator
     # A difference to one side is exactly this drift with this diffusion.
     cell, own = grid.widths[axis][way > 0], generator.coefficients
     diffusion, drift, free = [*own.diffusion], [*own.drift], rate < fastest
-    diffusion[axis], drift[axis] = free * diffusion[axis] + 0.5 * rate * cell**2, free * drift[axis] + way * rate * cell
+    diffusion[axis], drift[axis] = (
+        free * diffusion[axis] + 0.5 * rate * cell**2,
+        free * drift[axis] + way * rate * cell,
+    )
     coefficients = replace(own, diffusion=diffusion, drift=drift)
     return Generator(grid, coefficients, generator.edges, generator.given, generator.central, generator.jumps)

@@ -75,18 +75,22 @@ class Job:
         """Whether it is read off this job's grids, and takes no solve of its own."""
         return isinstance(goal.description, kinds.Reading)
 
+    def bound(self, goals: list[Goal]) -> tuple[Stage, list[Goal]]:
+        """The stage with any second streams that the goals read, and the goals with their functionals."""
+        goals = [goal.bound(self.stage, self.descriptions) for goal in goals]
+        streams = [f.expected for goal in goals for f in goal.functionals() if isinstance(f, ExpectedAt)]
+        return Stage(self.problem, self.numbers, streams=streams) if streams else self.stage, goals
+
     def refine(self, goals: list[Goal]) -> Outcome:
         """Meet the goals, and the tolerance on the value at the points, if that can be done."""
-        stage, settings = self.stage, self.settings
-        goals = [goal.bound(stage, self.descriptions) for goal in goals]
+        (stage, goals), settings = self.bound(goals), self.settings
         value = ValueAt(stage.today | dict(settings.points), stage.choices.start)
         if settings.points:
             name = "the value at one of the points"
             goals.append(Goal(name, None, settings.rtol, settings.atol_of("value"), functional=value))
-        functionals = [functional for goal in goals for functional in goal.functionals()]
-        if streams := [f.expected for f in functionals if isinstance(f, ExpectedAt)]:
-            stage = Stage(self.problem, self.numbers, streams=streams)
-        plan = first_plan(stage, functionals, settings)
+        plan = first_plan(
+            stage, [functional for goal in goals for functional in goal.functionals()], settings
+        )
         return best_outcome(
             stage, plan, lambda plan: Loop(stage, self.numbers, goals, settings, self.separately).run(plan)
         )

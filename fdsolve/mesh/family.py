@@ -31,7 +31,7 @@ class MeshFamily:
 
     def __init__(self, scales: ProblemScales, spec: MeshSpec) -> None:
         self.scales, self.spec, self.frame = scales, spec, scales.frame
-        self._points = self._placed(spec.points)
+        self.points = self._placed(spec.points)
         self._boundary = [
             ([z[0] for z in self._placed(point.states)], self._widths(point))
             for point in (spec.boundary_points if spec.clusters_at_boundaries else ())
@@ -47,7 +47,7 @@ class MeshFamily:
                 along.start,
                 *along.prizes,
                 *along.landed.every,
-                *self._points[axis],
+                *self.points[axis],
                 *(z[axis] for z, _ in self._boundary),
             ]
             for axis, along in enumerate(scales.axes)
@@ -220,7 +220,7 @@ class MeshFamily:
             ):
                 far_nodes[side], undisturbed[side] = far, far[-2 if side else 1]
         required = tuple(kink for kink in along.kinks if ends[0] < kink < ends[1])
-        points = self._points[index] if len(set(self._points[index])) < NODES.most_points else ()
+        points = self.points[index] if len(set(self.points[index])) < NODES.most_points else ()
         fine = [
             carriage.fine_cells(self.scales, stage, self.spec.journey(stage), self._domain.hulls[index])
             for stage, carriage in self.carriages.items()
@@ -253,7 +253,7 @@ class MeshFamily:
         width = NODES.today[dimension] * along.spread
         centres = {
             round((z - along.start) / (0.5 * width)): z
-            for z in (*along.landed.usual, *self._points[index], along.start)
+            for z in (*along.landed.usual, *self.points[index], along.start)
         }
         clusters = [ClusterPoint(z, width) for z in centres.values()]
         share = min(

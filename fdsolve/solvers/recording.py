@@ -115,7 +115,9 @@ class _Recorder:
         level, fixed = self._level_of(region), modes.fixed(mode, t).reshape(modes.shape)
         for end, inner, next_in in self._given_edges(modes, mode, t):
             shunned = contact[inner] & ~fixed[inner]
-            level[inner] = np.where(shunned, np.maximum(level[inner], np.maximum(-level[next_in], 0.0)), level[inner])
+            level[inner] = np.where(
+                shunned, np.maximum(level[inner], np.maximum(-level[next_in], 0.0)), level[inner]
+            )
             level[end] = np.where(shunned, np.maximum(level[end], level[inner]), level[end])
         return level
 

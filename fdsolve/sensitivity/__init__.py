@@ -1,0 +1,1 @@
+"""Derivatives of quantities in the parameters, and their tornado chart."""
