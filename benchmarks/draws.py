@@ -72,7 +72,9 @@ def arguments(description: str, families: Collection[str], count: int) -> argpar
     return options
 
 
-def main(description: str, families: Collection[str], draw: Draw, count: int) -> int:
+def main(
+    description: str, families: Collection[str], draw: Draw, count: int, attempt: Callable[..., Any] = attempt
+) -> int:
     options, total = arguments(description, families, count), Tally()
     tallies = {family: Tally() for family in options.only}
     for family, tally in tallies.items():

@@ -468,7 +468,7 @@ FOLLOWING = SimpleNamespace(  # a policy, with a second stream
     jump=10.0,  # the same for the gain of a choice, whose cells may be less even
     push=1e7,  # times a node's own rate of leaving, which is then lost beside it, but not in rounding
     nowhere=1e6,  # cells from a region that is empty
-    nudge=1e-6,  # of the value: the stream that is added to its flow, between rounding and a change of policy,...
+    nudge=1e-6,  # of the value: the stream added to its flow, between rounding and a change of policy,...
     nudged_slack=1e-12,  # ...and what a search for the control may then leave of it
     looks=4,  # moments at which a stream is sized
 )
@@ -806,15 +806,18 @@ FRAMES = SimpleNamespace(
 
 TANGENT = SimpleNamespace(
     base=0.1,  # of a derivative's tolerance: that of the solve whose meshes are used
-    step=1e-5,  # of the parameter, and of the quantities: few nodes change sides, and rounding is still slight
-    leeway=30.0,  # by which the change in the quantities may differ from that before the step is sized anew,...
+    step=1e-5,  # of the parameter, and of the quantities: few nodes change sides, and rounding is slight
+    leeway=30.0,  # by which the change in the quantities may differ from that before the step is resized,...
     longest={False: 30.0, True: 1e12},  # ...by at most this factor, by whether the parameter is 0
     telling=1e3,  # steps from 0, after which a survey sees what the parameter brings in
     iteration=3e-3,  # of the change that the tolerance allows
     alike=1e-2,  # of a spread: levels or frames that move further in one step are not the same ones
     apart=1e-3,  # of a spread: a boundary that is nearer to a level which has a node moves with that
     rigid=0.4,  # of the way to the next such level: nodes so near to a boundary move as one
+    faint=1e-4,  # of the tolerance: a truncation error that is slight even if 100 times as large in a slope
     least_grids=4,  # since the first follows the boundaries by a guess
+    kept={1: 4, 2: 3, 3: 3},  # the last grids, whose scatter gives the bar
+    scatter=2.5,  # above 1D, times the error that second order implies: enough for one of first order
     finest={1: 32, 2: 4, 3: 3},  # times the solve's own refinement, beyond which separate solves do better
     negligible=0.1,  # of a quantity over its parameter: the size of a derivative that cannot be told from 0
 )

@@ -106,24 +106,24 @@ class Run(ModelReader):
         return _Later(self, t)
 
     def ensure_solved(self) -> GridSolution:
-        self._solution = self._solution or self._solved()
+        self._solution = self._solution or self.solve()
         return self._solution
 
-    def _solved(self) -> GridSolution:
+    def solve(self, snapshots: int = 0) -> GridSolution:
+        """A new solution, which keeps about that many `snapshots` of later times."""
         if self.stage not in self._guesses:
             check_finite(self.stage)
         for name, stage in self.stage.upstream.items():
             if stage.depth > tuning.LAZY_STAGES:  # solved before it is read, to keep the stack shallow
                 self.upstream(name).ensure_solved()
         problem, self._costed = self._costed or self._discretised(), None  # its arrays go with the solve
-        solution = solve_backward(problem, self.settings, self._guesses.get(self.stage))
+        solution = solve_backward(problem, self.settings, self._guesses.get(self.stage), snapshots)
         return self._with_upstream_errors(solution)
 
     def policy(self, moments: int | None = None) -> GridPolicy:
         """From a new solve. `record_policy` describes the `moments`."""
-        from fdsolve.functionals.level_set import (
-            level_set,
-        )  # it imports parts of SciPy that most solves do without
+        # These import parts of SciPy that most solves do without.
+        from fdsolve.functionals.level_set import level_set
         from fdsolve.solvers.recording import record_policy
 
         guess = self._solution or self._guesses.get(self.stage)

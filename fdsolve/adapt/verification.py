@@ -64,7 +64,7 @@ def doubts_of(runs: Sequence[Run]) -> Doubts:
     doubts = Doubts(smear=smear(runs) if upwinded else 0.0)
     for run in finest.solved():
         solution, scales = run.solution, run.mesh.scales
-        looks = [(run, probes_of(run)), *((s, probes_of(run, [s.stage], own=False)) for s in run.streams)]
+        looks = [(run, probes_of(run)), *((s, probes_of(run, [s.stream], own=False)) for s in run.streams)]
         for reader, probes in looks:
             if hidden := find_hidden(probes, run.refinement, reader.solution.scale):
                 share = hidden.effect / max(_worth(reader), tuning.TINY)

@@ -215,8 +215,9 @@ def _carrier(own: Constraint, taken: Callable[[float], Act], t: float) -> Callab
 
     def carry(rows: Array) -> Array:
         found = first(rows)
-        for place, other in others if act.best is not None else ():
-            found = np.where(np.ravel(act.best) == place, other(rows), found)
+        if act.best is not None:
+            for place, other in others:
+                found = np.where(np.ravel(act.best) == place, other(rows), found)
         return found
 
     return carry

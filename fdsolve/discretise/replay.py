@@ -41,4 +41,5 @@ class Replay:
         return nudged._replace(values=landed + (nudged.values - own.values) / self._share, doubt=0.0)
 
     def gain(self, t: float, values: Array, control: Any) -> Array:
-        raise NotImplementedError("a second stream has no control to choose")
+        """The holder's, whose control it is."""
+        return self._own.gain(t, self._values(t), control)

@@ -18,7 +18,7 @@ class StreamReader(ModelReader):
 
     def __init__(self, stream: Stream, solution: GridSolution, owner: ModelReader) -> None:
         super().__init__(stream, owner.mesh)
-        self._solution, self._owner = solution, weakref.proxy(owner)
+        self.stream, self._solution, self._owner = stream, solution, weakref.proxy(owner)
 
     @property
     def solution(self) -> GridSolution:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fdsolve.arrays import Array
 from fdsolve.mesh.axis import Axis
 from fdsolve.mesh.family import MeshFamily
 from fdsolve.tuning import TANGENT
@@ -32,6 +33,13 @@ def morphed(base: MeshFamily, own: MeshFamily, boundaries: Moves) -> MeshFamily:
         raise Unalike
     mesh = copy.copy(own)
     mesh.axes, mesh._grids = [_axis(base, own, index, boundaries) for index in range(len(own.axes))], {}
+    return mesh
+
+
+def unmoved(base: MeshFamily, own: MeshFamily) -> MeshFamily:
+    """The mesh of a problem that has its `own`, with the very nodes of `base`."""
+    mesh = copy.copy(own)
+    mesh.frame, mesh.axes, mesh._grids = base.frame, base.axes, {}
     return mesh
 
 
@@ -83,6 +91,6 @@ def _landmarks(mesh: MeshFamily, index: int) -> list[float]:
     return [*ends, *sorted(axis.required_nodes), along.start, *mesh.points[index], *along.landed.targets]
 
 
-def _check_near(before: Sequence[float], after: Sequence[float], spread: float) -> None:
+def _check_near(before: Sequence[float] | Array, after: Sequence[float] | Array, spread: float) -> None:
     if len(before) != len(after) or np.abs(np.subtract(before, after)).max() > TANGENT.alike * spread:
         raise Unalike

@@ -35,8 +35,8 @@ def sensitivities(
     """The derivative of each of `quantities` in each of `parameters`, with an error bar.
 
     By default those are the model's short list, and every parameter that is a finite number but not a count.
-    One at the end of its range gets a one-sided derivative. `rtol` binds each derivative, and defaults to 1e-3
-    in 1D and 1e-2 above. `limits` are those of each solve.
+    One at the end of its range gets a one-sided derivative. `rtol` binds each derivative, and defaults to
+    1e-3 in 1D and 1e-2 above. `limits` are those of each solve.
 
     Raises `ConvergenceError`, which holds the best result, if the tolerance cannot be met.
     """
@@ -109,6 +109,6 @@ def _size(goal: Goal, found: ErrorBudget, outcome: Outcome) -> float:
 
 def _miss(name: str, line: Line, found: ErrorBudget, tolerance: Tolerance) -> str:
     return (
-        f"the derivative of {name} in {line.name} is {found.value:.6g} with an error of {found.error:.2g}, where "
-        f"{tolerance.allowed(name, line, found):.2g} is needed"
+        f"the derivative of {name} in {line.name} is {found.value:.6g} with an error of {found.error:.2g}, "
+        f"where {tolerance.allowed(name, line, found):.2g} is needed"
     )

@@ -1,6 +1,7 @@
 """The tornado chart of `Sensitivities`."""
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
@@ -25,17 +26,18 @@ def plot_tornado(result: "Sensitivities", quantity: str, ax: Axes | None) -> Axe
         raise InputError(f"{quantity} is {base.value}, so it has no chart: draw another quantity.")
     if ax is None:
         (ax := new_axes()).figure.figure.set_size_inches(SIZE[0], max(_REST + _ROW * len(effects), 2 * _REST))
-    ax, beside = new_axes(ax), {"textcoords": "offset points", "va": "center", "fontsize": "small"}
+    ax = new_axes(ax)
+    write = partial(ax.annotate, textcoords="offset points", va="center", fontsize="small")
     for row, (name, effect) in enumerate(effects.items()):
         if not result.params[name]:
-            ax.annotate(f"slope {result[quantity][name]}", (base.value, row), (5, 0), color="0.35", **beside)
+            write(f"slope {result[quantity][name]}", (base.value, row), (5, 0), color="0.35")
         elif abs(effect.value) <= effect.error:
-            ax.annotate("no effect", (base.value, row), (5, 0), color="0.35", **beside)
+            write("no effect", (base.value, row), (5, 0), color="0.35")
         for way in result._ways[name] if abs(effect.value) > effect.error else ():
             change = way * effect.value
             ax.barh(row, change, 0.7, base.value, color=_COLOURS[way])
             offset, side = ((4, 0), "left") if change > 0 else ((-4, 0), "right")
-            ax.annotate(f"{change:+.3g}", (base.value + change, row), offset, ha=side, **beside)
+            write(f"{change:+.3g}", (base.value + change, row), offset, ha=side)
     reach = 1.3 * max(abs(effect.value) for effect in effects.values()) or CHANGE * abs(base.value) or 1.0
     ax.axvline(base.value, color=INK, linewidth=1)
     ax.set_yticks(range(len(effects)), [plain(f"{name} = {result.params[name]:g}") for name in effects])

@@ -22,7 +22,7 @@ _PLACES, _WEIGHTS = np.polynomial.legendre.leggauss(8)  # for a unit cost along 
 
 
 class Taking(NamedTuple):
-    """At the time `t`, `points` of one `mode` take an `option` of the `policy`, whose region has that `level`.
+    """At the time `t`, `points` of one `mode` take an `option` of the `policy`, whose region has a `level`.
 
     `reach` leads to their probes, if they have any.
     """

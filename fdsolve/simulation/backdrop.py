@@ -104,14 +104,13 @@ def _open(policy: SolvedRule, mode: str, t: float, today: bool) -> list[Act]:
 
 
 def _words(captions: Captions, mode: str, acts: list[Act]) -> Iterator[tuple[str, Array]]:
-    for act in (act for act in acts if act.level is not None):
+    for act in acts:
+        if (level := act.level) is None:
+            continue
         for place, (constraint, *_) in enumerate(act.options):
             moves = [move_of(*move) for move in constraint.origin._moves.items()]
             word = captions.word(mode, moves[0] if moves else action_of(constraint.action))
-            yield (
-                word,
-                act.level if act.best is None else np.where(act.best == place, act.level, -np.abs(act.level)),
-            )
+            yield word, level if act.best is None else np.where(act.best == place, level, -np.abs(level))
 
 
 def _window(levels: Array, limits: tuple[float, float]) -> Array:

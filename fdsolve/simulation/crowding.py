@@ -65,8 +65,8 @@ class Crowding:
                 steps = math.ceil(steps * crowding / _USUAL)
                 if given or steps > _MOST_USUAL_STEPS:
                     raise InputError(
-                        f"Following {' and '.join(self._causes)} takes about {steps} steps, since the states move "
-                        f"so fast: give steps={steps}, or use fd.solve."
+                        f"Following {' and '.join(self._causes)} takes about {steps} steps, since the states "
+                        f"move so fast: give steps={steps}, or use fd.solve."
                     )
             trial = run(steps)
             if (crowding := trial.crowding * self._counts) <= _MOST:

@@ -109,9 +109,9 @@ class Decider:
             mode, rows = model.modes.index(name), self._free()
             offer = Offer(event.origin, Act(level, ()), any_time=False)
             self._take([offer], rows[ledger.points.modes[rows] == mode], mode, t - event.early, None)
-        for mode, event in self._events(t):
+        for mode, declared in self._events(t):
             if (rows := np.flatnonzero((ledger.points.modes == mode) & (ledger.weight > 0))).size:
-                self.land(rows, happen(event, model, ledger.points.take(rows), mode, t))
+                self.land(rows, happen(declared, model, ledger.points.take(rows), mode, t))
         if plan := date.plan:
             moves = max((unused for _, unused in plan), key=len)
             self._settle(partial(self._planned, plan), self._free(), t, None, moves)
@@ -216,7 +216,7 @@ class Decider:
         reach: Array | None,
         exactly: bool = False,
     ) -> tuple[Array, list[Array | None]]:
-        """The place of the offer that each point takes, or −1; and for each offer, the way into its region."""
+        """The place of the offer that each point takes, or −1; and the way into each offer's region."""
         winner, inwards = np.full(len(points), -1), list[Array | None]()
         for place, offer in enumerate(offers):
             inwards.append(None)

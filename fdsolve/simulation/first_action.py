@@ -68,7 +68,7 @@ def mass_today(run: Run) -> Array:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Ending(Event):
-    """On a date some `shares` of each node's cell end: by the holder, which is paid a unit, and by a rival."""
+    """On a date some `shares` of each node's cell end: by the holder, who is paid a unit, and by a rival."""
 
     shares: Callable[[float], Sequence[Array]]
 

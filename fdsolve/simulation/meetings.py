@@ -99,7 +99,7 @@ class EdgeMeetings:
         return step.start.take(rows).moved(middle).with_level(edge.axis, edge.level)
 
     def _knock_out(self, edge: Barrier, points: Points, t: float, free: Array | bool) -> Array:
-        """What each rule gets on the edge: the payoff instead, if it is `free` to stop just before, and would."""
+        """What each rule gets on the edge: or the payoff, if it is `free` to stop just before, and would."""
         model = self._model
         paid = np.tile(edge.given(model, points, t), (len(self._rules), 1))
         for mode, rows in model.by_mode(points):

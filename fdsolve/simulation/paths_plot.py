@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
@@ -95,12 +96,12 @@ def _some_paths(paths: "Paths", _: str, ax: Axes) -> None:
 
 def _fan(paths: "Paths", state: str, ax: Axes) -> None:
     levels = np.percentile(paths.states[state], [*_BANDS, 50, *(100 - band for band in _BANDS[::-1])], axis=0)
-    handles = ax.plot(paths.t, levels[len(_BANDS)], color=COLOURS[0], label="median")
+    handles: list[Artist] = [*ax.plot(paths.t, levels[len(_BANDS)], color=COLOURS[0], label="median")]
     for place, band in [*enumerate(_BANDS)][::-1]:
         ax.fill_between(paths.t, levels[place], levels[-1 - place], color=COLOURS[0], alpha=0.16, lw=0)
         handles += [
             Patch(color=COLOURS[0], alpha=1 - 0.84 ** (place + 1), lw=0, label=f"{band}% to {100 - band}%")
-        ]  # type: ignore[list-item]
+        ]
     ended = "ended paths keep their last level" if (paths.stopped < paths.t[-1]).any() else None
     ax.set(xlim=paths.t[[0, -1]], xlabel=_YEARS, ylabel=_label(paths, state))
     ax.legend(handles=handles, title=ended, title_fontsize="small", fontsize="small", **FRAMED)
@@ -113,7 +114,7 @@ def _npv(paths: "Paths", _: str, ax: Axes) -> None:
     ax.hist(
         npv,
         50,
-        (lowest - margin, highest + margin),
+        range=(lowest - margin, highest + margin),
         weights=np.full(len(npv), 100 / len(npv)),
         color=pale(COLOURS[0]),
         ec=COLOURS[0],

@@ -9,7 +9,6 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.adapt.run import Run
 from fdsolve.arrays import Array, filled, joined, near, parts_of, typical_size
-from fdsolve.discrete.grid import part
 from fdsolve.discrete.interpolate import inside, interpolate
 from fdsolve.discrete.policy import Act, Date, GridPolicy, Share
 from fdsolve.discrete.terms import Lag
@@ -89,7 +88,7 @@ class SolvedRule:
 
     @property
     def cuts(self) -> list[float]:
-        """Where a step of the paths must end, beside the dates of decisions. With a store, the grid's own do."""
+        """Where a step of the paths must end, beside the dates of decisions: with a store, the grid's do."""
         if self.stage.perpetual:
             return []
         known = np.union1d(self.dates(self.stage.span), self.timeline.dates)
@@ -187,7 +186,7 @@ class SolvedRule:
                 beside = float(scale.state(nodes[-2 if side else 1]))
                 share = (states[name] - bound) / (beside - bound)
                 if np.any(near := (share > tuning.NEARLY) & (share < 1)):
-                    inner = np.broadcast_to(table, self.grid.shape)[part(axis, [-2 if side else 1])]
+                    inner = np.broadcast_to(table, self.grid.shape).take([-2 if side else 1], axis)
                     found = np.where(near, self.read(inner, states, t, nearest=True), found)
         return found
 

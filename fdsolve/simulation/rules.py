@@ -55,7 +55,7 @@ def users_rule(model: PathModel, function: Function) -> Rule:
 def asked(
     model: PathModel, region: Region, points: Points, mode: int, t: float, reach: Array | None
 ) -> tuple[Array, Array | None]:
-    """Which points are in a region, and the way into it. `reach` leads to the probes; None asks at the points."""
+    """Which points are in a region, and the way into it. `reach` leads to the probes, if there are any."""
     if reach is None:
         return region(points, mode, t), None
     ahead, behind = (region(beside(model, points, way), mode, t) for way in (reach, -reach))
@@ -70,7 +70,7 @@ def continued(
     t: float,
     inwards: Array | None,
 ) -> Array:
-    """A payoff at some `rows`, continued from inside its region, since it may jump or bend at the boundary."""
+    """A payoff at some `rows`, continued from inside its region, since it may jump or bend at the edge."""
     if not rows.size:
         return np.zeros(0)
     here = points.take(rows)

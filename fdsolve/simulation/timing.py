@@ -85,10 +85,10 @@ def timing(
 ) -> Timing:
     """The chance of having acted by each of `dates`, in years from today, and the mean wait.
 
-    The first stop, switch, impulse or reset of the best policy counts. The states move as declared, or with the real-world `drift`
-    given for them by name: a number or a function of x, meant as the process's own `drift` is, or as the
-    whole drift of dX for OU and CIR. Taking the payoff at the horizon counts; a knock-out
-    or a rival's stop does not. `solution` saves solving the problem again.
+    The first stop, switch, impulse or reset of the best policy counts. The states move as declared, or with
+    the real-world `drift` given for them by name: a number or a function of x, meant as the process's own
+    `drift` is, or as the whole drift of dX for OU and CIR. Taking the payoff at the horizon counts; a
+    knock-out or a rival's stop does not. `solution` saves solving the problem again.
 
     Errors cover the grid, the domain and the solved boundary. By default those of the probabilities
     are brought within 2e-4, 5e-3 or 2e-2 for one, two or three states, as far as modest grids allow. If you
@@ -98,8 +98,8 @@ def timing(
     own = [d for d in stage.choices.decisions if (d._chosen or d._forced) and not isinstance(d, RivalStop)]
     if not (own or stage.has_payoff):
         raise InputError(
-            f"{type(problem).__name__} has no payoff(), so it is never stopped, and its holder has no switch, "
-            "impulse or reset: add one."
+            f"{type(problem).__name__} has no payoff(), so it is never stopped, and its holder has no "
+            "switch, impulse or reset: add one."
         )
     asked, processes = _checked_dates(dates), with_drifts(stage, drift)
     if atol is not None:

@@ -22,15 +22,15 @@ from fdsolve.solvers.transfer import carry_over
 
 
 def solve_backward(
-    problem: DiscreteProblem, settings: SolverSettings, guess: GridSolution | None = None
+    problem: DiscreteProblem, settings: SolverSettings, guess: GridSolution | None = None, snapshots: int = 0
 ) -> GridSolution:
-    """`guess` is from another grid."""
+    """`guess` is from another grid. About `snapshots` of later times are kept, or all event dates."""
     modes, error = before_the_march(problem, settings, guess)
     if problem.perpetual:
         error = modes.advance(batch := StepBatch(None, [0.0]))
         history = [(0.0, _snapshots(modes, batch, error))]
     else:
-        history, error = _march(modes, settings, error)
+        history, error = _march(modes, settings, snapshots, error)
     return GridSolution(
         grid=problem.grid,
         refinement=problem.refinement,
@@ -111,15 +111,30 @@ def _beyond_the_horizon(
     return periodic_values(problem, settings, {mode: state.values for mode, state in states.items()}, march)
 
 
-def _march(modes: CoupledModes, settings: SolverSettings, error: float) -> tuple[History, float]:
+def _march(
+    modes: CoupledModes, settings: SolverSettings, snapshots: int, error: float
+) -> tuple[History, float]:
     """The snapshots that are asked for, ending with today's, and the iteration error."""
     problem, history, batch = modes.problem, History(), StepBatch(None, [modes.problem.horizon])
+    dated = any(terms.choices for terms in problem.terms)
+    line = len(modes.shape) == 1
+    each_step = snapshots > 0 and not dated
     for period in problem.periods:
-        if problem.keeps(t := period.later) and t < problem.horizon:
+        t, kept = period.later, problem.keeps(period.later) or (snapshots > 0 and dated)
+        if kept and t < problem.horizon:
             history.append((t, _on_date(modes, batch, error, t)))
         error += pass_date(modes, t)
-        for batch in batches(problem, period, ending=_ending(problem, period, settings)):
+        for batch in batches(
+            problem,
+            period,
+            ending=_ending(problem, period, settings),
+            implicit=snapshots > 0 and line,  # else they would ring
+            longest=max(1, round(period.steps * len(problem.periods) / snapshots)) if each_step else 0,
+        ):
             error += modes.advance(batch)
+            assert batch.steps is not None
+            if each_step and 0 < batch.steps.times[-1] < batch.steps.times[-2]:
+                history.append((float(batch.steps.times[-1]), _snapshots(modes, batch, error)))
     end = problem.periods[-1].earlier if problem.periods else 0.0
     if not (problem.periods or is_deciding(modes, end)):
         error += pass_date(modes, end)

@@ -137,7 +137,8 @@ def stopping_times(problem, end, steps, count=20_000):
     for t in dt * np.arange(1, steps + 1):
         logs += (drift - sigma**2 / 2) * dt + sigma * math.sqrt(dt) * (root @ rng.standard_normal(logs.shape))
         reach = 0.5627 * sigma * math.sqrt(dt) * (root @ rng.standard_normal(logs.shape))
-        stops = np.maximum(*(policy.read(policy.acts("", t)[0].level, states(logs + way), t) for way in (reach, -reach))) >= 0
+        level = policy.acts("", t)[0].level
+        stops = np.maximum(*(policy.read(level, states(logs + way), t) for way in (reach, -reach))) >= 0
         times[rows[stops]], rows, logs = t - dt / 2, rows[~stops], logs[:, ~stops]
     if not stage.perpetual:
         times[rows[problem.payoff(fd.State(states(logs))) > 0]] = end
