@@ -60,7 +60,7 @@ def arguments(description: str, families: Collection[str], count: int) -> argpar
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--count", type=int, default=count, help="of draws from each family")
     parser.add_argument("--only", nargs="+", choices=families, default=list(families), metavar="FAMILY")
-    parser.add_argument("--rtol", type=float, help="by default 1e-4 with one state, and 1e-3 with more")
+    parser.add_argument("--rtol", type=float, help="by default that of the function which is measured")
     parser.add_argument("--seconds", type=float, default=20.0, help="of CPU for each solve, compiling aside")
     parser.add_argument("--value-only", action="store_true", help="ask for no other quantity")
     parser.add_argument("-v", "--verbose", action="store_true", help="print every draw")

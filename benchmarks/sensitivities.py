@@ -20,6 +20,7 @@ from tally import Score, Tally
 import fdsolve as fd
 from problems import CATALOGUE
 
+RTOL = 1e-2
 PARAMETERS = 3  # of each draw
 STEP = 2e-3  # of a parameter, for the differences of a truth
 REPEATS = 5
@@ -58,7 +59,7 @@ def attempt(draw: Draw, family: str, index: int, options: argparse.Namespace) ->
         for name in case.truth()
         if not (options.value_only and isinstance(declared.get(name), fd.Expected))
     ]
-    rtol = options.rtol or (1e-3 if len(case.problem.operator().states) == 1 else 1e-2)
+    rtol = options.rtol or RTOL
     label = f"{family} {index} ({', '.join(case.traits)})"
     try:
         with limit:

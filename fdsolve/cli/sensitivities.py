@@ -27,9 +27,7 @@ def sensitivities(
     quantities: Quantities = None,
     rtol: Annotated[
         str | None,
-        typer.Option(
-            "--rtol", metavar="NUMBER", help="Of each derivative; by default 1e-3 in 1D, 1e-2 above."
-        ),
+        typer.Option("--rtol", metavar="NUMBER", help="Of each derivative; by default 1e-2."),
     ] = None,
     plot: Annotated[
         str | None,

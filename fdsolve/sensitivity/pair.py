@@ -16,6 +16,7 @@ from fdsolve.discrete.solution import GridSolution, Regularity, Snapshot
 from fdsolve.driver.readings import stages
 from fdsolve.functionals.functional import Functional
 from fdsolve.functionals.reader import Reader, Sample
+from fdsolve.functionals.regions import Located
 from fdsolve.mesh.chain import MeshChain
 from fdsolve.model.quantities import Combination
 from fdsolve.model.stage import Path, Stage
@@ -24,10 +25,14 @@ from fdsolve.solvers.transfer import carry_over
 
 
 class Pair(Reader):
-    """A `base` run, and the run of a `variant` whose parameter has `moved` by `step`."""
+    """A `base` run, and the run of a `variant` whose parameter has `moved` by `step`.
 
-    def __init__(self, base: Run, moved: Run, variant: Variant, step: float) -> None:
+    It `follows` the boundaries if the nodes have moved with them.
+    """
+
+    def __init__(self, base: Run, moved: Run, variant: Variant, step: float, follows: bool = False) -> None:
         super().__init__(1.0)
+        self.follows = follows
         self.base, self.moved, self.variant, self.step = base, moved, variant, step
 
     @property
@@ -42,6 +47,7 @@ class Slope(Functional):
 
     def __init__(self, goal: Goal, place: int) -> None:
         self.goal, self._place = goal, place
+        self.of_a_boundary = any(isinstance(functional, Located) for functional in goal.functionals())
 
     def read(self, root: Pair) -> Sample:
         before, after = self._ends(root)

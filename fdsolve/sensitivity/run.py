@@ -13,7 +13,6 @@ from fdsolve.driver.job import Job, existing
 from fdsolve.driver.settings import RTOL
 from fdsolve.errors import ConvergenceError, InputError
 from fdsolve.model.problem import Problem, model_name
-from fdsolve.model.stage import checked_operator
 from fdsolve.model.traps import traps, warn_of
 from fdsolve.results.estimate import Estimate
 from fdsolve.sensitivity.differences import by_differences
@@ -29,19 +28,18 @@ def sensitivities(
     parameters: Sequence[str] | None = None,
     quantities: Sequence[str] | None = None,
     *,
-    rtol: float | None = None,
+    rtol: float = 1e-2,
     limits: Limits | None = None,
 ) -> Sensitivities:
     """The derivative of each of `quantities` in each of `parameters`, with an error bar.
 
     By default those are the model's short list, and every parameter that is a finite number but not a count.
-    One at the end of its range gets a one-sided derivative. `rtol` binds each derivative, and defaults to
-    1e-3 in 1D and 1e-2 above. `limits` are those of each solve.
+    One at the end of its range gets a one-sided derivative. `rtol` binds each derivative, and `limits`
+    are those of each solve.
 
     Raises `ConvergenceError`, which holds the best result, if the tolerance cannot be met.
     """
-    dimension = len(checked_operator(problem).states)
-    RTOL.check("rtol", rtol := tuning.USUAL_RTOL[dimension] / TANGENT.base if rtol is None else rtol)
+    RTOL.check("rtol", rtol)
     job = Job(problem, rtol=max(TANGENT.base * rtol, tuning.LEAST_RTOL), limits=limits)
     lines, goals = (
         lines_of(job, _names("parameters", parameters)),

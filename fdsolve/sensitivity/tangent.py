@@ -4,10 +4,11 @@ A grid's error is almost the same for both problems, and so cancels. It would no
 the nodes, so those move with it, as the grid before has predicted.
 """
 
+import contextlib
 import itertools
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, cached_property
 
 from fdsolve import tuning
 from fdsolve.adapt.clustering import boundary_points
@@ -40,13 +41,25 @@ def is_read(goal: Goal) -> bool:
     return not separate and all(map(is_read, goal.parts))
 
 
+def _better(new: Mapping[str, ErrorBudget], old: Mapping[str, ErrorBudget]) -> dict[str, ErrorBudget]:
+    """Those of the `new` that have a smaller error, or show that of the `old` to be too small."""
+    return {
+        name: found
+        for name, found in new.items()
+        if name not in old or not abs(found.value - old[name].value) <= old[name].error < found.error
+    }
+
+
 class Tangents:
     """Those of the named quantities round the `outcome` of a `job`, whose grids all the parameters share."""
 
-    def __init__(self, job: Job, names: Sequence[str], outcome: Outcome, tolerance: Tolerance) -> None:
-        self._names, self._outcome, self._tolerance = names, outcome, tolerance
-        self._base = Variant(job, names, outcome)
-        accuracy = max(TANGENT.iteration * TANGENT.step * tolerance.rtol, tuning.LEAST_ITERATION)
+    def __init__(
+        self, job: Job, names: Sequence[str], outcome: Outcome, tolerance: Tolerance, widenings: int = 0
+    ) -> None:
+        self._names, self._outcome, self._tolerance, self._widenings = names, outcome, tolerance, widenings
+        self._base = Variant(job, names, outcome, widenings)
+        self._step = min(TANGENT.step, TANGENT.longest * tolerance.rtol)
+        accuracy = max(TANGENT.iteration * self._step * tolerance.rtol, tuning.LEAST_ITERATION)
         self._settings = outcome.plan.solver._replace(tolerance=accuracy, damped_end=True)
         self._runs: dict[int, Run] = {}
         self._checks = cache(lambda run: [*changed_runs(run, job.numbers)])
@@ -66,26 +79,32 @@ class Tangents:
     def slopes(self, line: Line) -> dict[str, ErrorBudget]:
         """Those that could be found, though perhaps not to the tolerance."""
         found: dict[str, ErrorBudget] = {}
-        try:
+        tolerance, stalls = self._tolerance, 0
+        # Separate solves will tell what is wrong, if anything is.
+        with contextlib.suppress(Unalike, SolverError, InputError):
             for budgets in self._refined(line):
-                met = {
-                    n: b
-                    for n, b in found.items()
-                    if self._tolerance.is_met(n, line, b) and b.error < budgets[n].error
-                }
-                found = budgets | met
-                if all(self._tolerance.is_settled(name, line, budget) for name, budget in found.items()):
+                better = _better(budgets, found)
+                found |= better
+                unsettled = {name for name, b in found.items() if not tolerance.is_settled(name, line, b)}
+                stalls = 0 if unsettled & better.keys() else stalls + 1
+                if not unsettled or stalls == TANGENT.patience:
                     break
-        except (Unalike, SolverError, InputError):
-            pass  # separate solves will tell what is wrong, if anything is
+        if self._widenings < TANGENT.widenings and any(
+            b.domain > 0.5 * b.error and not tolerance.is_met(name, line, b) for name, b in found.items()
+        ):
+            found |= _better(self._wider.slopes(line), found)
         return found
+
+    @cached_property
+    def _wider(self) -> "Tangents":
+        return Tangents(self._base.job, self._names, self._outcome, self._tolerance, self._widenings + 1)
 
     def _refined(self, line: Line) -> Iterator[dict[str, ErrorBudget]]:
         refinements = self._refinements()
         base = self._run(next(refinements))
         (step, variant), (other_step, other), first = self._steps(line, base)
-        kept, shifts, pairs = TANGENT.kept[len(base.stage.names)], Shifts(), [first]
-        if kept >= TANGENT.least_grids:  # this grid is then among those that give the bar
+        shifts, pairs = Shifts(), [first]
+        if len(base.stage.names) == 1:  # where it is cheap, even the first grid follows the boundaries
             pairs = [self._pair(base, variant, step, shifts := self._shifts(first), first)]
         beside = self._pair(base, other, other_step, shifts, pairs[0])
         slopes = {goal.name: Slope(goal, place) for place, goal in enumerate(self._base.goals)}
@@ -96,14 +115,25 @@ class Tangents:
         for refinement in refinements:
             shifts = self._shifts(pairs[-1])
             pairs.append(self._pair(self._run(refinement), variant, step, shifts, pairs[-1]))
-            if len(pairs) >= TANGENT.least_grids:
-                ladder = Ladder(pairs[-kept:], checks, sources)
-                yield {name: self._budget(name, line, ladder, slope) for name, slope in slopes.items()}
+            if len(pairs := pairs[-TANGENT.grids :]) < TANGENT.grids:
+                continue
+            found = self._budgets(line, Ladder(pairs, checks, sources), slopes)
+            if any(b.separate > 0.5 * self._tolerance.allowed(name, line, b) for name, b in found.items()):
+                # The two steps may have differed only by the roughness of a coarse grid.
+                checks[0] = pairs[-1], self._pair(pairs[-1].base, other, other_step, shifts, pairs[-1])
+                found = self._budgets(line, Ladder(pairs, checks, sources), slopes)
+            yield found
+
+    def _budgets(
+        self, line: Line, ladder: Ladder[Pair], slopes: Mapping[str, Slope]
+    ) -> dict[str, ErrorBudget]:
+        return {name: self._budget(name, line, ladder, slope) for name, slope in slopes.items()}
 
     def _budget(self, name: str, line: Line, ladder: Ladder[Pair], slope: Slope) -> ErrorBudget:
         (found,), finest = ladder.budgets(slope), ladder.grids[-1]
         if len(finest.base.stage.names) > 1 and math.isfinite(found.grid):
-            seen = [pair.refinement for pair in ladder.grids], [slope.sample(g).value for g in ladder.grids]
+            grids = [pair for pair in ladder.grids if pair.follows or not slope.of_a_boundary]
+            seen = [pair.refinement for pair in grids], [slope.sample(pair).value for pair in grids]
             found = found._replace(grid=TANGENT.scatter * implied_error(*seen, slope.order))
         if abs(found.value) <= found.error and not self._tolerance.is_met(name, line, found):
             # If nothing changes while the nodes stay put, all that was seen is the effect of moving them.
@@ -153,12 +183,12 @@ class Tangents:
 
     def _steps(self, line: Line, base: Run) -> tuple[tuple[float, Variant], tuple[float, Variant], Pair]:
         """A step that changes the quantities slightly, another to check it by, and a solve of the first."""
-        size = TANGENT.step * line.size
+        size = self._step * line.size
         first = self._first(line, base, size)
         change = max(Slope(goal, k).change(first) for k, goal in enumerate(self._base.goals))
-        if change and not 1 / TANGENT.leeway < change / TANGENT.step < TANGENT.leeway:
-            size *= min(TANGENT.step / change, TANGENT.longest[not line.level])
-            first = self._first(line, base, size)
+        if change and not 1 / TANGENT.leeway < change / self._step < TANGENT.leeway:
+            longest = TANGENT.longest * self._tolerance.rtol * abs(line.level) or math.inf
+            first = self._first(line, base, min(size * self._step / change, longest))
         if not line.level:  # a feature of no size has no nodes, and is too slight to be found after one step
             self._variant(line, TANGENT.telling * first.step)
         for step in (-first.step, 2 * first.step):
@@ -182,7 +212,7 @@ class Tangents:
     def _variant(self, line: Line, step: float) -> Variant:
         if (job := line.job(step)) is None:
             raise Unalike
-        variant = Variant(job, self._names, self._outcome)
+        variant = Variant(job, self._names, self._outcome, self._widenings)
         if variant.structure() != self._base.structure():
             raise Unalike
         return variant
@@ -210,7 +240,7 @@ class Tangents:
         moved.ensure_solved()
         if moved.solution.steps != base.solution.steps or moved.solution.carried != base.solution.carried:
             raise Unalike
-        return Pair(base, moved, variant, step)
+        return Pair(base, moved, variant, step, follows=bool(shifts))
 
     def _boundary_points(
         self, run: Run, variant: Variant | None = None

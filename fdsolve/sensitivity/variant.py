@@ -17,7 +17,7 @@ from fdsolve.mesh.spec import Findings
 class Variant:
     """The problem of a `job`, with its `goals`, and its `chain` of meshes under the plan of `outcome`."""
 
-    def __init__(self, job: Job, names: Sequence[str], outcome: Outcome) -> None:
+    def __init__(self, job: Job, names: Sequence[str], outcome: Outcome, widenings: int) -> None:
         self.job, (self.stage, self.goals) = job, job.bound(job.goals(names))
         self.functionals = [functional for goal in self.goals for functional in goal.functionals()]
         spec = replace(outcome.plan.mesh, found={}, points=points_of(self.stage, self.functionals))
@@ -26,6 +26,8 @@ class Variant:
             run.ensure_solved()  # what it reads is known only from a solve
         self.spec = reduce(surveyed, dict.fromkeys([run, *run.solved()]), spec)
         self.chain = run.chain if self.spec is spec else MeshChain.of(self.stage, self.spec, {})
+        for _ in range(widenings):
+            self.chain = self.chain.widened(self.chain.open_sides())
 
     def structure(self) -> list[Any]:
         """What two problems must share to share a mesh."""
