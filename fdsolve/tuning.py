@@ -806,10 +806,10 @@ FRAMES = SimpleNamespace(
 
 TANGENT = SimpleNamespace(
     base=0.1,  # of a derivative's tolerance: that of the solve whose meshes are used
-    step=1e-5,  # of the parameter, and of the quantities: few nodes change sides, and rounding is slight
-    leeway=30.0,  # by which the change in the quantities may differ from that before the step is resized
-    longest=1e-2,  # of the parameter, times the tolerance, since a step to one side errs at first order
-    telling=1e3,  # steps from 0, after which a survey sees what the parameter brings in
+    step=1e-4,  # of the parameter: few nodes change sides, and the rounding of a threshold is slight
+    step_share=1e-2,  # of the tolerance, if that is less, since a step to one side errs at first order
+    leeway=30.0,  # by which the quantities may change more or less than that before the step is resized
+    telling=1e2,  # steps from 0, after which a survey sees what the parameter brings in
     iteration=3e-3,  # of the change that the tolerance allows
     alike=1e-2,  # of a spread: levels or frames that move further in one step are not the same ones
     apart=1e-3,  # of a spread: a boundary that is nearer to a level which has a node moves with that
@@ -820,7 +820,7 @@ TANGENT = SimpleNamespace(
     widenings=2,  # of the domain, whose error is larger in a slope than in the quantity
     scatter=2.5,  # above 1D, times the error that second order implies: enough for one of first order
     finest={1: 32, 2: 4, 3: 3},  # times the solve's own refinement, beyond which separate solves do better
-    negligible=0.1,  # of a quantity over its parameter: the size of a derivative that cannot be told from 0
+    as_if_zero=0.1,  # of a quantity over its parameter: the size of a derivative that cannot be told from 0
 )
 DIFFERENCES = SimpleNamespace(
     step=0.4,  # of the parameter, times the root of the tolerance, as an error of second order asks

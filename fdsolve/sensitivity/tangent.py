@@ -58,7 +58,7 @@ class Tangents:
     ) -> None:
         self._names, self._outcome, self._tolerance, self._widenings = names, outcome, tolerance, widenings
         self._base = Variant(job, names, outcome, widenings)
-        self._step = min(TANGENT.step, TANGENT.longest * tolerance.rtol)
+        self._step = min(TANGENT.step, TANGENT.step_share * tolerance.rtol)
         accuracy = max(TANGENT.iteration * self._step * tolerance.rtol, tuning.LEAST_ITERATION)
         self._settings = outcome.plan.solver._replace(tolerance=accuracy, damped_end=True)
         self._runs: dict[int, Run] = {}
@@ -103,8 +103,8 @@ class Tangents:
         refinements = self._refinements()
         base = self._run(next(refinements))
         (step, variant), (other_step, other), first = self._steps(line, base)
-        shifts, pairs = Shifts(), [first]
-        if len(base.stage.names) == 1:  # where it is cheap, even the first grid follows the boundaries
+        shifts, pairs, cheap = Shifts(), [first], len(base.stage.names) == 1
+        if cheap:  # even the first grid then follows the boundaries
             pairs = [self._pair(base, variant, step, shifts := self._shifts(first), first)]
         beside = self._pair(base, other, other_step, shifts, pairs[0])
         slopes = {goal.name: Slope(goal, place) for place, goal in enumerate(self._base.goals)}
@@ -118,8 +118,8 @@ class Tangents:
             if len(pairs := pairs[-TANGENT.grids :]) < TANGENT.grids:
                 continue
             found = self._budgets(line, Ladder(pairs, checks, sources), slopes)
-            if any(b.separate > 0.5 * self._tolerance.allowed(name, line, b) for name, b in found.items()):
-                # The two steps may have differed only by the roughness of a coarse grid.
+            if cheap or any(b.separate > 0.5 * self._tolerance.allowed(n, line, b) for n, b in found.items()):
+                # The two steps also differ by a grid's roughness, which this one may have less of, or more.
                 checks[0] = pairs[-1], self._pair(pairs[-1].base, other, other_step, shifts, pairs[-1])
                 found = self._budgets(line, Ladder(pairs, checks, sources), slopes)
             yield found
@@ -186,9 +186,9 @@ class Tangents:
         size = self._step * line.size
         first = self._first(line, base, size)
         change = max(Slope(goal, k).change(first) for k, goal in enumerate(self._base.goals))
-        if change and not 1 / TANGENT.leeway < change / self._step < TANGENT.leeway:
-            longest = TANGENT.longest * self._tolerance.rtol * abs(line.level) or math.inf
-            first = self._first(line, base, min(size * self._step / change, longest))
+        too_slight = not line.level and 0 < change < self._step / TANGENT.leeway
+        if too_slight or change > self._step * TANGENT.leeway:
+            first = self._first(line, base, size * self._step / change)
         if not line.level:  # a feature of no size has no nodes, and is too slight to be found after one step
             self._variant(line, TANGENT.telling * first.step)
         for step in (-first.step, 2 * first.step):

@@ -4,21 +4,22 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from fdsolve import tuning
 from fdsolve.adapt.estimator import ErrorBudget
 from fdsolve.sensitivity.line import Line
 from fdsolve.tuning import TANGENT
 
 
 class Tolerance(NamedTuple):
-    """`rtol` of each derivative. One that cannot be told from 0 is held to a share of its quantity's size."""
+    """`rtol` of each derivative. A negligible one is held to a share of its quantity over its parameter."""
 
     rtol: float
     sizes: Mapping[str, float]
 
     def allowed(self, name: str, line: Line, found: ErrorBudget) -> float:
         size = abs(found.value) if math.isfinite(found.value) else 0.0
-        floor = TANGENT.negligible * self.sizes[name] / line.size
-        return self.rtol * (max(size, floor) if size <= found.error else size)
+        least = TANGENT.as_if_zero if size <= found.error else tuning.NEGLIGIBLE_AT_MOST
+        return self.rtol * max(size, least * self.sizes[name] / line.size)
 
     def is_met(self, name: str, line: Line, found: ErrorBudget) -> bool:
         return found.error <= self.allowed(name, line, found)

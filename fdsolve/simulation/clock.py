@@ -21,7 +21,7 @@ _LIFE = 12.0  # the span over which a perpetual problem's `steps` are spread, in
 _LONGEST_LIFE = {
     False: 1e3,
     True: 40.0,
-}  # and the latest cut-off, by whether dates recur, and so keep steps short
+}  # and the latest cut-off, by whether dates or a control keep the steps short
 _MOST_USUAL_STEPS = 2048
 _FINE_STEP = 0.05  # of the time in which a state reverts to its mean or a mode is left
 
@@ -76,11 +76,14 @@ class Clock:
             ]
         return max(float(np.max(speed)) for speed in speeds) / _FINE_STEP
 
-    def times(self, steps: int, *, overtime: bool) -> Array:
-        """About `steps` steps over the span, in blocks. With `overtime` a perpetual problem's run on."""
+    def times(self, steps: int, *, overtime: bool, turnover: float = 0.0) -> Array:
+        """About `steps` steps over the span, in blocks. With `overtime` a perpetual problem's run on.
+
+        No block outlasts one `turnover` of a control, which would overshoot ever further if held for longer.
+        """
         stage = self._model.stage
-        recurs = any(getattr(d, "_every", None) for d in stage.choices.decisions)
-        end = _LONGEST_LIFE[recurs] / self.rate if overtime and stage.perpetual else self.span
+        short = bool(turnover) or any(getattr(d, "_every", None) for d in stage.choices.decisions)
+        end = _LONGEST_LIFE[short] / self.rate if overtime and stage.perpetual else self.span
         times = [np.zeros(1)]
         for later, earlier in between_dates(end, self.dates(end))[::-1]:
             first, last = self._phase(earlier), self._phase(later)
@@ -88,7 +91,10 @@ class Clock:
             stretch = np.sinh(np.linspace(first, last, BLOCK * blocks + 1)[1:]) ** 2 / (2 * self.rate)
             stretch[-1] = later
             times.append(stretch)
-        return np.concatenate(times)
+        found = np.concatenate(times)
+        parts = np.repeat(np.ceil(np.diff(found[::BLOCK]) * turnover).clip(1), BLOCK)
+        ends = np.append(0, np.cumsum(parts))
+        return np.interp(np.arange(ends[-1] + 1), ends, found)
 
     def _phase(self, t: float) -> float:
         return math.asinh(math.sqrt(2 * self.rate * t))

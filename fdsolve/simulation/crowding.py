@@ -37,7 +37,7 @@ class Crowding:
         self._causes = [jump.label for jump in stage.jumps]
         goes_on = any(d._obstacle and (d._target or d._displaces) for d in stage.choices.decisions)
         if policy and (goes_on or policy.is_steered):
-            self._speed = max(self._speed, policy.turnover(), *map(clock.speed, range(len(stage.names))))
+            self._speed = max(self._speed, policy.turnover, *map(clock.speed, range(len(stage.names))))
             self._causes.append("the policy")
         today = model.today()
         self._rate = sum(float(model.each(jump.rate, today, 0.0)[0]) for jump in stage.jumps)

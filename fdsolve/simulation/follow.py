@@ -71,7 +71,7 @@ def simulate(
         steps_taken = max(steps, BLOCK * len(clock.dates(clock.span)))
         least = _FEWEST_PATHS[steps_taken > _MANY_STEPS]
         usual = crowding.affordable(min(max(len(rules) * _PATH_STEPS // steps_taken, least), 20_000), steps)
-        times, rng = clock.times(steps, overtime=True), np.random.default_rng(seed)
+        times, rng = clock.times(steps, overtime=True, turnover=policy.turnover), np.random.default_rng(seed)
         return run_trial(
             model, rules, [policy] * len(STRIDES), approximation, times, clock.rate, paths or usual, rng
         )

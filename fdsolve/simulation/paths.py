@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 _USUAL_STEPS = 200  # that are reported
 _INNER_STEPS = 500, 4000  # that are taken: the fewest, and the most unless jumps or dates need more
 _DISCOUNTING = 0.004  # in one of those at most
+_STRAYS = 0.01  # of the paths, which may reach the edge of the grid
 _WORK = 20.0  # of one path in one step, in the unit of `Limits`
 PERCENTILES = (10, 50, 90)
 
@@ -142,6 +143,7 @@ def paths(
     if not np.isfinite(record.npv).all():
         raise InputError("The paths' earnings overflow: lower years, or the drift.")
     states = dict(zip(stage.names, record.levels, strict=True))
+    _check_covered(policy, states)
     return Paths(
         t=t,
         states=states,
@@ -218,6 +220,16 @@ def _inner_times(model: PathModel, policy: SolvedRule, t: Array, count: int, lim
     times = np.union1d(dates, even[~near(even, dates, 2 * tuning.SAME_DATE * t[-1])])
     _check_limit(limits, "work", _WORK * count * len(times), "count or years")
     return times
+
+
+def _check_covered(policy: SolvedRule, states: Mapping[str, Array]) -> None:
+    for name, beyond in policy.outgrown(states).items():
+        if (share := beyond.any(axis=1).mean()) > _STRAYS:
+            raise InputError(
+                f"{share:.0%} of the paths take {name} to the edge of the solved grid, near "
+                f"{np.median(states[name][beyond]):.4g}, and no impulse can lead beyond that. Lower years, "
+                f"or give solution=fd.solve(problem, points={{{name!r}: [...]}}) with levels it may reach."
+            )
 
 
 def _bytes(stage: Stage) -> int:

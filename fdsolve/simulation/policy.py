@@ -1,7 +1,7 @@
 """The PDE's values and policy at any state, mode and time."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from fdsolve.discrete.policy import Act, Date, GridPolicy, Share
 from fdsolve.discrete.terms import Lag
 from fdsolve.driver.live import Live
 from fdsolve.errors import InputError
+from fdsolve.model.decisions import Impulse
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.results.estimate import Estimate
 from fdsolve.simulation.clock import decision_dates
@@ -44,15 +45,18 @@ class SolvedRule:
         self.grid = self.recorded.problem.grid
         self.nodes = _padded(self.grid.nodes)
         self._undisturbed_range = np.array(self.grid.undisturbed_range).T[..., None]
-        self._rays = [
-            axis for axis, ends in enumerate(self.grid.undisturbed_range) if _wanders(stage, axis, ends)
-        ]
-        self._today = np.array(self.grid.frame.coordinates(stage.today))[self._rays, None]
+        today, (lower, upper) = (
+            np.array(self.grid.frame.coordinates(stage.today)),
+            self._undisturbed_range[..., 0],
+        )
+        self._rays = [k for k in range(len(today)) if _wanders(stage, k, lower[k], today[k], upper[k])]
+        self._today = today[self._rays, None]
         self._cached: Callable[..., Any] = lru_cache(maxsize=8 * len(stage.choices.modes))(
             lambda method, *arguments: method(*arguments)
         )
         carriage, scales = run.mesh.carriages[stage], run.mesh.scales
         self.carried = carriage.axis if carriage and carriage.with_flow else None
+        self._noisy = [along.noisy or along.jumps for along in scales.axes]
         self.moment = tuning.MOMENT * stage.span
         self._spreads = {axis: scales.axes[axis].spread for axis in scales.controlled(stage)}
         self._in_lag: dict[tuple[Lag, float], GridPolicy] = {}
@@ -108,15 +112,17 @@ class SolvedRule:
         """Whether a control moves any state."""
         return bool(self._spreads)
 
+    @cached_property
     def turnover(self) -> float:
-        """The most times a year that the best control takes a state through its usual range."""
+        """The most times a year that the best control takes a state through its range, or undoes a shock."""
         problem, moments, speeds = self.recorded.problem, self.recorded.moments, [0.0]
         for moment in moments[:: max(len(moments) // tuning.FOLLOWING.looks, 1)] if self._spreads else ():
             for name, mode in problem.modes.items():
                 generator = (mode.transport or mode).operator.at(moment.t, moment.controls[name][0].control)
                 for axis, spread in self._spreads.items():
-                    drift = np.broadcast_to(generator.coefficients.drift[axis], self.grid.shape)[problem.near]
-                    speeds.append(typical_size(drift) / spread)
+                    drift = np.broadcast_to(generator.coefficients.drift[axis], self.grid.shape)
+                    feedback = np.gradient(drift, self.grid.nodes[axis], axis=axis)[problem.near]
+                    speeds += [typical_size(drift[problem.near]) / spread, float(np.median(np.abs(feedback)))]
         return max(speeds)
 
     def values(self, mode: Mode, t: float) -> Array:
@@ -151,6 +157,17 @@ class SolvedRule:
         start = self._within(z.copy())
         end = way_out(*self.nodes, self._table(level), start, axis, way)
         return np.where(end == start[axis], 0.0, np.maximum(way * (end - z[axis]), 0.0))
+
+    def outgrown(self, states: States) -> dict[str, Array]:
+        """For each noiseless state that an impulse moves: which levels are further than the grid leads."""
+        z, found = self._coordinates(states, 0.0), dict[str, Array]()
+        for decision in self.stage.choices.decisions:
+            for name, way in decision._moves.items() if isinstance(decision, Impulse) else ():
+                if self._noisy[axis := self.stage.axis(name)]:
+                    continue  # it may have wandered there
+                beyond = way * (z[axis] - self.grid.undisturbed_range[axis][way > 0]) >= 0
+                found[name] = found.get(name, np.False_) | beyond
+        return found
 
     def shares(self, mode: Mode, t: float) -> Sequence[Share]:
         """The controls on the nodes."""
@@ -225,15 +242,15 @@ def grid_allowance(live: Live, value: Estimate) -> float:
     return abs(float(raw) - value.value) + value.error
 
 
-def _wanders(stage: Stage, axis: int, undisturbed_range: tuple[float, float]) -> bool:
-    """Whether a state moves alike at every level, with no edge to hold it."""
+def _wanders(stage: Stage, axis: int, lower: float, today: float, upper: float) -> bool:
+    """Whether a state starts within its undisturbed range, and moves alike at every level, with no edge."""
     process = stage.processes[axis]
     for jump in stage.jumps_in(axis):
         alike = jump.multiplies == process._geometric and not callable(jump.declared.rate)
         if not alike or (jump.multiplies and jump.law.atoms().sizes[0] <= 0):
             return False
     at_zero = process._geometric and not process.start
-    return process._constants is not None and not at_zero and bool(np.isfinite(undisturbed_range).all())
+    return process._constants is not None and not at_zero and -np.inf < lower < today < upper < np.inf
 
 
 def _padded(nodes: tuple[Array, ...]) -> list[Array]:

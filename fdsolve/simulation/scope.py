@@ -83,6 +83,14 @@ def solved(problem: Problem, solution: Any, limits: Limits | None = None) -> tup
     live = source.live()
     if not (same(live.stage.problem, problem) if source.path else source.keeper.belongs_to(problem)):
         raise InputError("solution belongs to another problem or to other parameters: leave it out.")
+    moved = any(decision._moves for decision in live.stage.choices.decisions)
+    settings = solution.settings
+    if (
+        moved
+        and "value" not in settings["quantities"]
+        and not any(map(settings.get, ("grid", "points", "over")))
+    ):
+        return solved(problem, None, limits)  # its domain need not reach as far as the moves lead
     return solution, live
 
 

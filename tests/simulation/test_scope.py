@@ -6,7 +6,12 @@ import pytest
 import fdsolve as fd
 from problems import CATALOGUE
 
-TOOLS = [fd.simulate, fd.least_squares, lambda problem: fd.timing(problem, 1.0)]
+TOOLS = [
+    fd.simulate,
+    fd.least_squares,
+    lambda problem: fd.timing(problem, 1.0),
+    lambda problem: fd.paths(problem, 1.0),
+]
 PRICE = {"p": fd.GBM(start=1, drift=0.02, sigma=0.2)}
 
 
@@ -15,6 +20,11 @@ def gain(x):
 
 
 @pytest.mark.parametrize("tool", TOOLS)
+def test_an_edge_that_says_nothing_of_paths_is_refused(declare, tool):
+    with pytest.raises(fd.InputError, match=r"fd\.Linear"):
+        tool(declare(PRICE, payoff=gain, boundary={"p": (None, fd.Linear(at=3))}))
+
+
 @pytest.mark.parametrize(
     ("parts", "message"),
     [
@@ -22,12 +32,11 @@ def gain(x):
         ({"decisions": [fd.Impulse("p", direction="up", fixed_cost=1)]}, "fd.Impulse"),
         ({"decisions": [fd.Control(values=[0, 1])]}, "fd.Control"),
         ({"decisions": [fd.RivalStop(3.0)]}, "fd.RivalStop"),
-        ({"boundary": {"p": (None, fd.Linear(at=3))}}, "fd.Linear"),
     ],
 )
-def test_other_problems_are_refused(declare, tool, parts, message):
+def test_least_squares_takes_only_stopping(declare, parts, message):
     with pytest.raises(fd.InputError, match=message):
-        tool(declare(PRICE, payoff=gain, **parts))
+        fd.least_squares(declare(PRICE, payoff=gain, **parts))
 
 
 @pytest.mark.parametrize(
@@ -51,6 +60,13 @@ def test_other_problems_are_refused(declare, tool, parts, message):
         (fd.timing, {"dates": 1, "drift": {"p": "up"}}, "drift of 'p'"),
         (fd.timing, {"dates": 1, "drift": lambda x: 0.01 * x.t}, "finite horizon"),
         (fd.timing, {"dates": 1, "atol": 0}, "atol"),
+        (fd.paths, {"years": 0}, "years"),
+        (fd.paths, {"years": np.inf}, "years"),
+        (fd.paths, {"years": 1, "count": 2.5}, "count is 2.5"),
+        (fd.paths, {"years": 1, "steps": 0}, "steps"),
+        (fd.paths, {"years": 1, "drift": {"q": 0.1}}, "Unknown state"),
+        (fd.paths, {"years": 1, "count": 10**9}, "memory=.*lower count or steps"),
+        (fd.paths, {"years": 1, "limits": fd.Limits(work=1e6)}, "work=.*above the limit"),
     ],
 )
 def test_bad_arguments_are_named(declare, tool, arguments, message):
