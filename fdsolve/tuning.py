@@ -817,9 +817,11 @@ TANGENT = SimpleNamespace(
     faint=1e-4,  # of the tolerance: a truncation error that is slight even if 100 times as large in a slope
     grids=4,  # the last ones, whose scatter gives the bar: three agree by chance once in twelve
     patience=2,  # grids that bring no gain, after which a slope is taken to be noise
+    kinked=0.3,  # of a slope: there is no derivative if two steps differ by this,...
+    clearly=100.0,  # ...and by this many times all its other errors
     widenings=2,  # of the domain, whose error is larger in a slope than in the quantity
     scatter=2.5,  # above 1D, times the error that second order implies: enough for one of first order
-    finest={1: 32, 2: 4, 3: 3},  # times the solve's own refinement, beyond which separate solves do better
+    finest={1: 32, 2: 8, 3: 3},  # times the solve's own refinement
     as_if_zero=0.1,  # of a quantity over its parameter: the size of a derivative that cannot be told from 0
 )
 DIFFERENCES = SimpleNamespace(

@@ -301,7 +301,10 @@ def checked_operator(problem: Any) -> Operator:
     if not isinstance(problem, Problem):
         uncalled = isinstance(problem, type) and issubclass(problem, Problem)
         remedy = f"call it, as in {problem.__name__}()" if uncalled else "subclass fd.Problem"
-        raise InputError(f"{problem!r} is not a problem: {remedy}.")
+        shown = repr(problem)
+        if "\n" in shown:
+            shown, remedy = f"A {type(problem).__name__}", "give the fd.Problem that it came from"
+        raise InputError(f"{shown} is not a problem: {remedy}.")
     check_parameters(problem)
     operator = problem.operator()
     if not isinstance(operator, Operator):

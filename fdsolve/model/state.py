@@ -292,7 +292,9 @@ def _as_numbers(returned: Any, x: State, label: str) -> Array:
 def _cure(error: Exception, x: State) -> str:
     text = str(error)
     if "positional argument" in text and "<lambda>" in text:
-        return "best takes (x, derivative), the functions of a Reset with sizes (x, size), and others x."
+        return (
+            "(A function takes x, but best takes (x, derivative), and those of a Reset with sizes (x, size).)"
+        )
     if "'_NamedControls'" in text:
         return f"The controls have names: write x.control[{x._control.dtype.names[0]!r}]."
     if reads(x, "control") and not _has_names(x._control) and ("indices" in text or "index" in text):

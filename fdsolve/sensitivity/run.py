@@ -18,7 +18,7 @@ from fdsolve.results.estimate import Estimate
 from fdsolve.sensitivity.differences import by_differences
 from fdsolve.sensitivity.line import Line, lines_of
 from fdsolve.sensitivity.result import CHANGE, Sensitivities
-from fdsolve.sensitivity.tangent import Tangents, is_read
+from fdsolve.sensitivity.tangent import Tangents, is_kinked, is_read
 from fdsolve.sensitivity.tolerance import Tolerance
 from fdsolve.tuning import TANGENT
 
@@ -63,9 +63,12 @@ def sensitivities(
     misses = []
     for line in lines:
         budgets = tangents.slopes(line) if tangents and tangents.suit else {}
+        in_vain = any(map(is_kinked, budgets.values()))
         for name in base:
             budget = budgets.get(name)
-            if budget is None or not tolerance.is_met(name, line, budget):
+            # Above 1D, separate solves would need still finer grids.
+            cut_short = budget and len(job.stage.names) > 1 and budget.grid > 0.5 * budget.error
+            if budget is None or not (tolerance.is_met(name, line, budget) or in_vain or cut_short):
                 other = by_differences(line, name, base[name], tolerance, budget)
                 budget = other if budget is None or other.error < budget.error else budget
             slopes[name][line.name] = Estimate(budget.value, budget.error)

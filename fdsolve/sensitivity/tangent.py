@@ -41,6 +41,12 @@ def is_read(goal: Goal) -> bool:
     return not separate and all(map(is_read, goal.parts))
 
 
+def is_kinked(found: ErrorBudget) -> bool:
+    """Whether the slope depends on the step, on grids that agree, and so the quantity has no derivative."""
+    rest = found.error - found.separate
+    return found.separate > TANGENT.kinked * abs(found.value) and found.separate > TANGENT.clearly * rest
+
+
 def _better(new: Mapping[str, ErrorBudget], old: Mapping[str, ErrorBudget]) -> dict[str, ErrorBudget]:
     """Those of the `new` that have a smaller error, or show that of the `old` to be too small."""
     return {
@@ -87,13 +93,18 @@ class Tangents:
                 found |= better
                 unsettled = {name for name, b in found.items() if not tolerance.is_settled(name, line, b)}
                 stalls = 0 if unsettled & better.keys() else stalls + 1
-                if not unsettled or stalls == TANGENT.patience:
+                if self._is_too_narrow(line, found):
+                    return found | _better(self._wider.slopes(line), found)
+                if not unsettled or stalls == TANGENT.patience or any(map(is_kinked, found.values())):
                     break
-        if self._widenings < TANGENT.widenings and any(
-            b.domain > 0.5 * b.error and not tolerance.is_met(name, line, b) for name, b in found.items()
-        ):
-            found |= _better(self._wider.slopes(line), found)
         return found
+
+    def _is_too_narrow(self, line: Line, found: Mapping[str, ErrorBudget]) -> bool:
+        return self._widenings < TANGENT.widenings and any(
+            b.domain > 0.5 * self._tolerance.allowed(name, line, b)
+            and not self._tolerance.is_met(name, line, b)
+            for name, b in found.items()
+        )
 
     @cached_property
     def _wider(self) -> "Tangents":

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 _ROW, _REST = 0.34, 1.3  # inches: for each parameter, and for all else
 _COLOURS = {1: COLOURS[0], -1: COLOURS[4]}
+_INKS = {
+    1: COLOURS[0],
+    -1: "#8a5f00",
+}  # of their labels, which tell them apart where a bar is too short to see
 
 
 def plot_tornado(result: "Sensitivities", quantity: str, ax: Axes | None) -> Axes:
@@ -37,7 +41,7 @@ def plot_tornado(result: "Sensitivities", quantity: str, ax: Axes | None) -> Axe
             change = way * effect.value
             ax.barh(row, change, 0.7, base.value, color=_COLOURS[way])
             offset, side = ((4, 0), "left") if change > 0 else ((-4, 0), "right")
-            write(f"{change:+.3g}", (base.value + change, row), offset, ha=side)
+            write(f"{change:+.3g}", (base.value + change, row), offset, ha=side, color=_INKS[way])
     reach = 1.3 * max(abs(effect.value) for effect in effects.values()) or CHANGE * abs(base.value) or 1.0
     ax.axvline(base.value, color=INK, linewidth=1)
     ax.set_yticks(range(len(effects)), [plain(f"{name} = {result.params[name]:g}") for name in effects])

@@ -18,7 +18,7 @@ from fdsolve.simulation.edges import Landing
 from fdsolve.simulation.ledger import Ledger
 from fdsolve.simulation.path_model import PathModel, Points
 from fdsolve.simulation.policy import SolvedRule
-from fdsolve.simulation.rules import Region, Rule, asked, continued, region_of
+from fdsolve.simulation.rules import Region, Rule, asked, beside, continued, on_the_edge, region_of
 
 _NONE: Unused = frozenset()
 
@@ -49,10 +49,14 @@ class Decider:
     ) -> None:
         self._model, self._rules, self._policy, self._ledger = model, rules, policy, ledger
         self.awaited: list[Awaited] = []
+        self._before: Points | None = None
 
-    def decide(self, reach: Array | None) -> None:
-        """All that happens at the ledger's time. `reach` leads from each path to its probes."""
-        ledger, policy = self._ledger, self._policy
+    def decide(self, reach: Array | None, before: Points | None = None) -> None:
+        """All that happens at the ledger's time. `reach` leads from each path to its probes.
+
+        Given where they were a step `before`, paths that end in a region do so on its edge.
+        """
+        ledger, policy, self._before = self._ledger, self._policy, before
         t, date = ledger.t, policy.date(ledger.t) if policy else None
         if date is None or not (
             date.plans or date.early or self._events(t) or t in (0, self._model.stage.horizon)
@@ -182,6 +186,9 @@ class Decider:
         model, ledger, acted = self._model, self._ledger, []
         points = ledger.points if len(rows) == len(ledger.ids) else ledger.points.take(rows)
         winner, inwards = self._winner(offers, points, mode, t, reach, exactly)
+        for place, offer in enumerate(offers) if self._before else ():
+            if offer.decision._takes_payoff or isinstance(offer.decision, RivalStop):
+                points = self._back_to_edge(offer, points, rows, winner == place, inwards[place], t)
         forced = np.isin(winner, [place for place, offer in enumerate(offers) if offer.decision._forced])
         for place, (decision, _, any_time) in enumerate(offers):
             for index, rule in enumerate(self._rules) if decision._takes_payoff else ():
@@ -206,6 +213,22 @@ class Decider:
                 probes = None if reach is None or exactly else reach[:, own]
                 acted += [(again, act.once) for again in self._move(act, rows[own], mode, t, probes)]
         return acted
+
+    def _back_to_edge(
+        self, offer: Offer, points: Points, rows: Array, ending: Array, inwards: Array | None, t: float
+    ) -> Points:
+        """The `points` of some `rows`, with those `ending` put where their last step met the region."""
+        region, own = self._region(offer), np.flatnonzero(ending)
+        if not (region and own.size and self._before) or inwards is None:
+            return points
+        here, mode, levels = points.take(own), int(points.modes[own[0]]), points.levels.copy()
+        outside = here.moved(self._before.levels[:, rows[own]])
+        edge = on_the_edge(
+            lambda at: region(at, mode, t), outside, beside(self._model, here, inwards[:, own])
+        )
+        levels[:, own] = np.where(region(outside, mode, t), here.levels, edge)
+        self._ledger.points.levels[:, rows[own]] = levels[:, own]
+        return points.moved(levels)
 
     def _winner(
         self,

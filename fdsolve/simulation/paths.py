@@ -39,7 +39,8 @@ if TYPE_CHECKING:
 
 _USUAL_STEPS = 200  # that are reported
 _INNER_STEPS = 500, 4000  # that are taken: the fewest, and the most unless jumps or dates need more
-_DISCOUNTING = 0.004  # in one of those at most
+# In one of those at most, by whether paths stop: putting them on the boundary costs about this share.
+_DISCOUNTING = {False: 0.004, True: 0.001}
 _STRAYS = 0.01  # of the paths, which may reach the edge of the grid
 _WORK = 20.0  # of one path in one step, in the unit of `Limits`
 PERCENTILES = (10, 50, 90)
@@ -207,7 +208,7 @@ def _inner_times(model: PathModel, policy: SolvedRule, t: Array, count: int, lim
     years, (fewest, most) = min(t[-1], stage.horizon), _INNER_STEPS
     if not years:
         return np.zeros(1)
-    usual = max(fewest, years * clock.pace(), years * clock.rate / _DISCOUNTING)
+    usual = max(fewest, years * clock.pace(), years * clock.rate / _DISCOUNTING[stage.has_payoff])
     pace = max(min(usual, most) / years, Crowding(model, clock, policy).pace)
     step = t[1] / math.ceil(t[1] * pace * (1 - tuning.NEARLY))
     lag = max((d.lag for d in stage.choices.decisions if isinstance(d, Switch)), default=0.0)

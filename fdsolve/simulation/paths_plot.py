@@ -1,10 +1,13 @@
 """The pictures of `Paths`."""
 
+from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from fdsolve.errors import unknown_name
@@ -18,7 +21,10 @@ if TYPE_CHECKING:
 
 _KINDS = ("paths", "fan", "npv")
 _BANDS = (5, 10, 25)  # each is a percentile, and has its mirror image
+_SHAPES = "^vsD"  # that mark the modes
 _TAILS = 0.5, 99.5  # percentiles of the net present value, beyond which it is not drawn
+_HEADROOM = 0.3  # of the fan's height, for its legend
+_LEAST_RANGE = 0.05  # of a control's size, in its colours: a grid's error is then not seen as a policy
 _YEARS = "years from today"
 
 
@@ -47,7 +53,7 @@ def _label(paths: "Paths", name: str) -> str:
 
 
 def _some_paths(paths: "Paths", _: str, ax: Axes) -> None:
-    """Each ends in a dot if it stops, and has a ring where its mode changes."""
+    """Each ends in a dot if it stops, and is marked where its mode changes."""
     backdrop = paths._backdrop
     (across, x), (up, y) = backdrop.sides.items()
     words = dict.fromkeys(
@@ -68,11 +74,11 @@ def _some_paths(paths: "Paths", _: str, ax: Axes) -> None:
         )
     if backdrop.control:
         caption, control = backdrop.control
-        ax.figure.colorbar(
-            ax.pcolormesh(x, y, control.T, cmap="viridis", alpha=0.45, rasterized=True),
-            ax=ax,
-            label=plain(caption),
-        )
+        middle, half = 0.5 * (control.max() + control.min()), 0.5 * np.ptp(control)
+        norm = CenteredNorm(middle, max(half, _LEAST_RANGE * abs(middle)) or 1.0)
+        shading = ax.pcolormesh(x, y, control.T, cmap="viridis", norm=norm, alpha=0.45, rasterized=True)
+        ax.figure.colorbar(shading, ax=ax, label=plain(caption))
+    marks = dict[str, Line2D]()
     for row, stopped in enumerate(paths.stopped[:SHOWN]):
         last = min(int(paths.t.searchsorted(stopped)), len(paths.t) - 1) + 1
         first = np.minimum(paths.t, stopped)[:last] if across == "t" else paths.states[across][row, :last]
@@ -81,17 +87,24 @@ def _some_paths(paths: "Paths", _: str, ax: Axes) -> None:
             1 + np.flatnonzero(paths.modes[row, 1:] != paths.modes[row, :-1]),
         )
         ax.plot(first, second, color=INK, lw=0.7, alpha=0.65)
-        ax.plot(first[changes], second[changes], "o", color=INK, mfc="white", ms=4)
-        ax.plot(first[-1:], second[-1:], "o", color=INK, ms=4 * np.isfinite(stopped), clip_on=False)
+        for mode, shape in zip(np.unique(paths.modes[:SHOWN]), cycle(_SHAPES), strict=False):
+            if (into := changes[paths.modes[row, changes] == mode]).size:
+                (marks[f"now {mode}"],) = ax.plot(
+                    first[into], second[into], shape, color=INK, mfc="white", ms=5
+                )
+        if np.isfinite(stopped):
+            (marks["end"],) = ax.plot(first[-1:], second[-1:], "o", color=INK, ms=4, clip_on=False)
+    if across != "t":
+        (marks["start"],) = ax.plot(first[:1], second[:1], "*", color=INK, mfc="white", ms=12, zorder=3)
     ax.set(
         xlim=x[[0, -1]] if np.ptp(x) else None,
         ylim=y[[0, -1]],
         xlabel=_label(paths, across),
         ylabel=_label(paths, up),
     )
-    if words:
-        patches = [Patch(color=pale(colour), label=plain(word)) for word, colour in colours.items()]
-        ax.legend(handles=patches, title=None if backdrop.timeless else "today", loc="best", **FRAMED)
+    if keys := {word: Patch(color=pale(colour)) for word, colour in colours.items()} | marks:
+        title = None if backdrop.timeless or not words else "regions of today"
+        ax.legend([*keys.values()], [*map(plain, keys)], title=title, loc="best", fontsize="small", **FRAMED)
 
 
 def _fan(paths: "Paths", state: str, ax: Axes) -> None:
@@ -103,8 +116,18 @@ def _fan(paths: "Paths", state: str, ax: Axes) -> None:
             Patch(color=COLOURS[0], alpha=1 - 0.84 ** (place + 1), lw=0, label=f"{band}% to {100 - band}%")
         ]
     ended = "ended paths keep their last level" if (paths.stopped < paths.t[-1]).any() else None
-    ax.set(xlim=paths.t[[0, -1]], xlabel=_YEARS, ylabel=_label(paths, state))
-    ax.legend(handles=handles, title=ended, title_fontsize="small", fontsize="small", **FRAMED)
+    last = min(paths.stopped.max(), paths.t[-1]) or paths.t[-1]
+    ax.set(xlim=(0, last), xlabel=_YEARS, ylabel=_label(paths, state))
+    ax.set_ylim(top=ax.get_ylim()[1] + _HEADROOM * np.ptp(ax.get_ylim()))
+    ax.legend(
+        handles=handles,
+        title=ended,
+        title_fontsize="small",
+        fontsize="small",
+        loc="upper left",
+        ncols=2,
+        **FRAMED,
+    )
 
 
 def _npv(paths: "Paths", _: str, ax: Axes) -> None:

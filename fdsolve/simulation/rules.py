@@ -15,6 +15,7 @@ from fdsolve.arrays import Array
 from fdsolve.model.state import Function, State, evaluate
 from fdsolve.simulation.path_model import PathModel, Points
 
+_HALVINGS = 10  # of a step, to a thousandth
 PROBE = 0.5627  # a Gaussian random walk X, stopped once X + PROBE·|normal| >= 0, stops at 0 on average
 Region = Callable[[Points, int, float], Array]  # whether to stop, at points of one mode and a time
 
@@ -60,6 +61,15 @@ def asked(
         return region(points, mode, t), None
     ahead, behind = (region(beside(model, points, way), mode, t) for way in (reach, -reach))
     return ahead | behind, reach * (ahead.astype(float) - behind)
+
+
+def on_the_edge(region: Callable[[Points], Array], outside: Points, inside: Points) -> Array:
+    """The levels at which the line from each point `outside` a region to one `inside` enters it."""
+    lower, upper = outside.levels, inside.levels
+    for _ in range(_HALVINGS):
+        within = region(inside.moved(middle := 0.5 * (lower + upper)))
+        lower, upper = np.where(within, lower, middle), np.where(within, middle, upper)
+    return upper
 
 
 def continued(

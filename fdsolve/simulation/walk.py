@@ -61,8 +61,9 @@ class Draws:
 class Walk:
     """The paths of a `ledger`, which follow each of some rules, and any `policy` in all else.
 
-    A knock-out lowers a path's weight by its chance, unless it is `drawn`. `exposures` sums the jumps to be
-    expected in each step, and their squares, times the weights.
+    A knock-out lowers a path's weight by its chance, unless the paths are to be seen: it is then `drawn`, and
+    a path stops on the very boundary. `exposures` sums the jumps to be expected in each step, and their
+    squares, times the weights.
     """
 
     def __init__(
@@ -77,7 +78,7 @@ class Walk:
         drawn: bool = False,
     ) -> None:
         self._model, self._policy, self._approximation = model, policy, approximation
-        self.ledger = Ledger(model.today(count), len(rules))
+        self.ledger, self._drawn = Ledger(model.today(count), len(rules)), drawn
         self._decider = Decider(model, rules, policy, self.ledger)
         self._steering = Steering(model, policy, self.ledger, self._decider)
         self._edges = EdgeMeetings(model, rules, self.ledger, self._decider, rng, drawn)
@@ -113,7 +114,8 @@ class Walk:
     def decide(self, step: Step | None = None, draws: Draws | None = None) -> None:
         """All that is done now. The paths have come by a `step`, unless this is today."""
         probes = np.einsum("ij,jn->in", step.root, draws.probes) if step and draws else None
-        self._decider.decide(PROBE * step.spread * probes if step and probes is not None else None)
+        reach = PROBE * step.spread * probes if step and probes is not None else None
+        self._decider.decide(reach, step.start if step and self._drawn else None)
 
     def at_stake(self, rate: float) -> Array:
         """For each rule, about what its open paths could still gain or lose, summed."""

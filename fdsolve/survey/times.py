@@ -217,7 +217,7 @@ def _refuse_change(trace: _Trace, cuts: Array) -> None:
     values = trace.values(np.concatenate(([0.0], 0.5 * (cuts[1:] + cuts[:-1]), 2 * cuts[-1:])))
     if (values != values[0]).any():
         raise InputError(
-            "The model depends on x.t, but its horizon is inf, and a perpetual problem is the same at "
-            "all times. Set horizon to the date after which nothing changes, and take terminal() from a "
-            "perpetual upstream stage."
+            f"{trace.declared.label} depends on x.t, but the horizon is inf, and a perpetual problem is the "
+            "same at all times. Set horizon to the date after which nothing changes, and take terminal() "
+            "from a perpetual upstream stage."
         )

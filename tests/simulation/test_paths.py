@@ -67,6 +67,18 @@ def test_a_path_that_stops_keeps_its_level(declare):
     assert (run.states["price"] == run.states["price"][:, -1:])[after].all()
 
 
+def test_a_path_stops_on_the_boundary_unless_it_jumps_over(declare):
+    threshold = 4 / 3 * 2  # the power is 4
+    price = {"price": fd.GBM(start=2.0, drift=-0.045, sigma=0.2)}
+    run = fd.paths(declare(price, payoff=lambda x: x.price - 2), 30, 500)
+    stopped = np.isfinite(run.stopped)
+    assert stopped.any() and run.states["price"][stopped, -1] == pytest.approx(threshold, rel=1e-3)
+    leaps = [fd.Jump("price", rate=0.05, factor=1.8)]
+    run = fd.paths(declare(price, payoff=lambda x: x.price - 2, jumps=leaps), 30, 500)
+    levels = run.states["price"][np.isfinite(run.stopped), -1]
+    assert levels.max() > 1.3 * levels.min()
+
+
 def test_a_seed_gives_the_same_shocks_whatever_the_cash(declare, plant):
     first, again, other = (fd.paths(plant, 5, 20, seed=seed) for seed in (3, 3, 4))
     dearer = declare(PRICE, flow=lambda x: (x.price - 1.3) * (x.mode == "active"), decisions=SWITCHES)
@@ -106,7 +118,7 @@ def test_capacity_follows_the_closed_form(capacity):
     run = fd.paths(planner, 10, 50, steps=2000, solution=solution)
     trigger = planner.market.formulas()["threshold"].exact(None)
     truth = 100 * np.maximum(run.states["demand"].max(axis=1) / trigger, 1) ** planner.market.elasticity
-    assert truth.max() > 200 and run.states["capacity"][:, -1] == pytest.approx(truth, rel=0.06)
+    assert truth.max() > 200 and run.states["capacity"][:, -1] == pytest.approx(truth, rel=0.02)
 
 
 def test_paths_that_outgrow_the_grid_are_refused(capacity):

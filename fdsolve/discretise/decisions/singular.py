@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.compiling import kernel
 from fdsolve.discrete.grid import Grid, face, shifted
@@ -27,6 +28,7 @@ from fdsolve.tuning import BARRIER
 def singular_terms(impulse: Impulse, mode: ModeBuilder) -> Terms:
     ((state, step),) = impulse._moves.items()
     grid, axis = mode.grid, mode.stage.axis(state)
+    noisy = tuple(k for k, along in enumerate(mode.shared.axes) if along.noisy)
     push = _AlongAxis(
         "impulse",
         mode.sampler.data(partial(_cash, impulse, mode, axis, step)),
@@ -36,6 +38,7 @@ def singular_terms(impulse: Impulse, mode: ModeBuilder) -> Terms:
         axis=axis,
         step=step,
         spread=mode.shared.axes[axis].spread,
+        pastes_along=() if axis in noisy else noisy,
     )
     return Terms(pushes=(push,))
 
@@ -60,10 +63,14 @@ def _cash(impulse: Impulse, mode: ModeBuilder, axis: int, step: int, x: State) -
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _AlongAxis(Push):
-    """A gap in the slope counts over a typical `spread`."""
+    """A gap in the slope counts over a typical `spread`.
+
+    If the pushed state has no noise, that gap `pastes_along` the axes that have.
+    """
 
     grid: Grid
     spread: float
+    pastes_along: tuple[int, ...]
 
     def obstacle(self, times: Sequence[float], values: Array) -> Array:
         return np.roll(values, -self.offset, axis=1) + self.cash.rows(times)
@@ -87,11 +94,30 @@ class _AlongAxis(Push):
             clear = links(gap > BARRIER.clear * np.abs(values))
             _see_through_rounding(touch[0], slack[0], clear[0], 0.5 * (levels[1:] + levels[:-1]))
         mask, on_nodes, outside, barrier = map(restored, _to_nodes(touch, slack, levels))
+        if gap.ndim > 1 and self.pastes_along:
+            shares = _outside_across(contact, gap, grid, self.pastes_along)
+            behind = shifted(shares, tuple(-step * (k == axis) for k in range(gap.ndim)))
+            shares[face(axis, step > 0)] = behind[face(axis, step > 0)]  # the last node has no link ahead
+            outside = 0.5 * (shares + behind)
         if gap.ndim > 1:
             region = Region(mask, np.where(mask, 0.0, np.maximum(on_nodes, 0.0)), outside=outside)
         else:
             region = Region(mask, on_nodes)
         return region, Destination(grid.frame.names[axis], step * barrier, mask)
+
+
+def _outside_across(contact: Array, gap: Array, grid: Grid, axes: Sequence[int]) -> Array:
+    """The share of each link's cell that is outside: the gap's bend, over that at a free link beside."""
+    gap, outside = np.where(contact, 0.0, gap), ~contact * 1.0
+    for axis in axes:
+        lines, free = gap.swapaxes(axis, -1), ~contact.swapaxes(axis, -1)
+        z, shares = grid.nodes[axis], outside.swapaxes(axis, -1)
+        bend = np.zeros(lines.shape)
+        bend[..., 1:-1] = np.diff(np.diff(lines) / np.diff(z)) / (z[2:] - z[:-2])
+        beside = np.maximum((bend * free)[..., :-2], (bend * free)[..., 2:])
+        share = np.clip(bend[..., 1:-1], 0.0, beside) / (beside + tuning.TINY)
+        shares[..., 1:-1] = np.maximum(shares[..., 1:-1], share)
+    return outside
 
 
 def _see_through_rounding(contact: Array, gap: Array, clear: Array, middles: Array) -> None:
