@@ -31,7 +31,7 @@ def by_differences(
 ) -> ErrorBudget:
     """The best that some rounds of shorter steps and tighter solves can give, from any first `guess`."""
     step, best = (
-        DIFFERENCES.step * math.sqrt(tolerance.rtol) * (line.size if line.level else DIFFERENCES.at_zero),
+        DIFFERENCES.step * math.sqrt(tolerance.rtol) * line.size,
         ErrorBudget(math.nan),
     )
     known: dict[float, Estimate] = {0.0: base}

@@ -20,7 +20,7 @@ class Line:
     def __init__(self, job: Job, family: Family, name: str) -> None:
         self.name, self._job, self._family = name, job, family
         self.level = float(family.defaults[name])
-        self.size = abs(self.level) or 1.0
+        self.size = abs(self.level) or TANGENT.at_zero
         self._refusal: InputError | None = None
 
     def job(self, step: float) -> Job | None:
