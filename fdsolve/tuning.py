@@ -470,7 +470,7 @@ FOLLOWING = SimpleNamespace(  # a policy, with a second stream
     nowhere=1e6,  # cells from a region that is empty
     nudge=1e-6,  # of the value: the stream added to its flow, between rounding and a change of policy,...
     nudged_slack=1e-12,  # ...and what a search for the control may then leave of it
-    looks=4,  # moments at which a stream is sized
+    looks=4,  # moments at which a stream or a control is sized
 )
 
 # ---- Iterations. A share is of the solver's tolerance

@@ -118,6 +118,11 @@ def shifted(values: Array, offset: tuple[int, ...]) -> Array:
     return values
 
 
+def shifted_along(values: Array, axis: int, way: int) -> Array:
+    """The same for the next node up an `axis` (`way` 1) or down it."""
+    return shifted(values, (*[0] * axis, way))
+
+
 def thinned(count: int, stride: int) -> Array:
     """Every `stride`-th of `count` indices, and always the last."""
     indices = np.arange(0, count + stride - 1, stride)

@@ -121,6 +121,11 @@ class GridPolicy:
         first, second = self.moments[after - 1 : after + 1]
         return first, second, (t - first.t) / (second.t - first.t)
 
+    @property
+    def glimpses(self) -> Sequence[Moment]:
+        """A few of the moments, which are enough to tell typical sizes by."""
+        return self.moments[:: max(len(self.moments) // tuning.FOLLOWING.looks, 1)]
+
     def nearest(self, t: float) -> Moment:
         first, second, share = self.around(t)
         return second if share > 0.5 else first

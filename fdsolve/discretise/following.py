@@ -167,9 +167,8 @@ class _Follower:
     @cached_property
     def _size(self) -> float:
         """What the stream typically pays in all."""
-        problem, moments, sizes = self._policy.problem, self._policy.moments, [0.0]
-        years = min(problem.horizon, tuning.HIDDEN.life)
-        for moment in moments[:: max(len(moments) // tuning.FOLLOWING.looks, 1)]:
+        years, sizes = min(self._policy.problem.horizon, tuning.HIDDEN.life), [0.0]
+        for moment in self._policy.glimpses:
             for name, builder in self._builders.items():
                 controls = moment.controls[name]
                 x = builder.sampler.x(moment.t, controls[0].control if controls else None)

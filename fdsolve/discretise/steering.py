@@ -8,7 +8,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discrete.grid import face, shifted
+from fdsolve.discrete.grid import face, shifted, shifted_along
 from fdsolve.discrete.jumps import Jumps
 from fdsolve.discrete.stencil import Coefficients, Generator
 
@@ -45,7 +45,7 @@ def pushed(generator: Generator, axis: int, way: int, level: Array) -> Generator
     A link beside one of those is moved along at the rate that puts the zero of the slope on the barrier.
     """
     grid, stencil = generator.grid, generator.stencil
-    on_links = 0.5 * (level + shifted(level, tuple(way * (k == axis) for k in range(level.ndim))))
+    on_links = 0.5 * (level + shifted_along(level, axis, way))
     on_links = np.where(generator.fixed.reshape(grid.shape), level, on_links)
     rate = np.zeros(grid.shape)
     for offset, weight in stencil.neighbours() if (on_links >= 0).any() else ():

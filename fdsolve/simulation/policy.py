@@ -115,8 +115,8 @@ class SolvedRule:
     @cached_property
     def turnover(self) -> float:
         """The most times a year that the best control takes a state through its range, or undoes a shock."""
-        problem, moments, speeds = self.recorded.problem, self.recorded.moments, [0.0]
-        for moment in moments[:: max(len(moments) // tuning.FOLLOWING.looks, 1)] if self._spreads else ():
+        problem, speeds = self.recorded.problem, [0.0]
+        for moment in self.recorded.glimpses if self._spreads else ():
             for name, mode in problem.modes.items():
                 generator = (mode.transport or mode).operator.at(moment.t, moment.controls[name][0].control)
                 for axis, spread in self._spreads.items():

@@ -5,7 +5,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array, filled, parts_of
 from fdsolve.discrete.data import Data
-from fdsolve.discrete.grid import Grid, part, shifted
+from fdsolve.discrete.grid import part, shifted_along
 from fdsolve.discrete.policy import Share
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Controls, Gain
@@ -30,7 +30,7 @@ def shares_of(
     own, found = gain(control), list[Share]()
     spread = diffusion(control)
     for axis, leap in leaps.items():
-        ahead, behind = (controls.first(t, shifted(control, _step(grid, axis, way))) for way in (1, -1))
+        ahead, behind = (controls.first(t, shifted_along(control, axis, way)) for way in (1, -1))
         first, last = part(axis, slice(None, -1)), part(axis, slice(1, None))
         noisy = (spread[first] > 0) & (spread[last] > 0)
         below, above = (
@@ -60,7 +60,3 @@ def _leaps(control: Array, axis: int) -> Array:
         beside = np.minimum(padded[part(axis, slice(2, None))], padded[part(axis, slice(None, -2))])
         found = found | (change > tuning.FOLLOWING.leap * beside)
     return np.asarray(found)
-
-
-def _step(grid: Grid, axis: int, way: int) -> tuple[int, ...]:
-    return tuple(way * (other == axis) for other in range(len(grid.shape)))

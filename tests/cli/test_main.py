@@ -12,7 +12,7 @@ COMMAND = [sys.executable, "-m", "fdsolve"]
 def test_version_and_help(fdsolve):
     assert fdsolve("--version").out == f"fdsolve {fd.__version__}\n"
     commands = [line.split()[0] for line in fdsolve("--help").out.split("Commands:\n")[1].splitlines()]
-    assert commands == ["list", "show", "solve", "plot", "validate", "audit", "sweep"]
+    assert commands == ["list", "show", "solve", "plot", "validate", "audit", "sweep", "sensitivities"]
     for command in commands:
         assert fdsolve(command, "--help").out.startswith(f"Usage: fdsolve {command}")
 

@@ -75,7 +75,7 @@ def test_a_flow_at_one_instant_adds_nothing_and_says_so(declare, check):
 
 def test_a_simulation_cannot_follow_an_instant(declare):
     problem = declare(STATES, R, horizon=YEARS, payoff=lambda x: x.v - COST + GRANT * (x.t == 3))
-    with pytest.raises(fd.InputError, match=r"single instant.*Stop\(dates=\)"):
+    with pytest.raises(fd.InputError, match=r"single instant.*its dates="):
         fd.simulate(problem)
 
 

@@ -15,7 +15,7 @@ from numpy.polynomial import Polynomial
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.compiling import kernel
-from fdsolve.discrete.grid import Grid, face, shifted
+from fdsolve.discrete.grid import Grid, face, shifted_along
 from fdsolve.discrete.solution import Region
 from fdsolve.discrete.terms import SHUT, Destination, Push, Terms
 from fdsolve.discretise.mode import ModeBuilder
@@ -54,9 +54,10 @@ def _cash(impulse: Impulse, mode: ModeBuilder, axis: int, step: int, x: State) -
                     f"Pushing {impulse.state!r} up and back costs {both:g} a unit, so it makes money, or "
                     "never ends. The two unit costs must sum to more than 0."
                 )
-    ahead, unit = tuple(step * (other == axis) for other in range(len(grid.shape))), mode.sampler.whole(unit)
-    levels = grid.frame.scales[axis].state(grid.mesh[axis])
-    cash = -0.5 * (unit + shifted(unit, ahead)) * np.abs(shifted(levels, ahead) - levels)
+    unit, levels = mode.sampler.whole(unit), grid.frame.scales[axis].state(grid.mesh[axis])
+    cash = (
+        -0.5 * (unit + shifted_along(unit, axis, step)) * np.abs(shifted_along(levels, axis, step) - levels)
+    )
     cash[face(axis, step > 0)] = SHUT
     return cash
 
@@ -96,7 +97,7 @@ class _AlongAxis(Push):
         mask, on_nodes, outside, barrier = map(restored, _to_nodes(touch, slack, levels))
         if gap.ndim > 1 and self.pastes_along:
             shares = _outside_across(contact, gap, grid, self.pastes_along)
-            behind = shifted(shares, tuple(-step * (k == axis) for k in range(gap.ndim)))
+            behind = shifted_along(shares, axis, -step)
             shares[face(axis, step > 0)] = behind[face(axis, step > 0)]  # the last node has no link ahead
             outside = 0.5 * (shares + behind)
         if gap.ndim > 1:
