@@ -6,7 +6,7 @@ import io
 import sys
 from collections.abc import Sequence
 
-from fdsolve.cli.failures import repeat_lost_interrupt, reported
+from fdsolve.cli.failures import reported, watch_interrupts
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -28,7 +28,7 @@ def _prepare_process() -> None:
     # Searching numba's modules for garbage, as they load and again at exit, is a third of a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    sys.unraisablehook = repeat_lost_interrupt
+    watch_interrupts()
 
 
 def _run(arguments: Sequence[str] | None) -> None:

@@ -5,10 +5,12 @@ import contextlib
 import functools
 import os
 import re
+import signal
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
+from types import FrameType
 from typing import Any, NoReturn, ParamSpec
 
 from fdsolve.errors import ConvergenceError, InputError, ModelWarning
@@ -48,12 +50,30 @@ def reported(command: Callable[Arguments, object]) -> Callable[Arguments, None]:
     return run
 
 
-def repeat_lost_interrupt(unraisable: Any) -> None:
-    """Python drops a Ctrl-C that lands in a finaliser or a callback, and the compiler runs many of those."""
+def watch_interrupts() -> None:
+    """Repeat a Ctrl-C later if it lands in a finaliser, which drops it, or in LLVM, which it breaks."""
+    sys.unraisablehook = _unraisable
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a background job ignores it
+        signal.signal(signal.SIGINT, _interrupt)
+
+
+def _interrupt(_: int, frame: FrameType | None) -> None:
+    while frame and not frame.f_globals.get("__name__", "").startswith("llvmlite.binding"):
+        frame = frame.f_back
+    if frame is None:
+        raise KeyboardInterrupt
+    _interrupt_later()
+
+
+def _unraisable(unraisable: Any) -> None:
     if isinstance(unraisable.exc_value, KeyboardInterrupt):
-        threading.Timer(0.02, _thread.interrupt_main).start()
+        _interrupt_later()
     else:
         sys.__unraisablehook__(unraisable)
+
+
+def _interrupt_later() -> None:
+    threading.Timer(0.02, _thread.interrupt_main).start()
 
 
 @contextlib.contextmanager

@@ -76,3 +76,15 @@ def test_an_interrupt_that_lands_in_a_finaliser_is_not_lost(tmp_path):
         "    time.sleep(0.01)\n"
     )
     assert interrupted(["-m", "fdsolve", "show", "slow.py:Any"], "finalising", tmp_path) == (130, "", [])
+
+
+def test_an_interrupt_waits_for_a_call_into_llvm(tmp_path):
+    call = "print('in LLVM', file=sys.stderr); time.sleep(1.5); print('whole')"
+    (tmp_path / "slow.py").write_text(
+        "import sys, time\n"
+        f"exec({call!r}, dict(globals(), __name__='llvmlite.binding.ffi'))\n"
+        "while True:\n"
+        "    time.sleep(0.01)\n"
+    )
+    status, out, messages = interrupted(["-m", "fdsolve", "show", "slow.py:Any"], "in LLVM", tmp_path)
+    assert status == 130 and "whole" in out + "".join(messages)
