@@ -151,9 +151,7 @@ class Run(ModelReader):
         return found
 
     def stream(self, expected: Expected) -> StreamReader:
-        return next(
-            reader for own, reader in zip(self.stage.streams, self.streams, strict=True) if own is expected
-        )
+        return next(reader for reader in self.streams if reader.stream.expected is expected)
 
     def _with_upstream_errors(self, solution: GridSolution) -> GridSolution:
         for earlier in (run.solution for run in self._upstream.values() if run.is_solved):

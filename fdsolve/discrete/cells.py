@@ -46,13 +46,19 @@ def share_inside(grid: Grid, level: Array) -> Array:
     return share
 
 
+def changes_across(values: Array, axis: int) -> tuple[Array, Array, Array]:
+    """The size of the change across each cell of an axis, and across the cells after and before it, or 0."""
+    change = np.abs(np.diff(values, axis=axis))
+    padded = np.pad(change, [(1, 1) if k == axis else (0, 0) for k in range(change.ndim)])
+    return change, padded[part(axis, slice(2, None))], padded[part(axis, slice(None, -2))]
+
+
 def centred_on_jumps(grid: Grid, level: Array, size: float) -> Array:
     """Where a `level` jumps across 0 it tells nothing of where, so it takes one `size` on both sides."""
     beside = np.zeros(level.shape, dtype=bool)
     for axis in grid.continuous:
-        change = np.abs(np.diff(level, axis=axis))
-        padded = np.pad(change, [(1, 1) if k == axis else (0, 0) for k in range(level.ndim)])
-        others = np.maximum(padded[part(axis, slice(2, None))], padded[part(axis, slice(None, -2))])
+        change, ahead, behind = changes_across(level, axis)
+        others = np.maximum(ahead, behind)
         index = np.nonzero(np.diff(level >= 0, axis=axis) & (change > tuning.FOLLOWING.jump * others))
         for offset in (-1, 0, 1, 2):
             beside[

@@ -132,6 +132,12 @@ class DiscreteProblem:
         return [constraint.lag for constraint in (*always, *dated) if constraint.lag]
 
     @property
+    def last_cycle(self) -> list[Period]:
+        """The periods that recur for ever, if it `repeats`."""
+        settled = self.horizon * (1 - 2 * tuning.SAME_DATE) - self.repeats
+        return [period for period in self.periods if period.earlier > settled]
+
+    @property
     def has_regions(self) -> bool:
         """Whether anything is decided between dates."""
         return any(t.constraints or t.pushes or t.rules or t.controls or t.dispatch for t in self.terms)

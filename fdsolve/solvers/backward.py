@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdsolve import tuning
 from fdsolve.arrays import Array, by_part, filled
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.solution import GridSolution, History, Journey, Snapshot
@@ -99,11 +98,10 @@ def _beyond_the_horizon(
         modes = coupled(replace(problem, horizon=math.inf, periods=(), repeats=0.0), settings, states)
         error = modes.advance(StepBatch(None, [problem.horizon]))
         return {mode: state.values for mode, state in modes.states.items()}, error
-    settled = problem.horizon * (1 - 2 * tuning.SAME_DATE) - problem.repeats
 
     def march(modes: CoupledModes) -> float:
         error = 0.0
-        for period in (period for period in problem.periods if period.earlier > settled):
+        for period in problem.last_cycle:
             error += pass_date(modes, period.later)
             error += sum(map(modes.advance, batches(problem, period, ending="damped")))
         return error

@@ -160,9 +160,7 @@ def recurring(problem: DiscreteProblem, mass: Array) -> tuple[Payments, float]:
 
     As in `periodic_values`, one stationary solve carries each change on for ever.
     """
-    settled = problem.horizon * (1 - 2 * tuning.SAME_DATE) - problem.repeats
-    periods = [period for period in problem.periods if period.earlier > settled]
-    march = partial(_march, problem, periods, paid=0.0, first=problem.repeats, shrinking=False)
+    march = partial(_march, problem, problem.last_cycle, paid=0.0, first=problem.repeats, shrinking=False)
     lost = 1 - _apply_events(problem, problem.horizon, np.ones(len(mass)), 0.0)[0].clip(0.0, 1.0)
     stationary = Transposed(problem, problem.horizon * (1 - tuning.MOMENT), lost / problem.repeats)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array, filled, parts_of
+from fdsolve.discrete.cells import changes_across
 from fdsolve.discrete.data import Data
 from fdsolve.discrete.grid import part, shifted_along
 from fdsolve.discrete.policy import Share
@@ -55,8 +56,6 @@ def _leaps(control: Array, axis: int) -> Array:
     """The cells across which a control changes far more than it does across those on either side."""
     found = np.False_
     for levels in parts_of(control).values():
-        change = np.abs(np.diff(levels, axis=axis))
-        padded = np.pad(change, [(1, 1) if k == axis else (0, 0) for k in range(change.ndim)])
-        beside = np.minimum(padded[part(axis, slice(2, None))], padded[part(axis, slice(None, -2))])
-        found = found | (change > tuning.FOLLOWING.leap * beside)
+        change, ahead, behind = changes_across(levels, axis)
+        found = found | (change > tuning.FOLLOWING.leap * np.minimum(ahead, behind))
     return np.asarray(found)
