@@ -16,6 +16,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from fdsolve.introspection import names_in
 from fdsolve.model.origin import is_users
 from fdsolve.model.problem import Problem
 from fdsolve.tuning import FIXED
@@ -104,7 +105,7 @@ class Snapshot:
             if not _ATOMS.issuperset(map(type, parts)):
                 self._waiting += parts
             if kind is Kind.FUNCTION:
-                self._names.update(names := _names(thing.__code__))
+                self._names.update(names := names_in(thing.__code__))
                 self._take_names(thing.__globals__, names)
 
     def _take_names(self, space: dict[str, Any], names: Iterable[str]) -> None:
@@ -213,12 +214,6 @@ def _holds(array: Any, kept: Any) -> bool:
 
 def _checksum(array: Any) -> int:
     return zlib.crc32(array.ravel(order="K").data)
-
-
-@lru_cache
-def _names(code: CodeType) -> frozenset[str]:
-    """Every name that the code or a function inside it mentions. Those of attributes do no harm."""
-    return frozenset(code.co_names).union(*(_names(c) for c in code.co_consts if isinstance(c, CodeType)))
 
 
 def _package(module: str) -> str:
