@@ -2,7 +2,7 @@ PYTHON ?= python3
 JOBS ?= 2
 BIN := .venv/bin
 
-.PHONY: demo lint test test-all test-oldest bench gallery
+.PHONY: demo lint test test-all test-oldest test-python bench gallery
 
 .venv/installed: setup.cfg
 	$(PYTHON) -m venv .venv
@@ -33,6 +33,12 @@ test-oldest:
 	sed -n 's/^ *\([a-z0-9]*\)>=\(.*\)/\1==\2/p' setup.cfg > build/oldest/pins.txt
 	build/oldest/bin/pip install --quiet --disable-pip-version-check -c build/oldest/pins.txt -e ".[dev]"
 	NUMBA_CACHE_DIR=$(CURDIR)/build/oldest/cache build/oldest/bin/pytest -q -n $(JOBS) -m "not slow"
+
+# The default tier on another interpreter, as in `make test-python PYTHON=python3.14`.
+test-python:
+	$(PYTHON) -m venv --clear build/python
+	build/python/bin/pip install --quiet --disable-pip-version-check -e ".[dev]"
+	build/python/bin/pytest -q -n $(JOBS) -m "not slow"
 
 bench: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check -e ".[bench]"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 import numpy as np
 
 from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.annotations import annotated
 from fdsolve.model.conditions import Condition, Level
 from fdsolve.model.decisions import Decision, Stop
 from fdsolve.model.formula import Formula
@@ -35,7 +36,7 @@ class _Perpetual:
     """The default horizon. A class that declares `horizon` with no value does not inherit it."""
 
     def __get__(self, problem: object, model: type) -> float:
-        if problem is None and "horizon" in vars(model).get("__annotations__", ()):
+        if problem is None and "horizon" in annotated(model):
             raise AttributeError("horizon")
         return math.inf
 
@@ -58,8 +59,9 @@ class Problem:
     def __init_subclass__(cls, name: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
         cls.__model_name__ = name  # type: ignore[attr-defined]
+        fields = annotated(cls)
         for member in METHODS:
-            if member in vars(cls).get("__annotations__", ()) or not callable(getattr(cls, member)):
+            if member in fields or not callable(getattr(cls, member)):
                 raise _taken(member)
 
     def __new__(cls, *args: Any, **params: Any) -> Self:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from fdsolve.errors import InputError, unknown_name
+from fdsolve.model.annotations import signature
 from fdsolve.model.curve import Curve
 from fdsolve.model.distributions import is_distribution
 from fdsolve.model.parameters import Parameter, declared_parameters, is_number
@@ -123,7 +124,7 @@ def _constructor(model: type) -> type:
 
 
 def _signature(model: type) -> list[inspect.Parameter]:
-    return list(inspect.signature(vars(_constructor(model))["__init__"]).parameters.values())[1:]
+    return list(signature(vars(_constructor(model))["__init__"]).parameters.values())[1:]
 
 
 def _arguments(model: type) -> dict[str, inspect.Parameter]:

@@ -1,6 +1,5 @@
 """`validate`: one model's formulas beside its PDE."""
 
-import inspect
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,6 +13,7 @@ from fdsolve.adapt.settings import Limits
 from fdsolve.discrete.window import Ranges
 from fdsolve.driver.job import Job
 from fdsolve.errors import InputError
+from fdsolve.model.annotations import signature
 from fdsolve.model.parameters import is_number
 from fdsolve.model.problem import Problem, model_name, parameters_of
 from fdsolve.model.quantities import Solved, Threshold
@@ -173,7 +173,7 @@ def _checked_formulas(formulas: Any) -> dict[str, Callable[[Any, State], Any]]:
 
 def _takes_two_arguments(function: Any) -> bool:
     try:
-        inspect.signature(function).bind(None, None)
+        signature(function).bind(None, None)
     except TypeError:
         return False
     except ValueError:  # a compiled function has no signature

@@ -93,7 +93,8 @@ def plan_expansion(
     count, cells = len(technologies), load.size
     arrived = [np.tri(years, k=-int(technology.lag)) for technology in technologies.values()]
     initial = np.array([technology.initial for technology in technologies.values()])
-    installed = sparse.kron(sparse.block_diag(arrived), np.ones((cells // years, 1)))
+    blocks = sparse.block_diag([sparse.coo_array(block) for block in arrived])
+    installed = sparse.kron(blocks, np.ones((cells // years, 1)))
     supply = [sparse.coo_array((cells, count * years)), *[sparse.identity(cells)] * (count + 1)]
     result = linprog(
         np.concatenate(costs),

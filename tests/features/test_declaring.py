@@ -1,6 +1,7 @@
 """The forms that a declaration may take."""
 
 import math
+import sys
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -221,3 +222,28 @@ def test_model_defines_its_own_threshold(check, mine):
             return {"threshold": fd.Combination(lambda price: 6 * price, [fd.Threshold()])}
 
     check(Revenue(), {"threshold": 6 * mine()["threshold"]})
+
+
+def test_a_horizon_without_a_value_is_required():
+    @dataclass(frozen=True, kw_only=True)
+    class Licence(Mine):
+        horizon: float
+
+    with pytest.raises(TypeError, match="horizon"):
+        Licence()
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are evaluated at once")
+def test_an_annotation_may_name_what_only_type_checkers_see():
+    @dataclass(frozen=True, kw_only=True)
+    class Licence(Mine):
+        horizon: Years  # noqa: F821
+
+    class Plain(Annuity):
+        def __init__(self, horizon: Years = 10.0):  # noqa: F821
+            self.horizon = horizon
+
+    with pytest.raises(fd.InputError, match="no default for horizon"):
+        fd.sweep(Licence)
+    value = fd.sweep(Plain, {"horizon": [5]}).quantities["value"].value
+    assert value == pytest.approx(-math.expm1(-0.3) / 0.06, rel=1e-4)
