@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import shutil
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias
@@ -17,7 +18,17 @@ _REASONS = {
     errno.EDQUOT: "the disk quota is used up. Free some space, or choose another folder",
     errno.EFBIG: "the file is larger than this system allows. Raise that limit, or choose another folder",
     errno.EACCES: "permission is denied. Choose another folder",
+    errno.ENAMETOOLONG: "the name is too long. Choose a shorter one",
+    errno.ELOOP: "its links form a loop. Choose another name",
     errno.EROFS: "the disk is read-only. Choose another folder",
+}
+_OTHER_FORMATS = {
+    *("csv", "tsv", "xls", "xlsb", "xlsm", "xlsx", "ods", "parquet", "feather", "arrow", "dta", "sav"),
+    *("json", "jsonl", "toml", "yaml", "yml", "xml", "txt", "md", "tex", "py", "ipynb"),
+    *("htm", "html", "pdf", "doc", "docx", "odt", "rtf", "ppt", "pptx"),
+    *("png", "jpg", "jpeg", "gif", "bmp", "tif", "tiff", "webp", "svg", "eps", "ps"),
+    *("npy", "npz", "pkl", "pickle", "joblib", "mat", "rds", "rdata", "sqlite", "zarr"),
+    *("zip", "tar", "gz", "tgz", "bz2", "xz", "zst", "7z"),
 }
 
 
@@ -33,6 +44,21 @@ def as_path(path: PathLike) -> Path:
     return Path(os.path.expanduser(text))
 
 
+def file_mode(path: Path) -> int:
+    """Its `st_mode`, or 0 if there is nothing there. Any other fault is raised, which `Path.exists` hides."""
+    try:
+        return path.stat().st_mode
+    except (FileNotFoundError, NotADirectoryError):
+        return 0
+
+
+def is_same_file(first: PathLike, second: PathLike) -> bool:
+    try:
+        return as_path(first).samefile(as_path(second))
+    except OSError:
+        return False
+
+
 def check_writable(path: PathLike) -> Path:
     """The path, if a file can be written there. Call it before long work."""
     target = as_path(path)
@@ -43,6 +69,15 @@ def check_writable(path: PathLike) -> Path:
     if obstacle:
         raise WriteError(f"Cannot write {target}: {obstacle}.")
     return target
+
+
+def check_solution_path(path: PathLike, remedy: str = "") -> Path:
+    """Any name will do for a solution's HDF5 file, unless it promises another format."""
+    if (target := as_path(path)).suffix.lower()[1:] in _OTHER_FORMATS:
+        raise InputError(
+            f"A solution is saved as HDF5, so it cannot be {target.name}: end the name with .h5{remedy}."
+        )
+    return check_writable(path)
 
 
 def is_page(path: PathLike) -> bool:
@@ -79,16 +114,16 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 
 def _obstacle(target: Path) -> str:
-    folder = target.parent
-    if target.is_dir():
+    folder, mode = target.parent, file_mode(target)
+    if stat.S_ISDIR(mode):
         return "it is a folder. Give the name of a file"
-    if not folder.is_dir():
+    if not stat.S_ISDIR(file_mode(folder)):
         return f"there is no folder {folder}. Create it first"
-    if target.exists() and not target.is_file():
+    if mode and not stat.S_ISREG(mode):
         return "it is not an ordinary file. Choose another name"
     if not os.access(folder, os.W_OK | os.X_OK):
         return f"the folder {folder} is not writable. Choose another folder"
-    if target.exists() and not os.access(target, os.W_OK):
+    if mode and not os.access(target, os.W_OK):
         return "the file is not writable. Choose another name"
     return ""
 

@@ -58,10 +58,14 @@ def test_the_longest_name_can_be_written(tmp_path):
         ("missing/a.h5", "no folder"),
         ("pipe", "not an ordinary file"),
         ("a" * 300, "too long"),
+        ("a" * 300 + "/b.h5", "too long"),
+        ("pipe/a.h5", "no folder"),
+        ("loop", "loop"),
     ],
 )
 def test_unusable_paths_are_named(tmp_path, name, message):
     os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "loop").symlink_to(tmp_path / "loop")
     with pytest.raises(fd.InputError, match=message):
         check_writable(tmp_path / name)
 

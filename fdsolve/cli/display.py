@@ -1,11 +1,12 @@
 """Results on standard output. Users' text is never read as markup."""
 
+import codecs
 import contextlib
 import io
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TextIO, cast
 
 from fdsolve.text.values import jsonable
 
@@ -15,6 +16,14 @@ UNWRAPPED = 10_000  # the width for files and pipes, in which a row stays on one
 def aside() -> contextlib.AbstractContextManager[Any]:
     """Inside this, whatever a model prints goes to standard error, clear of the results."""
     return contextlib.redirect_stdout(sys.stderr)
+
+
+def utf8_output() -> TextIO:
+    """Standard output for the bytes of a file: in UTF-8, and with line ends as they are written."""
+    if not isinstance(sys.stdout, io.TextIOWrapper):
+        return sys.stdout
+    sys.stdout.flush()
+    return cast(TextIO, codecs.getwriter("utf-8")(sys.stdout.buffer, "replace"))
 
 
 def print_heading(text: str) -> None:

@@ -12,16 +12,14 @@ from fdsolve.cli.pictures import check_picture_path, save_picture
 from fdsolve.cli.progress import progress
 from fdsolve.cli.scenario import load_model
 from fdsolve.cli.show import meaning
-from fdsolve.errors import ConvergenceError, InputError
+from fdsolve.errors import ConvergenceError
 from fdsolve.model.problem import Problem, model_name, overrides, parameters_of
 from fdsolve.model.stage import mapping
-from fdsolve.output import check_writable, is_page
+from fdsolve.output import check_page_path, check_solution_path, is_page
 from fdsolve.results.estimate import Estimate
 
 if TYPE_CHECKING:
     from fdsolve.driver.solution import Solution
-
-_OTHER_FORMATS = (".py", ".toml", ".csv", ".json", ".txt", ".xlsx", ".png", ".pdf", ".svg", ".jpg")
 
 
 def solve(
@@ -47,7 +45,7 @@ def solve(
     keywords = scenario.keywords(
         rtol=rtol, atol=atol, quantities=quantities, method=method, limits=limits, threads=threads, over=over
     )
-    file = None if out is None else _check_solution_path(out)
+    file = None if out is None else _check_out(out)
     picture = None if plot is None else check_picture_path(plot)
     solution, failure = _best_solution(problem, keywords)
     try:
@@ -67,14 +65,9 @@ def solve(
         raise failure
 
 
-def _check_solution_path(out: str) -> Path:
-    path = check_writable(out)
-    if path.suffix.lower() in _OTHER_FORMATS:
-        raise InputError(
-            f"--out writes HDF5, so it cannot be {path.name}: end the name with .h5, or .html for a page. "
-            "For a picture use --plot, and for the numbers --json."
-        )
-    return path
+def _check_out(out: str) -> Path:
+    remedy = ", or .html for a page. For a picture use --plot, and for the numbers --json"
+    return check_page_path(out) if is_page(out) else check_solution_path(out, remedy)
 
 
 def _write_page(path: Path, problem: Problem, solution: "Solution", failure: Exception | None) -> None:

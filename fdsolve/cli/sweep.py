@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from fdsolve.cli.display import utf8_output
 from fdsolve.cli.failures import INTERRUPTED, MISSED
 from fdsolve.cli.options import Atol, Limit, Method, Model, Quantities, Ranges, Rtol, Workers
 from fdsolve.cli.pictures import check_picture_path, save_picture
@@ -89,7 +90,7 @@ def _report(result: "Sweep", out: str | None, plot: str | None) -> None:
     from fdsolve.sweeps.result import write_csv
 
     if out is None:
-        write_csv(result, sys.stdout)
+        write_csv(result, utf8_output())
     else:
         print(f"{result}\nSaved to {out}")
     if plot is not None:

@@ -13,7 +13,7 @@ from fdsolve.driver.later import Dates, checked_dates, one_date
 from fdsolve.driver.replica import copied
 from fdsolve.errors import InputError, UnknownNameError, unknown_name
 from fdsolve.functionals.values import DerivativeAt, ValueAt
-from fdsolve.output import PathLike
+from fdsolve.output import PathLike, check_solution_path
 from fdsolve.results.arguments import clash_hint, given_regime, given_states
 from fdsolve.results.contents import (
     Boundary,
@@ -281,7 +281,7 @@ class Solution:
         from fdsolve.storage.solutions import write_solution
 
         self._check_params()
-        write_solution(path, self._contents)
+        write_solution(check_solution_path(path), self._contents)
 
     def __repr__(self) -> str:
         return summary_text(self._record)

@@ -5,6 +5,7 @@ import io
 import math
 import mmap
 import numbers
+import stat
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Any, Literal
 import h5py
 
 from fdsolve.errors import InputError
-from fdsolve.output import PathLike, as_path, replacing
+from fdsolve.output import PathLike, as_path, file_mode, replacing
 from fdsolve.version import FORMAT_VERSION, VERSION
 
 Kind = Literal["solution", "sweep"]
@@ -81,8 +82,8 @@ def _opened(source: Path) -> Iterator[h5py.File]:
 
 def _check_signature(source: Path) -> None:
     try:
-        if not source.is_file():
-            reason = "it is not a file" if source.exists() else "there is no such file"
+        if not stat.S_ISREG(mode := file_mode(source)):
+            reason = "it is not a file" if mode else "there is no such file"
             raise InputError(f"Cannot read {source}: {reason}. Check the path.")
         with source.open("rb") as file:
             start = file.read(len(_SIGNATURE))

@@ -78,6 +78,8 @@ class NewFolder:
 
     def _create(self, link: str, values: Array, notes: dict[str, str]) -> h5py.Dataset:
         dataset = new_dataset(self.group, link, values)
+        if "since" in str(notes.get("units")):  # netCDF readers would take the levels for dates
+            notes = {"unit_text" if key == "units" else key: text for key, text in notes.items()}
         dataset.attrs.update({key: storable(text) for key, text in notes.items() if text})
         return dataset
 

@@ -155,3 +155,16 @@ def test_a_full_or_unwritable_disk_is_reported_and_loses_nothing(path, fault, me
         m in run.stderr for m in message.split("|")
     )
     assert path.read_bytes() == SAMPLE.read_bytes() and list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("name", ["x.xlsx", "x.CSV", "x.html", "x.npz", "x.h5.gz", "x.png", "x.json"])
+def test_a_name_that_promises_another_format_is_refused(tmp_path, name):
+    with pytest.raises(fd.InputError, match=rf"cannot be {name}: end the name with \.h5"):
+        fd.load(SAMPLE).save(tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["x", "x.nc", "x.hdf5", "x.dat", "sigma=0.25"])
+def test_any_other_name_gets_hdf5(tmp_path, name):
+    fd.load(SAMPLE).save(tmp_path / name)
+    assert fd.load(tmp_path / name).quantities == fd.load(SAMPLE).quantities

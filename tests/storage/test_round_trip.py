@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import fdsolve as fd
 from problems import CATALOGUE
@@ -101,3 +102,21 @@ def test_any_name_comes_back(state, reloaded, tmp_path):
         assert mode.boundary[0][state] == live.modes[name].boundary[0][state]
     with pytest.importorskip("xarray").open_dataset(tmp_path / "solution.h5") as root:
         assert list(root.dims) == [state] and root[state].attrs["units"] == "€/MWh"
+
+
+@pytest.mark.parametrize("unit", ["tonnes since commissioning", "days since 2020-01-01", "sincere"])
+def test_a_unit_is_never_taken_for_a_calendar(tmp_path, unit):
+    class Quarry(fd.Problem):
+        horizon = 1.0
+
+        def operator(self):
+            return fd.Operator({"dug": fd.GBM(start=20.0, sigma=0.25, unit=unit)}, discount=0.06)
+
+        def payoff(self, x):
+            return 6 * x.dug - 100
+
+    fd.solve(Quarry(), rtol=1e-2).save(path := tmp_path / "quarry.h5")
+    for group in (None, "boundary", "boundary_history"):
+        with xr.open_dataset(path, engine="h5netcdf", group=group) as data:
+            assert (data["dug"].dtype, data["dug"].attrs["unit_text"]) == (float, unit)
+    assert unit in fd.load(path).plot("value").get_xlabel()
