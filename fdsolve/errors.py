@@ -1,9 +1,12 @@
 """The errors that fdsolve raises, and its warning."""
 
 import difflib
+import errno
 from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
+
+_SHORTAGES = ("ENOSPC", "EDQUOT", "EFBIG", "ENOMEM", "EMFILE", "ENFILE", "EAGAIN", "EIO", "ESTALE")
 
 
 class InputError(ValueError):
@@ -57,6 +60,25 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     by_lower_case = {candidate.lower(): candidate for candidate in known}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.6)
     return f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+
+
+def spelt_as(name: str, known: Iterable[str]) -> str:
+    """The one of `known` that differs from `name` only in letter case, or else `name` itself."""
+    matches = {candidate for candidate in known if candidate.casefold() == name.casefold()}
+    return matches.pop() if len(matches) == 1 else name
+
+
+def machine_fault(error: BaseException | None) -> BaseException | None:
+    """The lack of memory or of a working disk behind an error, if any. It says nothing about a model."""
+    seen = []
+    while error is not None and error not in seen:
+        if isinstance(error, MemoryError) or (
+            isinstance(error, OSError) and errno.errorcode.get(error.errno or 0) in _SHORTAGES
+        ):
+            return error
+        seen.append(error)
+        error = error.__cause__ or error.__context__
+    return None
 
 
 def optional_library(name: str) -> Any:

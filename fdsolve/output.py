@@ -107,10 +107,14 @@ def replacing(path: PathLike) -> Iterator[Path]:
     except InputError:
         raise
     except OSError as error:
-        raise WriteError(f"Cannot write {shown}: {_reason(error)}. Any earlier file is unchanged.") from error
+        raise write_error(shown, error) from error
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def write_error(path: Path, error: OSError) -> WriteError:
+    return WriteError(f"Cannot write {path}: {_reason(error)}. Any earlier file is unchanged.")
 
 
 def _obstacle(target: Path) -> str:

@@ -1,16 +1,18 @@
 """`fdsolve audit`."""
 
+import os
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from fdsolve.cli.catalogue import papers, users_paper
 from fdsolve.cli.display import print_json
-from fdsolve.cli.options import Atol, Json, Limit, Report, Rtol, Workers
+from fdsolve.cli.options import Atol, Json, Limit, Rtol, Workers
 from fdsolve.cli.progress import progress
 from fdsolve.cli.settings import overridden
 from fdsolve.errors import ConvergenceError, unknown_name
-from fdsolve.output import as_path, check_page_path
+from fdsolve.output import as_path
 
 if TYPE_CHECKING:
     from fdsolve.validation.paper import Paper
@@ -24,7 +26,9 @@ def audit(
             help="A paper's name, your own table, or a FILE.toml with claims; by default all papers.",
         ),
     ] = None,
-    out: Report = None,
+    out: Annotated[
+        str | None, typer.Option("--out", metavar="FILE", help="Write an .html report, or the rows as .xlsx.")
+    ] = None,
     rtol: Rtol = None,
     atol: Atol = None,
     limit: Limit = None,
@@ -33,19 +37,19 @@ def audit(
 ) -> None:
     """Recompute the numbers that a paper prints, and judge them and its conclusions.
 
-    FILE.csv has the columns source, problem, params, quantity and printed. A problem is a catalogue
-    name or file.py:Class, and params is JSON. FILE.toml names such a table, and adds claims.
+    FILE.csv or FILE.xlsx has the columns source, problem, params, quantity and printed. A problem is a
+    catalogue name or file.py:Class, and params is JSON. FILE.toml names such a table, and adds claims.
     Without --rtol the tolerance is tightened wherever a verdict could depend on it.
     """
     from fdsolve.validation import audit as library
     from fdsolve.validation.check import failures
 
     keywords = overridden({}, {"rtol": rtol, "atol": atol, "limits": limit})
+    chosen = _papers(paper)
     if out is not None:
-        check_page_path(out)
-    papers = _papers(paper)
+        library.check_audit_path(out, chosen)
     with progress("Auditing", total=1) as bar:
-        result = library.audit(papers, workers=workers, progress=bar.update, **keywords)
+        result = library.audit(chosen, workers=workers, progress=bar.update, **keywords)
     if as_json:
         print_json(result.to_rows())
     else:
@@ -65,17 +69,16 @@ def audit(
 def _papers(word: str | None) -> list["Paper"]:
     from fdsolve.validation.description import is_description, read_description
     from fdsolve.validation.printed import with_files
-    from problems import CATALOGUE
-    from problems.papers import PAPERS, paper_from
 
+    known = papers()
     if word is None:
-        return list(PAPERS.values())
+        return list(known.values())
     name = word.lower().replace("_", "-")
-    if named := [paper for paper in PAPERS.values() if name and name in (paper.name, paper.topic)]:
+    if named := [paper for paper in known.values() if name and name in (paper.name, paper.topic)]:
         return named
     path = as_path(word)
-    if path.suffix or path.exists() or len(path.parts) > 1:
-        own = paper_from(path, CATALOGUE)
+    if path.suffix or os.path.exists(path) or len(path.parts) > 1:
+        own = users_paper(path)
         return [with_files(read_description(path, replace(own, table=None)) if is_description(path) else own)]
-    topics = dict.fromkeys(paper.topic for paper in PAPERS.values() if paper.topic)
-    raise unknown_name("paper", word, [*PAPERS, *topics, "FILE.csv", "FILE.toml"])
+    topics = dict.fromkeys(paper.topic for paper in known.values() if paper.topic)
+    raise unknown_name("paper", word, [*known, *topics, "FILE.csv", "FILE.xlsx", "FILE.toml"])

@@ -58,7 +58,7 @@ def plot(
     source = as_path(file)
     held = {name: parse_value(text) for name, text in assignments(words).items()}
     bounds = overridden({}, {"limits": limits})
-    if source.suffix.lower() != ".csv" and kind_of_file(source) == "solution":
+    if source.suffix.lower() not in (".csv", ".xlsx") and kind_of_file(source) == "solution":
         held |= read_setting("over", {name: text for name, text in assignments(words).items() if ":" in text})
         t = held.pop("t", 0.0)
         draw = partial(

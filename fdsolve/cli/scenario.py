@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from fdsolve.cli.catalogue import catalogue
 from fdsolve.cli.display import aside
 from fdsolve.cli.settings import SETTINGS, overridden, read_setting
 from fdsolve.cli.words import assignments
@@ -75,14 +76,12 @@ def _find_class(model: str, folder: Path) -> type[Problem]:
     if file := PYTHON_FILE.fullmatch(model):
         path = file["path"].replace("\\", "/")
         return load_class(folder / path, (file["name"] or "").strip())
-    from problems import CATALOGUE
-
-    name = model.lower().replace("_", "-")
-    if name not in CATALOGUE and re.search(r"[.:/\\]", model):
+    models, name = catalogue(), model.lower().replace("_", "-")
+    if name not in models and re.search(r"[.:/\\]", model):
         raise InputError(
             f"Cannot use {model!r} as a model: give a catalogue name, file.py:Class or file.toml."
         )
-    return CATALOGUE[name if name in CATALOGUE else model]
+    return models[name if name in models else model]
 
 
 def _read_scenario(document: dict[str, Any], folder: Path) -> Scenario:

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from fdsolve.cli.catalogue import catalogue
 from fdsolve.cli.display import aside, print_heading, print_table
 from fdsolve.cli.options import Model, Words
 from fdsolve.cli.scenario import load_model
@@ -23,9 +24,7 @@ class _NeedsSolving(Exception):
 
 def list_models() -> None:
     """List the models of the catalogue."""
-    from problems import CATALOGUE
-
-    print_table((name, _summary(model)) for name, model in CATALOGUE.items())
+    print_table((name, _summary(model)) for name, model in catalogue().items())
 
 
 def show(model: Model, words: Words = None) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 import typer
 
+from fdsolve.cli.catalogue import papers
 from fdsolve.cli.display import aside, print_heading, print_json, print_table
 from fdsolve.cli.options import Atol, Json, Limit, Method, Model, Over, Quantities, Rtol, Threads, Words
 from fdsolve.cli.pictures import check_picture_path, save_picture
@@ -73,9 +74,8 @@ def _check_out(out: str) -> Path:
 def _write_page(path: Path, problem: Problem, solution: "Solution", failure: Exception | None) -> None:
     from fdsolve.validation.report.models import on_solution
     from fdsolve.validation.report.page import write_page
-    from problems.papers import PAPERS
 
-    write_page(path, [on_solution(problem, solution, str(failure or ""), list(PAPERS.values()))])
+    write_page(path, [on_solution(problem, solution, str(failure or ""), list(papers().values()))])
 
 
 def _best_solution(problem: Problem, keywords: dict[str, Any]) -> tuple["Solution", ConvergenceError | None]:

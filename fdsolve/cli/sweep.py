@@ -25,9 +25,11 @@ def _option(flag: str, metavar: str, text: str) -> Any:
 def sweep(
     model: Model,
     words: Ranges = None,
-    cases: Annotated[str | None, _option("--cases", "FILE.csv", "A case in each row.")] = None,
+    cases: Annotated[
+        str | None, _option("--cases", "FILE", "A .csv or .xlsx with a case in each row.")
+    ] = None,
     out: Annotated[
-        str | None, _option("--out", "FILE", "Write results to this .csv or .h5 as they arrive.")
+        str | None, _option("--out", "FILE", "Write results to this .csv, .xlsx or .h5 as they arrive.")
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the sweep in --out.")] = False,
     plot: Annotated[str | None, _option("--plot", "FILE.png", "Draw the first quantity.")] = None,
@@ -41,8 +43,11 @@ def sweep(
     max_cases: Annotated[
         str | None, _option("--max-cases", "COUNT", "The most cases to accept; by default a million.")
     ] = None,
+    timeout: Annotated[
+        str | None, _option("--timeout", "SECONDS", "Stop a case that takes longer; by default none is.")
+    ] = None,
 ) -> None:
-    """Solve a model over ranges, or for the rows of a CSV file.
+    """Solve a model over ranges, or for the rows of a CSV file or a workbook.
 
     Without --out, the results go to standard output as CSV.
     """
@@ -67,6 +72,7 @@ def sweep(
                 scheduler=scheduler,
                 progress=bar.update,
                 max_cases=run.MAX_CASES if max_cases is None else parse_value(max_cases),
+                timeout=None if timeout is None else parse_value(timeout),
                 **keywords,
             )
     except KeyboardInterrupt:
@@ -87,7 +93,7 @@ def _ranges(scenario: Scenario, words: list[str] | None) -> dict[str, Any]:
 
 
 def _report(result: "Sweep", out: str | None, plot: str | None) -> None:
-    from fdsolve.sweeps.result import write_csv
+    from fdsolve.sweeps.result import first_failure, write_csv
 
     if out is None:
         write_csv(result, utf8_output())
@@ -96,6 +102,8 @@ def _report(result: "Sweep", out: str | None, plot: str | None) -> None:
     if plot is not None:
         save_picture(result.plot, as_path(plot))
     if result.failed:
-        reason = next(status for status in result.status.flat if status != "ok")
-        print(f"{result.failed:,} of {len(result):,} cases failed. The first: {reason}", file=sys.stderr)
+        case, reason = first_failure(result)
+        print(
+            f"{result.failed:,} of {len(result):,} cases failed. The first: {case}: {reason}", file=sys.stderr
+        )
         sys.exit(MISSED)

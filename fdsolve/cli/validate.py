@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from fdsolve.cli.catalogue import papers
 from fdsolve.cli.display import print_json
 from fdsolve.cli.options import Atol, Json, Limit, Method, Model, Over, Quantities, Ranges, Report, Rtol
 from fdsolve.cli.pictures import check_picture_path, save_picture
@@ -75,10 +76,8 @@ def validate(
     if picture:
         save_picture(result.plot, picture)
     if page:
-        from problems.papers import PAPERS
-
         with progress("Writing the report"):
-            result._save(page, list(PAPERS.values()))
+            result._save(page, list(papers().values()))
     if failed := failures(result.checks):
         raise ConvergenceError(
             f"{len(failed)} of {len(result.checks)} rows could not be decided. The first: {failed[0].reason}"

@@ -17,7 +17,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from fdsolve.introspection import names_in
-from fdsolve.model.origin import is_users
+from fdsolve.model.origin import is_users, top_package
 from fdsolve.model.problem import Problem
 from fdsolve.tuning import FIXED
 
@@ -63,7 +63,7 @@ class Snapshot:
         self._code, self._names = code, set[str]()
         self._waiting = list(roots)
         self._packages = {
-            _package(type(root).__module__) for root in self._waiting if isinstance(root, Problem)
+            top_package(type(root).__module__) for root in self._waiting if isinstance(root, Problem)
         }
         self._packages -= _NOT_USERS
         while self._waiting:
@@ -116,7 +116,7 @@ class Snapshot:
                 self._waiting.append(space[name])
 
     def _follows(self, module: Any) -> bool:
-        return self._code and (_is_users(module := str(module)) or _package(module) in self._packages)
+        return self._code and (_is_users(module := str(module)) or top_package(module) in self._packages)
 
     def _kind(self, thing: Any, cls: type) -> Kind | None:
         if cls is FunctionType:
@@ -125,7 +125,7 @@ class Snapshot:
             return Kind.CELL
         if issubclass(cls, type):
             plain = not issubclass(thing, (Enum, BaseException, dict, *SEQUENCES))
-            model = self._code and Problem in thing.__mro__ and _package(thing.__module__) not in _OURS
+            model = self._code and Problem in thing.__mro__ and top_package(thing.__module__) not in _OURS
             return Kind.CLASS if model or (plain and self._follows(thing.__module__)) else None
         if issubclass(cls, SEQUENCES):
             return Kind.SEQUENCE if cls in SEQUENCES or hasattr(cls, "_make") else None
@@ -135,7 +135,9 @@ class Snapshot:
             return Kind.WRAPPER if self._code else None
         module = str(cls.__module__)
         declared = module.startswith("fdsolve.model") and hasattr(cls, "__dataclass_fields__")
-        known = declared or Problem in cls.__mro__ or _is_plain(module) or _package(module) in self._packages
+        known = (
+            declared or Problem in cls.__mro__ or _is_plain(module) or top_package(module) in self._packages
+        )
         has_state = hasattr(cls, "__slots__") or cls.__dictoffset__
         unique = issubclass(cls, (Enum, np.ufunc)) or hasattr(
             cls, "__del__"
@@ -187,7 +189,7 @@ _WRAPPED = {
 def _is_array(cls: type) -> bool:
     if issubclass(cls, np.ndarray):
         return True
-    return _package(str(cls.__module__)) in _TABLES and hasattr(cls, "equals") and hasattr(cls, "copy")
+    return top_package(str(cls.__module__)) in _TABLES and hasattr(cls, "equals") and hasattr(cls, "copy")
 
 
 def _kept(array: Any) -> Any:
@@ -214,10 +216,6 @@ def _holds(array: Any, kept: Any) -> bool:
 
 def _checksum(array: Any) -> int:
     return zlib.crc32(array.ravel(order="K").data)
-
-
-def _package(module: str) -> str:
-    return module.partition(".")[0]
 
 
 @lru_cache

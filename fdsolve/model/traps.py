@@ -6,28 +6,22 @@ the cases of a sweep give the same text.
 
 import contextlib
 import inspect
-import math
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property, partial
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
-
 from fdsolve.errors import ModelWarning
-from fdsolve.model.curve import CURVES_READ, Curve
 from fdsolve.model.decisions import RivalStop, Switch, Transition
-from fdsolve.model.functions import coefficients, functions, running
+from fdsolve.model.functions import coefficients
 from fdsolve.model.jumps import Jump
-from fdsolve.model.probes import alike, probe, tried
+from fdsolve.model.look import Look
+from fdsolve.model.probes import tried
 from fdsolve.model.problem import Problem, model_name
-from fdsolve.model.processes import Process
-from fdsolve.model.quantities import Upstream
 from fdsolve.model.regimes import mode_of
 from fdsolve.model.spelling import misspelt_members
-from fdsolve.model.stage import Mode, Stage, mapping
-from fdsolve.model.state import State, reads
-from fdsolve.tuning import LAWS, TRAPS
+from fdsolve.model.stage import Stage
+from fdsolve.model.state import reads
+from fdsolve.tuning import TRAPS
 
 _SILENCE = 'change nothing, and call warnings.filterwarnings("ignore", category=fd.ModelWarning)'
 _LAG_AS_MODE = (
@@ -43,10 +37,10 @@ def traps(stage: Stage) -> list[str]:
     found = [*misspelt_members(stage.problem), *_stray_jumps(stage.problem)]
     if not (lagged or stage.upstream):
         return found
-    look = _Look(stage)
+    look = Look(stage)
     found += [text for switch in lagged for text in _lag_traps(look, switch)]
     for name, earlier in stage.upstream.items():
-        pair = look, name, _Look(earlier)
+        pair = look, name, Look(earlier)
         found += [*_other_mode(*pair), *_other_regimes(*pair), *_other_states(*pair), *traps(earlier)]
         found += () if name in stage.dated else _other_clock(*pair)
     return list(dict.fromkeys(found))
@@ -59,103 +53,6 @@ def warn_of(messages: Iterable[str]) -> None:
         while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "fdsolve":
             frame, level = frame.f_back, level + 1
         warnings.warn(message, ModelWarning, stacklevel=level)
-
-
-class _Look:
-    """A stage's functions where its states are likely to go."""
-
-    def __init__(self, stage: Stage) -> None:
-        self.stage, self.name = stage, model_name(type(stage.problem))
-        self.years = TRAPS.years if stage.perpetual else stage.horizon
-        self.times = [self.years * share for share in TRAPS.times]
-
-    @cached_property
-    def points(self) -> dict[str, Any]:
-        """Every combination of some levels of each state."""
-        stage = self.stage
-        today = probe(stage, {name: np.array([s]) for name, s in stage.today.items()}, stage.choices.start)
-        lines = []
-        for axis, (name, process) in enumerate(zip(stage.names, stage.processes, strict=True)):
-            moves = tried(partial(_speed, process, name), today)
-            start, speed = stage.today[name], 0.0 if moves is None else float(moves.max())
-            steps = np.linspace(-TRAPS.spreads, TRAPS.spreads, TRAPS.levels) * math.sqrt(self.years)
-            if process._geometric and start:
-                levels = start * np.exp(np.clip(steps * speed / start, -TRAPS.spreads, TRAPS.spreads))
-            else:
-                levels = start + steps * speed
-            for jump in stage.jumps_in(axis):
-                sizes = np.unique(jump.law.atoms().quantiles(LAWS.telling))
-                levels = np.append(levels, jump.landing(start, sizes))
-            lines.append(np.clip(levels, *stage.limits(axis)))
-        return dict(zip(stage.names, (a.ravel() for a in np.meshgrid(*lines)), strict=True))
-
-    def x(self, mode: Mode, t: float = 0.0, **options: Any) -> State:
-        return probe(self.stage, self.points, mode, t, **options)
-
-    def uses(self, mode: Mode) -> Iterator[tuple[Any, list[float]]]:
-        """The functions whose values count in a mode, each with some of the dates on which it does."""
-        stage, choices = self.stage, self.stage.choices.modes[mode]
-        end = [] if stage.perpetual else [stage.horizon]
-        for found in running(stage, mode):
-            yield found.function, self.times if found.dates is None else self._some(found.dates)
-        if choices.takes_payoff and choices.dates is None:
-            yield stage.problem.payoff, self.times
-        elif stage.has_payoff:
-            yield stage.problem.payoff, self._some(choices.dates or ()) + end * (not stage.has_terminal)
-        if stage.has_terminal:
-            yield stage.problem.terminal, end
-
-    def _some(self, dates: Sequence[float]) -> list[float]:
-        return list(dates[:: len(dates) // len(self.times) + 1])
-
-    def dates_of_reading(self, name: str, mode: Mode) -> set[float]:
-        """Some dates on which an upstream value makes a difference in a mode."""
-        edges = (side for pair in mapping(self.stage.problem, "boundary").values() for side in pair if side)
-        if any(isinstance(m, Upstream) and m.stage == name for side in edges for m in vars(side).values()):
-            return set(self.times)
-        found: set[float] = set()
-        for function, dates in self.uses(mode):
-            for t in dates:
-                low, high = (self.x(mode, t, upstream={name: sign * TRAPS.huge}) for sign in (-1, 1))
-                matters = not alike(tried(function, low), tried(function, high), TRAPS.rounding)
-                timeless = not (reads(low, "t") or reads(high, "t"))
-                found.update((dates if timeless else [t]) if matters else ())
-                if timeless:
-                    break
-        return found
-
-    @cached_property
-    def curves(self) -> dict[Curve, tuple[Any, Mode]]:
-        """The curves that are read, each with a function that reads it and the mode in which it does."""
-        found = {}
-        for mode, listed in functions(self.stage).items():
-            for function in listed:
-                read: set[Curve] = set()
-                token = CURVES_READ.set(read)
-                try:
-                    tried(function, self.x(mode))
-                finally:
-                    CURVES_READ.reset(token)
-                found.update(dict.fromkeys(read, (function, mode)))
-        return found
-
-    def reads_time(self, function: Any, mode: Mode) -> bool:
-        tried(function, x := self.x(mode))
-        return reads(x, "t")
-
-    def shifts(self, function: Any, mode: Mode, delays: Iterable[float]) -> bool:
-        """Whether a function would give something else, were the stage's clock to start at a later date."""
-        for t in self.times:
-            own = tried(function, self.x(mode, t))
-            later = (tried(function, self.x(mode, t + delay)) for delay in delays)
-            if own is not None and not all(alike(own, other, TRAPS.rounding) for other in later):
-                return True
-        return False
-
-
-def _speed(process: Process, name: str, x: State) -> Any:
-    drift, noise = process._dynamics(x, name)
-    return np.nan_to_num(np.abs(drift) + np.abs(noise))
 
 
 def _stray_jumps(problem: Problem) -> Iterator[str]:
@@ -171,7 +68,7 @@ def _stray_jumps(problem: Problem) -> Iterator[str]:
         )
 
 
-def _other_mode(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
+def _other_mode(reader: Look, name: str, earlier: Look) -> Iterator[str]:
     start = mode_of(earlier.stage.choices.start)
     shared = {*reader.stage.choices.mode_names} & {*earlier.stage.choices.mode_names}
     for key in reader.stage.choices.modes:
@@ -187,7 +84,7 @@ def _other_mode(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
             return
 
 
-def _other_regimes(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
+def _other_regimes(reader: Look, name: str, earlier: Look) -> Iterator[str]:
     ours, theirs = (look.stage.choices for look in (reader, earlier))
     alike = {*ours.regimes, *ours.mode_names} & {*theirs.regimes, *theirs.mode_names}
     shared = alike & {*ours.regimes, *theirs.regimes}
@@ -199,7 +96,7 @@ def _other_regimes(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
         )
 
 
-def _other_clock(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
+def _other_clock(reader: Look, name: str, earlier: Look) -> Iterator[str]:
     """A flow, or a noiseless state of the stage's own, may follow the plant's age. The market does not."""
     stage = earlier.stage
     own = {n for n, p in zip(stage.names, stage.processes, strict=True) if p.sigma == 0} - {
@@ -230,7 +127,7 @@ def _other_clock(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
             return
 
 
-def _other_states(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
+def _other_states(reader: Look, name: str, earlier: Look) -> Iterator[str]:
     """A state of the stage's own is ordinary, unless it looks like the reader's under another spelling."""
     ours, theirs = reader.stage.names, earlier.stage.names
     if len(ours) == len(theirs) == 1:
@@ -246,7 +143,7 @@ def _other_states(reader: _Look, name: str, earlier: _Look) -> Iterator[str]:
             )
 
 
-def _lag_traps(look: _Look, switch: Switch) -> Iterator[str]:
+def _lag_traps(look: Look, switch: Switch) -> Iterator[str]:
     stage, mode = look.stage, switch.source
     choices, label = (
         stage.choices.modes[mode],

@@ -10,13 +10,18 @@ import logging
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from typing import IO, Any
 
 import cloudpickle
+
+from fdsolve import time_limit
+from fdsolve.parallel.serialise import Parcel
 
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -25,36 +30,47 @@ class Child:
     """A worker. The first message gives it a function, and each later one an argument.
 
     Only the one that `speaks` logs, so that a notice is not repeated for each core.
+    It ends itself if an argument takes more than `timeout` seconds.
     """
 
-    def __init__(self, speaks: bool) -> None:
+    def __init__(self, speaks: bool, timeout: float | None = None) -> None:
+        self._timeout, self._killed = timeout, False
         environment = {
             **os.environ,
             **dict.fromkeys((*_THREAD_COUNTS, "NUMBA_NUM_THREADS"), "1"),
             "PYTHONPATH": os.pathsep.join(os.path.abspath(folder) for folder in sys.path),
         }
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({speaks})"],
+            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({speaks}, {timeout})"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=environment,
             start_new_session=True,  # Ctrl-C goes to the parent alone
         )
 
-    def ask(self, message: bytes) -> Any:
+    def ask(self, parcel: Parcel) -> Any:
         """The reply. Raises what the function raised, or `Died`."""
         assert self._process.stdin and self._process.stdout
+        began = time.monotonic()
         try:
-            _send(self._process.stdin, message)
+            _send(self._process.stdin, pickle.dumps(parcel))
             returned, reply = pickle.loads(_receive(self._process.stdout))
         except (OSError, EOFError):
             code = self._process.wait()
-            raise Died(f"was killed by signal {-code}" if code < 0 else f"ended with status {code}") from None
+            if code == 1 and self._timeout and time.monotonic() - began >= self._timeout:
+                raise Died(f"it passed the time limit of {self._timeout:g} s") from None
+            ending = f"was killed by signal {-code}" if code < 0 else f"ended with status {code}"
+            raise Died(f"its process {ending}") from None
         if not returned:
             raise reply
         return reply
 
     def kill(self) -> None:
+        """With any process that the function has started."""
+        if not self._killed and hasattr(os, "killpg"):
+            with contextlib.suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._killed = True  # its number may be used again
         self._process.kill()
 
     def close(self) -> None:
@@ -67,7 +83,7 @@ class Died(Exception):
     """The worker's process ended before it replied."""
 
 
-def serve(speaks: bool) -> None:
+def serve(speaks: bool, timeout: float | None) -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a model prints must not mix with the replies
@@ -77,12 +93,13 @@ def serve(speaks: bool) -> None:
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     function = None
     while True:
-        message = inbox.get()
+        parcel = pickle.loads(inbox.get())
         try:
             if function is None:
-                function, result = pickle.loads(message), None
+                function, result = parcel.open(), None
             else:
-                result = function(pickle.loads(message))
+                with time_limit.within(timeout):
+                    result = function.call(parcel)
             reply = cloudpickle.dumps((True, result))
         except Exception as error:
             error.add_note(f"In a worker:\n{traceback.format_exc()}")

@@ -1,6 +1,7 @@
 """Calling one function on many items, on all cores or on any executor."""
 
 import logging
+import math
 import operator
 import queue
 import threading
@@ -11,10 +12,11 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from fdsolve.driver.settings import available_cores
-from fdsolve.errors import InputError
+from fdsolve.errors import InputError, machine_fault
 from fdsolve.model.parameters import Range
+from fdsolve.parallel.calls import Call, Serialised
 from fdsolve.parallel.child import Child, Died
-from fdsolve.parallel.serialise import Call, Serialised, pack
+from fdsolve.parallel.serialise import pack
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -29,7 +31,7 @@ WAKE = 0.2  # seconds; on Windows a wait cannot be interrupted by Ctrl-C
 
 @dataclass(frozen=True)
 class Lost:
-    """Stands for the result of an item whose worker died."""
+    """Stands for the result of an item whose worker died, or ran out of time, memory or disk."""
 
     reason: str
 
@@ -45,33 +47,57 @@ def checked_workers(workers: Any, **alternatives: Any) -> int | None:
     return int(workers)
 
 
+def checked_timeout(timeout: Any) -> float | None:
+    """The seconds that an item may take, or None if there is no limit."""
+    if timeout is not None:
+        Range(above=0, infinite=True).check("timeout", timeout)
+    return None if timeout in (None, math.inf) else float(timeout)
+
+
 def map_unordered(
     function: Callable[[Item], Result],
     items: Sequence[Item],
     executor: Executor | None = None,
     *,
     workers: int | None = None,
+    timeout: float | None = None,
 ) -> Generator[tuple[int, Result | Lost], None, None]:
-    """Yield (index, function(items[index])) as results arrive, with `Lost` where a worker died.
+    """Yield (index, function(items[index])) as results arrive, with `Lost` where a worker failed.
 
     Without an executor the work goes to `workers` processes, each with one BLAS thread; `function`
     should solve with threads=1. By default there is one for each core, and a short job is done in
     this process. An exception from `function` is raised here. Closing the generator stops the work.
+    An item may take `timeout` seconds, and is then never done in this process, which could not stop it.
     """
+    serialised = Serialised(function, timeout)
     if executor is not None:
-        yield from _on_executor(function, items, executor)
+        yield from _on_executor(serialised, items, executor)
         return
-    with _Pool(function, items) as pool:
-        yield from pool.run(
-            min(workers or available_cores(), len(items)), not workers and len(items) <= FEW_ITEMS
-        )
+    with _Pool(serialised, items) as pool:
+        begin_here = not workers and timeout is None and len(items) <= FEW_ITEMS
+        yield from pool.run(min(workers or available_cores(), len(items)), begin_here)
+
+
+def _attempt(call: Callable[[Any], Any], argument: Any) -> Any:
+    """The result, or `Lost` if the worker is at fault and not the item."""
+    try:
+        return call(argument)
+    except CancelledError:
+        return Lost("the executor cancelled it")
+    except (Died, BrokenExecutor) as error:
+        return Lost(" ".join(str(error).split()))
+    except Exception as error:
+        if (fault := machine_fault(error)) is None:
+            raise
+        reason = "out of memory" if isinstance(fault, MemoryError) else type(fault).__name__
+        return Lost(" ".join(f"{reason}: {fault}".split()).removesuffix(":"))
 
 
 class _Pool:
-    """One thread for each worker process hands it one item at a time, and replaces it if it dies."""
+    """One thread for each worker process hands it one item at a time, and replaces it if it fails."""
 
-    def __init__(self, function: Callable[[Any], Any], items: Sequence[Any]) -> None:
-        self._serialised, self._items = Serialised(function), items
+    def __init__(self, serialised: Serialised, items: Sequence[Any]) -> None:
+        self._serialised, self._items = serialised, items
         self._untaken = iter(range(len(items)))
         self._arrivals: queue.SimpleQueue[Any] = queue.SimpleQueue()  # (index, result), an error, or None
         self._threads: list[threading.Thread] = []
@@ -102,7 +128,7 @@ class _Pool:
 
     def _work_here(self, until: threading.Event) -> Iterator[tuple[int, Any]]:
         while not until.is_set() and (index := self._take()) is not None:
-            yield index, self._serialised.function(self._items[index])
+            yield index, _attempt(self._serialised.function, self._items[index])
 
     def _collect(self) -> Iterator[tuple[int, Any]]:
         for _ in self._threads:
@@ -134,17 +160,15 @@ class _Pool:
             self._arrivals.put(None)
 
     def _feed_one_child(self, first: bool) -> bool:
-        """Whether the child died at its work, so that another is needed."""
+        """Whether the child failed at its work, so that another is needed."""
         child = self._hire(first)
         if child is None:
             return False
         self._ready.set()
         try:
             while self._has_room() and (index := self._take()) is not None:
-                try:
-                    self._arrivals.put((index, child.ask(pack(self._items[index]))))
-                except Died as death:
-                    self._arrivals.put((index, Lost(f"its process {death}")))
+                self._arrivals.put((index, result := _attempt(child.ask, pack(self._items[index]))))
+                if isinstance(result, Lost):
                     return True
             return False
         finally:
@@ -163,12 +187,16 @@ class _Pool:
             with self._lock:
                 if self._closed.is_set():
                     return None
-                packed, child = self._serialised.packed, Child(speaks=first)
+                packed, child = self._serialised.packed, Child(first, self._serialised.timeout)
                 self._children.append(child)
             child.ask(packed)
         except Exception as error:
             if child:
                 child.close()
+            if self._serialised.timeout is not None and not self._closed.is_set():
+                raise InputError(
+                    f"timeout needs worker processes, and one could not start: {error}"
+                ) from error
             if first and not self._closed.is_set():
                 logging.getLogger("fdsolve").warning(
                     "A worker could not start, so this will be slower: %s", error
@@ -186,9 +214,9 @@ def _next(arrivals: "queue.SimpleQueue[Any]") -> Any:
 
 
 def _on_executor(
-    function: Callable[[Any], Any], items: Sequence[Any], executor: Executor
+    serialised: Serialised, items: Sequence[Any], executor: Executor
 ) -> Iterator[tuple[int, Any]]:
-    serialised, untaken = Serialised(function), iter(range(len(items)))
+    untaken = iter(range(len(items)))
     window = 4 * getattr(executor, "_max_workers", 0) or IN_FLIGHT
     pending: dict[Future[Any], int] = {}
     finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
@@ -199,7 +227,7 @@ def _on_executor(
                 pending[future] = index
                 future.add_done_callback(finished.put)
             future = _next(finished)
-            yield pending.pop(future), _outcome(future)
+            yield pending.pop(future), _attempt(operator.call, future.result)
     finally:
         for future in pending:
             future.cancel()
@@ -212,12 +240,3 @@ def _submitted(executor: Executor, call: Call) -> Future[Any]:
         refused: Future[Any] = Future()
         refused.set_result(Lost(f"the executor refused it ({' '.join(str(error).split())})"))
         return refused
-
-
-def _outcome(future: Future[Any]) -> Any:
-    try:
-        return future.result()
-    except CancelledError:
-        return Lost("the executor cancelled it")
-    except BrokenExecutor as error:
-        return Lost(" ".join(str(error).split()))

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from fdsolve.errors import ConvergenceError, InputError
+from fdsolve import time_limit
+from fdsolve.errors import ConvergenceError, InputError, machine_fault
 from fdsolve.model.traps import traps
 from fdsolve.sweeps.outcomes import OK, Outcome
 from fdsolve.text.family import Family
-from fdsolve.version import VERSION
 
 LONGEST_REASON = 1000  # characters
 
@@ -19,14 +19,13 @@ class CaseSolver:
 
     family: Family
     settings: Mapping[str, Any]
-    version: str
 
     def __call__(self, changes: Mapping[str, Any]) -> Outcome:
-        from fdsolve.driver.job import Job  # only where cases are solved is numba worth its import
-        from fdsolve.driver.solve import solution_of
+        """Raises only for a fault of the machine, which is no outcome of the case."""
+        with time_limit.paused():
+            from fdsolve.driver.job import Job  # only where cases are solved is numba worth its import
+            from fdsolve.driver.solve import solution_of
 
-        if self.version != VERSION:
-            raise InputError(f"A worker has fdsolve {VERSION}: install {self.version} there, as here.")
         solution: Any
         settings, warnings = dict(self.settings), []
         quantities = settings.pop("quantities", None)
@@ -35,6 +34,8 @@ class CaseSolver:
             warnings = traps(job.stage)
             status, solution = OK, solution_of(job, quantities, watch=False)
         except (Exception, SystemExit) as error:
+            if fault := machine_fault(error):
+                raise fault from None
             status = _reason(error)
             solution = error.solution if isinstance(error, ConvergenceError) else None
         found = {} if solution is None else solution.quantities

@@ -1,5 +1,6 @@
-"""Rows of cases, from a CSV file or from Python: which columns are parameters, and which labels."""
+"""Rows of cases, from a file or from Python: which columns are parameters, and which labels."""
 
+import logging
 import math
 import os
 import re
@@ -40,7 +41,7 @@ class Rows:
 
 
 def read_rows(cases: Any, family: Family, max_cases: float) -> Rows:
-    """`cases` is a CSV file's path, a pandas table, or mappings from names to values."""
+    """`cases` is the path of a CSV file or a workbook, a pandas table, or mappings from names to values."""
     is_path = isinstance(cases, str | os.PathLike)
     rows = (_from_file if is_path else _from_python)(cases, family, max_cases)
     if not rows:
@@ -54,20 +55,21 @@ def _from_file(path: Any, family: Family, max_cases: float) -> Rows:
     table, rows = read_table(path, family.names, max_rows=max_cases), Rows()
     for name in table.columns:
         if name not in family.names:
-            rows.labels[name] = [cell.text for cell in table.column(name)]
-            _check_label(f"{table.path.name}, column {name!r}", name, rows.labels[name], family)
+            rows.labels[name] = [cell.shown for cell in table.column(name)]
+            _check_label(f"{table.name}, column {name!r}", name, rows.labels[name], family)
     if len(rows.labels) == len(table.columns):
         raise InputError(
-            f"{table.path.name} has no parameter among its columns, {', '.join(table.columns)[:200]}. "
+            f"{table.name} has no parameter among its columns, {', '.join(table.columns)[:200]}. "
             f"Choose from: {', '.join(family.names)}."
         )
     for name in table.columns:
         if name in family.names:
-            seen: dict[str, Any] = {}
+            seen: dict[tuple[type, str], Any] = {}  # the number 1.234 need not mean what that text does
+            rows.params[name] = []
             for cell in table.column(name):
-                if cell.text not in seen:
-                    seen[cell.text] = _cell_value(cell, family)
-            rows.params[name] = [seen[cell.text] for cell in table.column(name)]
+                if (key := (type(cell.text), cell.text)) not in seen:
+                    seen[key] = _cell_value(cell, family)
+                rows.params[name].append(seen[key])
     return rows
 
 
@@ -96,14 +98,16 @@ def _value(name: str, given: Any, family: Family) -> Any:
 
 
 def _from_python(cases: Any, family: Family, max_cases: float) -> Rows:
+    index: list[Any] = []
     if hasattr(cases, "itertuples"):
+        cases, index = _with_index(cases)
         names = list(cases.columns)
         cases = (dict(zip(names, row, strict=True)) for row in cases.itertuples(index=False))
     usable = hasattr(cases, "__iter__")
     records = list(islice(cases, int(min(max_cases, 1e18)) + 1)) if usable else []
     if not (usable and all(isinstance(record, Mapping) for record in records)):
         raise InputError(
-            'cases must be the path of a CSV file, or rows such as [{"cost": 90}, {"cost": 110}].'
+            'cases must be the path of a CSV or .xlsx file, or rows such as [{"cost": 90}, {"cost": 110}].'
         )
     rows = Rows()
     for name in dict.fromkeys(name for record in records for name in record):
@@ -114,16 +118,34 @@ def _from_python(cases: Any, family: Family, max_cases: float) -> Rows:
             rows.labels[str(name)] = [
                 "" if given is None or _is_blank(given) else str(given) for given in column
             ]
-            _check_label(f"{name!r} in cases", str(name), rows.labels[str(name)], family)
+            _check_label(f"{name!r} in cases", str(name), rows.labels[str(name)], family, index=name in index)
     return rows
+
+
+def _with_index(table: Any) -> tuple[Any, list[Any]]:
+    """A pandas table whose index has become columns, and their names. Mere row numbers are left out."""
+    if len(twice := table.columns[table.columns.duplicated()]):
+        raise InputError(f"cases has the column {twice[0]!r} twice: remove one.")
+    table, names = table.copy(deep=False), list[Any]()
+    for level, given in enumerate(table.index.names):
+        values = table.index.get_level_values(level)
+        name = given if given is not None else f"index_{level}" if table.index.nlevels > 1 else "index"
+        if given is None and (values.dtype.kind in "iu" or name in table.columns):
+            continue
+        if name not in table.columns:
+            table.insert(len(names), name, values)
+            names.append(name)
+        elif not values.equals(table.set_index(name).index):
+            raise InputError(f"cases has {name!r} as its index and as a column, with other values: keep one.")
+    return table, names
 
 
 def _is_blank(given: Any) -> bool:
     return not given.strip() if isinstance(given, str) else is_number(given) and math.isnan(given)
 
 
-def _check_label(place: str, name: str, texts: list[str], family: Family) -> None:
-    """Refuse a column that may be a parameter misspelt: by its name, or by what it holds."""
+def _check_label(place: str, name: str, texts: list[str], family: Family, *, index: bool = False) -> None:
+    """Refuse a column that may be a parameter misspelt: by its name or, but for an index, its content."""
     nearest = nearest_column(name, family.names)
     if _LABEL.fullmatch(name) and not (nearest and sorted(nearest) == sorted(name.casefold())):
         return
@@ -135,7 +157,12 @@ def _check_label(place: str, name: str, texts: list[str], family: Family) -> Non
     words = choices | {"true", "false", *_TRUTHS}
     is_value = cache(lambda text: bool(readings(text)) or text.startswith("[") or text.casefold() in words)
     filled = [text for text in texts if text]
-    if nearest or (filled and 2 * sum(map(is_value, filled)) >= len(filled)):
+    has_values = filled and 2 * sum(map(is_value, filled)) >= len(filled)
+    if has_values and index and not nearest:
+        logging.getLogger("fdsolve").warning(
+            "The index %s is no parameter, so it only labels the rows.", place
+        )
+    elif nearest or has_values:
         hint = f" Did you mean {nearest!r}?" if nearest else ""
         raise InputError(
             f"{place}: there is no such parameter.{hint} Choose from: {', '.join(family.names)}. "

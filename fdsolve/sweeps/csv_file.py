@@ -1,20 +1,20 @@
 """A sweep as CSV. Its design is kept beside it, in NAME.csv.json."""
 
+import contextlib
 import csv
-import json
+import math
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
 from fdsolve.errors import InputError
 from fdsolve.output import replacing
-from fdsolve.sweeps.design import STATUS, Design, result_columns
-from fdsolve.sweeps.outcomes import Outcome, Outcomes
+from fdsolve.sweeps.design import Design
+from fdsolve.sweeps.outcomes import Outcomes
+from fdsolve.sweeps.tables import DAMAGE, check_memory, design_from, design_text, outcomes_from
 from fdsolve.text.values import format_value
-from fdsolve.version import FORMAT_VERSION, VERSION
-
-BYTES_A_CASE = 500  # taken while loading
 
 # A spreadsheet that expects semicolons or tabs starts a new cell after them.
 _FORMULA_START = re.compile(r"(^(?=\s*[=+\-@]|[\t\r])|(?<=[;\t\r\n])(?=[=+\-@]))")
@@ -32,9 +32,7 @@ class Lines:
         self._fixed = [_quoted(cell(value)) for value in design.params.values()]
 
     def header(self) -> str:
-        quantities = self._outcomes.numbers
-        names = [*self._design.headings(quantities).values(), *result_columns(quantities), STATUS]
-        return ",".join(_quoted(cell(name)) for name in names) + "\n"
+        return ",".join(_quoted(cell(name)) for name in self._design.columns(self._outcomes.numbers)) + "\n"
 
     def row(self, index: int) -> str:
         numbers = [number for pairs in self._outcomes.numbers.values() for number in pairs[:, index].tolist()]
@@ -60,14 +58,12 @@ def companion(path: Path) -> Path:
 
 def write(path: Path, design: Design, outcomes: Outcomes) -> None:
     """Both files are written before either is replaced, and no design ever lies beside another's rows."""
-    document = {"format_version": FORMAT_VERSION, "fdsolve_version": VERSION, **design.document()}
-    text = json.dumps(document, allow_nan=False) + "\n"
     with replacing(companion(path)) as described:
-        described.write_text(text, encoding="utf-8")
+        described.write_text(design_text(design) + "\n", encoding="utf-8")
         with replacing(path) as rows:
             with rows.open("w", encoding="utf-8", errors="replace", newline="") as stream:
                 Lines(design, outcomes).write(stream)
-            if companion(path).exists() and companion(path).read_bytes() != described.read_bytes():
+            if companion(path).exists() and not _describes(companion(path), design):
                 companion(path).unlink()
 
 
@@ -76,12 +72,12 @@ def read(path: Path, memory: float) -> tuple[Design, Outcomes]:
     try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as stream:
             design = _read_design(path, memory)
-            return design, _read_rows(design, _complete_rows(stream))
+            return design, outcomes_from(design, _complete_rows(stream), cell, partial(_GUARD.sub, ""))
     except OSError as error:
         raise InputError(f"Cannot read {error.filename or path}: {error.strerror}. Check the path.") from None
     except InputError:
         raise
-    except (csv.Error, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+    except (csv.Error, *DAMAGE) as error:
         raise InputError(
             f"{path} or {companion(path).name} is damaged, or was changed after the sweep ({error}). "
             "Use the original files, or run the sweep anew."
@@ -95,21 +91,14 @@ def _read_design(path: Path, memory: float) -> Design:
             f"{path} lacks {source.name}, which says how it was made. Put that back beside it, or run the "
             "sweep anew. To read only its table, use pandas.read_csv."
         )
-    _check_memory(source, 10 * source.stat().st_size, memory)
-    document = json.loads(source.read_bytes())
-    if document["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{source} is in a newer format than fdsolve {VERSION} reads. Upgrade fdsolve.")
-    design = Design.from_document(document)
-    _check_memory(source, BYTES_A_CASE * design.size, memory)
-    return design
+    check_memory(source, 10 * source.stat().st_size, memory)
+    return design_from(source.read_bytes(), source, memory)
 
 
-def _check_memory(source: Path, needed: int, memory: float) -> None:
-    if needed > memory:
-        raise InputError(
-            f"{source} needs more than the limit of {memory:.3g} bytes. "
-            "If you trust the file, pass limits=fd.Limits(memory=...)."
-        )
+def _describes(source: Path, design: Design) -> bool:
+    with contextlib.suppress(OSError, *DAMAGE):
+        return not design.difference(design_from(source.read_bytes(), source, math.inf))
+    return False
 
 
 def _complete_rows(stream: Iterable[str]) -> Iterator[list[str]]:
@@ -122,27 +111,6 @@ def _complete_rows(stream: Iterable[str]) -> Iterator[list[str]]:
                 record = ""
 
     return filter(None, csv.reader(records()))
-
-
-def _read_rows(design: Design, rows: Iterator[list[str]]) -> Outcomes:
-    """Match each row to its case by its parameters and labels."""
-    header, start = next(rows, []), len(design.varied) + len(design.params)
-    names = [_GUARD.sub("", name) for name in header[start:-1:2]]
-    if header and header != [*map(cell, [*design.headings(names).values(), *result_columns(names)]), STATUS]:
-        raise ValueError("its columns differ")
-    texts = {name: list(map(cell, values)) for name, values in design.varied.items()}
-    unmatched: dict[tuple[str, ...], list[int]] = {}
-    for index in reversed(range(design.size)):
-        unmatched.setdefault(tuple(design.pick(texts, index).values()), []).append(index)
-    outcomes = Outcomes(design.size, design.settings.get("quantities") or ["value"])
-    for number, row in enumerate(rows, start=2):
-        indices = unmatched.get(tuple(row[: len(texts)]))
-        if not indices or len(row) != len(header):
-            raise ValueError(f"row {number} is not one of its cases")
-        pairs = zip(names, row[start:-1:2], row[start + 1 : -1 : 2], strict=True)
-        found = {name: (float(value), float(error or "nan")) for name, value, error in pairs if value}
-        outcomes[indices.pop()] = Outcome(_GUARD.sub("", row[-1]), found)
-    return outcomes
 
 
 def _quoted(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -18,7 +18,7 @@ class Design:
     """The cases are each row of `cases` with each combination of `ranges`, the last range moving fastest.
 
     `cases` and `labels` are held by column. `params` are the fixed parameters, and `source` is a
-    digest of the model's code.
+    digest of the model's code. Once a case is solved, its number and a digest of what it returns follow.
     """
 
     problem: str
@@ -60,6 +60,11 @@ class Design:
             index, places[name] = divmod(index, len(values))
         return {name: values[places.get(name, index)] for name, values in columns.items()}
 
+    def name_of(self, index: int) -> str:
+        """A case in words, as in "cost=90 sigma=0.2"."""
+        words = (f"{name}={_shown(value)}" for name, value in self.pick(self.varied, index).items())
+        return " ".join(words) or "the only case"
+
     def headings(self, quantities: Iterable[str]) -> dict[str, str]:
         """The column of each label and parameter: its own name, unless a result has taken that."""
         results = {STATUS, *result_columns(quantities)}
@@ -71,6 +76,10 @@ class Design:
                 heading += "_label" if name in self.labels else "_parameter"
             headings[name] = heading
         return headings
+
+    def columns(self, quantities: Collection[str]) -> list[str]:
+        """The header of a table of results."""
+        return [*self.headings(quantities).values(), *result_columns(quantities), STATUS]
 
     def document(self) -> dict[str, Any]:
         """The design in the types of strict JSON."""
@@ -122,8 +131,8 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
             if old[part].get(name) != new[part].get(name):
                 was, now = (_shown(document[part].get(name)) for document in (old, new))
                 yield f"{name} was {was}, and is now {now}"
-    if old["source"] != new["source"]:
-        yield "the model's code has changed, or the version of fdsolve or of Python"
+    if old["source"].split()[:1] != new["source"].split()[:1]:
+        yield "the model's code has changed, or a value that it uses, or the version of fdsolve or of Python"
 
 
 def _shown(value: Any) -> str:

@@ -1,115 +1,135 @@
 """A digest of a model's code and data, by which a resumed sweep knows that they have not changed.
 
-It follows what the model's functions refer to, rather than reading files. So it works in a notebook,
-and comments, or edits elsewhere in a script, do not count as changes.
+It errs towards a change. It has the whole source of each of the model's files, and every value that its
+functions name, whatever they do with it. `sweeps.witness` adds what they return.
 """
 
+import ast
 import contextlib
-import dis
 import hashlib
+import inspect
+import traceback
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from fdsolve.introspection import globals_in, names_in
 from fdsolve.model.distributions import is_distribution, makeup
-from fdsolve.model.origin import is_users
+from fdsolve.model.origin import CATALOGUE, is_users, top_package
+from fdsolve.text.neighbours import inner_imports, source_of, syntax_of
 from fdsolve.version import VERSION
 
 _ATOMS = bool | int | float | complex | str | bytes | range | None
-_MUTATORS = {"append", "add", "extend", "update", "setdefault"}
+_BEFORE_SWEEP: dict[str, str] = {}  # by the digest that a model had after a sweep in this process
 
 
-def fingerprint(*things: Any) -> str:
-    digest, stack = hashlib.sha256(VERSION.encode()), list(things)
-    seen: dict[int, tuple[int, Any]] = {}  # holding each thing keeps its id from being used again
-    while stack:
-        thing = stack.pop()
-        if isinstance(thing, _ATOMS):
-            digest.update(thing if isinstance(thing, bytes) else ascii(thing).encode() + b"\0")
-        elif id(thing) in seen and not isinstance(thing, tuple | frozenset):
-            digest.update(b"again %d" % seen[id(thing)][0])
-        else:
-            seen[id(thing)] = len(seen), thing
-            parts = _parts(thing)
-            digest.update(b"%d parts" % len(parts))
-            stack += parts
-    return digest.hexdigest()
+class Fingerprint:
+    """The `digest` of a model's class and of other things, such as its parameters."""
+
+    def __init__(self, model: type, *others: Any) -> None:
+        self._things = model, *others
+        self._packages = {CATALOGUE, top_package(model.__module__)} - {"fdsolve"}
+        # A script that starts a sweep is edited to resume it, so only what the model names counts there.
+        self._scripts = {
+            frame.f_code.co_filename for frame, _ in traceback.walk_stack(inspect.currentframe())
+        }
+        now = self._digest(*self._things)
+        self.digest = _BEFORE_SWEEP.get(now, now)
+
+    def forgive_running(self) -> None:
+        """What the model has done to itself meanwhile, such as filling a cache, is to count as no change."""
+        _BEFORE_SWEEP[self._digest(*self._things)] = self.digest
+
+    def _digest(self, *things: Any) -> str:
+        digest, stack = hashlib.sha256(VERSION.encode()), list(things)
+        seen: dict[int, tuple[int, Any]] = {}  # holding each thing keeps its id from being used again
+        while stack:
+            thing = stack.pop()
+            if isinstance(thing, _ATOMS):
+                digest.update(thing if isinstance(thing, bytes) else ascii(thing).encode() + b"\0")
+            elif id(thing) in seen and not isinstance(thing, tuple | frozenset):
+                digest.update(b"again %d" % seen[id(thing)][0])
+            else:
+                seen[id(thing)] = len(seen), thing
+                parts = self._parts(thing)
+                digest.update(b"%d parts" % len(parts))
+                stack += parts
+        return digest.hexdigest()
+
+    def _parts(self, thing: Any) -> list[Any]:
+        if isinstance(thing, list | tuple):
+            return list(thing)
+        if isinstance(thing, set | frozenset):
+            return sorted(map(self._digest, thing))
+        if isinstance(thing, Mapping):
+            return [part for pair in thing.items() for part in pair]
+        if isinstance(thing, np.ndarray | np.generic):
+            return [
+                thing.shape,
+                str(thing.dtype),
+                thing.tolist() if thing.dtype.hasobject else thing.tobytes(),
+            ]
+        if isinstance(thing, CodeType):
+            return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames]
+        if isinstance(thing, ModuleType):
+            return [self._source(vars(thing)) if self._follows(thing.__name__) else thing.__name__]
+        if isinstance(thing, type):
+            return (
+                [_members(thing), thing.__bases__]
+                if self._follows(thing.__module__)
+                else [thing.__qualname__]
+            )
+        if isinstance(thing, FunctionType) and self._follows(thing.__globals__.get("__name__", "__main__")):
+            return [self._source(thing.__globals__), *_held_by(thing), *self._named_by(thing)]
+        return _object_parts(thing)
+
+    def _follows(self, module: str) -> bool:
+        return top_package(module) in self._packages or is_users(module)
+
+    def _source(self, members: Mapping[str, Any]) -> str:
+        """That of a module's file, without its comments and layout."""
+        file = members.get("__file__")
+        if not file or file in self._scripts or members.get("__name__") == "__main__":
+            return ""
+        return _syntax_digest(source_of(file))
+
+    def _named_by(self, function: FunctionType) -> list[Any]:
+        """Its globals, the modules that it imports, and whatever it may take from any of those modules."""
+        named = [function.__globals__.get(name) for name in sorted(globals_in(function.__code__))]
+        named += inner_imports(function).values()
+        modules = [thing for thing in named if isinstance(thing, ModuleType)]
+        names = sorted(names_in(function.__code__))
+        for module in modules:
+            members = [vars(module).get(name) for name in names] if self._follows(module.__name__) else []
+            modules += [each for each in members if isinstance(each, ModuleType) and each not in modules]
+            named += members
+        return named
 
 
-def _parts(thing: Any) -> list[Any]:
-    if isinstance(thing, list | tuple):
-        return list(thing)
-    if isinstance(thing, set | frozenset):
-        return sorted(map(fingerprint, thing))
-    if isinstance(thing, Mapping):
-        return [part for pair in thing.items() for part in pair]
-    if isinstance(thing, np.ndarray | np.generic):
-        return [thing.shape, str(thing.dtype), thing.tolist() if thing.dtype.hasobject else thing.tobytes()]
-    if isinstance(thing, CodeType):
-        return _code_parts(thing)
-    if isinstance(thing, ModuleType):
-        return [thing.__name__]
-    if isinstance(thing, type):
-        return _class_parts(thing) if _is_followed(thing.__module__) else [thing.__qualname__]
-    if isinstance(thing, FunctionType) and _is_followed(thing.__globals__.get("__name__", "__main__")):
-        return _function_parts(thing)
-    return _object_parts(thing)
+@lru_cache
+def _syntax_digest(source: str) -> str:
+    return hashlib.sha256(ast.dump(syntax_of(source)).encode(errors="replace")).hexdigest()
 
 
-def _is_followed(module: str) -> bool:
-    return is_users(module) or module.partition(".")[0] == "problems"
-
-
-def _class_parts(model: type) -> list[Any]:
-    special = ("__init__", "__post_init__", "__call__", "__getitem__", "__getattr__")
-    members = {
+def _members(cls: type) -> dict[str, Any]:
+    """Without Python's own bookkeeping, which holds line numbers."""
+    return {
         name: member
-        for name, member in sorted(vars(model).items())
-        if name in special or not name.startswith(("__", "_abc_"))
+        for name, member in sorted(vars(cls).items())
+        if not name.startswith(("__", "_abc_"))
+        or (isinstance(member, FunctionType) and "annotate" not in name)
     }
-    return [members, model.__bases__]
 
 
-def _code_parts(code: CodeType) -> list[Any]:
-    """The instructions, with constants in the place of their numbers: a docstring is then not among them."""
-    return [(step.opname, step.argval) for step in dis.get_instructions(code) if step.opname != "NOP"]
-
-
-def _function_parts(function: FunctionType) -> list[Any]:
-    steps = list(_steps(function.__code__))
-    names = dict.fromkeys(step.argval for step in steps if step.opcode in dis.hasname)
-    read = dict.fromkeys(step.argval for step in steps if step.opname == "LOAD_GLOBAL")
-    scratch = set(_scratch(steps))
-    used = [function.__globals__.get(name) for name in read if name not in scratch]
-    modules = [thing for thing in used if isinstance(thing, ModuleType)]
-    for module in modules:
-        members = [vars(module).get(name) for name in names] if _is_followed(module.__name__) else []
-        modules += [member for member in members if isinstance(member, ModuleType) and member not in modules]
-        used += members
+def _held_by(function: FunctionType) -> list[Any]:
     closure = []
     for cell in function.__closure__ or ():
         with contextlib.suppress(ValueError):  # it is not yet assigned
             closure.append(cell.cell_contents)
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, closure, used]
-
-
-def _steps(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _steps(constant)
-
-
-def _scratch(steps: list[dis.Instruction]) -> Iterator[str]:
-    """The globals that the code itself changes, such as counters and caches."""
-    for step, second, third in zip(steps, steps[1:], [*steps[2:], None], strict=False):
-        stored_into = third is not None and third.opname == "STORE_SUBSCR"
-        mutated = second.opname in ("LOAD_METHOD", "LOAD_ATTR") and second.argval in _MUTATORS
-        if step.opname == "STORE_GLOBAL" or (step.opname == "LOAD_GLOBAL" and (stored_into or mutated)):
-            yield step.argval
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, vars(function), closure]
 
 
 def _object_parts(thing: Any) -> list[Any]:

@@ -1,7 +1,5 @@
-"""A sweep as HDF5. Results that came after the last save are in NAME.h5.journal, one line of JSON each."""
+"""A sweep as HDF5."""
 
-import contextlib
-import hashlib
 import json
 from pathlib import Path
 from typing import Any
@@ -11,15 +9,11 @@ import numpy as np
 
 from fdsolve.storage.files import reading, writing
 from fdsolve.storage.folders import new_dataset
-from fdsolve.sweeps import arrays
+from fdsolve.sweeps import arrays, journal
 from fdsolve.sweeps.design import STATUS, Design, result_columns
-from fdsolve.sweeps.outcomes import Outcome, Outcomes
+from fdsolve.sweeps.outcomes import Outcomes
 
 _VARIED = ("labels", "cases", "ranges")
-
-
-def companion(path: Path) -> Path:
-    return path.with_name(path.name + ".journal")
 
 
 def write(path: Path, design: Design, outcomes: Outcomes) -> None:
@@ -57,27 +51,8 @@ def read(path: Path, memory: float) -> tuple[Design, Outcomes]:
         outcomes.status = np.ravel(file[STATUS].asstr()[()]).tolist()
         for name, parts in quantities.items():
             outcomes.numbers[name][:] = [np.reshape(file[part][()], design.size) for part in parts]
-    _replay(companion(path), design, outcomes)
+    journal.replay(path, design, outcomes)
     return design, outcomes
-
-
-def journal_header(design: Design) -> str:
-    return hashlib.sha256(json.dumps(design.document()).encode()).hexdigest() + "\n"
-
-
-def journal_line(index: int, outcome: Outcome) -> str:
-    return json.dumps([index, outcome.status, outcome.quantities]) + "\n"
-
-
-def _replay(journal: Path, design: Design, outcomes: Outcomes) -> None:
-    """Add what the journal holds, if it is this sweep's, up to any line that was cut short."""
-    with (
-        contextlib.suppress(OSError, ValueError, TypeError, LookupError),
-        journal.open(encoding="ascii") as lines,
-    ):
-        if lines.readline(100) == journal_header(design):
-            for index, status, quantities in map(json.loads, lines):
-                outcomes[index] = Outcome(str(status), dict(quantities))
 
 
 def _create(file: h5py.File, name: str, values: Any) -> h5py.Dataset:

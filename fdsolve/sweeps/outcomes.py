@@ -22,6 +22,10 @@ class Outcome(NamedTuple):
     traps: tuple[str, ...] = ()
 
 
+def _is_final(status: str) -> bool:
+    return status != PENDING and not status.startswith(LOST)
+
+
 class Outcomes:
     """The outcomes by case. A quantity that a case lacks is NaN there.
 
@@ -48,9 +52,12 @@ class Outcomes:
     def recorded(self) -> Iterator[int]:
         return (index for index, status in enumerate(self.status) if status != PENDING)
 
+    def finished(self) -> Iterator[int]:
+        return (index for index, status in enumerate(self.status) if _is_final(status))
+
     def unfinished(self) -> Array:
-        """The cases not yet solved, and those whose worker died."""
-        return np.flatnonzero([status == PENDING or status.startswith(LOST) for status in self.status])
+        """The cases not yet solved, and those that were lost."""
+        return np.flatnonzero([not _is_final(status) for status in self.status])
 
     def _note(self, name: str, rank: tuple[int, int]) -> None:
         if name not in self.numbers:

@@ -3,12 +3,13 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence, Sized
-from dataclasses import MISSING, dataclass, is_dataclass
+from dataclasses import MISSING, dataclass, field, is_dataclass, replace
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from fdsolve.adapt.settings import Limits
 from fdsolve.driver.settings import checked_settings
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.parameters import Range
@@ -17,11 +18,13 @@ from fdsolve.model.stage import checked_operator, mapping
 from fdsolve.sweeps.case_solver import CaseSolver
 from fdsolve.sweeps.cases import Rows, read_rows
 from fdsolve.sweeps.design import STATUS, Design, result_columns
-from fdsolve.sweeps.fingerprint import fingerprint
+from fdsolve.sweeps.fingerprint import Fingerprint
+from fdsolve.sweeps.outcomes import OK, Outcomes
+from fdsolve.sweeps.witness import returns_digest
 from fdsolve.text.family import Family
 from fdsolve.text.values import jsonable
-from fdsolve.version import VERSION
 
+MAX_CASES = 1_000_000
 PROBES = 500  # valid cases that must all refuse the settings before the sweep does
 
 
@@ -39,9 +42,36 @@ class SweepPlan:
     design: Design
     solver: CaseSolver
     columns: Mapping[str, list[Any]]
+    fingerprint: Fingerprint
+    _returns: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def memory(self) -> float:
+        """The bytes that loading its file may take."""
+        return Limits().memory * max(1, self.design.size / MAX_CASES)
 
     def case(self, index: int) -> dict[str, Any]:
         return self.design.pick(self.columns, index)
+
+    def witnessed(self, outcomes: Outcomes) -> Design:
+        """The design, with what the first solved case returns. Another might hang or crash if called here."""
+        if OK not in outcomes.status:
+            return self.design
+        return replace(self.design, source=self._source(outcomes.status.index(OK)))
+
+    def difference(self, saved: Design) -> str:
+        """The first thing that has changed since that design was saved, in words, or "" if nothing has."""
+        if change := self.design.difference(saved):
+            return change
+        index = "".join(saved.source.split()[1:2])
+        if index.isdecimal() and saved.source != self._source(int(index) % self.design.size):
+            return "the model returns other numbers than before, as when a file that it reads has changed"
+        return ""
+
+    def _source(self, index: int) -> str:
+        if index not in self._returns:
+            self._returns[index] = returns_digest(lambda: self.solver.family.problem(self.case(index)))
+        return f"{self.design.source} {index} {self._returns[index]}"
 
     def check(self) -> None:
         """Refuse a sweep in which no case could be solved: that is bad input, not a result."""
@@ -97,9 +127,10 @@ def make_plan(problem: Any, ranges: Any, cases: Any, settings: dict[str, Any], m
     params = {n: value for n, value in family.defaults.items() if n not in columns and value is not MISSING}
     objects = [v for values in (params.values(), *columns.values()) for v in values if not _is_plain(v)]
     template = None if is_dataclass(family.template) else family.template
+    fingerprint = Fingerprint(family.model, template, objects)
     document = {
         "problem": model_name(family.model),
-        "source": fingerprint(family.model, template, objects),
+        "source": fingerprint.digest,
         "params": params,
         "settings": {
             **settings,
@@ -109,7 +140,9 @@ def make_plan(problem: Any, ranges: Any, cases: Any, settings: dict[str, Any], m
         "cases": rows.params,
         "ranges": swept,
     }
-    return SweepPlan(Design.from_document(jsonable(document)), CaseSolver(family, settings, VERSION), columns)
+    return SweepPlan(
+        Design.from_document(jsonable(document)), CaseSolver(family, settings), columns, fingerprint
+    )
 
 
 def _is_plain(value: Any) -> bool:

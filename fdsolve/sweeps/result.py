@@ -16,9 +16,11 @@ from fdsolve.results.contents import Named
 from fdsolve.results.estimate import Estimate
 from fdsolve.sweeps import arrays
 from fdsolve.sweeps.csv_file import Lines
-from fdsolve.sweeps.design import STATUS, Design, result_columns
+from fdsolve.sweeps.design import STATUS, Design
+from fdsolve.sweeps.formats import file_format
+from fdsolve.sweeps.lock import locked
 from fdsolve.sweeps.outcomes import OK, PENDING, Outcomes
-from fdsolve.sweeps.recorder import file_format
+from fdsolve.sweeps.tables import rows_of
 from fdsolve.text.columns import aligned
 from fdsolve.text.values import format_value
 
@@ -96,8 +98,10 @@ class Sweep:
         return optional_library("xarray").Dataset(results, coordinates, arrays.attributes(self._design))
 
     def save(self, path: PathLike) -> None:
-        """Write a .csv or .h5 file, which `load_sweep` reads."""
-        file_format(path).write(check_writable(path), self._design, self._outcomes)
+        """Write a .csv, .xlsx or .h5 file, which `load_sweep` reads."""
+        write, target = file_format(path).write, check_writable(path)
+        with locked(target):
+            write(target, self._design, self._outcomes)
 
     def plot(
         self,
@@ -131,12 +135,9 @@ class Sweep:
         )
 
     def _rows(self) -> Iterator[dict[str, Any]]:
-        design, numbers = self._design, self._outcomes.numbers
-        names, varied = [*design.headings(numbers).values(), *result_columns(numbers), STATUS], design.varied
-        for index, status in enumerate(self._outcomes.status):
-            found = [number for pairs in numbers.values() for number in pairs[:, index].tolist()]
-            values = [*design.pick(varied, index).values(), *design.params.values(), *found, status]
-            yield dict(zip(names, values, strict=True))
+        names = self._design.columns(self._outcomes.numbers)
+        for row in rows_of(self._design, self._outcomes, range(len(self))):
+            yield dict(zip(names, row, strict=True))
 
     def _cells(self, index: int) -> list[str]:
         status, found, _ = self._outcomes[index]
@@ -147,7 +148,7 @@ class Sweep:
 
 
 def load_sweep(path: PathLike, *, limits: Limits | None = None) -> Sweep:
-    """Read a sweep from its .h5 or .csv file, finished or not. `limits.memory` bounds its size."""
+    """Read a sweep from its .csv, .xlsx or .h5 file, finished or not. `limits.memory` bounds its size."""
     if not isinstance(limits, Limits | None):
         raise InputError(f"limits is {limits!r}: give fd.Limits(memory=...).")
     return Sweep(*file_format(path).read(as_path(path), (limits or Limits()).memory))
@@ -155,3 +156,9 @@ def load_sweep(path: PathLike, *, limits: Limits | None = None) -> Sweep:
 
 def write_csv(sweep: Sweep, stream: TextIO) -> None:
     Lines(sweep._design, sweep._outcomes).write(stream)
+
+
+def first_failure(sweep: Sweep) -> tuple[str, str]:
+    """That case in words, and its status."""
+    index, status = next(pair for pair in enumerate(sweep._outcomes.status) if pair[1] not in (OK, PENDING))
+    return sweep._design.name_of(index), status

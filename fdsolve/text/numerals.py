@@ -21,6 +21,17 @@ _FORMS = {
 }
 
 
+class Number(str):
+    """The plain form of a number that a workbook holds as such, with the form in which it is `shown`."""
+
+    shown: str
+
+    def __new__(cls, plain: str, shown: str) -> "Number":
+        number = super().__new__(cls, plain)
+        number.shown = shown
+        return number
+
+
 def readings(text: str) -> dict[str, str]:
     """For each decimal mark with which `text` is a number, its plain form: "1234.50", "5%" or "inf"."""
     text = _CURRENCY.sub(r"\1", text.translate(_SYMBOLS))
@@ -44,7 +55,8 @@ def split_bound(text: str) -> tuple[str, str]:
 
 def proven_marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks without which some of `texts` would not be numbers."""
-    candidates = (readings(split_bound(text)[1]) for text in texts if "," in text or "." in text)
+    typed = {text for text in texts if not isinstance(text, Number)}
+    candidates = (readings(split_bound(text)[1]) for text in typed if "," in text or "." in text)
     return {mark for found in candidates if len(found) == 1 for mark in found}
 
 

@@ -1,4 +1,4 @@
-"""Finding the header and the rows in a CSV file, whatever its encoding, delimiter and title."""
+"""Finding the header and the rows in a workbook, or in a CSV file of any encoding and delimiter."""
 
 import contextlib
 import csv
@@ -21,7 +21,7 @@ MAX_ROWS = 1_000_000
 BYTES_A_ROW = 200  # allowed on average, at the limit
 HEADER_WITHIN = 40  # rows that are not empty
 DELIMITERS = ";,\t|"  # a single column is read with the first, which leaves its decimal commas whole
-_WORKBOOKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")  # how .xlsx and .xls files start
+_WORKBOOK, _OLD_WORKBOOK = b"PK\3\4", b"\xd0\xcf\x11\xe0"  # how .xlsx and .xls files start
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "totale")
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 
@@ -29,39 +29,74 @@ Line = tuple[int, list[str]]  # a row's number in the spreadsheet, and its cells
 
 
 class Sheet(NamedTuple):
-    """Every line has a text for each column. A single column has no delimiter."""
+    """Every line has a text for each column. A workbook, or a single column, has no delimiter."""
 
+    name: str
     columns: list[str]
     lines: list[Line]
     delimiter: str
 
 
 def read_sheet(path: Path, known: list[str], max_rows: float) -> Sheet:
-    max_rows = max(max_rows, MAX_ROWS)  # empty rows count here, so a lower limit is left to the caller
-    size = path.stat().st_size if os.path.isfile(path) else None  # a pipe can be read only once
-    if size:
-        _check_file(path, max_rows)
-    text = _INVISIBLE.sub("", read_text(path, largest=size or MAX_ROWS * BYTES_A_ROW))
-    delimiter, header_row = _find_header(path, text, known)
-    try:
-        lines = list(_lines(text, delimiter))
-    except csv.Error as error:
-        raise InputError(f"{path.name}, {error}. Look for a quotation mark that is not closed.") from None
-    titles = [line for line in lines if line[0] < header_row]
-    _check_titles(path, titles, known)
-    header = lines[len(titles)]
+    start = _start_of(path)
+    if start == _OLD_WORKBOOK:
+        raise InputError(
+            f"{path.name} is an .xls workbook, or has a password: save it as plain .xlsx, or CSV."
+        )
+    name, lines, delimiter = (
+        _from_workbook(path, known) if start == _WORKBOOK else _from_csv(path, known, max_rows)
+    )
+    header = _header(lines, known)
+    titles = lines[: lines.index(header)]
+    _check_titles(name, titles, known)
     lines = [line for line in lines[len(titles) :] if line[1] != header[1]]
     if _ends_in_a_total(lines):
-        logging.getLogger("fdsolve").warning(
-            "%s, row %d is a total: it is left out.", path.name, lines.pop()[0]
-        )
-    places = _places(path, header, lines, known)
+        logging.getLogger("fdsolve").warning("%s, row %d is a total: it is left out.", name, lines.pop()[0])
+    places = _places(name, header, lines, known)
     lines = [
         (number, [texts[k] if k < len(texts) else "" for k in places.values()]) for number, texts in lines
     ]
     if len(places) == 1 and delimiter == DELIMITERS[0]:
         delimiter = ""
-    return Sheet(list(places), lines, delimiter)
+    return Sheet(name, list(places), lines, delimiter)
+
+
+def _from_csv(path: Path, known: list[str], max_rows: float) -> tuple[str, list[Line], str]:
+    max_rows = max(max_rows, MAX_ROWS)  # empty rows count here, so a lower limit is left to the caller
+    size = path.stat().st_size if os.path.isfile(path) else None  # a pipe can be read only once
+    if size:
+        _check_size(path, max_rows)
+    text = _INVISIBLE.sub("", read_text(path, largest=size or MAX_ROWS * BYTES_A_ROW))
+    delimiter = _find_delimiter(path, text, known)
+    try:
+        return path.name, list(_lines(text, delimiter)), delimiter
+    except csv.Error as error:
+        raise InputError(f"{path.name}, {error}. Look for a quotation mark that is not closed.") from None
+
+
+def _from_workbook(path: Path, known: list[str]) -> tuple[str, list[Line], str]:
+    """The first visible sheet whose header has a known name and no number; failing that, the nearest."""
+    from fdsolve.text.workbooks import reading
+
+    with reading.opened(path, reading.LARGEST, "save the sheet as CSV") as book:
+        ranks = {}
+        for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
+            if top := list(islice(reading.lines_of(sheet, path.name), HEADER_WITHIN)):
+                named, wordy, *_ = _likeness(_header(top, known)[1], known)
+                ranks[sheet.title] = named, named and wordy
+        if not ranks:
+            raise _empty(path)
+        title = max(ranks, key=ranks.__getitem__)
+        if others := [repr(other) for other in ranks if other != title and all(ranks[other])]:
+            logging.getLogger("fdsolve").warning(
+                "%s: the sheet %r is read, and not %s. To read another, move it to the front.",
+                *(path.name, title, " or ".join(others)),
+            )
+        name = f"{path.name}, sheet {title!r}" if len(book.worksheets) > 1 else path.name
+        lines = [line for line in reading.all_lines(book[title], name) if not _is_comment(line[1])]
+    if not lines:
+        raise _empty(path)
+    return name, lines, ""
 
 
 def nearest_column(name: str, known: Iterable[str]) -> str | None:
@@ -80,12 +115,17 @@ def _known_as(name: str, known: list[str]) -> str | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def _check_file(path: Path, max_rows: float) -> None:
-    """Refuse a workbook, or too many rows, without holding the file in memory."""
+def _start_of(path: Path) -> bytes:
+    if os.path.isfile(path):
+        with contextlib.suppress(OSError), path.open("rb") as file:  # reading it then gives the reason
+            return file.read(len(_WORKBOOK))
+    return b""
+
+
+def _check_size(path: Path, max_rows: float) -> None:
+    """Refuse too many rows, without holding the file in memory."""
     feeds = returns = 0
-    with contextlib.suppress(OSError), path.open("rb") as file:  # reading it then gives the reason
-        if file.read(4) in _WORKBOOKS:
-            raise InputError(f"{path.name} is a workbook: save the sheet as CSV.")
+    with contextlib.suppress(OSError), path.open("rb") as file:
         while block := file.read(1 << 20):
             feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
             if max(feeds, returns, file.tell() / BYTES_A_ROW) > max_rows + HEADER_WITHIN:
@@ -107,40 +147,50 @@ def _lines(text: str, delimiter: str, *, strict: bool = True) -> Iterator[Line]:
             texts = [cell.strip() for cell in cells]
             while texts and not texts[-1]:
                 texts.pop()
-            if texts and not (len(cells) == 1 and texts[0].startswith(("# ", "```"))):
+            if texts and not _is_comment(cells):
                 yield number, texts
     except csv.Error as error:
         if strict:
             raise csv.Error(f"row {number + 1}: {error}") from None
 
 
-def _find_header(path: Path, text: str, known: list[str]) -> tuple[str, int]:
-    """The delimiter and the row that give the most known names, no numbers, and the most names."""
+def _is_comment(cells: list[str]) -> bool:
+    return len(cells) == 1 and cells[0].strip().startswith(("# ", "```"))
 
-    def likeness(texts: list[str]) -> tuple[bool, bool, float, int]:
-        names = list(filter(None, texts[:500]))
-        matches = sum(
-            1 if _known_as(name, known) else 0.6 * bool(nearest_column(name, known)) for name in names
-        )
-        return matches >= 1, not any(map(readings, names)), matches, len(names)
 
+def _likeness(texts: list[str], known: list[str]) -> tuple[bool, bool, float, int]:
+    """To a header: the more so with a known name, with no numbers, and with more names."""
+    names = list(filter(None, texts[:500]))
+    matches = sum(1 if _known_as(name, known) else 0.6 * bool(nearest_column(name, known)) for name in names)
+    return matches >= 1, not any(map(readings, names)), matches, len(names)
+
+
+def _header(lines: list[Line], known: list[str]) -> Line:
+    return max(lines[:HEADER_WITHIN], key=lambda line: _likeness(line[1], known))
+
+
+def _find_delimiter(path: Path, text: str, known: list[str]) -> str:
+    """The one that gives the best header."""
     candidates = [
         (delimiter, *line)
         for delimiter in DELIMITERS
         for line in islice(_lines(text[:200_000], delimiter, strict=False), HEADER_WITHIN)
     ]
     if not candidates:
-        raise InputError(f"{path.name} is empty. It needs a row of column names, then a row for each case.")
-    delimiter, number, _ = max(candidates, key=lambda found: (likeness(found[2]), -found[1]))
-    return delimiter, number
+        raise _empty(path)
+    return max(candidates, key=lambda found: (_likeness(found[2], known), -found[1]))[0]
 
 
-def _check_titles(path: Path, titles: list[Line], known: list[str]) -> None:
+def _empty(path: Path) -> InputError:
+    return InputError(f"{path.name} is empty. It needs a row of column names, then a row for each case.")
+
+
+def _check_titles(source: str, titles: list[Line], known: list[str]) -> None:
     for number, texts in titles:
         for name, text in pairwise(texts):
             if _known_as(name.rstrip(" :="), known) and readings(text):
                 raise InputError(
-                    f"{path.name}, row {number}: {name!r} is given a value above the header, where it would "
+                    f"{source}, row {number}: {name!r} is given a value above the header, where it would "
                     "have no effect. Make it a column, or remove the row."
                 )
 
@@ -158,7 +208,7 @@ def _ends_in_a_total(lines: list[Line]) -> bool:
     return False
 
 
-def _places(path: Path, header: Line, lines: list[Line], known: list[str]) -> dict[str, int]:
+def _places(source: str, header: Line, lines: list[Line], known: list[str]) -> dict[str, int]:
     """Where each column is. Every value must have a name above it."""
     places: dict[str, int] = {}
     for place, text in enumerate(header[1]):
@@ -166,14 +216,14 @@ def _places(path: Path, header: Line, lines: list[Line], known: list[str]) -> di
             continue
         name = _known_as(text, known) or text or "index"
         if name in places:
-            raise InputError(f"{path.name}, row {header[0]}: the column {name!r} is there twice. Remove one.")
+            raise InputError(f"{source}, row {header[0]}: the column {name!r} is there twice. Remove one.")
         places[name] = place
     named = set(places.values())
     for number, texts in lines:
         for place, text in enumerate(texts):
             if text and place not in named:
                 raise InputError(
-                    f"{path.name}, row {number}, column {place + 1}: {text!r} has no name above it in row "
+                    f"{source}, row {number}, column {place + 1}: {text!r} has no name above it in row "
                     f"{header[0]}. Name the column or, if a cell holds a comma, put that cell in quotes."
                 )
     return places

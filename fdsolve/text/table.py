@@ -1,14 +1,13 @@
-"""A CSV file as a spreadsheet saved it, as cells that know their place and their number."""
+"""A workbook, or a CSV file as a spreadsheet saved it, as cells that know their place and their number."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 from fdsolve.errors import InputError
 from fdsolve.output import PathLike, as_path
-from fdsolve.text.numerals import proven_marks, readings, to_float
-from fdsolve.text.sheet import MAX_ROWS, Line, read_sheet
+from fdsolve.text.numerals import Number, proven_marks, readings, split_bound, to_float
+from fdsolve.text.sheet import MAX_ROWS, Sheet, read_sheet
 
 
 @dataclass(frozen=True)
@@ -20,12 +19,24 @@ class Cell:
     column: str
     table: "Table"
 
+    @property
+    def shown(self) -> str:
+        """Its text as the user sees it: of a workbook's number, only the digits that its format gives."""
+        return self.text.shown if isinstance(self.text, Number) else self.text
+
+    def without_bound(self) -> tuple[str, "Cell"]:
+        """The sign of the bound that it shows, if any, and the rest of what it shows."""
+        sign, rest = split_bound(self.shown)
+        return sign, replace(self, text=Number(rest, rest) if isinstance(self.text, Number) else rest)
+
     def error(self, cause: str) -> InputError:
         """An error that names the file, the row and the column."""
-        return InputError(f"{self.table.path.name}, row {self.row}, column {self.column!r}: {cause}")
+        return InputError(f"{self.table.name}, row {self.row}, column {self.column!r}: {cause}")
 
     def numeral(self) -> str | None:
         """The number with a decimal point and its digits as typed ("1234.50", "5%", "inf"), or None."""
+        if isinstance(self.text, Number):
+            return str(self.text)
         found = readings(self.text)
         if len(set(found.values())) < 2:
             return next(iter(found.values()), None)
@@ -56,9 +67,9 @@ class Row:
 class Table:
     """Iterating gives the rows that are not empty. Known `columns` are spelt as the caller spells them."""
 
-    def __init__(self, path: Path, columns: list[str], lines: list[Line], known: list[str], delimiter: str):
-        self.path, self.columns = path, tuple(columns)
-        self._lines, self._known, self._delimiter = lines, known, delimiter
+    def __init__(self, sheet: Sheet, known: list[str]) -> None:
+        self.name, self.columns = sheet.name, tuple(sheet.columns)
+        self._lines, self._known, self._delimiter = sheet.lines, known, sheet.delimiter
 
     def __len__(self) -> int:
         return len(self._lines)
@@ -81,7 +92,7 @@ class Table:
 
     @cached_property
     def _marks(self) -> dict[str, set[str]]:
-        return {name: proven_marks({cell.text for cell in self.column(name)}) for name in self.columns}
+        return {name: proven_marks(cell.text for cell in self.column(name)) for name in self.columns}
 
     @cached_property
     def _has_commas(self) -> bool:
@@ -89,11 +100,10 @@ class Table:
 
 
 def read_table(path: PathLike, known_columns: Iterable[str], *, max_rows: float = MAX_ROWS) -> Table:
-    """Read a table in any usual encoding, with any usual delimiter, below any title.
+    """Read a table below any title: from a workbook, or in any usual encoding with any usual delimiter.
 
     The header is the row most like `known_columns`, which match whatever their case and spacing.
     Other columns keep their own names, and a first column with none is called "index".
     """
-    path, known = as_path(path), list(known_columns)
-    sheet = read_sheet(path, known, max_rows)
-    return Table(path, sheet.columns, sheet.lines, known, sheet.delimiter)
+    known = list(known_columns)
+    return Table(read_sheet(as_path(path), known, max_rows), known)

@@ -1,6 +1,8 @@
 """Models and formulas in users' own files: loading them, and pointing at their mistakes."""
 
+import builtins
 import contextlib
+import linecache
 import os
 import re
 import site
@@ -14,6 +16,7 @@ from typing import Any
 from fdsolve.errors import InputError, unknown_name
 from fdsolve.model.problem import Problem, model_name
 from fdsolve.text.decoding import read_text
+from fdsolve.text.neighbours import Neighbours
 
 PYTHON_FILE = re.compile(r"(?P<path>.+\.py)(?::{1,2}(?P<name>[^:/\\]*))?", re.I | re.S)
 
@@ -78,19 +81,27 @@ def _run_file(path: Path) -> types.ModuleType:
     It is compiled afresh, since cached bytecode misses an edit made within the same second.
     """
     source, path = read_text(path), path.resolve()
-    module = types.ModuleType("_fdsolve_user_" + re.sub(r"\W", "_", path.stem))
-    folder = str(path.parent)
-    vars(module).update(__file__=str(path), __package__=module.__name__, __path__=[folder])
+    module = types.ModuleType(_module_name(path))
+    neighbours = Neighbours(path.parent)
+    vars(module).update(__file__=str(path), __package__=module.__name__, __path__=[str(path.parent)])
+    vars(module).update(__builtins__={**vars(builtins), "__import__": neighbours})
     sys.modules[module.__name__] = module
-    sys.path.insert(0, folder)
+    stat = path.stat()  # Python itself would find the source only in UTF-8
+    linecache.cache[str(path)] = stat.st_size, stat.st_mtime, source.splitlines(True), str(path)
     try:
-        with contextlib.redirect_stdout(sys.stderr):  # clear of any results
+        with neighbours.first_in_path(), contextlib.redirect_stdout(sys.stderr):  # clear of any results
             exec(compile(source, path, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         raise InputError(mistake(error) or f"{_short(path)}: {type(error).__name__}: {error}") from error
-    finally:  # last from now on, so that a neighbour cannot hide a module that the engine needs
-        sys.path[:] = [entry for entry in sys.path if entry != folder] + [folder]
     return module
+
+
+def _module_name(path: Path) -> str:
+    """One that no file of another folder has."""
+    name = "_fdsolve_user_" + re.sub(r"\W", "_", path.stem)
+    while name in sys.modules and sys.modules[name].__file__ != str(path):
+        name += "_"
+    return name
 
 
 def _is_users(filename: str) -> bool:

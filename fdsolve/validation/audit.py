@@ -13,7 +13,7 @@ from fdsolve.driver.settings import RTOL
 from fdsolve.errors import InputError
 from fdsolve.model.parameters import NOT_NEGATIVE
 from fdsolve.model.problem import Problem, model_name
-from fdsolve.output import PathLike, as_path, check_page_path
+from fdsolve.output import PathLike, as_path, check_writable, is_page, is_same_file
 from fdsolve.parallel.cluster import as_executor
 from fdsolve.parallel.workers import checked_workers
 from fdsolve.text.notebook import as_printed
@@ -40,6 +40,7 @@ class Audit:
     """
 
     _reviews: tuple[Review, ...]
+    _options: Options
 
     @property
     def checks(self) -> tuple[Check, ...]:
@@ -61,11 +62,17 @@ class Audit:
         return [json_row(check, ("source", "problem", "params", "printed")) for check in self.checks]
 
     def save(self, path: PathLike) -> None:
-        """Write one self-contained HTML file, with a part on each paper that can be read alone."""
-        from fdsolve.validation.report.articles import on_paper
-        from fdsolve.validation.report.page import write_page
+        """Write a self-contained .html report, with a part on each paper; or the rows as .xlsx."""
+        target = check_audit_path(path, [review.paper for review in self._reviews])
+        if is_page(target):
+            from fdsolve.validation.report.articles import on_paper
+            from fdsolve.validation.report.page import write_page
 
-        write_page(check_page_path(path), [on_paper(review) for review in self._reviews])
+            write_page(target, [on_paper(review) for review in self._reviews])
+        else:
+            from fdsolve.validation.workbook import write_audit
+
+            write_audit(target, self._reviews, self._options)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Audit) and self.checks == other.checks
@@ -92,8 +99,8 @@ def audit(
 ) -> Audit:
     """Recompute each printed number, and give it a verdict. Judge the paper's conclusions too.
 
-    `papers` is a CSV file with the columns source, problem, params, quantity and printed; or a TOML file
-    that names such a table and adds claims, or a dictionary with the same keys; or a paper from
+    `papers` is a CSV or .xlsx file with the columns source, problem, params, quantity and printed; or a
+    TOML file that names such a table and adds claims, or a dictionary with the same keys; or a paper from
     `problems.papers.PAPERS`; or a list of those. `models` gives the classes that they name, as a list or
     by name, such as `problems.CATALOGUE`.
 
@@ -107,7 +114,7 @@ def audit(
     listed = [papers] if isinstance(papers, str | os.PathLike | Paper | Mapping) else papers
     if not isinstance(listed, Sequence) or not listed:
         raise InputError(
-            f"papers is {papers!r}: give the path of a CSV or TOML file, a paper, or a list of those."
+            f"papers is {papers!r}: give the path of a CSV, .xlsx or TOML file, a paper, or a list of those."
         )
     chosen = [_as_paper(paper, _by_name(models)) for paper in listed]
     starts = {model: names for paper in chosen for model, names in paper.starts.items()}
@@ -124,7 +131,19 @@ def audit(
     with contextlib.nullcontext() if executor is None else as_executor(executor) as pool:
         Judge(options, InParallel(pool, progress, workers), starts).decide(claims)
     refuse_if_all_bad(claims)
-    return Audit(_reviews=reviews)
+    return Audit(_reviews=reviews, _options=options)
+
+
+def check_audit_path(path: PathLike, papers: Sequence[Paper]) -> Path:
+    """The path, if an audit of these papers can be saved there. Call it before long work."""
+    target = as_path(path)
+    if not (is_page(target) or target.suffix.lower() == ".xlsx"):
+        raise InputError(
+            f"Cannot save a report as {target.name}: end the name with .html, or .xlsx for the rows."
+        )
+    if any(paper.table and is_same_file(paper.table, target) for paper in papers):
+        raise InputError(f"The results would replace the table in {target}: give them another name.")
+    return check_writable(target)
 
 
 def _checked(options: Options) -> Options:

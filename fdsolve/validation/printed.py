@@ -10,16 +10,16 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from fdsolve.errors import InputError, unknown_name
+from fdsolve.errors import InputError, spelt_as, unknown_name
 from fdsolve.model.quantities import Solved
+from fdsolve.model.stage import mapping
 from fdsolve.output import PathLike
-from fdsolve.text.numerals import split_bound
 from fdsolve.text.table import Cell, read_table
 from fdsolve.text.user_code import file_and_member, load_class
 from fdsolve.text.values import made, parse_value, split_items
 from fdsolve.validation.batches import failed
 from fdsolve.validation.check import Check
-from fdsolve.validation.judge import Claim, Target
+from fdsolve.validation.judge import Claim
 from fdsolve.validation.paper import Paper
 from fdsolve.validation.wording import is_percentage
 
@@ -32,22 +32,22 @@ _QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 
 
 def read_printed(path: PathLike) -> list[Check]:
-    """A row for each printed number, with its digits as they were typed."""
+    """A row for each printed number, with the digits that its cell shows."""
     table = read_table(path, COLUMNS + _COMPUTED)
     if missing := [name for name in _REQUIRED if name not in table.columns]:
         raise InputError(
-            f"{table.path.name} has no column {missing[0]!r}. Its header must name: {', '.join(COLUMNS)}."
+            f"{table.name} has no column {missing[0]!r}. Its header must name: {', '.join(COLUMNS)}."
         )
     if "params" not in table.columns and (others := set(table.columns) - {*COLUMNS, *_COMPUTED, "index"}):
         raise InputError(
-            f"{table.path.name} has a column {min(others)!r} but no column 'params'. Put the parameters "
+            f"{table.name} has a column {min(others)!r} but no column 'params'. Put the parameters "
             'there, as in {"cost": 7}, or leave its cells empty for the defaults.'
         )
     if not len(table):
-        raise InputError(f"{table.path.name} has no rows under its header: add one for each printed number.")
+        raise InputError(f"{table.name} has no rows under its header: add one for each printed number.")
     return [
         Check(
-            source=row.cells["source"].text if "source" in row.cells else f"row {row.number}",
+            source=row.cells["source"].shown if "source" in row.cells else f"row {row.number}",
             problem=_name(row.cells["problem"]),
             params=_params(row.cells["params"]) if "params" in row.cells else {},
             quantity=_name(row.cells["quantity"]),
@@ -71,25 +71,33 @@ def with_files(paper: Paper) -> Paper:
 def claim_of(check: Check, paper: Paper) -> Claim:
     """A row with what to compute for it. One that cannot be set up has already failed."""
     try:
-        return Claim(check, _target(check, paper))
+        return _claim(check, paper)
     except Exception as error:  # a model is a user's code, and its failure is a result
         claim = Claim(check, None)
         claim.fail(replace(failed(error), bad_input=True))
         return claim
 
 
-def _target(check: Check, paper: Paper) -> Target:
-    if recipe := paper.recipes.get((check.problem, check.quantity)):
-        return recipe(**check.params)
+def _claim(check: Check, paper: Paper) -> Claim:
+    """Names are read in any letter case, since spreadsheets give capitals, and spelt as they are declared."""
+    check = replace(
+        check, problem=spelt_as(check.problem, [*paper.models, *(name for name, _ in paper.recipes)])
+    )
+    recipes = {
+        quantity: recipe for (name, quantity), recipe in paper.recipes.items() if name == check.problem
+    }
+    if (quantity := spelt_as(check.quantity, recipes)) in recipes:
+        return Claim(replace(check, quantity=quantity), recipes[quantity](**check.params))
     try:
         model = paper.models[check.problem]
     except KeyError:
-        if quantities := [quantity for problem, quantity in paper.recipes if problem == check.problem]:
-            raise unknown_name(f"quantity of {check.problem}", check.quantity, quantities) from None
+        if recipes:
+            raise unknown_name(f"quantity of {check.problem}", check.quantity, recipes) from None
         raise unknown_name("model", check.problem, paper.models) from None
     problem = made(model, check.params)
     problem.operator()
-    return Solved(problem, check.quantity)
+    quantity = spelt_as(check.quantity, ["value", "threshold", *mapping(problem, "quantities")])
+    return Claim(replace(check, quantity=quantity), Solved(problem, quantity))
 
 
 def _name(cell: Cell) -> str:
@@ -100,10 +108,9 @@ def _name(cell: Cell) -> str:
 
 def _printed(cell: Cell, quantity: str) -> str | None:
     """A bound keeps its sign. 29% is 0.29, unless the quantity is itself named as a percentage."""
-    if _NO_NUMBER.fullmatch(cell.text):
+    if _NO_NUMBER.fullmatch(cell.shown):
         return None
-    sign, rest = split_bound(cell.text)
-    bare = replace(cell, text=rest)
+    sign, bare = cell.without_bound()
     numeral = bare.numeral()
     if numeral is None or (math.isinf(bare.number()) and "inf" not in numeral):
         raise cell.error(

@@ -70,7 +70,7 @@ def percent(share: float) -> str:
 
 
 def is_percentage(quantity: str) -> bool:
-    return quantity.endswith("percent")
+    return quantity.casefold().endswith("percent")
 
 
 def assignments(params: Mapping[str, Any]) -> str:

@@ -1,10 +1,12 @@
+import pickle
 import subprocess
 import sys
 
 import pytest
 
+import fdsolve as fd
 from fdsolve.cli.scenario import load_model
-from fdsolve.parallel.serialise import pack
+from fdsolve.parallel.calls import Call, Serialised
 
 
 def edit(folder, old, new):
@@ -67,17 +69,36 @@ def test_a_file_named_like_a_library_does_not_replace_it(fdsolve, folder):
     assert hasattr(sys.modules["json"], "dumps")
 
 
-@pytest.mark.parametrize("statement", ["import ore_grades", "from . import ore_grades"])
-def test_a_model_and_its_neighbours_travel_by_value(folder, statement):
-    (folder / "ore_grades.py").write_text("def tonnes():\n    return 7\n")
-    edit(folder, "import fdsolve as fd", f"import fdsolve as fd\n{statement}")
-    edit(folder, "return 6", "return ore_grades.tonnes()")
-    serialised = pack(load_model("mine.py:Mine").model)
-    for name in ("mine.py", "ore_grades.py"):
-        (folder / name).unlink()
-    code = (
-        "import pickle, sys, fdsolve as fd\n"
-        "print(pickle.load(sys.stdin.buffer)(cost=4).payoff(fd.State({'price': 2})))"
+@pytest.mark.parametrize(
+    ("top", "inside"),
+    [
+        ("import ore_grades", "pass"),
+        ("from . import ore_grades", "pass"),
+        ("", "import ore_grades"),
+        ("", "from . import ore_grades"),
+        ("", "from ores import grades as ore_grades"),
+        ("", "import ores.grades; ore_grades = ores.grades"),
+    ],
+)
+def test_a_model_and_its_neighbours_travel_by_value(folder, top, inside):
+    grades = (
+        "import functools\n@functools.cache\ndef tonnes():\n    from assay import SEVEN\n    return SEVEN\n"
     )
+    (folder / "ores").mkdir()
+    files = {
+        "ore_grades.py": grades,
+        "ores/grades.py": grades,
+        "ores/__init__.py": "",
+        "assay.py": "SEVEN = 7",
+    }
+    for name, text in files.items():
+        (folder / name).write_text(text)
+    edit(folder, "import fdsolve as fd", f"import fdsolve as fd\n{top}")
+    edit(folder, "return 6", f"{inside}; return ore_grades.tonnes()")
+    payoff = load_model("mine.py:Mine").model(cost=4).payoff
+    serialised = pickle.dumps(Call(Serialised(payoff), fd.State({"price": 2})))
+    for name in ("mine.py", *files):
+        (folder / name).unlink()
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer)()); assert 'assay' not in sys.modules"
     worker = subprocess.run([sys.executable, "-c", code], input=serialised, capture_output=True, timeout=300)
-    assert worker.stdout.strip() == b"10", worker.stderr.decode()
+    assert (worker.stdout.strip(), worker.returncode) == (b"10", 0), worker.stderr.decode()

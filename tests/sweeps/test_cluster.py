@@ -10,6 +10,7 @@ import pytest
 
 import fdsolve as fd
 from fdsolve.parallel import cluster
+from fdsolve.parallel.serialise import Parcel
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -37,7 +38,10 @@ def test_killing_a_worker_loses_and_doubles_no_case(dask, python, until, thresho
     address, _, workers = dask
     Path("hold").touch()
     Path("model").mkdir()
-    Path("mine.py").rename("model/mine.py")  # where no worker can import it
+    text = Path("mine.py").read_text().replace("return RESERVES", "from ores import SIX\n        return SIX")
+    Path("model/mine.py").write_text(text)  # where no worker can import it, or its neighbour
+    Path("model/ores.py").write_text("SIX = 6")
+    Path("mine.py").unlink()
     command = ["sweep", "model/mine.py:Mine", "cost=91:120:30", "--scheduler", address, "--out", "s.csv"]
     process = python("-m", "fdsolve", *command)
     workers[until(holder)].kill()
@@ -47,6 +51,16 @@ def test_killing_a_worker_loses_and_doubles_no_case(dask, python, until, thresho
     table = pd.read_csv("s.csv")
     assert list(table.cost) == list(range(91, 121)) and set(table.status) == {"ok"}
     assert (abs(table.threshold - threshold(table.cost)) <= table.threshold_error).all()
+
+
+@pytest.mark.slow
+def test_a_time_limit_and_another_python_on_a_cluster(dask, mine, monkeypatch):
+    Path("hold").touch()
+    result = fd.sweep(mine, {"cost": [105, 90]}, scheduler=dask[0], timeout=2)
+    assert list(result.status) == ["lost: it passed the time limit of 2 s", "ok"]
+    monkeypatch.setattr(Parcel.__new__, "__defaults__", ("Python 3.9 and fdsolve 1.0.0",))
+    with pytest.raises(fd.InputError, match=r"A worker has Python 3\.1.*this run has Python 3\.9"):
+        fd.sweep(mine, {"cost": [90]}, scheduler=dask[0])
 
 
 @pytest.mark.slow

@@ -41,6 +41,8 @@ def test_csv_goes_to_standard_output_and_a_failure_gives_status_1(capsys, thresh
         ("cost=1:2:1e12", "--max-cases"),
         ("cost=1:2:5 --max-cases 4", "limit of 4"),
         ("cost=1:2:5 --max-cases many", "max_cases"),
+        ("cost=1,2 --timeout 0", "timeout"),
+        ("cost=1,2 --timeout soon", "timeout"),
         ("cost=1,2 --resume", "--out"),
         ("cost=1,2 --plot nowhere/p.png", "no folder"),
         ("rtol=1e-3,1e-4", "--rtol"),
@@ -57,6 +59,7 @@ def test_bad_input_gives_status_2_before_any_case(capsys, calls, words, message)
     [
         ("s.csv", signal.SIGINT),
         ("s.h5", signal.SIGKILL),
+        ("s.xlsx", signal.SIGKILL),
         pytest.param("s.csv", signal.SIGKILL, marks=pytest.mark.slow),
         pytest.param("s.h5", signal.SIGINT, marks=pytest.mark.slow),
     ],
@@ -72,6 +75,9 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(python, until, calls, out,
     )
     until(lambda: finished() == 5 and "105" in Path("calls.log").read_text().split()[-1])
     (worker,) = process.children()
+    with pytest.raises(fd.InputError, match=f"Another sweep is writing {out}"):
+        fd.load_sweep(out).save(out)
+    assert main([*HELD, "--out", out, "--resume"]) == main([*HELD, "price=40", "--out", out]) == 2
     process.send_signal(stop)
     errors = process.communicate()[1]
     until(lambda: is_gone(worker))
@@ -80,10 +86,11 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(python, until, calls, out,
     Path("hold").unlink()
     calls()
     assert main([*HELD, "--out", out, "--resume"]) == 0
-    assert [cost for _, cost in calls()] == [105, 106, 107, 108, 109]
+    assert [cost for _, cost in calls()] == [100, 105, 106, 107, 108, 109]  # the first is the witness
     assert [(row["cost"], row["status"]) for row in fd.load_sweep(out).to_rows()] == [
         (cost, "ok") for cost in range(100, 110)
     ]
+    assert not list(Path().glob(".*"))
 
 
 @pytest.mark.parametrize("out", ["s.csv", "s.h5"])
@@ -110,3 +117,10 @@ def test_a_refused_write_leaves_the_earlier_file_whole(python, mine):
     assert process.returncode == 2 and "Cannot write s.partial.csv" in errors and "Traceback" not in errors
     assert Path("s.csv").read_bytes() == before
     assert 5 < sum(fd.load_sweep("s.partial.csv").status == "ok") < 50
+
+
+def test_csv_on_standard_output_is_utf8_in_any_encoding(python, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    Path("cases.csv").write_text("label,cost\nŁódź €,90\n", encoding="utf-8")
+    process = python("-m", "fdsolve", "sweep", "mine.py", "--cases", "cases.csv", encoding="utf-8")
+    assert "\nŁódź €,90," in process.communicate()[0]

@@ -2,6 +2,7 @@ import csv
 import errno
 import json
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import xarray as xr
 import fdsolve as fd
 
 COSTS = {"cost": [90.0, 95.0, -1.0, 100.0, 110.0]}
-both_formats = pytest.mark.parametrize("out", ["s.csv", "s.h5"])
+all_formats = pytest.mark.parametrize("out", ["s.csv", "s.h5", "s.xlsx"])
 
 
 def interrupt(model, out, after, ranges=COSTS, **options):
@@ -28,7 +29,7 @@ def files():
     return {path.name: path.read_bytes() for path in Path().glob("*s.*") if path.suffix != ".log"}
 
 
-@both_formats
+@all_formats
 def test_a_saved_sweep_loads_as_it_was(mine, out):
     cases = [{"my/label": 'é "a",\nb', "case": "x", "cost": -1}, {"case": "y", "taxed": True}]
     result = fd.sweep(mine, {"grades": [[1], [1, 2]], "kind": ["open", "deep"]}, cases=cases, rtol=1e-3)
@@ -46,7 +47,7 @@ def test_a_changed_number_is_noticed(mine):
         fd.load_sweep("s.h5")
 
 
-@both_formats
+@all_formats
 def test_a_sweep_of_one_case_has_no_axes(mine, out):
     fd.sweep(mine, out=out)
     assert fd.load_sweep(out).quantities["value"] == fd.solve(mine()).quantities["value"]
@@ -80,18 +81,16 @@ def test_labels_cannot_become_formulas_and_numbers_stay_numbers(mine):
     assert list(fd.load_sweep("s.csv").to_pandas()["=label"][:-1]) == labels
 
 
-@both_formats
+@all_formats
 def test_resuming_solves_only_what_is_left(mine, load_mine, calls, out):
     interrupt(mine, out, after=3)
     assert list(fd.load_sweep(out).status == "pending") == [False, False, False, True, True]
     calls()
-    Path("mine.py").write_text(
-        "# A comment and a new function change nothing.\n" + Path("mine.py").read_text()
-    )
+    Path("mine.py").write_text("# A comment changes nothing.\n" + Path("mine.py").read_text())
     resumed = fd.sweep(load_mine(), COSTS, out=out, resume=True)
-    assert [cost for _, cost in calls()] == [100, 110]
+    assert [cost for _, cost in calls()] == [90, 100, 110]  # the first is the witness
     pd.testing.assert_frame_equal(resumed.to_pandas(), fd.sweep(mine, COSTS).to_pandas())
-    assert set(files()) == ({"s.csv", "s.csv.json"} if out == "s.csv" else {"s.h5"})
+    assert set(files()) == ({"s.csv", "s.csv.json"} if out == "s.csv" else {out})
 
 
 def test_a_csv_cut_anywhere_resumes_to_the_same_file(mine):
@@ -108,7 +107,7 @@ def test_a_csv_cut_anywhere_resumes_to_the_same_file(mine):
         assert Path("s.csv").read_bytes() == whole
 
 
-@both_formats
+@all_formats
 @pytest.mark.parametrize(
     ("ranges", "options", "edit", "message"),
     [
@@ -130,7 +129,7 @@ def test_resuming_another_sweep_is_refused(mine, load_mine, out, ranges, options
     assert files() == before
 
 
-@both_formats
+@all_formats
 def test_an_earlier_file_stays_until_the_new_sweep_is_complete(mine, calls, out):
     fd.sweep(mine, {"price": [10]}, out=out)
     before = files()
@@ -138,11 +137,11 @@ def test_an_earlier_file_stays_until_the_new_sweep_is_complete(mine, calls, out)
     assert files().items() > before.items()
     calls()
     fd.sweep(mine, COSTS, out=out, resume=True)
-    assert [cost for _, cost in calls()] == [110]
+    assert [cost for _, cost in calls()] == [90, 110]
     assert files().keys() == before.keys() and len(fd.load_sweep(out)) == 5
 
 
-@both_formats
+@all_formats
 def test_a_full_disk_is_named_and_keeps_the_results_so_far(mine, monkeypatch, out):
     real, room = os.write, [7]
 
@@ -182,7 +181,7 @@ def test_damaged_foreign_and_oversized_files_are_refused(mine):
         fd.load_sweep("s.h5")
 
 
-@pytest.mark.parametrize("name", ["sweep.h5", "sweep.csv"])
+@pytest.mark.parametrize("name", ["sweep.h5", "sweep.csv", "sweep.xlsx"])
 def test_files_of_format_1_still_load(threshold, name):
     loaded = fd.load_sweep(Path(__file__).parent / "format_1" / name)
     assert loaded.axes == {"case": (0, 1), "sigma": (0.2, 0.3, -1)}
@@ -192,3 +191,60 @@ def test_files_of_format_1_still_load(threshold, name):
         abs(found.value[:, :2] - threshold(np.c_[[80, 120]], np.array([0.2, 0.3]))) <= found.error[:, :2]
     ).all()
     assert loaded.status[1, 2] == "sigma is -1: it must be > 0."
+
+
+@pytest.mark.parametrize("name", ["unfinished.h5", "unfinished.csv"])
+def test_a_sweep_killed_in_version_1_0_0_still_loads_and_is_never_overwritten(mine, threshold, name):
+    shutil.copytree(Path(__file__).parent / "format_1", ".", dirs_exist_ok=True)
+    with pytest.raises(fd.InputError, match="version of fdsolve"):
+        fd.sweep(mine, COSTS, out=name, resume=True)
+    fd.sweep(mine, COSTS, out=name)
+    for path in (Path(__file__).parent / "format_1" / name, name.replace(".", ".partial-1.")):
+        loaded = fd.load_sweep(path)
+        assert list(loaded.status) == ["ok", "ok", "cost is -1: it must be > 0.", "pending", "pending"]
+        assert loaded.quantities["threshold"].value[:2] == pytest.approx(threshold(np.r_[90, 95]), rel=1e-4)
+
+
+@all_formats
+@pytest.mark.parametrize("finished_before", [False, True])
+def test_forgetting_to_resume_keeps_the_unfinished_sweep(mine, calls, caplog, out, finished_before):
+    first, second = (out.replace(".", f".partial-{number}.") for number in (1, 2))
+    if finished_before:
+        fd.sweep(mine, {"price": [10]}, out=out)
+    interrupt(mine, out, after=4)
+    interrupt(mine, out, after=1, ranges={"price": [11, 12]})
+    assert f"is kept as {first}" in caplog.text
+    with pytest.raises(fd.InputError, match=f"This sweep is in {first}"):
+        fd.sweep(mine, COSTS, out=out, resume=True)
+    interrupt(mine, out, after=1)
+    assert [sum(fd.load_sweep(name).status != "pending") for name in (first, second)] == [4, 1]
+    calls()
+    fd.sweep(mine, COSTS, out=out, resume=True)
+    assert [cost for _, cost in calls()] == [90, 110]
+    assert not Path(first).exists() and list(fd.load_sweep(second).status) == ["ok", "pending"]
+
+
+def test_a_partial_file_that_cannot_be_read_is_kept_too(mine):
+    Path("s.partial.csv").write_text("cost,value\n90,51\n")
+    fd.sweep(mine, {"cost": [90]}, out="s.csv")
+    assert Path("s.partial-1.csv").read_text() == "cost,value\n90,51\n"
+
+
+@pytest.mark.parametrize("other", ["s.csv", "./link.csv", "s.partial.csv"])
+def test_a_second_sweep_in_the_same_process_is_refused(mine, other):
+    def intrude(done, total):
+        with pytest.raises(fd.InputError, match="Another sweep is writing"):
+            fd.sweep(mine, {"price": [10]}, out=other)
+
+    Path("link.csv").symlink_to("s.csv")
+    fd.sweep(mine, {"cost": [90]}, out="s.csv", progress=intrude)
+    assert fd.load_sweep("s.csv").axes == {"cost": (90,)} and not list(Path().glob(".*"))
+
+
+def test_a_disk_without_locks_gets_a_warning(mine, monkeypatch, caplog):
+    def unsupported(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", unsupported)
+    assert fd.sweep(mine, {"cost": [90]}, out="s.csv").failed == 0
+    assert "s.csv cannot be locked" in caplog.text

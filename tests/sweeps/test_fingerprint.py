@@ -3,7 +3,7 @@ import types
 
 import pytest
 
-from fdsolve.sweeps.fingerprint import fingerprint
+from fdsolve.sweeps.fingerprint import Fingerprint
 
 SOURCE = '''
 import functools
@@ -22,6 +22,19 @@ def scale():
 def shifted(by):
     return lambda x: x + by
 
+class Levy:
+    def __init__(self, size):
+        self.size = size
+
+    def add(self, x):
+        return x + self
+
+    def __radd__(self, x):
+        return x * self.size
+
+CAP, LEVY = 50, Levy(1)
+shift = 8
+
 class Base:
     @property
     def horizon(self):
@@ -35,6 +48,8 @@ class Model(Base):
         with LOCK:
             CALLS.append(x)
             CACHE[x] = 0
+        x[x > CAP] = CAP
+        x = LEVY.add(self.shift(x))
         return [TAXES[k] * CURVE * scale() * helpers.rate() for k in {"north", "south"}]
 '''
 
@@ -46,7 +61,7 @@ def digest(monkeypatch):
             module = types.ModuleType(name)
             monkeypatch.setitem(sys.modules, name, module)
             exec(source.replace(old, new), vars(module))
-        return fingerprint(module.Model)
+        return Fingerprint(module.Model).digest
 
     return of
 
@@ -61,6 +76,10 @@ def digest(monkeypatch):
         ("n 10", "n 11"),
         ("=5", "=6"),
         (".07", ".08"),
+        ("= 50", "= 60"),
+        ("Levy(1)", "Levy(2)"),
+        ("* self.size", "/ self.size"),
+        ("{}, thr", "{1: 0}, thr"),
     ],
 )
 def test_whatever_the_model_reads_counts(digest, edit):
@@ -68,8 +87,7 @@ def test_whatever_the_model_reads_counts(digest, edit):
 
 
 @pytest.mark.parametrize(
-    "edit",
-    [("What it", "All it"), ("\nclass", "\n\n# note\nclass"), ("(), 1", "(), 2"), ("[], {}", "[1], {1: 0}")],
+    "edit", [("\nclass", "\n\n# note\nclass"), ("(), 1", "(), 2"), ("shift = 8", "shift = 9")]
 )
-def test_comments_scratch_and_unrelated_code_do_not(digest, edit):
+def test_comments_and_a_notebooks_other_values_do_not(digest, edit):
     assert digest(*edit) == digest()

@@ -136,8 +136,40 @@ def test_bad_input_is_named_and_loses_nothing(mine, ranges, options, message):
     assert {path.name: path.read_text() for path in Path().glob("*old*")} == {"old.csv": "earlier results"}
 
 
-@pytest.mark.parametrize("out", ["nowhere/s.csv", "s.xlsx"])
+@pytest.mark.parametrize("out", ["nowhere/s.csv", "s.txt"])
 def test_the_output_is_checked_before_any_case(mine, calls, out):
     with pytest.raises(fd.InputError, match=out):
         fd.sweep(mine, {"cost": [90]}, out=out)
     assert calls() == []
+
+
+@pytest.mark.parametrize(
+    "indexed",
+    [
+        lambda table: table.set_index("cost"),
+        lambda table: table.set_index(["cost", "sigma"]),
+        lambda table: table.set_index("cost", drop=False),
+        lambda table: table.set_axis([7, 3]),
+    ],
+)
+def test_a_tables_index_sets_a_parameter_as_a_column_does(mine, threshold, indexed):
+    cases = indexed(pd.DataFrame({"cost": [90, 110], "sigma": [0.2, 0.3]}))
+    before = cases.copy()
+    table = fd.sweep(mine, cases=cases).to_pandas()
+    assert list(table.columns[:3]) == ["cost", "sigma", "price"] and cases.equals(before)
+    assert list(table.threshold) == pytest.approx([threshold(90, 0.2), threshold(110, 0.3)], rel=1e-4)
+
+
+def test_another_index_labels_the_rows_unless_it_is_in_doubt(mine, caplog):
+    cases = pd.DataFrame({"cost": [90, 110]}, index=["north", "south"])
+    assert list(fd.sweep(mine, cases=cases).to_pandas()["index"]) == ["north", "south"]
+    cases.index = pd.Index([0.2, 0.3], name="volatility")
+    assert list(fd.sweep(mine, cases=cases).to_pandas().volatility) == ["0.2", "0.3"]
+    assert "'volatility' in cases is no parameter" in caplog.text
+    for doubtful, message in [
+        (cases.rename_axis("sigam"), "Did you mean 'sigma'"),
+        (cases.rename_axis("cost"), "as its index and as a column"),
+        (pd.concat([cases, cases], axis=1), "'cost' twice"),
+    ]:
+        with pytest.raises(fd.InputError, match=message):
+            fd.sweep(mine, cases=doubtful)

@@ -100,7 +100,8 @@ def test_a_cell_keeps_its_printed_digits_and_its_row():
         ("90,0.2\n100,0.3\n", "no parameter"),
         ("cost\n", "no cases"),
         ("\n", "empty"),
-        (b"PK\3\4\x14\0\6\0", "workbook"),
+        (b"PK\3\4\x14\0\6\0", "damaged, or is not an .xlsx"),
+        (b"\xd0\xcf\x11\xe0\xa1", "an .xls workbook"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_named(mine, content, message):

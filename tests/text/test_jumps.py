@@ -1,6 +1,5 @@
 """Jumps in equations, and distributions as the values of parameters."""
 
-import pickle
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ import fdsolve as fd
 from fdsolve.model.choices import Choices
 from fdsolve.model.equality import same
 from fdsolve.parallel.serialise import pack
-from fdsolve.sweeps.fingerprint import fingerprint
+from fdsolve.sweeps.fingerprint import Fingerprint
 from fdsolve.text import equation
 from fdsolve.text.mathml import mathml
 from fdsolve.text.ranges import parse_range
@@ -103,11 +102,15 @@ def test_a_typeset_jump_keeps_its_symbols_and_a_name_stays_text():
 
 def test_distributions_are_told_apart_by_their_chances_alone():
     first = [*distributions(2.0), *distributions(3.0)]
+
+    def fingerprint(distribution):
+        return Fingerprint(fd.Problem, distribution).digest
+
     digests = list(map(fingerprint, first))
     for distribution in first:
         distribution.median(), getattr(distribution, "rvs", distribution.mean)()
     again = [
-        pickle.loads(pack(each)) if type(getattr(each, "dist", 0)) is not Wedge else each
+        pack(each).open().thing if type(getattr(each, "dist", 0)) is not Wedge else each
         for each in (*distributions(2), *distributions(3))
     ]
     assert np.array_equal([[same(a, b) for a in first] for b in again], np.eye(len(first)))
