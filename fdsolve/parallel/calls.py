@@ -1,8 +1,9 @@
 """One call of a function, as it is handed to an executor."""
 
+import pickle
 import threading
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 from fdsolve.parallel.child import Child
@@ -32,25 +33,29 @@ class Call:
     def __call__(self) -> Any:
         if self._serialised.timeout is None:
             return self._serialised.function(self._item)
-        return _PackedCall(*self._packed())()
+        return _run(*self._packed())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _PackedCall, self._packed()
+        return partial, (pickle.loads, pickle.dumps(_RunOnLoading(self._packed())))
 
     def _packed(self) -> tuple[Parcel, Parcel, float | None]:
         return self._serialised.packed, pack(self._item), self._serialised.timeout
 
 
-class _PackedCall:
-    """Unpacked only when it is called, so that a scheduler on the way never runs the user's code."""
+class _RunOnLoading:
+    """A call travels as plain bytes. So a scheduler on the way needs neither fdsolve nor the user's code,
+    and a worker that cannot load them fails the call instead of dying.
+    """
 
-    def __init__(self, function: Parcel, item: Parcel, timeout: float | None) -> None:
-        self._function, self._item, self._timeout = function, item, timeout
+    def __init__(self, arguments: tuple[Parcel, Parcel, float | None]) -> None:
+        self._arguments = arguments
 
-    def __call__(self) -> Any:
-        if self._timeout is None:
-            return _opened(self._function).call(self._item)
-        return _in_child(self._function, self._item, self._timeout)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _run, self._arguments
+
+
+def _run(function: Parcel, item: Parcel, timeout: float | None) -> Any:
+    return _opened(function).call(item) if timeout is None else _in_child(function, item, timeout)
 
 
 _opened = lru_cache(maxsize=4)(Parcel.open)

@@ -112,6 +112,13 @@ def _pass_on(future: Future[Any], inner: Future[Any]) -> None:
             future.set_exception(BrokenExecutor("the scheduler cancelled it, or is gone"))
         elif type(inner.exception()).__name__ == "KilledWorker":
             future.set_exception(BrokenExecutor("every worker that tried it died"))
+        elif isinstance(inner.exception(), ImportError):
+            future.set_exception(
+                InputError(
+                    f"A worker cannot load the work ({inner.exception()}): install there the same Python, "
+                    "fdsolve and libraries as here."
+                )
+            )
         elif inner.exception():
             future.set_exception(inner.exception())
         else:

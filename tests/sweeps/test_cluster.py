@@ -3,7 +3,9 @@
 import json
 import socket
 import subprocess
+import sys
 from pathlib import Path
+from types import ModuleType
 
 import pandas as pd
 import pytest
@@ -54,10 +56,15 @@ def test_killing_a_worker_loses_and_doubles_no_case(dask, python, until, thresho
 
 
 @pytest.mark.slow
-def test_a_time_limit_and_another_python_on_a_cluster(dask, mine, monkeypatch):
+def test_a_time_limit_and_workers_with_other_software(dask, mine, monkeypatch):
     Path("hold").touch()
     result = fd.sweep(mine, {"cost": [105, 90]}, scheduler=dask[0], timeout=2)
     assert list(result.status) == ["lost: it passed the time limit of 2 s", "ok"]
+    library = ModuleType("ores")
+    library.__file__ = "/site-packages/ores.py"
+    monkeypatch.setitem(sys.modules, "ores", library)
+    with pytest.raises(fd.InputError, match="A worker cannot load the work.*'ores'"):
+        fd.sweep(mine, {"cost": [90], "grades": [[library]]}, scheduler=dask[0])
     monkeypatch.setattr(Parcel.__new__, "__defaults__", ("Python 3.9 and fdsolve 1.0.0",))
     with pytest.raises(fd.InputError, match=r"A worker has Python 3\.1.*this run has Python 3\.9"):
         fd.sweep(mine, {"cost": [90]}, scheduler=dask[0])
