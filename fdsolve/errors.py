@@ -6,7 +6,18 @@ from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
 
-_SHORTAGES = ("ENOSPC", "EDQUOT", "EFBIG", "ENOMEM", "EMFILE", "ENFILE", "EAGAIN", "EIO", "ESTALE")
+_SHORTAGES = (
+    "ENOSPC",
+    "EDQUOT",
+    "EFBIG",
+    "ENOMEM",
+    "EMFILE",
+    "ENFILE",
+    "EAGAIN",
+    "EIO",
+    "ESTALE",
+    "ETIMEDOUT",
+)
 
 
 class InputError(ValueError):

@@ -62,7 +62,7 @@ class Line:
     def __init__(
         self, matrix: np.ndarray, rising: int, sources: Sequence[tuple[int, Term]], lower: float, upper: float
     ) -> None:
-        roots, vectors = np.linalg.eig(matrix)
+        roots, vectors = map(np.real_if_close, np.linalg.eig(matrix))  # NumPy 2.5 makes them complex
         order = np.argsort(roots)
         self.roots, self.vectors, self.falling = roots[order], vectors[:, order], len(matrix) - rising
         self.sources, self.shares = sources, np.linalg.inv(self.vectors)

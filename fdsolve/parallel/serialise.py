@@ -7,7 +7,7 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -91,6 +91,8 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         if is_distribution(thing) and type(thing).__name__ == "Normal":
             return object.__new__, (type(thing),), vars(thing)
+        if type(thing) is cached_property:  # which holds a lock before Python 3.12
+            return cached_property, (thing.func,), {"attrname": thing.attrname}
         if CATALOGUE in sys.modules and is_catalogue(_home(thing)):
             self._uses_catalogue = True
         return super().reducer_override(thing)
@@ -129,6 +131,16 @@ class _Packer(_Pickler):
         return super().reducer_override(thing)
 
 
+class _Namer(_Pickler):
+    """Sends the names of modules that can be imported, which a file that was merely run cannot."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        module = sys.modules.get(name := _home(thing) or "")
+        if module and name != "__main__" and module.__spec__ is None and is_users(name):
+            raise pickle.PicklingError(f"{name} cannot be imported")
+        return super().reducer_override(thing)
+
+
 def _home(thing: Any) -> str | None:
     """The module under whose name a thing would be pickled."""
     if isinstance(thing, ModuleType):
@@ -142,12 +154,13 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
 
 def pack(thing: Any) -> Parcel:
     """With as much of the user's code as can be sent: at the least, the names of its modules."""
-    for neighbours in (True, False):
-        with contextlib.suppress(Exception):
-            return _Packer().parcel(thing, neighbours=neighbours)
+    with contextlib.suppress(Exception):
+        return _Packer().parcel(thing, neighbours=True)
     try:
-        return _Pickler().parcel(thing)
+        return _Packer().parcel(thing)
     except Exception as error:
+        with contextlib.suppress(Exception):
+            return _Namer().parcel(thing)
         raise InputError(
             f"The model cannot be sent to another process ({error}). Open files, locks and connections "
             "inside its methods instead of keeping them."

@@ -141,6 +141,8 @@ def _with_index(table: Any) -> tuple[Any, list[Any]]:
 
 
 def _is_blank(given: Any) -> bool:
+    if type(given).__name__ == "NAType":  # pandas' own, in a table of nullable columns
+        return True
     return not given.strip() if isinstance(given, str) else is_number(given) and math.isnan(given)
 
 
@@ -163,6 +165,7 @@ def _check_label(place: str, name: str, texts: list[str], family: Family, *, ind
             "The index %s is no parameter, so it only labels the rows.", place
         )
     elif nearest or has_values:
+        nearest = nearest or nearest_column(re.split(r"\s*[(\[]", name)[0], family.names)  # without a unit
         hint = f" Did you mean {nearest!r}?" if nearest else ""
         raise InputError(
             f"{place}: there is no such parameter.{hint} Choose from: {', '.join(family.names)}. "

@@ -2,11 +2,13 @@
 
 import itertools
 import math
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
+from fdsolve.sweeps.fingerprint import what_changed
 from fdsolve.text.values import format_value, jsonable
 
 STATUS = "status"
@@ -17,8 +19,8 @@ _NOT_FINITE = ("inf", "-inf", "nan")
 class Design:
     """The cases are each row of `cases` with each combination of `ranges`, the last range moving fastest.
 
-    `cases` and `labels` are held by column. `params` are the fixed parameters, and `source` is a
-    digest of the model's code. Once a case is solved, its number and a digest of what it returns follow.
+    `cases` and `labels` are held by column. `params` are the fixed parameters, and `source` is the
+    model's fingerprint and, after a space, any `witness`.
     """
 
     problem: str
@@ -28,6 +30,15 @@ class Design:
     labels: dict[str, list[str]]
     cases: dict[str, list[Any]]
     ranges: dict[str, list[Any]]
+
+    @property
+    def witness(self) -> tuple[int, str] | None:
+        """The number of a solved case, and a digest of what its functions return."""
+        found = re.fullmatch(r"\S+ ([0-9]{1,18}) (\S+)", self.source)
+        return (int(found[1]), found[2]) if found and int(found[1]) < self.size else None
+
+    def with_witness(self, index: int, returns: str) -> "Design":
+        return replace(self, source=f"{self.source.partition(' ')[0]} {index} {returns}")
 
     @cached_property
     def row_axis(self) -> str | None:
@@ -131,8 +142,8 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
             if old[part].get(name) != new[part].get(name):
                 was, now = (_shown(document[part].get(name)) for document in (old, new))
                 yield f"{name} was {was}, and is now {now}"
-    if old["source"].split()[:1] != new["source"].split()[:1]:
-        yield "the model's code has changed, or a value that it uses, or the version of fdsolve or of Python"
+    if change := what_changed(old["source"].partition(" ")[0], new["source"].partition(" ")[0]):
+        yield change
 
 
 def _shown(value: Any) -> str:

@@ -8,11 +8,14 @@ import ast
 import contextlib
 import hashlib
 import inspect
+import os
 import traceback
 from collections.abc import Iterator, Mapping
 from functools import cached_property, lru_cache
+from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
+from urllib.parse import quote, unquote
 
 import numpy as np
 
@@ -23,11 +26,15 @@ from fdsolve.text.neighbours import inner_imports, source_of, syntax_of
 from fdsolve.version import VERSION
 
 _ATOMS = bool | int | float | complex | str | bytes | range | None
+_SHORT = 6  # hexadecimal digits
 _BEFORE_SWEEP: dict[str, str] = {}  # by the digest that a model had after a sweep in this process
 
 
 class Fingerprint:
-    """The `digest` of a model's class and of other things, such as its parameters."""
+    """The `digest` of a model's class and of other things, such as its parameters.
+
+    After it, behind commas, come short ones of files and plain globals by name, to tell what has changed.
+    """
 
     def __init__(self, model: type, *others: Any) -> None:
         self._things = model, *others
@@ -36,12 +43,21 @@ class Fingerprint:
         self._scripts = {
             frame.f_code.co_filename for frame, _ in traceback.walk_stack(inspect.currentframe())
         }
-        now = self._digest(*self._things)
+        self._named: set[str] = set()
+        now = self._whole()
         self.digest = _BEFORE_SWEEP.get(now, now)
 
     def forgive_running(self) -> None:
         """What the model has done to itself meanwhile, such as filling a cache, is to count as no change."""
-        _BEFORE_SWEEP[self._digest(*self._things)] = self.digest
+        _BEFORE_SWEEP[self._whole()] = self.digest
+
+    def _whole(self) -> str:
+        self._named.clear()
+        digest = self._digest(*self._things)
+        return ",".join([digest, *sorted(self._named)])
+
+    def _name(self, name: str, thing: Any) -> None:
+        self._named.add(f"{quote(name)}:{self._digest(thing)[:_SHORT]}")
 
     def _digest(self, *things: Any) -> str:
         digest, stack = hashlib.sha256(VERSION.encode()), list(things)
@@ -64,6 +80,8 @@ class Fingerprint:
             return list(thing)
         if isinstance(thing, set | frozenset):
             return sorted(map(self._digest, thing))
+        if thing is os.environ:  # most of it differs from run to run
+            return []
         if isinstance(thing, Mapping):
             return [part for pair in thing.items() for part in pair]
         if isinstance(thing, np.ndarray | np.generic):
@@ -94,12 +112,16 @@ class Fingerprint:
         file = members.get("__file__")
         if not file or file in self._scripts or members.get("__name__") == "__main__":
             return ""
-        return _syntax_digest(source_of(file))
+        self._name(PurePath(file).name, source := _syntax_digest(source_of(file)))
+        return source
 
     def _named_by(self, function: FunctionType) -> list[Any]:
         """Its globals, the modules that it imports, and whatever it may take from any of those modules."""
-        named = [function.__globals__.get(name) for name in sorted(globals_in(function.__code__))]
-        named += inner_imports(function).values()
+        used = {name: function.__globals__.get(name) for name in sorted(globals_in(function.__code__))}
+        for name, thing in used.items():
+            if thing is not None and isinstance(thing, _ATOMS | PurePath):
+                self._name(name, thing)
+        named = [*used.values(), *inner_imports(function).values()]
         modules = [thing for thing in named if isinstance(thing, ModuleType)]
         names = sorted(names_in(function.__code__))
         for module in modules:
@@ -107,6 +129,17 @@ class Fingerprint:
             modules += [each for each in members if isinstance(each, ModuleType) and each not in modules]
             named += members
         return named
+
+
+def what_changed(before: str, now: str) -> str:
+    """Between two digests, in words; "" if nothing has."""
+    if before == now:
+        return ""
+    old, new = (set(digest.split(",")[1:]) for digest in (before, now))
+    names = sorted({unquote(part.partition(":")[0]) for part in old ^ new}) if old else []
+    if names:
+        return f"the model's code has changed, or a value that it uses (see {', '.join(names)})"
+    return "the model's code has changed, or a value that it uses, or the version of fdsolve or of Python"
 
 
 @lru_cache
@@ -144,7 +177,7 @@ def _object_parts(thing: Any) -> list[Any]:
             return makeup(thing)
         if callable(thing) or isinstance(thing, classmethod):
             if hasattr(thing, "__wrapped__"):
-                return [thing.__wrapped__]
+                return [thing.__wrapped__, getattr(thing, "registry", None)]  # that of singledispatch
             if isinstance(thing, FunctionType):
                 return [thing.__qualname__]
         recipe = thing.__reduce_ex__(4)

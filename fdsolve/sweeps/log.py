@@ -8,39 +8,42 @@ from pathlib import Path
 from fdsolve.output import WriteError, replacing
 from fdsolve.sweeps import journal
 from fdsolve.sweeps.csv_file import Lines
+from fdsolve.sweeps.design import Design
 from fdsolve.sweeps.formats import file_format, is_csv
-from fdsolve.sweeps.outcomes import OK, Outcomes
-from fdsolve.sweeps.plan import SweepPlan
+from fdsolve.sweeps.outcomes import Outcomes
 
 SAVE_EVERY = 1.0  # seconds between saves of a file with a journal, at least
 SAVE_SHARE = 0.02  # of the time, at most
 QUICK_SAVE = 0.5  # seconds that a save may take after Ctrl-C
 
 
-def log_to(path: Path, plan: SweepPlan, outcomes: Outcomes) -> "Log":
-    return (_CsvLog if is_csv(path) else _JournalLog)(path, plan, outcomes)
+def log_to(path: Path, design: Design, outcomes: Outcomes) -> "Log":
+    return (_CsvLog if is_csv(path) else _JournalLog)(path, design, outcomes)
 
 
 class Log:
     """Lines are added unbuffered, so that a killed process loses at most the one it was writing."""
 
-    def __init__(self, path: Path, plan: SweepPlan, outcomes: Outcomes) -> None:
-        self._path, self._plan, self._outcomes = path, plan, outcomes
-        self._design = plan.design
+    def __init__(self, path: Path, design: Design, outcomes: Outcomes) -> None:
+        self._path, self._design, self._outcomes = path, design, outcomes
         self._format = file_format(path)
         self._descriptor: int | None = None
 
     def save(self) -> None:
         """Write all that is known, and get ready to add to it."""
         self.close()
-        self._design = self._plan.witnessed(self._outcomes)
         self._format.write(self._path, self._design, self._outcomes)
 
-    def add(self, index: int) -> None:
-        if self._design is self._plan.design and self._outcomes.status[index] == OK:
-            self.save()  # the design gains its witness
-        else:
+    def add(self, index: int, design: Design) -> None:
+        """Record a case's outcome, with the design as it now is: it may have gained a witness."""
+        if design is self._design:
             self._add(index)
+        else:
+            self._design = design
+            self.save()
+
+    def finish(self, out: Path) -> None:
+        self._format.write(out, self._design, self._outcomes)
 
     def _add(self, index: int) -> None:
         raise NotImplementedError

@@ -14,12 +14,14 @@ _FIRST = {"value": (-2, 0), "threshold": (-1, 0)}
 class Outcome(NamedTuple):
     """`ok` or the reason, and the (value, error) of each quantity that was computed.
 
-    `traps` are the warnings about its declaration, which are not saved.
+    `traps` are the warnings about its declaration, and `returns` may be the digest of what its functions
+    return. Neither is saved with it.
     """
 
     status: str
     quantities: Mapping[str, tuple[float, float]]
     traps: tuple[str, ...] = ()
+    returns: str = ""
 
 
 def _is_final(status: str) -> bool:

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence, Sized
-from dataclasses import MISSING, dataclass, field, is_dataclass, replace
+from dataclasses import MISSING, dataclass, is_dataclass
 from itertools import islice
 from typing import Any
 
@@ -19,8 +19,6 @@ from fdsolve.sweeps.case_solver import CaseSolver
 from fdsolve.sweeps.cases import Rows, read_rows
 from fdsolve.sweeps.design import STATUS, Design, result_columns
 from fdsolve.sweeps.fingerprint import Fingerprint
-from fdsolve.sweeps.outcomes import OK, Outcomes
-from fdsolve.sweeps.witness import returns_digest
 from fdsolve.text.family import Family
 from fdsolve.text.values import jsonable
 
@@ -43,7 +41,6 @@ class SweepPlan:
     solver: CaseSolver
     columns: Mapping[str, list[Any]]
     fingerprint: Fingerprint
-    _returns: dict[int, str] = field(default_factory=dict)
 
     @property
     def memory(self) -> float:
@@ -52,26 +49,6 @@ class SweepPlan:
 
     def case(self, index: int) -> dict[str, Any]:
         return self.design.pick(self.columns, index)
-
-    def witnessed(self, outcomes: Outcomes) -> Design:
-        """The design, with what the first solved case returns. Another might hang or crash if called here."""
-        if OK not in outcomes.status:
-            return self.design
-        return replace(self.design, source=self._source(outcomes.status.index(OK)))
-
-    def difference(self, saved: Design) -> str:
-        """The first thing that has changed since that design was saved, in words, or "" if nothing has."""
-        if change := self.design.difference(saved):
-            return change
-        index = "".join(saved.source.split()[1:2])
-        if index.isdecimal() and saved.source != self._source(int(index) % self.design.size):
-            return "the model returns other numbers than before, as when a file that it reads has changed"
-        return ""
-
-    def _source(self, index: int) -> str:
-        if index not in self._returns:
-            self._returns[index] = returns_digest(lambda: self.solver.family.problem(self.case(index)))
-        return f"{self.design.source} {index} {self._returns[index]}"
 
     def check(self) -> None:
         """Refuse a sweep in which no case could be solved: that is bad input, not a result."""

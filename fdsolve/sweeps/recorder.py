@@ -6,16 +6,19 @@ import itertools
 import logging
 import os
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from fdsolve.errors import InputError
 from fdsolve.output import PathLike, WriteError, check_writable, write_error
+from fdsolve.sweeps.design import Design
 from fdsolve.sweeps.formats import companion, file_format, is_csv
 from fdsolve.sweeps.lock import locked
 from fdsolve.sweeps.log import Log, log_to
 from fdsolve.sweeps.outcomes import PENDING, Outcomes
-from fdsolve.sweeps.plan import SweepPlan
+
+Saved = tuple[Design, Outcomes]
+Difference = Callable[[Design, Outcomes], str]  # what has changed since those were saved, in words
 
 
 class Recorder:
@@ -30,6 +33,8 @@ class Recorder:
         self._partial = self._beside("partial")
         self._resumed: list[Path] = []
         check_writable(companion(self._partial if self.out.exists() else self.out))
+        if hasattr(self._format, "check_replaceable"):
+            self._format.check_replaceable(self.out)
 
     @property
     def paths(self) -> tuple[Path, Path]:
@@ -40,47 +45,52 @@ class Recorder:
         with locked(self.out), locked(self._partial):
             yield
 
-    def earlier(self, plan: SweepPlan) -> Outcomes | None:
+    def earlier(self, difference: Difference, memory: float) -> Saved | None:
         """What was already found, or None if nothing was begun. Another sweep's file is refused."""
-        found, refusals = self._read(plan, list(self.paths))
-        kept, _ = self._read(plan, sorted(self.out.parent.glob(self._beside("partial-*", glob.escape).name)))
+        aside = sorted(self.out.parent.glob(self._beside("partial-*", glob.escape).name))
+        found, refusals = self._read(self.paths, difference, memory)
+        kept, _ = self._read(aside, difference, memory)
         if refusals and not found:
             hint = "".join(f" This sweep is in {path}: to resume it, give that as out." for path in kept)
             raise InputError(f"{refusals[0]}{hint}")
         if not (found := kept | found):
             return None
         self._resumed = list(found)
-        outcomes, *others = found.values()
-        for other in others:
+        (design, outcomes), *others = sorted(found.values(), key=lambda saved: saved[0].witness is None)
+        for _, other in others:
             for index in other.finished():
                 outcomes[index] = other[index]
         for index in outcomes.unfinished():
             outcomes.status[index] = PENDING
-        return outcomes
+        return design, outcomes
 
-    def _read(self, plan: SweepPlan, paths: list[Path]) -> tuple[dict[Path, Outcomes], list[InputError]]:
+    def _read(
+        self, paths: Iterable[Path], difference: Difference, memory: float
+    ) -> tuple[dict[Path, Saved], list[InputError]]:
         found, refusals = {}, []
         for path in filter(_has_content, paths):
             try:
-                saved, outcomes = self._format.read(path, plan.memory)
-                if change := plan.difference(saved):
-                    raise InputError(
-                        f"Cannot resume {path}: {change}. The file is untouched. "
-                        "Repeat the original sweep, or start a new one without resuming."
-                    )
-                found[path] = outcomes
+                saved = self._format.read(path, memory)
             except InputError as error:
                 refusals.append(error)
+                continue
+            if change := difference(*saved):
+                remedy = "Repeat the original sweep, or start a new one without resuming."
+                refusals.append(
+                    InputError(f"Cannot resume {path}: {change}. The file is untouched. {remedy}")
+                )
+            else:
+                found[path] = saved
         return found, refusals
 
     @contextlib.contextmanager
-    def recording(self, plan: SweepPlan, outcomes: Outcomes) -> Iterator[Log]:
+    def recording(self, design: Design, outcomes: Outcomes, memory: float) -> Iterator[Log]:
         """A log to be told of each result. If the block ends well, `out` then holds them all, in order."""
         for path in self.paths:
-            if path not in self._resumed and _has_content(path) and self._is_unfinished(path, plan.memory):
+            if path not in self._resumed and _has_content(path) and self._is_unfinished(path, memory):
                 self._set_aside(path)
         in_place = not self.out.exists() or (self.out in self._resumed and self._partial not in self._resumed)
-        log = log_to(self.out if in_place else self._partial, plan, outcomes)
+        log = log_to(self.out if in_place else self._partial, design, outcomes)
         try:
             log.save()
             yield log
@@ -90,7 +100,7 @@ class Recorder:
             raise
         finally:
             log.close()
-        self._format.write(self.out, plan.witnessed(outcomes), outcomes)
+        log.finish(self.out)
         if not is_csv(self.out):
             companion(self.out).unlink(missing_ok=True)
         for path in {self._partial, *self._resumed} - {self.out}:

@@ -140,7 +140,7 @@ class Sweep:
             yield dict(zip(names, row, strict=True))
 
     def _cells(self, index: int) -> list[str]:
-        status, found, _ = self._outcomes[index]
+        status, found, *_ = self._outcomes[index]
         values = self._design.pick(self._design.varied, index).values()
         given = (f"{value:.8g}" if isinstance(value, float) else format_value(value) for value in values)
         estimates = (str(Estimate(*found[name])) if name in found else "" for name in self._outcomes.numbers)

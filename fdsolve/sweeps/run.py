@@ -11,12 +11,11 @@ from fdsolve.errors import InputError
 from fdsolve.model.problem import Problem
 from fdsolve.model.traps import warn_of
 from fdsolve.output import PathLike, is_same_file
-from fdsolve.parallel.cluster import as_executor, connected
-from fdsolve.parallel.serialise import pack
-from fdsolve.parallel.workers import Lost, checked_timeout, checked_workers, map_unordered
+from fdsolve.parallel.workers import checked_timeout, checked_workers
 from fdsolve.solvers.settings import Method
-from fdsolve.sweeps.outcomes import LOST, Outcome, Outcomes
-from fdsolve.sweeps.plan import MAX_CASES, Selection, SweepPlan, make_plan
+from fdsolve.sweeps.crew import Crew
+from fdsolve.sweeps.outcomes import Outcomes
+from fdsolve.sweeps.plan import MAX_CASES, make_plan
 from fdsolve.sweeps.recorder import Recorder
 from fdsolve.sweeps.result import Sweep
 from fdsolve.sweeps.watch import watching
@@ -81,42 +80,30 @@ def sweep(
         stack.callback(plan.fingerprint.forgive_running)
         if recorder:
             stack.enter_context(recorder.locked())
-        outcomes = recorder.earlier(plan) if recorder and resume else None
-        if outcomes is None:
-            _check(plan, timeout)
-            outcomes = Outcomes(plan.design.size, names or ["value"])
+        crew = Crew(plan, stack, workers=workers, executor=executor, scheduler=scheduler, timeout=timeout)
+        saved = recorder.earlier(crew.difference, plan.memory) if recorder and resume else None
+        if saved is None:
+            crew.check()
+        design, outcomes = plan.design, saved[1] if saved else Outcomes(plan.design.size, names or ["value"])
+        if saved and (witness := saved[0].witness):
+            design = design.with_witness(*witness)
         indices = outcomes.unfinished()
-        if (scheduler is not None or timeout) and len(indices):
-            pack(plan.solver)  # Dask would bury the reason why a model cannot be sent
-        if scheduler is not None and len(indices):
-            executor = stack.enter_context(connected(scheduler))
-        elif executor is not None:
-            executor = stack.enter_context(as_executor(executor))
-        log = stack.enter_context(recorder.recording(plan, outcomes)) if recorder else None
+        arrivals = stack.enter_context(contextlib.closing(crew.solving(indices)))
+        log = stack.enter_context(recorder.recording(design, outcomes, plan.memory)) if recorder else None
         if timeout is None:
-            stack.enter_context(watching(plan.design, outcomes))
-        done, report = plan.design.size - len(indices), progress or (lambda done, total: None)
-        report(done, plan.design.size)
-        arrivals = map_unordered(
-            plan.solver, Selection(plan, indices), executor, workers=workers, timeout=timeout
-        )
+            stack.enter_context(watching(design, outcomes))
+        done, report = design.size - len(indices), progress or (lambda done, total: None)
+        report(done, design.size)
         warned: set[str] = set()
-        for count, (place, result) in enumerate(stack.enter_context(contextlib.closing(arrivals)), start=1):
-            index = int(indices[place])
-            outcome = Outcome(LOST + result.reason, {}) if isinstance(result, Lost) else result
+        for count, (index, outcome) in enumerate(arrivals, start=1):
             outcomes[index] = outcome
+            if outcome.returns and (design.witness is None or index < design.witness[0]):
+                design = design.with_witness(index, outcome.returns)
             if log:
-                log.add(index)
+                log.add(index, design)
             warn_of(text for text in outcome.traps if text not in warned)
             warned.update(outcome.traps)
-            report(done + count, plan.design.size)
-        return Sweep(plan.witnessed(outcomes), outcomes)
-
-
-def _check(plan: SweepPlan, timeout: float | None) -> None:
-    """A model may hang as it is declared, so with a limit that too is tried in a worker."""
-    if timeout is not None:
-        with contextlib.suppress(Exception):  # it is raised again below, with its place in the user's file
-            list(map_unordered(SweepPlan.check, [plan], timeout=timeout))
-            return
-    plan.check()
+            report(done + count, design.size)
+        if len(indices):
+            crew.warn_of_change(design)
+    return Sweep(design, outcomes)

@@ -1,4 +1,4 @@
-"""A digest of what a problem returns on fixed points. It shows a change in a file that the model reads."""
+"""A digest of what a problem returns on fixed points. It shows a change in data that the model reads."""
 
 import hashlib
 from collections.abc import Callable, Iterator

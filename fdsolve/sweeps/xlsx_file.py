@@ -1,5 +1,7 @@
 """A sweep as a workbook: its CSV's rows on the first sheet, and its settings and design on the next."""
 
+import contextlib
+import math
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -31,6 +33,18 @@ def write(path: Path, design: Design, outcomes: Outcomes) -> None:
     write_workbook(path, {RESULTS: rows, SETTINGS: [*settings, *parts]})
 
 
+def check_replaceable(path: Path) -> None:
+    """Refuse a workbook in which the user keeps other sheets, as charts beside the results of a sweep."""
+    titles = []
+    with contextlib.suppress(InputError), opened(path, math.inf, "") as book:
+        titles = book.sheetnames
+    if len(titles) > 1 and (own := [title for title in titles if title not in (RESULTS, SETTINGS)]):
+        raise InputError(
+            f"The sweep would replace {path}, with its sheet {own[0]!r}: "
+            "rename the file, or give out another name."
+        )
+
+
 def read(path: Path, memory: float) -> tuple[Design, Outcomes]:
     """The rows may be in any order."""
     with opened(path, memory, "if you trust the file, pass limits=fd.Limits(memory=...)") as book:
@@ -48,7 +62,7 @@ def read(path: Path, memory: float) -> tuple[Design, Outcomes]:
         except DAMAGE as error:
             raise InputError(
                 f"{path} is damaged, or was changed after the sweep ({error}). "
-                "Use the original file, or run the sweep anew."
+                "Undo the change, such as a column that was added, or run the sweep anew."
             ) from None
     journal.replay(path, design, outcomes)
     return design, outcomes

@@ -79,6 +79,9 @@ def _take_out(packages: set[str]) -> dict[str, ModuleType]:
 
 
 class _Import(NamedTuple):
+    """One that a function makes only if it mentions the name `needed`."""
+
+    needed: str
     name: str
     members: Sequence[str] = ()
     level: int = 0
@@ -88,9 +91,9 @@ def inner_imports(function: FunctionType) -> dict[str, ModuleType]:
     """The user's modules that a function imports when it runs, by name. They are imported now."""
     load, found = function.__builtins__["__import__"], []  # type: ignore[attr-defined]
     mentioned = names_in(function.__code__)
-    for name, members, level in _imports_in_functions(source_of(function.__code__.co_filename)):
+    for needed, name, members, level in _imports_in_functions(source_of(function.__code__.co_filename)):
         with contextlib.suppress(Exception, SystemExit):  # calling the function then gives the reason
-            if name in mentioned and mentioned.issuperset(members) and (level or _is_neighbour(name, load)):
+            if mentioned.issuperset([needed, *members]) and (level or _is_neighbour(name, load)):
                 full = importlib.util.resolve_name(
                     "." * level + name, function.__globals__.get("__package__")
                 )
@@ -132,7 +135,11 @@ def _imports_in_functions(source: str) -> list[_Import]:
     for definition in ast.walk(syntax_of(source)):
         for node in ast.walk(definition) if isinstance(definition, ast.FunctionDef) else ():
             if isinstance(node, ast.Import):
-                found += [_Import(alias.name) for alias in node.names]
+                found += [_Import(alias.name, alias.name) for alias in node.names]
             elif isinstance(node, ast.ImportFrom):
-                found.append(_Import(node.module or "", [alias.name for alias in node.names], node.level))
+                name = node.module or ""
+                found.append(_Import(name, name, [alias.name for alias in node.names], node.level))
+            elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
+                names = [given.value for given in node.args[:1] if isinstance(given, ast.Constant)]
+                found += [_Import("import_module", str(name)) for name in names]
     return found

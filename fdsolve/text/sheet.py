@@ -23,7 +23,7 @@ HEADER_WITHIN = 40  # rows that are not empty
 DELIMITERS = ";,\t|"  # a single column is read with the first, which leaves its decimal commas whole
 _WORKBOOK, _OLD_WORKBOOK = b"PK\3\4", b"\xd0\xcf\x11\xe0"  # how .xlsx and .xls files start
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "totale")
-_INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
+INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 
 Line = tuple[int, list[str]]  # a row's number in the spreadsheet, and its cells
 
@@ -66,7 +66,7 @@ def _from_csv(path: Path, known: list[str], max_rows: float) -> tuple[str, list[
     size = path.stat().st_size if os.path.isfile(path) else None  # a pipe can be read only once
     if size:
         _check_size(path, max_rows)
-    text = _INVISIBLE.sub("", read_text(path, largest=size or MAX_ROWS * BYTES_A_ROW))
+    text = INVISIBLE.sub("", read_text(path, largest=size or MAX_ROWS * BYTES_A_ROW))
     delimiter = _find_delimiter(path, text, known)
     try:
         return path.name, list(_lines(text, delimiter)), delimiter
@@ -75,15 +75,14 @@ def _from_csv(path: Path, known: list[str], max_rows: float) -> tuple[str, list[
 
 
 def _from_workbook(path: Path, known: list[str]) -> tuple[str, list[Line], str]:
-    """The first visible sheet whose header has a known name and no number; failing that, the nearest."""
+    """The first of the visible sheets that are most like a table."""
     from fdsolve.text.workbooks import reading
 
     with reading.opened(path, reading.LARGEST, "save the sheet as CSV") as book:
         ranks = {}
         for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
             if top := list(islice(reading.lines_of(sheet, path.name), HEADER_WITHIN)):
-                named, wordy, *_ = _likeness(_header(top, known)[1], known)
-                ranks[sheet.title] = named, named and wordy
+                ranks[sheet.title] = _rank(top, known)
         if not ranks:
             raise _empty(path)
         title = max(ranks, key=ranks.__getitem__)
@@ -97,6 +96,15 @@ def _from_workbook(path: Path, known: list[str]) -> tuple[str, list[Line], str]:
     if not lines:
         raise _empty(path)
     return name, lines, ""
+
+
+def _rank(top: list[Line], known: list[str]) -> tuple[bool, bool]:
+    """Whether a sheet has a known name, and whether that heads a table and not a list of such names."""
+    header = _header(top, known)
+    named, wordy, *_ = _likeness(header[1], known)
+    below = [texts for number, texts in top if number > header[0] and texts != header[1]]
+    lists_names = _known_as(header[1][0], known) and any(_known_as(texts[0], known) for texts in below)
+    return named, named and wordy and bool(below) and not lists_names
 
 
 def nearest_column(name: str, known: Iterable[str]) -> str | None:

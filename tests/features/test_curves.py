@@ -12,7 +12,7 @@ import pytest
 
 import fdsolve as fd
 from fdsolve.cli import main
-from fdsolve.sweeps.fingerprint import fingerprint
+from fdsolve.sweeps.fingerprint import Fingerprint
 
 SHARE = {"s": fd.GBM(start=100.0, drift=0.05, sigma=0.2)}
 DAYS = pd.date_range("2030-01-01", periods=2)
@@ -122,7 +122,8 @@ def test_it_is_a_value():
     other = fd.Curve(range(5000), values)
     assert curve == twin == pickle.loads(pickle.dumps(curve)) == copy.deepcopy(curve) != other
     assert curve != fd.Curve(twin.times, twin.values, "linear") and hash(curve) == hash(twin)
-    assert fingerprint(curve) == fingerprint(twin) != fingerprint(other)
+    digests = [Fingerprint(fd.Problem, each).digest for each in (curve, twin, other)]
+    assert digests[0] == digests[1] != digests[2]
     with pytest.raises(AttributeError):
         curve.kind = "linear"
     with pytest.raises(ValueError, match="read-only"):

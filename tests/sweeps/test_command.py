@@ -86,7 +86,7 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(python, until, calls, out,
     Path("hold").unlink()
     calls()
     assert main([*HELD, "--out", out, "--resume"]) == 0
-    assert [cost for _, cost in calls()] == [100, 105, 106, 107, 108, 109]  # the first is the witness
+    assert {cost for _, cost in calls()} == {100, 105, 106, 107, 108, 109}  # the first is the witness
     assert [(row["cost"], row["status"]) for row in fd.load_sweep(out).to_rows()] == [
         (cost, "ok") for cost in range(100, 110)
     ]

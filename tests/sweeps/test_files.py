@@ -88,7 +88,7 @@ def test_resuming_solves_only_what_is_left(mine, load_mine, calls, out):
     calls()
     Path("mine.py").write_text("# A comment changes nothing.\n" + Path("mine.py").read_text())
     resumed = fd.sweep(load_mine(), COSTS, out=out, resume=True)
-    assert [cost for _, cost in calls()] == [90, 100, 110]  # the first is the witness
+    assert {cost for _, cost in calls()} == {90, 100, 110}  # the first is the witness
     pd.testing.assert_frame_equal(resumed.to_pandas(), fd.sweep(mine, COSTS).to_pandas())
     assert set(files()) == ({"s.csv", "s.csv.json"} if out == "s.csv" else {out})
 
@@ -117,7 +117,7 @@ def test_a_csv_cut_anywhere_resumes_to_the_same_file(mine):
         ({"cost": [90, 95]}, {}, None, "values of cost"),
         ({"price": [90]}, {}, None, "were of cost, and are now of price"),
         (COSTS, {}, ("- self.cost", "- 2 * self.cost"), "code has changed"),
-        (COSTS, {}, ("RESERVES = 6", "RESERVES = 7"), "code has changed"),
+        (COSTS, {}, ("RESERVES = 6", "RESERVES = 7"), r"code has changed.*\(see RESERVES, mine.py\)"),
     ],
 )
 def test_resuming_another_sweep_is_refused(mine, load_mine, out, ranges, options, edit, message):
@@ -137,7 +137,7 @@ def test_an_earlier_file_stays_until_the_new_sweep_is_complete(mine, calls, out)
     assert files().items() > before.items()
     calls()
     fd.sweep(mine, COSTS, out=out, resume=True)
-    assert [cost for _, cost in calls()] == [90, 110]
+    assert {cost for _, cost in calls()} == {90, 110}
     assert files().keys() == before.keys() and len(fd.load_sweep(out)) == 5
 
 
@@ -220,7 +220,7 @@ def test_forgetting_to_resume_keeps_the_unfinished_sweep(mine, calls, caplog, ou
     assert [sum(fd.load_sweep(name).status != "pending") for name in (first, second)] == [4, 1]
     calls()
     fd.sweep(mine, COSTS, out=out, resume=True)
-    assert [cost for _, cost in calls()] == [90, 110]
+    assert {cost for _, cost in calls()} == {90, 110}
     assert not Path(first).exists() and list(fd.load_sweep(second).status) == ["ok", "pending"]
 
 

@@ -32,6 +32,7 @@ def model(top="", line="pass"):
     ("top", "line", "file", "text"),
     [
         ("", "from caps import CAP", "caps.py", "CAP = {}"),
+        ("import importlib", "importlib.import_module('levels')", "levels.py", "CAP = {}"),
         ("", "import caps", "caps.py", "def unused(): return {}"),
         ("import caps", "getattr(caps, 'C' + self.kind, 0)", "caps.py", "Cdeep = {}"),
         ("import numpy", "return numpy.loadtxt('d.txt') * x.price - self.cost", "d.txt", "{}"),
@@ -70,6 +71,28 @@ def test_a_coefficient_from_the_environment_is_noticed(monkeypatch):
     monkeypatch.setenv("VOLATILITY", "0.2501")
     with pytest.raises(fd.InputError, match="returns other numbers"):
         fd.sweep(Field, COSTS, out="s.h5", resume=True)
+
+
+def test_the_workers_of_an_executor_are_asked_what_the_model_returns(tmp_path):
+    mine = model(line="return float(open('size.txt').read()) * x.price - self.cost")
+    (other := tmp_path / "other").mkdir()
+    Path("size.txt").write_text("6")
+    fd.sweep(mine, COSTS, out="s.csv")
+    Path("s.csv").write_text("".join(Path("s.csv").read_text().splitlines(True)[:2]))
+    with ProcessPoolExecutor(1, get_context("spawn"), os.chdir, (other,)) as executor:
+        (other / "size.txt").write_text("7")
+        with pytest.raises(fd.InputError, match="returns other numbers"):
+            fd.sweep(mine, COSTS, out="s.csv", resume=True, executor=executor)
+        Path("size.txt").replace(other / "size.txt")
+        assert list(fd.sweep(mine, COSTS, out="s.csv", resume=True, executor=executor).status) == ["ok"] * 3
+
+
+def test_data_that_change_during_a_sweep_give_a_warning(caplog):
+    mine = model(line="return float(open('size.txt').read()) * x.price - self.cost")
+    fd.sweep(mine, COSTS, progress=lambda done, total: Path("size.txt").write_text("6"))
+    assert "mix two models" not in caplog.text
+    fd.sweep(mine, COSTS, progress=lambda done, total: Path("size.txt").write_text(str(6 + done)))
+    assert "mix two models" in caplog.text
 
 
 def test_a_models_own_counters_and_caches_are_no_change_but_an_edit_to_them_is():
@@ -118,10 +141,10 @@ def test_a_case_that_hangs_is_stopped_named_and_tried_again(capsys, threshold):
     model("import re", "self.cost == 100 and os.path.exists('hold') and re.match('(a+)+b', 'a' * 99)")
     Path("hold").touch()
     command = ["sweep", "mine.py", "cost=100,110", "--out", "s.csv", "--workers", "1"]
-    before = psutil.Process().children()
+    before = set(psutil.Process().children())
     assert main([*command, "--timeout", "2"]) == 1
     assert "cost=100: lost: it passed the time limit of 2 s" in capsys.readouterr().err
-    assert fd.load_sweep("s.csv").status[1] == "ok" and psutil.Process().children() == before
+    assert fd.load_sweep("s.csv").status[1] == "ok" and set(psutil.Process().children()) <= before
     Path("hold").unlink()
     assert main([*command, "--resume"]) == 0
     assert fd.load_sweep("s.csv").quantities["threshold"].value[0] == pytest.approx(threshold(100), rel=1e-4)
@@ -139,7 +162,15 @@ def test_the_time_limit_holds_on_an_executor(mine, until, make):
     with make(1) as executor:
         result = fd.sweep(mine, {"cost": [105, 90, 100]}, executor=executor, timeout=2)
     assert list(result.status) == ["lost: it passed the time limit of 2 s", "ok", "ok"]
-    until(lambda: not any("serve(" in " ".join(c.cmdline()) for c in psutil.Process().children()))
+
+    def commands():
+        return [
+            p.info["cmdline"]
+            for p in psutil.process_iter(["ppid", "cmdline"])
+            if p.info["ppid"] == os.getpid()
+        ]
+
+    until(lambda: "serve(" not in str(commands()))
 
 
 @pytest.mark.slow
@@ -161,8 +192,14 @@ def test_compiling_does_not_count_towards_the_limit(mine, monkeypatch, tmp_path)
 
 
 def test_a_limit_is_never_dropped_in_silence():
-    with pytest.raises(fd.InputError, match="cannot be sent|could not start"):
+    with pytest.raises(fd.InputError, match="cannot be sent.*lock"):
         fd.sweep(model("import threading; LOCK = threading.Lock()", "LOCK.locked()"), COSTS, timeout=60)
+
+
+def test_a_cached_property_reaches_the_workers(threshold):
+    top = "import functools\nclass Ore:\n    size = functools.cached_property(lambda self: 6)"
+    result = fd.sweep(model(top, "return Ore().size * x.price - self.cost"), timeout=60)
+    assert result.quantities["threshold"].value == pytest.approx(threshold(100), rel=1e-4)
 
 
 def test_without_a_limit_a_long_case_is_named(mine, monkeypatch, caplog):

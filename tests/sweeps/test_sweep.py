@@ -173,3 +173,11 @@ def test_another_index_labels_the_rows_unless_it_is_in_doubt(mine, caplog):
     ]:
         with pytest.raises(fd.InputError, match=message):
             fd.sweep(mine, cases=doubtful)
+
+
+def test_a_gap_in_a_nullable_column_means_the_default(mine):
+    cases = pd.DataFrame({"cost": [90, None], "name": [None, "b"]}).convert_dtypes()
+    assert [(row["name"], row["cost"]) for row in fd.sweep(mine, cases=cases).to_rows()] == [
+        ("", 90),
+        ("b", 100),
+    ]

@@ -87,6 +87,22 @@ def test_rows_beyond_the_stated_dimension_are_read(read):
     assert read().params == {"cost": [90, 110], "sigma": [0.2, 0.3]}
 
 
+def test_a_sheet_that_explains_the_parameters_is_not_the_table(read):
+    write([["Cost", "of opening"], ["Sigma", "of the price"]], CASES)
+    assert read().params["cost"] == [90, 110]
+
+
+def test_a_sweep_never_removes_a_users_own_sheet(mine):
+    fd.sweep(mine, out="r.xlsx")
+    book = openpyxl.load_workbook("r.xlsx")
+    book.create_sheet("Chart")
+    book.save("r.xlsx")
+    for resume in (False, True):
+        with pytest.raises(fd.InputError, match="with its sheet 'Chart'"):
+            fd.sweep(mine, out="r.xlsx", resume=resume)
+    assert len(fd.load_sweep("r.xlsx")) == 1
+
+
 def test_the_first_visible_table_is_read_and_others_are_named(read, caplog):
     write(
         [["cost"], [1]], [["cost"], [2]], CASES, change=lambda sheet: setattr(sheet, "sheet_state", "hidden")
@@ -101,7 +117,7 @@ def test_the_first_visible_table_is_read_and_others_are_named(read, caplog):
         ([[["cost"], [90], ["=A2*2"]]], "cases.xlsx, cell A3: the formula has no stored value"),
         ([[], [["cost"], ["#DIV/0!"]]], "sheet 'S1', row 2, column 'cost'.*#DIV/0!"),
         ([[["cost"], [datetime.date(2030, 1, 2)]]], "2030-01-02"),
-        ([[["cots"], [90]]], "Did you mean 'cost'"),
+        ([[["Cost (M$)", "sigma"], [90, 0.2]]], "Did you mean 'cost'"),
         ([[["Sigma:", 0.3], *CASES]], "above the header"),
         ([[]], "empty"),
     ],

@@ -17,7 +17,7 @@ from openpyxl.xml.constants import ARC_WORKBOOK, SHEET_MAIN_NS
 
 from fdsolve.errors import InputError
 from fdsolve.text.numerals import Number
-from fdsolve.text.sheet import Line
+from fdsolve.text.sheet import INVISIBLE, Line
 from fdsolve.text.workbooks.number_formats import shown, stored
 
 LARGEST = 100_000_000  # bytes, unpacked
@@ -97,7 +97,8 @@ def _merged_ranges(sheet: Any, name: str) -> Iterator[tuple[int, int, int, int]]
                 if (not value and element.get("t") != "str") or (placeholders and value in ("", "0")):
                     raise InputError(
                         f"{name}, cell {element.get('r')}: the formula has no stored value. Open the "
-                        "workbook in a spreadsheet program, calculate it and save it; or type the number."
+                        "workbook, calculate all of it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) "
+                        "and save it; or type the number."
                     )
 
 
@@ -120,4 +121,4 @@ def _text(cell: Any) -> str:
         return Number(stored(value, number_format), shown(value, number_format))
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
-    return unescape(str(value)).replace("\r\n", "\n").strip()
+    return INVISIBLE.sub("", unescape(str(value))).replace("\r\n", "\n").strip()

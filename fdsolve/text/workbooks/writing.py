@@ -9,7 +9,7 @@ from typing import Any
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Font
+from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from fdsolve.model.parameters import is_number
@@ -58,7 +58,7 @@ def _fill(sheet: Any, rows: Rows) -> None:
         sheet.column_dimensions[get_column_letter(column)].width = max(_WIDTH, len(name)) + 2
     names = [_cell(sheet, name) for name in header]
     for cell in names:
-        cell.font = Font(bold=True)
+        cell.font, cell.alignment = Font(bold=True), Alignment(horizontal="center")
     sheet.append(names)
     for row in rest:
         sheet.append([_cell(sheet, value) for value in row])
