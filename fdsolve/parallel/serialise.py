@@ -19,7 +19,7 @@ from fdsolve.model.origin import CATALOGUE, is_catalogue, is_users, is_users_mod
 from fdsolve.text.neighbours import inner_imports
 from fdsolve.version import VERSION
 
-_REGISTRY_LOCK = threading.Lock()  # cloudpickle's list of modules to send whole is global
+_REGISTRY_LOCK = threading.RLock()  # cloudpickle's list of modules to send whole is global
 _MODULES_LOCK = threading.RLock()
 _CACHED_FUNCTION = type(lru_cache(len))
 _VERSIONS = f"Python {sys.version_info.major}.{sys.version_info.minor} and fdsolve {VERSION}"

@@ -14,6 +14,7 @@ from fdsolve.output import PathLike, is_same_file
 from fdsolve.parallel.workers import checked_timeout, checked_workers
 from fdsolve.solvers.settings import Method
 from fdsolve.sweeps.crew import Crew
+from fdsolve.sweeps.design import Design
 from fdsolve.sweeps.outcomes import Outcomes
 from fdsolve.sweeps.plan import MAX_CASES, make_plan
 from fdsolve.sweeps.recorder import Recorder
@@ -63,11 +64,8 @@ def sweep(
     workers = checked_workers(workers, executor=executor, scheduler=scheduler)
     timeout = checked_timeout(timeout)
     recorder = None if out is None else Recorder(out)
-    if (
-        recorder
-        and isinstance(cases, str | os.PathLike)
-        and any(is_same_file(cases, p) for p in recorder.paths)
-    ):
+    written = recorder.paths if recorder else ()
+    if isinstance(cases, str | os.PathLike) and any(is_same_file(cases, path) for path in written):
         raise InputError(f"The results would replace the cases in {cases}: give out another name.")
     names = [quantities] if isinstance(quantities, str) else quantities
     settings = {
@@ -81,29 +79,45 @@ def sweep(
         if recorder:
             stack.enter_context(recorder.locked())
         crew = Crew(plan, stack, workers=workers, executor=executor, scheduler=scheduler, timeout=timeout)
-        saved = recorder.earlier(crew.difference, plan.memory) if recorder and resume else None
-        if saved is None:
-            crew.check()
-        design, outcomes = plan.design, saved[1] if saved else Outcomes(plan.design.size, names or ["value"])
-        if saved and (witness := saved[0].witness):
-            design = design.with_witness(*witness)
-        indices = outcomes.unfinished()
-        arrivals = stack.enter_context(contextlib.closing(crew.solving(indices)))
-        log = stack.enter_context(recorder.recording(design, outcomes, plan.memory)) if recorder else None
-        if timeout is None:
-            stack.enter_context(watching(design, outcomes))
-        done, report = design.size - len(indices), progress or (lambda done, total: None)
-        report(done, design.size)
-        warned: set[str] = set()
-        for count, (index, outcome) in enumerate(arrivals, start=1):
-            outcomes[index] = outcome
-            if outcome.returns and (design.witness is None or index < design.witness[0]):
-                design = design.with_witness(index, outcome.returns)
-            if log:
-                log.add(index, design)
-            warn_of(text for text in outcome.traps if text not in warned)
-            warned.update(outcome.traps)
-            report(done + count, design.size)
-        if len(indices):
-            crew.warn_of_change(design)
+        design, outcomes = _start(crew, recorder if resume else None, names or ["value"])
+        design = _complete(crew, design, outcomes, recorder, progress or (lambda done, total: None))
     return Sweep(design, outcomes)
+
+
+def _start(crew: Crew, resumed: Recorder | None, quantities: Sequence[str]) -> tuple[Design, Outcomes]:
+    """What is already known: nothing, unless there is a file to resume."""
+    design = crew.plan.design
+    if resumed and (found := resumed.earlier(crew.difference, crew.plan.memory)):
+        saved, outcomes = found
+        return design.with_witness(*saved.witness) if saved.witness else design, outcomes
+    crew.check()
+    return design, Outcomes(design.size, quantities)
+
+
+def _complete(
+    crew: Crew,
+    design: Design,
+    outcomes: Outcomes,
+    recorder: Recorder | None,
+    report: Callable[[int, int], object],
+) -> Design:
+    """Fill in the outcomes. Returns the design, with the first solved case as its witness."""
+    stack, indices = crew.stack, outcomes.unfinished()
+    arrivals = stack.enter_context(contextlib.closing(crew.solving(indices)))
+    log = stack.enter_context(recorder.recording(design, outcomes, crew.plan.memory)) if recorder else None
+    if crew.timeout is None:
+        stack.enter_context(watching(design, outcomes))
+    report(done := design.size - len(indices), design.size)
+    warned: set[str] = set()
+    for count, (index, outcome) in enumerate(arrivals, start=1):
+        outcomes[index] = outcome
+        if outcome.returns and (design.witness is None or index < design.witness[0]):
+            design = design.with_witness(index, outcome.returns)
+        if log:
+            log.add(index, design)
+        warn_of(text for text in outcome.traps if text not in warned)
+        warned.update(outcome.traps)
+        report(done + count, design.size)
+    if len(indices):
+        crew.warn_of_change(design)
+    return design
