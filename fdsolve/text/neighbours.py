@@ -14,7 +14,7 @@ from functools import lru_cache
 from itertools import accumulate
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from fdsolve.introspection import names_in
 from fdsolve.model.origin import CATALOGUE, is_users, is_users_module, is_users_origin, top_package
@@ -89,7 +89,7 @@ class _Import(NamedTuple):
 
 def inner_imports(function: FunctionType) -> dict[str, ModuleType]:
     """The user's modules that a function imports when it runs, by name. They are imported now."""
-    load, found = function.__builtins__["__import__"], []  # type: ignore[attr-defined]
+    load, found = cast(Any, function).__builtins__["__import__"], []
     mentioned = names_in(function.__code__)
     for needed, name, members, level in _imports_in_functions(source_of(function.__code__.co_filename)):
         with contextlib.suppress(Exception, SystemExit):  # calling the function then gives the reason
