@@ -54,11 +54,15 @@ def test_wrong_is_beyond_three_bars_and_the_tolerance(value, bar, holds, wrong):
 @pytest.mark.parametrize("blocked", [[], [signal.SIGVTALRM]], ids=["plain", "signals go to other threads"])
 def test_the_limit_ends_a_long_block(blocked):
     limit, start = CpuLimit(0.05), time.process_time()
+
+    def spin():  # in Python 3.13, a signal's error at the end of a loop can slip past the `with` around it
+        while time.process_time() < start + 5:
+            sum(range(1000))
+
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, blocked)
     try:
         with pytest.raises(TimeUp), limit:
-            while time.process_time() < start + 5:
-                sum(range(1000))
+            spin()
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     assert 0.05 < limit.used < 1
