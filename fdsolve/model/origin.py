@@ -15,7 +15,7 @@ def is_users(module_name: str | None) -> bool:
     package = top_package(name)
     if package == CATALOGUE:
         return name in sys.modules and is_users_module(sys.modules[name])
-    return package != "fdsolve" and is_users_origin(package, _origin(sys.modules.get(package)))
+    return is_users_origin(package, _origin(sys.modules.get(package)))
 
 
 def is_users_module(module: ModuleType) -> bool:
@@ -42,12 +42,16 @@ def reserve_catalogue() -> None:
     """Make its name import the catalogue, even where a user's file has that name or would be found first."""
     if CATALOGUE in sys.modules and is_catalogue(CATALOGUE):
         return
-    for name in [name for name in list(sys.modules) if top_package(name) == CATALOGUE]:
-        del sys.modules[name]
+    take_out({CATALOGUE})
     spec = importlib.util.spec_from_file_location(CATALOGUE, _CATALOGUE_FOLDER / "__init__.py")
     assert spec and spec.loader
     sys.modules[CATALOGUE] = module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
+
+
+def take_out(packages: set[str]) -> dict[str, ModuleType]:
+    """Remove these packages' modules from those that are imported, and return them."""
+    return {name: sys.modules.pop(name) for name in list(sys.modules) if top_package(name) in packages}
 
 
 def top_package(module_name: str) -> str:

@@ -39,9 +39,7 @@ class Crew:
     def check(self) -> None:
         """Check the plan. A model may hang as it is declared, so with a limit that is tried in a worker."""
         if self.timeout is not None:
-            with contextlib.suppress(
-                Exception
-            ):  # it is raised again below, with its place in the user's file
+            with contextlib.suppress(Exception):  # it is raised again below, with its line
                 list(map_unordered(SweepPlan.check, [self.plan], timeout=self.timeout))
                 return
         self.plan.check()

@@ -35,9 +35,8 @@ class Lines:
         return ",".join(_quoted(cell(name)) for name in self._design.columns(self._outcomes.numbers)) + "\n"
 
     def row(self, index: int) -> str:
-        numbers = [number for pairs in self._outcomes.numbers.values() for number in pairs[:, index].tolist()]
         cells = [*self._design.pick(self._varied, index).values(), *self._fixed]
-        cells += [repr(number) if number == number else "" for number in numbers]
+        cells += [repr(number) if number == number else "" for number in self._outcomes.row(index)]
         return ",".join([*cells, _quoted(cell(self._outcomes.status[index]))]) + "\n"
 
     def write(self, stream: TextIO) -> None:

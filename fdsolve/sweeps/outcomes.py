@@ -51,6 +51,10 @@ class Outcomes:
         pairs = {name: tuple(numbers[:, index].tolist()) for name, numbers in self.numbers.items()}
         return Outcome(self.status[index], {name: pair for name, pair in pairs.items() if pair[0] == pair[0]})
 
+    def row(self, index: int) -> list[float]:
+        """Each quantity's value and then its error, as a table has them."""
+        return [number for pairs in self.numbers.values() for number in pairs[:, index].tolist()]
+
     def recorded(self) -> Iterator[int]:
         return (index for index, status in enumerate(self.status) if status != PENDING)
 

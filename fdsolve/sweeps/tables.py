@@ -17,7 +17,7 @@ DAMAGE = ValueError, LookupError, TypeError, AttributeError, RecursionError
 def rows_of(design: Design, outcomes: Outcomes, indices: Iterable[int]) -> Iterator[list[Any]]:
     varied = design.varied
     for index in indices:
-        found = [number for pairs in outcomes.numbers.values() for number in pairs[:, index].tolist()]
+        found = outcomes.row(index)
         yield [*design.pick(varied, index).values(), *design.params.values(), *found, outcomes.status[index]]
 
 

@@ -13,6 +13,7 @@ from fdsolve.sweeps import journal
 from fdsolve.sweeps.design import Design
 from fdsolve.sweeps.outcomes import Outcomes
 from fdsolve.sweeps.tables import DAMAGE, design_from, design_text, outcomes_from, rows_of
+from fdsolve.text.sheet import trimmed
 from fdsolve.text.workbooks.number_formats import DIGITS
 from fdsolve.text.workbooks.reading import opened
 from fdsolve.text.workbooks.writing import LONGEST_TEXT, MOST_ROWS, content, settings_rows, write_workbook
@@ -71,10 +72,7 @@ def read(path: Path, memory: float) -> tuple[Design, Outcomes]:
 def _rows(sheet: Any, keys: int) -> Iterator[list[str]]:
     for values in sheet.iter_rows(values_only=True):
         cells = ["" if value is None else value for value in values]
-        row = [*map(_key, cells[:keys]), *map(str, cells[keys:])]
-        while row and not row[-1]:
-            row.pop()
-        if row:
+        if row := trimmed([*map(_key, cells[:keys]), *map(str, cells[keys:])]):
             yield row
 
 

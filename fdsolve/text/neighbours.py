@@ -11,13 +11,12 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import accumulate
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple, cast
 
 from fdsolve.introspection import names_in
-from fdsolve.model.origin import CATALOGUE, is_users, is_users_module, is_users_origin, top_package
+from fdsolve.model.origin import CATALOGUE, is_users, is_users_module, is_users_origin, take_out, top_package
 
 _IMPORTING = threading.RLock()
 
@@ -57,12 +56,12 @@ class Neighbours:
     @contextlib.contextmanager
     def _under_their_names(self) -> Iterator[None]:
         taken = {name for name in self.names & sys.modules.keys() if self._is_foreign(name)}
-        others = _take_out(taken)
+        others = take_out(taken)
         sys.modules.update({name: own for name, own in self._aside.items() if top_package(name) in taken})
         try:
             yield
         finally:
-            self._aside |= _take_out(taken)
+            self._aside |= take_out(taken)
             sys.modules.update(others)
 
     def _is_foreign(self, name: str) -> bool:
@@ -72,10 +71,6 @@ class Neighbours:
             return False
         home = Path(file).parents[hasattr(sys.modules[name], "__path__")]
         return home.resolve() != self._folder
-
-
-def _take_out(packages: set[str]) -> dict[str, ModuleType]:
-    return {name: sys.modules.pop(name) for name in list(sys.modules) if top_package(name) in packages}
 
 
 class _Import(NamedTuple):
@@ -97,8 +92,7 @@ def inner_imports(function: FunctionType) -> dict[str, ModuleType]:
                 full = importlib.util.resolve_name(
                     "." * level + name, function.__globals__.get("__package__")
                 )
-                for package in accumulate(full.split("."), "{}.{}".format):
-                    found.append(load(package, None, None, members if package == full else (), 0))
+                found.append(load(top_package(full), None, None, (), 0))
                 found.append(module := load(full, None, None, members or ["__name__"], 0))
                 found += [getattr(module, member) for member in members]
     return {each.__name__: each for each in found if isinstance(each, ModuleType) and is_users_module(each)}

@@ -107,6 +107,14 @@ def _rank(top: list[Line], known: list[str]) -> tuple[bool, bool]:
     return named, named and wordy and bool(below) and not lists_names
 
 
+def trimmed(cells: Iterable[str]) -> list[str]:
+    """A row without its empty cells at the end."""
+    texts = list(cells)
+    while texts and not texts[-1]:
+        texts.pop()
+    return texts
+
+
 def nearest_column(name: str, known: Iterable[str]) -> str | None:
     """The known column of which `name` may be a misspelling."""
     folded = {_folded(column): column for column in known}
@@ -152,9 +160,7 @@ def _lines(text: str, delimiter: str, *, strict: bool = True) -> Iterator[Line]:
     number = 0
     try:
         for number, cells in enumerate(reader, start=1):
-            texts = [cell.strip() for cell in cells]
-            while texts and not texts[-1]:
-                texts.pop()
+            texts = trimmed(cell.strip() for cell in cells)
             if texts and not _is_comment(cells):
                 yield number, texts
     except csv.Error as error:

@@ -1,1 +1,1 @@
-"""Excel workbooks. Importing any module here imports openpyxl, so that is left until one is needed."""
+"""Excel workbooks. `reading` and `writing` load openpyxl, so they are imported only when needed."""

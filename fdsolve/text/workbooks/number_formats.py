@@ -35,15 +35,13 @@ def stored(number: float, number_format: str) -> str:
 def shown(number: float, number_format: str) -> str:
     """As in "7.20", "29%", "1.5e6" or ">80": with no separator or unit. A zero with no digit is "-"."""
     code, words, _ = _section(number, number_format)
-    value = Decimal(f"{number:.{DIGITS}g}")
+    digits = f"{number:.{DIGITS}g}"
     places = _PLACES.fullmatch(re.sub(r"[^0#?.,eE+-]|(?<![eE])[+-]", "", code))
     if not number and not re.search("[0#@]|general", code, re.IGNORECASE):
         return "-"
-    if not (places and re.search("[0#?]", code)) or "/" in code:
-        digits = f"{number:.{DIGITS}g}"
-    else:
+    if places and re.search("[0#?]", code) and "/" not in code:
         whole, decimals, commas, exponent = places.groups("")
-        value = value.scaleb(2 * ("%" in code))
+        value = Decimal(digits).scaleb(2 * ("%" in code))
         thousands = len(commas) if "." in code else len(whole) - len(whole.rstrip(","))
         step = max(len(whole), 1) if whole.startswith("#") else 1  # of the exponent, as in ##0.0E+0
         power = value.adjusted() // step * step if exponent and value else 3 * thousands

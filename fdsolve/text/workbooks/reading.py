@@ -17,7 +17,7 @@ from openpyxl.xml.constants import ARC_WORKBOOK, SHEET_MAIN_NS
 
 from fdsolve.errors import InputError
 from fdsolve.text.numerals import Number
-from fdsolve.text.sheet import INVISIBLE, Line
+from fdsolve.text.sheet import INVISIBLE, Line, trimmed
 from fdsolve.text.workbooks.number_formats import shown, stored
 
 LARGEST = 100_000_000  # bytes, unpacked
@@ -63,10 +63,7 @@ def lines_of(sheet: Any, name: str) -> Iterator[Line]:
                 f"{name} spans more than the limit of {MOST_CELLS:,} cells: clear those that are not used, "
                 "or save it as CSV."
             )
-        texts = [_text(cell) for cell in cells]
-        while texts and not texts[-1]:
-            texts.pop()
-        if texts:
+        if texts := trimmed(map(_text, cells)):
             yield number, texts
 
 
