@@ -342,6 +342,7 @@ NODES = SimpleNamespace(
     shunned_edge={1: 1e-5, 2: 3e-3, 3: 2e-2},
     # Layers round a bound that traps the state, where the value may be infinite, by whether perpetual.
     trap={True: {1: 1e-8, 2: 1e-3, 3: 2e-2}, False: {1: 1e-4, 2: 3e-3, 3: 2e-2}},
+    moved={1: 20, 2: 20, 3: 8},  # cells between knots across the landings of a state that nothing else shifts
     growth=1.3,  # of the cells that a check on the domain adds
     table=41,  # points for each cluster, on which the density is integrated
 )
@@ -487,6 +488,13 @@ POLICIES_TO_SETTLE = 25  # after this many, values that still double are divergi
 CYCLE_GAIN = 1e-9  # of the value: a round trip that gains more than this is no rounding error
 CYCLIC_STEPS = {1: 8, 2: 2, 3: 2}  # swept together: more need more sweeps, and fewer need more calls
 BATCH_VALUES = 1_000_000  # node-steps in a batch
+STACKS = SimpleNamespace(  # of time steps that each have their own operator, and are sampled at once
+    timed=40_000,  # node-steps: the tables of so many stay in cache
+    listed=250_000,  # the same over all the controls of a list, whose tables are seldom stacks
+    searched=10_000,  # the same for a continuum: more take more policies, and fewer more calls
+    most_policies=15,  # after which single steps are quicker
+)
+PASSAGE_DATES = 4  # in a row, from which tabulating what they do is quicker than passing each by itself
 UPDATES_PER_CALL = 20_000_000  # of a kernel, since Ctrl-C is seen only between calls
 THREADED_NODES = 60_000  # below this, a second thread costs more than it saves
 COARSEST_AXIS = 5  # nodes, which multigrid thins no further
@@ -688,6 +696,7 @@ EXTRAPOLATION = SimpleNamespace(
     carried_at_first=3.0,  # on three grids, and...
     carried={True: 2.0, False: 0.7},  # ...on more, by whether they double,...
     exact=0.03,  # ...unless the order is within this share of the expected one
+    confirmed_share=0.08,  # if rough, but that near it twice running: 483 such ladders left at most 0.05
     per_miss=2.0,  # times the miss of the order, which is added to each
     settled=(1.35, 2.3),  # times the expected order: once the extrapolants converge at such a rate,...
     settled_share=0.025,  # ...this share is enough, or...
@@ -751,6 +760,7 @@ WIDENING = SimpleNamespace(
     undiminished=0.25,  # of a perpetual value: if widening adds that to the last, it is not finite,...
     fast_growth={True: 1.5, False: 100.0},  # ...nor one that does so twice running, by whether perpetual
     steered=8.0,  # the factor on a side to which a state is steered, since its first reach says nothing
+    at_once=2,  # times from a first grid alone: whether a value is finite is judged only from the third
     side=0.1,  # of the largest effect: a side with less stays where it is
     unsettled=0.3,  # of the value: with more error from the grid, growth with the domain is not believed...
     settled_refinement=8,  # ...below this refinement

@@ -110,6 +110,8 @@ def _share(miss: float, earlier: float | None, grid_dependent: bool, regularity:
         return TUNING.unconfirmed_share
     if grid_dependent and max(earlier, miss) > TUNING.close:
         return 1.0
+    if regularity == "rough" and not grid_dependent and max(earlier, miss) < TUNING.exact:
+        return TUNING.confirmed_share + TUNING.per_miss * miss
     return TUNING.least_share[regularity] + TUNING.per_miss * miss
 
 

@@ -14,7 +14,7 @@ from fdsolve.adapt.estimator import ErrorBudget
 from fdsolve.adapt.goals import Goal
 from fdsolve.adapt.numbers import Numbers
 from fdsolve.adapt.outcome import Check, Checks, Outcome, ladder_of
-from fdsolve.adapt.remedies import refuse_crossing, remedy
+from fdsolve.adapt.remedies import refuse_crossing, remedy, widen_at_once
 from fdsolve.adapt.run import Guesses, Run
 from fdsolve.adapt.settings import Limits, Plan, Settings
 from fdsolve.adapt.surveys import surveyed
@@ -94,6 +94,11 @@ class Loop:
             if not by_hand and (better := repaced(plan, run) or self._reclustered(plan, run)):
                 return better
             if len(runs := (*runs, run)) < 3:
+                if len(runs) == 1 and _reach_is_a_guess(plan, run) and not by_hand and self._settings.binding:
+                    with contextlib.suppress(SolverError, OffLevels):
+                        checks = self._checks(run)
+                        if better := widen_at_once(self._assess(plan, runs, checks, cost)):
+                            return better
                 continue
             outcome = self._assess(plan, runs, checks, cost)
             if not outcome.shortfalls and (base := _finer_base(outcome)):
@@ -269,6 +274,12 @@ def finished(attempt: Generator[float, None, Outcome]) -> Outcome:
             next(attempt)
         except StopIteration as ended:
             return ended.value
+
+
+def _reach_is_a_guess(plan: Plan, run: Run) -> bool:
+    """Under a control with no known bounds. The domain is then checked before any finer grid is solved."""
+    unbounded = any(along.unbounded_control for along in run.mesh.scales.axes)
+    return unbounded and len(plan.wider_sizes) < tuning.WIDENING.at_once and not plan.mesh.windows
 
 
 def _finer_base(outcome: Outcome) -> Run | None:

@@ -82,6 +82,14 @@ def widen_domain(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
     return replace(plan, mesh=replace(plan.mesh, widening={**widening, **wider}), wider_sizes=sizes)
 
 
+def widen_at_once(outcome: Outcome) -> Plan | None:
+    """From one grid, if the domain alone puts a value outside its tolerance."""
+    for goal, found, allowed in outcome.shortfalls:
+        if isinstance(goal.functional, ValueAt) and found.domain > allowed:
+            return widen_domain(Shortfall(goal, found._replace(grid=0.0), allowed), outcome)
+    return None
+
+
 def add_spot(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
     """Cluster nodes round what lay between them. It may have jumps, for which there are no nodes."""
     if not outcome.doubts.hidden or not shortfall.found.hidden > _room(shortfall):

@@ -1,29 +1,56 @@
 """Means over the cells in which a date leaves a kink or a jump, which keep the error regular."""
 
+import math
+
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, filled
+from fdsolve.compiling import kernel, uint64
 from fdsolve.discrete.grid import TRIPLE, Grid, part
+
+Smoothing = tuple[Array, float, float]  # the stride and length of each continuous axis; a tie; the most loss
+
+
+def smoothing_on(grid: Grid) -> Smoothing:
+    axes = [(math.prod(grid.shape[axis + 1 :]), grid.shape[axis]) for axis in grid.continuous]
+    return np.array(axes, dtype=int).reshape(-1, 2), tuning.REAL_GAIN, tuning.SCAN.largest_data
 
 
 def smooth_maximum(grid: Grid, values: Array, payoff: Array) -> Array:
     """max(values, payoff), averaged over the cells in which the two cross."""
-    gain = np.maximum(payoff - values, -tuning.SCAN.largest_data)
-    result, positive = np.maximum(values, payoff), gain > 0
-    if not (gain > tuning.REAL_GAIN * abs(values)).any():
-        return result
-    crossed, variation = np.zeros(gain.shape, dtype=bool), np.zeros(gain.shape)
-    for axis in grid.continuous:
-        inner, behind, ahead = (part(axis, piece) for piece in TRIPLE)
-        crossed[inner] |= positive[ahead] != positive[behind]
-        back, forth = np.abs(gain[inner] - gain[behind]), np.abs(gain[ahead] - gain[inner])
-        # A jump to one side says nothing of the slope within this cell.
-        variation[inner] += np.minimum(np.abs(gain[ahead] - gain[behind]), 4 * np.minimum(back, forth)) ** 2
-    width = 0.5 * np.sqrt(variation)
-    crossed &= (2 * np.abs(gain) < width) & (payoff != 0)
-    result[crossed] = values[crossed] + (gain[crossed] + 0.5 * width[crossed]) ** 2 / (2 * width[crossed])
-    return result
+    raise_smoothly(result := values.flatten(), filled(payoff, grid.shape).ravel(), smoothing_on(grid))
+    return result.reshape(grid.shape)
+
+
+@kernel
+def raise_smoothly(values: Array, payoff: Array, smoothing: Smoothing) -> None:
+    """The same on flat arrays, in place."""
+    (axes, tie, most_loss), n, real = smoothing, len(values), False
+    gain, crossed = np.empty(n), np.zeros(n, np.bool_)
+    for p in range(uint64(n)):
+        gain[p] = max(payoff[p] - values[p], -most_loss)
+        real |= gain[p] > tie * abs(values[p])
+    for axis in range(len(axes) if real else 0):
+        stride, length = axes[axis, 0], axes[axis, 1]
+        for block in range(0, n, stride * length):
+            behind, here, ahead = uint64(block), uint64(block + stride), uint64(block + 2 * stride)
+            for k in range(uint64(stride * (length - 2))):
+                crossed[here + k] |= (gain[ahead + k] > 0) != (gain[behind + k] > 0)
+    for p in range(n):
+        if crossed[p] and payoff[p] != 0:
+            variation = 0.0
+            for axis in range(len(axes)):
+                stride, length = axes[axis, 0], axes[axis, 1]
+                if 0 < p // stride % length < length - 1:
+                    back, forth = gain[p] - gain[p - stride], gain[p + stride] - gain[p]
+                    # A jump to one side says nothing of the slope within this cell.
+                    variation += min(abs(back + forth), 4 * min(abs(back), abs(forth))) ** 2
+            width = 0.5 * math.sqrt(variation)
+            if 2 * abs(gain[p]) < width:
+                values[p] += (gain[p] + 0.5 * width) ** 2 / (2 * width)
+                continue
+        values[p] = max(values[p], payoff[p])
 
 
 def share_inside(grid: Grid, level: Array) -> Array:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fdsolve.arrays import Array
 from fdsolve.discrete.coordinates import Frame, cell_widths
 
 TRIPLE = (slice(1, -1), slice(None, -2), slice(2, None))  # inner nodes, and their two neighbours
+_ENDS = (slice(0, 1), slice(-1, None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +20,8 @@ class Grid:
     """`nodes` along each axis. Within `undisturbed_range`, the far edges do not change what is decided.
 
     The states of the `levelled` axes take the levels of their nodes, and none between. A state may be
-    `jumping`, and the only continuous one may be so while `noiseless`.
+    `jumping`, and the only continuous one may be so while `noiseless`. Beyond any `refined_range`
+    there are only sparse nodes, which are the same on every grid.
     """
 
     frame: Frame
@@ -27,6 +30,7 @@ class Grid:
     levelled: tuple[int, ...] = ()
     jumping: bool = False
     noiseless: bool = False
+    refined_range: tuple[tuple[float, float], ...] = ()
 
     @cached_property
     def continuous(self) -> list[int]:
@@ -98,6 +102,17 @@ class Grid:
     def along(self, axis: int, values: Array) -> Array:
         return values.reshape([-1 if other == axis else 1 for other in range(len(self.nodes))])
 
+    def part(self, axis: int, index: int | slice) -> tuple[Any, ...]:
+        """As the function of that name, for arrays that may also be stacks."""
+        return (..., index, *[slice(None)] * (len(self.nodes) - 1 - axis))
+
+    def face(self, axis: int, side: int) -> tuple[Any, ...]:
+        return self.part(axis, _ENDS[side])
+
+    def spread(self, values: Any) -> Array:
+        """On all the nodes, and at all the times if they are a stack. It may be a view."""
+        return np.broadcast_to(values, (*np.shape(values)[: -len(self.nodes)], *self.shape))
+
 
 def part(axis: int, index: int | slice | Array) -> tuple[slice | int | Array, ...]:
     """An index that picks along one axis only."""
@@ -106,7 +121,7 @@ def part(axis: int, index: int | slice | Array) -> tuple[slice | int | Array, ..
 
 def face(axis: int, side: int) -> tuple[slice | int | Array, ...]:
     """An index for the nodes at one end of an axis, which keeps that axis."""
-    return part(axis, slice(-1, None) if side else slice(0, 1))
+    return part(axis, _ENDS[side])
 
 
 def shifted(values: Array, offset: tuple[int, ...]) -> Array:

@@ -51,7 +51,10 @@ class DiscreteMode:
     def source(
         self, generator: Generator, times: Sequence[float], control: Any = None, values: Read | None = None
     ) -> Array:
-        """Rows of the flow, with what the given values and slopes add to it under that `generator`."""
+        """Rows of the flow, with what the given values and slopes add to it under that `generator`.
+
+        If that is a stack, it has a row for each of the `times`.
+        """
         flow, stencil = self.flow.rows(times, control), generator.stencil
         if not (stencil.links or stencil.slope_weights or self.beyond):
             return flow
@@ -60,11 +63,14 @@ class DiscreteMode:
         if self.moved:
             rows = self.given_rows(times, values).reshape(-1, *generator.grid.shape)
             given = np.broadcast_to(rows, (len(read), *generator.grid.shape))
-        sources = (
-            generator.edge_source(g, self.slopes.at(t), self.beyond.at(t) if self.beyond else ())
-            for g, t in zip(given, read, strict=True)
-        )
-        return flow + np.array([*sources])
+        apart = len(read) > 1 and generator.stacked
+        sources = [
+            (generator.row(k) if apart else generator).edge_source(
+                g, self.slopes.at(t), self.beyond.at(t) if self.beyond else ()
+            )
+            for k, (g, t) in enumerate(zip(given, read, strict=True))
+        ]
+        return flow + np.concatenate(sources)
 
     def edges_vary(self, t: float) -> bool:
         if self.moved or (self.beyond and self.beyond.varies(t)):
@@ -113,7 +119,7 @@ class DiscreteProblem:
     def perpetual(self) -> bool:
         return math.isinf(self.horizon)
 
-    @property
+    @cached_property
     def steps(self) -> int:
         return sum(period.steps for period in self.periods)
 
@@ -141,6 +147,11 @@ class DiscreteProblem:
     def has_regions(self) -> bool:
         """Whether anything is decided between dates."""
         return any(t.constraints or t.pushes or t.rules or t.controls or t.dispatch for t in self.terms)
+
+    @cached_property
+    def has_controls(self) -> bool:
+        """Whether any must be solved for."""
+        return any(terms.controls for terms in self.terms)
 
     @property
     def has_pushes(self) -> bool:
@@ -178,6 +189,10 @@ class DiscreteProblem:
             return list(graphlib.TopologicalSorter(needs).static_order()), own
         except graphlib.CycleError:
             return list(needs)[::-1], True
+
+    def size_of(self, values: Array) -> float:
+        """Of flat values, near today's state."""
+        return float(abs(values.reshape(self.grid.shape)[self.near]).max())
 
     def keeps(self, t: float) -> bool:
         return self._among(self.kept.dates, t)

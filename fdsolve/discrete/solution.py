@@ -81,7 +81,8 @@ class GridSolution:
     `iteration_error` is relative to |value| + `scale`, the size of the value near today's state.
     `kinks` are coordinates at which a 1D value may not be smooth. `history` holds later snapshots,
     which may be `interpolated` within some stretches of time.
-    It is `upwinded` if diffusion was added near today's state along an axis that is not `corrected`.
+    It is `upwinded` if diffusion was added near today's state along an axis that is not `corrected`,
+    and `central` if none is added anywhere at any time.
     `upstream_error` comes from reading a stage between the dates at which it was solved, and is relative too.
     `strays` says which moves that cannot be refused lead out of a state's range from some node.
     A state may be `carried` along its paths, on a `journey`.
@@ -102,6 +103,7 @@ class GridSolution:
     strays: tuple[str, ...] = ()
     carried: bool = False
     journey: Journey = Journey()
+    central: bool = False
 
     @property
     def dates(self) -> list[float]:
@@ -119,9 +121,9 @@ class GridSolution:
         One perpetual state has a single term of error, which is "clean". Those of two axes can cancel, as
         can that of an edge which cuts cells, or of jumps among them: that is "rough". A march that is
         "controlled" by a list of values is as rough, and may be of first order. A correction of upwinding
-        leaves terms of other orders.
+        leaves terms of other orders. A state that is "carried" under a policy rides the kinks that this makes.
         """
-        if self.carried:
+        if self.carried and any(s.regions or s.control is not None for s in self.modes.values()):
             return "carried"
         if self.corrected:
             return "corrected"

@@ -89,6 +89,7 @@ class Generator:
 
     If `central`, no diffusion is added to a state that has some, except beside a given value.
     With `jumps` it is the sum of its `local` part, whose stencil it shows, and of what is `landed`.
+    Without, its coefficients may be a stack, as `Data` describes, and its stencil then is too.
     """
 
     grid: Grid
@@ -120,6 +121,27 @@ class Generator:
             if self.given is not None:
                 _eliminate(stencil, self.given)
         return self._stencil
+
+    @property
+    def stacked(self) -> bool:
+        own = self.coefficients
+        return any(np.ndim(term) > len(self.edges) for term in (*own.diffusion, *own.drift, own.rate))
+
+    def row(self, index: int) -> "Generator":
+        """One time of a stack, whose stencil is built for all at once."""
+
+        def picked(item: Any) -> Any:
+            if isinstance(item, np.ndarray):
+                return item[index % len(item)] if item.ndim > len(self.edges) else item
+            if isinstance(item, dict):
+                return {key: picked(each) for key, each in item.items()}
+            if isinstance(item, Link):
+                return item._replace(weight=picked(item.weight))
+            return [*map(picked, item)] if isinstance(item, list) else item
+
+        coefficients = Coefficients(**picked(vars(self.coefficients)))
+        stencil = Stencil(**picked(vars(self.stencil)))
+        return Generator(self.grid, coefficients, self.edges, self.given, _stencil=stencil)
 
     @property
     def local(self) -> "Generator":
@@ -200,7 +222,7 @@ class Generator:
     def edge_source(
         self, given: Array, slopes: Mapping[tuple[int, int], Array], beyond: Sequence[Array] = ()
     ) -> Array:
-        """The flat flow that comes from `given` values, and from the `slopes` by axis and side.
+        """Flat rows of the flow that comes from `given` values, and from the `slopes` by axis and side.
 
         Each jump also finds some cash `beyond` the ends.
         """
@@ -210,11 +232,12 @@ class Generator:
         for jumps in self.jumps if self.given is not None else ():
             source += jumps.landed(filled(given * (1 - self.free), source.shape)) * self.free
         for offset, weight, fraction in self.stencil.links:
-            source += weight * (given + fraction * (shifted(given, offset) - given))
+            source = source + weight * (given + fraction * (shifted(given, offset) - given))
         for (axis, side), weight in self.stencil.slope_weights.items():
             slope = slopes[axis, side]
-            source[face(axis, side)] += weight * slope + self._cross_flow(axis, side, slope)
-        return source.ravel()
+            source = source + np.zeros((*weight.shape[: -len(self.edges)], *self.grid.shape))
+            source[self.grid.face(axis, side)] += weight * slope + self._cross_flow(axis, side, slope)
+        return source.reshape(-1, self.grid.size)
 
     def _cross_flow(self, axis: int, side: int, slopes: Array) -> Any:
         """The cross terms on an edge, where they follow from the given `slopes` across it."""
@@ -259,7 +282,7 @@ class Generator:
             np.array([c]) if isinstance(c, float) else filled(np.asarray(c), shape).ravel() for c in (a, b)
         ]
         ends = [(*edge, scale.bend(grid.nodes[axis][-side])) for side, edge in enumerate(self.edges[axis])]
-        table, after = np.empty((4, math.prod(shape))), math.prod(shape[axis + 1 :])
+        table, after = np.empty((4, math.prod(shape))), math.prod(shape[::-1][: len(self.edges) - 1 - axis])
         fill_axis(*flat, behind.ravel(), ahead.ravel(), after, np.array(ends), table)
         lower, upper, loss, excess = table.reshape(4, *shape)
         if self.central:
@@ -270,7 +293,7 @@ class Generator:
             lower, upper, excess = lower - share / behind, upper - share / ahead, excess - removed
         for side, edge in enumerate(self.edges[axis]):
             if edge.kind == SLOPE:
-                end = face(axis, side)
+                end = grid.face(axis, side)
                 pull = (1 - 2 * side) * (lower if side else upper)[end] * behind[end]
                 stencil.slope_weights[axis, side] = np.broadcast_to(b, shape)[end] - pull
         stencil.lower.append(lower)

@@ -1,6 +1,7 @@
 """Time steps, backwards from the horizon or forwards from today."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -35,18 +36,20 @@ class Steps:
     A row (implicit, explicit, last, before) of `weights` stands for
     V − implicit·(AV + f) = last·V' + before·V'' + explicit·(AV' + f'), primes marking earlier steps.
     A state with no noise may be `carried` through so many years, up to the new time, in each.
+    Some that have no length may be `dates`, which then has the index of each, and −1 for the other steps.
     """
 
     times: Array
     weights: Array
     carried: Array | None = None
+    dates: Array | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
 
     def piece(self, start: int, stop: int) -> "Steps":
-        carried = None if self.carried is None else self.carried[start:stop]
-        return Steps(self.times[start : stop + 1], self.weights[start:stop], carried)
+        carried, dates = (None if each is None else each[start:stop] for each in (self.carried, self.dates))
+        return Steps(self.times[start : stop + 1], self.weights[start:stop], carried, dates)
 
 
 def steps_between(period: Period, *, ending: Ending, implicit: int = 0, split: bool = False) -> Steps:
@@ -58,14 +61,26 @@ def steps_between(period: Period, *, ending: Ending, implicit: int = 0, split: b
     their own wavelength, and leave the boundary clean though not the curvatures. With `implicit`, so many
     are implicit and the rest BDF2, which needs no past operator.
     """
-    later, earlier, count, given = period
-    scheme = split, ending, implicit
-    elapsed, pattern = _even_steps(count, *scheme) if given is None else _unit_steps(given, *scheme)
+    later, earlier, _, _ = period
+    elapsed, pattern = _pattern(period, split, ending, implicit)
     times = later - (later - earlier) * elapsed
     times[-1] = earlier
     weights = pattern.copy()
     weights[:, :2] *= later - earlier
     return Steps(times, weights)
+
+
+def steps_through(periods: Sequence[Period], ending: Ending) -> Steps:
+    """Those of `periods` that follow each other, with the date at the later end of each as a step."""
+    shares, patterns = zip(*(_pattern(period, False, ending, 0) for period in periods), strict=True)
+    counts, (later, earlier) = np.array([*map(len, shares)]), np.array([period[:2] for period in periods]).T
+    lengths, ends = np.repeat(later - earlier, counts), np.cumsum(counts)
+    times = np.append(later[0], np.repeat(later, counts) - lengths * np.concatenate(shares))
+    weights, dates = np.zeros((ends[-1], 4)), np.full(ends[-1], -1)
+    times[ends], dates[ends - counts] = earlier, np.arange(len(periods))
+    weights[dates < 0] = np.concatenate(patterns)
+    weights[:, :2] *= lengths[:, None]
+    return Steps(times, weights, dates=dates)
 
 
 def centred_steps(period: Period, damped: tuple[bool, bool]) -> Steps:
@@ -116,6 +131,12 @@ def step_weights(lengths: Array, backward: Array) -> Array:
 def grading(split: bool) -> float:
     """The time that has elapsed in a period is this power of the step's number."""
     return tuning.SPLIT_GRADING if split else tuning.GRADING
+
+
+def _pattern(period: Period, split: bool, ending: Ending, implicit: int) -> tuple[Array, Array]:
+    if period.elapsed is None:
+        return _even_steps(period.steps, split, ending, implicit)
+    return _unit_steps(period.elapsed, split, ending, implicit)
 
 
 @lru_cache

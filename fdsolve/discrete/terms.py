@@ -9,6 +9,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.data import Data
+from fdsolve.discrete.passage import Affine
 from fdsolve.discrete.solution import Region
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.steps import Period
@@ -80,6 +81,10 @@ class Constraint:
         """The flat obstacle of each."""
         return [self.obstacle([t], values[None])[0]]
 
+    def affine(self, dates: Sequence[float]) -> list[Affine] | None:
+        """The obstacle of each way, if it is such in the mode's own values, and alike on those `dates`."""
+        return [Affine.of_cash(self.cash.rows(dates))] if self.reads is None else None
+
     def carrier(self, t: float, values: Array, way: int) -> Callable[[Array], Array]:
         """What reads rows of other values where it leads, if it is taken that `way` for these `values`."""
         nodes, weights = self.rows(values, t)
@@ -150,6 +155,10 @@ class Event:
         """If it is a choice that ends the problem: the flat payoff, and what that gains on the `values`."""
         return None
 
+    def affine(self, dates: Sequence[float]) -> list[Affine] | None:
+        """As a `Constraint` gives it. The dates are after today."""
+        return None
+
     def carry(self, t: float, values: Array) -> Array:
         """Where `apply` is affine: the same without the cash."""
         return self.apply(t, values) - self.apply(t, np.zeros(len(values)))
@@ -200,22 +209,29 @@ Gain = Callable[[Any], Array]  # AV + flow under a control
 
 
 class Held(NamedTuple):
-    """A `control`, and the time at which it was `chosen`, or None if it is only a first guess."""
+    """A `control`, and the time or times at which it was `chosen`, or None if it is only a first guess."""
 
     control: Array
-    chosen: float | None
+    chosen: Any
 
 
 class Controls(Protocol):
-    """A set of controls, over which the operator and the flow are maximised. It may be `searched` for."""
+    """A set of controls, over which the operator and the flow are maximised. It may be `searched` for.
+
+    They are `listed` if there are only some, and each node's equation depends on its own alone.
+    """
 
     searched: bool
+    listed: Sequence[Any]
 
     def first(self, t: float, guess: Array | None = None) -> Array:
         """One to start from, which is near any interpolated `guess`."""
 
-    def best(self, t: float, values: Array, held: Held, gain: Gain, operator: Data[Generator]) -> Array:
-        """At each node, the control with most `gain`."""
+    def best(self, t: Any, values: Array, held: Held, gain: Gain, operator: Data[Generator]) -> Array:
+        """At each node, the control with most `gain`. All may be stacks."""
+
+    def kept_inside(self, t: Any, gains: Array, operator: Data[Generator], control: Any) -> Array:
+        """The `gains` of a control, with a vast loss where it would take a state through its bound."""
 
     def sharpened(
         self, t: float, values: Array, control: Array, gain: Gain, operator: Data[Generator]

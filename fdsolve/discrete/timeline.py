@@ -72,27 +72,33 @@ class Pace(NamedTuple):
     def steps(self, weight: Array | float) -> Array:
         """For stretches that have such `weight`s in the whole."""
         usual = self.usual * np.asarray(weight)
-        return (
-            np.rint(
-                np.maximum(usual if self.split or self.even else np.rint(usual), 0.5 if self.even else 1.0)
-                * self.multiple
-            )
-            .astype(int)
-            .clip(1)
-        )
+        units = np.maximum(usual if self.split or self.even else np.rint(usual), 0.5 if self.even else 1.0)
+        return np.maximum(np.rint(units * self.multiple), 1).astype(int)
 
     def period(self, later: float, earlier: float, timeline: Timeline) -> Period:
+        return self.periods([(later, earlier)], timeline)[0]
+
+    def periods(self, stretches: Sequence[tuple[float, float]], timeline: Timeline) -> list[Period]:
+        """Each stretch is from a later time to an earlier one."""
+        if not stretches:
+            return []
+        later, earlier = np.array(stretches).T
+        shares = (later - earlier) / self.span
+        weights = shares if self.even else np.sqrt(shares)
+        periods = [
+            Period(*ends, count) for ends, count in zip(stretches, self.steps(weights).tolist(), strict=True)
+        ]
+        if len(timeline) or self.shift:
+            inside = np.array([earlier + 2 * tuning.SAME_DATE * later, later * (1 - 2 * tuning.SAME_DATE)])
+            dates, knots = (times.searchsorted(inside) for times in (timeline.dates, timeline.knots))
+            for k in np.flatnonzero((dates[1] > dates[0]) | (knots[1] > knots[0]) | bool(self.shift)):
+                within = timeline.dates[slice(*dates[:, k])], timeline.knots[slice(*knots[:, k])]
+                periods[k] = self._uneven(periods[k], weights[k], *within, timeline.crowded)
+        return periods
+
+    def _uneven(self, period: Period, weight: float, dates: Array, knots: Array, crowded: bool) -> Period:
+        later, earlier, _, _ = period
         length, power = later - earlier, 1.0 if self.even else grading(self.split)
-        weight, slack = (
-            length / self.span if self.even else math.sqrt(length / self.span),
-            2 * tuning.SAME_DATE * later,
-        )
-        dates, knots = (
-            times[slice(*times.searchsorted([earlier + slack, later - slack]))] if len(times) else times
-            for times in (timeline.dates, timeline.knots)
-        )
-        if not (len(dates) or len(knots) or self.shift):
-            return Period(later, earlier, int(self.steps(weight)))
         cuts = np.unique(np.concatenate(([later, earlier], dates, knots)))[::-1]
         ends = ((later - cuts) / length) ** (1 / power)
         counts = self.steps(weights := weight * np.diff(ends))
@@ -100,7 +106,7 @@ class Pace(NamedTuple):
             counts = np.where(
                 self.usual * weights < self.fewest / 2, math.ceil(self.fewest * self.multiple), counts
             )
-        if timeline.crowded:
+        if crowded:
             counts = np.maximum(np.ceil(self.usual * self.multiple * weights).astype(int), self.least)
         marks = np.concatenate(([0], np.cumsum(counts)))
         steps, jumps = np.arange(marks[-1] + 1.0), marks[np.isin(cuts, dates)]

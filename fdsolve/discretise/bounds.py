@@ -7,7 +7,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discrete.grid import Grid, face
+from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.stencil import Coefficients
 from fdsolve.model.stage import Stage
 
@@ -36,7 +36,7 @@ class Bounds(NamedTuple):
 
     def allowed(self, gain: Array, found: Coefficients) -> Array:
         """The `gain` of a control, made lower than any other where it leaves, and the more so the faster."""
-        gain = gain.copy()
+        gain, face = gain.copy(), self.grid.face
         for axis, side, pace in (*self._leaving(found), *self._plunges(found)):
             barred = -tuning.BARRED * (1 + np.log(pace + tuning.TINY) - _LEAST_PACE)
             gain[face(axis, side)] = np.where(pace > 0, barred, gain[face(axis, side)])
@@ -45,7 +45,7 @@ class Bounds(NamedTuple):
     def less_tolls(self, flow: Array, found: Coefficients) -> Array:
         flow = np.broadcast_to(flow, self.grid.shape).copy()
         for axis, side, pace in self._leaving(found):
-            flow[face(axis, side)] -= self.toll * pace
+            flow[self.grid.face(axis, side)] -= self.toll * pace
         return flow
 
     def note(self, found: Coefficients) -> None:
@@ -64,14 +64,14 @@ class Bounds(NamedTuple):
 
     def _plunges(self, found: Coefficients) -> Iterator[tuple[int, int, Array]]:
         for axis in self.plunging:
-            fall = -np.broadcast_to(found.drift[axis], self.grid.shape)[face(axis, 0)]
+            fall = -self.grid.spread(found.drift[axis])[self.grid.face(axis, 0)]
             yield axis, 0, np.maximum(fall - tuning.PLUNGE, 0.0)
 
     def _leaving(self, found: Coefficients) -> Iterator[tuple[int, int, Array]]:
         """On each bound that is left somewhere: how fast, by drift or by noise, in spreads a year."""
         for axis, side in self.sides:
-            end, cell = face(axis, side), self.grid.widths[axis][0].flat[-side]
-            a, b = (np.broadcast_to(c[axis], self.grid.shape)[end] for c in (found.diffusion, found.drift))
+            end, cell = self.grid.face(axis, side), self.grid.widths[axis][0].flat[-side]
+            a, b = (self.grid.spread(c[axis])[end] for c in (found.diffusion, found.drift))
             pace = ((2 * side - 1) * b + a / cell) / self.spreads[axis]
             if (leaves := pace > tuning.STILL).any():
                 yield axis, side, pace * leaves

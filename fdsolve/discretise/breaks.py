@@ -45,7 +45,7 @@ class BreakNodes:
 
     def _beside(self, control: Any, way: int) -> Any:
         for axis, mark in self._marks.items() if np.ndim(control) else ():
-            control = np.where(mark, np.roll(control, -way, axis), control)
+            control = np.where(mark, np.roll(control, -way, axis - mark.ndim), control)
         return control
 
     def blended(self, compute: Callable[[State], Array], x: State, own: Array) -> Array:

@@ -27,8 +27,8 @@ _AROUND = 1 + np.concatenate(([0.0], CARRYING.around, np.negative(CARRYING.aroun
 class Continuum:
     """By column generation: the best control for a slope is an option.
 
-    The first slopes are those on either side of the node and that of the last step. Each later one is that
-    which holds where the options so far land the node.
+    The first slopes are those on either side of the node, and the trend of the last steps. Each later one is
+    that which holds where the options so far land the node.
     """
 
     def __init__(self, sampler: Sampler, track: Track, bounds: Bounds) -> None:
@@ -47,7 +47,8 @@ class Continuum:
             [slope(grid, values.reshape(grid.shape), track.axis, way).ravel() for way in (1, -1)]
         )
         sides = np.where(track.starts == track.levels[[-1, 0], None], sides[::-1], sides)
-        options = self._options(local, nodes, np.concatenate((sides, self._last)), years, tuning.FLAT_SLOPE)
+        first = np.concatenate((sides, _fanned(self._expected()))) if len(self._last) else sides
+        options = self._options(local, nodes, first, years, tuning.FLAT_SLOPE)
         passed = [side for side in (0, 1) if ((2 * side - 1) * (options[0] - track.ends[side]) > 0).any()]
         options = np.concatenate([options, *(self._held(side, t, years) for side in passed)], axis=1)
         found, gains = landing(nodes, frontiers(*options)), np.zeros(grid.size)
@@ -57,14 +58,19 @@ class Continuum:
                 break
             # The slope is infinite where all the options pass a bound.
             slopes = found[SLOPE, nodes].clip(-tuning.STEEPEST_SLOPE, tuning.STEEPEST_SLOPE)
-            slopes = slopes * _AROUND[: None if len(nodes) <= CARRYING.few_nodes else 1]
-            more = self._options(local, nodes, slopes, years, tuning.FLAT_SLOPE**count)
+            more = self._options(local, nodes, _fanned(slopes), years, tuning.FLAT_SLOPE**count)
             options, before = np.concatenate((options[:, :, going], more), axis=1), found[VALUE, nodes]
             found[:, nodes] = landing(nodes, frontiers(*options))
             gains[nodes] = np.abs(found[VALUE, nodes] - before) / slack(found[VALUE])[nodes]
             going = (gains[nodes] > 1) & np.isfinite(found[SLOPE, nodes])
-        self._last = np.where(np.isfinite(found[SLOPE]), found[SLOPE], sides[0])[None]
+        self._last = np.vstack((self._last[-1:], np.where(np.isfinite(found[SLOPE]), found[SLOPE], sides[0])))
         return found, float(gains.max())
+
+    def _expected(self) -> Array:
+        """The slopes of this step, if they change as in the last."""
+        with np.errstate(all="ignore"):
+            ratio = self._last[-1] / self._last[0]
+        return np.asarray(self._last[-1] * np.where((ratio > 0.5) & (ratio < 2), ratio, 1.0))
 
     def _held(self, side: int, t: float, years: float) -> Array:
         """The options of staying on one of the bounds, which only its own nodes have.
@@ -117,6 +123,10 @@ class Continuum:
         return np.stack(
             [(there.drift(track.name, parts), there.flow(parts), parts[last]) for parts in held], axis=1
         )
+
+
+def _fanned(slopes: Array) -> Array:
+    return np.asarray(slopes * _AROUND[: None if len(slopes) <= CARRYING.few_nodes else 1])
 
 
 class Range(Continuum):

@@ -10,7 +10,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array, filled
 from fdsolve.discrete.data import Data
-from fdsolve.discrete.grid import Grid, face, part
+from fdsolve.discrete.grid import Grid, part
 from fdsolve.discrete.kernels import ABSORBING, FAR, LINEAR, SLOPE
 from fdsolve.discrete.stencil import Coefficients, EdgeRow
 from fdsolve.discretise.jumps import JumpLine
@@ -26,7 +26,10 @@ _PLAIN = EdgeRow()
 
 
 def _at_end(coefficient: Any, side: int) -> float:
-    return coefficient if isinstance(coefficient, float) else float(np.ravel(coefficient)[-side])
+    """In 1D. Of a stack, it is the largest."""
+    if isinstance(coefficient, float) or not coefficient.ndim:
+        return float(coefficient)
+    return float(coefficient[-side] if coefficient.ndim == 1 else coefficient[:, -side].max())
 
 
 class FarField:
@@ -70,16 +73,16 @@ class FarField:
             if isinstance(condition, Equation) or isinstance(stage.processes[axis], Diffusion):
                 self._check_contained(found, axis, side)
             return _PLAIN
-        rate = float(found.rate[face(axis, side)].min() if found.rate.ndim else found.rate)
+        rate = float(found.rate[self._grid.face(axis, side)].min() if found.rate.ndim else found.rate)
         if stage.perpetual and (rate <= 0 or self._undiscounted):
             return EdgeRow(ABSORBING)
         if len(found.drift) > 1:
             return self._across[axis][side]
         edge = self._growth[side]
-        a, b = _at_end(found.diffusion[0], side), _at_end(found.drift[0], side)
-        gain = max((2 * side - 1) * b, 0.0) * edge.growth + a * edge.curvature
+        a, outward = _at_end(found.diffusion[0], side), _at_end((2 * side - 1) * found.drift[0], side)
+        gain = max(outward, 0.0) * edge.growth + a * edge.curvature
         if self._jumps and edge.growth:  # what they bring may be made good by an inward drift
-            gain += min((2 * side - 1) * b, 0.0) * edge.growth
+            gain += min(outward, 0.0) * edge.growth
             pairs = zip(jump_rates, self._jumps, strict=True)
             gain += sum(_at_end(jumping, side) * line.gain(side, edge) for jumping, line in pairs)
         too_fast = (
@@ -148,8 +151,9 @@ class FarField:
     def _check_contained(self, found: Coefficients, axis: int, side: int) -> None:
         if isinstance(found.drift[axis], float):  # it has been left out
             return
-        stage, end, beside = self._stage, part(axis, -side), part(axis, -2 if side else 1)
-        a, b = (np.broadcast_to(c, self._grid.shape) for c in (found.diffusion[axis], found.drift[axis]))
+        stage, grid = self._stage, self._grid
+        end, beside = grid.part(axis, -side), grid.part(axis, -2 if side else 1)
+        a, b = grid.spread(found.diffusion[axis]), grid.spread(found.drift[axis])
         leaves = ((2 * side - 1) * b[end] > tuning.FAR_FIELD.no_drift * np.abs(b[beside])).any() and (
             axis,
             side,

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array
+from fdsolve.arrays import Array, filled
 from fdsolve.discrete.grid import Grid
 from fdsolve.discrete.interpolate import axis_weights
+from fdsolve.discrete.passage import Affine
 from fdsolve.discretise.mode import ModeBuilder
 from fdsolve.mesh.levels import OffLevels
 from fdsolve.model.conditions import Linear, Slope, Value
@@ -58,13 +59,21 @@ class Landing:
 
     def rows(self) -> tuple[Array, Array]:
         """As `Constraint.rows` gives them."""
+        nodes, weights = self._by_term()
+        order = np.argsort(-np.abs(weights), axis=0)
+        return np.take_along_axis(nodes, order, 0), np.take_along_axis(weights, order, 0)
+
+    def affine(self, cash: Array) -> Affine:
+        """With rows of other `cash`."""
+        return Affine(cash + filled(np.asarray(self.cash), self._grid.shape).ravel(), *self._by_term())
+
+    def _by_term(self) -> tuple[Array, Array]:
         shape = self._grid.shape
         pairs = [(np.ravel_multi_index(indices, shape), weight) for indices, weight in self._terms()]
         nodes, weights = (
             np.array([np.broadcast_to(a, shape).ravel() for a in part]) for part in zip(*pairs, strict=True)
         )
-        order = np.argsort(-np.abs(weights), axis=0)
-        return np.take_along_axis(nodes, order, 0), np.take_along_axis(weights, order, 0)
+        return nodes, weights
 
     def _terms(self) -> Iterator[tuple[tuple[Array, ...], Array]]:
         for corner in itertools.product(*self._axes):

@@ -150,7 +150,7 @@ class ModeBuilder:
 
         varying = not all(dynamics.constant) or callable(self.stage.discount)
         varying |= any(callable(jump.declared.rate) for jump in self.stage.jumps)
-        return self.sampler.data(generator, [*rates, *levels], varying)
+        return self.sampler.data(generator, [*rates, *levels], varying, together=not jumps)
 
     def _given(self, terms: Terms) -> Data[Array]:
         """On a real edge the holder may still end the problem instead."""

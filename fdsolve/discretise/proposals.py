@@ -30,9 +30,9 @@ def proposals(
             )
         guess = local.stand_in(fixed, tuning.FLAT_SLOPE)
         yield guess, local.is_usable(guess) & ~known
-    nodes = np.arange(grid.size)
+    nodes = np.arange(local.size)
     for axis, noiseless in controlled.items():
-        name, index = grid.frame.names[axis], np.unravel_index(nodes, grid.shape)[axis]
+        name, index = grid.frame.names[axis], np.unravel_index(nodes % grid.size, grid.shape)[axis]
         ends = {
             1 - 2 * side: index == -side % grid.shape[axis] for side in bounds.ends(axis)
         }  # by the way in
@@ -43,7 +43,7 @@ def proposals(
             local = local.showing((name, name), calm)
         slopes = [slope(grid, values, axis, way).ravel() for way in (1, -1)]
         both = local.take(np.tile(nodes, 2)).showing((name,), np.concatenate(slopes)).best(fixed)
-        up, down = picked(both, nodes), picked(both, nodes + grid.size)
+        up, down = picked(both, nodes), picked(both, nodes + local.size)
         yield from ((parts, local.is_usable(parts)) for parts in (up, down))
         if noiseless or ends:
             sound = {1: local.drift(name, up) >= 0, -1: local.drift(name, down) <= 0}

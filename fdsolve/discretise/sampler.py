@@ -46,7 +46,7 @@ class Sampler(NamedTuple):
     lattices: tuple[int, ...] = ()
     side: Grid | None = None
 
-    def x(self, t: float, control: Any = None, states: Mapping[str, Array] | None = None) -> State:
+    def x(self, t: Any, control: Any = None, states: Mapping[str, Array] | None = None) -> State:
         states, t = states or (self.side or self.grid).states_at(t), self.timeline.read_at(t)
         return State(states, t=t, mode=self.mode, control=control, upstream=self.upstream)
 
@@ -60,13 +60,13 @@ class Sampler(NamedTuple):
         """`compute` of the nodes, which may use other data as `inputs`, or take many times `together`."""
         moving = reads_states and any(self.grid.frame.velocity)  # then the states change with time
 
-        def sample(t: float, control: Any) -> tuple[Item, bool, bool]:
+        def sample(t: Any, control: Any) -> tuple[Item, bool, bool]:
             item = compute(x := self.x(t, control))
             uniform = isinstance(item, np.ndarray) and not item.ndim
             timed = reads(x, "t") or (moving and not uniform) or any(data.varies(t) for data in inputs)
             return item, timed and self.stage.span < math.inf, reads(x, "control")
 
-        return Data(self.grid.shape, sample, self._few_controls(), together and not moving)
+        return Data(self.grid.shape, sample, self._few_controls(), together and not moving, inputs)
 
     def field(self, decision: Decision, name: str, factor: float = 1.0, upper: bool = False) -> Data[Array]:
         """A number or a function of a decision, times `factor`. Cash is an obstacle, maybe `upper`."""

@@ -84,7 +84,7 @@ def discretise(
     if asked:
         first = 0.0 if calendar else min(asked) - 2 * tuning.SAME_DATE * stage.horizon
         kept, stretches = Kept(tuple(filter(None, asked))), [ends for ends in stretches if ends[1] >= first]
-    periods = [pace.period(later, earlier, timeline) for later, earlier in stretches]
+    periods = pace.periods(stretches, timeline)
     ends = (z.searchsorted(axis.near).tolist() for z, axis in zip(grid.nodes, scales.axes, strict=True))
     kinked = sampler.breaks or stage.has_flow or stage.upstream or stage.horizon == 0
     return DiscreteProblem(

@@ -12,7 +12,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.grid import Grid, thinned
-from fdsolve.mesh.axis import Axis, ClusterPoint, place_knots
+from fdsolve.mesh.axis import Axis, ClusterPoint, FineCells, place_knots
 from fdsolve.mesh.carriage import carriage_of
 from fdsolve.mesh.domain import Domain
 from fdsolve.mesh.lattice import lattice_of
@@ -75,6 +75,7 @@ class MeshFamily:
                 tuple(k for k, along in enumerate(self.scales.axes) if along.levels),
                 any(along.jumps for along in self.scales.axes),
                 [along.jumps and not along.noisy for along in self.scales.axes if not along.levels] == [True],
+                tuple((axis.knots[0], axis.knots[-1]) for axis in self.axes),
             )
         return self._grids[refinement]
 
@@ -226,6 +227,11 @@ class MeshFamily:
             for stage, carriage in self.carriages.items()
             if carriage and carriage.axis == index
         ]
+        if along.only_moved and self.scales.stage.horizon < math.inf:  # no noise smooths its kinks
+            lowest, highest = self.hulls[index]
+            fine.append(
+                FineCells(lowest, highest, max(highest - lowest, along.spread) / NODES.moved[dimension])
+            )
         squared = tuple(self._is_root(index, side) for side in (0, 1))
         lattice = None if by_hand else lattice_of(self.scales, index, self.hulls[index], ends, required)
         knots = place_knots(

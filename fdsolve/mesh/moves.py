@@ -1,7 +1,8 @@
 """Where events and resets take the states, from a few paths that make those moves at random."""
 
+import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from fdsolve.arrays import Array
 from fdsolve.discrete.coordinates import Frame
 from fdsolve.mesh.dynamics import probe
+from fdsolve.mesh.levels import Levels
 from fdsolve.model.stage import Stage
 from fdsolve.tuning import MOVES
 
@@ -31,9 +33,19 @@ class Landed(NamedTuple):
 
 
 def scouted(
-    stage: Stage, frame: Frame, starts: Sequence[float], distances: Sequence[Distance]
+    stage: Stage,
+    frame: Frame,
+    starts: Sequence[float],
+    distances: Sequence[Distance],
+    known: Mapping[str, Levels],
 ) -> list[Landed]:
-    """Between moves, each path keeps to one quantile of how far each state goes. It stays in one mode."""
+    """Between moves, each path keeps to one quantile of how far each state goes. It stays in one mode.
+
+    No path is needed if all the levels of every state that is moved are `known`.
+    """
+    closed = {name: found.levels for name, found in known.items() if all(found.closed)}
+    if closed and _moved_states(stage) <= closed.keys():
+        return [_summary(closed.get(name, np.zeros(0)), set()) for name in stage.names]
     rng, modes = np.random.default_rng(0), list(stage.choices.modes)
     life = min(stage.horizon, max(MOVES.life, stage.span if stage.span < math.inf else 0.0))
     drifts = np.array([_travelled(distance, rng.standard_normal(MOVES.paths)) for distance in distances])
@@ -65,6 +77,18 @@ def scouted(
         _summary(np.concatenate([np.zeros(0), *found]), fixed)
         for found, fixed in zip(landed, targets, strict=True)
     ]
+
+
+def _moved_states(stage: Stage) -> set[str]:
+    """As the first and the last occasion of each move show them."""
+    today, found = {name: np.array([level]) for name, level in stage.today.items()}, set[str]()
+    for _, occasions in itertools.groupby(
+        _occasions(stage, min(stage.span, MOVES.life)), lambda each: each[1:]
+    ):
+        listed = [*occasions]
+        for t, mode, decision in (listed[0], listed[-1]):
+            found.update(*decision._landings(probe(stage, today, mode, t), finite=False))
+    return found
 
 
 def _travelled(distance: Distance, normals: Array) -> Array:

@@ -83,6 +83,12 @@ class AxisScales:
         )
 
     @property
+    def only_moved(self) -> bool:
+        """Whether it fills a range, and nothing but events and resets shift it."""
+        still = not (self.noisy or self.jumps or self.advective or self.controlled or any(self.steered))
+        return still and bool(self.landed.quantiles) and self.levels is None
+
+    @property
     def prizes(self) -> list[float]:
         """The kinks to which the state can be steered."""
         return [z for z in self.kinks if self.steered[z > self.start]]
@@ -250,9 +256,7 @@ class ProblemScales:
                     z,
                     ends,
                     [
-                        (JumpTailBound if d.stage.jumps_in(axis) else TailBound)(
-                            d, axis, ends, visits, self.timeline(d.stage)
-                        )
+                        self._tail(d, axis, ends, visits)
                         for d in (*self.group.values(), *otherwise_discounted)
                     ],
                 )
@@ -260,7 +264,7 @@ class ProblemScales:
             ]
             if not landed and any(d._lands for d in self.stage.choices.decisions):
                 distances = [partial(along.distance, along.start) for along in axes]
-                landed = scouted(self.stage, self.frame, today, distances)
+                landed = scouted(self.stage, self.frame, today, distances, self._levels)
             for axis, (along, scale) in enumerate(zip(axes, scales, strict=True)):
                 along.landed, along.levels = (
                     (landed or [Landed()] * len(axes))[axis],
@@ -275,6 +279,16 @@ class ProblemScales:
                 visits = [self._visits(axis, along) for axis, along in enumerate(axes)]
         self._note_steering(axes)
         return axes
+
+    def _tail(
+        self, dynamics: Dynamics, axis: int, ends: tuple[float, float], visits: list[Visits]
+    ) -> TailBound:
+        stage = dynamics.stage
+        given = dynamics, axis, ends, visits, self.timeline(stage)
+        if stage.jumps_in(axis):
+            return JumpTailBound(*given)
+        noise, bend = self.findings(stage).noise.get(stage.names[axis]), self.frame.scales[axis].bend
+        return TailBound(*given, added=(lambda z, _: (noise, -noise * bend(z))) if noise else None)
 
     def _note_steering(self, axes: Sequence[AxisScales]) -> None:
         moves = [move for stage in self.group for d in stage.choices.decisions for move in d._moves.items()]

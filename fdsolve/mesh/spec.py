@@ -50,7 +50,8 @@ class Findings:
     By state, levels that need a node: `kinks` of any data, and `breaks`, where those jump that count
     before the horizon. The "flow" and the "terminal" value are `rough` if they jump where no node can be.
     Functions with the roles in `timed` read the time. If a stretch of the timeline took one step, an obstacle
-    could peak within it by `bend` times its size.
+    could peak within it by `bend` times its size. A state that is calm under the first guess of a control may
+    have some `noise` under the best, which is its diffusion today in the grid's coordinate.
     """
 
     timeline: Timeline = field(default_factory=Timeline)
@@ -60,6 +61,7 @@ class Findings:
     rough: frozenset[str] = frozenset()
     timed: frozenset[str] = frozenset()
     bend: float = 0.0
+    noise: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array, joined, parts_of, typical_size
+from fdsolve.arrays import Array, filled, joined, parts_of, typical_size
 from fdsolve.errors import InputError
 from fdsolve.model.controls import Control, Parts, control_of
 from fdsolve.model.searches import highest
@@ -32,7 +32,7 @@ class Memory:
 
 
 class Hamiltonian:
-    """At the points of `x`, whose states are flat arrays of one length, as the `derivatives` are.
+    """At the points of `x`. Its states, any times and the `derivatives` are flat arrays of one length.
 
     Those are the `rows` of the points that the `memory` is for. A slope that is shown to it is that of the
     value which the engine maximises.
@@ -41,7 +41,8 @@ class Hamiltonian:
     def __init__(
         self, stage: "Stage", x: State, derivatives: Derivatives, memory: Memory, rows: Array
     ) -> None:
-        self.stage, self._x, self._derivatives = stage, x, cache(derivatives)
+        self.stage, self._x, self._derive = stage, x, derivatives
+        self._known: dict[tuple[str, ...], Array] = {}
         self._memory, self._rows, self.size = memory, rows, len(rows)
 
     @classmethod
@@ -49,18 +50,22 @@ class Hamiltonian:
         cls, stage: "Stage", x: State, derivatives: Derivatives, peaks: dict[str, Array] | None = None
     ) -> "Hamiltonian":
         """From arrays that only broadcast together. Searches keep their `peaks` up to date."""
-        shape = np.broadcast(*x._states.values()).shape
-        states = {name: np.broadcast_to(levels, shape).ravel() for name, levels in x._states.items()}
+        shape = np.broadcast(*x._states.values(), x._t).shape
+
+        def flat(levels: Any) -> Array:
+            return filled(np.asarray(levels), shape).ravel()
+
+        x = moved(x, {name: flat(levels) for name, levels in x._states.items()})
+        x._t = flat(x._t) if isinstance(x._t, np.ndarray) else x._t
         memory, rows = Memory(peaks={} if peaks is None else peaks), np.arange(math.prod(shape))
         for member in stage.choices.control.searched if stage.choices.control else ():
             memory.peaks.setdefault(member.name, np.full(len(rows), np.nan))
-        return cls(
-            stage,
-            moved(x, states),
-            lambda key: np.broadcast_to(derivatives(key), shape).ravel(),
-            memory,
-            rows,
-        )
+        return cls(stage, x, lambda key: flat(derivatives(key)), memory, rows)
+
+    def _derivatives(self, key: tuple[str, ...]) -> Array:
+        if key not in self._known:
+            self._known[key] = self._derive(key)
+        return self._known[key]
 
     @property
     def reads_time(self) -> bool:
@@ -68,8 +73,9 @@ class Hamiltonian:
         return reads(self._x, "t")
 
     def take(self, rows: Array) -> "Hamiltonian":
-        states = {name: levels[rows] for name, levels in self._x._states.items()}
-        return self._like(moved(self._x, states), lambda key: self._derivatives(key)[rows], rows)
+        x = moved(self._x, {name: levels[rows] for name, levels in self._x._states.items()})
+        x._t = x._t[rows] if isinstance(x._t, np.ndarray) else x._t
+        return self._like(x, lambda key: self._derivatives(key)[rows], rows)
 
     def showing(self, key: tuple[str, ...], values: Array) -> "Hamiltonian":
         """The same with one derivative changed."""
@@ -86,11 +92,11 @@ class Hamiltonian:
     def x(self, parts: Parts) -> State:
         return moved(self._x, self._x._states, control_of(parts))
 
-    def derivative(self, state: str, order: int = 1) -> Array:
-        """What a user's maximiser calls."""
+    def derivative(self, state: str, order: int = 1, *, rows: Any = ...) -> Array:
+        """What a user's maximiser calls, which may be given only some `rows` of the points."""
         if order not in (0, 1, 2):
             raise InputError(f"order is {order!r}: it must be 0 for the value itself, 1 or 2.")
-        return self._derivatives((self.stage.names[self.stage.axis(state)],) * int(order))
+        return self._derivatives((self.stage.names[self.stage.axis(state)],) * int(order))[rows]
 
     def terms(self, parts: Parts, *, controlled: bool = False) -> Iterator[Array]:
         """Those of the equation but V_t, in the user's sign, or only such as are `controlled`."""
@@ -142,7 +148,7 @@ class Hamiltonian:
 
     def _where_finite(self, parts: Parts, function: Callable[[State], Array]) -> Array:
         if (finite := is_finite(parts)).all():
-            return np.broadcast_to(function(self.x(parts)), self.size)
+            return filled(function(self.x(parts)), (self.size,))
         found, rows = np.full(self.size, np.nan), np.flatnonzero(finite)
         if rows.size:
             found[rows] = function(self.take(rows).x(picked(parts, rows)))
@@ -166,10 +172,15 @@ class Hamiltonian:
                 parts[each.name] = self._searched(each, x, parts)
             return parts
         if maximiser := member.best:
-            chosen = evaluate(lambda x: maximiser(x, self.derivative), x, member._label("best"), finite=False)
+            chosen = evaluate(
+                lambda x: maximiser(x, partial(self.derivative, rows=x._rows)),
+                x,
+                member._label("best"),
+                finite=False,
+            )
         else:
             chosen = self._searched(member, x, fixed)
-        return self.best({**fixed, member.name: np.broadcast_to(chosen, self.size)})
+        return self.best({**fixed, member.name: filled(chosen, (self.size,))})
 
     def _searched(self, member: Control, x: State, fixed: Parts) -> Array:
         def gain(rows: Array, tried: Array) -> Array:
@@ -229,7 +240,7 @@ class Hamiltonian:
 
 
 def is_finite(parts: Parts) -> Array:
-    return np.isfinite(sum(parts.values(), np.zeros(1)))
+    return np.isfinite(reduce(np.add, parts.values()) if parts else 0.0).reshape(-1)
 
 
 def picked(parts: Mapping[str, Any], rows: Array) -> Parts:

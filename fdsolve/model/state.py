@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -24,6 +24,8 @@ class State:
     names of the current mode and regime, and `x.control` the control being tried, or
     `x.control["spend"]` one that has a name.
     """
+
+    _rows: Any = ...  # of the many times that it was picked from
 
     def __init__(
         self,
@@ -193,22 +195,52 @@ def branches(function: Function, x: State, name: str) -> Array:
 
 def _at_many_times(function: Function, x: State, label: str, finite: bool) -> Array:
     """In a few calls if the function then agrees with single calls, and otherwise in one for each time."""
-    count = len(x._t)
-    arrays = [x._t, *x._states.values(), 0.0 if x._control is None else x._control]
-    shape = np.broadcast(*arrays).shape
-
-    def single(row: int) -> Array:
-        return evaluate(function, _at_rows(x, row), label, finite=finite)
-
-    with np.errstate(all="ignore"), contextlib.suppress(Exception):  # single calls will report any mistake
-        groups = [*in_groups(lambda rows: np.asarray(function(_at_rows(x, rows))), count)]
-        parts = [(rows, found.astype(float, casting="safe", copy=False)) for rows, found in groups]
-        values = _joined(parts, shape) if len(parts) > 1 else parts[0][1]
-        whole = np.broadcast_to(values, shape)
-        tried = [0, *([count // 3, count - 1] if reads(x, "t") else [])]
-        if (not finite or np.isfinite(values).all()) and all(_agree(whole[k], single(k)) for k in tried):
+    with contextlib.suppress(InputError):  # it may be for points that belong to other times
+        values = evaluate(function, timeless := _at_first_time(x), label, finite=finite)
+        if not reads(timeless, "t"):
+            x._read |= timeless._read
             return values
-    return _joined([(row, single(row)) for row in range(count)], shape)
+    times = x._t.ravel()
+    shape = np.broadcast(x._t, *x._states.values(), x._control).shape
+
+    def unchecked(rows: Array | int, one_time: bool = False) -> Array:
+        return np.asarray(function(_at_rows(x, rows, one_time)))
+
+    def single(rows: Array | int) -> Array:
+        return evaluate(function, _at_rows(x, rows, True), label, finite=finite)
+
+    each_time = ((rows, unchecked(rows, True)) for rows in _by_time(times))
+    for calls in (in_groups(unchecked, len(times)), each_time):
+        with np.errstate(all="ignore"), contextlib.suppress(Exception):  # single calls report any mistake
+            parts = [(rows, found.astype(float, casting="safe", copy=False)) for rows, found in calls]
+            values = _joined(parts, shape) if len(parts) > 1 else parts[0][1]
+            whole = np.broadcast_to(values, shape)
+            tried = (_one_or_more(np.flatnonzero(times == times[k])) for k in (0, len(times) // 3, -1))
+            if (not finite or np.isfinite(values).all()) and all(_agree(whole[k], single(k)) for k in tried):
+                return values
+    return _joined([(rows, single(rows)) for rows in _by_time(times)], shape)
+
+
+def _at_first_time(x: State) -> State:
+    """All the points of `x`, with a note of its own on what is read."""
+    axes = np.ndim(x._control)
+    states = {
+        name: levels[None] if 0 < np.ndim(levels) < axes else levels for name, levels in x._states.items()
+    }
+    there = moved(x, states, x._control, noted=False)
+    there._t = x._t.item(0)
+    return there
+
+
+def _by_time(times: Array) -> Iterator[Array | int]:
+    """The rows that have each of the `times`."""
+    order = np.argsort(times, kind="stable")
+    cuts = np.flatnonzero(np.diff(times[order])) + 1
+    yield from range(len(times)) if len(cuts) + 1 == len(times) else map(_one_or_more, np.split(order, cuts))
+
+
+def _one_or_more(rows: Array) -> Array | int:
+    return rows if len(rows) > 1 else int(rows[0])
 
 
 def _joined(parts: Sequence[tuple[Any, Array]], shape: tuple[int, ...]) -> Array:
@@ -225,8 +257,8 @@ def _agree(together: Array, alone: Array) -> bool:
     return not (np.abs(together - alone) > tuning.NEARLY * size).any()
 
 
-def _at_rows(x: State, rows: Array | int) -> State:
-    """Some of the many times of `x`, or one as a plain number."""
+def _at_rows(x: State, rows: Array | int, one_time: bool = False) -> State:
+    """Some of the many times of `x`. If they are all `one_time`, that is a plain number."""
 
     def picked(levels: Any) -> Any:
         if np.ndim(levels) < x._t.ndim:
@@ -238,14 +270,17 @@ def _at_rows(x: State, rows: Array | int) -> State:
     shared = all(np.ndim(levels) < x._t.ndim for levels in x._states.values())
     states = x._states if shared else {name: picked(levels) for name, levels in x._states.items()}
     there = moved(x, states, picked(x._control))
-    there._t = x._t.item(rows) if isinstance(rows, int) else Watched.of(x._t[rows], None, numbers=True)
+    there._t = x._t[rows].item(0) if one_time else Watched.of(x._t[rows], None, numbers=True)
+    there._rows = rows
     return there
 
 
 def _on_whole_arrays(x: State) -> State:
     *arrays, control = np.broadcast_arrays(*x._states.values(), 0.0 if x._control is None else x._control)
     states = {name: np.array(array) for name, array in zip(x._states, arrays, strict=True)}
-    return moved(x, states, None if x._control is None else np.array(control))
+    there = moved(x, states, None if x._control is None else np.array(control))
+    there._rows = x._rows
+    return there
 
 
 def _call(function: Function, x: State, label: str) -> Array:
@@ -277,7 +312,7 @@ def _as_numbers(returned: Any, x: State, label: str) -> Array:
             "edge can be placed between nodes: x.price - 150, not x.price >= 150."
         )
     if values.ndim:
-        shape = np.broadcast(*x._states.values()).shape
+        shape = np.broadcast(*x._states.values(), x._control).shape
         if values.shape != shape and (
             values.ndim != len(shape)
             or any(n not in (1, m) for n, m in zip(values.shape, shape, strict=True))

@@ -1,22 +1,25 @@
 """Solving a discrete problem: at once if it is perpetual, or by a march from the horizon to today."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from fdsolve.arrays import Array, by_part, filled
-from fdsolve.discrete.problem import DiscreteProblem
+from fdsolve.discrete.passage import Passage
+from fdsolve.discrete.problem import DiscreteMode, DiscreteProblem
 from fdsolve.discrete.solution import GridSolution, History, Journey, Snapshot
-from fdsolve.discrete.steps import Ending, Period
-from fdsolve.solvers.batches import batches
+from fdsolve.discrete.steps import Ending, Period, steps_through
+from fdsolve.solvers.batches import batches, in_batches
 from fdsolve.solvers.cycles import Values
 from fdsolve.solvers.dates import is_deciding, on_the_date, pass_date
-from fdsolve.solvers.march import StepBatch, StepState
 from fdsolve.solvers.modes import CoupledModes, coupled
+from fdsolve.solvers.passages import runs_of
 from fdsolve.solvers.periodic import periodic_values
 from fdsolve.solvers.policy import snapshot
 from fdsolve.solvers.settings import SolverSettings
+from fdsolve.solvers.stepping import StepBatch, StepState
 from fdsolve.solvers.transfer import carry_over
 
 
@@ -42,6 +45,8 @@ def solve_backward(
         interpolated=problem.kept.interpolated,
         corrected=bool(problem.corrected),
         upwinded=any(_upwinded(problem, mode, state) for mode, state in modes.states.items()),
+        central=not (problem.timed_operator or problem.carries)
+        and all(map(_is_central, problem.modes.values())),
         strays=tuple(sorted(problem.strays)),
         carried=problem.carries,
         journey=Journey(
@@ -65,6 +70,12 @@ def _upwinded(problem: DiscreteProblem, mode: str, state: StepState) -> bool:
     excess = problem.modes[mode].operator.at(0.0, state.control).stencil.excess
     uncorrected = (added for axis, added in enumerate(excess) if axis not in problem.corrected)
     return any(filled(added, problem.grid.shape)[problem.near].any() for added in uncorrected if added.any())
+
+
+def _is_central(mode: DiscreteMode) -> bool:
+    return not (
+        mode.operator.varies(0.0) or any(added.any() for added in mode.operator.at(0.0).stencil.excess)
+    )
 
 
 def _guessed(problem: DiscreteProblem, mode: str, guess: GridSolution | None) -> StepState:
@@ -101,11 +112,15 @@ def _beyond_the_horizon(
 
     def march(modes: CoupledModes) -> float:
         error = 0.0
-        for period in problem.last_cycle:
-            error += pass_date(modes, period.later)
-            error += sum(map(modes.advance, batches(problem, period, ending="damped")))
+        for periods, passage in runs:
+            if passage:
+                error += _through_dates(modes, periods, passage)
+                continue
+            error += pass_date(modes, periods[0].later)
+            error += sum(map(modes.advance, batches(problem, periods[0], ending="damped")))
         return error
 
+    runs = [*runs_of(problem, problem.last_cycle)]
     return periodic_values(problem, settings, {mode: state.values for mode, state in states.items()}, march)
 
 
@@ -117,7 +132,14 @@ def _march(
     dated = any(terms.choices for terms in problem.terms)
     line = len(modes.shape) == 1
     each_step = snapshots > 0 and not dated
-    for period in problem.periods:
+    apart = (
+        [([period], None) for period in problem.periods] if snapshots else runs_of(problem, problem.periods)
+    )
+    for periods, passage in apart:
+        if passage:
+            error += _through_dates(modes, periods, passage)
+            continue
+        (period,) = periods
         t, kept = period.later, problem.keeps(period.later) or (snapshots > 0 and dated)
         if kept and t < problem.horizon:
             history.append((t, _on_date(modes, batch, error, t)))
@@ -138,6 +160,11 @@ def _march(
         error += pass_date(modes, end)
     last = _on_date(modes, batch, error, end)
     return [*history, *[(end, last)] * bool(end), (0.0, last)], error
+
+
+def _through_dates(modes: CoupledModes, periods: Sequence[Period], passage: Passage) -> float:
+    steps = steps_through(periods, "damped" if modes.problem.repeats else "plain")
+    return sum(map(modes.advance, in_batches(modes.problem, steps, passage=passage)))
 
 
 def _ending(problem: DiscreteProblem, period: Period, settings: SolverSettings) -> Ending:
@@ -172,4 +199,5 @@ def _on_date(modes: CoupledModes, batch: StepBatch, error: float, t: float) -> d
 
 
 def _snapshots(modes: CoupledModes, batch: StepBatch, error: float) -> dict[str, Snapshot]:
+    batch = modes.last_step(batch)
     return {mode: snapshot(modes, mode, batch, error) for mode in modes.states}

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discrete.grid import TRIPLE, part
+from fdsolve.discrete.grid import TRIPLE
 from fdsolve.discrete.stencil import Generator
 
 
@@ -20,13 +20,12 @@ def antidiffusion(
     Leer, by that at the next node along the drift, so that kinks cause no oscillation.
 
     A continuum of controls would feed on any excess of that flow, by going to and fro. So it is corrected
-    only up to a multiple of the `earlier` drifts of that solution, and not where the slope soars.
+    only up to a multiple of the `earlier` drifts of that solution, and not where the slope soars, nor among
+    sparse nodes, whose errors can dwarf today's value.
     """
     flow = np.zeros(low_order.shape)
-    for axis in axes:
-        inner, behind, ahead = (
-            (..., *part(axis, piece), *[slice(None)] * (low_order.ndim - axis - 2)) for piece in TRIPLE
-        )
+    for axis in (axis for axis in axes if generator.stencil.excess[axis].any()):
+        inner, behind, ahead = (generator.grid.part(axis, piece) for piece in TRIPLE)
         back, forth = (widths[inner] for widths in generator.grid.widths[axis])
         above, below = (
             (low_order[ahead] - low_order[inner]) / forth,
@@ -47,6 +46,8 @@ def antidiffusion(
                 share = np.fmin(np.divide(tuning.CORRECTED_DRIFT * earlier[axis], drift), 1.0).clip(0.0)
             limited = limited * np.broadcast_to(share, low_order.shape)[inner]
             even = even & (ahead_of_it <= tuning.SOARING * np.minimum(abs(above), abs(below)))
+            (lowest, highest), z = generator.grid.refined_range[axis], generator.grid.mesh[axis][inner]
+            even = even & ((lowest <= z) & (z <= highest))
         flow[inner] -= generator.stencil.excess[axis][inner] * limited * even
     return flow
 

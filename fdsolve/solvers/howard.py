@@ -14,9 +14,9 @@ from fdsolve.errors import NoFiniteValueError
 from fdsolve.solvers.cycles import MONEY_PUMP
 from fdsolve.solvers.equations import ModeEquations, Obstacles
 from fdsolve.solvers.lags import Paths
-from fdsolve.solvers.march import StepBatch, StepState
 from fdsolve.solvers.packed import add_generator, packed
 from fdsolve.solvers.settings import SolverError
+from fdsolve.solvers.stepping import StepBatch, StepState
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from fdsolve.tuning import JUMPS, TINY
 
 
 class JumpSteps:
-    """The modified Craig-Sneyd scheme of `split_step`, in which rare jumps go with the cross terms.
+    """The modified Craig-Sneyd scheme of `split_steps`, in which rare jumps go with the cross terms.
 
     Frequent ones would need steps shorter than the wait for one. They are a direction of their own.
     """

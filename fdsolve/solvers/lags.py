@@ -9,8 +9,8 @@ from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.terms import SHUT, Lag
-from fdsolve.solvers.march import StepBatch
 from fdsolve.solvers.settings import SolverSettings
+from fdsolve.solvers.stepping import StepBatch
 
 Paths = dict[str, Array]  # each mode's flat values: one row, or one for every time of a batch
 # Back through a lag to a date, from the values on arrival of the modes that hold meanwhile.

@@ -1,150 +1,120 @@
 """Advancing one mode through a batch of time steps."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import itertools
+from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
+from fdsolve.discrete.passage import pass_through
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.steps import Steps
 from fdsolve.solvers.jump_steps import JumpSteps
 from fdsolve.solvers.jumps import march_on_line
 from fdsolve.solvers.kernels.lines import march_line
-from fdsolve.solvers.kernels.planes import FACTOR, FINISH, split_step
+from fdsolve.solvers.kernels.planes import FACTOR, FINISH, split_steps
 from fdsolve.solvers.obstacle import solve_system
 from fdsolve.solvers.packed import ABSENT, add_generator, packed
-from fdsolve.solvers.psor import Relaxation
 from fdsolve.solvers.settings import SolverError, SolverSettings
+from fdsolve.solvers.stepping import StepData, StepState
 from fdsolve.solvers.system import System
 from fdsolve.solvers.threads import in_parallel
 
-NO_OBSTACLE = np.empty((1, 0))
 _CRAIG_SNEYD_THETA = {2: 1 / 3, 3: 6 / 13}  # the least that are stable with cross terms, by dimension
-
-
-@dataclass(frozen=True)
-class StepBatch:
-    """Time steps that are taken in one go, or None if perpetual, with the `times` at which data are read."""
-
-    steps: Steps | None
-    times: list[float]
-
-    @property
-    def operator_time(self) -> float:
-        """When a changing operator is read: mid-step for a trapezoid step, else at the new time."""
-        trapezoid = self.steps is not None and self.steps.weights[0, 1] > 0
-        return 0.5 * (self.times[0] + self.times[1]) if trapezoid else self.times[min(1, len(self.times) - 1)]
-
-
-@dataclass(eq=False)
-class StepState:
-    """How far a solve has got, on flat arrays: the values, and those one step `before`.
-
-    `path` holds the values at every time of the last batch, if it was asked for.
-    `guess` is a control from another grid.
-    """
-
-    values: Array
-    before: Array
-    multiplier: Array | None = None
-    relaxation: Relaxation | None = None
-    control: Array | None = None
-    path: Array | None = None
-    guess: Array | None = None
-
-
-class StepData(NamedTuple):
-    """Flat data, each with one row or one for every time of a batch. An absent obstacle has no columns.
-
-    `System` describes the `pushes`.
-    """
-
-    flow: Array
-    low: Array = NO_OBSTACLE
-    high: Array = NO_OBSTACLE
-    pushes: Sequence[tuple[int, Array]] = ()
-
-    def at(self, index: int) -> tuple[Array, Array, Array]:
-        flow, low, high, _ = self
-        return flow[index % len(flow)], low[index % len(low)], high[index % len(high)]
-
-    def pushes_at(self, index: int) -> list[tuple[int, Array]]:
-        return [(offset, cash[index % len(cash)]) for offset, cash in self.pushes]
+_LINE, _SPLIT, _WHOLE, _INSTANT, _DATE = range(5)  # the ways to take a step
 
 
 def march(
     generator: Generator, steps: Steps, data: StepData, start: StepState, settings: SolverSettings, keep: bool
 ) -> tuple[StepState, float]:
     """A new state after `steps`, with its path if `keep`, and the iteration error."""
-    state, error = StepState(start.values.copy(), start.before.copy(), relaxation=start.relaxation), 0.0
-    path = np.empty((len(steps) + 1 if keep else 0, generator.grid.size))
-    path[:1], state.path = start.values, path if keep else None
-    usual = settings.method == "auto" and not data.pushes
-    taken, line = 0, len(generator.grid.shape) == 1
-    if usual and line:
-        taken, error = _march_line(generator, steps, data, state, path, settings)
-        if taken == len(steps):
-            return state, error
-    # Splitting loses accuracy beside an edge whose given value or slope changes.
-    edges_change = len(data.flow) > 1 and (generator.stencil.links or generator.stencil.slope_weights)
-    splitter, may_split = None, usual and not (edges_change or line)
-    # BDF2 steps, and the trapezoid steps paired with them, are taken whole.
-    whole = [*(steps.weights[:, 3] != 0).tolist(), False]
-    for step, weights in enumerate(steps.weights[taken:].tolist(), taken):
-        if not weights[0]:  # across a jump of the data
-            state.values[:] = System(generator, 0.0, *data.at(step + 1), data.pushes_at(step + 1)).pushed(
-                state.values
-            )
-        elif may_split and not (whole[step] or whole[step + 1]):
-            splitter = splitter or _Splitter(generator, data, state, start.multiplier, settings)
-            splitter.step(step, weights[0], weights[1], last=step + 3 >= len(whole) or whole[step + 2])
+    state, path = begun(start, len(steps), keep)
+    error, taken, splitter = 0.0, 0, None
+    usual, line = settings.method == "auto" and not data.pushes, len(generator.grid.shape) == 1
+    rows = (data.flow, *both_obstacles(data)) if usual and line else data[:3]
+    if usual and line and generator.jumps:  # they may leave some steps
+        taken, error = march_on_line(generator, steps, rows, (state.values, state.before, path), settings)
+    for way, first, stop in _runs(_ways(generator, steps, data, usual), taken):
+        if way == _LINE:
+            arrays = packed(generator).axes[2], steps.weights, *rows, state.values, state.before, path
+            if not march_line(*arrays, data.centred, first, stop):
+                raise SolverError("the time step is too long for the rate of growth")
+        elif way == _SPLIT:
+            splitter = splitter or _Splitter(generator, steps, data, state, start.multiplier, settings)
+            splitter.run(first, stop, path)
         else:
-            error += _whole_step(generator, data, step, weights, state, settings.tighter(tuning.STEP_SHARE))
-        if keep:
-            path[step + 1] = state.values
+            for step in range(first, stop):
+                error += _take(way, generator, steps, data, step, state, settings)
+                if keep:
+                    path[step + 1] = state.values
     return state, error
 
 
-def _march_line(
+def begun(start: StepState, count: int, keep: bool) -> tuple[StepState, Array]:
+    """A state for `count` steps to update, and its path, which has no rows unless it is to be kept."""
+    state = StepState(start.values.copy(), start.before.copy(), relaxation=start.relaxation)
+    path = np.empty((count + 1 if keep else 0, len(start.values)))
+    path[:1], state.path = start.values, path if keep else None
+    return state, path
+
+
+def both_obstacles(data: StepData) -> tuple[Array, Array]:
+    """With an absent one at infinity."""
+    shape = 1, data.flow.shape[1]
+    low = data.low if data.low.size else np.full(shape, -np.inf)
+    return low, data.high if data.high.size else np.full(shape, np.inf)
+
+
+def _ways(generator: Generator, steps: Steps, data: StepData, usual: bool) -> Array:
+    line = len(generator.grid.shape) == 1
+    if usual and line and not generator.jumps:
+        ways = np.full(len(steps), _LINE)
+    else:
+        # Splitting loses accuracy beside an edge whose given value or slope changes.
+        edges_change = len(data.flow) > 1 and (generator.stencil.links or generator.stencil.slope_weights)
+        # BDF2 steps are taken whole, as are the trapezoid steps that share their matrix.
+        whole = (steps.weights[:, 3] != 0) | bool(edges_change or line or not usual)
+        whole[:-1] |= whole[1:] & (not data.centred)
+        ways = np.where(steps.weights[:, 0] == 0, _INSTANT, np.where(whole, _WHOLE, _SPLIT))
+    return ways if steps.dates is None else np.where(steps.dates < 0, ways, _DATE)
+
+
+def _runs(ways: Array, first: int) -> Iterator[tuple[int, int, int]]:
+    """Each run of steps that are taken one way, from the `first`: that way, its start and its stop."""
+    ends = [first, *(first + 1 + (ways[first + 1 :] != ways[first:-1]).nonzero()[0]).tolist(), len(ways)]
+    listed = ways.tolist()
+    return ((listed[start], start, stop) for start, stop in itertools.pairwise(ends) if start < stop)
+
+
+def _take(
+    way: int,
     generator: Generator,
     steps: Steps,
     data: StepData,
-    state: StepState,
-    path: Array,
-    settings: SolverSettings,
-) -> tuple[int, float]:
-    """The number of steps that were taken, which with jumps may not be all, and their iteration error."""
-    count = len(state.values)
-    low = data.low if data.low.size else np.full((1, count), -np.inf)
-    high = data.high if data.high.size else np.full((1, count), np.inf)
-    if generator.jumps:
-        rows = state.values, state.before, path
-        return march_on_line(generator, steps, (data.flow, low, high), rows, settings)
-    stencil = packed(generator).axes[2]
-    if not march_line(stencil, steps.weights, data.flow, low, high, state.values, state.before, path):
-        raise SolverError("the time step is too long for the rate of growth")
-    return len(steps), 0.0
-
-
-def _whole_step(
-    generator: Generator,
-    data: StepData,
     step: int,
-    weights: list[float],
     state: StepState,
     settings: SolverSettings,
 ) -> float:
-    implicit, explicit, last, earlier = weights
+    """One step that no compiled march takes. Returns its iteration error."""
+    if way == _DATE:
+        assert data.passage is not None and steps.dates is not None
+        pass_through(*data.passage, steps.dates[step], state.values)
+        return 0.0
+    generator, pushes = generator.row(step) if generator.stacked else generator, data.pushes_at(step + 1)
     flow, low, high = data.at(step + 1)
-    rhs = last * state.values + earlier * state.before + explicit * data.at(step)[0]
+    if way == _INSTANT:  # across a jump of the data
+        System(generator, 0.0, flow, low, high, pushes).pushed(state.values)
+        return 0.0
+    implicit, explicit, last, earlier = steps.weights[step].tolist()
+    rhs = last * state.values + earlier * state.before + explicit * data.flow_before(step)
     if explicit:
         add_generator(generator, rhs, state.values, explicit)
-    system = System(generator, 1 / implicit, rhs / implicit + flow, low, high, data.pushes_at(step + 1))
-    guess, state.before = 2 * state.values - state.before if step else state.values, state.values
+    system = System(generator, 1 / implicit, rhs / implicit + flow, low, high, pushes)
+    trend = step and not data.centred
+    guess, state.before = 2 * state.values - state.before if trend else state.values, state.values
+    settings = settings.tighter(tuning.STEP_SHARE)
     state.values, error, state.relaxation = solve_system(system, guess, settings, state.relaxation)
     return error
 
@@ -155,46 +125,47 @@ class _Splitter:
     def __init__(
         self,
         generator: Generator,
+        steps: Steps,
         data: StepData,
         state: StepState,
         multiplier: Array | None,
         settings: SolverSettings,
     ) -> None:
-        self._stencil, self._data, self._state = packed(generator), data, state
-        self._factors = tuple(np.zeros(axis.shape) for axis in self._stencil.axes)
-        self._work = np.empty((3, self._stencil.size))
-        self._flowing = bool(data.flow.any())
-        self._shares = settings.shares(self._stencil.size)
-        self._theta = _CRAIG_SNEYD_THETA[len(self._stencil.shape)] if len(self._stencil.offsets) else 0.5
+        self._generator, self._data, self._state, self._stacked = generator, data, state, generator.stacked
+        self._stencil = stencil = packed(generator.row(0) if self._stacked else generator)
+        self._factors = tuple(np.empty_like(axis) for axis in stencil.axes)
+        self._work = np.empty((3, stencil.size))
+        self._flowing, self._shares = bool(data.flow.any()), settings.shares(stencil.size)
+        theta = _CRAIG_SNEYD_THETA[len(stencil.shape)] if len(stencil.offsets) else 0.5
+        implicit, explicit = steps.weights.T[:2]
+        self._schedule = np.column_stack((implicit + explicit, np.where(explicit, theta, 1.0)))
         self._with_jumps = JumpSteps(generator) if generator.jumps else None
-        state.multiplier = np.zeros(self._stencil.size) if multiplier is None else multiplier.copy()
+        alike = max(map(len, data[:3])) == self._shares == 1 and not (self._stacked or generator.jumps)
+        self._at_once = max(1, tuning.UPDATES_PER_CALL // stencil.size) if alike and state.path is None else 1
+        state.multiplier = np.zeros(stencil.size) if multiplier is None else multiplier.copy()
 
-    def step(self, step: int, implicit: float, explicit: float, last: bool) -> None:
+    def run(self, first: int, stop: int, path: Array) -> None:
+        for step in range(first, stop, self._at_once):
+            end = min(step + self._at_once, stop)
+            self._steps(step, self._schedule[step:end], last=end == stop)
+            if len(path):
+                path[end] = self._state.values
+
+    def _steps(self, step: int, schedule: Array, last: bool) -> None:
+        """Those of a `schedule` share the data of the first. The `last` of a run keeps the values before."""
         state, data = self._state, self._data
         flow, low, high = data.at(step + 1)
-        if len(data.flow) > 1 and explicit:
+        if len(data.flow) > 1 and schedule[0, 1] < 1 and not data.centred:
             flow = 0.5 * (flow + data.flow[step])
-        if last:
-            state.before[:] = state.values
-        dt, theta = implicit + explicit, self._theta if explicit else 1.0
         if self._with_jumps:
-            self._with_jumps.step(state.values, state.multiplier, (flow, low, high), dt, theta)  # type: ignore[arg-type]
+            state.before[:] = state.values
+            self._with_jumps.step(state.values, state.multiplier, (flow, low, high), *schedule[0].tolist())  # type: ignore[arg-type]
             return
-        run = partial(
-            split_step,
-            *self._stencil.operator,
-            self._factors,
-            self._work,
-            flow if self._flowing else ABSENT,
-            low,
-            high,
-            state.values,
-            state.multiplier,
-            dt,
-            theta,
-        )
+        stencil = packed(self._generator.row(step)) if self._stacked and step else self._stencil
+        arrays = *stencil.operator, self._factors, self._work, flow if self._flowing else ABSENT, low, high
+        rest = state.values, state.before if last else ABSENT, state.multiplier, schedule
         if self._shares == 1:
-            run((FACTOR, FINISH), (0, 1))
+            split_steps(*arrays, *rest, (FACTOR, FINISH), (0, 1))
             return
         for phase in range(FACTOR, FINISH + 1):
-            in_parallel(partial(run, (phase, phase)), self._shares)
+            in_parallel(partial(split_steps, *arrays, *rest, (phase, phase)), self._shares)

@@ -13,19 +13,22 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.discrete.problem import DiscreteProblem
+from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.steps import Period
 from fdsolve.discrete.terms import SHUT, Held, Lag
-from fdsolve.errors import NoFiniteValueError
+from fdsolve.errors import InputError, NoFiniteValueError
 from fdsolve.solvers.anderson import fixed_point
 from fdsolve.solvers.batches import batches
 from fdsolve.solvers.cycles import closure, refuse_money_pumps
 from fdsolve.solvers.equations import ModeEquations, Obstacles, bounds
 from fdsolve.solvers.howard import PolicyRows, evaluate_policies, policy_rows
 from fdsolve.solvers.lags import LaggedValues, Paths
-from fdsolve.solvers.march import StepBatch, StepData, StepState, march
+from fdsolve.solvers.march import march
 from fdsolve.solvers.obstacle import solve_system
 from fdsolve.solvers.packed import ABSENT
 from fdsolve.solvers.settings import SolverError, SolverSettings
+from fdsolve.solvers.steering import Steering
+from fdsolve.solvers.stepping import StepBatch, StepData, StepState
 from fdsolve.solvers.system import System, relative_change
 from fdsolve.solvers.transport import carrying
 
@@ -61,7 +64,9 @@ class CoupledModes:
 
     def scale(self) -> float:
         """The size of the values near today's state, unless that is negligible."""
-        return max(self.problem.negligible, *(self._size(state.values) for state in self.states.values()))
+        return max(
+            self.problem.negligible, *(self.problem.size_of(state.values) for state in self.states.values())
+        )
 
     def settings(self) -> SolverSettings:
         """The settings for the present values. A direct solve needs no floor."""
@@ -89,11 +94,31 @@ class CoupledModes:
         return obstacles if values is self.states[mode].values else []
 
     def advance(self, batch: StepBatch) -> float:
+        """A stack of controls that does not settle is taken step by step, which also reports any mistake."""
+        if not (batch.stacked and self.problem.has_controls):
+            return self._advance(batch)
+        begun = [dict(solve.states) for solve in self.passes()]
+        with contextlib.suppress(SolverError, InputError), np.errstate(all="ignore"):
+            if self._direct:
+                return self._advance(batch)
+        for solve, states in zip(self.passes(), begun, strict=True):
+            solve.states = states
+        return sum(map(self._advance, batch.single_steps()))
+
+    def last_step(self, batch: StepBatch) -> StepBatch:
+        """The policy at the end of a stacked batch is read as if only its last step had been taken."""
+        if not batch.stacked:
+            return batch
+        for solve in self.passes():
+            solve.equations.keep_last_step()
+        return batch.piece(len(batch.times) - 2, len(batch.times) - 1)
+
+    def _advance(self, batch: StepBatch) -> float:
         if self._pumps_unchecked:
             t = batch.times[-1]
             refuse_money_pumps(self.problem, t, {mode: self.fixed(mode, t) for mode in self.states})
             self._pumps_unchecked = any(c.varies(t) for c in self.problem.constraints if c.reads is not None)
-        error = self.low_order.advance(batch) if self.low_order else 0.0
+        error = self.low_order._advance(batch) if self.low_order else 0.0
         if self.low_order and batch.steps is None:
             self.states = dict(self.low_order.states)
         self.equations.paths = self._latest()
@@ -196,9 +221,8 @@ class CoupledModes:
             settings = self.settings() if self.problem.lags else self._settings
             obstacles, lag_error = equations.obstacles(mode, batch, settings, fixed_only)
             start = self.states[mode] if batch.steps is None else starts[mode]
-            joint = policies is not None and start.control is not None and start.values.any()
-            improved = self._with_better_control if joint else self._with_best_control
-            state, error = improved(mode, batch, start, bounds(obstacles))
+            joint = policies is not None and start.control is not None and bool(start.values.any())
+            state, error = self._steered(mode, batch, start, bounds(obstacles), once=joint)
             self.states[mode], total = state, total + lag_error + error
             self._faced[mode] = state.values, obstacles
             if policies is not None:
@@ -206,70 +230,40 @@ class CoupledModes:
             equations.paths[mode] = state.values[None] if state.path is None else state.path
         return total
 
-    def _with_better_control(
-        self, mode: str, batch: StepBatch, start: StepState, obstacles: tuple[Array, Array]
+    def _steered(
+        self, mode: str, batch: StepBatch, start: StepState, obstacles: tuple[Array, Array], once: bool
     ) -> tuple[StepState, float]:
-        """One improvement, where the policies of all the modes are then evaluated together."""
-        discrete, (values,) = self.problem.modes[mode], self.equations.paths[mode]
-        assert discrete.terms.controls and start.control is not None
-        gain = partial(self.equations.gain, mode, batch, values)
-        control = discrete.terms.controls.best(0.0, values, Held(start.control, 0.0), gain, discrete.operator)
-        state, error = self._solve(mode, batch, start, start, control, obstacles)
-        state.control = control
-        return state, error
-
-    def _with_best_control(
-        self, mode: str, batch: StepBatch, start: StepState, obstacles: tuple[Array, Array]
-    ) -> tuple[StepState, float]:
-        """Policy iteration on the control.
-
-        In mid-march it starts from the last step's, and ends sooner: the value is stationary in the
-        control, so what is left is of a higher order than the error of the step.
-        """
-        discrete, state, t = self.problem.modes[mode], start, batch.times[-1]
-        if (controls := discrete.terms.controls) is None:
-            return self._solve(mode, batch, start, start, None, obstacles)
-        held = (
-            Held(controls.first(t, start.guess), None)
-            if start.control is None
-            else Held(start.control, batch.times[0])
-        )
-        midway, floor = batch.steps is not None and t > 0, self._floor()
-        for count in range(tuning.MOST_POLICIES):
-            old, (state, error) = (
-                state.values,
-                self._solve(mode, batch, start, state, held.control, obstacles),
-            )
-            change, state.control = relative_change(state.values, old, floor), held.control
-            settled = count > 0 and change <= tuning.CONTROL_CHANGE[midway] * self._settings.tolerance
-            if settled and midway:
-                return state, error
-            gain = partial(self.equations.gain, mode, batch, state.values)
-            state.control = controls.best(t, state.values, held, gain, discrete.operator)
-            if np.array_equal(held.control, state.control):
-                return state, error
-            if settled:
-                return state, error + change
-            doubled = change > 1 and self._size(state.values) > self._size(old)
-            if count > tuning.POLICIES_TO_SETTLE and doubled and batch.steps is None:
-                break
-            held = Held(state.control, t)
-        raise SolverError("the control did not settle; the value may be infinite")
+        """Under the best control, or one that is improved `once`, where all modes are evaluated together."""
+        solve = partial(self._solve, mode, batch, start, obstacles)
+        if (controls := self.problem.modes[mode].terms.controls) is None:
+            return solve(start, None)
+        steering = Steering(self.equations, mode, controls, self._settings.tolerance, self._floor())
+        if once:
+            assert start.control is not None
+            control = steering.improved(batch, self.equations.paths[mode][0], Held(start.control, 0.0))
+            state, error = solve(start, control)
+            return replace(state, control=control), error
+        if not batch.stacked:
+            return steering.in_system(batch, start, solve)
+        if controls.listed and (found := steering.among_listed(batch, start, obstacles)):
+            generator = self.problem.modes[mode].operator.at(batch.flow_times[-1], controls.listed[0])
+            return self._finished(found, *self._given(mode, batch, generator)), 0.0
+        return steering.in_stack(batch, start, solve)
 
     def _solve(
         self,
         mode: str,
         batch: StepBatch,
         start: StepState,
+        obstacles: tuple[Array, Array],
         guess: StepState,
         control: Any,
-        obstacles: tuple[Array, Array],
     ) -> tuple[StepState, float]:
         generator, flow = self.equations.equation(mode, batch, control)
         self.equations.drifts[mode] = generator.local.coefficients.drift
-        data, settings, discrete = StepData(flow, *obstacles), self.settings(), self.problem.modes[mode]
-        fixed = None if generator.given is None else generator.fixed
-        given = ABSENT if fixed is None else discrete.given_rows(batch.times, self.equations.read)
+        data = StepData(flow, *obstacles, centred=batch.centred, passage=batch.passage)
+        settings, discrete = self.settings(), self.problem.modes[mode]
+        fixed, given = self._given(mode, batch, generator)
         if discrete.terms.pushes:
             data = data._replace(pushes=[(p.offset, p.cash.rows(batch.times)) for p in discrete.terms.pushes])
             data = data if fixed is None else _held(data, fixed, given)
@@ -280,23 +274,31 @@ class CoupledModes:
             values, error, relaxation = solve_system(system, guess.values, settings, guess.relaxation)
             state = StepState(values, values, relaxation=relaxation)
         else:
-            state, error = march(generator, batch.steps, data, start, settings, self.problem.needs_paths)
+            keep = self.problem.needs_paths or (batch.stacked and control is not None)
+            state, error = march(generator, batch.steps, data, start, settings, keep)
+        return self._finished(state, fixed, given), error
+
+    def _given(self, mode: str, batch: StepBatch, generator: Generator) -> tuple[Array | None, Array]:
+        """The nodes whose values are given, if any, and rows of those values."""
+        if generator.given is None:
+            return None, ABSENT
+        return generator.fixed, self.problem.modes[mode].given_rows(batch.times, self.equations.read)
+
+    @staticmethod
+    def _finished(state: StepState, fixed: Array | None, given: Array) -> StepState:
         if fixed is not None:
             state.values[fixed] = given[-1, fixed]
             if state.path is not None:
                 state.path[:, fixed] = given[:, fixed]
         if not abs(state.values).max() < tuning.LARGEST_VALUE:
             raise SolverError("the values overflowed", diverged=True)
-        return state, error
+        return state
 
     def _latest(self) -> Paths:
         return {mode: self.states[mode].values[None] for mode in self._order}
 
     def _stacked(self) -> Array:
         return np.concatenate(list(self.equations.paths.values()), axis=None)
-
-    def _size(self, values: Array) -> float:
-        return float(abs(values.reshape(self.shape)[self.problem.near]).max())
 
     def _floor(self) -> float:
         return tuning.FLOOR_SHARE * self.scale() + tuning.TINY
@@ -318,9 +320,8 @@ def _held(data: StepData, fixed: Array, given: Array) -> StepData:
         np.where(fixed, given, b if b.size else none)
         for b, none in ((data.low, -np.inf), (data.high, np.inf))
     )
-    return StepData(
-        data.flow, low, high, [(offset, np.where(fixed, SHUT, cash)) for offset, cash in data.pushes]
-    )
+    pushes = [(offset, np.where(fixed, SHUT, cash)) for offset, cash in data.pushes]
+    return data._replace(low=low, high=high, pushes=pushes)
 
 
 def lag_stretches(

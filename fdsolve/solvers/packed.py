@@ -23,7 +23,10 @@ def in_slots(items: Sequence[Any], blank: Any) -> tuple[Any, Any, Any]:
 
 
 class Packed:
-    """A generator's stencil for the kernels. Get it with `packed`, which builds it once."""
+    """A generator's stencil for the kernels. Get it with `packed`, which builds it once.
+
+    In 1D it may be a stack, which is one long line, since no weight reaches past the end of a row.
+    """
 
     def __init__(self, generator: Generator) -> None:
         self.stencil, self.shape, self.size = generator.stencil, generator.grid.shape, generator.grid.size
@@ -46,7 +49,9 @@ class Packed:
     def add_to(self, out: Array, values: Array, weight: float = 1.0) -> Array:
         """out += weight·A·values, on flat arrays."""
         if len(self.shape) == 1:
-            add_line_operator(self.axes[2], values, out, weight)
+            line = self.axes[2]
+            line = line if line.shape[1] == len(values) else np.tile(line, len(values) // self.size)
+            add_line_operator(line, 0, values, out, weight)
         else:
             add_operator(*self.operator, values, out, weight, weight, 0, self.dims[0])
         return out
@@ -63,13 +68,13 @@ class Packed:
         return sum(step * math.prod(self.shape[axis + 1 :]) for axis, step in enumerate(offset))
 
     def _table(self, arrays: list[Array], by_plane: bool) -> Array:
-        shape = self.shape
+        shape, stacked = self.shape, any(array.ndim > len(self.shape) for array in arrays)
         if by_plane and all(array.size == len(array) for array in arrays):
             shape = (shape[0], *[1] * (len(shape) - 1))
         elif not by_plane and len(shape) > 1 and all(len(array) == 1 for array in arrays):
             shape = (1, *shape[1:])
         elif len(shape) == 1:
-            return np.array(arrays)
+            return np.array(np.broadcast_arrays(*arrays) if stacked else arrays).reshape(len(arrays), -1)
         table = np.empty((len(arrays), *shape))
         for row, array in zip(table, arrays, strict=True):
             row[...] = array

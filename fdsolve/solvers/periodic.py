@@ -13,11 +13,11 @@ from fdsolve.discrete.stencil import Generator
 from fdsolve.solvers.anderson import fixed_point
 from fdsolve.solvers.cycles import Values
 from fdsolve.solvers.dates import choices_of
-from fdsolve.solvers.march import StepState
 from fdsolve.solvers.modes import CoupledModes, coupled
 from fdsolve.solvers.obstacle import solve_system
 from fdsolve.solvers.packed import ABSENT
 from fdsolve.solvers.settings import SolverSettings
+from fdsolve.solvers.stepping import StepState
 from fdsolve.solvers.system import System
 from fdsolve.tuning import PERIODIC
 
@@ -66,7 +66,7 @@ def _in_contact(problem: DiscreteProblem, mode: str, values: Values) -> Any:
 
 def _carried_on(modes: CoupledModes, mode: str, change: Array, acting: Array) -> Array:
     """What a `change` adds in all later periods, if it is lost on each date where one is `acting`."""
-    period, size = modes.problem.repeats, float(np.abs(change.reshape(modes.shape)[modes.problem.near]).max())
+    period, size = modes.problem.repeats, modes.problem.size_of(change)
     own = modes.problem.modes[mode].operator.at(0.0, modes.states[mode].control)
     rate = own.coefficients.rate + acting.reshape(modes.shape) / period
     generator = Generator(

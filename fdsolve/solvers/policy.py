@@ -12,9 +12,9 @@ from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Constraint, Destination, Gain, Held, Push
 from fdsolve.solvers.correction import without_wiggles
 from fdsolve.solvers.kernels.lines import line_region
-from fdsolve.solvers.march import StepBatch
 from fdsolve.solvers.modes import CoupledModes
 from fdsolve.solvers.packed import add_generator, packed
+from fdsolve.solvers.stepping import StepBatch
 
 
 def snapshot(modes: CoupledModes, mode: str, batch: StepBatch, error: float) -> Snapshot:

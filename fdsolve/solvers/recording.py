@@ -17,11 +17,11 @@ from fdsolve.discrete.terms import Constraint, Lag, Push
 from fdsolve.solvers.backward import before_the_march
 from fdsolve.solvers.batches import batches
 from fdsolve.solvers.dates import pass_date
-from fdsolve.solvers.march import StepBatch
 from fdsolve.solvers.mixtures import shares_of
 from fdsolve.solvers.modes import CoupledModes, lag_stretches
 from fdsolve.solvers.policy import best_control, contact_regions
 from fdsolve.solvers.settings import SolverSettings
+from fdsolve.solvers.stepping import StepBatch
 
 LevelOf = Callable[[Region], Array]  # a function on the nodes that is not negative inside a region
 
@@ -87,7 +87,7 @@ class _Recorder:
         return error
 
     def note(self, modes: CoupledModes, batch: StepBatch, error: float) -> None:
-        values = {mode: state.values for mode, state in modes.states.items()}
+        batch, values = modes.last_step(batch), {mode: state.values for mode, state in modes.states.items()}
         acts = {mode: [*self._acts(modes, mode, batch, error)] for mode in values}
         controls = {mode: self._controls(modes, mode, batch) for mode in values}
         self._moments.append(Moment(batch.times[-1], values, acts, controls))

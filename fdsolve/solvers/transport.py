@@ -9,9 +9,9 @@ from fdsolve.arrays import Array, typical_size
 from fdsolve.discrete.problem import DiscreteProblem
 from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Transport
-from fdsolve.solvers.march import StepBatch
 from fdsolve.solvers.packed import add_generator
 from fdsolve.solvers.settings import SolverSettings
+from fdsolve.solvers.stepping import StepBatch
 
 
 class Carrying(NamedTuple):

@@ -21,10 +21,11 @@ from fdsolve.solvers.kernels.lines import line_region, solve_line
 from fdsolve.solvers.kernels.relax import largest_change, relax_lines, relax_points
 from fdsolve.solvers.kernels.transfer import restrict
 from fdsolve.solvers.kernels.zebra import relax_colour
-from fdsolve.solvers.march import NO_OBSTACLE, StepData, StepState, march
+from fdsolve.solvers.march import march
 from fdsolve.solvers.obstacle import solve_system
 from fdsolve.solvers.packed import ABSENT, packed
 from fdsolve.solvers.settings import SolverSettings
+from fdsolve.solvers.stepping import NO_OBSTACLE, StepData, StepState
 from fdsolve.solvers.system import System
 from fdsolve.solvers.transfer import carry_over, restriction
 

@@ -39,6 +39,8 @@ class _Listed:
     def __init__(self, controls: ControlSet, mode: ModeBuilder) -> None:
         self._controls, self._sampler, self._bounds = controls, mode.sampler, mode.shared.bounds
         self.searched = bool(controls.searched)
+        # Each side of a jump in the data has its next node's control.
+        self.listed: Sequence[Any] = [] if mode.sampler.breaks else controls.listed
         self._start = mode.sampler.data(
             lambda x: np.broadcast_to(mode.stage.first_control(x), mode.grid.shape)
         )
@@ -51,7 +53,7 @@ class _Listed:
         usable = np.isfinite(self._sampler.stage.flow(moved(x, x._states, nearest), finite=False))
         return np.where(usable, nearest, self._start.at(t))
 
-    def best(self, t: float, values: Array, held: Held, gain: Gain, operator: Data[Generator]) -> Array:
+    def best(self, t: Any, values: Array, held: Held, gain: Gain, operator: Data[Generator]) -> Array:
         return self._best_of(t, self._controls.listed, gain, operator)
 
     def sharpened(
@@ -69,7 +71,7 @@ class _Listed:
             return control, {}
         best = [self._best_with({leader.name: value}, t, values, control, gain, operator) for value in listed]
         gains, allowed = np.swapaxes(
-            [(found := gain(each), self._kept_inside(t, found, operator, each)) for each in best], 0, 1
+            [(found := gain(each), self.kept_inside(t, found, operator, each)) for each in best], 0, 1
         )
         regions, chosen = {}, parts_of(control)[leader.name]
         for index, value in enumerate(listed):
@@ -89,9 +91,9 @@ class _Listed:
         return found[0] if len(found) == 1 else _best_of(found, self._allowed(t, gain, operator))
 
     def _allowed(self, t: float, gain: Gain, operator: Data[Generator]) -> Gain:
-        return lambda control: self._kept_inside(t, gain(control), operator, control)
+        return lambda control: self.kept_inside(t, gain(control), operator, control)
 
-    def _kept_inside(self, t: float, gains: Array, operator: Data[Generator], control: Any) -> Array:
+    def kept_inside(self, t: Any, gains: Array, operator: Data[Generator], control: Any) -> Array:
         if not (self._bounds.sides or self._bounds.plunging):
             return gains
         return self._bounds.allowed(gains, operator.at(t, control).coefficients)
@@ -111,8 +113,8 @@ class _Maximiser(_Listed):
         self._axes, self._peaks = mode.shared.controlled, dict[str, Array]()
         self._jumps = mode.shared.jumps.lines if mode.shared.jumps else []
 
-    def best(self, t: float, values: Array, held: Held, gain: Gain, operator: Data[Generator]) -> Array:
-        values, current = values.reshape(self._sampler.grid.shape), held.control
+    def best(self, t: Any, values: Array, held: Held, gain: Gain, operator: Data[Generator]) -> Array:
+        values, current = values.reshape(held.control.shape), held.control
         local = self._local(t, values, operator, current)
         candidates = [
             c
@@ -126,7 +128,7 @@ class _Maximiser(_Listed):
             return gain(control) - rounding * ~_is_close(control, current, typical=False)
 
         # A guess, or a control from another date, may be beyond the limits that the maximiser sets.
-        allowed = held.chosen is not None and (held.chosen == t or not local.reads_time)
+        allowed = held.chosen is not None and (np.array_equal(held.chosen, t) or not local.reads_time)
         return self._best_of(t, [current] * allowed + candidates, net_gain, operator)
 
     def sharpened(
@@ -156,6 +158,8 @@ class _Maximiser(_Listed):
             edges = operator.at(t, control).edges[line.axis]
             return line.change(values.reshape(self._sampler.grid.shape), edges, self._sampler.x(t))
 
+        size = self._sampler.grid.size
+        self._peaks = {name: np.resize(peaks[-size:], values.size) for name, peaks in self._peaks.items()}
         changes = {line.jump.label: partial(change, line) for line in self._jumps}
         return hamiltonian_on(self._sampler, t, values, self._peaks, changes)
 

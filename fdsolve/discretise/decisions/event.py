@@ -1,5 +1,6 @@
 """An event: on its dates the value is its cash, plus the value where the state lands."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,6 +9,7 @@ import numpy as np
 from fdsolve.arrays import Array
 from fdsolve.discrete import terms
 from fdsolve.discrete.data import Data
+from fdsolve.discrete.passage import Affine
 from fdsolve.discretise.decisions import terms_of
 from fdsolve.discretise.landing import Landing, landing_of
 from fdsolve.discretise.mode import ModeBuilder, on_given_edges
@@ -43,6 +45,14 @@ class _Happening(terms.Event):
 
     def apply(self, t: float, values: Array) -> Array:
         return np.where(self.ended, values, self._after(t, values, with_cash=True) + self.cash.rows([t])[0])
+
+    def affine(self, dates: Sequence[float]) -> list[Affine] | None:
+        if len(self.landings) > 1 or any(landing.varies(dates[0]) for landing in self.landings):
+            return None
+        cash = self.cash.rows(dates)
+        if self.landings:
+            return [self.landings[0].at(dates[0]).affine(cash)]
+        return [Affine.of_cash(cash).plus_own(np.ones(cash.shape[1]))]
 
     def carry(self, t: float, values: Array) -> Array:
         return np.where(self.ended, values, self._after(t, values, with_cash=False))

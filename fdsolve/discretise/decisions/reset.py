@@ -1,9 +1,9 @@
 """A reset: the value where the state lands, less the cost, is an obstacle, or is given by a rule."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from fdsolve import tuning
 from fdsolve.arrays import Array, filled
 from fdsolve.discrete.data import Data
 from fdsolve.discrete.grid import face
+from fdsolve.discrete.passage import Affine
 from fdsolve.discrete.terms import SHUT, Constraint, Rule, Terms
 from fdsolve.discretise.decisions import terms_of
 from fdsolve.discretise.landing import Landing, landing_of
@@ -20,11 +21,26 @@ from fdsolve.model.moves import Reset
 from fdsolve.model.state import State, evaluate, moved
 
 
-class _Offer(NamedTuple):
-    """One size. Its flat `cash` is `SHUT` where it cannot be chosen."""
+class _Move(NamedTuple):
+    """Where one size leads, and the number of times that it is made at once."""
 
-    cash: Array
     landing: Landing
+    repeats: Any
+
+
+class _Offer(NamedTuple):
+    """One `size` among the `moves`. Its `cash` is `SHUT` where it cannot be chosen."""
+
+    cash: Data[Array]
+    moves: Data[list[_Move]]
+    size: int
+
+    def landing(self, t: float) -> Landing:
+        return self.moves.at(t)[self.size].landing
+
+    def worth(self, times: Sequence[float], values: Array) -> Array:
+        """Rows at `times` on which it leads alike."""
+        return self.cash.rows(times) + self.landing(times[-1]).read(values)
 
 
 @terms_of.register
@@ -32,27 +48,38 @@ def _(reset: Reset, mode: ModeBuilder) -> Terms:
     sampler, dates = mode.sampler, reset._dates(mode.stage.span)
     # On a jump of the data, whoever acts can wait for the better side.
     sides = [mode, *(mode.sides() if reset._obstacle else ())]
-    offers = [side.sampler.data(partial(_offers, reset, side)) for side in sides]
     cash = sampler.data(lambda x: -evaluate(reset._costs[0], x, reset._label("cost")))
     mode.shared.far_field.add_cash(cash, dates, chosen=reset._chosen)
+    offers = [offer for side in sides for offer in _offers(reset, side)]
     move = _BestReset("reset", cash, reads=sampler.mode, offers=offers)
     return (
         Terms(rules=(Rule(move, sampler.field(reset, "when")),)) if reset.when else Terms(constraints=(move,))
     )
 
 
-def _offers(reset: Reset, mode: ModeBuilder, x: State) -> list[_Offer]:
+def _offers(reset: Reset, mode: ModeBuilder) -> Iterator[_Offer]:
+    moves = mode.sampler.data(partial(_moves, reset, mode))
+
+    def cash(size: int, x: State) -> Array:
+        landing, repeats = moves.at(x._t)[size]
+        found = -evaluate(reset._costs[size], x, reset._label("cost")) * repeats
+        if not reset._chosen:
+            return np.asarray(found)
+        shut = sum(landing.outside.values(), np.zeros(())) > 0
+        idle = landing.off_grid | (landing.stay & (found <= 0))
+        return np.where(shut | (idle & reset._obstacle), SHUT, found)
+
+    for size in range(len(reset._costs)):
+        yield _Offer(mode.sampler.data(partial(cash, size), [moves], together=True), moves, size)
+
+
+def _moves(reset: Reset, mode: ModeBuilder, x: State) -> list[_Move]:
     found = []
-    for size, (cost, levels) in enumerate(zip(reset._costs, reset._landings(x), strict=True)):
-        cash, landing = -evaluate(cost, x, reset._label("cost")), landing_of(reset, mode, x, levels)
+    for size, levels in enumerate(reset._landings(x)):
+        landing = landing_of(reset, mode, x, levels)
         if reset._obstacle:
             _refuse_income_at_zero(reset, mode, x, size, levels)
-            cash = cash * landing.without_own_node()
-        if reset._chosen:
-            shut = sum(landing.outside.values(), np.zeros(())) > 0
-            idle = landing.off_grid | (landing.stay & (cash <= 0))
-            cash = np.where(shut | (idle & reset._obstacle), SHUT, cash)
-        found.append(_Offer(filled(cash, mode.grid.shape).ravel(), landing))
+        found.append(_Move(landing, landing.without_own_node() if reset._obstacle else 1.0))
     if reset.when and reset.dates is None:
         _refuse_endless(reset, mode, x)
     return found
@@ -106,16 +133,16 @@ def _refuse_endless(reset: Reset, mode: ModeBuilder, x: State) -> None:
 class _BestReset(Constraint):
     """The best of its `offers`. Its `cash` is that of the first size."""
 
-    offers: list[Data[list[_Offer]]]
+    offers: list[_Offer]
 
     def obstacle(self, times: Sequence[float], values: Array) -> Array:
-        if len(times) == 1 or not self.varies(times[0]):
-            return self._best(times[-1], values)
+        if len(times) == 1 or not self._leads_elsewhere(times[0]):
+            return reduce(np.maximum, (offer.worth(times, values) for offer in self.offers))
         rows = np.broadcast_to(values, (len(times), values.shape[1]))
-        return np.concatenate([self._best(t, row[None]) for t, row in zip(times, rows, strict=True)])
+        return np.concatenate([self.obstacle([t], row[None]) for t, row in zip(times, rows, strict=True)])
 
     def rows(self, values: Array, t: float = 0.0) -> tuple[Array, Array]:
-        best, each = np.argmax(self.ways(t, values), axis=0), [landing.rows() for _, landing in self._on(t)]
+        best, each = np.argmax(self.ways(t, values), axis=0), [o.landing(t).rows() for o in self.offers]
         shape = max(len(nodes) for nodes, _ in each), len(values)
         nodes, weights = np.zeros(shape, dtype=int), np.zeros(shape)
         for size, (own, shares) in enumerate(each):
@@ -129,16 +156,19 @@ class _BestReset(Constraint):
 
     def ways(self, t: float, values: Array) -> list[Array]:
         """The sizes in turn, and again for each side of a jump."""
-        return [cash + landing.read(values) for cash, landing in self._on(t)]
+        return [offer.worth([t], values[None])[0] for offer in self.offers]
+
+    def affine(self, dates: Sequence[float]) -> list[Affine] | None:
+        if self._leads_elsewhere(dates[0]):
+            return None
+        return [offer.landing(dates[0]).affine(offer.cash.rows(dates)) for offer in self.offers]
 
     def carrier(self, t: float, values: Array, way: int) -> Callable[[Array], Array]:
-        return partial(self._on(t)[way].landing.read, with_cash=False)
+        return partial(self.offers[way].landing(t).read, with_cash=False)
 
     def varies(self, t: float) -> bool:
-        return self.offers[0].varies(t)
+        return any(offer.cash.varies(t) for offer in self.offers)
 
-    def _on(self, t: float) -> list[_Offer]:
-        return [offer for side in self.offers for offer in side.at(t)]
-
-    def _best(self, t: float, values: Array) -> Array:
-        return reduce(np.maximum, (cash + landing.read(values) for cash, landing in self._on(t)))
+    def _leads_elsewhere(self, t: float) -> bool:
+        """At other times."""
+        return self.offers[0].moves.varies(t)

@@ -19,8 +19,5 @@ def _(transition: Transition, mode: ModeBuilder) -> Terms:
             )
         return rates
 
-    return Terms(
-        couplings=(
-            Coupling(transition.target, mode.sampler.data(lambda x: mode.sampler.term(rate, x, rate(x)))),
-        )
-    )
+    rates = mode.sampler.data(lambda x: mode.sampler.term(rate, x, rate(x)), together=True)
+    return Terms(couplings=(Coupling(transition.target, rates),))

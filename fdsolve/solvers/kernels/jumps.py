@@ -45,7 +45,7 @@ def march_with_jumps(
             known[i] = last * v[i] + earlier * before[i] + explicit * (old[i] + landed[i]) + implicit * new[i]
             guess[i] = v[i] + steps[step, 4] * (v[i] - before[i])
             trial[i] = landed[i] + steps[step, 4] * (landed[i] - landed_before[i])
-        add_line_operator(stencils[own], v, known, explicit)
+        add_line_operator(stencils[own], 0, v, known, explicit)
         residual = np.inf
         for _ in range(rounds):
             for stage in range(int(steps[step, 5]), own):

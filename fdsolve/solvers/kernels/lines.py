@@ -105,9 +105,9 @@ def line_region(gap: Array, obstacle: Array, residual: Array, flow: Array, noise
 
 
 @kernel
-def add_line_operator(stencil: Array, v: Array, out: Array, weight: float) -> None:
-    """out += weight·A·v. `stencil` holds the lower weights, the upper weights and the loss."""
-    down, up, loss, n = stencil[0], stencil[1], stencil[2], len(v)
+def add_line_operator(stencil: Array, at: int, v: Array, out: Array, weight: float) -> None:
+    """out += weight·A·v. `stencil` holds the lower weights, the upper weights and the loss, from `at` on."""
+    down, up, loss, n = stencil[0][at:], stencil[1][at:], stencil[2][at:], len(v)
     out[0] += weight * (up[0] * (v[1] - v[0]) - loss[0] * v[0])
     for i in range(n - 2):
         here = v[i + 1]
@@ -115,6 +115,14 @@ def add_line_operator(stencil: Array, v: Array, out: Array, weight: float) -> No
             down[i + 1] * (v[i] - here) + up[i + 1] * (v[i + 2] - here) - loss[i + 1] * here
         )
     out[n - 1] += weight * (down[n - 1] * (v[n - 2] - v[n - 1]) - loss[n - 1] * v[n - 1])
+
+
+@kernel
+def first_contact(low: Array, high: Array, v: Array, contact: Array) -> int:
+    """Fill `contact` from the values, and return the direction in which one pass is likely to do."""
+    for i in range(len(v)):
+        contact[i] = -1 if v[i] >= high[i] else int(v[i] <= low[i])
+    return -1 if contact[0] or low[0] > low[len(v) - 1] else 1
 
 
 @kernel
@@ -127,32 +135,35 @@ def march_line(
     v: Array,
     before: Array,
     path: Array,
+    centred: bool,
+    first: int,
+    stop: int,
 ) -> bool:
-    """Take the steps in `weights`, updating `v` and `before`, and filling `path` if it has rows.
+    """Take the steps from `first` to `stop`, updating `v` and `before`, and filling `path` if it has rows.
 
-    `flow`, `low` and `high` have one row, or one for each time.
+    `flow`, `low` and `high` have one row, or one for each time. The flow has one for each step if `centred`,
+    as the `stencil` may.
     """
     n = len(v)
     rows, work = np.empty((4, n)), np.empty((2, n))
     row_sum, lower, upper, rhs = rows[0], rows[1], rows[2], rows[3]
-    down, up, loss = stencil[0], stencil[1], stencil[2]
     contact = np.empty(n, np.int8)
-    for i in range(n):
-        contact[i] = -1 if v[i] >= high[0, i] else int(v[i] <= low[0, i])
-    direction = -1 if contact[0] or low[0, 0] > low[0, n - 1] else 1
-    for step in range(len(weights)):
+    direction = first_contact(low[min(first, len(low) - 1)], high[min(first, len(high) - 1)], v, contact)
+    for step in range(first, stop):
         implicit, explicit, last, earlier = (
             weights[step, 0],
             weights[step, 1],
             weights[step, 2],
             weights[step, 3],
         )
-        old, new = flow[min(step, len(flow) - 1)], flow[min(step + 1, len(flow) - 1)]
+        old, new = flow[min(step, len(flow) - 1)], flow[min(step + 1 - centred, len(flow) - 1)]
+        at = step * n % stencil.shape[1]
+        down, up, loss = stencil[0][at:], stencil[1][at:], stencil[2][at:]
         for i in range(n):
             row_sum[i], lower[i], upper[i] = 1.0 + implicit * loss[i], implicit * down[i], implicit * up[i]
         for i in range(n):
             rhs[i] = last * v[i] + earlier * before[i] + explicit * old[i] + implicit * new[i]
-        add_line_operator(stencil, v, rhs, explicit)
+        add_line_operator(stencil, at, v, rhs, explicit)
         for i in range(n):
             before[i] = v[i]
         floor, ceiling = low[min(step + 1, len(low) - 1)], high[min(step + 1, len(high) - 1)]

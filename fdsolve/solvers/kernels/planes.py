@@ -12,6 +12,7 @@ Dimensions = tuple[int, int, int]
 Axes = tuple[Array, Array, Array]
 FACTOR, PREDICT, PROJECT, CORRECT, FINISH = range(5)
 _GROUP = 2048  # nodes worked on at a time, to stay in cache
+_LINES = 8  # that are factored side by side
 
 
 @kernel
@@ -131,16 +132,23 @@ def _add_span(
 
 
 @kernel
-def factor(axis: Array, stride: int, weight: float, factors: Array) -> None:
-    """Factor 1 − weight·A along lines `stride` apart, into forward and backward multipliers and 1/pivot."""
-    s = uint64(stride)
-    for start in range(0, axis.shape[1], stride):
-        p, back = uint64(start), uint64(max(start - stride, 0))
-        for k in range(s):
-            down, up = weight * axis[0, p + k], weight * axis[1, p + k]
-            kept = 1.0 - factors[1, back + k] if start else 1.0
-            inverse = 1.0 / (1.0 + weight * axis[2, p + k] + down * kept + up)
-            factors[0, p + k], factors[1, p + k], factors[2, p + k] = down * inverse, up * inverse, inverse
+def factor(dims: Dimensions, axes: Axes, axis: int, weight: float, factors: Axes) -> None:
+    """Factor 1 − weight·A along one axis, into forward and backward multipliers and 1/pivot."""
+    table, found, total = axes[axis], factors[axis], axes[axis].shape[1]
+    by_plane = axis == 0 and total == dims[0]
+    stride = 1 if by_plane or axis == 2 else dims[2] * (dims[1] if axis == 0 else 1)
+    # Several lines go side by side, to hide the latency of the divisions.
+    apart, lines = (dims[axis], _LINES) if stride == 1 else (1, stride)
+    for first in range(0, total if total > 1 else 0, lines * dims[axis]):
+        count = uint64(min(lines, (total - first) // dims[axis]))
+        for node in range(dims[axis]):
+            at, back = uint64(first + node * stride), uint64(first + max(node - 1, 0) * stride)
+            for line in range(count):
+                k = line * uint64(apart)
+                down, up = weight * table[0, at + k], weight * table[1, at + k]
+                kept = 1.0 - found[1, back + k] if node else 1.0
+                inverse = 1.0 / (1.0 + weight * table[2, at + k] + down * kept + up)
+                found[0, at + k], found[1, at + k], found[2, at + k] = down * inverse, up * inverse, inverse
 
 
 @kernel
@@ -204,7 +212,7 @@ def solve_rows(factors: Array, y: Array, start: int, stop: int, columns: int) ->
 
 
 @kernel
-def split_step(
+def split_steps(
     dims: Dimensions,
     axes: Axes,
     cross: Array,
@@ -215,30 +223,40 @@ def split_step(
     low: Array,
     high: Array,
     v: Array,
+    before: Array,
     multiplier: Array,
-    dt: float,
-    theta: float,
+    schedule: Array,
     phases: tuple[int, int],
     share: tuple[int, int],
 ) -> None:
-    """The `phases` (first, last) of one ADI step, on one `share` (index, count) of the grid.
+    """The `phases` (first, last) of ADI steps, on one `share` (index, count) of the grid.
+
+    A row of the `schedule` is a step's length and its θ. `before` gets the values that the last starts from.
 
     The predictor is Douglas's. The corrector is the modified Craig-Sneyd one if there are cross terms,
-    and repeats the step with a fresh Ikonen-Toivanen multiplier if there are obstacles. `flow`, `low`
-    and `high` are empty when absent. Shares of one phase are independent.
+    and repeats the step with a fresh Ikonen-Toivanen multiplier if there are obstacles. `flow`, `low`,
+    `high` and `before` are empty when absent. Shares of one phase are independent.
     """
     planes, rows, columns = dims
     size = rows * columns
     rate, change = work[0], work[1]
     bounded = len(low) > 0 or len(high) > 0
-    corrected = bounded or (len(offsets) > 0 and theta < 1)
-    for phase in range(phases[0], phases[1] + 1):
+    each, factored, still = phases[1] + 1 - phases[0], 0.0, True  # whether nothing moves along the rows
+    for k in range(axes[2].shape[1]):
+        if axes[2][0, k] or axes[2][1, k]:
+            still = False
+            break
+    for turn in range(len(schedule) * each):
+        step, phase = turn // each, phases[0] + turn % each
+        dt, theta = schedule[step, 0], schedule[step, 1]
+        corrected = bounded or (len(offsets) > 0 and theta < 1)
         y = work[2] if phase >= CORRECT and corrected else change
         if phase == FACTOR:
-            for axis in range(share[0], 3, share[1]):
-                stride = (1 if axes[0].shape[1] == planes else size, columns, 1)[axis]
-                if axes[axis].shape[1] > 1:
-                    factor(axes[axis], stride, theta * dt, factors[axis])
+            for k in range(len(before) if step + 1 == len(schedule) and share[0] == 0 else 0):
+                before[k] = v[k]
+            for axis in range(share[0], 3 if theta * dt != factored else 0, share[1]):
+                factor(dims, axes, axis, theta * dt, factors)
+            factored = theta * dt
         elif phase == PREDICT or (phase == CORRECT and corrected):
             end, group = planes * (share[0] + 1) // share[1], 4 * (_GROUP // size // 4) + (size * 4 > _GROUP)
             for start in range(planes * share[0] // share[1], end, group):
@@ -254,19 +272,23 @@ def split_step(
                     add_operator(
                         dims, axes, cross, offsets, change, y, (0.5 - theta) * dt, 0.5 * dt, start, stop
                     )
-                solve_rows(factors[2], y, start * rows, stop * rows, columns)
-                for plane in range(start, stop if rows > 1 else start):
-                    at = plane * size
-                    solve_across(factors[1], at % factors[1].shape[1], y, at, columns, rows, columns, False)
+                if not still:
+                    solve_rows(factors[2], y, start * rows, stop * rows, columns)
+                for at in range(start * size, stop * size, size):
+                    if still:
+                        solve_across(factors[2], at % factors[2].shape[1], y, at, 0, 1, size, False)
+                    if rows > 1:
+                        solve_across(
+                            factors[1], at % factors[1].shape[1], y, at, columns, rows, columns, False
+                        )
         elif phase == FINISH or (phase == PROJECT and corrected):
             end, group = size * (share[0] + 1) // share[1], max(64, 16 * _GROUP // planes)
             for start in range(size * share[0] // share[1], end, group):
                 width = min(group, end - start)
                 solve_across(factors[0], start, y, start, size, planes, width, factors[0].shape[1] == planes)
-                for plane in range(planes if bounded or phase == FINISH else 0):
-                    project(
-                        y, low, high, v, multiplier, dt, uint64(plane * size + start), width, phase == FINISH
-                    )
+                pieces, length = (1, len(v)) if width == size else (planes, width)
+                for at in range(start, start + pieces * size if bounded or phase == FINISH else 0, size):
+                    project(y, low, high, v, multiplier, dt, uint64(at), length, phase == FINISH)
 
 
 @kernel
@@ -275,8 +297,7 @@ def solve_lines(dims: Dimensions, axes: Axes, factors: Axes, weight: float, anew
     planes, rows, columns = dims
     size, by_plane = rows * columns, axes[0].shape[1] == planes
     for axis in range(3 if anew else 0):
-        if axes[axis].shape[1] > 1:
-            factor(axes[axis], (1 if by_plane else size, columns, 1)[axis], weight, factors[axis])
+        factor(dims, axes, axis, weight, factors)
     solve_rows(factors[2], y, 0, planes * rows, columns)
     for at in range(0, planes * size if rows > 1 else 0, size):
         solve_across(factors[1], at % factors[1].shape[1], y, at, columns, rows, columns, False)
