@@ -483,6 +483,7 @@ SWEEP_SHARE = 1e-2  # for the change in a sweep over modes, which stands for an 
 HOWARD_CHANGE = {True: (1e-4, 1e3), False: (1.0, 10.0)}  # that share and factor, if inner solves are exact
 CONTROL_CHANGE = {False: 3.0, True: 100.0}  # for the change between two controls, by whether in mid-march
 MOST_POLICIES = 200  # from a cold start, a boundary may move by only a node a round
+POLICY_NODES = 300_000  # in 2D, over all the modes, whose policy is factored: more would take over 500 MB
 POLICIES_FROM_GUESS = 20  # a good guess needs a few; after this many it is dropped
 POLICIES_TO_SETTLE = 25  # after this many, values that still double are diverging
 CYCLE_GAIN = 1e-9  # of the value: a round trip that gains more than this is no rounding error
@@ -553,7 +554,7 @@ COST = SimpleNamespace(
     sparse=100.0,  # a time step's system by PSOR or SciPy
     warm_start=0.2,  # of those, for a system that starts from the last step
     resampling=10.0,  # the factor for sampling the data at every step, as a moving frame must
-    correction=4.0,  # the factor for forming a defect correction at every step
+    correction=2.0,  # the factor for forming a defect correction at every step
     carrying=5.0,  # the factor for a semi-Lagrangian step
     step=1e4,  # for building the operator anew at a step, however few the nodes
     cycle=10.0,  # sweeps over modes that feed each other
@@ -567,7 +568,7 @@ COST = SimpleNamespace(
     policy_bytes=30.0,  # for each node and step of a policy that is recorded
     lean_bytes=200.0,  # the same where the stencil is stored by axis
 )
-CONTROL_WORK = 5.0  # the factor for policy iteration on a control
+CONTROL_WORK = {False: 5.0, True: 1.0}  # the factor for policy iteration, by whether a kernel does it
 
 FORWARD = SimpleNamespace(
     tolerance=1e-9,  # of the largest mass, in the iteration on jumps: far below any atol over all the steps
@@ -749,9 +750,18 @@ SHARE = SimpleNamespace(  # of the tolerance
     unsized=0.1,  # of a negligible value: with a larger error, not even its size is known
     search_work=0.05,  # of the limit on work, for each of the 20 or so solves of a search
 )
+BALANCE = SimpleNamespace(  # of the cells along the axes, and the time steps
+    shortfall=4.0,  # times the tolerance, from which the next grid is unlikely to be the last,...
+    work=3e7,  # ...and the work that second order would then need, from which it is tried
+    again=1000.0,  # times the first refinement, at which it is tried once more
+    least_error=0.01,  # of the largest: a smaller one may be so by chance
+    least_factor=0.6,  # on the cells of a direction: with fewer, its own error is no longer regular
+    gain=1.5,  # in the error at the same work, which pays for a new ladder
+)
 GIVING_UP = SimpleNamespace(
     far_off=1e3,  # times the tolerance: from there, it is asked whether...
     best_order=3.0,  # ...even this order could arrive within the limits
+    leap={True: 3.0, False: 20.0},  # beyond that, by whether the order is near: 1,800 ladders took 2.6 and 6
     grids=5,  # in which the error must fall...
     progress=0.7,  # ...by this factor
 )

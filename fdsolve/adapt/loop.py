@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 from fdsolve import tuning
+from fdsolve.adapt.balance import balanced, is_worth_balancing
 from fdsolve.adapt.clustering import reclustered, repaced
 from fdsolve.adapt.estimator import ErrorBudget
 from fdsolve.adapt.goals import Goal
@@ -20,6 +21,7 @@ from fdsolve.adapt.settings import Limits, Plan, Settings
 from fdsolve.adapt.surveys import surveyed
 from fdsolve.adapt.verification import Doubts, changed_runs, doubts_of
 from fdsolve.errors import ConvergenceError, InputError, NoFiniteValueError
+from fdsolve.functionals.regions import Located
 from fdsolve.functionals.values import ValueAt
 from fdsolve.mesh.chain import MeshChain
 from fdsolve.mesh.levels import OffLevels
@@ -50,6 +52,7 @@ class Loop:
         self._scales: dict[Stage, ProblemScales] = {}
         self._guesses: Guesses = {}
         self._best: Outcome | None = None
+        self._balanced_on = 0.0  # the refinement at which that was last tried
         self._surveyed: set[Path] = set()
 
     def run(self, plan: Plan) -> Generator[float, None, Outcome]:
@@ -81,7 +84,7 @@ class Loop:
             try:
                 if better := self._read_and_survey(run, plan):
                     return better
-                checks = checks or (self._checks(runs[0]) if len(runs) >= 2 else ())
+                checks = checks or (self._first_checks(runs) if len(runs) >= 2 else ())
             except OffLevels as error:
                 frame = plan.mesh.frame._replace(continuous=plan.mesh.frame.continuous | {error.state})
                 return replace(plan, mesh=replace(plan.mesh, frame=frame))
@@ -122,7 +125,9 @@ class Loop:
                 self._best = outcome
             if not by_hand and (better := remedy(outcome)):
                 return better
-            if reason := self._hopeless(outcome, trail):
+            if not by_hand and (better := self._balanced(outcome, cost)):
+                return better
+            if reason := self._hopeless(outcome, trail, cost):
                 return self._give_up(reason)
         return self._give_up("the grid given is too coarse: refine it, or leave it out.")
 
@@ -145,6 +150,15 @@ class Loop:
 
             return along_boundaries(better or plan, run, coverage) or better
         return better
+
+    def _balanced(self, outcome: Outcome, cost: Cost) -> Plan | None:
+        refinement = outcome.runs[-1].refinement
+        if refinement < tuning.BALANCE.again * self._balanced_on or not is_worth_balancing(
+            outcome, cost.work
+        ):
+            return None
+        self._balanced_on = refinement if not self._balanced_on else math.inf
+        return balanced(outcome)
 
     def _read(self, run: Run) -> Run:
         if all(functional.backward for functional in self._functionals):
@@ -176,6 +190,15 @@ class Loop:
         return tuple(
             Check(source, base, self._read(run)) for source, run in changed_runs(base, self._numbers)
         )
+
+    def _first_checks(self, runs: Sequence[Run]) -> Checks:
+        """On the coarsest grid, or on the next if its iterations do not settle among such wide cells."""
+        try:
+            return self._checks(runs[0])
+        except SolverError as error:
+            if error.diverged:
+                raise
+        return self._checks(runs[1])
 
     def _assess(
         self, plan: Plan, runs: tuple[Run, ...], checks: Checks, cost: Cost, doubts: Doubts = _NO_DOUBTS
@@ -217,7 +240,7 @@ class Loop:
             fourth.cost()
         )
 
-    def _hopeless(self, outcome: Outcome, trail: list[float]) -> str:
+    def _hopeless(self, outcome: Outcome, trail: list[float], cost: Cost) -> str:
         """Why finer grids are not worth trying, given the ratios of error to tolerance on this ladder."""
         rule, run = tuning.GIVING_UP, outcome.runs[-1]
         steady = [
@@ -229,6 +252,14 @@ class Loop:
         ]
         if len(outcome.runs) > 3 and rule.far_off < (ratio := max(steady, default=0.0)) < math.inf:
             needed = round(run.refinement * ratio ** (1 / rule.best_order))
+            if excess := self._excess(Run(run.chain, needed, run.settings).cost()):
+                return f"a grid that could meet it {excess}"
+        if (
+            cost.work > tuning.EXPENSIVE_WORK
+            and not self._settings.coverage
+            and (ratio := _at_best(outcome)) > 1
+        ):
+            needed = _next_refinement(run, run.refinement * ratio ** (1 / rule.best_order))
             if excess := self._excess(Run(run.chain, needed, run.settings).cost()):
                 return f"a grid that could meet it {excess}"
         earlier, latest = trail[: -rule.grids], trail[-rule.grids :]
@@ -276,6 +307,26 @@ def finished(attempt: Generator[float, None, Outcome]) -> Outcome:
             return ended.value
 
 
+def _at_best(outcome: Outcome) -> float:
+    """The ratio of the grid's error to the tolerance, after the leap that a bar may take as its order settles.
+
+    A boundary can gain far more than that from narrower clusters, and is left out.
+    """
+    run, ratios = outcome.runs[-1], [0.0]
+    for goal, found, allowed in outcome.shortfalls:
+        orders = [f.expected_order(run) for f in goal.functionals() if not isinstance(f, Located)]
+        if orders and allowed and found.grid < math.inf:
+            settled = abs(found.order / orders[0] - 1) < tuning.EXTRAPOLATION.near
+            ratios.append(found.grid / allowed / tuning.GIVING_UP.leap[settled])
+    return max(ratios)
+
+
+def _next_refinement(run: Run, least: float) -> int:
+    """The first on the ladder of `run` that is at least that."""
+    firsts = (2,) if len(run.stage.names) == 1 else (2, 3)
+    return next(m for k in itertools.count() for first in firsts if (m := first * 2**k) >= least)
+
+
 def _reach_is_a_guess(plan: Plan, run: Run) -> bool:
     """Under a control with no known bounds. The domain is then checked before any finer grid is solved."""
     unbounded = any(along.unbounded_control for along in run.mesh.scales.axes)
@@ -291,6 +342,11 @@ def _finer_base(outcome: Outcome) -> Run | None:
     return enough if enough.refinement > base.refinement else None
 
 
+def _is_far_off(goal: Goal, base: Run, value: float) -> bool:
+    found = goal.functional.sample(base).value if isinstance(goal.functional, ValueAt) else value
+    return bool(abs(found - value) > 0.5 * abs(value))
+
+
 def _checks_mislead(outcome: Outcome) -> bool:
     """Whether a check stands in the way that was made on a grid too coarse to tell anything."""
     base, share = outcome.checks[0].base, tuning.SHARE
@@ -298,10 +354,9 @@ def _checks_mislead(outcome: Outcome) -> bool:
     return base is not outcome.runs[-1] and any(
         found.bound > share.check * allowed
         or (
-            isinstance(goal.functional, ValueAt)
-            and goal.description is not None
+            goal.description is not None
             and found.domain + found.upstream > max(share.check * allowed, share.of_grid * found.grid)
-            and (widened or abs(goal.functional.sample(base).value - found.value) > 0.5 * abs(found.value))
+            and (widened or _is_far_off(goal, base, found.value))
         )
         for goal, found, allowed in outcome.shortfalls
     )

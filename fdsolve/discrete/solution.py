@@ -121,7 +121,7 @@ class GridSolution:
         One perpetual state has a single term of error, which is "clean". Those of two axes can cancel, as
         can that of an edge which cuts cells, or of jumps among them: that is "rough". A march that is
         "controlled" by a list of values is as rough, and may be of first order. A correction of upwinding
-        leaves terms of other orders. A state that is "carried" under a policy rides the kinks that this makes.
+        leaves terms of other orders. A state that is "carried" under a policy rides its kinks.
         """
         if self.carried and any(s.regions or s.control is not None for s in self.modes.values()):
             return "carried"

@@ -51,14 +51,20 @@ class Axis:
     given: Array | None = None  # nodes chosen by the user, which are refinement 4
     squared: tuple[bool, ...] = (False, False)
     lattice: bool = False
+    split: int = 1  # times as many cells as the refinement gives
 
     def size(self, refinement: int) -> int:
-        return (len(self.knots) - 1) * refinement + 1 + len(self.far_nodes[0]) + len(self.far_nodes[1])
+        return (
+            (len(self.knots) - 1) * self.split * refinement
+            + 1
+            + len(self.far_nodes[0])
+            + len(self.far_nodes[1])
+        )
 
     def nodes(self, refinement: int) -> Array:
         if self.given is not None and refinement > 1:
             return self.given[thinned(len(self.given), tuning.BY_HAND[-1] // refinement)]
-        core = self._cubics.dot(_powers(refinement)).ravel()
+        core = self._cubics.dot(_powers(self.split * refinement)).ravel()
         return np.concatenate((self.far_nodes[0], core, (self.knots[-1], *self.far_nodes[1])))
 
     @cached_property
@@ -113,10 +119,12 @@ def place_knots(
     step: float,
     cells: int | None = None,
     fine: Sequence[FineCells] = (),
+    factor: float = 1.0,
 ) -> Array:
     """Knots between `ends`, `step` apart in the integral of the clusters' density, or `cells` in all.
 
     Each of `required_nodes` is a knot, and so is each of `wanted_nodes` that makes no sliver of a cell.
+    There are `factor` times as many as all that asks for.
     """
     lower, upper = ends
     centre, width, weight = np.array(clusters).T[:, :, None]
@@ -128,7 +136,7 @@ def place_knots(
         beyond = np.abs(middles - middles.clip(first_fine, last_fine))
         density = np.maximum(density, step / (cell + (NODES.growth - 1) * beyond))
     position = np.concatenate(([0.0], np.cumsum(density * (table[1:] - table[:-1]))))
-    step = position[-1] / cells if cells else min(step, position[-1] / 4)
+    step = position[-1] / cells if cells else min(step / factor, position[-1] / 4)
 
     fixed = {0.0: lower, position[-1]: upper}
     wanted = [*required_nodes, *wanted_nodes]

@@ -141,6 +141,13 @@ class MeshFamily:
         changed.spec = replace(self.spec, **changes)
         return changed
 
+    def split_along(self, name: str) -> "MeshFamily":
+        """With twice the cells along the axis of one state, if it has that."""
+        changed = copy.copy(self)
+        named = zip(self.frame.names, self.axes, strict=True)
+        changed.axes, changed._grids = [replace(a, split=2) if own == name else a for own, a in named], {}
+        return changed
+
     def all_corrected(self) -> "MeshFamily":
         changed = copy.copy(self)
         changed.corrected = list(range(len(self.axes)))
@@ -243,6 +250,7 @@ class MeshFamily:
             NODES.step[dimension],
             None if by_hand is None else max(4, math.ceil((by_hand - 1) / tuning.BY_HAND[-1])),
             [*fine, lattice.stretch] if lattice else fine,
+            self.spec.density.get(name, 1.0),
         )
         return Axis(
             lattice.among(knots) if lattice else knots,

@@ -79,6 +79,7 @@ class MeshSpec:
     The domain also takes in the `windows`, and nodes cluster along the `passages` of boundaries through them,
     which are by axis. A state that takes only some levels is read at those of the points, or at its `levels`.
     A boundary or a derivative is wanted along the states that are read `between` any such levels.
+    The axes of some states have `density` times the usual number of cells.
     """
 
     rtol: float
@@ -101,6 +102,7 @@ class MeshSpec:
     passages: tuple[tuple[ClusterPoint, ...], ...] = ()
     levels: Mapping[str, Array] = field(default_factory=dict)
     between: frozenset[str] = frozenset()
+    density: Mapping[str, float] = field(default_factory=dict)
 
     def journey(self, stage: Stage) -> Journey:
         """As a grid has shown it, or else as far as the declaration tells."""

@@ -1,5 +1,6 @@
 """Defect correction: cancelling the diffusion that upwinding adds."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array
-from fdsolve.discrete.grid import TRIPLE
+from fdsolve.compiling import kernel, uint64
 from fdsolve.discrete.stencil import Generator
 
 
@@ -23,33 +24,43 @@ def antidiffusion(
     only up to a multiple of the `earlier` drifts of that solution, and not where the slope soars, nor among
     sparse nodes, whose errors can dwarf today's value.
     """
-    flow = np.zeros(low_order.shape)
+    grid, flow = generator.grid, np.zeros(low_order.shape)
     for axis in (axis for axis in axes if generator.stencil.excess[axis].any()):
-        inner, behind, ahead = (generator.grid.part(axis, piece) for piece in TRIPLE)
-        back, forth = (widths[inner] for widths in generator.grid.widths[axis])
-        above, below = (
-            (low_order[ahead] - low_order[inner]) / forth,
-            (low_order[inner] - low_order[behind]) / back,
-        )
-        here = (above - below) / (back + forth)
-        curvature = np.zeros(low_order.shape)
-        curvature[inner] = here
-        drift = generator.coefficients.drift[axis]
-        rising = (np.broadcast_to(drift, low_order.shape)[inner] if np.ndim(drift) else drift) > 0
-        there = np.where(rising, curvature[ahead], curvature[behind])
-        alike = np.sign(here) * np.sign(there) > 0
-        limited = alike * here * (4 * there / np.where(alike, here + there, 1.0))
+        (back, forth), drift = grid.widths[axis], generator.coefficients.drift[axis]
         even = (back < tuning.UNEVEN_CELLS * forth) & (forth < tuning.UNEVEN_CELLS * back)
+        excess, soaring = generator.stencil.excess[axis] * even, math.inf
         if earlier is not None:
-            ahead_of_it = np.abs(np.where(rising, above, below))
             with np.errstate(all="ignore"):
                 share = np.fmin(np.divide(tuning.CORRECTED_DRIFT * earlier[axis], drift), 1.0).clip(0.0)
-            limited = limited * np.broadcast_to(share, low_order.shape)[inner]
-            even = even & (ahead_of_it <= tuning.SOARING * np.minimum(abs(above), abs(below)))
-            (lowest, highest), z = generator.grid.refined_range[axis], generator.grid.mesh[axis][inner]
-            even = even & ((lowest <= z) & (z <= highest))
-        flow[inner] -= generator.stencil.excess[axis][inner] * limited * even
+            (lowest, highest), z = grid.refined_range[axis], grid.mesh[axis]
+            excess, soaring = excess * share * ((lowest <= z) & (z <= highest)), tuning.SOARING
+        signed = np.ascontiguousarray(grid.spread(np.where(drift > 0, excess, -excess))).ravel()
+        after = math.prod(grid.shape[axis + 1 :])
+        _cancel(low_order.ravel(), signed, back.ravel(), forth.ravel(), after, soaring, flow.ravel())
     return flow
+
+
+@kernel
+def _cancel(
+    values: Array, excess: Array, back: Array, forth: Array, after: int, soaring: float, flow: Array
+) -> None:
+    """Along an axis whose neighbours are `after` apart. The `excess` repeats, and has the drift's sign."""
+    n, bends = len(back), np.zeros(len(back) * after)
+    s = uint64(after)
+    for block in range(0, len(values), n * after):
+        v, added, out = values[block:], excess[block % len(excess) :], flow[block:]
+        for i in range(1, n - 1):
+            behind, ahead, across = 1 / back[i], 1 / forth[i], 1 / (back[i] + forth[i])
+            for p in range(uint64(i * after), uint64((i + 1) * after)):
+                bends[p] = ((v[p + s] - v[p]) * ahead - (v[p] - v[p - s]) * behind) * across
+        for i in range(1, n - 1):
+            behind, ahead = 1 / back[i], 1 / forth[i]
+            for p in range(uint64(i * after), uint64((i + 1) * after)):
+                here, there = bends[p], bends[p + s] if added[p] > 0 else bends[p - s]
+                above, below = abs(v[p + s] - v[p]) * ahead, abs(v[p] - v[p - s]) * behind
+                soars = (above if added[p] > 0 else below) > soaring * min(above, below)
+                if (min(here, there) > 0 or max(here, there) < 0) and not soars:
+                    out[p] -= abs(added[p]) * here * (4 * there / (here + there))
 
 
 def without_wiggles(values: Array, low_order: Array, axes: Sequence[int], near: Sequence[slice]) -> Array:

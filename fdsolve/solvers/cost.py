@@ -38,7 +38,10 @@ def backward_cost(problem: DiscreteProblem, method: Method) -> Cost:
         work *= rates.resampling
     work *= rates.correction if problem.corrected and not problem.perpetual else 1
     work += max(problem.steps, 1) * sum(terms.extra_steps for terms in problem.terms)
-    if problem.timed_operator or problem.carries:
+    stacked = dimension == 1 and not (
+        problem.jumping or problem.steered or any(t.rules for t in problem.terms)
+    )
+    if problem.carries or (problem.timed_operator and not stacked):
         work += problem.steps * (1 + sum(terms.extra_steps for terms in problem.terms)) * rates.step / nodes
     work = work * (rates.carrying if problem.carries else 1) + jumping
     work *= max(terms.work_factor for terms in problem.terms) * (rates.cycle if problem.sequence[1] else 1)

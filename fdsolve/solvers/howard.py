@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,8 @@ class PolicyRows:
     Each node's value is a constant plus `weights` times the values of the nodes in `others`, and times
     those of its neighbours by `beside`, which has their flat offsets. A node that acts and goes on `follows`
     another, or else has −1. `seen` are the values that the mode was solved against. `landed` has the rows,
-    the columns and the weights that jumps add, within the mode.
+    the columns and the weights that jumps add, within the mode. A node that waits may be above its equation
+    by some `excess`, where only a move to itself holds it up.
     """
 
     follows: Array
@@ -34,6 +35,7 @@ class PolicyRows:
     beside: list[tuple[int, Array]]
     seen: Array
     landed: list[tuple[Array, Array, Array]]
+    excess: Array | float
 
 
 def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles: Obstacles) -> PolicyRows:
@@ -43,14 +45,18 @@ def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles
     generator = discrete.operator.at(0.0, state.control)
     acts = generator.fixed
     follows, others, pushed = np.full(count, -1), list[tuple[Array, Array]](), list[tuple[int, Array]]()
-    losing: Any = False
-    if discrete.terms.pushes:
+    held_up = np.zeros(count, dtype=bool)
+
+    @cache
+    def gain() -> Array:
+        """Of waiting."""
         flow = equations.equation(mode, StepBatch(None, [0.0]), state.control)[1][0]
-        losing = add_generator(generator, flow.copy(), values) < 0
+        return add_generator(generator, flow.copy(), values)
+
     for push in discrete.terms.pushes:  # these were solved for, and are ties only to within rounding
         (obstacle,) = push.obstacle([0.0], values[None])
         tied = values - obstacle <= tuning.ROUNDING * np.abs(values)
-        active = ~acts & tied & losing
+        active = ~acts & tied & (gain() < 0)
         follows[active] = first[mode] + own[active] + push.offset
         pushed.append((push.offset, active * 1.0))
         acts = acts | active
@@ -60,7 +66,8 @@ def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles
         if constraint.reads is not None:
             nodes, weights = constraint.rows(equations.paths[constraint.reads][0])
             nodes = nodes + first[constraint.reads]
-            active &= nodes[0] != first[mode] + own  # far out, the cost of staying put rounds to 0
+            stays = active & (nodes[0] == first[mode] + own)  # from a guess that is too high, or by rounding
+            active, held_up = active & ~stays, held_up | stays
             follows[active] = nodes[0, active]
             others += zip(nodes, weights * active, strict=True)
         acts = acts | active
@@ -69,7 +76,8 @@ def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles
     others += [(first[other] + own, share * rate.rows([0.0])[0]) for other, rate in discrete.terms.couplings]
     seen = np.concatenate([path[0] for path in equations.paths.values()])
     beside = [*zip(offsets.tolist(), share * neighbours.T, strict=True), *pushed]
-    return PolicyRows(follows, others, beside, seen, [*_landed(generator, share)])
+    excess = -share * held_up * gain() if held_up.any() else 0.0
+    return PolicyRows(follows, others, beside, seen, [*_landed(generator, share)], excess)
 
 
 def _landed(generator: Generator, share: Array) -> Iterator[tuple[Array, Array, Array]]:
@@ -98,7 +106,9 @@ def evaluate_policies(policies: list[PolicyRows], paths: Paths) -> Paths:
             raise NoFiniteValueError(MONEY_PUMP)
         links = [(columns, weight * ~circling[rows]) for columns, weight in policy.others]
         monotone &= all(weight.min() >= 0 for _, weight in links)
-        residuals.append(sum((weight * change[columns] for columns, weight in links), np.zeros(count)))
+        residuals.append(
+            sum((weight * change[columns] for columns, weight in links), np.zeros(count)) - policy.excess
+        )
         links += [(np.clip(rows + offset, 0, len(values) - 1), weight) for offset, weight in policy.beside]
         entries += [(rows, rows, np.ones(count)), *((rows, columns, -weight) for columns, weight in links)]
         entries += [(rows[origins], rows[targets], -weight) for origins, targets, weight in policy.landed]

@@ -126,7 +126,7 @@ class CoupledModes:
         sweep = partial(self._sweep, batch, dict(self.states))
         if not self.cyclic:
             error += sweep()
-        elif batch.steps is None and len(self.problem.grid.continuous) <= 1 and self._has_rows():
+        elif batch.steps is None and self._factoring_pays() and self._has_rows():
             error += self._iterate_policies(batch, sweep)
         else:
             error += self._iterate_values(batch, sweep)
@@ -144,6 +144,13 @@ class CoupledModes:
                 equations.carrying[mode], error = found, error + found.error
                 self.travel[mode] += found.travel
         return error
+
+    def _factoring_pays(self) -> bool:
+        """In 2D it does where a move leads to other nodes, since a sweep then follows only one such move."""
+        problem, count = self.problem, len(self.problem.grid.continuous)
+        moves = any(c.reads == name for name, mode in problem.modes.items() for c in mode.terms.constraints)
+        small = problem.grid.size * len(problem.modes) <= tuning.POLICY_NODES and not problem.jumping
+        return count <= 1 or (count == len(self.shape) == 2 and moves and small)
 
     def _has_rows(self) -> bool:
         """Whether each value follows from a few others under a policy. After a lag or a rule it does not."""

@@ -30,7 +30,8 @@ def _(controls: ControlSet, mode: ModeBuilder) -> Terms:
     search = (_Maximiser if controls.searched else _Listed)(controls, mode)
     if mode.shared.carriage or not (controls.searched or mode.steered):
         return Terms(dispatch=search)
-    return Terms(controls=search, work_factor=tuning.CONTROL_WORK)
+    compiled = search.listed and len(mode.grid.shape) == 1 and not (mode.stage.perpetual or mode.stage.jumps)
+    return Terms(controls=search, work_factor=tuning.CONTROL_WORK[bool(compiled)])
 
 
 class _Listed:

@@ -126,17 +126,31 @@ def _spent(unit: Array, levels: Array) -> Array:
 
 
 @kernel
+def _bend(values: Array, levels: Array, i: int) -> float:
+    rise = (values[i] - values[i - 1]) / (levels[i] - levels[i - 1])
+    fall = (values[i + 1] - values[i]) / (levels[i + 1] - levels[i])
+    return float((fall - rise) / (levels[i + 1] - levels[i - 1]))
+
+
+@kernel
+def _gain_between(values: Array, levels: Array, peak: int, offset: float, bend: float) -> float:
+    """The height of a vertex at that `offset` above its node.
+
+    The bend is that at the vertex. So the height has no jump as the next node takes over, and policies settle.
+    """
+    beside = peak + 1 if offset * (levels[peak + 1] - levels[peak]) > 0 else peak - 1
+    if 0 < beside < len(values) - 1:
+        bend += offset / (levels[beside] - levels[peak]) * (_bend(values, levels, beside) - bend)
+    return max(-bend, 0.0) * offset * offset
+
+
+@kernel
 def _bends_alike(values: Array, levels: Array, peak: int, bend: float) -> bool:
     """Whether the node after a peak bends too. If not it is a kink or a jump, which no parabola fits.
 
     The node before may be one from which to act, and its bend would then hang on this answer.
     """
-    i = peak + 1
-    if i == len(values) - 1:
-        return True
-    rise = (values[i] - values[i - 1]) / (levels[i] - levels[i - 1])
-    fall = (values[i + 1] - values[i]) / (levels[i + 1] - levels[i])
-    return bool((fall - rise) / (levels[i + 1] - levels[i - 1]) <= _PEAK_BEND * bend)
+    return peak + 2 == len(values) or bool(_bend(values, levels, peak + 1) <= _PEAK_BEND * bend)
 
 
 @kernel
@@ -162,7 +176,7 @@ def best_along(values: Array, spent: Array, fixed: Array, levels: Array) -> tupl
                 bend = (fall - rise) / (behind + ahead)
                 slope = rise + bend * behind
                 if bend < 0 and _bends_alike(net, levels, i, bend):
-                    gain = -0.25 * slope * slope / bend
+                    gain = _gain_between(net, levels, i, -0.5 * slope / bend, bend)
                     cut = fee[i] > 0 and gain >= 0.25 * fee[i]
                     level -= 0.5 * slope / bend * (not cut)  # a gain that is cut has no slope
                     height += 0.25 * fee[i] if cut else gain
