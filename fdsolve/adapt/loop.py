@@ -84,7 +84,7 @@ class Loop:
             try:
                 if better := self._read_and_survey(run, plan):
                     return better
-                checks = checks or (self._first_checks(runs) if len(runs) >= 2 else ())
+                checks = checks or (self._checks(runs[0]) if len(runs) >= 2 else ())
             except OffLevels as error:
                 frame = plan.mesh.frame._replace(continuous=plan.mesh.frame.continuous | {error.state})
                 return replace(plan, mesh=replace(plan.mesh, frame=frame))
@@ -190,15 +190,6 @@ class Loop:
         return tuple(
             Check(source, base, self._read(run)) for source, run in changed_runs(base, self._numbers)
         )
-
-    def _first_checks(self, runs: Sequence[Run]) -> Checks:
-        """On the coarsest grid, or on the next if its iterations do not settle among such wide cells."""
-        try:
-            return self._checks(runs[0])
-        except SolverError as error:
-            if error.diverged:
-                raise
-        return self._checks(runs[1])
 
     def _assess(
         self, plan: Plan, runs: tuple[Run, ...], checks: Checks, cost: Cost, doubts: Doubts = _NO_DOUBTS
@@ -308,7 +299,7 @@ def finished(attempt: Generator[float, None, Outcome]) -> Outcome:
 
 
 def _at_best(outcome: Outcome) -> float:
-    """The ratio of the grid's error to the tolerance, after the leap that a bar may take as its order settles.
+    """The grid's error over the tolerance, after the leap that a bar may take as its order settles.
 
     A boundary can gain far more than that from narrower clusters, and is left out.
     """

@@ -18,7 +18,6 @@ from fdsolve.discretise.mode import ModeBuilder
 from fdsolve.errors import InputError
 from fdsolve.model.decisions import Impulse
 
-# Here and not in tuning.py, since a kernel is compiled again only when its own file changes.
 _PEAK_BEND = 0.05  # of the bend at a smooth peak, which the next node has at least
 
 
@@ -136,7 +135,7 @@ def _bend(values: Array, levels: Array, i: int) -> float:
 def _gain_between(values: Array, levels: Array, peak: int, offset: float, bend: float) -> float:
     """The height of a vertex at that `offset` above its node.
 
-    The bend is that at the vertex. So the height has no jump as the next node takes over, and policies settle.
+    The bend is that at the vertex. So the height does not jump as the next node takes over.
     """
     beside = peak + 1 if offset * (levels[peak + 1] - levels[peak]) > 0 else peak - 1
     if 0 < beside < len(values) - 1:

@@ -11,6 +11,8 @@ from fdsolve.compiling import kernel, uint64
 
 _TIE = 4e-16  # of a value, two units in its last place: a smaller gain changes no policy
 _GUESSED_TIE = 250  # times that, within which a guess counts as lying on a link
+_LEAST = 1e-290  # less is put to 0: a tail that fades slowly would stay subnormal, which is very slow
+_FLUSH_EVERY = 16  # nodes, which keeps that test off the path from each node to the next
 _SPARE_POLICIES = 50  # beyond those that move a barrier along the whole line and back, a node at a time
 
 
@@ -48,6 +50,8 @@ def solve_line(
                 return 0
             inverse = 1.0 / pivot
             kept, offset = rest * inverse, (rhs[i] + behind[i] * offset) * inverse
+            if k % _FLUSH_EVERY == 0 and abs(offset) < _LEAST:
+                offset = 0.0
             work[0, i], work[1, i] = ahead[i] * inverse, offset
             if contact[i]:
                 j = uint64(first + direction * min(k + 1, n - 1))
@@ -63,6 +67,8 @@ def solve_line(
         for k in range(n - 1, -1, -1):
             i = uint64(first + direction * k)
             value, touch = work[1, i] + work[0, i] * value, 0
+            if k % _FLUSH_EVERY == 0 and abs(value) < _LEAST:
+                value = 0.0
             if value < low[i]:
                 value, touch = low[i], 1
             elif value > high[i]:
