@@ -43,5 +43,6 @@ test-python:
 bench: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check -e ".[bench]"
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/against_release.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/pictures.py

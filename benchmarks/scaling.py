@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from speed import THREE_ASSETS, in_turn, timed
+from users_models import Investor, SeasonalPut, Swing
 
 import fdsolve as fd
 from fdsolve.model.problem import with_parameters
@@ -26,6 +27,27 @@ def growth() -> None:
     for seconds, solution in in_turn([partial(on_grid, THREE_ASSETS, grid=side) for side in (33, 129)], 1):
         costs.append(1e9 * seconds / sum(row.nodes * row.steps for row in solution.refinement))
     print(f"Marching: {costs[0]:.1f} ns per node and step on 33³, and {costs[1]:.1f} on 129³.")
+
+
+def tenfold() -> None:
+    for label, usual, large in (
+        (
+            "nodes of the seasonal put",
+            *(partial(on_grid, SeasonalPut(), grid=n, steps=400) for n in (401, 4001)),
+        ),
+        (
+            "steps of the seasonal put",
+            *(partial(on_grid, SeasonalPut(), grid=401, steps=n) for n in (400, 4000)),
+        ),
+        (
+            "steps of Merton's portfolio",
+            *(partial(on_grid, Investor(), grid=201, steps=n) for n in (100, 1000)),
+        ),
+        ("dates of the swing", *(partial(on_grid, Swing(dates=n)) for n in (365, 3650))),
+    ):
+        usual()
+        (short, _), (long, _) = in_turn([usual, large], 3)
+        print(f"Ten times the {label}: {long / short:.1f} times as long.")
 
 
 def memory() -> None:
@@ -71,6 +93,6 @@ def catalogue() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (growth, memory, threads, waiting, catalogue)}
+    parts = {part.__name__: part for part in (growth, tenfold, memory, threads, waiting, catalogue)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -18,11 +18,13 @@ import numpy as np
 import quantlib_rivals as rivals
 from scipy import stats
 from sparse_rival import SparseRival
+from users_models import MonthlyAsian, SeasonalPut, Swing
 
 import fdsolve as fd
 from problems import CATALOGUE
 
 Grid = tuple[int, ...]
+Rival = Callable[[Any, Grid], float]
 
 
 class Case(NamedTuple):
@@ -56,6 +58,12 @@ CASES = [
     Case("max-call on 2 assets", BASKET(), 1e-3, 14.2345, (150, 150, 375)),
     Case("Heston put", CATALOGUE["american-heston"](), 1e-4, 0.5200319, (480, 96, 950)),
     Case("max-call on 3 assets", THREE_ASSETS, 1e-3, 18.20167, (47, 47, 47, 244)),
+]
+# QuantLib stays within the tolerance on these grids and on finer ones.
+USERS_CASES: list[tuple[Case, Rival]] = [
+    (Case("put with a seasonal volatility", SeasonalPut(), 1e-4, 5.094604, (400, 1000)), rivals.seasonal_put),
+    (Case("daily swing", Swing(), 1e-3, 134.61508, (60, 1)), rivals.swing),
+    (Case("monthly Asian", MonthlyAsian(), 1e-3, 8.474289537, (80, 160, 6)), rivals.monthly_asian),
 ]
 
 
@@ -107,14 +115,26 @@ def against_quantlib(case: Case, rounds: int) -> tuple[str, bool]:
     (ours, _), (plain, _), *harder = results
     cheaper = rivals.finite_differences(case.problem, [round(0.9 * count) for count in case.grid])
     sound = all(case.error(value) <= case.rtol for _, value in results) and case.error(cheaper) > case.rtol
+    return _row(case, ours, plain, [seconds for seconds, _ in harder], sound), sound
+
+
+def against_steady_grid(case: Case, rival: Rival, rounds: int) -> tuple[str, bool]:
+    case.ours()
+    (ours, _), (theirs, _) = results = in_turn([case.ours, partial(rival, case.problem, case.grid)], rounds)
+    sound = all(case.error(value) <= case.rtol for _, value in results)
+    return _row(case, ours, theirs, [], sound), sound
+
+
+def _row(case: Case, ours: float, plain: float, harder: list[float], sound: bool) -> str:
+    """From the seconds of each side."""
     cells = [
         f"{case.label} | {case.rtol:.0e} | {1e3 * ours:.3g}",
         f"{' × '.join(map(str, case.grid))} | {1e3 * plain:.0f}",
-        f"**{plain / ours:.0f}**",
-        *(f"{seconds / ours:.2g}" for seconds, _ in harder),
+        f"**{plain / ours:.{0 if plain > 10 * ours else 1}f}**",
+        *(f"{seconds / ours:.2g}" for seconds in harder),
         *[""] * (2 - len(harder)),
     ]
-    return f"| {' | '.join(cells)} |" + " OUTSIDE THE TOLERANCE" * (not sound), sound
+    return f"| {' | '.join(cells)} |" + " OUTSIDE THE TOLERANCE" * (not sound)
 
 
 def against_scipy(rounds: int) -> tuple[str, bool]:
@@ -241,8 +261,9 @@ def main() -> int:
     options, sound = parser.parse_args(), True
     print("| Case | rtol | fdsolve, ms | QuantLib's grid | QuantLib, ms | Ratio | Extrapolated | QdFp |")
     print("|---|---|---|---|---|---|---|---|")
-    for case in CASES:
-        row, met = against_quantlib(case, options.rounds)
+    rows = [partial(against_quantlib, case) for case in CASES]
+    for measured in (*rows, *(partial(against_steady_grid, *pair) for pair in USERS_CASES)):
+        row, met = measured(options.rounds)
         print(row, flush=True)
         sound &= met
     for compared in (against_scipy, store_against_subsidy, jumps_against_none):
