@@ -81,3 +81,18 @@ def test_a_table_that_ends_too_soon_is_blamed_at_a_point_beyond_it(declare, solv
         solve(declare(states, 0.05, horizon=1, terminal=lambda x: np.maximum(100 - x.price, 0)))
     levels = [float(level) for level in re.findall(r"price=([-+.e\d]*\d)", str(caught.value))]
     assert levels and not any(60 <= level <= 150 for level in levels), caught.value
+
+
+def test_the_ripple_of_a_coarse_threshold_does_not_pass_for_an_effect_of_the_domain(declare, check, exact):
+    """The cost falls with almost no noise. In the ratio of the two it is a perpetual call."""
+    price = fd.GBM(start=1.294, drift=-0.00503, sigma=0.2942)
+    cost, rho, r = fd.GBM(start=1.0, drift=-0.09098, sigma=0.005884), 0.7248, 0.07296
+    problem = declare(
+        {"p": price, "c": cost},
+        r,
+        {("p", "c"): rho},
+        payoff=lambda x: x.p - x.c,
+        quantities={"threshold": fd.Threshold("p")},
+    )
+    sigma = (price.sigma**2 + cost.sigma**2 - 2 * rho * price.sigma * cost.sigma) ** 0.5
+    check(problem, exact.perpetual(price.start, 1.0, price.drift - cost.drift, sigma, r - cost.drift))

@@ -50,3 +50,28 @@ def test_each_side_has_its_own_target(declare, check, targets, impulses, below, 
 @pytest.mark.parametrize(("start", "way"), [(-2, "up"), (2, "down")])
 def test_the_target_is_read_at_todays_state_by_default(declare, check, targets, impulses, start, way):
     check(regulator(declare, impulses, start, target=fd.Target()), {"target": targets[way]}, slack=1e-9)
+
+
+def test_lumpy_investment_in_capital_that_has_no_noise(declare, check, exact):
+    """All is in proportion to the price, so capital over the price follows a band, by smooth pasting."""
+    wear, growth, sigma, r, fee, unit = 0.08, 0.02, 0.2, 0.08, 0.3, 2.0
+    drift, power = -wear - growth, exact.powers(-wear - growth, sigma, r - growth)[1]
+    perpetuity = 1 / (r - growth - drift / 2 + sigma**2 / 8)
+
+    def value(y, size):
+        return perpetuity * y**0.5 + size * y**power
+
+    def misfits(unknown):
+        low, target, size = unknown
+        slopes = (0.5 * perpetuity * y**-0.5 + power * size * y ** (power - 1) - unit for y in (low, target))
+        return [*slopes, value(target, size) - value(low, size) - fee - unit * (target - low)]
+
+    low, target, size = fsolve(misfits, [1.0, 3.5, 4.0], xtol=1e-13)
+    assert 0 < low < 2 < target
+    firm = declare(
+        {"k": fd.GBM(start=2.0, drift=-wear, sigma=0.0), "p": fd.GBM(start=1.0, drift=growth, sigma=sigma)},
+        r,
+        flow=lambda x: np.sqrt(x.k * x.p),
+        decisions=[fd.Impulse("k", direction="up", fixed_cost=lambda x: fee * x.p, unit_cost=unit)],
+    )
+    check(firm, value(2.0, size), rtol=3e-3)
