@@ -1,7 +1,7 @@
 """Every number of the engine that is a choice rather than mathematics, with its reason.
 
 Tables are by the number of states unless they say otherwise. Compiled loops keep their own guards against
-rounding, since a cached kernel would not see a change made here.
+rounding beside them.
 """
 
 from types import SimpleNamespace
