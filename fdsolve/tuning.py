@@ -753,7 +753,6 @@ SHARE = SimpleNamespace(  # of the tolerance
 BALANCE = SimpleNamespace(  # of the cells along the axes, and the time steps
     shortfall=4.0,  # times the tolerance, from which the next grid is unlikely to be the last,...
     work=3e7,  # ...and the work that second order would then need, from which it is tried
-    again=1000.0,  # times the first refinement, at which it is tried once more
     least_error=0.01,  # of the largest: a smaller one may be so by chance
     least_factor=0.6,  # on the cells of a direction: with fewer, its own error is no longer regular
     gain=1.5,  # in the error at the same work, which pays for a new ladder

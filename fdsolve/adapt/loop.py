@@ -52,7 +52,7 @@ class Loop:
         self._scales: dict[Stage, ProblemScales] = {}
         self._guesses: Guesses = {}
         self._best: Outcome | None = None
-        self._balanced_on = 0.0  # the refinement at which that was last tried
+        self._balanced = False  # whether that has been tried
         self._surveyed: set[Path] = set()
 
     def run(self, plan: Plan) -> Generator[float, None, Outcome]:
@@ -125,8 +125,10 @@ class Loop:
                 self._best = outcome
             if not by_hand and (better := remedy(outcome)):
                 return better
-            if not by_hand and (better := self._balanced(outcome, cost)):
-                return better
+            if not (by_hand or self._balanced) and is_worth_balancing(outcome, cost.work):
+                self._balanced = True
+                if better := balanced(outcome):
+                    return better
             if reason := self._hopeless(outcome, trail, cost):
                 return self._give_up(reason)
         return self._give_up("the grid given is too coarse: refine it, or leave it out.")
@@ -150,15 +152,6 @@ class Loop:
 
             return along_boundaries(better or plan, run, coverage) or better
         return better
-
-    def _balanced(self, outcome: Outcome, cost: Cost) -> Plan | None:
-        refinement = outcome.runs[-1].refinement
-        if refinement < tuning.BALANCE.again * self._balanced_on or not is_worth_balancing(
-            outcome, cost.work
-        ):
-            return None
-        self._balanced_on = refinement if not self._balanced_on else math.inf
-        return balanced(outcome)
 
     def _read(self, run: Run) -> Run:
         if all(functional.backward for functional in self._functionals):
