@@ -751,8 +751,8 @@ SHARE = SimpleNamespace(  # of the tolerance
     search_work=0.05,  # of the limit on work, for each of the 20 or so solves of a search
 )
 BALANCE = SimpleNamespace(  # of the cells along the axes, and the time steps
-    shortfall=4.0,  # times the tolerance, from which the next grid is unlikely to be the last,...
-    work=3e7,  # ...and the work that second order would then need, from which it is tried
+    shortfall=(4.0, 1e4),  # times the tolerance: with less the next grid may do, and with more none will
+    work=3e7,  # that second order would need, from which it is tried
     least_error=0.01,  # of the largest: a smaller one may be so by chance
     least_factor=0.6,  # on the cells of a direction: with fewer, its own error is no longer regular
     gain=1.5,  # in the error at the same work, which pays for a new ladder

@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 
-from fdsolve import tuning
 from fdsolve.adapt.outcome import Outcome
 from fdsolve.adapt.run import Run
 from fdsolve.adapt.settings import Plan
@@ -28,10 +27,7 @@ def is_worth_balancing(outcome: Outcome, work: float) -> bool:
     if spec.windows or not run.is_solved or run.solution.carried or (count := len([*_directions(run)])) < 2:
         return False
     ratio = max((found.grid / allowed for _, found, allowed in outcome.shortfalls if allowed), default=0.0)
-    return (
-        ratio > BALANCE.shortfall
-        and work * min(ratio, tuning.GIVING_UP.far_off) ** (count / 2) > BALANCE.work
-    )
+    return BALANCE.shortfall[0] < ratio < BALANCE.shortfall[1] and work * ratio ** (count / 2) > BALANCE.work
 
 
 def balanced(outcome: Outcome) -> Plan | None:

@@ -52,7 +52,7 @@ class Loop:
         self._scales: dict[Stage, ProblemScales] = {}
         self._guesses: Guesses = {}
         self._best: Outcome | None = None
-        self._balanced = False  # whether that has been tried
+        self._unbalanced: Plan | None = None  # the one plan whose cells may be balanced
         self._surveyed: set[Path] = set()
 
     def run(self, plan: Plan) -> Generator[float, None, Outcome]:
@@ -120,13 +120,11 @@ class Loop:
                 return outcome
             trail.append(worst := outcome.worst)
             LOG.info("error is %.3g times the tolerance", worst, extra={"shortfall": worst})
-            best = self._best  # along one ladder a finer grid is to be believed, though it may look worse
-            if best is None or worst <= best.worst * (tuning.FINER_IS_BETTER if best.plan is plan else 1):
-                self._best = outcome
+            self._keep_if_best(outcome)
             if not by_hand and (better := remedy(outcome)):
                 return better
-            if not (by_hand or self._balanced) and is_worth_balancing(outcome, cost.work):
-                self._balanced = True
+            if not (by_hand or self._unbalanced) and is_worth_balancing(outcome, cost.work):
+                self._unbalanced = plan
                 if better := balanced(outcome):
                     return better
             if reason := self._hopeless(outcome, trail, cost):
@@ -152,6 +150,13 @@ class Loop:
 
             return along_boundaries(better or plan, run, coverage) or better
         return better
+
+    def _keep_if_best(self, outcome: Outcome) -> None:
+        """A finer grid of one ladder is to be believed, though it may look worse. So is a balanced one."""
+        best = self._best
+        finer = best is not None and (best.plan is outcome.plan or best.plan is self._unbalanced)
+        if best is None or outcome.worst <= best.worst * (tuning.FINER_IS_BETTER if finer else 1):
+            self._best = outcome
 
     def _read(self, run: Run) -> Run:
         if all(functional.backward for functional in self._functionals):

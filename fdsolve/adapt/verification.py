@@ -90,7 +90,7 @@ def smear(runs: Sequence[Run]) -> float:
         return 0.0
     if finest.solution.carried and not finest.solution.upwinded:  # a low order then has other causes
         return 0.0
-    if all(stage.solution.central for run in runs[-3:-1] for stage in run.solved()):
+    if all(stage.solution.central for run in runs[-3:-1] for stage in (run, *run.solved())):
         return 0.0
     size = max(_worth(finest), tuning.NEGLIGIBLE_AT_MOST * finest.solution.scale, tuning.TINY)
     share, order = 0.0, 1.0
