@@ -492,7 +492,7 @@ BATCH_VALUES = 1_000_000  # node-steps in a batch
 STACKS = SimpleNamespace(  # of time steps that each have their own operator, and are sampled at once
     timed=40_000,  # node-steps: the tables of so many stay in cache
     listed=250_000,  # the same over all the controls of a list, whose tables are seldom stacks
-    searched=10_000,  # the same for a continuum: more take more policies, and fewer more calls
+    searched=5_000,  # the same for a continuum: more take more policies, and fewer more calls
     most_policies=15,  # after which single steps are quicker
 )
 PASSAGE_DATES = 4  # in a row, from which tabulating what they do is quicker than passing each by itself

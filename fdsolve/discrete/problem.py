@@ -194,6 +194,11 @@ class DiscreteProblem:
         """Of flat values, near today's state."""
         return float(abs(values.reshape(self.grid.shape)[self.near]).max())
 
+    def is_upwinded(self, generator: Generator) -> bool:
+        """Whether diffusion is added near today's state along an axis that is not corrected."""
+        added = (each for axis, each in enumerate(generator.stencil.excess) if axis not in self.corrected)
+        return any(self.grid.spread(each)[(..., *self.near)].any() for each in added if each.any())
+
     def keeps(self, t: float) -> bool:
         return self._among(self.kept.dates, t)
 

@@ -89,7 +89,7 @@ class Domain:
         least = (
             along.spread
             * min(DOMAIN.least_rate * exponent, DOMAIN.least)
-            * (DOMAIN.upwind if along.advective or along.only_moved else 1)
+            * (DOMAIN.upwind if along.advective else 1)
         )
         return min(max(along.distance(self.hulls[axis][side], side, exponent), least), longest)
 

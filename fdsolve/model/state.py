@@ -270,7 +270,8 @@ def _at_rows(x: State, rows: Array | int, one_time: bool = False) -> State:
     shared = all(np.ndim(levels) < x._t.ndim for levels in x._states.values())
     states = x._states if shared else {name: picked(levels) for name, levels in x._states.items()}
     there = moved(x, states, picked(x._control))
-    there._t = x._t[rows].item(0) if one_time else Watched.of(x._t[rows], None, numbers=True)
+    times = x._t[rows]
+    there._t = times.item(0) if one_time else Watched.of(times, None, numbers=True)
     there._rows = rows
     return there
 

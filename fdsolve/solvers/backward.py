@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdsolve.arrays import Array, by_part, filled
+from fdsolve.arrays import Array, by_part
 from fdsolve.discrete.passage import Passage
 from fdsolve.discrete.problem import DiscreteMode, DiscreteProblem
 from fdsolve.discrete.solution import GridSolution, History, Journey, Snapshot
@@ -44,7 +44,7 @@ def solve_backward(
         history=history[-2::-1],
         interpolated=problem.kept.interpolated,
         corrected=bool(problem.corrected),
-        upwinded=any(_upwinded(problem, mode, state) for mode, state in modes.states.items()),
+        upwinded=_was_upwinded(modes),
         central=not (problem.timed_operator or problem.carries)
         and all(map(_is_central, problem.modes.values())),
         strays=tuple(sorted(problem.strays)),
@@ -66,10 +66,11 @@ def before_the_march(
     return coupled(problem, settings, {m: StepState(values, values) for m, values in last.items()}), error
 
 
-def _upwinded(problem: DiscreteProblem, mode: str, state: StepState) -> bool:
-    excess = problem.modes[mode].operator.at(0.0, state.control).stencil.excess
-    uncorrected = (added for axis, added in enumerate(excess) if axis not in problem.corrected)
-    return any(filled(added, problem.grid.shape)[problem.near].any() for added in uncorrected if added.any())
+def _was_upwinded(modes: CoupledModes) -> bool:
+    """Today, or in any step."""
+    problem = modes.problem
+    today = (problem.modes[mode].operator.at(0.0, state.control) for mode, state in modes.states.items())
+    return modes.upwinded or any(map(problem.is_upwinded, today))
 
 
 def _is_central(mode: DiscreteMode) -> bool:

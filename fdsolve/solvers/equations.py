@@ -33,8 +33,8 @@ class ModeEquations:
     """`paths` are the latest values of the modes over a batch.
 
     The curvature of a `low_order` solve gives the flow that cancels the diffusion of upwinding.
-    `carrying` has each mode's latest semi-Lagrangian step, `drifts` those of its latest solve, and
-    `settled` its latest stack of controls.
+    `carrying` has each mode's latest semi-Lagrangian step, `drifts` those of its latest solve, `solved`
+    the operators which that may have used, and `settled` its latest stack of controls.
     """
 
     problem: DiscreteProblem
@@ -43,6 +43,7 @@ class ModeEquations:
     paths: Paths
     carrying: dict[str, Carrying] = field(default_factory=dict)
     drifts: dict[str, list[Any]] = field(default_factory=dict)
+    solved: dict[str, list[Generator]] = field(default_factory=dict)
     settled: dict[str, Settled] = field(default_factory=dict)
     _waited: dict[Constraint, Array] = field(default_factory=dict)
 

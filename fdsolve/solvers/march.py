@@ -131,16 +131,16 @@ class _Splitter:
         multiplier: Array | None,
         settings: SolverSettings,
     ) -> None:
-        self._generator, self._data, self._state, self._stacked = generator, data, state, generator.stacked
-        self._stencil = stencil = packed(generator.row(0) if self._stacked else generator)
-        self._factors = tuple(np.empty_like(axis) for axis in stencil.axes)
+        self._data, self._state = data, state
+        self._stencil = stencil = packed(generator)
+        self._factors = tuple(np.empty(axis.shape[-2:]) for axis in stencil.axes)
         self._work = np.empty((3, stencil.size))
         self._flowing, self._shares = bool(data.flow.any()), settings.shares(stencil.size)
         theta = _CRAIG_SNEYD_THETA[len(stencil.shape)] if len(stencil.offsets) else 0.5
         implicit, explicit = steps.weights.T[:2]
         self._schedule = np.column_stack((implicit + explicit, np.where(explicit, theta, 1.0)))
         self._with_jumps = JumpSteps(generator) if generator.jumps else None
-        alike = max(map(len, data[:3])) == self._shares == 1 and not (self._stacked or generator.jumps)
+        alike = max(map(len, data[:3])) == self._shares == 1 and not (generator.stacked or generator.jumps)
         self._at_once = max(1, tuning.UPDATES_PER_CALL // stencil.size) if alike and state.path is None else 1
         state.multiplier = np.zeros(stencil.size) if multiplier is None else multiplier.copy()
 
@@ -161,8 +161,14 @@ class _Splitter:
             state.before[:] = state.values
             self._with_jumps.step(state.values, state.multiplier, (flow, low, high), *schedule[0].tolist())  # type: ignore[arg-type]
             return
-        stencil = packed(self._generator.row(step)) if self._stacked and step else self._stencil
-        arrays = *stencil.operator, self._factors, self._work, flow if self._flowing else ABSENT, low, high
+        arrays = (
+            *self._stencil.operator_in(step),
+            self._factors,
+            self._work,
+            flow if self._flowing else ABSENT,
+            low,
+            high,
+        )
         rest = state.values, state.before if last else ABSENT, state.multiplier, schedule
         if self._shares == 1:
             split_steps(*arrays, *rest, (FACTOR, FINISH), (0, 1))

@@ -57,6 +57,7 @@ class CoupledModes:
         self._faced: dict[str, tuple[Array, Obstacles]] = {}
         self._direct = settings.method == "auto" and len(self.shape) == 1 and not problem.jumping
         self.travel = dict.fromkeys(states, 0.0)
+        self.upwinded = False  # in some step, by an operator that changes
 
     def passes(self) -> list["CoupledModes"]:
         """The solves that correct each other, from the lowest order to this one."""
@@ -132,6 +133,10 @@ class CoupledModes:
             error += self._iterate_values(batch, sweep)
         if batch.steps is not None:
             self.equations.lagged.remember(batch, self.equations.paths)
+        if batch.steps is not None and self.problem.timed_operator and not self.upwinded:
+            self.upwinded = any(
+                map(self.problem.is_upwinded, itertools.chain(*self.equations.solved.values()))
+            )
         return error
 
     def _carry(self, batch: StepBatch) -> float:
@@ -267,7 +272,10 @@ class CoupledModes:
         control: Any,
     ) -> tuple[StepState, float]:
         generator, flow = self.equations.equation(mode, batch, control)
-        self.equations.drifts[mode] = generator.local.coefficients.drift
+        self.equations.drifts[mode], self.equations.solved[mode] = (
+            generator.local.coefficients.drift,
+            [generator],
+        )
         data = StepData(flow, *obstacles, centred=batch.centred, passage=batch.passage)
         settings, discrete = self.settings(), self.problem.modes[mode]
         fixed, given = self._given(mode, batch, generator)

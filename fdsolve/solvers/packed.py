@@ -25,7 +25,8 @@ def in_slots(items: Sequence[Any], blank: Any) -> tuple[Any, Any, Any]:
 class Packed:
     """A generator's stencil for the kernels. Get it with `packed`, which builds it once.
 
-    In 1D it may be a stack, which is one long line, since no weight reaches past the end of a row.
+    It may be a stack. In 1D that is one long line, since no weight reaches past the end of a row. Otherwise
+    a table that changes has a first axis for the steps, and only `operator_in` may be read.
     """
 
     def __init__(self, generator: Generator) -> None:
@@ -45,6 +46,10 @@ class Packed:
     @property
     def operator(self) -> tuple[object, ...]:
         return self.dims, self.axes, self.cross, self.offsets
+
+    def operator_in(self, step: int) -> tuple[Any, ...]:
+        *axes, cross = (table[step] if table.ndim > 2 else table for table in (*self.axes, self.cross))
+        return self.dims, tuple(axes), cross, self.offsets
 
     def add_to(self, out: Array, values: Array, weight: float = 1.0) -> Array:
         """out += weight·A·values, on flat arrays."""
@@ -68,17 +73,19 @@ class Packed:
         return sum(step * math.prod(self.shape[axis + 1 :]) for axis, step in enumerate(offset))
 
     def _table(self, arrays: list[Array], by_plane: bool) -> Array:
-        shape, stacked = self.shape, any(array.ndim > len(self.shape) for array in arrays)
-        if by_plane and all(array.size == len(array) for array in arrays):
-            shape = (shape[0], *[1] * (len(shape) - 1))
-        elif not by_plane and len(shape) > 1 and all(len(array) == 1 for array in arrays):
+        shape, count = self.shape, len(self.shape)
+        steps = max(array.shape[:-count] for array in arrays)
+        if count == 1:
+            return np.array(np.broadcast_arrays(*arrays) if steps else arrays).reshape(len(arrays), -1)
+        own = np.broadcast_shapes(*(array.shape[-count:] for array in arrays))
+        if by_plane and math.prod(own) == own[0]:
+            shape = (shape[0], *[1] * (count - 1))
+        elif not by_plane and own[0] == 1:
             shape = (1, *shape[1:])
-        elif len(shape) == 1:
-            return np.array(np.broadcast_arrays(*arrays) if stacked else arrays).reshape(len(arrays), -1)
-        table = np.empty((len(arrays), *shape))
-        for row, array in zip(table, arrays, strict=True):
+        table = np.empty((*steps, len(arrays), *shape))
+        for row, array in zip(table.swapaxes(0, len(steps)), arrays, strict=True):
             row[...] = array
-        return table.reshape(len(arrays), -1)
+        return table.reshape(*steps, len(arrays), -1)
 
 
 def add_generator(generator: Generator, out: Array, values: Array, weight: float = 1.0) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 
 from fdsolve import tuning
 from fdsolve.arrays import Array, filled
+from fdsolve.discrete.stencil import Generator
 from fdsolve.discrete.terms import Controls, Held
 from fdsolve.solvers.equations import ModeEquations, Settled
 from fdsolve.solvers.kernels.steering import steer_line
@@ -93,10 +94,11 @@ class Steering:
     ) -> StepState | None:
         """A stack in one call of a kernel. It is None if somewhere no control keeps the state inside."""
         assert batch.steps is not None
-        stencils, flows, t = [], [], self._when(batch)
+        stencils, flows, t, changing = [], [], self._when(batch), list[Generator]()
         for control in self.controls.listed:
             generator, flow = self.equations.equation(self.mode, batch, control)
             flow = filled(flow, (len(t), flow.shape[1])) if generator.stacked else flow
+            changing += [generator] * generator.stacked
             stencils.append(packed(generator).axes[2])
             flows.append(self.controls.kept_inside(t, flow, self._operator, control).ravel())
         table = _alike(flows)
@@ -108,7 +110,7 @@ class Steering:
         policy = np.zeros(len(state.values), dtype=int)
         if not steer_line(_alike(stencils), table, batch.steps.weights, *rows, policy, limits):
             raise SolverError("the control did not settle")
-        state.control = np.array(self.controls.listed)[policy]
+        state.control, self.equations.solved[self.mode] = np.array(self.controls.listed)[policy], changing
         return state
 
     def _first(self, batch: StepBatch, start: StepState) -> Held:

@@ -219,3 +219,20 @@ def test_the_far_nodes_of_a_check_do_not_feed_a_tight_regulator(declare, check):
     )
     check(problem, 6.25 * square + constant)
     assert best.calls < 2000
+
+
+def test_upwinding_in_a_calm_season_counts_in_the_bar(declare, check, exact):
+    """A cap on the risky share nearly stills the noise in each year, though not today."""
+
+    def cap(t):
+        return 0.4 + 0.35 * np.sin(2 * np.pi * t)
+
+    def best(x, d):
+        return np.clip(-1.25 * d("w") / (x.w * np.minimum(d("w", order=2), -1e-200)), 0, cap(x.t))
+
+    wealth = fd.GBM(start=1.0, drift=lambda x: 0.03 + 0.05 * x.control, sigma=lambda x: 0.2 * x.control)
+    problem = declare(
+        {"w": wealth}, 0.0, horizon=5.0, terminal=lambda x: -1 / x.w, decisions=[fd.Control(best=best)]
+    )
+    share = np.minimum(cap((np.arange(100_000) + 0.5) / 100_000), 0.625)
+    check(problem, -math.exp(-5 * np.mean(0.03 + 0.05 * share - 0.04 * share**2)))
