@@ -197,7 +197,8 @@ class DiscreteProblem:
     def is_upwinded(self, generator: Generator) -> bool:
         """Whether diffusion is added near today's state along an axis that is not corrected."""
         added = (each for axis, each in enumerate(generator.stencil.excess) if axis not in self.corrected)
-        return any(self.grid.spread(each)[(..., *self.near)].any() for each in added if each.any())
+        near: Any = (..., *self.near)
+        return any(self.grid.spread(each)[near].any() for each in added if each.any())
 
     def keeps(self, t: float) -> bool:
         return self._among(self.kept.dates, t)

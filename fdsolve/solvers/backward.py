@@ -133,10 +133,7 @@ def _march(
     dated = any(terms.choices for terms in problem.terms)
     line = len(modes.shape) == 1
     each_step = snapshots > 0 and not dated
-    apart = (
-        [([period], None) for period in problem.periods] if snapshots else runs_of(problem, problem.periods)
-    )
-    for periods, passage in apart:
+    for periods, passage in runs_of(problem, problem.periods, apart=snapshots > 0):
         if passage:
             error += _through_dates(modes, periods, passage)
             continue

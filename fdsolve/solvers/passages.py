@@ -15,14 +15,14 @@ from fdsolve.discrete.terms import Choice, Event
 
 
 def runs_of(
-    problem: DiscreteProblem, periods: Sequence[Period]
+    problem: DiscreteProblem, periods: Sequence[Period], apart: bool = False
 ) -> Iterator[tuple[Sequence[Period], Passage | None]]:
     """The `periods` in turn, each alone or in a run whose later ends make one passage.
 
     On such dates one and the same thing happens, and nothing is decided between them. The first period, the
-    last, and those beside a date that is kept stay alone.
+    last, and those beside a date that is kept stay alone, as all do if they are wanted `apart`.
     """
-    if len(periods) < tuning.PASSAGE_DATES + 2 or not _only_dates_decide(problem):
+    if apart or len(periods) < tuning.PASSAGE_DATES + 2 or not _only_dates_decide(problem):
         yield from (([period], None) for period in periods)
         return
     (terms,) = problem.terms
