@@ -568,7 +568,7 @@ COST = SimpleNamespace(
     policy_bytes=30.0,  # for each node and step of a policy that is recorded
     lean_bytes=200.0,  # the same where the stencil is stored by axis
 )
-CONTROL_WORK = {False: 5.0, True: 1.0}  # the factor for policy iteration, by whether a kernel does it
+CONTROL_WORK = {False: 5.0, True: 2.5}  # the factor for policy iteration, by whether a kernel does it
 
 FORWARD = SimpleNamespace(
     tolerance=1e-9,  # of the largest mass, in the iteration on jumps: far below any atol over all the steps

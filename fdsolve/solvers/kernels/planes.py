@@ -5,6 +5,8 @@ lower weights, upper weights and loss, either for one plane, which all share, or
 The first axis may instead hold one number per plane.
 """
 
+import numpy as np
+
 from fdsolve.arrays import Array
 from fdsolve.compiling import kernel, uint64
 
@@ -240,6 +242,7 @@ def split_steps(
     planes, rows, columns = dims
     size = rows * columns
     rate, change = work[0], work[1]
+    by_node = np.bool_(False)  # not a literal, for each of which a kernel is compiled again
     bounded = len(low) > 0 or len(high) > 0
     each, factored, still = phases[1] + 1 - phases[0], 0.0, True  # whether nothing moves along the rows
     for k in range(axes[2].shape[1]):
@@ -276,10 +279,12 @@ def split_steps(
                     solve_rows(factors[2], y, start * rows, stop * rows, columns)
                 for at in range(start * size, stop * size, size):
                     if still:
-                        solve_across(factors[2], at % factors[2].shape[1], y, at, 0, 1, size, False)
+                        solve_across(
+                            factors[2], at % factors[2].shape[1], y, at, size, np.int64(1), size, by_node
+                        )
                     if rows > 1:
                         solve_across(
-                            factors[1], at % factors[1].shape[1], y, at, columns, rows, columns, False
+                            factors[1], at % factors[1].shape[1], y, at, columns, rows, columns, by_node
                         )
         elif phase == FINISH or (phase == PROJECT and corrected):
             end, group = size * (share[0] + 1) // share[1], max(64, 16 * _GROUP // planes)
@@ -295,13 +300,13 @@ def split_steps(
 def solve_lines(dims: Dimensions, axes: Axes, factors: Axes, weight: float, anew: bool, y: Array) -> None:
     """Solve 1 − weight·A along each axis in turn, in place, with `factors` that may be found `anew`."""
     planes, rows, columns = dims
-    size, by_plane = rows * columns, axes[0].shape[1] == planes
+    size, by_plane, by_node = rows * columns, axes[0].shape[1] == planes, np.bool_(False)
     for axis in range(3 if anew else 0):
         factor(dims, axes, axis, weight, factors)
     solve_rows(factors[2], y, 0, planes * rows, columns)
     for at in range(0, planes * size if rows > 1 else 0, size):
-        solve_across(factors[1], at % factors[1].shape[1], y, at, columns, rows, columns, False)
-    solve_across(factors[0], 0, y, 0, size, planes, size, by_plane)
+        solve_across(factors[1], at % factors[1].shape[1], y, at, columns, rows, columns, by_node)
+    solve_across(factors[0], np.int64(0), y, np.int64(0), size, planes, size, by_plane)
 
 
 @kernel
