@@ -663,6 +663,9 @@ CHECKED_WITHIN = (
 )
 NEGLIGIBLE = {1: 1e-6, 2: 1e-4, 3: 1e-3}  # of the problem's scale: smaller numbers are held to that size
 NEGLIGIBLE_AT_MOST = 1e-3  # the same once grids are expensive, the sign is unknown, or rounding dominates
+BLOWN_UP = (
+    1e6  # times the scale on a ladder's first grid: a larger one is an instability, and excuses no error
+)
 EXTRAPOLATION = SimpleNamespace(
     near=0.3,  # an observed order within this share of the expected one is extrapolated...
     close=0.15,  # ...and within this share it is steady
@@ -761,6 +764,7 @@ GIVING_UP = SimpleNamespace(
     far_off=1e3,  # times the tolerance: from there, it is asked whether...
     best_order=3.0,  # ...even this order could arrive within the limits
     leap={True: 3.0, False: 20.0},  # beyond that, by whether the order is near: 1,800 ladders took 2.6 and 6
+    failed_work=1e8,  # of a grid whose iterations fail: a finer one would take minutes to do so
     grids=5,  # in which the error must fall...
     progress=0.7,  # ...by this factor
 )

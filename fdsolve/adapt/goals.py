@@ -84,7 +84,7 @@ class Goal:
             only_rounding = found.subgrid + found.iteration > found.grid  # tells it from 0
             share = 1.0 if only_rounding else tuning.NEGLIGIBLE_AT_MOST
         if share:
-            size = max([size, *(share * functional.scale(finest) for functional in self.functionals())])
+            size = max([size, *(share * _scale(functional, ladder) for functional in self.functionals())])
         decided = (
             0.0 if self.pivot is None or math.isinf(found.value) else 0.5 * abs(found.value - self.pivot)
         )
@@ -128,6 +128,11 @@ class Goal:
             (worth,) = Ladder(ladder.grids).budgets(value_beside(functional))
             return worth.error > 0.5 * value.tolerance(worth, ladder, tuning.NEGLIGIBLE_AT_MOST)
         return not all(np.all(np.isnan(functional.sample(grid).value)) for grid in ladder.grids[-3:])
+
+
+def _scale(functional: Functional, ladder: Ladder[Run]) -> float:
+    first, finest = (functional.scale(ladder.grids[k]) for k in (0, -1))
+    return first if finest > tuning.BLOWN_UP * first > 0 else finest
 
 
 class Shortfall(NamedTuple):

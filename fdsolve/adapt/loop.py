@@ -90,7 +90,8 @@ class Loop:
                 return replace(plan, mesh=replace(plan.mesh, frame=frame))
             except SolverError as error:
                 runs, checks, failed, self._guesses = (), (), failed + 1, {}
-                if failed < tuning.MOST_FAILED_GRIDS and not by_hand:
+                coarse = cost.work < tuning.GIVING_UP.failed_work or self._best is None
+                if failed < tuning.MOST_FAILED_GRIDS and coarse and not by_hand:
                     continue
                 return self._fail(error)
             self._guesses = run.solutions()
@@ -121,12 +122,8 @@ class Loop:
             trail.append(worst := outcome.worst)
             LOG.info("error is %.3g times the tolerance", worst, extra={"shortfall": worst})
             self._keep_if_best(outcome)
-            if not by_hand and (better := remedy(outcome)):
+            if not by_hand and (better := self._better_plan(outcome, cost)):
                 return better
-            if not (by_hand or self._unbalanced) and is_worth_balancing(outcome, cost.work):
-                self._unbalanced = plan
-                if better := balanced(outcome):
-                    return better
             if reason := self._hopeless(outcome, trail, cost):
                 return self._give_up(reason)
         return self._give_up("the grid given is too coarse: refine it, or leave it out.")
@@ -157,6 +154,19 @@ class Loop:
         finer = best is not None and (best.plan is outcome.plan or best.plan is self._unbalanced)
         if best is None or outcome.worst <= best.worst * (tuning.FINER_IS_BETTER if finer else 1):
             self._best = outcome
+
+    def _better_plan(self, outcome: Outcome, cost: Cost) -> Plan | None:
+        """Balanced cells are given up if they do far worse: split steps can be unstable on thin ones."""
+        if (
+            outcome.plan.mesh.density
+            and self._best
+            and outcome.worst > tuning.FINER_IS_BETTER * self._best.worst
+        ):
+            return self._unbalanced
+        if (better := remedy(outcome)) or self._unbalanced or not is_worth_balancing(outcome, cost.work):
+            return better
+        self._unbalanced = outcome.plan
+        return balanced(outcome)
 
     def _read(self, run: Run) -> Run:
         if all(functional.backward for functional in self._functionals):
@@ -241,15 +251,12 @@ class Loop:
         ]
         if len(outcome.runs) > 3 and rule.far_off < (ratio := max(steady, default=0.0)) < math.inf:
             needed = round(run.refinement * ratio ** (1 / rule.best_order))
-            if excess := self._excess(Run(run.chain, needed, run.settings).cost()):
+            if excess := self._excess_at(run, needed):
                 return f"a grid that could meet it {excess}"
-        if (
-            cost.work > tuning.EXPENSIVE_WORK
-            and not self._settings.coverage
-            and (ratio := _at_best(outcome)) > 1
-        ):
+        dear = cost.work > tuning.EXPENSIVE_WORK and not self._settings.coverage
+        if dear and outcome is self._best and (ratio := _at_best(outcome)) > 1:
             needed = _next_refinement(run, run.refinement * ratio ** (1 / rule.best_order))
-            if excess := self._excess(Run(run.chain, needed, run.settings).cost()):
+            if excess := self._excess_at(run, needed):
                 return f"a grid that could meet it {excess}"
         earlier, latest = trail[: -rule.grids], trail[-rule.grids :]
         if len(earlier) > 1 and min(latest) >= rule.progress * min(earlier):
@@ -258,6 +265,11 @@ class Loop:
 
     def _excess(self, cost: Cost) -> str:
         return excess_of(cost, self._settings.limits)
+
+    def _excess_at(self, run: Run, refinement: int) -> str:
+        """Of another grid of its ladder, which is laid out only if its nodes are within the limit."""
+        nodes = Cost(nodes=run.mesh.size(refinement))
+        return self._excess(nodes) or self._excess(Run(run.chain, refinement, run.settings).cost())
 
     def _fail(self, error: SolverError) -> Outcome:
         never_near = self._best is None or self._best.worst > tuning.GIVING_UP.far_off

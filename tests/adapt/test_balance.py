@@ -41,3 +41,36 @@ def test_a_solve_that_cannot_arrive_leaves_most_of_its_work_unspent():
         fd.solve(basket, rtol=3e-9, quantities=["value"])
     finest = caught.value.solution.refinement[-1]
     assert finest.nodes * finest.steps < fd.Limits().work / 30
+
+
+def test_balanced_cells_on_which_split_steps_blow_up_are_given_up():
+    """The truth is that of QuantLib's finite differences, extrapolated."""
+    option = CATALOGUE["american-heston"](
+        strike=3.37,
+        variance=0.0234,
+        dividend=0.0282,
+        horizon=19.8,
+        reversion=1.2,
+        mean_variance=0.0499,
+        exercise=20,
+    )
+    value = fd.solve(option, quantities=["value"]).quantities["value"]
+    assert abs(value.value - 0.03084) <= value.error + 5e-5
+
+
+@pytest.mark.slow
+def test_a_grid_that_has_blown_up_does_not_make_its_error_negligible(monkeypatch):
+    """The put is worth about 0.13."""
+    monkeypatch.setattr(tuning.BALANCE, "work", math.inf)
+    option = CATALOGUE["american-heston"](
+        price=20.7,
+        strike=11.8,
+        dividend=0.0195,
+        horizon=20.7,
+        reversion=1.84,
+        mean_variance=0.0823,
+        sigma_variance=1.15,
+        rho=0.72,
+    )
+    with pytest.raises(fd.ConvergenceError):
+        fd.solve(option, limits=LIMITS)
