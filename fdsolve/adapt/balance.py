@@ -26,6 +26,8 @@ def is_worth_balancing(outcome: Outcome, work: float) -> bool:
     run, spec = outcome.runs[-1], outcome.plan.mesh
     if spec.windows or not run.is_solved or run.solution.carried or (count := len([*_directions(run)])) < 2:
         return False
+    if not any(each.found.order > 0 for each in outcome.shortfalls):
+        return False  # so far the error depends on where the nodes fall, more than on how many they are
     ratio = max((found.grid / allowed for _, found, allowed in outcome.shortfalls if allowed), default=0.0)
     return BALANCE.shortfall[0] < ratio < BALANCE.shortfall[1] and work * ratio ** (count / 2) > BALANCE.work
 

@@ -37,6 +37,11 @@ class PolicyRows:
     landed: list[tuple[Array, Array, Array]]
     excess: Array | float
 
+    @property
+    def lands_on_one(self) -> Array:
+        """The nodes whose values follow from at most one of the `others`."""
+        return sum((weights != 0 for _, weights in self.others), np.zeros(len(self.follows))) <= 1
+
 
 def policy_rows(equations: ModeEquations, mode: str, state: StepState, obstacles: Obstacles) -> PolicyRows:
     """The policy behind `state`, which was solved against `equations.paths` and the `obstacles`."""
@@ -99,10 +104,12 @@ def evaluate_policies(policies: list[PolicyRows], paths: Paths) -> Paths:
 
     values = np.concatenate([path[0] for path in paths.values()])
     count, entries, residuals, monotone = len(policies[0].follows), [], [], True
-    circling = _circling(np.concatenate([policy.follows for policy in policies]))
+    follows = np.concatenate([policy.follows for policy in policies])
+    circling, certain = _circling(follows), np.concatenate([policy.lands_on_one for policy in policies])
+    trapped = _circling(np.where(certain, follows, -1))  # a move that lands between nodes may leave the cycle
     for index, policy in enumerate(policies):
         rows, change = index * count + np.arange(count), values - policy.seen
-        if (change[policy.follows] > tuning.CYCLE_GAIN * np.abs(values[rows]))[circling[rows]].any():
+        if (change[policy.follows] > tuning.CYCLE_GAIN * np.abs(values[rows]))[trapped[rows]].any():
             raise NoFiniteValueError(MONEY_PUMP)
         links = [(columns, weight * ~circling[rows]) for columns, weight in policy.others]
         monotone &= all(weight.min() >= 0 for _, weight in links)

@@ -32,13 +32,15 @@ def find_hidden(probes: Probes, refinement: int, scale: float) -> Hidden | None:
     """Sample a grid many times as fine. `scale` is the size of the value."""
     mesh, dimension = probes.mesh, len(probes.stage.names)
     grid, worst = mesh.grid(refinement), None
-    factor = round((HIDDEN.points[dimension] / grid.size) ** (1 / max(len(grid.continuous), 1)))
-    if factor < 2 or not grid.continuous:
+    # The sample is as fine along an axis that was given fewer cells as along the others.
+    shares = {axis: mesh.spec.density.get(mesh.frame.names[axis], 1.0) for axis in grid.continuous}
+    factor = (HIDDEN.points[dimension] * math.prod(shares.values()) / grid.size) ** (1 / max(len(shares), 1))
+    factors = [max(round(factor / shares[axis]), 1) if axis in shares else 1 for axis in range(dimension)]
+    if max(factors) < 2:
         return None  # the grid itself is as fine
-    factors = [1 if axis in grid.levelled else factor for axis in range(dimension)]
     dense = Grid(grid.frame, tuple(map(_cut, grid.nodes, factors)), grid.undisturbed_range, grid.levelled)
     for declared, values in _samples(probes, dense):
-        excess = _excess(dense, values, factor, declared.role == "rule")
+        excess = _excess(dense, values, factors, declared.role == "rule")
         if excess is None:
             continue
         chances = [_chances(probes, dense, axis) for axis in range(dimension)]
@@ -77,23 +79,23 @@ def _samples(probes: Probes, dense: Grid) -> Iterator[tuple[Declared, Array]]:
                     yield declared, values
 
 
-def _excess(dense: Grid, values: Array, factor: int, signs: bool) -> Array | None:
+def _excess(dense: Grid, values: Array, factors: list[int], signs: bool) -> Array | None:
     """How far the values stray from the chords between nodes, where the nodes are too smooth for it."""
     values = (values >= 0) * 1.0 if signs else values
     axes = [axis for axis in dense.continuous if values.shape[axis] > 1]
-    coarse = values[tuple(slice(None, None, factor if axis in axes else 1) for axis in range(values.ndim))]
+    coarse = values[tuple(slice(None, None, factor) for factor in factors)]
     levels = {axis: dense.frame.scales[axis].state(dense.nodes[axis]) for axis in axes}
     with np.errstate(all="ignore"):
         room, chords = tuning.NEARLY * np.abs(coarse), coarse
         for axis in axes:
             inner, behind, ahead = (part(axis, piece) for piece in TRIPLE)
-            x = dense.along(axis, levels[axis][::factor])
+            x = dense.along(axis, levels[axis][:: factors[axis]])
             share = (x[inner] - x[behind]) / (x[ahead] - x[behind])
             bends = np.abs(coarse[behind] + share * (coarse[ahead] - coarse[behind]) - coarse[inner])
             room[inner] += HIDDEN.roughness * bends / np.minimum(share, 1 - share)
         for axis in axes:
-            cell = np.minimum(np.arange(values.shape[axis]) // factor, coarse.shape[axis] - 2)
-            x = levels[axis][::factor]
+            cell = np.minimum(np.arange(values.shape[axis]) // factors[axis], coarse.shape[axis] - 2)
+            x = levels[axis][:: factors[axis]]
             share = dense.along(axis, (levels[axis] - x[cell]) / (x[cell + 1] - x[cell]))
             lower = chords.take(cell, axis)
             chords = lower + share * (chords.take(cell + 1, axis) - lower)

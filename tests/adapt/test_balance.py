@@ -1,11 +1,15 @@
 """Cells go to the directions that cause the error, and a solve that cannot arrive ends early."""
 
 import math
+from dataclasses import replace
 
+import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import fdsolve as fd
 from fdsolve import tuning
+from fdsolve.adapt import loop
 from problems import CATALOGUE
 
 # Nearly all the error lies along the price, whose volatility is far the largest.
@@ -74,3 +78,33 @@ def test_a_grid_that_has_blown_up_does_not_make_its_error_negligible(monkeypatch
     )
     with pytest.raises(fd.ConvergenceError):
         fd.solve(option, limits=LIMITS)
+
+
+def test_a_narrow_payment_is_not_lost_along_an_axis_that_was_given_few_cells(monkeypatch):
+    def uneven(outcome):
+        return replace(outcome.plan, mesh=replace(outcome.plan.mesh, density={"a": 2.9, "b": 3.25, "c": 0.6}))
+
+    middles = dict(zip("abc", np.random.default_rng(2).uniform(-1.5, 1.5, 3), strict=True))
+
+    class Box(fd.Problem):
+        horizon = 1
+
+        def operator(self):
+            return fd.Operator(dict.fromkeys(middles, fd.ABM(start=0, sigma=1)), discount=0)
+
+        def terminal(self, x):  # plain arrays hide the ends of the box from the survey
+            inside = np.vectorize(lambda offset: abs(float(offset)) < 0.1)
+            return 1 + 125 * math.prod(
+                inside(np.asarray(getattr(x, name)) - z) for name, z in middles.items()
+            )
+
+    monkeypatch.setattr(loop, "is_worth_balancing", lambda outcome, work: True)
+    monkeypatch.setattr(loop, "balanced", uneven)
+    try:
+        value = fd.solve(Box(), rtol=0.00655, quantities=["value"], limits=fd.Limits(work=2e7)).quantities[
+            "value"
+        ]
+    except fd.ConvergenceError as error:
+        value = error.solution.quantities["value"]
+    truth = 1 + 125 * math.prod(ndtr(z + 0.1) - ndtr(z - 0.1) for z in middles.values())
+    assert abs(value.value - truth) <= value.error
