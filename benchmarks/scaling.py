@@ -93,6 +93,7 @@ def catalogue() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (growth, tenfold, memory, threads, waiting, catalogue)}
+    # Memory comes first, since a child process inherits the peak of its parent.
+    parts = {part.__name__: part for part in (memory, growth, tenfold, threads, waiting, catalogue)}
     for name in sys.argv[1:] or parts:
         parts[name]()
