@@ -426,6 +426,7 @@ CARRYING = SimpleNamespace(  # a state that has no noise along its paths
     most_rounds=30,  # of one search, each of which at least halves the doubt about the control
     held=1e-7,  # spreads a year: a search for a drift of 0 leaves less
     few_nodes=400,  # that are still searching: more slopes then cost less than more rounds,...
+    trend=2.0,  # a slope that changed by more than this factor in one step shows no trend to follow
     around=(0.3, 0.08, 0.02, 0.004),  # ...and are tried at these shares above and below
 )
 LAG_STEPS = 4  # through a lag, for each unit of refinement

@@ -70,7 +70,8 @@ class Continuum:
         """The slopes of this step, if they change as in the last."""
         with np.errstate(all="ignore"):
             ratio = self._last[-1] / self._last[0]
-        return np.asarray(self._last[-1] * np.where((ratio > 0.5) & (ratio < 2), ratio, 1.0))
+        steady = (ratio > 1 / CARRYING.trend) & (ratio < CARRYING.trend)
+        return np.asarray(self._last[-1] * np.where(steady, ratio, 1.0))
 
     def _held(self, side: int, t: float, years: float) -> Array:
         """The options of staying on one of the bounds, which only its own nodes have.

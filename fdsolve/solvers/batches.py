@@ -63,7 +63,7 @@ def _may_be_kinked(problem: DiscreteProblem, t: float) -> bool:
 
 def _changes(problem: DiscreteProblem, t: float) -> bool:
     """Whether an operator may differ from one step to the next."""
-    return any(mode.terms.controls or mode.operator.varies(t) for mode in problem.modes.values())
+    return problem.has_controls or any(mode.operator.varies(t) for mode in problem.modes.values())
 
 
 def _is_centred(problem: DiscreteProblem, t: float) -> bool:
