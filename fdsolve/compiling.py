@@ -137,15 +137,14 @@ class _Timekeeper(event.Listener):
     """Compiling a kernel, or loading it, does not count towards the time limit of a case."""
 
     def __init__(self) -> None:
-        self._pauses: list[contextlib.AbstractContextManager[None]] = []
+        self._left: list[float | None] = []  # plain numbers: after a Ctrl-C, a start may have no end
 
     def on_start(self, started: Any) -> None:
-        self._pauses.append(pause := time_limit.paused())
-        pause.__enter__()
+        self._left.append(time_limit.pause())
 
     def on_end(self, ended: Any) -> None:
-        if self._pauses:  # unless it began before this module was imported
-            self._pauses.pop().__exit__(None, None, None)
+        if self._left:  # unless it began before this module was imported
+            time_limit.resume(self._left.pop())
 
 
 event.register("numba:compile", _Announcer())

@@ -29,12 +29,22 @@ def within(seconds: float | None) -> Iterator[None]:
 @contextlib.contextmanager
 def paused() -> Iterator[None]:
     """The time inside does not count: it goes to start-up, and not to the item."""
-    left = None if _deadline is None else _deadline - time.monotonic()
-    _set(None)
+    left = pause()
     try:
         yield
     finally:
-        _set(left)
+        resume(left)
+
+
+def pause() -> float | None:
+    """Stop the clock. Returns the seconds that are left, for `resume`."""
+    left = None if _deadline is None else _deadline - time.monotonic()
+    _set(None)
+    return left
+
+
+def resume(left: float | None) -> None:
+    _set(left)
 
 
 def _set(seconds: float | None) -> None:

@@ -30,6 +30,10 @@ def reported(command: Callable[Arguments, object]) -> Callable[Arguments, None]:
             try:
                 with _plain_warnings():
                     command(*args, **options)
+            except Exception as error:
+                if _caused_by_interrupt(error):
+                    sys.exit(INTERRUPTED)
+                raise
             finally:
                 _flush()
         except KeyboardInterrupt:
@@ -61,15 +65,25 @@ def _interrupt(_: int, frame: FrameType | None) -> None:
     while frame and not frame.f_globals.get("__name__", "").startswith("llvmlite.binding"):
         frame = frame.f_back
     if frame is None:
+        sys.unraisablehook = functools.partial(_unraisable, report=False)  # it leaves objects half made
         raise KeyboardInterrupt
     _interrupt_later()
 
 
-def _unraisable(unraisable: Any) -> None:
+def _unraisable(unraisable: Any, report: bool = True) -> None:
     if isinstance(unraisable.exc_value, KeyboardInterrupt):
         _interrupt_later()
-    else:
+    elif report:
         sys.__unraisablehook__(unraisable)
+
+
+def _caused_by_interrupt(error: BaseException) -> bool:
+    """Python wraps a Ctrl-C in another error if it lands in the making of a class."""
+    cause, seen = error.__cause__, [error]
+    while cause is not None and cause not in seen:
+        seen.append(cause)
+        cause = cause.__cause__
+    return any(isinstance(one, KeyboardInterrupt) for one in seen)
 
 
 def _interrupt_later() -> None:

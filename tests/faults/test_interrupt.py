@@ -88,3 +88,38 @@ def test_an_interrupt_waits_for_a_call_into_llvm(tmp_path):
     )
     status, out, messages = interrupted(["-m", "fdsolve", "show", "slow.py:Any"], "in LLVM", tmp_path)
     assert status == 130 and "whole" in out + "".join(messages)
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        pytest.param(
+            "class Half:\n"
+            "    def __init__(self):\n"
+            "        wait()\n"
+            "        self.handle = None\n"
+            "    def __del__(self):\n"
+            "        self.handle\n"
+            "Half()\n",
+            id="an object",
+        ),
+        pytest.param(
+            "class Member:\n    __set_name__ = wait\nclass Half:\n    member = Member()\n",
+            id="a class",
+        ),
+    ],
+)
+def test_what_an_interrupt_leaves_half_made_says_nothing(tmp_path, place):
+    wait = "import sys, time\ndef wait(*_):\n    print('waiting', file=sys.stderr)\n    time.sleep(600)\n"
+    (tmp_path / "slow.py").write_text(wait + place)
+    assert interrupted(["-m", "fdsolve", "show", "slow.py:Any"], "waiting", tmp_path) == (130, "", [])
+
+
+def test_a_compile_that_starts_and_never_ends_leaves_nothing_to_say_at_exit():
+    program = (
+        "import atexit, gc, numba, fdsolve.compiling\n"
+        "atexit.register(gc.freeze)\n"
+        "numba.core.event.start_event('numba:compiler_lock')\n"
+    )
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=120)
+    assert (run.returncode, run.stderr) == (0, "")
