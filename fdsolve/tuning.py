@@ -61,6 +61,8 @@ SCAN = SimpleNamespace(  # of the data along a line through today's state
     largest_data=1e140,  # larger ones could overflow when squared
     tail=6,  # last points, from which growth is judged
     superlinear=1.05,  # times linear growth, which leaves room for a constant
+    lattice={2: 65, 3: 33},  # points to a side, if the lines show no data: a spread apart at most
+    lattice_reach=16.0,  # spreads: the chance of going further is below 1e-57
     from_zero=(1e-30, 1e30, 241),  # levels at which a state that starts at 0 is tried: four to a decade
 )
 KINKS = SimpleNamespace(
@@ -458,6 +460,7 @@ HAT_ROUNDS = 4  # ...which places a jump to 1e-7 of the cell
 ONE_SIDED = 1e-4  # of a cell, on either side of a kink: near enough for the one-sided limits
 FAR_FIELD = SimpleNamespace(
     most_power=2.0,  # of a state, that data on a face are taken to follow: a higher one could run away
+    changing_power=0.1,  # of a power's curvature, that a change in its exponent may add; a line's cancels it
     most_growth=50.0,  # in logarithms over the horizon: an edge that grew faster would swamp the solve
     least_curvature=1e-6,  # of the slope squared: less is the rounding of linear data
     no_drift=1e-3,  # of the drift one node in: less at a bound is none, and the inverse is a repulsion

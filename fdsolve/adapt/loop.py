@@ -156,7 +156,7 @@ class Loop:
             self._best = outcome
 
     def _better_plan(self, outcome: Outcome, cost: Cost) -> Plan | None:
-        """Balanced cells are given up if they do far worse: split steps can be unstable on thin ones."""
+        """Balanced cells are given up if they do far worse, as when a few coarse ones reach too far."""
         if (
             outcome.plan.mesh.density
             and self._best

@@ -32,6 +32,18 @@ def _at_end(coefficient: Any, side: int) -> float:
     return float(coefficient[-side] if coefficient.ndim == 1 else coefficient[:, -side].max())
 
 
+def _is_power(values: Sequence[float], logs: Array) -> bool:
+    """Whether data on three nodes bend as a power does, by p·(p − 1), with little from a change in p.
+
+    Others, such as K − S, would be given a curvature that they lack, and a large variance makes growth of it.
+    """
+    if not min(values) > 0:
+        return False
+    outer, inner = np.diff(np.log(values)) / np.diff(logs)
+    change = 2 * (inner - outer) / (logs[2] - logs[0])
+    return bool(abs(change) <= tuning.FAR_FIELD.changing_power * abs(outer * (outer - 1)))
+
+
 class FarField:
     """Far out, the value is taken to grow as the data do: the `sums`, and the `gains` where positive.
 
@@ -123,15 +135,15 @@ class FarField:
         """In 2D and 3D: what the data on each face gain or lose by moving across it.
 
         If perpetual, the loss of the largest: without it, growth along the face could outrun the discount.
-        Within a horizon, the change of all, if they are one power of a state whose drift may turn.
+        Within a horizon, the change of all, if it is by one ratio and the state's drift may turn.
         """
         grid, stage = self._grid, self._stage
         edges = [[_PLAIN, _PLAIN] for _ in grid.nodes]
         for axis, nodes in enumerate(grid.nodes):
             steady = not stage.perpetual and stage.processes[axis]._constants
             for side in (0, 1) if grid.frame.scales[axis].kind == "log" and not steady else ():
-                last = (-1, -2) if side else (0, 1)
-                outer, inner = (
+                last = [-1, -2, -3] if side else [0, 1, 2]
+                outer, inner, innermost = (
                     sum((abs(a[part(axis, k)]) for a in self._data), np.zeros(1)).ravel() for k in last
                 )
                 largest = inner.argmax()
@@ -145,7 +157,8 @@ class FarField:
                 elif abs(power) <= tuning.FAR_FIELD.most_power and np.allclose(
                     outer, ratio * inner, tuning.HAIR, 0.0
                 ):
-                    edges[axis][side] = EdgeRow(FAR, growth, curvature)
+                    bent = _is_power([outer[largest], inner[largest], innermost[largest]], nodes[last])
+                    edges[axis][side] = EdgeRow(FAR, growth, curvature if bent else 0.0)
         return edges
 
     def _check_contained(self, found: Coefficients, axis: int, side: int) -> None:

@@ -1,33 +1,32 @@
-"""What can be learnt about a stage before solving it: length scales, kinks and growth."""
+"""What can be learnt about a stage before solving it: the length scales of each axis."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 
 import numpy as np
 
 from fdsolve import tuning
-from fdsolve.arrays import Array, parts_of, typical_size
+from fdsolve.arrays import Array
 from fdsolve.discrete.timeline import Timeline
 from fdsolve.errors import InputError
 from fdsolve.mesh.dynamics import Dynamics, probe
-from fdsolve.mesh.kinks import find_kinks
 from fdsolve.mesh.leaps import JumpTailBound
 from fdsolve.mesh.levels import Levels
 from fdsolve.mesh.moves import Landed, scouted
+from fdsolve.mesh.scan import scan
 from fdsolve.mesh.spec import Findings
 from fdsolve.mesh.tails import TailBound, Visits
 from fdsolve.model.conditions import Slope
 from fdsolve.model.functions import declared_functions
 from fdsolve.model.processes import Diffusion
-from fdsolve.model.stage import Mode, Path, Stage
-from fdsolve.model.state import State, evaluate, moved
+from fdsolve.model.stage import Path, Stage
+from fdsolve.model.state import evaluate
 from fdsolve.model.streams import streams_of
 from fdsolve.tuning import LEAPS, SCALES, SCAN
 
 _NOTHING = Findings()
-DataFunction = Callable[..., Array]
 
 
 @dataclass
@@ -148,10 +147,8 @@ class ProblemScales:
         if shared and not (self.stage.has_barrier or levels):
             self._gather(self.stage)
         self.axes = self._measure()
-        self.size = 0.0  # of the smallest data, near the kink or break-even point closest to today's state
         self.continuous = [axis for axis, along in enumerate(self.axes) if along.levels is None]
-        for axis in self.continuous:
-            self._scan(axis)
+        self.size = scan(self)  # of the smallest data, at the kink or break-even point nearest today's state
         if len(self.axes) == 1 and self.frame.scales[0].kind == "log":
             self._note_far_slopes(self.axes[0])
         self.transports = any(along.advective and not along.noisy for along in self.axes)
@@ -187,7 +184,7 @@ class ProblemScales:
         """About `count` coordinates out to beyond the far reach, closest together round today's."""
         along = self.axes[axis]
         width = 0.5 * along.spread
-        line = along.start + width * np.sinh(math.asinh(SCAN.beyond * along.far_reach / width) * _scan(count))
+        line = along.start + width * np.sinh(math.asinh(SCAN.beyond * along.far_reach / width) * _even(count))
         line = line[(line > along.limits[0]) & (line < along.limits[1])]
         if len(line) < SCAN.enough * count:
             first, last = np.clip(along.limits, along.start - along.far_reach, along.start + along.far_reach)
@@ -407,168 +404,7 @@ class ProblemScales:
             along.linear_growth = [False, False]
             along.largest_cell = SCALES.undiscounted_cell * along.spread
 
-    def _scan(self, axis: int) -> None:
-        """Look at the data along the line through today's state."""
-        along, scale, name = self.axes[axis], self.frame.scales[axis], self.stage.names[axis]
-        searched = [stage for stage in self.group if name not in stage.breakpoints]
-        width, line = 0.5 * along.spread, self.line(axis, SCAN.points[not searched])
-        levels = scale.state(line)
-        declared = [level for stage in self.group for level in stage.breakpoints.get(name, ())]
-        for earlier in self.stage.upstream.values():
-            if name in earlier.names:
-                declared += [level for level in earlier.limits(earlier.axis(name)) if math.isfinite(level)]
-        found = [self.findings(stage) for stage in self.group]
-        along.breaks = [self.coordinate(axis, level) for f in found for level in f.breaks.get(name, ())]
-        declared += [level for f in found for level in f.kinks.get(name, ())]
-        along.kinks = along.breaks + [
-            self.coordinate(axis, x) for x in declared if x > 0 or scale.kind != "log"
-        ]
-        sizes, payoffs = [], np.zeros(len(line))
-        for stage in self.group:
-            for mode, data, kind, t in _data(stage):
-                on_line = partial(self._on_line, axis, stage, mode, data, t)
-                values = on_line(line)
-                _check_pointwise(on_line, line, values, kind)
-                if values.shape != line.shape:
-                    continue
-                if kind == "terminal value" and np.array_equal(values, payoffs):
-                    continue
-                payoffs = values if kind == "payoff" else payoffs
-                self._note_growth(
-                    along, line, levels, values, kind.endswith("flow") and scale.kind != "linear"
-                )
-                if stage is self.stage and kind in ("payoff", "cost"):  # which may never be worth taking
-                    today = values[min(int(line.searchsorted(along.start)), len(line) - 1)]
-                    sizes.append(np.fmin(np.abs(values), np.abs(values - today)))
-                elif stage is self.stage and not kind.startswith("second"):
-                    sizes.append(np.abs(values) * (min(stage.horizon, 1.0) if kind == "flow" else 1.0))
-                if stage in searched:
-                    shrink = SCAN.shrink[len(self.axes)]
-                    for kink in find_kinks(on_line, line, values, scale.state, shrink=shrink):
-                        along.kinks.append(kink if abs(kink - along.start) * shrink > width else along.start)
-                if kind == "payoff" and stage is self.stage:
-                    crossings = np.flatnonzero(np.sign(values[1:]) * np.sign(values[:-1]) < 0)[:2]
-                    along.break_even += (0.5 * (line[crossings] + line[crossings + 1])).tolist()
-        if callable(self.stage.discount):
-            stage = self.stage
-            rates = self._on_line(
-                axis, stage, stage.choices.start, stage.rate, _last_moment(stage), line[[0, -1]]
-            )
-            along.linear_growth = (along.linear_growth & (rates >= 0)).tolist()
-        lower, upper = along.limits
-        kinks, along.kinks = along.kinks, []
-        for kink in kinks:  # of two that are one, the first is placed more exactly
-            if lower < kink < upper and not along.has_kink(kink):
-                along.kinks.append(kink)
-        along.breaks = [
-            min(along.kinks, key=lambda kink: abs(kink - z)) for z in along.breaks if lower < z < upper
-        ]
-        centre = min(along.kinks + along.break_even, key=lambda z: abs(z - along.start), default=None)
-        for values in sizes:
-            size = _typical(values, line, along.near)
-            if centre is not None:
-                there = _typical(values, line, (centre - along.spread, centre + along.spread))
-                size = min(there, SCALES.most_size * size or there)
-            self.size = min(self.size or size, size or self.size)
-
-    def _on_line(
-        self, axis: int, stage: Stage, mode: Mode, data: DataFunction, t: float, line: Array
-    ) -> Array:
-        z = [line if other == axis else np.array([s.start]) for other, s in enumerate(self.axes)]
-        return data(probe(stage, self.frame.states(z, t), mode, t), finite=False)
-
-    def _note_growth(
-        self, along: AxisScales, line: Array, levels: Array, values: Array, is_flow: bool
-    ) -> None:
-        sizes, middle = np.abs(values), int(np.searchsorted(line, along.start))
-        usable = sizes < SCAN.largest_data
-        for side, outwards in enumerate((slice(max(middle - 1, 0), None, -1), slice(middle, None))):
-            z, size, good = line[outwards], sizes[outwards], usable[outwards]
-            count = len(z) if good.all() else int(good.argmin())
-            if 0 < count < len(z):
-                closest = (min if side else max)(along.finite[side], z[count - 1])
-                along.finite[side] = float(closest)
-            if count < 2 * SCAN.tail or math.isfinite(along.limits[side]) or not size[count - SCAN.tail] > 0:
-                continue
-            last, before = count - 1, count - SCAN.tail
-            span = np.abs(levels[outwards][[last, before]] - levels[min(middle, len(line) - 1)])
-            rate = math.log(max(size[last] / size[before], 1.0)) / abs(z[last] - z[before])
-            along.flow_growth[side] = max(along.flow_growth[side], rate * is_flow)
-            if size[last] / size[before] > SCAN.superlinear * span[0] / span[1]:
-                along.linear_growth[side] = False
-                cell = min(
-                    SCALES.largest_log_cell / rate,
-                    SCALES.largest_log_cell if levels[0] > 0 and not side else math.inf,
-                )
-                along.largest_cell = min(along.largest_cell, max(cell, 0.5 * along.spread))
-
 
 @cache
-def _scan(count: int) -> Array:
+def _even(count: int) -> Array:
     return np.linspace(-1.0, 1.0, count) + SCAN.offset
-
-
-def _check_pointwise(on_line: Callable[[Array], Array], line: Array, values: Array, kind: str) -> None:
-    """Raise if the `values` of a function change with the other points that it is given."""
-    middle = slice(len(line) // 2 - 4, len(line) // 2 + 4)
-    among, apart = values[middle] if values.shape == line.shape else values, on_line(line[middle])
-    with np.errstate(invalid="ignore"):
-        differs = np.abs(among - apart) > tuning.HAIR * np.abs(apart).max()
-    if differs.any():
-        raise InputError(
-            f"The {kind} depends on all the points together, or on chance. Compute it element by element: "
-            "np.maximum and np.minimum, not np.max, np.min, np.mean or np.sum."
-        )
-
-
-def _typical(sizes: Array, line: Array, stretch: tuple[float, float]) -> float:
-    first, last = line.searchsorted(stretch).tolist()
-    return typical_size(sizes[max(first - 1, 0) : last + 1])
-
-
-def _last_moment(stage: Stage) -> float:
-    """A table of flows may end on the horizon itself."""
-    return 0.0 if stage.perpetual else stage.horizon * (1 - tuning.MOMENT)
-
-
-def _flows(stage: Stage) -> list[DataFunction]:
-    """Under the first control, which often does nothing, and at both ends of the lists and ranges."""
-    control = stage.choices.control
-    bounded = [member.name for member in control.members if not member.best] if control else []
-
-    def at_ends(way: int, x: State, finite: bool) -> Array:
-        wanted = parts_of(x._control) | dict.fromkeys(bounded, way * math.inf)
-        values = stage.flow(moved(x, x._states, control.nearest(x, wanted)), finite=finite)
-        return values if np.isfinite(values).any() else np.zeros(())
-
-    return [stage.flow, *(partial(at_ends, way) for way in (-1, 1) if bounded)]
-
-
-def _data(stage: Stage) -> Iterator[tuple[Mode, DataFunction, str, float]]:
-    """Each function that can put a kink into the value, with its mode, its kind and its last time."""
-    end = 0.0 if stage.perpetual else stage.horizon
-
-    def plain(function: object, label: str) -> DataFunction:
-        def data(x: State, finite: bool) -> Array:
-            return evaluate(function, x, label, finite=finite)  # type: ignore[arg-type]
-
-        return data
-
-    for mode, choices in stage.choices.modes.items():
-        if stage.has_payoff:
-            yield mode, stage.payoff, "payoff", end
-        if stage.has_flow:
-            yield from ((mode, flow, "flow", _last_moment(stage)) for flow in _flows(stage))
-        if not stage.perpetual and (stage.has_terminal or stage.has_payoff):
-            yield mode, stage.terminal, "terminal value", end
-        for stream in streams_of(stage):
-            yield from (
-                (mode, flow, "second flow", _last_moment(stage)) for flow in _flows(stream) if stream.has_flow
-            )
-            yield from [(mode, stream.payoff, "second payoff", end)] * stage.has_payoff
-        for decision in choices.decisions:
-            dates = decision._dates(stage.span)
-            for name, function in decision._functions.items():
-                if name in decision._cash and dates != ():
-                    t = dates[-1] if dates else _last_moment(stage)
-                    yield mode, plain(function, decision._label(name)), "cost", t

@@ -47,7 +47,13 @@ def test_a_solve_that_cannot_arrive_leaves_most_of_its_work_unspent():
     assert finest.nodes * finest.steps < fd.Limits().work / 30
 
 
-def test_balanced_cells_on_which_split_steps_blow_up_are_given_up():
+@pytest.fixture
+def unstable_edges(monkeypatch):
+    """The payoff on a far edge is taken for a power, which a large variance then blows up."""
+    monkeypatch.setattr(tuning.FAR_FIELD, "changing_power", math.inf)
+
+
+def test_balanced_cells_that_blow_up_are_given_up(unstable_edges):
     """The truth is that of QuantLib's finite differences, extrapolated."""
     option = CATALOGUE["american-heston"](
         strike=3.37,
@@ -63,7 +69,7 @@ def test_balanced_cells_on_which_split_steps_blow_up_are_given_up():
 
 
 @pytest.mark.slow
-def test_a_grid_that_has_blown_up_does_not_make_its_error_negligible(monkeypatch):
+def test_a_grid_that_has_blown_up_does_not_make_its_error_negligible(monkeypatch, unstable_edges):
     """The put is worth about 0.13."""
     monkeypatch.setattr(tuning.BALANCE, "work", math.inf)
     option = CATALOGUE["american-heston"](

@@ -6,8 +6,10 @@ import re
 import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
+from scipy.special import ndtr
 
 import fdsolve as fd
+from problems import CATALOGUE
 
 R, DRIFT, SIGMA = 0.06, 0.02, 0.25
 PRICE = {"price": fd.GBM(start=1, drift=DRIFT, sigma=SIGMA)}
@@ -96,3 +98,38 @@ def test_the_ripple_of_a_coarse_threshold_does_not_pass_for_an_effect_of_the_dom
     )
     sigma = (price.sigma**2 + cost.sigma**2 - 2 * rho * price.sigma * cost.sigma) ** 0.5
     check(problem, exact.perpetual(price.start, 1.0, price.drift - cost.drift, sigma, r - cost.drift))
+
+
+@pytest.mark.parametrize(
+    ("kind", "strike", "variance", "dividend", "r", "horizon", "reversion", "mean", "noise", "rho"),
+    [
+        ("put", 8.3, 0.0229, 0.0245, 0.0111, 1.26, 0.601, 0.0502, 0.759, 0.47),
+        ("call", 8.57, 0.0518, 0.00977, 0.0607, 1.69, 1.56, 0.0694, 1.47, -0.71),
+        ("call", 18.6, 0.0891, 0.0214, 0.0116, 1.19, 0.814, 0.039, 1.46, -0.9),
+    ],
+)
+def test_a_vast_variance_makes_nothing_of_a_straight_payoff_on_a_far_edge(
+    solve, holds, kind, strike, variance, dividend, r, horizon, reversion, mean, noise, rho
+):
+    """The truth is Heston's Fourier integral."""
+    market = {"variance": variance, "dividend": dividend, "r": r, "rho": rho}
+    law = {"reversion": reversion, "mean_variance": mean, "sigma_variance": noise}
+    option = CATALOGUE["american-heston"](
+        kind=kind, strike=strike, horizon=horizon, exercise="european", **market, **law
+    )
+    truth = option.formulas()["value"].exact(fd.State({"price": 10.0, "variance": variance}))
+    holds(solve(option, quantities=["value"]).quantities["value"], float(truth), 1e-3, atol=1e-6)
+
+
+@pytest.mark.parametrize(("count", "deviations"), [(2, 2.7), (2, 4.8), (2, 6.6), (3, 4.6)])
+def test_a_payment_that_needs_every_state_to_move_is_sized_and_found(declare, solve, count, deviations):
+    """No line along an axis through today's state meets it."""
+    sigmas = dict(zip("abc", (0.1, 0.25, 0.2)[:count], strict=False))
+
+    def paid(x):
+        return 100.0 * math.prod(getattr(x, name) < math.exp(-deviations * s) for name, s in sigmas.items())
+
+    states = {name: fd.GBM(start=1, drift=s**2 / 2, sigma=s) for name, s in sigmas.items()}
+    value = solve(declare(states, 0, horizon=1, terminal=paid)).quantities["value"]
+    assert abs(value.value - 100 * ndtr(-deviations) ** count) <= value.error
+    assert value.error <= 1e-3 * max(value.value, 100 * 10.0 ** (count - 6))
