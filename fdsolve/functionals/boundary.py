@@ -105,7 +105,8 @@ def _intervals_on(grid: Grid, snapshot: Snapshot, axis: int, line: Line, region:
         if axis in grid.levelled:  # the region ends on its last level
             ends.append(End(float(line.y[order][last])))
             continue
-        size = abs(float(snapshot.values[line.nodes][before])) if line.nodes else 0.0
+        beyond = min(last + 2, len(mask) - 1)
+        size = abs(float(snapshot.values[line.nodes][order][beyond])) if line.nodes else 0.0
         ends.append(_edge(scale, line.y[order], gap[order], clean[order], last, region, size, grid))
     ends += [End(math.inf)] if mask[-1] else []
     for k in range(1, len(ends)):
@@ -176,7 +177,7 @@ def _undisturbed(grid: Grid, axis: int) -> slice:
 def _edge(
     scale: Scale, y: Array, gap: Array, free: Array, last: int, region: Region, size: float, grid: Grid
 ) -> End:
-    """Where the region ends, just beyond point `last`. The value has that `size` there."""
+    """Where the region ends, just beyond point `last`. The value has that `size` two points further."""
     on_nodes = region.signed or len(grid.continuous) == 1
     window = slice(max(last - 1, 0), last + 4) if on_nodes else slice(0, None)
     t, k = scale.offset(y[window], y[last]), last - window.start

@@ -286,6 +286,14 @@ def test_gbm_without_noise_to_a_horizon(declare, check, years):
     check(problem, math.exp(-R * wait) * (90 * math.exp(0.02 * wait) - 100))
 
 
+@pytest.mark.parametrize("years", [0.5, math.inf])
+@pytest.mark.parametrize("strike", [46.6, 110])
+def test_put_without_noise_is_used_up_to_the_strike_beyond_which_all_is_zero(declare, check, years, strike):
+    states = {"s": fd.GBM(start=100, drift=0.18, sigma=0)}
+    problem = declare(states, 0.2, horizon=years, payoff=lambda x: np.maximum(strike - x.s, 0))
+    check(problem, {"value": max(strike - 100, 0), "threshold": strike})
+
+
 def test_ou_without_noise(declare, check):
     level = (0.5 + R * 0.4) / (0.5 + R)
     problem = declare({"s": ou(0, 0.5, 0)[0]}, R, payoff=lambda x: x.s - 0.4)
