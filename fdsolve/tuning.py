@@ -44,6 +44,7 @@ SCALES = SimpleNamespace(
     most_log_spread=1.5,  # data change on this scale, however far the state goes
     least_layer=1e-5,  # of the spread: a thinner boundary layer is not resolved
     advective=0.03,  # of the spread: with a thinner layer, affordable cells are upwinded
+    thin_layer=0.1,  # of the spread: about a cell of the third grid in 2D
     far_log=30.0,  # the reach of unrefined nodes, in logarithms...
     far_linear=1e7,  # ...or in spreads: no threshold lies further off
     largest_log_cell=2.0,  # between knots, where the data grow faster than the differences are exact for
@@ -330,8 +331,8 @@ NODES = SimpleNamespace(
     controlled=0.1,  # ...and the share of that for a second one, where a control may hold the state tight
     boundary={1: 0.05, 2: 0.15, 3: 0.3},  # layers: the width of the cluster round a boundary...
     narrowest=1e-6,  # ...but at least this many spreads
-    # In 2D and 3D it narrows with a jump's layer, once so many are less than the spread, down to this share.
-    jump_layers=(4.0, 0.1),
+    # In 2D and 3D it narrows with a thin layer or a jump's, once so many are under a spread, to this share.
+    thin_layers=(4.0, 0.1),
     within=1.5,  # widths: a boundary that has moved less is still resolved
     narrow_weight=0.7,  # of such a cluster, which would otherwise take most of the nodes
     kink_weight={1: 1.0, 2: 0.8, 3: 0.8},  # of the cluster round a kink

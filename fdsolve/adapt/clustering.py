@@ -56,7 +56,7 @@ def boundary_points(
     for run in root.solved():
         if len(run.stage.names) == 1:
             yield from ((run, BoundaryPoint(point, plan.cluster_width)) for point in _on_a_line(run))
-        elif len(run.stage.names) == 2 and run.stage.perpetual:
+        elif len(run.stage.names) == 2 and _needs_clusters(run):
             # A boundary along a line of coarse cells stays on one node through several grids, which then
             # agree on the wrong value. That error goes as the square of the cell, hence the root.
             width = float(np.clip(math.sqrt(plan.mesh.rtol / CLUSTERS.usual_rtol), *CLUSTERS.widths))
@@ -67,14 +67,19 @@ def boundary_points(
             yield root.upstream(located.stage), BoundaryPoint(point, plan.cluster_width)
 
 
+def _needs_clusters(run: Run) -> bool:
+    """Whether even the value does. With a horizon, only if all grids could miss the same thin layer."""
+    return run.stage.perpetual or any(along.thin_layer for along in run.mesh.scales.axes)
+
+
 def _on_a_line(run: Run) -> list[Point]:
-    """In 1D: where a boundary may hide, and unless only a value at a finite horizon is wanted, every
-    boundary in every mode and where impulses lead."""
+    """In 1D: where a boundary may hide, and if they or the value need it, every boundary in every mode
+    and where impulses lead."""
     stage, levels = run.stage, list[float]()
     (name,), (lower, upper) = stage.names, stage.limits(0)
     for mode, snapshot in run.solution.modes.items():
         levels += _buried_kinks(run, mode) if stage.horizon else []
-        if stage.perpetual or run.settings.damped_end:
+        if _needs_clusters(run) or run.settings.damped_end:
             for key in snapshot.regions:
                 intervals = run.intervals(mode, {}, 0, key.partition(":")[2] or key)
                 levels += [end.value for interval in intervals for end in interval]

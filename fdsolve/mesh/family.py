@@ -197,8 +197,8 @@ class MeshFamily:
         dimension = len(self.scales.axes)
         share = point.width * NODES.boundary[dimension]
         if dimension > 1:
-            layers, least = NODES.jump_layers
-            thinness = [layers * along.layer / along.spread for along in self.scales.axes if along.jumps]
+            layers, least = NODES.thin_layers
+            thinness = [layers * a.layer / a.spread for a in self.scales.axes if a.jumps or a.thin_layer]
             share *= max(min([1.0, *thinness]), least)
         return [
             max(
@@ -279,10 +279,8 @@ class MeshFamily:
         layer = min(width, 2 * along.layer)
         clusters += [ClusterPoint(z, layer, NODES.kink_weight[dimension]) for z in required]
         clusters += [ClusterPoint(*band, NODES.narrow_weight) for band in self._bands(required)]
-        for side, (end, hull) in enumerate(zip(along.limits, self._domain.hulls[index], strict=True)):
-            if math.isfinite(end) and abs(end - hull) <= (1 + tuning.HAIR) * along.distance(
-                hull, side, NODES.felt_edge
-            ):
+        for side, end in enumerate(along.limits):
+            if self._is_felt(index, side):
                 clusters.append(ClusterPoint(end, 0.5 * layer))
             if self._is_root(index, side) and is_trap(self.scales, self.scales.stage, index, side):
                 clusters.append(
@@ -303,6 +301,17 @@ class MeshFamily:
         return clusters + [
             ClusterPoint(z[index], widths[index], NODES.narrow_weight) for z, widths in self._spots
         ]
+
+    def _is_felt(self, index: int, side: int) -> bool:
+        """Whether that end is real, and may well be reached.
+
+        So is a near one against a strong drift. Its layer would lie within one cell of every grid, and all
+        would agree that it has no effect.
+        """
+        along, hull = self.scales.axes[index], self._domain.hulls[index][side]
+        if math.isinf(gap := abs(along.limits[side] - hull) / (1 + tuning.HAIR)):
+            return False
+        return gap <= max(along.distance(hull, side, NODES.felt_edge), along.spread * along.noisy)
 
     def _is_root(self, index: int, side: int) -> bool:
         """Whether that end limits a continuum of controls, so that the value may leave it like a root."""

@@ -120,6 +120,11 @@ class AxisScales:
         return self.tails[0].noisy
 
     @property
+    def thin_layer(self) -> bool:
+        """Whether the drift so outweighs the noise that a boundary's layer could lie within one cell."""
+        return self.noisy and self.layer < SCALES.thin_layer * self.spread
+
+    @property
     def unbounded_control(self) -> bool:
         """Whether the state moves by a control that has no known bounds."""
         return self.tails[0].unbounded_control

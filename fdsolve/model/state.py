@@ -296,7 +296,9 @@ def _call(function: Function, x: State, label: str) -> Array:
         raise
     except (ValueError, TypeError, AttributeError, LookupError, NameError, ArithmeticError) as error:
         text = str(error).removesuffix(" Use a.any() or a.all()")  # NumPy's advice would mislead here
-        reason = f"{type(error).__name__}: {text} {_cure(error, x)}".strip()
+        reason = f"{type(error).__name__}: {text}".strip()
+        if cure := _cure(error, x):
+            reason = f"{reason.removesuffix('.')}. {cure}"
         raise InputError(f"{label} failed {_where_it_fails(function, x, error)}: {reason}") from error
     return _as_numbers(returned, x, label)
 
