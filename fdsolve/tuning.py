@@ -463,6 +463,7 @@ FAR_FIELD = SimpleNamespace(
     most_power=2.0,  # of a state, that data on a face are taken to follow: a higher one could run away
     changing_power=0.1,  # of a power's curvature, that a change in its exponent may add; a line's cancels it
     most_growth=50.0,  # in logarithms over the horizon: an edge that grew faster would swamp the solve
+    most_uneven=3.0,  # the same between places on a face, where no cross term holds the faster one back
     least_curvature=1e-6,  # of the slope squared: less is the rounding of linear data
     no_drift=1e-3,  # of the drift one node in: less at a bound is none, and the inverse is a repulsion
     no_noise=0.1,  # of the diffusion one node in: less at a bound is none

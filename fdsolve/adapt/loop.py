@@ -284,7 +284,8 @@ class Loop:
         if self._best is None:
             raise ConvergenceError(f"No error estimate could be made: {reason}")
         culprit, *rest = sorted(self._best.shortfalls, key=lambda shortfall: -shortfall.ratio)
-        failure = f"The tolerance is not met: {culprit}, and {reason} Or loosen rtol or atol."
+        cure = "Or loosen rtol or atol." if ": " in reason else "Loosen rtol or atol."  # a colon leads to one
+        failure = f"The tolerance is not met: {culprit}, and {reason} {cure}"
         others = [shortfall.goal.name for shortfall in rest if shortfall.goal.name != culprit.goal.name]
         if others:
             failure += f" Others also miss it: {', '.join(dict.fromkeys(others))}."
@@ -337,7 +338,7 @@ def _reach_is_a_guess(plan: Plan, run: Run) -> bool:
 def _finer_base(outcome: Outcome) -> Run | None:
     """In 2D and 3D, a grid far coarser than the finest can hide much of a far edge's effect."""
     finest, base = outcome.runs[-1], outcome.checks[0].base
-    if len(finest.stage.names) == 1 or not finest.stage.choices.has_obstacle:
+    if len(finest.stage.names) == 1 or not (finest.stage.choices.has_obstacle or finest.mesh.scales.steep):
         return None
     enough = next(run for run in outcome.runs if run.refinement * tuning.CHECKED_WITHIN >= finest.refinement)
     return enough if enough.refinement > base.refinement else None
@@ -352,12 +353,13 @@ def _checks_mislead(outcome: Outcome) -> bool:
     """Whether a check stands in the way that was made on a grid too coarse to tell anything."""
     base, share = outcome.checks[0].base, tuning.SHARE
     widened = len(outcome.plan.wider_sizes) > 2  # so often that coarse cells may be what reaches the edge
+    steep = base.mesh.scales.steep  # a needless widening could then swamp the solve
     return base is not outcome.runs[-1] and any(
         found.bound > share.check * allowed
         or (
             goal.description is not None
             and found.domain + found.upstream > max(share.check * allowed, share.of_grid * found.grid)
-            and (widened or _is_far_off(goal, base, found.value))
+            and (widened or steep or _is_far_off(goal, base, found.value))
         )
         for goal, found, allowed in outcome.shortfalls
     )

@@ -52,12 +52,7 @@ def widen_domain(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
     # Beside so large a value the cost of a move is lost in rounding, and no later check could be trusted.
     grows |= moves and 0 < scales.size < tuning.ROUNDING * size < tuning.ROUNDING * sizes[-1]
     if grows and isinstance(goal.functional, ValueAt) and size > scales.size:
-        raise NoFiniteValueError(
-            "The problem has no finite value: it keeps growing as the domain is widened. Raise the "
-            f"discount rate, lower the drift or the volatility{', or give a finite horizon' * perpetual}."
-            + " If an impulse or a reset pays however far it goes, raise its cost, or bound the state."
-            * moves
-        )
+        raise _endless_growth(perpetual, moves)
     if exhausted or not (sides := base.chain.open_sides()):
         return None
 
@@ -80,6 +75,20 @@ def widen_domain(shortfall: Shortfall, outcome: Outcome) -> Plan | None:
         if each[s] >= rule.side * max(each.values())
     }
     return replace(plan, mesh=replace(plan.mesh, widening={**widening, **wider}), wider_sizes=sizes)
+
+
+def _endless_growth(perpetual: bool, moves: bool) -> NoFiniteValueError:
+    """Within a horizon the discount is no cure, and a finite mean in a far tail can look the same."""
+    doubt = "" if perpetual or moves else ", or one that lies too far out in the tails for a grid"
+    cure = (
+        "Raise the discount rate, lower the drift or the volatility, or give a finite horizon."
+        if perpetual
+        else "Lower the volatility or the horizon, or make the payoff and the flow grow more slowly."
+    )
+    bound = " If an impulse or a reset pays however far it goes, raise its cost, or bound the state." * moves
+    return NoFiniteValueError(
+        f"The problem has no finite value{doubt}: it keeps growing as the domain is widened. {cure}{bound}"
+    )
 
 
 def widen_at_once(outcome: Outcome) -> Plan | None:

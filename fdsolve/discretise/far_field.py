@@ -20,6 +20,7 @@ from fdsolve.model.conditions import Equation, Linear, Slope, Value
 from fdsolve.model.processes import Diffusion
 from fdsolve.model.stage import Stage
 from fdsolve.model.streams import Stream
+from fdsolve.tuning import FAR_FIELD
 
 _LAST_NODES = (slice(0, 3), slice(-1, -4, -1))
 _PLAIN = EdgeRow()
@@ -41,7 +42,7 @@ def _is_power(values: Sequence[float], logs: Array) -> bool:
         return False
     outer, inner = np.diff(np.log(values)) / np.diff(logs)
     change = 2 * (inner - outer) / (logs[2] - logs[0])
-    return bool(abs(change) <= tuning.FAR_FIELD.changing_power * abs(outer * (outer - 1)))
+    return bool(abs(change) <= FAR_FIELD.changing_power * abs(outer * (outer - 1)))
 
 
 class FarField:
@@ -89,7 +90,9 @@ class FarField:
         if stage.perpetual and (rate <= 0 or self._undiscounted):
             return EdgeRow(ABSORBING)
         if len(found.drift) > 1:
-            return self._across[axis][side]
+            edge, a = self._across[axis][side], found.diffusion[axis]
+            wild = edge.curvature > 0 and np.ptp(a) * edge.curvature * stage.horizon > FAR_FIELD.most_uneven
+            return edge._replace(curvature=0.0) if wild else edge
         edge = self._growth[side]
         a, outward = _at_end(found.diffusion[0], side), _at_end((2 * side - 1) * found.drift[0], side)
         gain = max(outward, 0.0) * edge.growth + a * edge.curvature
@@ -97,9 +100,7 @@ class FarField:
             gain += min(outward, 0.0) * edge.growth
             pairs = zip(jump_rates, self._jumps, strict=True)
             gain += sum(_at_end(jumping, side) * line.gain(side, edge) for jumping, line in pairs)
-        too_fast = (
-            gain >= rate if stage.perpetual else (gain - rate) * stage.horizon > tuning.FAR_FIELD.most_growth
-        )
+        too_fast = gain >= rate if stage.perpetual else (gain - rate) * stage.horizon > FAR_FIELD.most_growth
         return _PLAIN if too_fast else edge
 
     @cached_property
@@ -123,7 +124,7 @@ class FarField:
                 curvature = (
                     2 * (slope - (inner - innermost) / end / (far - near)) / far if far > near else 0.0
                 )
-                curvature = curvature if curvature > tuning.FAR_FIELD.least_curvature * slope * slope else 0.0
+                curvature = curvature if curvature > FAR_FIELD.least_curvature * slope * slope else 0.0
                 best = max(
                     best, (min(slope, 0.5 * (bend + math.sqrt(bend * bend + 4 * curvature))), curvature)
                 )
@@ -154,7 +155,7 @@ class FarField:
                 growth, curvature = (2 * side - 1) * power, power * (power - 1)
                 if stage.perpetual:
                     edges[axis][side] = EdgeRow(FAR, min(growth, 0.0), min(curvature, 0.0))
-                elif abs(power) <= tuning.FAR_FIELD.most_power and np.allclose(
+                elif abs(power) <= FAR_FIELD.most_power and np.allclose(
                     outer, ratio * inner, tuning.HAIR, 0.0
                 ):
                     bent = _is_power([outer[largest], inner[largest], innermost[largest]], nodes[last])
@@ -167,12 +168,12 @@ class FarField:
         stage, grid = self._stage, self._grid
         end, beside = grid.part(axis, -side), grid.part(axis, -2 if side else 1)
         a, b = grid.spread(found.diffusion[axis]), grid.spread(found.drift[axis])
-        leaves = ((2 * side - 1) * b[end] > tuning.FAR_FIELD.no_drift * np.abs(b[beside])).any() and (
+        leaves = ((2 * side - 1) * b[end] > FAR_FIELD.no_drift * np.abs(b[beside])).any() and (
             axis,
             side,
         ) not in self._constraints
-        shaken = (a[end] > tuning.FAR_FIELD.no_noise * a[beside]).any() and axis not in self._calmed
-        repelled = ((1 - 2 * side) * b[end] > np.abs(b[beside]) / tuning.FAR_FIELD.no_drift).all()
+        shaken = (a[end] > FAR_FIELD.no_noise * a[beside]).any() and axis not in self._calmed
+        repelled = ((1 - 2 * side) * b[end] > np.abs(b[beside]) / FAR_FIELD.no_drift).all()
         if (leaves or shaken) and not repelled:
             raise InputError(
                 f"{stage.names[axis]!r} can cross its bound at {stage.limits(axis)[side]:g}, so the equation "

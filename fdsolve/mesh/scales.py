@@ -163,6 +163,11 @@ class ProblemScales:
         controlled = len(self.axes) > 1 and any(along.unbounded_control for along in self.axes)
         self.stretch = tuning.DOMAIN.stretch[normal or controlled]
 
+    @property
+    def steep(self) -> bool:
+        """In 2D and 3D: whether values may grow faster than a state, so that coarse cells blur the tails."""
+        return len(self.axes) > 1 and not all(all(along.linear_growth) for along in self.axes)
+
     def length(self, axis: int) -> float:
         """The typical distance travelled, in the state's own unit."""
         return self.axes[axis].spread * float(self.frame.scales[axis].slope(self.axes[axis].start))

@@ -51,6 +51,7 @@ def test_a_solve_that_cannot_arrive_leaves_most_of_its_work_unspent():
 def unstable_edges(monkeypatch):
     """The payoff on a far edge is taken for a power, which a large variance then blows up."""
     monkeypatch.setattr(tuning.FAR_FIELD, "changing_power", math.inf)
+    monkeypatch.setattr(tuning.FAR_FIELD, "most_uneven", math.inf)
 
 
 def test_balanced_cells_that_blow_up_are_given_up(unstable_edges):

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.interpolate import RegularGridInterpolator
 from scipy.special import ndtr
 
@@ -119,6 +120,33 @@ def test_a_vast_variance_makes_nothing_of_a_straight_payoff_on_a_far_edge(
     )
     truth = option.formulas()["value"].exact(fd.State({"price": 10.0, "variance": variance}))
     holds(solve(option, quantities=["value"]).quantities["value"], float(truth), 1e-3, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("power", "noise", "rho", "years"),
+    [(2, 0.5, -0.7, 5), (-1, 0.5, -0.7, 1), (1.5, 1, -0.7, 5), (2, 1, -0.7, 5)],
+)
+def test_a_power_of_a_price_with_a_noisy_variance_has_its_finite_mean(
+    declare, check, power, noise, rho, years
+):
+    """The mean is exp(A + B·variance), and B solves a Riccati equation."""
+
+    def slopes(_, y):
+        b = y[1]
+        return [
+            1.5 * 0.09 * b,
+            power * (power - 1) / 2 + (rho * noise * power - 1.5) * b + (noise * b) ** 2 / 2,
+        ]
+
+    a, b = solve_ivp(slopes, (0, years), [0, 0], rtol=1e-11, atol=1e-13).y[:, -1]
+    states = {
+        "price": fd.GBM(start=1, drift=0.02, sigma=lambda x: np.sqrt(x.variance)),
+        "variance": fd.CIR(start=0.09, mean=0.09, speed=1.5, sigma=noise),
+    }
+    problem = declare(
+        states, 0.05, {("price", "variance"): rho}, horizon=years, terminal=lambda x: x.price**power
+    )
+    check(problem, math.exp((0.02 * power - 0.05) * years + a + 0.09 * b))
 
 
 @pytest.mark.parametrize(("count", "deviations"), [(2, 2.7), (2, 4.8), (2, 6.6), (3, 4.6)])
