@@ -33,7 +33,8 @@ from fdsolve.model.state import Coefficient, State, evaluate, moved, reads
 class Shared(NamedTuple):
     """What the modes of a stage have in common on one grid.
 
-    `controlled` has the axes that a control moves, each with whether it is free of noise.
+    `controlled` has the axes that a control moves, each with whether it is free of noise. The dates on
+    which the coefficients change may have been `surveyed`.
     """
 
     dynamics: Dynamics
@@ -43,6 +44,7 @@ class Shared(NamedTuple):
     controlled: Mapping[int, bool]
     carriage: Carriage | None
     jumps: JumpGrid | None
+    surveyed: bool
 
 
 class ModeBuilder:
@@ -75,14 +77,25 @@ class ModeBuilder:
 
     @property
     def steered(self) -> bool:
-        """Whether the operator reads the control, or could do so at another time."""
+        """Whether the operator reads the control at any time. It may, until a survey has its timeline."""
         nodes = [z[[len(z) // 2]] for z in self.grid.nodes]
-        x = probe(self.stage, self.grid.frame.states(nodes), self.sampler.mode)
-        with np.errstate(all="ignore"), contextlib.suppress(InputError):  # sampling reports any mistake
-            self.shared.dynamics.coefficients(nodes, x)
+        states, timeline = self.grid.frame.states(nodes), self.sampler.timeline
+
+        def tried(t: Any, control: Any = None) -> State:
+            self.shared.dynamics.coefficients(
+                nodes, x := probe(self.stage, states, self.sampler.mode, t, control)
+            )
             for jump in self.stage.jumps:
                 jump.rate(x)
-            return reads(x, "control") or reads(x, "t")
+            return x
+
+        with np.errstate(all="ignore"), contextlib.suppress(InputError):  # sampling reports any mistake
+            if reads(today := tried(0.0), "control") or not reads(today, "t"):
+                return reads(today, "control")
+            if self.shared.surveyed:
+                cuts = timeline.cuts(self.stage.span)
+                times = timeline.read_at(np.union1d(cuts, 0.5 * (cuts[1:] + cuts[:-1])))
+                return reads(tried(times[:, None], today._control), "control")
         return True
 
     def build(self, terms: Terms) -> DiscreteMode:

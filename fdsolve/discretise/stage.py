@@ -53,7 +53,7 @@ def discretise(
         found += [rule(builder)] if rule else []
         modes[name] = builder.build(reduce(Terms.__add__, found) if found else Terms())
 
-    (dynamics, _, _, bounds, _, carriage, jumps), sampler = builder.shared, builder.sampler
+    (dynamics, _, _, bounds, _, carriage, jumps, _), sampler = builder.shared, builder.sampler
     grid, required, timeline, calendar = (
         sampler.grid,
         sampler.required_nodes,
@@ -134,7 +134,8 @@ def mode_builders(
     controlled = {axis: stage.processes[axis]._noiseless for axis in scales.controlled(stage)}
     jumps = JumpGrid(bounds, refinement, scales.compensated_jumps(stage), flat) if stage.jumps else None
     far_field = FarField(paying, grid, bounds.sides, jumps.lines if jumps else ())
-    shared = Shared(dynamics, far_field, scales.axes, bounds, controlled, carriage, jumps)
+    surveyed = "coefficient" in findings.timed
+    shared = Shared(dynamics, far_field, scales.axes, bounds, controlled, carriage, jumps, surveyed)
     sampler = Sampler(
         paying,
         stage.choices.start,

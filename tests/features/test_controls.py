@@ -352,6 +352,37 @@ def test_control_of_the_flow_alone(declare, check, exact):
     check(problem, exact.integral(lambda t: exact.european(100, 110, 0.02, 0.25, R, t), 0, 3))
 
 
+@pytest.mark.parametrize("cos", [np.cos, math.cos])
+def test_a_plant_that_is_turned_on_and_off_needs_no_policy_iteration_under_seasons(
+    declare, check, exact, monkeypatch, cos
+):
+    """It is a strip of Margrabe's exchange options."""
+    monkeypatch.setattr("fdsolve.solvers.modes.Steering", None)
+    states = {
+        "power": fd.GBM(start=50, drift=0, sigma=lambda x: 0.3 + 0.1 * cos(2 * math.pi * x.t)),
+        "gas": fd.GBM(start=50, drift=0, sigma=0.2),
+    }
+
+    def worth(t):
+        turn = 2 * math.pi
+        variance = 0.135 * t + 0.06 * math.sin(turn * t) / turn + 0.0025 * math.sin(2 * turn * t) / turn
+        return math.exp(-0.05 * t) * 50 * math.erf(math.sqrt(variance / 8))
+
+    run = {"flow": lambda x: x.control * (x.power - x.gas), "decisions": [fd.Control(values=[0, 1])]}
+    check(declare(states, 0.05, horizon=3, **run), exact.integral(worth, 0, 3))
+
+
+@pytest.mark.parametrize("as_number", [float, lambda t: t])
+@pytest.mark.parametrize(("first", "last"), [(0.2, 0.7), (0.41, 0.42), (0.99, 1.0)])
+def test_a_drift_may_read_the_control_only_between_some_dates(declare, check, as_number, first, last):
+    def drift(x):
+        return x.control if first < as_number(x.t) <= last else 0.0
+
+    states = {"s": fd.ABM(start=1, drift=drift, sigma=0.3)}
+    problem = declare(states, 0, horizon=1, terminal=lambda x: x.s, decisions=[fd.Control(values=[0, 2, -1])])
+    check(problem, 1 + 2 * (last - first), slack=1e-8)
+
+
 def test_control_that_can_outgrow_the_discount_is_refused(declare, solve):
     states = {"price": fd.GBM(start=1, drift=lambda x: x.control, sigma=0.2)}
     with pytest.raises(fd.InputError, match="finite"):
