@@ -575,6 +575,7 @@ COST = SimpleNamespace(
     lean_bytes=200.0,  # the same where the stencil is stored by axis
 )
 CONTROL_WORK = {False: 5.0, True: 2.5}  # the factor for policy iteration, by whether a kernel does it
+SEARCH_WORK = 30.0  # the same for finding the best flow of a continuum at every step
 
 FORWARD = SimpleNamespace(
     tolerance=1e-9,  # of the largest mass, in the iteration on jumps: far below any atol over all the steps

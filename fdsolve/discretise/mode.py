@@ -26,6 +26,7 @@ from fdsolve.mesh.carriage import Carriage
 from fdsolve.mesh.dynamics import Dynamics, probe
 from fdsolve.mesh.scales import AxisScales
 from fdsolve.model.conditions import Condition, Slope, Value
+from fdsolve.model.hamiltonian import reads_derivative
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Coefficient, State, evaluate, moved, reads
 
@@ -33,8 +34,8 @@ from fdsolve.model.state import Coefficient, State, evaluate, moved, reads
 class Shared(NamedTuple):
     """What the modes of a stage have in common on one grid.
 
-    `controlled` has the axes that a control moves, each with whether it is free of noise. The dates on
-    which the coefficients change may have been `surveyed`.
+    `controlled` has the axes that a control moves, each with whether it is free of noise. `Findings`
+    describes `timed`.
     """
 
     dynamics: Dynamics
@@ -44,7 +45,7 @@ class Shared(NamedTuple):
     controlled: Mapping[int, bool]
     carriage: Carriage | None
     jumps: JumpGrid | None
-    surveyed: bool
+    timed: frozenset[str]
 
 
 class ModeBuilder:
@@ -77,7 +78,10 @@ class ModeBuilder:
 
     @property
     def steered(self) -> bool:
-        """Whether the operator reads the control at any time. It may, until a survey has its timeline."""
+        """Whether the best control depends on the value, as it does if the operator ever reads it.
+
+        An operator that reads the time may do so, until a survey has given its timeline.
+        """
         nodes = [z[[len(z) // 2]] for z in self.grid.nodes]
         states, timeline = self.grid.frame.states(nodes), self.sampler.timeline
 
@@ -90,9 +94,12 @@ class ModeBuilder:
             return x
 
         with np.errstate(all="ignore"), contextlib.suppress(InputError):  # sampling reports any mistake
-            if reads(today := tried(0.0), "control") or not reads(today, "t"):
-                return reads(today, "control")
-            if self.shared.surveyed:
+            today = tried(0.0)
+            if reads(today, "control") or reads_derivative(self.stage, moved(today, states, noted=False)):
+                return True
+            if not reads(today, "t"):
+                return False
+            if "coefficient" in self.shared.timed:
                 cuts = timeline.cuts(self.stage.span)
                 times = timeline.read_at(np.union1d(cuts, 0.5 * (cuts[1:] + cuts[:-1])))
                 return reads(tried(times[:, None], today._control), "control")

@@ -16,8 +16,9 @@ from fdsolve.discrete.timeline import Timeline
 from fdsolve.discretise.breaks import BreakNodes
 from fdsolve.discretise.smoothing import cell_means
 from fdsolve.model.decisions import Decision
+from fdsolve.model.hamiltonian import best_flow
 from fdsolve.model.stage import Mode, Stage
-from fdsolve.model.state import Stages, State, evaluate, moved, reads
+from fdsolve.model.state import Stages, State, evaluate, reads
 
 Sampled = Callable[[State], Array]
 
@@ -108,15 +109,11 @@ class Sampler(NamedTuple):
         return self.breaks.blended(compute, x, values) if self.breaks and values.ndim else values
 
     def flow(self) -> Data[Array]:
-        """Under no control in particular, it is the most that any listed one brings."""
+        """Under no control in particular, it is the most that any brings."""
         stage = self.stage
 
         def flow(x: State) -> Array:
-            if x._control is not None or not len(stage.choices.listed_controls):
-                return stage.flow(x)
-            return reduce(
-                np.maximum, (stage.flow(moved(x, x._states, c)) for c in stage.choices.listed_controls)
-            )
+            return best_flow(stage, x) if x._control is None and stage.choices.control else stage.flow(x)
 
         def averaged(x: State) -> Array:
             values = flow(x) if stage.has_flow else np.zeros(())

@@ -134,8 +134,7 @@ def mode_builders(
     controlled = {axis: stage.processes[axis]._noiseless for axis in scales.controlled(stage)}
     jumps = JumpGrid(bounds, refinement, scales.compensated_jumps(stage), flat) if stage.jumps else None
     far_field = FarField(paying, grid, bounds.sides, jumps.lines if jumps else ())
-    surveyed = "coefficient" in findings.timed
-    shared = Shared(dynamics, far_field, scales.axes, bounds, controlled, carriage, jumps, surveyed)
+    shared = Shared(dynamics, far_field, scales.axes, bounds, controlled, carriage, jumps, findings.timed)
     sampler = Sampler(
         paying,
         stage.choices.start,

@@ -38,7 +38,11 @@ def highest(function: Searched, low: Array, high: Array, start: Array, hint: Arr
     order = points.argsort(axis=0)
     points, values = points[order, rows], values[order, rows]
     around = np.pad(values, ((1, 1), (0, 0)), constant_values=np.inf)
-    peaks = (values > np.minimum(around[:-2], around[2:])) & (values >= np.maximum(around[:-2], around[2:]))
+    before, after = around[:-2].copy(), around[2:].copy()
+    twins = points[1:] == points[:-1]  # as beside a start that is an end: such a pair is no plateau
+    np.copyto(before[1:], around[:-3], where=twins)
+    np.copyto(after[:-1], around[3:], where=twins)
+    peaks = (values > np.minimum(before, after)) & (values >= np.maximum(before, after))
     peaks &= (points[:, None] != corners).all(axis=1)
     if (rows := np.flatnonzero(peaks.any(axis=0))).size:
         points, values = points[:, rows], values[:, rows]

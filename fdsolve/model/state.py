@@ -257,6 +257,18 @@ def _agree(together: Array, alone: Array) -> bool:
     return not (np.abs(together - alone) > tuning.NEARLY * size).any()
 
 
+def in_pieces(x: State, points: int) -> Iterator[State]:
+    """Its times in turn, so many together as have about those `points`."""
+    if not isinstance(x._t, np.ndarray):
+        yield x
+        return
+    count, size = len(x._t), np.broadcast(x._t, *x._states.values()).size
+    step = max(1, points * count // size)
+    for first in range(0, count, step):
+        rows = np.arange(first, min(first + step, count))
+        yield _at_rows(x, _one_or_more(rows), one_time=len(rows) == 1)
+
+
 def _at_rows(x: State, rows: Array | int, one_time: bool = False) -> State:
     """Some of the many times of `x`. If they are all `one_time`, that is a plain number."""
 

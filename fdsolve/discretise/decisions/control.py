@@ -28,8 +28,11 @@ from fdsolve.model.state import moved
 @terms_of.register
 def _(controls: ControlSet, mode: ModeBuilder) -> Terms:
     search = (_Maximiser if controls.searched else _Listed)(controls, mode)
-    if mode.shared.carriage or not (controls.searched or mode.steered):
+    if mode.shared.carriage:
         return Terms(dispatch=search)
+    if not mode.steered:
+        repeated = controls.searched and mode.shared.timed
+        return Terms(dispatch=search, work_factor=tuning.SEARCH_WORK if repeated else 1.0)
     compiled = search.listed and len(mode.grid.shape) == 1 and not (mode.stage.perpetual or mode.stage.jumps)
     return Terms(controls=search, work_factor=tuning.CONTROL_WORK[bool(compiled)])
 
