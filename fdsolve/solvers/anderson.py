@@ -8,6 +8,7 @@ import numpy as np
 from fdsolve import tuning
 from fdsolve.arrays import Array
 from fdsolve.solvers.settings import SolverError
+from fdsolve.solvers.system import relative_change
 
 _CYCLING = "the modes or impulses did not settle; a cycle of them may make money without end"
 
@@ -57,8 +58,7 @@ def fixed_point(
     best, best_image, stalled, plain = np.inf, start, 0, 0
     for count in range(int(min(most, limits.most_sweeps))):
         image = sweep(current)
-        weights = 1 / (np.abs(image) + floor())
-        size = float(np.abs((image - current) * weights).max())
+        size = relative_change(image, current, least := floor())
         if not np.isfinite(size):
             break
         if size <= tolerance or (size < limits.near_enough * tolerance and stalled > limits.patience // 4):
@@ -70,5 +70,6 @@ def fixed_point(
             current, anderson, plain, stalled = best_image, Anderson(memory), 2 + count // limits.patience, 0
             continue
         plain = max(plain - 1, 0)
-        current = image if plain or not count else anderson.next(image, image - current, weights)
+        mixed = count and not plain
+        current = anderson.next(image, image - current, 1 / (np.abs(image) + least)) if mixed else image
     raise SolverError(failure)
