@@ -165,8 +165,9 @@ class ProblemScales:
 
     @property
     def steep(self) -> bool:
-        """In 2D and 3D: whether values may grow faster than a state, so that coarse cells blur the tails."""
-        return len(self.axes) > 1 and not all(all(along.linear_growth) for along in self.axes)
+        """Whether values may outgrow a state that another may drive. Coarse cells then blur the tails."""
+        pairs = zip(self.axes, self.dynamics.constant, strict=True)
+        return len(self.axes) > 1 and not all(constant or all(a.linear_growth) for a, constant in pairs)
 
     def length(self, axis: int) -> float:
         """The typical distance travelled, in the state's own unit."""
