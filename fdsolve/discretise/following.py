@@ -66,6 +66,10 @@ class _Follower:
         )
         mode = builder.build(terms)
         dispatched = own.terms.dispatch and not (own.transport and own.transport.with_flow)
+        pointwise = dispatched and not (own.transport or own.terms.pushes or builder.steered)
+        if pointwise and len(self._grid.shape) > 1:
+            sampler = builder.sampler  # the flow jumps where the control does, across the lines of the grid
+            return replace(mode, flow=sampler._replace(rough=sampler.rough | {"flow"}).flow())
         if policy.moments and (own.terms.pushes or own.terms.controls or dispatched):
             operator = _timed(policy, partial(_operator, policy, name, mode.operator))
             mode = replace(

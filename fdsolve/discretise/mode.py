@@ -26,7 +26,7 @@ from fdsolve.mesh.carriage import Carriage
 from fdsolve.mesh.dynamics import Dynamics, probe
 from fdsolve.mesh.scales import AxisScales
 from fdsolve.model.conditions import Condition, Slope, Value
-from fdsolve.model.hamiltonian import reads_derivative
+from fdsolve.model.dispatch import reads_derivative
 from fdsolve.model.stage import Stage
 from fdsolve.model.state import Coefficient, State, evaluate, moved, reads
 
@@ -55,12 +55,12 @@ class ModeBuilder:
         self.sampler, self.stage, self.grid, self.shared = sampler, sampler.stage, sampler.grid, shared
         far_field = shared.far_field
         self.payoff = sampler.payoff() if self.stage.has_payoff else None
-        self._flow, self._terminal = sampler.flow(), sampler.terminal(self.payoff)
+        self.flow, self._terminal = sampler.flow(), sampler.terminal(self.payoff)
         if shared.bounds.toll and shared.bounds.sides and not shared.carriage:
-            self._flow = sampler.data(partial(_less_tolls, shared, self._flow))
+            self.flow = sampler.data(partial(_less_tolls, shared, self.flow))
         if self.payoff and (choices := self.stage.choices.modes[sampler.mode]).takes_payoff:
             far_field.add_cash(self.payoff, choices.dates, chosen=True)
-        far_field.sums += [self._flow] * (self.stage.has_flow and not self.stage.choices.control)
+        far_field.sums += [self.flow] * (self.stage.has_flow and not self.stage.choices.control)
         far_field.sums += [self._terminal] * (not self.stage.perpetual)
 
     def in_mode(self, mode: str) -> "ModeBuilder":
@@ -122,7 +122,7 @@ class ModeBuilder:
             if any(r.outcome.reads is not None for r in terms.rules)
             else None
         )
-        flow, transport = self._flow, None
+        flow, transport = self.flow, None
         if carriage := self.shared.carriage:
             track = Track(
                 self.grid,

@@ -10,6 +10,7 @@ from fdsolve.discretise.bounds import Bounds
 from fdsolve.discretise.slopes import slope
 from fdsolve.errors import InputError
 from fdsolve.model.controls import Parts
+from fdsolve.model.dispatch import NO_MAXIMISER
 from fdsolve.model.hamiltonian import Hamiltonian, is_finite, picked
 from fdsolve.model.holding import holding
 
@@ -25,9 +26,7 @@ def proposals(
     yield central, (known := local.is_usable(central))
     if not known.all():
         if not is_finite(central).any() and np.ptp(values) > tuning.HAIR * np.abs(values).max():
-            raise InputError(
-                "best of Control returned NaN everywhere. Guard its divisions, roots and powers."
-            )
+            raise InputError(NO_MAXIMISER)
         guess = local.stand_in(fixed, tuning.FLAT_SLOPE)
         yield guess, local.is_usable(guess) & ~known
     nodes = np.arange(local.size)

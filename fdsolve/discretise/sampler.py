@@ -16,7 +16,7 @@ from fdsolve.discrete.timeline import Timeline
 from fdsolve.discretise.breaks import BreakNodes
 from fdsolve.discretise.smoothing import cell_means
 from fdsolve.model.decisions import Decision
-from fdsolve.model.hamiltonian import best_flow
+from fdsolve.model.dispatch import check_maximiser, dispatched_flow
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import Stages, State, evaluate, reads
 
@@ -112,10 +112,15 @@ class Sampler(NamedTuple):
         """Under no control in particular, it is the most that any brings."""
         stage = self.stage
 
+        def is_free(x: State) -> bool:
+            return x._control is None and bool(stage.choices.control)
+
         def flow(x: State) -> Array:
-            return best_flow(stage, x) if x._control is None and stage.choices.control else stage.flow(x)
+            return dispatched_flow(stage, x) if is_free(x) else stage.flow(x)
 
         def averaged(x: State) -> Array:
+            if is_free(x):
+                check_maximiser(stage, x)
             values = flow(x) if stage.has_flow else np.zeros(())
             steered, rough = reads(x, "control") and x._control is not None, "flow" in self.rough
             if values.ndim and (rough or not (steered or reads(x, "upstream"))):

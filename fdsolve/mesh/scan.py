@@ -12,6 +12,7 @@ from fdsolve.arrays import Array, parts_of, typical_size
 from fdsolve.errors import InputError
 from fdsolve.mesh.dynamics import probe
 from fdsolve.mesh.kinks import find_kinks
+from fdsolve.model.dispatch import has_maximiser, maximised_flow, reads_derivative
 from fdsolve.model.stage import Mode, Stage
 from fdsolve.model.state import State, evaluate, moved
 from fdsolve.model.streams import streams_of
@@ -191,7 +192,8 @@ def _last_moment(stage: Stage) -> float:
 
 
 def _flows(stage: Stage) -> list[DataFunction]:
-    """Under the first control, which often does nothing, and at both ends of the lists and ranges."""
+    """Under the first control, which often does nothing, at both ends of the lists and ranges, and under a
+    maximiser that needs no value."""
     control = stage.choices.control
     bounded = [member.name for member in control.members if not member.best] if control else []
 
@@ -200,7 +202,10 @@ def _flows(stage: Stage) -> list[DataFunction]:
         values = stage.flow(moved(x, x._states, control.nearest(x, wanted)), finite=finite)
         return values if np.isfinite(values).any() else np.zeros(())
 
-    return [stage.flow, *(partial(at_ends, way) for way in (-1, 1) if bounded)]
+    flows: list[DataFunction] = [stage.flow, *(partial(at_ends, way) for way in (-1, 1) if bounded)]
+    if has_maximiser(stage) and not reads_derivative(stage, probe(stage, stage.today, stage.choices.start)):
+        flows.append(lambda x, finite: maximised_flow(stage, x))
+    return flows
 
 
 def _data(stage: Stage) -> Iterator[tuple[Mode, DataFunction, str, float]]:

@@ -123,4 +123,9 @@ def _at_any_slopes(best: Any, x: State) -> Any:
     """With derivatives of both signs and many sizes, which reach a control's limits."""
     shape = np.broadcast(*x._states.values()).shape
     pair = np.arange(shape[-1]) // 2
-    return best(x, lambda *_, **__: np.broadcast_to((-10.0) ** (pair % 13 - 6), shape))
+
+    def derivative(*_: Any, **__: Any) -> Any:
+        x._read.add("derivative")
+        return np.broadcast_to((-10.0) ** (pair % 13 - 6), shape)
+
+    return best(x, derivative)

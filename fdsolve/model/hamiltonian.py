@@ -14,7 +14,7 @@ from fdsolve.arrays import Array, filled, joined, parts_of, typical_size
 from fdsolve.errors import InputError
 from fdsolve.model.controls import Control, Parts, control_of
 from fdsolve.model.searches import highest
-from fdsolve.model.state import State, evaluate, in_pieces, moved, reads
+from fdsolve.model.state import State, evaluate, moved, reads
 
 if TYPE_CHECKING:
     from fdsolve.model.stage import Stage
@@ -249,40 +249,6 @@ def picked(parts: Mapping[str, Any], rows: Array) -> Parts:
 
 def either(first_wins: Array, first: Parts, second: Parts) -> Parts:
     return {name: np.where(first_wins, values, second[name]) for name, values in first.items()}
-
-
-def best_flow(stage: "Stage", x: State) -> Array:
-    """The most that any control brings, which is all that counts if only the flow reads it."""
-    controls = stage.choices.control
-    if not controls.searched:
-        return reduce(np.maximum, (stage.flow(moved(x, x._states, each)) for each in controls.listed))
-    pieces = [_highest_flow(stage, piece) for piece in in_pieces(x, tuning.STACKS.searched)]
-    return np.concatenate(pieces).reshape(np.broadcast(*x._states.values(), x._t).shape)
-
-
-def _highest_flow(stage: "Stage", x: State) -> Array:
-    """It is flat. The first guess stands in for a control that cannot be used."""
-    controls, local, flows = stage.choices.control, Hamiltonian.of(stage, x, lambda _: np.ones(())), []
-    for fixed in controls.combinations:
-        flow = local.flow(parts := local.best(fixed))
-        if not (usable := np.isfinite(flow)).all():
-            start = parts_of(controls.nearest(local.x({}), fixed))
-            flow = filled(stage.flow(local.x(either(usable, parts, start))), (local.size,))
-        flows.append(flow)
-    return np.max(flows, axis=0)
-
-
-def reads_derivative(stage: "Stage", x: State) -> bool:
-    """Whether a user's maximiser asks for one at the points of `x`."""
-    controls, asked = stage.choices.control, list[tuple[str, ...]]()
-
-    def derivatives(key: tuple[str, ...]) -> Array:
-        asked.append(key)
-        return np.ones(())
-
-    for fixed in controls.combinations if any(member.best for member in controls.searched) else ():
-        Hamiltonian.of(stage, x, derivatives).best(fixed)
-    return bool(asked)
 
 
 def usable_starts(stage: "Stage", x: State) -> dict[str, float]:

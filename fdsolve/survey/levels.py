@@ -35,7 +35,8 @@ def find_levels(probes: Probes, timeline: Timeline) -> Levels:
     """Those that the mesh already has a node for are left out, unless the data jump there."""
     levels = Levels()
     for found in probes.functions:
-        for axis in probes.mesh.scales.continuous if found[0].role not in ("edge", "maximiser") else ():
+        unknown = found[0].role == "edge" or "derivative" in found[2]  # whose levels depend on the solution
+        for axis in () if unknown else probes.mesh.scales.continuous:
             # A function may fail far beyond the grid. If it does on the grid, sampling will say so.
             with contextlib.suppress(InputError), np.errstate(all="ignore"):
                 _look_along(probes, found, axis, timeline, levels)

@@ -1,9 +1,10 @@
-"""A continuum of controls that only the flow reads: a plant sells q at the price, for a cost of q²/2."""
+"""Controls that only the flow reads. In most, a plant sells q at the price, for a cost of q²/2."""
 
 import math
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import fdsolve as fd
 from fdsolve.model.searches import highest
@@ -98,6 +99,53 @@ def test_the_start_stands_in_where_a_maximiser_has_no_answer(declare, check, exa
         return math.exp(-R * t) * exact.integral(paid, -10, 10)
 
     check(problem, exact.integral(mean, 0, 2), slack=1e-8)
+
+
+@pytest.mark.parametrize("years", [(0, 2), (1, 1.5)])
+def test_a_maximiser_with_no_answer_anywhere_is_refused(declare, solve, years):
+    control = fd.Control(best=lambda x, _: x.price * (math.nan if years[0] <= x.t <= years[1] else 1))
+    with pytest.raises(fd.InputError, match="best of Control returned NaN everywhere"):
+        solve(declare(PRICE, R, horizon=2, flow=profit, decisions=[control]))
+
+
+def test_a_square_that_grows_nearly_as_fast_as_the_discount_has_a_finite_value(declare, check):
+    states = {"price": fd.GBM(start=2, drift=0.01, sigma=0.25)}
+    check(declare(states, 0.12, flow=profit, decisions=[WAYS["best"]]), 2 / (0.12 - 0.0825))
+
+
+def test_a_narrow_band_in_a_maximiser_is_found(declare, check, exact):
+    control = fd.Control(best=lambda x, _: 100.0 * ((x.price > 2.8) & (x.price < 2.804)))
+    up, down = exact.powers(0, SIGMA, R)
+    years = 2 / SIGMA**2 / (up - down) * ((2 / 2.8) ** up - (2 / 2.804) ** up) / up
+    check(declare(PRICE, R, flow=lambda x: 1 + x.control, decisions=[control]), 1 / R + 100 * years)
+
+
+def test_the_running_hours_of_a_plant_with_two_prices(declare, check, exact):
+    states = {"power": fd.GBM(start=50, drift=0, sigma=0.3), "gas": fd.GBM(start=40, drift=0, sigma=0.3)}
+    problem = declare(
+        states,
+        R,
+        {("power", "gas"): 0.5},
+        horizon=3,
+        flow=lambda x: x.control * (x.power - x.gas),
+        decisions=[fd.Control(values=[0, 1])],
+        quantities={"hours": fd.Expected(flow=lambda x: x.control)},
+    )
+    hours = exact.integral(lambda t: math.exp(-R * t) * ndtr(math.log(1.25) / (0.3 * math.sqrt(t))), 0, 3)
+    check(problem, {"hours": hours}, limits=fd.Limits(work=1e8))
+
+
+def test_a_control_is_not_rounded_onto_an_end_where_the_flow_is_infinite(declare, check):
+    """At a high price nearly all is abated: what is left is 1/(1 + price)."""
+    problem = declare(
+        PRICE,
+        R,
+        minimise=True,
+        flow=lambda x: x.price * (1 - x.control) - np.log(1 - x.control) - x.control,
+        decisions=[fd.Control(between=(0, 1))],
+        quantities={"all": fd.Expected(flow=lambda x: (1 - x.control) * (1 + x.price))},
+    )
+    check(problem, {"all": 1 / R})
 
 
 @pytest.mark.parametrize("start", [0.0, 1.0])

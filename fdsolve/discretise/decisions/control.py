@@ -31,6 +31,7 @@ def _(controls: ControlSet, mode: ModeBuilder) -> Terms:
     if mode.shared.carriage:
         return Terms(dispatch=search)
     if not mode.steered:
+        mode.shared.far_field.sums += [mode.flow] * mode.stage.has_flow
         repeated = controls.searched and mode.shared.timed
         return Terms(dispatch=search, work_factor=tuning.SEARCH_WORK if repeated else 1.0)
     compiled = search.listed and len(mode.grid.shape) == 1 and not (mode.stage.perpetual or mode.stage.jumps)
@@ -147,7 +148,8 @@ class _Maximiser(_Listed):
             for end in itertools.starmap(face, self._bounds.sides):
                 better[end] &= as_good[end]
         control = np.where(better, proposal, control)
-        return self._controls.rounded(self._sampler.x(t), control)
+        rounded = self._controls.rounded(self._sampler.x(t), control)
+        return np.where(local.is_usable(_flat(rounded)).reshape(control.shape), rounded, control)
 
     def _best_with(
         self, given: Parts, t: float, values: Array, control: Array, gain: Gain, operator: Data[Generator]
