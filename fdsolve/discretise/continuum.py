@@ -118,7 +118,7 @@ class Continuum:
         """Rows of the drifts, the flows and the last control, where the best hold the state on a bound."""
         stage, track, way = self._sampler.stage, self._track, 1 - 2 * side
         rows, controls = np.flatnonzero(track.starts == track.ends[side]), stage.choices.control
-        there = Hamiltonian.of(stage, x, lambda _: np.ones(())).take(rows)
+        there = Hamiltonian.of(stage, x).take(rows)
         slopes, last = (np.full(len(rows), -way * tuning.STEEPEST_SLOPE), None), controls.members[-1].name
         held = (holding(there, track.name, fixed, way, slopes) for fixed in controls.combinations)
         return np.stack(

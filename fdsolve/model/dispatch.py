@@ -40,17 +40,18 @@ def reads_derivative(stage: Stage, x: State) -> bool:
 
 def check_maximiser(stage: Stage, x: State) -> None:
     """Raise if at some time it has an answer at none of the points, which are all those of a grid."""
-    for piece in in_pieces(x, tuning.STACKS.searched) if has_maximiser(stage) else ():
-        answers = [
-            is_finite(_local(stage, piece).best(fixed)) for fixed in stage.choices.control.combinations
-        ]
+    if isinstance(stage, Stream) or not has_maximiser(stage):  # a stream's is that of its owner
+        return
+    for piece in in_pieces(x, tuning.STACKS.searched):
+        local = Hamiltonian.of(stage, piece)
+        answers = [is_finite(local.best(fixed)) for fixed in stage.choices.control.combinations]
         if not np.reshape(answers, (len(answers), np.size(piece._t), -1)).any(axis=2).all():
             raise InputError(NO_MAXIMISER)
 
 
 def maximised_flow(stage: Stage, x: State) -> Array:
     """Under a user's maximiser that reads no derivative, for a first look. It may be NaN."""
-    local = _local(stage, x)
+    local = Hamiltonian.of(stage, x)
     flow = local.flow(local.best(stage.choices.control.combinations[0]))
     return flow.reshape(np.broadcast(*x._states.values()).shape)
 
@@ -59,13 +60,9 @@ def has_maximiser(stage: Stage) -> bool:
     return bool(stage.choices.control) and any(member.best for member in stage.choices.control.searched)
 
 
-def _local(stage: Stage, x: State) -> Hamiltonian:
-    return Hamiltonian.of(stage, x, lambda _: np.ones(()))
-
-
 def _best(stage: Stage, x: State) -> tuple[Array, Array]:
     """The control and its flow."""
-    pieces = [_best_of_piece(_local(stage, piece)) for piece in in_pieces(x, tuning.STACKS.searched)]
+    pieces = [_best_of_piece(Hamiltonian.of(stage, piece)) for piece in in_pieces(x, tuning.STACKS.searched)]
     shape = np.broadcast(*x._states.values(), x._t).shape
     controls, flows = (np.concatenate(each).reshape(shape) for each in zip(*pieces, strict=True))
     return controls, flows

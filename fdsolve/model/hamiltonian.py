@@ -47,9 +47,16 @@ class Hamiltonian:
 
     @classmethod
     def of(
-        cls, stage: "Stage", x: State, derivatives: Derivatives, peaks: dict[str, Array] | None = None
+        cls,
+        stage: "Stage",
+        x: State,
+        derivatives: Derivatives = lambda _: np.ones(()),
+        peaks: dict[str, Array] | None = None,
     ) -> "Hamiltonian":
-        """From arrays that only broadcast together. Searches keep their `peaks` up to date."""
+        """From arrays that only broadcast together. Searches keep their `peaks` up to date.
+
+        Where no value is known, every derivative reads as 1.
+        """
         shape = np.broadcast(*x._states.values(), x._t).shape
 
         def flat(levels: Any) -> Array:
@@ -258,7 +265,7 @@ def usable_starts(stage: "Stage", x: State) -> dict[str, float]:
         return {}
     if np.isfinite(stage.flow(moved(x, x._states, controls.nearest(x, {})), finite=False)).all():
         return {}
-    here = Hamiltonian.of(stage, x, lambda _: np.ones(()))
+    here = Hamiltonian.of(stage, x)
     parts = here.stand_in(controls.combinations[0])
     usable = here.is_usable(parts).all()
     return {member.name: float(parts[member.name][0]) for member in controls.searched if usable}
